@@ -1,0 +1,1 @@
+"""The auditor's tools: raw data against the actuary's files, and samples."""

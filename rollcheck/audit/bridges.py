@@ -1,0 +1,65 @@
+"""From each raw total to the actuary's, by cause, with the records behind every step."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.audit.differences import agrees
+from rollcheck.audit.pairing import Pairing
+from rollcheck.reconcile.invariants import InvariantError
+from rollcheck.reconcile.movement import Step
+from rollcheck.reconcile.run import Run
+from rollcheck.schemas.fields import MONEY
+from rollcheck.schemas.measures import Measure
+from rollcheck.schemas.records import Census
+from rollcheck.sql.engine import query
+
+
+@dataclass(frozen=True)
+class Bridge:
+    measure: Measure
+    raw: Decimal
+    steps: list[Step]
+    actuary: Decimal
+    records: pl.DataFrame  # measure, cause, member_id, amount
+
+
+def bridge(
+    measure: Measure, run: Run, theirs: Census, pairing: Pairing, actuary: Decimal
+) -> Bridge:
+    def amounts(census: Census, key: str, label: str) -> pl.DataFrame:
+        if measure.kind not in census:
+            return pl.DataFrame(schema={key: pl.Int64, label: MONEY})
+        value = pl.col(measure.field).fill_null(0) if measure.field else pl.lit(1)
+        return census[measure.kind].select(pl.col("row").alias(key), value.cast(MONEY).alias(label))
+
+    # An amount is null where the record is not of this kind on that side.
+    records = (
+        pl.concat([pairing.ours, pairing.theirs], how="diagonal")
+        .join(amounts(run.raw_census, "row", "raw"), on="row", how="left")
+        .join(amounts(run.valued, "row", "ours"), on="row", how="left")
+        .join(amounts(theirs, "their_row", "actuary"), on="their_row", how="left")
+        .filter(
+            pl.col("raw").ne_missing(pl.col("actuary"))
+            | pl.col("ours").ne_missing(pl.col("actuary"))
+        )
+    )
+    ours, their = pl.col("ours"), pl.col("actuary")
+    same = (
+        agrees(measure.field, ours, their, run.plan.audit)
+        if measure.field
+        else ours.eq_missing(their)
+    )
+    entries = query(
+        "bridge",
+        records=records.select("row", "member_id", "raw", "ours", "actuary", reproduced=same),
+        effects=run.ledger.effects.filter(measure=measure.name),
+    )
+    totals = entries.group_by("cause", maintain_order=True).agg(pl.len(), pl.col("amount").sum())
+    steps = [Step(*row) for row in totals.iter_rows()]
+    raw = run.raw.get(measure.name, Decimal(0))
+    if raw + sum(step.amount for step in steps) != actuary:
+        raise InvariantError(f"the bridge of {measure.name} does not foot")
+    listed = entries.select(pl.lit(measure.name).alias("measure"), "cause", "member_id", "amount")
+    return Bridge(measure, raw, steps, actuary, listed)

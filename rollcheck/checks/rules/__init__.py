@@ -1,0 +1,1 @@
+"""The built-in rules, by subject. `checks.catalogue` gathers them."""

@@ -1,0 +1,166 @@
+"""Pay, benefits and balances."""
+
+import polars as pl
+
+from rollcheck.checks.rule import CannotRunError, Context, Test, Verdicts, one_decimal, rule
+from rollcheck.schemas.fields import FIELDS, Type, fields_of
+from rollcheck.schemas.records import among
+
+_SMALLEST_GROUP = 30
+
+
+@rule("negative-value", "error")
+def negative_value(c: Context) -> Verdicts:
+    """Negative pay, service, benefit or balance.
+
+    It gives a negative liability, which hides as much of someone else's.
+
+    Ask for the right value: an adjustment may have been reported in place of the amount.
+    """
+    for name in fields_of(c.kind):
+        field = FIELDS[name]
+        # A year's contributions can be negative after a refund; age has a rule of its own.
+        if field.type in (Type.MONEY, Type.YEARS) and name not in ("age", "contributions"):
+            fails = pl.col(name) < 0
+            fails = c.unless_dependant(fails) if field.type is Type.YEARS else fails
+            yield Test(name, fails, f"The {field.label} is negative.")
+
+
+@rule("pay-too-low", "warning", kinds=("active",), needs=("annual_pay",))
+def pay_too_low(c: Context, *, below: float = 100) -> Verdicts:
+    """Active pay under 100.
+
+    A member with token pay has usually left, and is valued with next to no benefit.
+
+    Ask whether the member is still at work, and for the yearly rate.
+    """
+    yield Test("annual_pay", pl.col("annual_pay") < below, f"Pay is under {below:,.10g}.")
+
+
+@rule("pay-too-high", "warning", kinds=("active",), needs=("annual_pay",))
+def pay_too_high(c: Context, *, above: float = 1_000_000) -> Verdicts:
+    """Active pay over 1,000,000.
+
+    One slip of the decimal point can move a small plan's liability.
+
+    Check the amount, and whether a limit on pensionable pay applies.
+    """
+    yield Test("annual_pay", pl.col("annual_pay") > above, f"Pay is over {above:,.10g}.")
+
+
+@rule("benefit-out-of-range", "warning", kinds=("retiree",), needs=("annual_benefit",))
+def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Verdicts:
+    """A yearly benefit of 0, or over 500,000.
+
+    A payee's liability is in proportion to the benefit.
+
+    Ask whether the benefit is suspended, or includes a lump sum or back pay.
+    """
+    benefit = pl.col("annual_benefit")
+    message = f"The yearly benefit is 0 or over {above:,.10g}."
+    yield Test("annual_benefit", (benefit == 0) | (benefit > above), message)
+
+
+@rule("survivor-missing", "warning", kinds=("retiree",), needs=("survivor_percent",))
+def survivor_missing(c: Context) -> Verdicts:
+    """A survivor percent above 0 with no beneficiary birth date.
+
+    The survivor's annuity cannot be valued, and may be left out.
+
+    Get the birth date, or give the plan a fill with the assumed age difference.
+    """
+    fails = (pl.col("survivor_percent") > 0) & pl.col("beneficiary_birth_date").is_null()
+    message = "The option continues to a survivor, but there is no beneficiary birth date."
+    if "beneficiary_birth_date" in c.present:
+        yield Test("beneficiary_birth_date", fails, message)
+    else:
+        yield Test("survivor_percent", fails, message)
+
+
+@rule("pay-outlier", "warning", kinds=("active",), needs=("annual_pay",), once=True)
+def pay_outlier(c: Context, *, times: float = 6) -> Verdicts:
+    """Pay over 6 times its employer's median or under a sixth of it, and far outside the
+    employer's usual range. Part-time staff and those hired in the year are not held to be low.
+
+    This is what a monthly amount, or one in cents, looks like among yearly ones.
+
+    Ask for the yearly rate.
+    """
+    year_ago = pl.lit(c.valuation_date).dt.offset_by("-1y")
+    partial = ((pl.col("hire_date") > year_ago) | (pl.col("fte") < 0.75)).fill_null(False)
+    yield _outlier(c, "annual_pay", "employer", times, (100, 1_000_000), may_be_low=partial)
+
+
+@rule("benefit-outlier", "warning", kinds=("retiree",), needs=("annual_benefit",), once=True)
+def benefit_outlier(c: Context, *, times: float = 8) -> Verdicts:
+    """A benefit over 8 times the median for its payee type or under an eighth of it, and far
+    outside the usual range. Those with under ten years' service are not held to be low.
+
+    This is what a monthly amount, or one in cents, looks like among yearly ones.
+
+    Check the amount against the payroll.
+    """
+    short = (pl.col("service") < 10).fill_null(False)
+    yield _outlier(c, "annual_benefit", "payee_type", times, (0.01, 500_000), may_be_low=short)
+
+
+def _outlier(
+    c: Context, field: str, by: str, times: float, span: tuple[float, float], may_be_low: pl.Expr
+) -> Test:
+    """Amounts outside `span` are left to the rules with fixed limits."""
+    amounts = c.records.select("row", by, low_ok=may_be_low, amount=pl.col(field).cast(pl.Float64))
+    amount = pl.col("amount")
+    amounts = amounts.filter(amount.is_between(*span))
+    if amounts.height < _SMALLEST_GROUP:
+        raise CannotRunError(f"it needs at least {_SMALLEST_GROUP} amounts")
+    limits = {
+        "low": pl.min_horizontal(amount.median() / times, amount.quantile(0.05) / 3),
+        "high": pl.max_horizontal(amount.median() * times, amount.quantile(0.95) * 3),
+    }
+    groups = amounts.group_by(by).agg(size=pl.len(), **limits)
+    low, high = amounts.select(**limits).row(0)
+    judged = amounts.join(
+        groups.filter(pl.col("size") >= _SMALLEST_GROUP), on=by, how="left", nulls_equal=True
+    )
+    under = judged.filter((amount < pl.col("low").fill_null(low)) & ~pl.col("low_ok"))["row"]
+    over = judged.filter(amount > pl.col("high").fill_null(high))["row"]
+    label = FIELDS[field].label
+    return Test(
+        field,
+        pl.when(pl.col(field).is_between(*span)).then(among(pl.concat([under, over]))),
+        pl.when(among(under))
+        .then(pl.lit(f"The {label} is far below its group's; it may be a monthly amount."))
+        .otherwise(pl.lit(f"The {label} is far above its group's; it may be in cents.")),
+    )
+
+
+@rule("contribution-rate", "warning", kinds=("active",), needs=("contributions", "annual_pay"))
+def contribution_rate(
+    c: Context,
+    *,
+    rate: float | None = None,
+    by_tier: dict[str, float] | None = None,
+    tolerance: float = 0.2,
+) -> Verdicts:
+    """Contributions more than a fifth away from the plan's `rate` (or `by_tier` rate) times pay.
+    Those hired in the year are not checked.
+
+    Either the pay or the contributions are wrong, or the member did not work a full year.
+
+    Compare both with the employer's payroll reports.
+    """
+    if rate is None and not by_tier:
+        raise CannotRunError("the plan gives no rate")
+    due = pl.col("tier").replace_strict(by_tier or {}, default=rate, return_dtype=pl.Float64)
+    paid = pl.col("contributions").cast(pl.Float64) / pl.col("annual_pay").cast(pl.Float64)
+    new = pl.col("hire_date") > pl.lit(c.valuation_date).dt.offset_by("-1y")
+    checkable = (pl.col("annual_pay") > 0) & ~new.fill_null(False)
+    yield Test(
+        "contributions",
+        pl.when(checkable).then((paid - due).abs() > due * tolerance),
+        pl.format(
+            "Contributions are {}% of pay, against a rate of {}%.",
+            one_decimal(paid * 100),
+            one_decimal(due * 100),
+        ),
+    )

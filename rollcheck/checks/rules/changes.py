@@ -1,0 +1,197 @@
+"""Each member against last year's record."""
+
+import polars as pl
+
+from rollcheck.checks.rule import (
+    CannotRunError,
+    Context,
+    Listing,
+    Test,
+    Verdicts,
+    one_decimal,
+    rule,
+)
+from rollcheck.schemas.fields import AT_STAKE, FIELDS
+from rollcheck.schemas.records import is_dependant
+
+
+def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
+    """Judge only those who were in the same kind last year."""
+    return pl.when(pl.col("last_file") == c.kind).then(fails)
+
+
+def _was(field: str, what: str) -> pl.Expr:
+    return pl.format(f"{what}; last year it was {{}}.", f"last_{field}")
+
+
+def _growth(field: str) -> pl.Expr:
+    now, last = (pl.col(name).cast(pl.Float64) for name in (field, f"last_{field}"))
+    return pl.when(last > 0).then((now / last - 1).round(9))
+
+
+@rule("static-field-changed", "warning", two_year=True)
+def static_field_changed(c: Context) -> Verdicts:
+    """A birth date, sex, retirement date or option that differs from last year's, or a continuing
+    active's hire date.
+
+    These do not change, so one year's liability rested on a wrong value.
+
+    Find out which is right. Accept a correction that the system made on purpose.
+    """
+    for field in ("birth_date", "sex", "hire_date", "retirement_date", "option"):
+        changed = pl.col(field) != pl.col(f"last_{field}")
+        if field != "hire_date" or c.kind == "active":
+            fails = continuing(c, changed) if field == "hire_date" else changed
+            yield Test(field, fails, _was(field, f"The {FIELDS[field].label} has changed"))
+
+
+@rule("service-step", "warning", kinds=("active",), needs=("service",), two_year=True)
+def service_step(c: Context, *, above: float = 0.25) -> Verdicts:
+    """A continuing active's service fell, stood still, or rose by over 0.25 more than the time
+    elapsed.
+
+    A year's accrual is missing, or service was added that nobody has paid for.
+
+    Ask about leave, purchases and transfers.
+    """
+    step = (pl.col("service") - pl.col("last_service")).round(6)
+    fails = (step <= 0) | (step > round(c.year.elapsed + above, 6))
+    message = pl.format("Service changed by {} years from last year's {}.", step, "last_service")
+    yield Test("service", continuing(c, fails), message)
+
+
+@rule("pay-jump", "warning", kinds=("active",), needs=("annual_pay",), two_year=True)
+def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Verdicts:
+    """A continuing active's pay rose over 50% or fell over 30%.
+
+    The projected benefit moves in step with pay.
+
+    Ask about promotion, part-time work, leave and one-off payments.
+    """
+    growth = _growth("annual_pay")
+    message = pl.format(
+        "Pay changed by {}% from last year's {}.", one_decimal(growth * 100), "last_annual_pay"
+    )
+    yield Test("annual_pay", continuing(c, (growth > rise) | (growth < -fall)), message)
+
+
+@rule("benefit-change", "warning", kinds=("retiree",), needs=("annual_benefit",), two_year=True)
+def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Verdicts:
+    """A continuing payee's benefit is over $1 a month away from last year's with the COLA. With
+    no COLA stated, it fell or rose over 10%.
+
+    The payee is being over- or underpaid, and the error compounds for life.
+
+    Check the COLA's terms, and ask about pop-ups, levelling options and recalculations.
+    """
+    if c.plan.cola_terms is None:
+        fell = pl.col("annual_benefit") < pl.col("last_annual_benefit")
+        fails = pl.max_horizontal(fell, _growth("annual_benefit") > rise)
+        message = _was("annual_benefit", f"The benefit fell or rose over {rise:.0%}")
+    else:
+        gap = pl.col("annual_benefit") - pl.col("expected_benefit")
+        fails = gap.abs() > 12 * monthly
+        message = pl.format(
+            "With the COLA the benefit should be {}, so it is {} by {} a year.",
+            "expected_benefit",
+            pl.when(gap > 0).then(pl.lit("overpaid")).otherwise(pl.lit("underpaid")),
+            gap.abs(),
+        )
+    yield Test("annual_benefit", continuing(c, fails), message)
+
+
+@rule("balance-fell", "warning", kinds=("active",), needs=("contribution_balance",), two_year=True)
+def balance_fell(c: Context) -> Verdicts:
+    """A continuing active's contribution balance fell.
+
+    The member may have taken a refund, and given up the service that is still being valued.
+
+    Ask about refunds and corrections to the account.
+    """
+    field = "contribution_balance"
+    fell = pl.col(field) < pl.col(f"last_{field}")
+    yield Test(field, continuing(c, fell), _was(field, "The contribution balance fell"))
+
+
+@rule("vanished", "warning", across=True, two_year=True)
+def vanished(c: Context) -> Verdicts:
+    """In last year's files and in none of this year's, with no death, refund or termination to
+    explain it.
+
+    A member who was dropped by mistake takes the whole liability along.
+
+    Ask what became of the member. List the year's exits in `[deaths]` and `[refunds]`.
+    """
+    if c.kind not in c.year.last or c.kind not in c.plan.files:
+        raise CannotRunError("one of the years has no file of this kind")
+    last = c.year.last[c.kind]
+    unexplained = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null(), file=c.kind)
+    people = last.join(unexplained.sort("row").unique("person", keep="first"), on="row", how="semi")
+    yield Listing(
+        people.drop_nulls("member_id").select(
+            "member_id",
+            "employer",
+            "division",
+            row=-1 - pl.col("row"),
+            at_stake=pl.col(AT_STAKE[c.kind]).abs(),
+            message=pl.lit(f"In last year's {c.kind} file, and in none of this year's."),
+            subject="member_id",
+        ),
+        last.height,
+    )
+
+
+@rule("new-with-history", "warning", kinds=("active", "retiree"), across=True, two_year=True)
+def new_with_history(c: Context, *, above: float = 3) -> Verdicts:
+    """Never seen before, yet a retiree (not a beneficiary), or an active with over 3 years of
+    service.
+
+    The member was missing from earlier valuations, which shows up now as a loss.
+
+    Ask about transfers, rehires and changed ids.
+    """
+    if c.kind not in c.year.last:
+        raise CannotRunError("last year has no file of this kind")
+    new = pl.when(pl.col("member_id").is_not_null()).then(~pl.col("seen_before"))
+    if c.kind == "retiree":
+        fails = new & ~is_dependant(c.records)
+        yield Test("member_id", fails, "In pay as a retiree, but in no earlier year's files.")
+    else:
+        fails = new & (pl.col("service") > max(above, c.year.elapsed))
+        yield Test("service", fails, "New this year, yet with years of service.")
+
+
+@rule("left-pay-status", "warning", kinds=("active", "inactive"), across=True, two_year=True)
+def left_pay_status(c: Context) -> Verdicts:
+    """In pay last year; now active or inactive, and not in pay.
+
+    A pension that is still being paid may be valued as one that has not begun.
+
+    Ask whether the benefit was suspended. If not, `move` the record back.
+    """
+    if "retiree" not in c.year.last or "retiree" not in c.plan.files:
+        raise CannotRunError("one of the years has no retiree file")
+    was_in_pay = c.year.departures.filter(file="retiree")["person"]
+    people = c.year.people
+    left = people.filter(
+        pl.col("person").is_in(was_in_pay.implode())
+        & ~pl.col("person").is_in(people.filter(file="retiree")["person"].implode())
+    )
+    fails = pl.col("row").is_in(left["row"].implode())
+    yield Test(None, fails, f"In pay last year; now {c.kind}, and not in pay.")
+
+
+@rule("id-changed", "warning", needs=("member_id",), two_year=True)
+def id_changed(c: Context) -> Verdicts:
+    """The same person under a new id, who then counts as neither vanished nor new.
+
+    Unnoticed, it looks like an exit and an entrant, and the member's history is lost.
+
+    Confirm that they are one person.
+    """
+    both_ids = pl.col("own_id") & pl.col("last_own_id")
+    yield Test(
+        "member_id",
+        pl.when(both_ids).then(pl.col("member_id") != pl.col("last_member_id")),
+        pl.format("Last year the id was {}; matched by {}.", "last_member_id", "matched_by"),
+    )

@@ -1,0 +1,150 @@
+"""Faults in how a file was written."""
+
+import polars as pl
+
+from rollcheck.checks.rule import CannotRunError, Context, Listing, Test, Verdicts, rule
+from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
+from rollcheck.schemas.received import Table
+from rollcheck.schemas.records import Fault, fault_of
+from rollcheck.sql.engine import sha256
+
+
+@rule("unreadable-row", "error", once=True)
+def unreadable_row(c: Context) -> Verdicts:
+    """A line with the wrong number of fields, or a broken quote.
+
+    Its cells cannot be placed, so the member is missing from the valuation.
+
+    Mend the line in the source, or ask for the file again. Accept it if it is no member's line.
+    """
+    if c.received is None:
+        raise CannotRunError("there is no file of this kind")
+    lines = pl.concat(unreadable_lines(source.table) for source in c.received.sources)
+    yield Listing(lines, c.received.read)
+
+
+def unreadable_lines(table: Table) -> pl.DataFrame:
+    # The line's text stays in the warehouse: with its cells astray, an SSN could be anywhere.
+    return table.unreadable.select(
+        "line",
+        source=pl.lit(table.source),
+        message=pl.format("The line cannot be read: {}.", "reason"),
+        subject="#" + pl.lit(sha256(table.unreadable["text"])).str.head(20),
+    )
+
+
+@rule("unreadable-value", "error")
+def unreadable_value(c: Context) -> Verdicts:
+    """A cell that is not a date, number or amount. The rest of its row is still checked.
+
+    The value is blank until it is mended, so any liability that depends on it is wrong.
+
+    Correct it, or give the plan a fill for the field.
+    """
+    readable = [Fault.CODE.value, Fault.PERIOD.value]
+    yield Test(None, pl.col("row").is_null(), "")  # so that a clean file counts as checked
+    for field in _faulty_fields(c):
+        fault = fault_of(c.records, field)
+        yield Test(
+            field,
+            fault.is_not_null() & ~fault.is_in(readable),
+            pl.format(f"The {FIELDS[field].label} {{}}.", fault),
+            pl.col(f"cell_{field}"),
+        )
+
+
+@rule("unknown-code", "error")
+def unknown_code(c: Context) -> Verdicts:
+    """A code outside the field's list.
+
+    A misread code can leave a whole class of benefits out of the valuation.
+
+    Ask what the code means, and add it to `codes` in the file's table.
+    """
+    listed = c.plan.files[c.kind].codes if c.kind in c.plan.files else {}
+    for field in fields_of(c.kind):
+        if FIELDS[field].codes or field in listed:
+            yield Test(
+                field,
+                fault_of(c.records, field).eq_missing(Fault.CODE.value),
+                f"The {FIELDS[field].label} {Fault.CODE}.",
+                c.column(f"cell_{field}"),
+            )
+
+
+@rule("missing-value", "error")
+def missing_value(c: Context) -> Verdicts:
+    """A blank id, sex or birth date (or age); an active's pay or service; a payee's benefit.
+    Placeholders such as 00000000, 1900-01-01 and 9999-12-31 are blanks.
+
+    The record cannot be valued without it.
+
+    Get the value from the employer, or give the plan a fill that says what is assumed.
+    """
+    absent = c.plan.files[c.kind].absent if c.kind in c.plan.files else []
+
+    def blank(field: str) -> pl.Expr:
+        return pl.col(field).is_null() & fault_of(c.records, field).is_null()
+
+    for field in NEEDED[c.kind]:
+        if field in absent:
+            continue
+        fails = blank(field)
+        if field == "birth_date":
+            fails = fails & blank("age")
+            field = field if field in c.present else "age"
+        yield Test(field, fails, f"The {FIELDS[field].label} is missing.")
+
+
+@rule("period-unknown", "warning", once=True)
+def period_unknown(c: Context) -> Verdicts:
+    """A column of hourly or daily rates that cannot be made yearly, or one assumed to be yearly
+    whose median is implausible for that.
+
+    Monthly amounts read as yearly ones understate the liability twelvefold.
+
+    Set `per`, `hours_per_year` or `days_per_year` in the file's table.
+    """
+    return _found_at_intake(c, "period-unknown")
+
+
+@rule("date-order-conflict", "error", once=True)
+def date_order_conflict(c: Context) -> Verdicts:
+    """A file that has both day-first and month-first dates.
+
+    A date such as 03/04/1970 could then be either, and ages and service would be wrong.
+
+    Ask for the file in one format, or set `date_order`.
+    """
+    return _found_at_intake(c, "date-order-conflict")
+
+
+@rule("ambiguous-column", "warning", once=True)
+def ambiguous_column(c: Context) -> Verdicts:
+    """Two columns with different values and an equal claim to be one field.
+
+    The wrong one may have been read.
+
+    Name the right one in `columns`.
+    """
+    return _found_at_intake(c, "ambiguous-column")
+
+
+@rule("control-total", "error", once=True)
+def control_total(c: Context) -> Verdicts:
+    """A total row or trailer record whose count or sum differs from the rows read.
+
+    Members were lost or added between the system and this file.
+
+    Ask for the file again, or accept the exception with the explanation.
+    """
+    return _found_at_intake(c, "control-total")
+
+
+def _faulty_fields(c: Context) -> list[str]:
+    return [field for field in fields_of(c.kind) if f"fault_{field}" in c.records.columns]
+
+
+def _found_at_intake(c: Context, name: str) -> Verdicts:
+    for source in c.received.sources if c.received else []:
+        yield from (found for rule, found in source.table.remarks.findings if rule == name)

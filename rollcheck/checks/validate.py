@@ -1,0 +1,183 @@
+"""Runs rules over a census. Tests on records go through pandera."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandera.polars as pa
+import polars as pl
+from pandera.errors import SchemaErrors
+
+from rollcheck.checks.rule import CannotRunError, Context, Listing, Rule, Test
+from rollcheck.schemas.exceptions import EXCEPTIONS
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY
+from rollcheck.schemas.received import Finding
+from rollcheck.schemas.records import gather, shown
+from rollcheck.schemas.stages import stage_schema
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How a rule fared on one kind. A record that it does not apply to is not checkable."""
+
+    file: str
+    rule: str
+    rows: int
+    passed: int = 0
+    failed: int = 0
+    not_checkable: int = 0
+    why_not: str | None = None  # set if the rule could not run at all
+
+
+@dataclass
+class Found:
+    frames: list[pl.DataFrame] = field(default_factory=list)
+    groups: list[tuple[str, str, Finding]] = field(default_factory=list)  # kind, rule, finding
+    coverage: list[Coverage] = field(default_factory=list)
+
+    @property
+    def exceptions(self) -> pl.DataFrame:
+        return gather(self.frames, EXCEPTIONS)
+
+
+def validate(c: Context, rules: Iterable[Rule], stage: str, found: Found) -> None:
+    """Judge one kind's records, and add what is found."""
+    tests: dict[Rule, list[Test]] = {}
+    rows = c.records.height
+    for rule in (each for each in rules if c.kind in each.kinds):
+        try:
+            verdicts = _verdicts(rule, c)
+        except CannotRunError as reason:
+            found.coverage.append(Coverage(c.kind, rule.name, rows, 0, 0, rows, str(reason)))
+            continue
+        if own := [each for each in verdicts if isinstance(each, Test)]:
+            tests[rule] = own
+        else:
+            _record_wide(c, rule, verdicts, stage, found)
+
+    failures, checked = _run_pandera(c, tests, stage)
+    for rule, own in tests.items():
+        indexes = [failures.get(_check_name(rule, n), _NO_ROWS) for n in range(len(own))]
+        found.frames += [
+            _labelled(_describe(c, test, index), c, rule, stage)
+            for test, index in zip(own, indexes, strict=True)
+            if index.len()
+        ]
+        passes = pl.select(
+            pl.min_horizontal(pl.lit(checked[_check_name(rule, n)]) for n in range(len(own)))
+        ).to_series()
+        failed = pl.concat(indexes).n_unique()
+        found.coverage.append(
+            Coverage(c.kind, rule.name, rows, int(passes.sum()), failed, passes.null_count())
+        )
+
+
+_NO_ROWS = pl.Series(dtype=pl.Int32)
+
+
+def _verdicts(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
+    if rule.two_year and c.comparison is None:
+        raise CannotRunError("the plan names no prior year")
+    if lacking := [name for name in rule.needs if name not in c.present]:
+        raise CannotRunError(f"there is no column for {' or '.join(lacking)}")
+    verdicts = list(rule.function(c))
+
+    def has_column(test: Test) -> bool:
+        listed_deaths = test.field == "death_date" and "listed_death" in c.records.columns
+        return test.field is None or test.field in c.present or listed_deaths
+
+    usable = [each for each in verdicts if not isinstance(each, Test) or has_column(each)]
+    if not usable and (verdicts or not rule.once):
+        raise CannotRunError("there is no column that it checks")
+    return usable
+
+
+def _check_name(rule: Rule, number: int) -> str:
+    return f"{rule.name}#{number}"
+
+
+def _run_pandera(
+    c: Context, tests: dict[Rule, list[Test]], stage: str
+) -> tuple[dict[str, pl.Series], dict[str, pl.Series]]:
+    """Each check's failing row indexes, and its result for each row: true, false or unknown."""
+    checked: dict[str, pl.Series] = {}
+
+    def check(name: str, test: Test) -> pa.Check:
+        def passes(data: pa.PolarsData) -> pl.LazyFrame:
+            # pandera counts unknown as passed, so the result is kept to tell the two apart.
+            result = data.lazyframe.select("row", passes=~test.fails).drop("row").collect()
+            checked[name] = result.to_series()
+            return result.lazy()
+
+        return pa.Check(passes, name=name, error=name)
+
+    checks = defaultdict(list)
+    for rule, own in tests.items():
+        for number, test in enumerate(own):
+            checks[test.field or "row"].append(check(_check_name(rule, number), test))
+    try:
+        stage_schema(stage, c.kind, checks).validate(c.records, lazy=True)
+    except SchemaErrors as errors:
+        cases: pl.DataFrame = errors.failure_cases
+    else:
+        return {}, checked
+    # A crashed check or a wrong type has no row. pandera's own text would quote members' data.
+    if (broken := cases.filter(pl.col("index").is_null())).height:
+        raise AssertionError(f"checks could not run: {broken['check'].unique().to_list()}")
+    by_check = cases.select("check", "index").partition_by("check", as_dict=True)
+    return {str(name): frame["index"] for (name,), frame in by_check.items()}, checked
+
+
+def _describe(c: Context, test: Test, index: pl.Series) -> pl.DataFrame:
+    value = last_value = pl.lit(None, pl.String)
+    if test.field in FIELDS and test.field:
+        value = shown(test.field) if test.value is None else test.value.cast(pl.String)
+        last_value = c.column(f"last_{test.field}").cast(pl.String)
+    stake = pl.col(AT_STAKE[c.kind])
+    if c.kind == "inactive":
+        stake = stake.fill_null(pl.col("contribution_balance"))
+    if f"last_{AT_STAKE[c.kind]}" in c.records.columns:
+        stake = stake.fill_null(pl.col(f"last_{AT_STAKE[c.kind]}"))
+    columns = {
+        "field": pl.lit(test.field, pl.String),
+        "value": value,
+        "last_value": last_value,
+        "message": pl.lit(test.message) if isinstance(test.message, str) else test.message,
+        "at_stake": stake.abs(),
+    }
+    place = ["row", "source", "line", "member_id", "employer", "division"]
+    needed = {*place, *(name for each in columns.values() for name in each.meta.root_names())}
+    return c.records.select(needed)[index].select(*place, **columns)
+
+
+def _record_wide(
+    c: Context, rule: Rule, verdicts: list[Test | Finding | Listing], stage: str, found: Found
+) -> None:
+    rows, failed, concerned = c.records.height, 0, []
+    for verdict in verdicts:
+        if isinstance(verdict, Listing):
+            rows, failed = verdict.examined, verdict.exceptions.height
+            found.frames.append(_labelled(verdict.exceptions, c, rule, stage))
+        elif isinstance(verdict, Finding):
+            concerned.append(c.records["row"] if verdict.rows is None else verdict.rows)
+            failed = pl.concat(concerned).n_unique()
+            found.groups.append((c.kind, rule.name, verdict))
+            exception = pl.select(
+                field=pl.lit(verdict.field, pl.String),
+                value=pl.lit(verdict.value or None, pl.String),
+                message=pl.lit(verdict.message),
+                at_stake=pl.lit(verdict.at_stake, MONEY),
+                subject=pl.lit(f"@{c.kind}"),
+            )
+            found.frames.append(_labelled(exception, c, rule, stage))
+    found.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))
+
+
+def _labelled(exceptions: pl.DataFrame, c: Context, rule: Rule, stage: str) -> pl.DataFrame:
+    return exceptions.with_columns(
+        file=pl.lit(c.kind),
+        rule=pl.lit(rule.name),
+        severity=pl.lit(rule.severity),
+        state=pl.lit("open"),
+        stage=pl.lit(stage),
+    )

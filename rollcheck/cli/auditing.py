@@ -1,0 +1,106 @@
+"""trace, sample and verify."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rollcheck.cli.arguments import KindName, PlanPath
+
+
+def trace(plan: PlanPath, member_id: Annotated[str, typer.Argument(metavar="MEMBER_ID")]) -> None:
+    """Follow one member from raw line to valuation record, over all years."""
+    from rollcheck.cli import terminal
+    from rollcheck.steps import tracing
+    from rollcheck.steps.plans import load_chain, load_plan
+
+    result = tracing.trace(load_chain(load_plan(plan)), member_id)
+    if not result.found:
+        years = ", ".join(section.title.split()[-1] for section in result.sections)
+        terminal.say(
+            f"Member {member_id} was not found: the id is in no file received for {years}."
+        )
+        terminal.say_all(f"Did you mean {each}?" for each in result.similar)
+        raise typer.Exit(1)
+    terminal.say(f"Member {result.name}", "bold")
+    for section in result.sections:
+        terminal.show_section(section)
+
+
+def sample(
+    plan: PlanPath,
+    confidence: Annotated[float, typer.Option(help="As a share.")] = 0.95,
+    tolerable: Annotated[float, typer.Option(help="The tolerable deviation rate.")] = 0.05,
+    expected: Annotated[float, typer.Option(help="The expected deviation rate.")] = 0.0,
+    seed: int = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: sample, beside the plan.")
+    ] = None,
+    by_employer: Annotated[
+        bool, typer.Option("--by-employer", help="Spread it by payroll.")
+    ] = False,
+    against: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An outside list to look for.")
+    ] = None,
+    kind: Annotated[
+        KindName, typer.Option("--as", help="The kind that the list holds.")
+    ] = KindName.active,
+    evaluate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A vouched sample to evaluate.")
+    ] = None,
+    errors: Annotated[
+        int | None, typer.Option(min=0, help="Evaluate this many deviations.")
+    ] = None,
+) -> None:
+    """Draw audit samples and test lives, or evaluate a vouched sample."""
+    from rollcheck.cli import terminal
+    from rollcheck.steps import sampling
+
+    design = sampling.Design(confidence, tolerable, expected, seed, by_employer)
+    size = design.size
+    if evaluate:
+        told, passed = sampling.evaluate_sample(evaluate, design)
+    elif errors is not None:
+        words, passed = sampling.conclusion("Sample", size, errors, design)
+        told = [words]
+    else:
+        from rollcheck.flows.job import Job
+        from rollcheck.schemas.plan import FileOptions
+        from rollcheck.steps.plans import load_chain, load_plan
+        from rollcheck.steps.single_file import read_file
+
+        chain = load_chain(load_plan(plan))
+        run, _ = Job(chain).compute()
+        outside = (
+            read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
+        )
+        out = out or plan.parent / "sample"
+        told, passed = sampling.write_samples(run, design, outside, out)
+        told = [
+            f"The sample size is {size} for each kind.",
+            *told,
+            f"To vouch: {out / 'sample.xlsx'}",
+        ]
+    terminal.say_all(told)
+    raise typer.Exit(0 if passed else 1)
+
+
+def verify(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
+    plan: Annotated[
+        Path | None, typer.Option(help="Where the plan file is now, if it has moved.")
+    ] = None,
+) -> None:
+    """Prove that an output folder is unaltered and follows from its inputs."""
+    from rollcheck.checks.suite import start_worker
+
+    start_worker()
+    from rollcheck.cli import terminal
+    from rollcheck.flows import verification
+
+    result = verification.verify(folder, plan)
+    terminal.say_all(result.confirmed, "green")
+    terminal.say_all(result.unchecked, "yellow")
+    terminal.say_all(result.differences, "red")
+    terminal.say("Not verified." if result.differences else "Verified.", "bold")
+    raise typer.Exit(1 if result.differences else 0)

@@ -1,0 +1,74 @@
+"""init, read and rules."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rollcheck.cli.arguments import DATE_OPTION, KindName, day
+from rollcheck.errors import RollcheckError, suggest
+
+
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The census files.")],
+    valuation_date: Annotated[datetime, DATE_OPTION],
+    out: Annotated[Path, typer.Option(help="The plan file to write.")] = Path("plan.toml"),
+) -> None:
+    """Draft a plan file from census files' headers and contents."""
+    from rollcheck.cli import terminal
+    from rollcheck.steps.drafting import draft_plan
+
+    if out.exists():
+        raise RollcheckError(
+            f"{out}: it exists already. Remove it, or choose another name with --out."
+        )
+    text = draft_plan(files, valuation_date.date(), out)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(text, encoding="utf-8")
+    shown = (
+        line for line in text.splitlines()[5:] if "GUESS" in line or line.startswith(("[", "path"))
+    )
+    terminal.say_all(shown)
+    terminal.say(f"\nWrote {out}. Check the lines marked GUESS, then: rollcheck run {out}")
+
+
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    kind: Annotated[KindName, typer.Option("--as", help="The kind of member it holds.")],
+    plan: Annotated[Path | None, typer.Option(help="Read it as this plan reads that kind.")] = None,
+    valuation_date: Annotated[datetime | None, DATE_OPTION] = None,
+) -> None:
+    """Print a file as it is understood: CSV on stdout, notes on stderr."""
+    from rollcheck.reports.csv_files import write_csv
+    from rollcheck.schemas.records import canonical
+    from rollcheck.steps.plans import load_plan
+    from rollcheck.steps.single_file import read_file, reading_notes
+
+    loaded = load_plan(plan, thorough=False) if plan else None
+    received = read_file(file, kind.value, loaded, day(valuation_date))
+    notes = reading_notes(received)
+    if "birth_date" in received.present and not (plan or valuation_date):
+        notes.append("With no --valuation-date, no age is worked out, and today stands in for it.")
+    print(*notes, sep="\n", file=sys.stderr)
+    write_csv(canonical(received.records, kind.value), sys.stdout.buffer)
+
+
+def rules(
+    rule: Annotated[str | None, typer.Argument(metavar="[RULE]")] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print docs/rules.md.")] = False,
+) -> None:
+    """List the rules, or explain one."""
+    from rollcheck.checks.catalogue import CATALOGUE
+    from rollcheck.cli import terminal
+    from rollcheck.reports import rule_pages
+
+    if markdown:
+        print(rule_pages.catalogue_page(), end="")
+    elif rule is None:
+        terminal.show(rule_pages.listing())
+    elif rule in CATALOGUE:
+        terminal.say(rule_pages.explanation(CATALOGUE[rule]))
+    else:
+        raise RollcheckError(f"There is no rule '{rule}'. {suggest(rule, CATALOGUE)}")

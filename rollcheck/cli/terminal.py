@@ -1,0 +1,124 @@
+"""What commands print. No markup is read from data, and nothing is cut short."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from rollcheck.flows.outcome import Outcome, Progress
+from rollcheck.reports.exhibit import (
+    Badge,
+    Cell,
+    Exhibit,
+    Notes,
+    Section,
+    amount,
+    figure,
+    outcome,
+    text,
+)
+from rollcheck.schemas.measures import MEASURES
+
+_TONES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _console(*, stderr: bool = False) -> Console:
+    piped = not (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, highlight=False, width=200 if piped else None)
+
+
+def say(message: str, style: str = "", *, stderr: bool = False) -> None:
+    _console(stderr=stderr).print(Text(_CONTROL.sub(" ", message), style), soft_wrap=True)
+
+
+def say_all(messages: Iterable[str], style: str = "", *, stderr: bool = False) -> None:
+    for message in messages:
+        say(message, style, stderr=stderr)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A spinner on a terminal; in a log, a line for each step."""
+    if not sys.stderr.isatty():
+        yield lambda step: print(f"... {step}", file=sys.stderr, flush=True)
+        return
+    with _console(stderr=True).status("") as status:
+        yield lambda step: status.update(Text(step))
+
+
+def show(exhibit: Exhibit) -> None:
+    if not exhibit.rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, header in enumerate(exhibit.headers):
+        table.add_column(
+            Text(header), justify="right" if exhibit.is_numeric(index) else "left", overflow="fold"
+        )
+    for row in exhibit.rows:
+        table.add_row(*map(_cell, row))
+    say(f"\n{exhibit.title}" if exhibit.title else "", "bold")
+    _console().print(table)
+
+
+def show_section(section: Section) -> None:
+    say(f"\n== {section.title} ==", "bold")
+    say_all(filter(None, [section.intro]))
+    for block in section.blocks:
+        if isinstance(block, Exhibit):
+            show(block)
+        elif isinstance(block, Notes):
+            say_all([block.title, *block.items])
+
+
+def show_outcome(result: Outcome) -> None:
+    summary = result.summary
+    say(f"\n{summary['plan']}, {summary['valuation_date']}", "bold")
+    columns = [
+        name
+        for name in ("read", "unreadable", "excluded", "moved_out", "moved_in", "added", "valued")
+        if name in ("read", "valued") or any(counts[name] for counts in summary["files"].values())
+    ]
+    records = [
+        [kind, *(counts[name] for name in columns)] for kind, counts in summary["files"].items()
+    ]
+    show(
+        Exhibit(
+            "", ["Records", *(name.replace("_", " ").capitalize() for name in columns)], records
+        )
+    )
+    totals: list[list[Cell]] = [
+        [
+            total["name"],
+            *(
+                amount(
+                    MEASURES[total["measure"]],
+                    None if total[n] is None else Decimal(str(total[n])),
+                    "dollars",
+                )
+                for n in ("statement", "census")
+            ),
+            figure(total["ratio"], "percent"),
+            outcome(total["passed"], "ties", "does not tie"),
+        ]
+        for total in summary["totals"]
+        if not total["part"]
+    ]
+    show(Exhibit("", ["Tie-out", "Statement", "Census", "Ratio", ""], totals))
+    ready = result.exit_code == 0 and result.verdict == "ready"
+    say(f"\n{'Ready' if ready else 'Needs attention'}", f"bold {'green' if ready else 'red'}")
+    say_all(f"  {number}. {step}" for number, step in enumerate(result.next_steps, start=1))
+    if result.out and result.audit and result.audit["suggestions"]:
+        say((result.out / "suggested-fills.toml").read_text(encoding="utf-8").rstrip())
+    if result.out:
+        say(f"\nReport: {result.out / 'report.html'}")
+
+
+def _cell(cell: Cell) -> Text:
+    return Text(_CONTROL.sub(" ", text(cell)), _TONES[cell.tone] if isinstance(cell, Badge) else "")

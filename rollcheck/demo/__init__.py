@@ -1,0 +1,1 @@
+"""A synthetic plan with planted faults and an answer key."""

@@ -1,0 +1,47 @@
+"""Errors that a user can mend. Their text never holds members' data."""
+
+import difflib
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class RollcheckError(Exception):
+    """The job could not run. The message names the place, the cause and the remedy."""
+
+
+class PassingError(RollcheckError):
+    """A fault that may be gone on the next try, such as a locked or changing file."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A remedy for a word that is not among the choices."""
+    options = list(choices)
+    by_lower = {option.lower(): option for option in options}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.55):
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    return f"Choose from: {', '.join(options)}."
+
+
+def explain(error: Exception) -> RollcheckError:
+    """Restate any failure so that it is safe to print and to log."""
+    if isinstance(error, RollcheckError):
+        return error
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return PassingError(
+            f"{place}{error.strerror}. Check the path, its permissions and the free disk space."
+        )
+    if isinstance(error, MemoryError):
+        return RollcheckError("The machine ran out of memory. Close other programs and try again.")
+    # Libraries quote cells in their messages, so only the type and the place are passed on.
+    package = Path(__file__).parent
+    ours = [
+        f"{Path(frame.filename).relative_to(package).as_posix()}:{frame.lineno}"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename).is_relative_to(package)
+    ]
+    return RollcheckError(
+        f"Internal error: {type(error).__name__} at {' > '.join(ours[-3:])}. Please report it. "
+        "ROLLCHECK_DEBUG=1 with --direct shows the traceback, which may hold members' data."
+    )

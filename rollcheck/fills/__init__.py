@@ -1,0 +1,1 @@
+"""Fill methods, stewards' decisions, and the ledger that logs what they do."""

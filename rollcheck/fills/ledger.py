@@ -1,0 +1,168 @@
+"""The census as it is being mended. Every edit goes through here, and is logged."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.exceptions import CHANGES, EFFECTS, EXCLUSIONS
+from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.records import ROW, Census, among, gather, shown, with_all_fields
+
+_PLACE = ("row", "source", "line", "member_id")
+
+
+@dataclass
+class Ledger:
+    """Each method takes `edits`: a frame of row, by, reason and cause."""
+
+    census: Census
+    present: dict[Kind, set[str]]
+    valuation_date: date
+    next_row: int
+    step: int = 0
+    flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
+    _changes: list[pl.DataFrame] = field(default_factory=list)
+    _exclusions: list[pl.DataFrame] = field(default_factory=list)
+    _effects: list[pl.DataFrame] = field(default_factory=list)
+    set_aside: dict[Kind, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+
+    @classmethod
+    def open(
+        cls, census: Census, present: Mapping[Kind, Set[str]], valuation_date: date
+    ) -> "Ledger":
+        last_rows = [frame["row"][-1] for frame in census.values() if frame.height]
+        fields = {kind: set(names) for kind, names in present.items()}
+        return cls(dict(census), fields, valuation_date, max(last_rows, default=-1) + 1)
+
+    def copy(self) -> "Ledger":
+        """A ledger on which to try edits. Frames are never changed in place, so they are shared."""
+        present = {kind: set(names) for kind, names in self.present.items()}
+        return Ledger(
+            dict(self.census), present, self.valuation_date, self.next_row, self.step,
+            _changes=list(self._changes),
+        )  # fmt: skip
+
+    @property
+    def changes(self) -> pl.DataFrame:
+        return gather(self._changes, CHANGES)
+
+    @property
+    def exclusions(self) -> pl.DataFrame:
+        return gather(self._exclusions, EXCLUSIONS)
+
+    @property
+    def effects(self) -> pl.DataFrame:
+        """What each edit did to each count and sum, record by record."""
+        return gather(self._effects, EFFECTS)
+
+    def set_values(self, kind: Kind, name: str, edits: pl.DataFrame) -> pl.Series:
+        """Give a field the values in `new`. Returns the rows that changed."""
+        records = self.census[kind]
+        edits = edits.with_columns(pl.col("new").cast(FIELDS[name].dtype))
+        changed = (
+            records.select(*_PLACE, old=pl.col(name))
+            .join(edits, on="row", maintain_order="left")
+            .filter(pl.col("old").ne_missing(pl.col("new")))
+        )
+        if changed.is_empty():
+            return changed["row"]
+        self._log(
+            self._changes,
+            changed.with_columns(
+                file=pl.lit(kind),
+                field=pl.lit(name),
+                old=shown(name, pl.col("old")),
+                new=shown(name, pl.col("new")),
+            ),
+        )
+        for measure in MEASURES.values():
+            if (measure.kind, measure.field, measure.statistic) == (kind, name, "sum"):
+                amount = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
+                self._log(
+                    self._effects, changed.with_columns(amount=amount, measure=pl.lit(measure.name))
+                )
+
+        positions = records["row"].search_sorted(changed["row"])
+        updates = {name: changed["new"]}
+        if name == "birth_date":
+            updates["age"] = years_since(changed["new"], self.valuation_date)
+        self.present[kind].update(updates)
+        is_changed = pl.lit(pl.repeat(False, records.height, eager=True).scatter(positions, True))
+        which = (is_changed.cum_sum().cast(pl.Int64) - 1).clip(lower_bound=0)
+        faults = [c for c in (f"fault_{name}", f"cell_{name}") if c in records.columns]
+        self.census[kind] = records.with_columns(
+            *(
+                pl.when(is_changed).then(pl.lit(new).gather(which)).otherwise(column).alias(column)
+                for column, new in updates.items()
+            ),
+            *(pl.when(~is_changed).then(column).alias(column) for column in faults),
+        )
+        return changed["row"]
+
+    def exclude(self, kind: Kind, edits: pl.DataFrame) -> None:
+        leaving = self._take_out(kind, edits)
+        self.set_aside[kind].append(leaving)
+        self.flows[kind, "excluded"] += leaving.height
+        listed = leaving.select(*_PLACE, file=pl.lit(kind)).join(edits, on="row")
+        self._log(self._exclusions, listed)
+
+    def move(self, kind: Kind, to: Kind, edits: pl.DataFrame) -> None:
+        """Fields that the new kind lacks stay behind, in the received records."""
+        moving = self._take_out(kind, edits)
+        if moving.is_empty():
+            return
+        lost = set(fields_of(kind)) - set(fields_of(to))
+        moving = moving.drop(c for c in moving.columns if c.removeprefix("fault_") in lost)
+        self.present.setdefault(to, self.present[kind] - lost)
+        self._put_in(to, moving, edits)
+        self.flows[kind, "moved_out"] += moving.height
+        self.flows[to, "moved_in"] += moving.height
+        listed = moving.select(
+            *_PLACE, file=pl.lit(kind), field=pl.lit("file"), old=pl.lit(kind), new=pl.lit(to)
+        )
+        self._log(self._changes, listed.join(edits, on="row"))
+
+    def new_rows(self, count: int) -> pl.Series:
+        self.next_row += count
+        return pl.int_range(self.next_row - count, self.next_row, dtype=ROW, eager=True).alias(
+            "row"
+        )
+
+    def add(self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame) -> None:
+        self._put_in(kind, records, edits)
+        self.flows[kind, "added"] += records.height
+        listed = records.select(
+            "row", "member_id", file=pl.lit(kind), field=pl.lit("file"), new=pl.lit(kind)
+        )
+        self._log(self._changes, listed.join(edits, on="row"))
+
+    def _take_out(self, kind: Kind, edits: pl.DataFrame) -> pl.DataFrame:
+        chosen = self.census[kind].select(among(edits["row"])).to_series()
+        leaving = self.census[kind].filter(chosen)
+        if leaving.height:
+            self.census[kind] = self.census[kind].filter(~chosen)
+            self._log_amounts(kind, leaving, edits, -1)
+        return leaving
+
+    def _put_in(self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame) -> None:
+        records = with_all_fields(records, kind)
+        existing = [self.census[kind]] if kind in self.census else []
+        self.census[kind] = pl.concat([*existing, records], how="diagonal").sort("row")
+        self._log_amounts(kind, records, edits, +1)
+
+    def _log_amounts(
+        self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame, sign: int
+    ) -> None:
+        for measure in MEASURES.values():
+            if measure.kind == kind and measure.additive:
+                amount = pl.col(measure.field).fill_null(0) if measure.field else pl.lit(1)
+                amounts = records.select("row", amount=amount * sign, measure=pl.lit(measure.name))
+                self._log(self._effects, amounts.join(edits, on="row"))
+
+    def _log(self, log: list[pl.DataFrame], entries: pl.DataFrame) -> None:
+        log.append(entries.with_columns(step=self.step))

@@ -1,0 +1,60 @@
+"""Spreads plans over a Dask cluster. Its workers must see the same files at the same paths."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect_dask import DaskTaskRunner
+
+from rollcheck.errors import PassingError
+from rollcheck.flows.launch import Order, try_plan
+from rollcheck.flows.outcome import Outcome
+
+_LOCAL_WORKERS = 2
+
+
+@task(name="run plan", task_run_name="{plan}", cache_policy=NO_CACHE, persist_result=False)
+def _run_plan(plan: str, out: str | None) -> Outcome:
+    return try_plan(Path(plan), Path(out) if out else None, direct=False)
+
+
+def run_on_dask(orders: Sequence[Order], address: str) -> list[Outcome]:
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    local = {
+        "n_workers": _LOCAL_WORKERS,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "memory_limit": None,
+        "silence_logs": logging.CRITICAL,
+    }
+    runner = (
+        DaskTaskRunner(cluster_kwargs=local)
+        if address == "local"
+        else DaskTaskRunner(address=address)
+    )
+    outcomes: list[Outcome] = []
+
+    @flow(name="rollcheck plans", task_runner=runner, persist_result=False)  # type: ignore[arg-type]
+    def plans() -> None:
+        futures = [
+            _run_plan.submit(str(plan.resolve()), str(out.resolve()) if out else None)
+            for plan, out in orders
+        ]
+        for (plan, _), future in zip(orders, futures, strict=True):
+            try:
+                outcomes.append(future.result())
+            except Exception as error:
+                outcomes.append(
+                    Outcome(plan, error=f"{plan}: its Dask worker failed ({type(error).__name__}).")
+                )
+
+    try:
+        plans()
+    except (OSError, ValueError):
+        raise PassingError(
+            f"--dask: no Dask scheduler answers at {address}. Check the address, or use 'local'."
+        ) from None
+    return outcomes

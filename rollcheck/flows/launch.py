@@ -1,0 +1,110 @@
+"""Starts jobs, with or without Prefect. Heavy libraries load only once they are needed."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import TypeVar
+
+from rollcheck.checks.suite import start_worker
+from rollcheck.errors import RollcheckError, explain
+from rollcheck.flows.outcome import Outcome, Progress, silently
+from rollcheck.flows.server import prefect_api
+from rollcheck.reports.exhibit import Exhibit
+
+T = TypeVar("T")
+Order = tuple[Path, Path | None]  # a plan, and its output folder
+
+
+@contextmanager
+def engine(
+    *, direct: bool, progress: Progress = silently, plan: Path | None = None
+) -> Iterator[None]:
+    """Start everything that jobs need, side by side. A mistake in `plan` does not wait for it."""
+    start_worker()
+    progress("start up")
+
+    def check_plan() -> None:
+        from rollcheck.steps.plans import load_plan
+
+        if plan is not None:
+            load_plan(plan)
+
+    with nullcontext() if direct else prefect_api(meanwhile=check_plan):
+        yield
+
+
+def run_plan(
+    plan: Path, out: Path | None, *, audit: bool, direct: bool, progress: Progress = silently
+) -> Outcome:
+    """Call within `engine`."""
+    if not direct:
+        from rollcheck.flows.engine import run_flow
+
+        return run_flow(plan, out, audit, progress)
+    from rollcheck.flows.job import run_job
+
+    def step(name: str, work: Callable[[], T], /) -> T:
+        progress(name)
+        return work()
+
+    return run_job(plan, out, audit, step)
+
+
+def try_plan(
+    plan: Path, out: Path | None, *, direct: bool, progress: Progress = silently
+) -> Outcome:
+    """One plan's failure is its outcome, and does not stop the others."""
+    try:
+        return run_plan(
+            plan, out, audit=False, direct=direct, progress=lambda step: progress(f"{plan}: {step}")
+        )
+    except Exception as error:
+        return Outcome(plan, error=str(explain(error)))
+
+
+def run_plans(
+    plans: Sequence[Path], out: Path | None, *, direct: bool, dask: str | None, progress: Progress
+) -> list[Outcome]:
+    orders = orders_for(plans, out)
+    if dask is None:
+        return [try_plan(plan, folder, direct=direct, progress=progress) for plan, folder in orders]
+    try:
+        from rollcheck.flows.cluster import run_on_dask
+    except ModuleNotFoundError:
+        raise RollcheckError(
+            '--dask needs an extra. Install it with: pip install ".[dask]"'
+        ) from None
+    progress(f"run {len(orders)} plans on Dask")
+    return run_on_dask(orders, dask)
+
+
+def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
+    """The overview of many plans, which is also written to `out`."""
+    from rollcheck.reports.overview import overview, write_overview
+    from rollcheck.steps.folder import replacing
+
+    entries = [{**asdict(each), "verdict": each.verdict} for each in outcomes]
+    if out is not None:
+        with replacing(out, "overview.json") as draft:
+            write_overview(entries, draft.path)
+            draft.swap()
+    return overview(entries)
+
+
+def orders_for(plans: Sequence[Path], out: Path | None) -> list[Order]:
+    """With several plans, each gets a folder under `out` named after what sets its path apart."""
+    distinct = list({plan.resolve(): plan for plan in plans}.items())
+    if out is None or len(distinct) == 1:
+        return [(plan, out) for _, plan in distinct]
+    try:
+        shared = len(Path(os.path.commonpath([path.parent for path, _ in distinct])).parts)
+    except ValueError:  # on different Windows drives
+        shared = 1
+    names: list[str] = []
+    for path, _ in distinct:
+        parts = path.with_suffix("").parts[shared:]
+        name = "-".join(parts[:-1] if parts[-1] == "plan" and parts[:-1] else parts)
+        names.append(name if name not in names else f"{name}-{len(names) + 1}")
+    return [(plan, out / name) for (_, plan), name in zip(distinct, names, strict=True)]

@@ -1,0 +1,33 @@
+"""How a job ended. It holds no members' data, so it is safe to print, log and send."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+Progress = Callable[[str], None]  # told each step's name as it starts
+
+
+def silently(name: str) -> None:
+    """Progress that shows nothing."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plan: Path
+    out: Path | None = None
+    summary: dict[str, Any] = field(default_factory=dict)  # summary.json
+    audit: dict[str, Any] | None = None  # audit.json
+    next_steps: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    @property
+    def verdict(self) -> str:
+        """ready, attention or failed."""
+        return "failed" if self.error else str(self.summary["verdict"])
+
+    @property
+    def exit_code(self) -> int:
+        if self.audit is not None:
+            return 1 if self.audit["unexplained"] else 0
+        return {"ready": 0, "attention": 1, "failed": 2}[self.verdict]

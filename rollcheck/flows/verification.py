@@ -1,0 +1,107 @@
+"""Proves that an output folder is unaltered and follows from its inputs."""
+
+import json
+import tempfile
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.flows.job import Job
+from rollcheck.intake.files import MissingFileError, sha256_of
+from rollcheck.reports.outputs import MANIFEST, hashes_in, write_data
+from rollcheck.schemas.records import among
+from rollcheck.sql.history import decision_log
+from rollcheck.steps.decision_files import read_decisions
+from rollcheck.steps.plans import load_chain, load_plan
+
+
+@dataclass
+class Verification:
+    confirmed: list[str] = field(default_factory=list)
+    differences: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+
+
+def verify(folder: Path, plan_path: Path | None = None) -> Verification:
+    manifest, result = _manifest(folder), Verification()
+    actual = hashes_in(folder)
+    for name, written in manifest["outputs"].items():
+        if actual.get(name) != written:
+            result.differences.append(
+                f"{name} {'has been altered' if name in actual else 'is missing'}."
+            )
+    if not result.differences:
+        result.confirmed.append(f"All {len(manifest['outputs'])} output files match the manifest.")
+    if others := sorted(actual.keys() - manifest["outputs"].keys() - {MANIFEST}):
+        result.unchecked.append(f"Not written by this run: {', '.join(others[:10])}.")
+
+    plan_path = plan_path or (folder / manifest["plan"]["path"]).resolve()
+    sources = {plan_path: manifest["plan"]["sha256"]}
+    sources |= {plan_path.parent / name: digest for name, digest in manifest["inputs"].items()}
+    absent = [path.name for path in sources if not path.is_file()]
+    changed = [path for path in sources if path.is_file() and sha256_of(path) != sources[path]]
+    result.differences += [f"The input {path.name} has changed since the run." for path in changed]
+    if absent:
+        result.unchecked.append(
+            f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
+        )
+    elif not changed:
+        result.confirmed.append(f"The plan and its {len(sources) - 1} inputs are unchanged.")
+        if actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
+            _recompute(folder, plan_path, manifest, actual, result)
+    return result
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        if all(
+            isinstance(manifest[key], dict) for key in ("outputs", "inputs", "plan", "versions")
+        ):
+            return manifest
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise RollcheckError(
+        f"{folder / MANIFEST}: it is missing or unreadable. Give the output folder of a run."
+    )
+
+
+def _recompute(
+    folder: Path,
+    plan_path: Path,
+    manifest: dict[str, Any],
+    actual: dict[str, str],
+    result: Verification,
+) -> None:
+    try:
+        chain = load_chain(load_plan(plan_path))
+        # The folder says which decisions applied. The warehouse has them unmasked, if it is here.
+        listed = read_decisions(folder / "decisions.csv")
+        stored = decision_log(chain).filter(among(listed["decision_id"], "decision_id"))
+        decisions = pl.concat([stored, listed]).unique("decision_id", keep="first")
+        job = Job(chain, decisions=decisions.sort("valuation_date", "decided_at"))
+        run, audit = job.compute(audit=manifest["command"] == "audit")
+    except MissingFileError as error:
+        result.unchecked.append(f"The outputs were not recomputed. {error}")
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        write_data(run, audit, Path(scratch))
+        recomputed = hashes_in(Path(scratch))
+    differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]
+    result.differences += [f"{name} is not what the inputs give." for name in differing]
+    if not differing:
+        result.confirmed.append(
+            f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
+        )
+    elif (then := manifest["versions"]["rollcheck"]) != version("rollcheck"):
+        result.unchecked.append(
+            f"The run was made with rollcheck {then}; use that version to be sure."
+        )
+    elif run.years and run.years.last.fingerprint != manifest["prior_fingerprint"]:
+        result.unchecked.append(
+            "Last year's plan, files or decisions are not those that the run saw."
+        )

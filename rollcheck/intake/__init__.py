@@ -1,0 +1,1 @@
+"""Bytes to text cells with line numbers, then text to typed fields."""

@@ -1,0 +1,82 @@
+"""Reconciles total rows and trailer records with the rows that were read."""
+
+import re
+from collections.abc import Mapping, Set
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.intake import numbers
+from rollcheck.schemas.fields import FIELDS, Type
+from rollcheck.schemas.received import LINE, Table, TotalRow
+
+_DATE = re.compile(r"(19|20)\d\d((0[1-9]|1[012])[0-3]\d)?|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
+_COUNT_IN_LABEL = re.compile(
+    r"(?i)(?:count|records|rows|members|actives|retirees|payees|^total)\W*(\d[\d,]*)\W*$"
+    r"|(\d[\d,]*) (?:record|row|member|active|retiree|payee)"
+)
+
+
+def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.Series]) -> None:
+    """`fields` maps headers to fields; `amounts` holds each money column, unscaled, by header."""
+    lines, previous = table.cells[LINE], 0
+    for total in table.totals:
+        # It may cover everything above it, only its own section, or the whole file.
+        scopes = [lines < total.line, lines.is_between(previous, total.line), lines > 0]
+        read = int(scopes[0].sum()) + int((table.unreadable["line"] < total.line).sum())
+        counts = {Decimal(n) for n in (read, *(scope.sum() for scope in scopes[1:2]))}
+        if table.skipped["reason"].eq("header").any():
+            counts.add(Decimal(read + 2))  # some systems count the header and the trailer
+        sums = {
+            header: [Decimal(column.filter(scope).sum()) for scope in scopes]
+            for header, column in amounts.items()
+        }
+        previous = total.line
+        for header, text, claim in _claims(total, fields):
+            own = sums.get(header or "")
+            every_sum = {each for found in sums.values() for each in found}
+            if _agrees(claim, set(own) if own else every_sum, counts) or (
+                not own and _is_run_together(text, every_sum, counts)
+            ):
+                table.remarks.note(
+                    f"Line {total.line}: the total {text} agrees with the rows read."
+                )
+                continue
+            found = f"sum to {own[0]:,.2f}" if own else f"number {read:,}"
+            table.remarks.flag(
+                "control-total",
+                fields[header] if own and header else None,
+                text,
+                f"The file's own total says {text}, but the rows read {found}. "
+                "Rows may have been lost or added after it was made.",
+            )
+
+
+def _claims(total: TotalRow, fields: Mapping[str, str]) -> list[tuple[str | None, str, Decimal]]:
+    claims = []
+    for header, cell in total.cells:
+        field = FIELDS.get(fields.get(header or "", ""))
+        money = field is not None and field.type is Type.MONEY
+        label = _COUNT_IN_LABEL.search(cell)
+        text = (label[1] or label[2]) if label else cell.strip()
+        # Under other columns, a number may be an average or a group's code.
+        could_count = header is None or (field is not None and field.personal)
+        if money or ((label or could_count) and not _DATE.fullmatch(text)):
+            column = numbers.survey(pl.Series([text]))
+            claim = column.resolve(column.mark or ".")["value"][0]
+            if claim is not None:
+                claims.append((header if money else None, text, claim))
+    return claims
+
+
+def _agrees(claim: Decimal, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
+    rounding = Decimal("0.5") if claim == int(claim) else Decimal("0.005")
+    return claim in counts or any(abs(claim - each) <= rounding for each in sums)
+
+
+def _is_run_together(digits: str, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
+    """A trailer whose zero-filled count, sum in cents and date have nothing between them."""
+    figures = "|".join(str(int(each)) for each in (*counts, *(abs(s) * 100 for s in sums)))
+    return len(digits) < 80 and bool(
+        re.fullmatch(rf"(0*(?:{figures})|(19|20)\d{{6}}){{1,4}}", digits)
+    )

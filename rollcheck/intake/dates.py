@@ -1,0 +1,167 @@
+"""Text to dates. Each distinct text is parsed once, however long its column."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from rollcheck.schemas.records import Fault
+
+Order = Literal["mdy", "dmy", "ymd"]
+
+_TIME = r"(?i)[T :,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?$"
+_PLACEHOLDER_TEXT = r"^([0 /.-]*|[9 /.-]{5,}|1900-01-00|0?1/0?0/(1900|00)|00/01/1900|0?1/0?1/0001)$"
+_PLACEHOLDERS = [
+    date(1, 1, 1), date(1753, 1, 1), date(1800, 1, 1), date(1899, 12, 30), date(1899, 12, 31),
+    date(1900, 1, 1), date(2999, 12, 31), date(9999, 1, 1), date(9999, 9, 9), date(9999, 12, 31),
+]  # fmt: skip
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    spelling: str(number)
+    for number, month in enumerate(_MONTHS.split(), start=1)
+    for spelling in (month, month[:3], month[:4])
+}
+_SEP = r" ?[-/. ] ?"
+_YEAR = r"(?<y>\d{4}|\d\d)"
+# In these forms the text itself says which part is the month.
+_PLAIN_FORMS = (
+    rf"^(?<y>\d{{4}}){_SEP}(?<m>\d\d?|[a-z]+){_SEP}(?<d>\d\d?)$",
+    r"^(?<y>1[89]\d\d|2[01]\d\d|9999|0001)(?<m>0\d|1[012])(?<d>[0-3]\d)$",
+    rf"^(?<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?<m>[a-z]{{3,}})[-/., ]*'?{_YEAR}$",
+    rf"^(?<m>[a-z]{{3,}})[-/. ]*(?<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+'?{_YEAR}$",
+)
+# In these, `m` and `d` may be the other way round.
+_OPEN_FORMS = (
+    rf"^(?<m>\d\d?){_SEP}(?<d>\d\d?){_SEP}{_YEAR}$",
+    r"^(?<m>\d\d?)(?<d>\d\d)(?<y>1[89]\d\d|2[01]\d\d|9999)$",
+    r"^(?<m>\d\d)(?<d>\d\d)(?<y>\d\d)$",
+)
+_YEAR_FIRST = rf"^(?<y>\d\d)(?:{_SEP})?(?<m>\d\d)(?:{_SEP})?(?<d>\d\d)$"
+_SERIALS = (2_200, 80_000)  # 1906 to 2119; anything lower is more likely a year
+_STRAY_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """Every way of reading each distinct text, before an order is settled."""
+
+    readings: pl.DataFrame  # text, count, blank, short_year, plain, mdy, dmy, ymd
+
+    def votes(self, order: Order) -> int:
+        """The cells that are dates in this order and not in the other."""
+        rival = {"mdy": "dmy", "dmy": "mdy", "ymd": "mdy"}[order]
+        decisive = pl.col(order).is_not_null() & pl.col(rival).is_null()
+        return int(self.readings.filter(decisive)["count"].sum())
+
+    @property
+    def ambiguous(self) -> bool:
+        return bool((self.readings["mdy"] != self.readings["dmy"]).any())
+
+    @property
+    def order(self) -> Order | None:
+        """The order that most of the decisive cells show."""
+        valid = {
+            order: int(self.readings.drop_nulls(order)["count"].sum())
+            for order in ("mdy", "dmy", "ymd")
+        }
+        if valid["ymd"] > max(valid["mdy"], valid["dmy"]):
+            return "ymd"
+        if not self.votes("mdy") and not self.votes("dmy"):
+            return None
+        return "dmy" if self.votes("dmy") > self.votes("mdy") else "mdy"
+
+    @property
+    def mixed(self) -> bool:
+        """Both orders occur, and the rarer is more than a slip."""
+        fewer, more = sorted((self.votes("mdy"), self.votes("dmy")))
+        stray = (fewer == 1 and more > 1) or fewer <= more * _STRAY_SHARE
+        return not stray and self.order != "ymd"
+
+    def resolve(self, order: Order, *, trusted: bool = True) -> pl.DataFrame:
+        """text, value, fault, short_year. An untrusted order is not used on ambiguous cells."""
+        ordered = pl.col(order)
+        if not trusted:
+            ordered = pl.when((pl.col("mdy") != pl.col("dmy")).fill_null(False).not_()).then(
+                ordered
+            )
+        value = pl.coalesce("plain", ordered)
+        blank = pl.col("blank") | (value.is_in(_PLACEHOLDERS) & ~pl.col("short_year"))
+        fault = (
+            pl.when(blank.fill_null(False) | (value.dt.year().is_between(1000, 2999)))
+            .then(None)
+            .when(value.is_null() & pl.coalesce("mdy", "dmy").is_not_null())
+            .then(pl.lit(Fault.DATE_ORDER.value))
+            .otherwise(pl.lit(Fault.DATE.value))
+        )
+        return self.readings.select(
+            "text",
+            "short_year",
+            value=pl.when(~blank.fill_null(False) & fault.is_null()).then(value),
+            fault=fault,
+        )
+
+
+def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> DateColumn:
+    """A two-digit year gets the last century that keeps the date on or before `latest`."""
+    distinct = texts.rename("text").drop_nulls().value_counts()
+    iso = pl.col("text").str.extract(r"^(\d{4}-\d\d-\d\d)(?: 00:00:00)?$")
+    distinct = distinct.with_columns(
+        plain=iso.str.to_date("%Y-%m-%d", strict=False), blank=False, short_year=False
+    ).with_columns(pl.lit(None, pl.Date).alias(order) for order in ("mdy", "dmy", "ymd"))
+    others = distinct.filter(pl.col("plain").is_null())
+    if others.height:
+        others = _read_all_ways(others, latest, serial_1904).select(distinct.columns)
+    return DateColumn(pl.concat([distinct.drop_nulls("plain"), others]))
+
+
+def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.DataFrame:
+    bare = pl.col("text").str.replace(_TIME, "").str.replace(r"^(\d+)\.0+$", "$1")
+    bare = bare.str.to_lowercase().str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
+    texts = texts.with_columns(bare=bare)
+    bare = pl.col("bare")
+    lengths = texts["bare"].filter(texts["bare"].str.contains(r"^\d+$")).str.len_bytes()
+    if (lengths == 6).sum() * 10 > (lengths == 5).sum():
+        # Among MMDDYY dates, five digits have lost a zero and are no serial number.
+        texts = texts.with_columns(bare.str.replace(r"^(\d{5})$", "0$1"))
+
+    serial = bare.str.extract(r"^(\d{4,5})([.,]\d{1,12})?$").cast(pl.Int32, strict=False)
+    epoch = date(1904, 1, 1) if serial_1904 else date(1899, 12, 30)
+    from_serial = pl.when(serial.is_between(*_SERIALS)).then(epoch + pl.duration(days=serial))
+    parts = texts.with_columns(
+        plain=_first_match(_PLAIN_FORMS),
+        open=_first_match(_OPEN_FORMS),
+        year_first=_first_match([_YEAR_FIRST]),
+    )
+    year = pl.coalesce(pl.col(form).struct.field("y") for form in ("plain", "open"))
+    return parts.with_columns(
+        blank=bare.str.contains(_PLACEHOLDER_TEXT) & ~bare.str.contains(r"^9[-/.]9[-/.]99$"),
+        short_year=(year.str.len_bytes() == 2).fill_null(False),
+        plain=pl.coalesce(_to_date("plain", "m", "d", latest), from_serial),
+        mdy=_to_date("open", "m", "d", latest),
+        dmy=_to_date("open", "d", "m", latest),
+        ymd=_to_date("year_first", "m", "d", latest),
+    )
+
+
+def _first_match(forms: tuple[str, ...] | list[str]) -> pl.Expr:
+    matches = [pl.col("bare").str.extract_groups(form) for form in forms]
+    return pl.struct(
+        pl.coalesce(match.struct.field(part) for match in matches).alias(part) for part in "ymd"
+    )
+
+
+def _to_date(form: str, month_part: str, day_part: str, latest: date) -> pl.Expr:
+    parts = pl.col(form).struct
+    month = parts.field(month_part).replace(_MONTH_NUMBERS).cast(pl.Int32, strict=False)
+    day = parts.field(day_part).cast(pl.Int32, strict=False)
+    year = parts.field("y").cast(pl.Int32, strict=False)
+    in_century = year + latest.year // 100 * 100
+    too_late = in_century * 10_000 + month * 100 + day > int(latest.strftime("%Y%m%d"))
+    year = (
+        pl.when(parts.field("y").str.len_bytes() == 2)
+        .then(in_century - 100 * too_late.cast(pl.Int32))
+        .otherwise(year)
+    )
+    text = pl.format("{}-{}-{}", year.cast(pl.String).str.zfill(4), month, day)
+    return text.str.to_date("%Y-%m-%d", strict=False)

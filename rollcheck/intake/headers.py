@@ -1,0 +1,200 @@
+"""What a header means."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type
+from rollcheck.schemas.plan import PERIOD_WORDS
+
+_SPELLINGS = {
+    "id": "no num nbr number identifier ident identification ref reference",
+    "date": "dt dte",
+    "amount": "amt",
+    "service": "svc srv serv",
+    "member": "mbr memb mem members",
+    "employee": "emp ee empl",
+    "employer": "er emplr empr",
+    "salary": "sal salaries",
+    "compensation": "comp",
+    "earning": "earnings earn",
+    "wage": "wages",
+    "benefit": "ben benefits bnft bft",
+    "beneficiary": "bene benef spouse sp survivor surv spouses",
+    "contribution": "contributions contrib contribs cont contr",
+    "accumulated": "accum",
+    "balance": "bal",
+    "termination": "term",
+    "separation": "sep",
+    "retirement": "ret retire",
+    "original": "orig initial init",
+    "current": "curr cur",
+    "average": "avg ave",
+    "percent": "pct percentage",
+    "credited": "cred",
+    "eligibility": "elig",
+    "vesting": "vest",
+    "option": "opt",
+    "division": "div",
+    "code": "cd",
+    "name": "nm",
+    "birth": "brth bth",
+    "status": "stat",
+    "type": "typ",
+    "reason": "rsn",
+    "payment": "pmt pymt",
+    "total": "tot",
+    "fiscal": "fy",
+    "valuation": "val",
+    "social": "soc",
+    "security": "sec",
+    "effective": "eff",
+    "deferred": "def",
+    "enrollment": "enrolment",
+}
+_EXPANSIONS = {short: word for word, shorts in _SPELLINGS.items() for short in shorts.split()}
+_NOISE = {"of", "the", "in", "at", "as", "for", "per", "and", "with", "to", "s", "usd"}
+_FORMAT_HINT = re.compile(r"\b(mm|dd|yyyy|yy|ccyy|mmddyyyy|yyyymmdd|ddmmyyyy|ccyymmdd|\d+)\b")
+_WHOSE = {"member", "employee", "participant", "payee", "retiree", "annuitant", "current"}
+_FILLER: dict[Type, set[str]] = {
+    Type.MONEY: {"amount", "dollars"},
+    Type.TEXT: {"code", "description", "desc"},
+    Type.FLAG: {"flag", "indicator", "ind", "y", "n"},
+    Type.YEARS: {"year", "month"},
+    Type.ID: {"code"},
+}
+_NAME_PARTS = (
+    {"last name", "surname", "family name", "lname", "last"},
+    {"first name", "given name", "forename", "fname", "first"},
+)
+_VOCABULARY = {
+    *(word for field in FIELDS.values() for word in re.findall(r"\w{2,}", field.headers)),
+    *(short for short in _EXPANSIONS if len(short) > 2),
+    *("no", "dt", "cd", "first", "amount", "code", "annual", "monthly", "current", "of"),
+}
+
+
+class Meaning(NamedTuple):
+    """Sorts with the most telling header first."""
+
+    rank: int
+    field: str
+
+
+@cache
+def words(header: str) -> tuple[str, ...]:
+    """A header in standard words: 'MBR_BirthDt' is ('member', 'birth', 'date')."""
+    text = unicodedata.normalize("NFKD", header.replace("#", " id ").replace("%", " percent "))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", text).lower()
+    text = re.sub(r"\b([a-z])\.(?=[a-z]\b)", r"\1", text)  # D.O.B.
+    text = re.sub(r"\b(bi|semi)[- ]", r"\1", _FORMAT_HINT.sub(" ", text.replace("_", " ")))
+    text = re.sub(r"\bben (?=dob|birth|sex|gender)", "beneficiary ", text)
+    parts = [part for word in re.findall(r"[^\W_]+", text) for part in _unglue(word) or [word]]
+    return tuple(
+        PERIOD_WORDS.get(part) or _EXPANSIONS.get(part, part)
+        for part in parts
+        if part not in _NOISE
+    )
+
+
+@cache
+def _unglue(word: str) -> tuple[str, ...]:
+    if word in _VOCABULARY or word in _EXPANSIONS or word in PERIOD_WORDS:
+        return (word,)
+    for cut in range(min(len(word), 40) - 2, 1, -1):
+        if word[:cut] in _VOCABULARY and len(word) < 40 and (rest := _unglue(word[cut:])):
+            return (word[:cut], *rest)
+    return ()
+
+
+@cache
+def synonyms() -> dict[tuple[str, ...], list[Meaning]]:
+    index = defaultdict(list)
+    for field in FIELDS.values():
+        for rank, header in enumerate([field.name, *field.headers.split(", ")]):
+            index[tuple(sorted(words(header)))].append(Meaning(rank, field.name))
+    return index
+
+
+@cache
+def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
+    """The field that a header names, allowing for words that change nothing."""
+    said = words(header)
+    candidates = []
+    for field in FIELDS.values():
+        if kind is not None and kind not in field.kinds:
+            continue
+        periods = set(PERIOD_WORDS.values()) if field.yearly else set()
+        filler = _FILLER.get(field.type, set())
+        for loosened, dropped in enumerate(
+            (set(), periods | {"current"}, periods | filler, periods | filler | _WHOSE)
+        ):
+            rest = tuple(sorted(word for word in said if word not in dropped))
+            if rest == ("rate",) and not period_in(header):
+                continue
+            candidates += [
+                (loosened, found) for found in synonyms().get(rest, []) if found.field == field.name
+            ]
+    if kind == "retiree" and said == ("start", "date"):
+        candidates = [each for each in candidates if each[1].field == "retirement_date"]
+    return min(candidates)[1] if candidates else None
+
+
+def period_in(header: str) -> str | None:
+    periods = [word for word in words(header) if word in PERIOD_WORDS.values()]
+    # "Current Year Monthly Pay" is monthly.
+    return next((period for period in periods if period != "year"), periods[0] if periods else None)
+
+
+def name_parts(headers: Iterable[str]) -> list[str]:
+    """The last-name and first-name columns, if both are there."""
+    plain = {" ".join(sorted(set(words(header)) - _WHOSE)): header for header in headers}
+    parts = [
+        next((plain[key] for name in sorted(names) if (key := _sorted(name)) in plain), None)
+        for names in _NAME_PARTS
+    ]
+    return [part for part in parts if part] if all(parts) else []
+
+
+def _sorted(name: str) -> str:
+    return " ".join(sorted(name.split()))
+
+
+def holds_ssn(header: str) -> bool:
+    said = set(words(header))
+    return bool({"ssn", "tin"} & said) or any(
+        pair <= said for pair in ({"social", "security"}, {"ss", "id"}, {"tax", "id"})
+    )
+
+
+def same_header(header: str) -> str:
+    """The form in which a plan's header is compared with a file's."""
+    return " ".join(header.casefold().replace("_", " ").split())
+
+
+def snake_case(header: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", header.lower()))
+
+
+def kind_named_in(name: str) -> Kind | None:
+    """The kind that a file's, a sheet's or a status's name points to."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_\d]", " ", name).lower()
+    patterns: dict[Kind, str] = {
+        "inactive": r"\b(in ?act|non ?act|term|defer|vested|separat|former|dormant)",
+        "retiree": r"\b(ret(ire(?!ment)|\b)|payee|annuit|pensioner|beneficiar|surviv|disab|in pay|widow)",
+        "active": r"(?<!in )(?<!non )\b(act(ive|v|\b)|contributing)",
+    }
+    found = [kind for kind in KINDS if re.search(patterns[kind], text)]
+    return found[0] if len(found) == 1 else None
+
+
+def kind_scores(headers: Iterable[str]) -> dict[Kind, int]:
+    """How many distinct fields these headers would give each kind."""
+    listed = list(headers)
+    return {
+        kind: len({found.field for header in listed if (found := meaning(header, kind))})
+        for kind in KINDS
+    }

@@ -1,0 +1,34 @@
+"""Limits past which a file is refused. A five-million-member file is about 1 GB."""
+
+from rollcheck.errors import RollcheckError
+
+FILE_BYTES = 8 * 2**30
+UNPACKED_BYTES = 8 * 2**30
+# Census data packs to no less than a fiftieth; far tighter packing is a damaged or hostile file.
+PACKING_RATIO = 250
+RATIO_APPLIES_FROM = 64 * 2**20
+COLUMNS = 1_000
+CELL_CHARACTERS = 32_767  # Excel's own limit
+
+
+def check_unpacked(name: str, packed: int, unpacked: int) -> None:
+    if unpacked > min(UNPACKED_BYTES, max(RATIO_APPLIES_FROM, packed * PACKING_RATIO)):
+        raise RollcheckError(
+            f"{name}: it unpacks to more than the size limit ({UNPACKED_BYTES // 2**30} GB, or "
+            f"{PACKING_RATIO} times its packed size). Check that it is the right file."
+        )
+
+
+def check_columns(name: str, columns: int) -> None:
+    if columns > COLUMNS:
+        raise RollcheckError(
+            f"{name}: it has {columns:,} columns, over the limit of {COLUMNS:,}. "
+            "Check its line ends and its delimiter, or export fewer columns."
+        )
+
+
+def cell_too_long(name: str, line: int) -> RollcheckError:
+    return RollcheckError(
+        f"{name}, line {line}: a cell is longer than the limit of {CELL_CHARACTERS:,} characters. "
+        "Check that line for a lost quote or line end."
+    )

@@ -1,0 +1,189 @@
+"""Tables of text to one kind's typed records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake import controls
+from rollcheck.intake.grid import trimmed
+from rollcheck.intake.header_row import unique_names
+from rollcheck.intake.headers import holds_ssn, snake_case
+from rollcheck.intake.identity import KeySource, assign_ids
+from rollcheck.intake.mapping import find_column, map_columns
+from rollcheck.intake.periods import to_unit
+from rollcheck.intake.values import Typist, clean, code_key
+from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of
+from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions, Selection
+from rollcheck.schemas.received import LINE, Received, Remarks, Source, Table
+from rollcheck.schemas.records import ROW, hide_ssns, is_dependant, with_all_fields
+
+
+def to_records(
+    tables: Sequence[Table],
+    kind: Kind,
+    options: FileOptions,
+    valuation_date: date | None,
+    *,
+    first_row: int = 0,
+    key: KeySource = lambda: None,
+) -> Received:
+    sources, frames = [], []
+    for table in tables:
+        source, frame = _type_table(table, kind, options, valuation_date or date.today(), first_row)
+        for field in options.key:
+            if field not in source.mapping:
+                raise RollcheckError(
+                    f"{table.source}: `key` names {field}, which has no column. "
+                    "Map it with `columns`, or choose another key."
+                )
+        has_ids = "member_id" in source.mapping
+        frames.append(assign_ids(frame, has_ids=has_ids, key_fields=options.key, key=key))
+        if not has_ids and not options.key:
+            table.remarks.note(
+                "The SSN is the only id, so member_id is a keyed hash of it."
+                if "ssn" in source.mapping
+                else "There is neither an id nor a key, so records are known by line. That rules "
+                "out finding repeated members, merging, tracing by id and sure matching by year."
+            )
+        sources.append(source)
+        first_row += frame.height
+
+    records = pl.concat(frames, how="diagonal")
+    present = {field for source in sources for field in source.mapping}
+    if options.key or "ssn" in present:
+        present.add("member_id")
+    if "birth_date" in present:
+        present.add("age")
+    if "birth_date" in present and valuation_date:
+        exact = years_since(records["birth_date"], valuation_date)
+        records = records.with_columns(age=exact.fill_null(records["age"]))
+    missing = [
+        field
+        for field in NEEDED[kind]
+        if field not in {*present, *options.absent}
+        and not (field == "birth_date" and "age" in {*present, *options.absent})
+    ]
+    compared = [*sorted(present), *(c for c in records.columns if c.startswith(("raw_", "cell_")))]
+    records = records.with_columns(fingerprint=records.select(compared).hash_rows())
+    return Received(kind, records, sources, frozenset(present), missing)
+
+
+def raw_names(headers: Sequence[str]) -> dict[str, str]:
+    """The name under which conditions see each unmapped column."""
+    names = unique_names([snake_case(header) for header in headers])
+    return {header: f"raw_{snake_case(name)}" for header, name in zip(headers, names, strict=True)}
+
+
+def selected(table: Table, selection: Selection) -> pl.Series:
+    cells = table.cells.select(trimmed(pl.col(find_column(table, selection.column, "select"))))
+    codes = cells.to_series().fill_null("")
+    wanted = {code_key(value) for value in selection.values}
+    return codes.is_in([code for code in codes.unique() if code_key(code) in wanted])
+
+
+def _type_table(
+    table: Table, kind: Kind, options: FileOptions, valuation_date: date, first_row: int
+) -> tuple[Source, pl.DataFrame]:
+    mapping = map_columns(table, kind, options)
+    if options.select:
+        _reconcile_totals(table, mapping, _typist(table, mapping, options, valuation_date))
+        chosen = selected(table, options.select)
+        table.remarks.note(f"{chosen.sum():,} of {chosen.len():,} rows are selected as {kind}.")
+        table = replace(table, cells=table.cells.filter(chosen), totals=[])
+    typist = _typist(table, mapping, options, valuation_date)
+    _reconcile_totals(table, mapping, typist)
+
+    columns: dict[str, pl.Series] = {}
+    short_births = None
+    for name in (field for field in fields_of(kind) if field in mapping):
+        typed = typist.typed(name)
+        if name in options.period_column:
+            typed = typed.with_columns(period=_periods(table, options.period_column[name], name))
+        if FIELDS[name].numeric:
+            typed = to_unit(typed, FIELDS[name], mapping[name][0], options, table.remarks)
+        if name == "birth_date":
+            short_births = typed["short_year"]
+        columns[name] = typed["value"]
+        if typed["fault"].count():
+            columns[f"fault_{name}"] = typed["fault"]
+            columns[f"cell_{name}"] = _quoted(typist.texts[name], typed["fault"], name)
+
+    source = Source(table, first_row, mapping, typist.day_first)
+    records = table.cells.select(
+        pl.int_range(first_row, first_row + pl.len(), dtype=ROW).alias("row"),
+        pl.lit(table.source).alias("source"),
+        pl.col(LINE).alias("line"),
+        *(values.alias(name) for name, values in columns.items()),
+        *(trimmed(pl.col(header)).alias(raw) for header, raw in raw_names(source.unmapped).items()),
+    )
+    records = with_all_fields(records, kind)
+    if kind == "retiree" and short_births is not None and short_births.any():
+        records = _age_centenarians(records, short_births, valuation_date)
+    return source, records
+
+
+def _typist(
+    table: Table, mapping: dict[str, list[str]], options: FileOptions, valuation_date: date
+) -> Typist:
+    def text(name: str) -> pl.Series:
+        parts = [clean(table.cells[header], FIELDS[name]) for header in mapping[name]]
+        if len(parts) == 1:
+            return parts[0]
+        separator = ", " if name == "name" else "-"
+        joined = pl.concat_str(map(pl.lit, parts), separator=separator, ignore_nulls=True)
+        return pl.select(trimmed(joined)).to_series()
+
+    return Typist(
+        {name: text(name) for name in mapping},
+        options,
+        valuation_date,
+        table.remarks,
+        {name: headers[0] for name, headers in mapping.items()},
+        table.from_workbook,
+        table.serial_1904,
+        table.semicolons,
+    )
+
+
+def _reconcile_totals(table: Table, mapping: dict[str, list[str]], typist: Typist) -> None:
+    if table.totals:
+        quiet = replace(typist, remarks=Remarks())
+        fields = {headers[0]: name for name, headers in mapping.items()}
+        amounts = {
+            header: quiet.typed(name)["value"]
+            for header, name in fields.items()
+            if FIELDS[name].type is Type.MONEY
+        }
+        controls.reconcile(table, fields, amounts)
+
+
+def _periods(table: Table, header: str, name: str) -> pl.Series:
+    """Each row's period, from a column of its own. An unknown word leaves the amount blank."""
+    cells = table.cells[find_column(table, header, f"period_column.{name}")]
+    letters = {"a": "year", "y": "year", "m": "month", "b": "biweek", "w": "week", "h": "hour"}
+    words = cells.str.to_lowercase().str.replace_all(r"^per |[^a-z]", "")
+    known = {**PERIOD_WORDS, **letters, "d": "day", "salary": "year", "salaried": "year", "": None}
+    return words.fill_null("").replace_strict(known, default="unknown", return_dtype=pl.String)
+
+
+def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
+    """The text of faulty cells, as exceptions may show it."""
+    text = pl.when(pl.lit(faults).is_not_null()).then(pl.lit(texts))
+    if holds_ssn(name):
+        return pl.select("***" + text.str.tail(4)).to_series()
+    return pl.select(hide_ssns(text)).to_series()
+
+
+def _age_centenarians(
+    records: pl.DataFrame, short: pl.Series, valuation_date: date
+) -> pl.DataFrame:
+    """A payee born in '20 is 105, not 5, unless a child who was paid only after being born."""
+    born = pl.col("birth_date")
+    child = born.dt.year() >= valuation_date.year - 15
+    paid_before_birth = born > pl.col("retirement_date").dt.offset_by("1y")
+    too_young = pl.lit(short) & ((child & ~is_dependant(records)) | paid_before_birth)
+    return records.with_columns(pl.when(too_young).then(born.dt.offset_by("-100y")).otherwise(born))

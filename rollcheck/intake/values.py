@@ -1,0 +1,254 @@
+"""Types a table's cells, settling date order and decimal mark from whole columns."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from rollcheck.intake import dates, numbers
+from rollcheck.intake.grid import trimmed
+from rollcheck.schemas.ages import YEAR_DECIMALS
+from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Remarks
+from rollcheck.schemas.records import Fault
+
+# In a name or a code, "NA" and "None" may be meant.
+_MARKERS_IN_TEXT = ["n/a", "n.a.", "(blank)", "(null)", "<null>", "<na>", "\\n", "-", "--", "---"]
+_MARKERS = [
+    *_MARKERS_IN_TEXT, "na", "nan", "nat", "null", "none", "nil", "unknown", "unk", "missing",
+    "not available", "not applicable", ".", "?", "\u2013", "\u2014",
+]  # fmt: skip
+_EXCEL_ERROR = r"^(#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)|#{3,})$"
+_SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
+_FLAGS = {
+    **dict.fromkeys(("y", "yes", "true", "t", "1", "v", "vested"), True),
+    **dict.fromkeys(("n", "no", "false", "f", "0", "nv", "non vested", "nonvested"), False),
+    "not vested": False,
+}
+_UNKNOWN_CODES = ("u", "not stated", "not specified", "unspecified")
+# How far past the valuation date a two-digit year may lie.
+_YEARS_AHEAD = {"birth_date": 0, "beneficiary_birth_date": 0, "benefit_end_date": 75}
+
+
+@dataclass
+class Typist:
+    """Turns columns of text, keyed by field, into `value` and `fault` columns."""
+
+    texts: Mapping[str, pl.Series]  # cleaned by `clean`
+    options: FileOptions
+    valuation_date: date
+    remarks: Remarks = field(default_factory=Remarks)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    from_workbook: bool = False
+    serial_1904: bool = False
+    semicolons: bool = False
+
+    def typed(self, name: str) -> pl.DataFrame:
+        """Numbers are left exact and unscaled, with the `period` that their cell states."""
+        declared = FIELDS[name]
+        if declared.type is Type.DATE:
+            return self._date(name)
+        if declared.numeric:
+            return self._number(name)
+        cells = self.texts[name].to_frame("text")
+        if declared.codes or declared.type is Type.FLAG or name in self.options.codes:
+            return _lookup(cells, _codes(cells["text"].unique(), declared, self.options))
+        return cells.lazy().select(**_text(declared)).collect()
+
+    @property
+    def day_first(self) -> bool:
+        return (self.options.date_order or self._siblings_order) == "dmy"
+
+    @cached_property
+    def _dates(self) -> dict[str, dates.DateColumn]:
+        return {
+            name: dates.survey(
+                texts,
+                self.valuation_date + timedelta(days=365 * _YEARS_AHEAD.get(name, 5)),
+                serial_1904=self.serial_1904,
+            )
+            for name, texts in self.texts.items()
+            if FIELDS[name].type is Type.DATE
+        }
+
+    @cached_property
+    def _numbers(self) -> dict[str, numbers.NumberColumn]:
+        return {
+            name: numbers.survey(texts, durations=FIELDS[name].type is not Type.MONEY)
+            for name, texts in self.texts.items()
+            if FIELDS[name].numeric
+        }
+
+    @cached_property
+    def _orders(self) -> set[dates.Order]:
+        return {column.order for column in self._dates.values() if column.order}
+
+    @property
+    def _siblings_order(self) -> dates.Order | None:
+        return next(iter(self._orders)) if len(self._orders) == 1 else None
+
+    def _date(self, name: str) -> pl.DataFrame:
+        column, label = self._dates[name], FIELDS[name].label
+        stated = self.options.date_order
+        order = stated or column.order or _order_in(self.headers.get(name, ""))
+        order = order or self._siblings_order
+        if order == "ymd" and not column.readings["ymd"].count():
+            order = None
+        mixed = column.mixed and not stated
+        if mixed or (order is None and column.ambiguous and len(self._orders) > 1):
+            self.remarks.flag(
+                "date-order-conflict",
+                name,
+                "",
+                f"The file has both day-first and month-first dates, so the order of the {label} "
+                "is ambiguous. Set `date_order`, or ask for the file in one format.",
+            )
+        if order is None and column.ambiguous:
+            self.remarks.note(
+                f"{name}: nothing settles the order of day and month, so US order (month first) "
+                'is assumed. Set date_order = "dmy" if that is wrong.'
+            )
+        elif order in ("dmy", "ymd") and not stated and column.readings[order].count():
+            first = "day" if order == "dmy" else "year"
+            self.remarks.note(f"{name}: dates are read {first} first, as the file shows.")
+        if column.readings["short_year"].any():
+            self.remarks.note(
+                f"{name}: two-digit years take their century from the valuation date."
+            )
+        cells = self.texts[name].to_frame("text")
+        return _lookup(cells, column.resolve(order or "mdy", trusted=not mixed))
+
+    def _number(self, name: str) -> pl.DataFrame:
+        column = self._numbers[name]
+        if FIELDS[name].type is not Type.MONEY:
+            return column.resolve(".")  # too small for thousands, so either mark is decimal
+        mark = self.options.decimal or column.mark or self._siblings_mark()
+        if mark is None and column.ambiguous and not self.from_workbook:
+            mark = "," if self.semicolons else "."
+            self.remarks.note(
+                f"{name}: numbers such as 1,234 and 1.234 are ambiguous here, so the decimal mark "
+                f"is assumed to be '{mark}'. Set `decimal` if that is wrong."
+            )
+        elif mark == ",":
+            self.remarks.note(f"{name}: the decimal mark is a comma.")
+        return column.resolve(mark or ".", plain_is_exact=self.from_workbook)
+
+    def _siblings_mark(self) -> numbers.Mark | None:
+        marks = {column.mark for column in self._numbers.values() if column.mark}
+        for column in self._numbers.values():
+            if column.others["text"].str.contains(r"^\d+,\d\d?$").any():
+                marks.add(",")
+        return marks.pop() if len(marks) == 1 else None
+
+
+def clean(cells: pl.Series, declared: Field) -> pl.Series:
+    """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
+    texts = pl.select(trimmed(pl.lit(cells))).to_series()
+    if texts.str.contains("^['=]|[\u00a0\u202f]").any():
+        texts = texts.str.replace(r'^="(.*)"$', "$1").str.replace(r"^'([=+@\d-])", "$1")
+        texts = texts.str.replace_all("[\u00a0\u202f]", " ").replace("", None)
+    free_text = declared.type is Type.TEXT and not declared.codes
+    markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
+    marked = texts.str.contains(f"^(NULL|(?i:{markers}))$")
+    return texts.set(marked.fill_null(False), None) if marked.any() else texts
+
+
+def rounded(value: pl.Expr, declared: Field) -> pl.Expr:
+    """An exact number as its field stores it."""
+    if declared.type is Type.MONEY:
+        return value.round(2, mode="half_away_from_zero").cast(MONEY, strict=False)
+    return value.cast(pl.Float64).round(YEAR_DECIMALS)
+
+
+def parse_values(
+    name: str, texts: pl.Series, options: FileOptions, valuation_date: date
+) -> pl.DataFrame:
+    """Type values that a person or a fill supplies, with the parsers that files go through."""
+    declared = FIELDS[name]
+    cleaned = clean(texts, declared)
+    # The file's decimal mark is not theirs: SQL and TOML always use a point.
+    options = options.model_copy(update={"decimal": "."})
+    typed = Typist({name: cleaned}, options, valuation_date).typed(name)
+    if declared.numeric:
+        typed = typed.with_columns(
+            value=pl.when(pl.col("period").is_null() | (pl.col("period") == "year")).then(
+                rounded(pl.col("value"), declared)
+            )
+        ).with_columns(
+            fault=pl.when(pl.col("value").is_null() & pl.lit(cleaned).is_not_null()).then(
+                pl.lit(Fault.NUMBER.value)
+            )
+        )
+    return typed.select("value", "fault")
+
+
+def _order_in(header: str) -> dates.Order | None:
+    if re.search(r"(?i)\bdd\W?mm", header):
+        return "dmy"
+    return "mdy" if re.search(r"(?i)\bmm\W?dd\W?yy", header) else None
+
+
+def _lookup(cells: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+    return cells.join(table, on="text", how="left", maintain_order="left").drop("text")
+
+
+def _text(declared: Field) -> dict[str, pl.Expr]:
+    text = pl.col("text")
+    fault = pl.when(text.str.contains(_EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
+    if declared.type is Type.TEXT:
+        return {"value": pl.when(fault.is_null()).then(text), "fault": fault}
+    fault = fault.when(text.str.contains(_SCIENTIFIC)).then(pl.lit(Fault.SCIENTIFIC.value))
+    value = text.str.strip_suffix(".0")
+    if declared.type is Type.ID:
+        value = pl.when(~text.str.contains(r"^0{8,}$")).then(value)
+    else:
+        digits = value.str.replace_all("-", "", literal=True).str.replace_all(" ", "", literal=True)
+        value = (
+            pl.when(value.str.contains(r"^([0-9]{3}[- ]?[0-9]{2}[- ]?[0-9]{4}|[0-9]{5,8})$"))
+            .then(digits.str.zfill(9))
+            .when(digits.str.contains(r"^[*Xx#]{5}[0-9]{4}$"))
+            .then("*****" + digits.str.tail(4))
+        )
+        blank = text.is_null() | (text == "0")
+        fault = fault.when(value.is_null() & ~blank).then(pl.lit(Fault.SSN.value))
+    return {"value": pl.when(fault.is_null()).then(value), "fault": fault}
+
+
+def code_key(text: str) -> str:
+    """Codes match whatever their case and punctuation, and with or without leading zeros."""
+    if number := re.fullmatch(r"0*(\d+)(\.0)?", text):
+        return number[1]
+    return " ".join(re.findall(r"[^\W_]+|[+%]", text.casefold())) or text
+
+
+def _codes(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFrame:
+    usual: dict[str, Any] = {
+        spelling: code
+        for code, spellings in declared.codes.items()
+        for spelling in spellings.split(", ")
+    }
+    if declared.type is Type.FLAG:
+        usual = dict(_FLAGS)
+    listed = options.codes.get(declared.name, {})
+    own = listed if isinstance(listed, dict) else {code: code for code in listed}
+    own = {code: usual.get(code_key(str(to)), to) for code, to in own.items()}
+    known = {
+        **dict.fromkeys(_UNKNOWN_CODES if declared.codes else ()),
+        **{code_key(str(to)): to for to in own.values()},
+        **usual,
+        **{code_key(code): to for code, to in own.items()},
+    }
+    unknown = Fault.FLAG if declared.type is Type.FLAG else Fault.CODE
+    rows = []
+    for text in texts.drop_nulls():
+        value = own.get(text, known.get(code_key(text)))
+        fault = Fault.EXCEL_ERROR if re.match(_EXCEL_ERROR, text) else unknown
+        known_code = text in own or code_key(text) in known
+        rows.append((text, None if value == "" else value, None if known_code else fault.value))
+    schema = {"text": pl.String(), "value": declared.dtype, "fault": pl.String()}
+    return pl.DataFrame(rows, schema=schema, orient="row")

@@ -1,0 +1,1 @@
+"""Tie-outs, matching between years, roll-forwards and exhibits."""

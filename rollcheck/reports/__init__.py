@@ -1,0 +1,1 @@
+"""HTML, workbooks, CSV and JSON, rendered from finished results."""

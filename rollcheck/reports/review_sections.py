@@ -1,0 +1,338 @@
+"""The report's account of the run: tie-outs, records, exceptions, fills, files and rules."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.intake.records import raw_names
+from rollcheck.reconcile.run import Run
+from rollcheck.reports.exhibit import (
+    Badge,
+    Block,
+    Cell,
+    Exhibit,
+    Figure,
+    Notes,
+    Section,
+    amount,
+    figure,
+    outcome,
+    plural,
+    severity_badge,
+)
+from rollcheck.reports.summary import missing_items
+from rollcheck.schemas.exceptions import IS_OPEN, STATES, ranked
+from rollcheck.schemas.fields import FIELDS, NEEDED
+from rollcheck.schemas.measures import MEASURES
+
+_TOP_EXCEPTIONS = 50
+
+
+def next_steps(run: Run) -> list[str]:
+    """What to do, most pressing first."""
+    steps = [
+        f"The {kind} file has no column for {', '.join(account.missing_columns)}. Map it with "
+        "`columns`, or list it under `absent` if the plan knowingly lacks it."
+        for kind, account in run.accounts.items()
+        if account.missing_columns
+    ]
+    failed = [tie for tie in run.verdict.tie_outs if not tie.passed]
+    for tie in (each for each in failed if not each.is_part):
+        gap = amount(tie.measure, tie.difference)
+        steps.append(
+            f"{tie.name} does not tie to the statement{f': the census differs by {gap}' if gap else ''}. "
+            + " ".join(tie.clues[:1])
+        )
+    if parts := sum(tie.is_part for tie in failed):
+        steps.append(
+            f"Follow up {plural(parts, 'line')} of the statement's tables that do not tie."
+        )
+    steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
+    steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
+    for severity, verb in (("error", "Answer"), ("warning", "Look through")):
+        rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
+        if rules.height:
+            top = rules.sort("count", "rule", descending=[True, False]).head(3).rows()
+            steps.append(
+                f"{verb} {plural(int(rules['count'].sum()), f'open {severity}')} in exceptions.xlsx"
+                f"{', chiefly' if rules.height > 3 else ':'} "
+                f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
+            )
+    if stale := run.decisions.filter(pl.col("status") != "applied").height:
+        steps.append(f"{plural(stale, 'earlier decision')} no longer apply; see decisions.csv.")
+    if not run.plan.totals:
+        steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
+    if run.verdict.ready:
+        steps.insert(0, "The files in the valuation folder can go to the actuary.")
+    return steps
+
+
+def tie_outs(run: Run) -> Section:
+    ties = sorted(run.verdict.tie_outs, key=lambda tie: (tie.is_part, tie.is_part and tie.passed))
+    rows: list[list[Cell]] = [
+        [
+            tie.name,
+            f"{tie.measure.label}{' (raw)' * (tie.total.basis == 'raw')}",
+            *(amount(tie.measure, each) for each in (tie.statement, tie.census, tie.difference)),
+            figure(tie.ratio, "rate"),
+            Figure(tie.tolerance, "rate"),
+            outcome(tie.passed, "ties", "does not tie"),
+        ]
+        for tie in ties
+    ]
+    headers = ["Total", "Measure", "Statement", "Census", "Difference", "Ratio", "Tolerance", ""]
+    wholes = [tie for tie in ties if not tie.is_part]
+    sources = " ".join(f"{t.name}: {t.total.source.rstrip('.')}." for t in wholes if t.total.source)
+    blocks: list[Block] = [
+        Exhibit("", headers, rows, sources and f"Sources. {sources}", complete_in="summary.json"),
+        *(Notes(f"Where the gap in {tie.name} lies", tie.clues) for tie in wholes[:20]),
+        Exhibit(
+            "Reconciling items, included in the census figure",
+            ["Total", "Item", "Amount"],
+            [
+                [tie.name, item.label, amount(tie.measure, item.amount)]
+                for tie in wholes
+                for item in tie.total.items
+            ],
+        ),
+        Exhibit(
+            "Data gates",
+            ["Gate", "Share", "Limit", ""],
+            [
+                [
+                    g.name,
+                    figure(g.observed, "rate"),
+                    Figure(g.high, "rate"),
+                    outcome(kept, "kept", "over"),
+                ]
+                for g, kept in run.verdict.gates
+            ],
+        ),
+    ]
+    for proof in run.proofs:
+        lines = [*proof.lines, ("Computed", proof.computed), ("Reported", proof.reported)]
+        shown: list[list[Cell]] = [
+            [label, Figure(value, "dollars"), None] for label, value in lines
+        ]
+        shown.append(["Difference", Figure(proof.difference, "dollars"), outcome(proof.passed)])
+        blocks.append(Exhibit(f"Proof: {proof.name}", ["", "Amount", ""], shown, strong=[-3]))
+    return Section("Tie-outs", blocks, "" if ties else "The plan gives no totals to tie to.")
+
+
+def records(run: Run) -> Section:
+    lines = {
+        "Records read": ("read", 1),
+        "Unreadable": ("unreadable", -1),
+        "Excluded": ("excluded", -1),
+        "Moved to another kind": ("moved_out", -1),
+        "Moved from another kind": ("moved_in", 1),
+        "Added as assumed": ("added", 1),
+        "Records valued": ("valued", 1),
+    }
+    counts: list[list[Cell]] = [
+        [label, *(sign * getattr(account, name) for account in run.accounts.values())]
+        for label, (name, sign) in lines.items()
+    ]
+    measures = [MEASURES[name] for name in run.valuation if MEASURES[name].statistic == "sum"]
+    cause = pl.when(pl.col("cause") == "fill").then("by").otherwise(pl.lit("Stewards' decisions"))
+    steps: dict[str, dict[str, Decimal]] = defaultdict(dict)
+    effects = run.ledger.effects.group_by("measure", by=cause).agg(
+        pl.col("amount").sum(), pl.col("step").min()
+    )
+    for measure, by, total, _ in effects.sort("step", "by").iter_rows():
+        if MEASURES[measure] in measures:
+            steps[by][measure] = total
+    dollars: list[list[Cell]] = [
+        [label, *(amount(each, figures.get(each.name)) for each in measures)]
+        for label, figures in (
+            ("As received", run.raw),
+            *steps.items(),
+            ("As valued", run.valuation),
+        )
+    ]
+    return Section(
+        "Records and dollars",
+        [
+            Exhibit(
+                "Every record", ["", *map(str.capitalize, run.accounts)], counts, strong=[0, -1]
+            ),
+            Exhibit(
+                "Every dollar",
+                ["", *(each.label for each in measures)],
+                dollars if measures else [],
+                strong=[0, -1],
+            ),
+        ],
+    )
+
+
+def missing(run: Run) -> Section:
+    blocks = []
+    for kind, received in run.received.items():
+        counts = missing_items(received)
+        fields = [name for name in NEEDED[kind] if name != "member_id" or name in counts.columns]
+        absent = run.plan.files[kind].absent
+        divisions = counts.to_dicts() if "division" in received.present else []
+        rows: list[list[Cell]] = [
+            [
+                row["division"] or "(none)",
+                row["records"],
+                *("not applicable" if f in absent else row.get(f, "no column") for f in fields),
+            ]
+            for row in (
+                *divisions,
+                {**counts.drop("division").sum().row(0, named=True), "division": "All"},
+            )
+        ]
+        headers = ["Division", "Records", *(FIELDS[name].label.capitalize() for name in fields)]
+        blocks.append(Exhibit(f"Missing items: {kind}", headers, rows, strong=[-1]))
+    return Section("Missing items", blocks, "Blank or unreadable as received, before any fill.")
+
+
+def by_rule(exceptions: pl.DataFrame) -> pl.DataFrame:
+    """Each rule's exceptions by state, errors first, then by the open dollars at stake."""
+    return (
+        exceptions.group_by("rule")
+        .agg(
+            pl.col("severity").min(),
+            *((pl.col("state") == state).sum().alias(state) for state in STATES),
+            at_stake=pl.col("at_stake").filter(IS_OPEN).sum(),
+        )
+        .sort(pl.col("open") == 0, "severity", -pl.col("at_stake"), "rule")
+    )
+
+
+def exceptions(run: Run) -> Section:
+    if run.exceptions.is_empty():
+        return Section("Exceptions", intro="No rule found anything.")
+    summary: list[list[Cell]] = [
+        [
+            rule,
+            severity_badge(severity),
+            *(count or None for count in states),
+            figure(stake or None, "dollars"),
+        ]
+        for rule, severity, *states, stake in by_rule(run.exceptions).iter_rows()
+    ]
+    open_ones = run.exceptions.filter(IS_OPEN)
+    top: list[list[Cell]] = [
+        [
+            f"{row['file']}{', line ' + str(row['line']) if row['line'] else ''}",
+            row["member_id"],
+            Badge(row["rule"], severity_badge(row["severity"]).tone),
+            row["value"],
+            row["message"],
+            figure(row["at_stake"], "dollars"),
+        ]
+        for row in ranked(open_ones, _TOP_EXCEPTIONS).iter_rows(named=True)
+    ]
+    return Section(
+        "Exceptions",
+        [
+            Exhibit(
+                "By rule", ["Rule", "", *map(str.capitalize, STATES), "Open, at stake"], summary
+            ),
+            Exhibit(
+                "Open exceptions, by the pay or benefit at stake",
+                ["Where", "Member", "Rule", "Value", "Problem", "At stake"],
+                top,
+                f"{len(top):,} of {open_ones.height:,} are shown, with faults of whole files and "
+                "groups first. exceptions.csv has them all.",
+            ),
+        ],
+    )
+
+
+def describe_effects(effects: dict[str, Decimal]) -> str:
+    return "; ".join(
+        f"{MEASURES[name].label} {change:+,.{dict(count=0, sum=2, mean=4)[MEASURES[name].statistic]}f}"
+        for name, change in effects.items()
+    )
+
+
+def fills(run: Run) -> Section:
+    rows: list[list[Cell]] = [
+        [
+            result.fill.name,
+            " ".join(
+                filter(None, (result.fill.file, result.fill.field, f"({result.fill.method})"))
+            ),
+            " ".join([result.fill.reason, *result.notes]),
+            result.records,
+            describe_effects(result.effects) or "None",
+        ]
+        for result in run.fills
+    ]
+    decided = (
+        run.decisions.group_by("by", "decision", "status").len().sort("status", "by", "decision")
+    )
+    stale = run.decisions.filter(pl.col("status") != "applied")
+    return Section(
+        "Fills and decisions",
+        [
+            Exhibit("Fills, in order", ["Fill", "What", "Reason", "Records", "Effect"], rows),
+            Exhibit("Stewards' decisions", ["By", "Decision", "Status", "Number"], decided.rows()),
+            Exhibit(
+                "Decisions that no longer apply",
+                ["Member", "Rule", "Value then", "Decision", "By", "Status"],
+                stale.select("member_id", "rule", "value", "decision", "by", "status").rows(),
+                "Lapsed: the value has changed. Unmatched: the exception is gone.",
+                complete_in="decisions.csv",
+            ),
+        ],
+        "changes.csv and excluded.csv list every record."
+        if rows or decided.height
+        else "The plan has no fills, and nothing was changed.",
+    )
+
+
+def files(run: Run) -> Section:
+    blocks = []
+    for kind, received in run.received.items():
+        for source in received.sources[:20]:
+            mapped = "; ".join(
+                f"{f} \u2190 {' + '.join(h)}" for f, h in sorted(source.mapping.items())
+            )
+            unmapped = "; ".join(f"{h} ({raw})" for h, raw in raw_names(source.unmapped).items())
+            notes = [*source.table.remarks.notes[:40], f"Columns: {mapped}."]
+            notes += [f"Kept in the warehouse, but mapped to no field: {unmapped}."] * bool(
+                unmapped
+            )
+            blocks.append(Notes(f"{source.table.source} ({kind})", notes))
+    return Section("How the files were read", blocks)
+
+
+def coverage(run: Run) -> Section:
+    tallies: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
+    skipped: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for each in run.coverage:
+        if each.why_not:
+            skipped[each.why_not][each.rule].append(each.file)
+        else:
+            for index, count in enumerate((each.passed, each.failed, each.not_checkable)):
+                tallies[each.rule][index] += count
+    not_run = [
+        f"As {why}: "
+        + ", ".join(
+            f"{r} ({', '.join(kinds)})" if r in tallies else r for r, kinds in rules.items()
+        )
+        + "."
+        for why, rules in skipped.items()
+    ]
+    if disabled := [name for name, settings in run.plan.rules.items() if not settings.enabled]:
+        not_run.append(f"As the plan turns them off: {', '.join(disabled)}.")
+    rows: list[list[Cell]] = [[name, *tallies[name]] for name in run.rules if name in tallies]
+    return Section(
+        "Checks made",
+        [
+            Exhibit(
+                "",
+                ["Rule", "Passed", "Failed", "Not checkable"],
+                rows,
+                "Not checkable: a value that the rule needs is blank, or it does not apply.",
+                complete_in="coverage.csv",
+            ),
+            Notes("Rules that could not run", not_run),
+        ],
+    )

@@ -1,0 +1,94 @@
+"""summary.json."""
+
+import json
+from dataclasses import asdict
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.reconcile.run import Run
+from rollcheck.schemas.exceptions import IS_OPEN, STATES
+from rollcheck.schemas.fields import NEEDED
+from rollcheck.schemas.received import Received
+
+
+def to_json(document: object) -> str:
+    return json.dumps(document, indent=2, ensure_ascii=False, default=_plain) + "\n"
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Decimal):
+        # A double holds every amount under ten trillion to the cent.
+        return int(value) if value == value.to_integral_value() else float(value)
+    return str(value)
+
+
+def missing_items(received: Received) -> pl.DataFrame:
+    """By division: the records, and how many lack each needed field that has a column."""
+    fields = {
+        field: pl.col("age" if field == "birth_date" else field).null_count()
+        for field in NEEDED[received.kind]
+        if ("age" if field == "birth_date" else field) in received.present
+    }
+    by_division = received.records.group_by("division").agg(records=pl.len(), **fields)
+    return by_division.sort("division", nulls_last=True)
+
+
+def summary_json(run: Run) -> str:
+    states = dict(run.exceptions["state"].value_counts().rows())
+    severities = dict(run.exceptions.filter(IS_OPEN)["severity"].value_counts().rows())
+    between = run.movement.between_kinds if run.movement else {}
+    return to_json(
+        {
+            "format": 1,
+            "plan": run.plan.name,
+            "valuation_date": run.plan.valuation_date,
+            "verdict": run.verdict.word,
+            "files": {kind: asdict(account) for kind, account in run.accounts.items()},
+            "raw": run.raw,
+            "valuation": run.valuation,
+            "fills": [
+                {
+                    "name": result.fill.name,
+                    "records": result.records,
+                    "not_computed": result.not_computed,
+                    "reason": result.fill.reason,
+                    "effects": result.effects,
+                    "notes": result.notes,
+                }
+                for result in run.fills
+            ],
+            "totals": [
+                {
+                    "name": tie.name,
+                    "measure": tie.measure.name,
+                    "statement": tie.statement,
+                    "census": tie.census,
+                    "difference": tie.difference,
+                    "ratio": tie.ratio,
+                    "passed": tie.passed,
+                    "part": tie.is_part,
+                    "clues": tie.clues,
+                }
+                for tie in run.verdict.tie_outs
+            ],
+            "movement": [{"from": a, "to": b, "count": n} for (a, b), n in between.items()],
+            "gates": [
+                {"name": gate.name, "share": gate.observed, "limit": gate.high, "passed": passed}
+                for gate, passed in run.verdict.gates
+            ],
+            "proofs": [
+                {"name": p.name, "computed": p.computed, "reported": p.reported, "passed": p.passed}
+                for p in run.proofs
+            ],
+            "exceptions": {
+                "open_errors": severities.get("error", 0),
+                "open_warnings": severities.get("warning", 0),
+                **{state: states.get(state, 0) for state in STATES},
+            },
+            "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
+            "missing": {
+                kind: missing_items(each).to_dicts() for kind, each in run.received.items()
+            },
+        }
+    )

@@ -1,0 +1,1 @@
+"""Declarations: fields, measures, the plan file, and the frames that steps exchange."""

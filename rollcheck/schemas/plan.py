@@ -1,0 +1,357 @@
+"""The plan file's model. docs/plan-file.md describes every key."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, StringConstraints
+from pydantic import Field as Key
+
+from rollcheck.schemas.fields import KINDS, Kind
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _iso_only(value: object) -> object:
+    # pydantic would take a bare number for seconds since 1970.
+    if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value).strip()):
+        return value.strip() if isinstance(value, str) else value
+    raise ValueError("is not a date. Write it as 2025-06-30")
+
+
+def _period(value: object) -> object:
+    return PERIOD_WORDS.get(str(value).lower().replace("-", ""), value)
+
+
+def _delimiter(value: object) -> object:
+    return "\t" if value in ("tab", "\\t") else value
+
+
+PERIODS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "semimonth": 24, "biweek": 26, "week": 52}
+PERIOD_WORDS = {
+    word: period
+    for period, words in {
+        "year": "year years yearly annual annually annualized annualised annum yr yrs ann annl",
+        "quarter": "quarter quarterly qtr",
+        "month": "month months monthly mo mos mth mths mthly mnth mnthly mon",
+        "semimonth": "semimonth semimonthly",
+        "biweek": "biweek biweekly biwkly fortnight fortnightly",
+        "week": "week weekly wk wkly",
+        "day": "day days daily diem",
+        "hour": "hour hours hourly hr hrly",
+    }.items()
+    for word in words.split()
+}
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Texts = Annotated[list[Text], BeforeValidator(_listed)]
+Day = Annotated[date, BeforeValidator(_iso_only)]
+Share = Annotated[Decimal, Key(ge=0, le=1)]
+Positive = Annotated[Decimal, Key(gt=0)]
+Count = Annotated[int, Key(ge=1)]
+Period = Annotated[
+    Literal["year", "quarter", "month", "semimonth", "biweek", "week", "day", "hour"],
+    BeforeValidator(_period),
+]
+Delimiter = Annotated[str, Key(min_length=1, max_length=1), BeforeValidator(_delimiter)]
+Severity = Literal["error", "warning"]
+Method = Literal[
+    "constant", "expression", "prior", "average", "entry-age", "split", "annualise",
+    "exclude", "merge", "move", "add",
+]  # fmt: skip
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class About(Section):
+    name: Text
+    valuation_date: Day
+    prior: Text | None = None
+    warehouse: Text = "census.duckdb"
+    id_key: Text = "rollcheck.key"
+    cola: Share | None = None
+
+
+class Span(Section):
+    start: Count
+    width: Count
+    decimals: Annotated[int, Key(ge=0, le=9)] = 0
+
+
+class Selection(Section):
+    column: Text
+    values: Annotated[list[str], BeforeValidator(_listed)]
+
+
+class FileOptions(Section):
+    """How to read a file. All of it is optional, and otherwise detected."""
+
+    key: Texts = []
+    columns: dict[str, Texts] = {}
+    ignore: Texts = []
+    absent: Texts = []
+    per: dict[str, Period] = {}
+    period_column: dict[str, Text] = {}
+    codes: dict[str, dict[str, str | bool] | list[str]] = {}
+    hours_per_year: Positive | None = None
+    days_per_year: Positive | None = None
+    select: Selection | None = None
+    sheet: Text | Count | None = None
+    header_row: Annotated[int, Key(ge=0)] | None = None
+    encoding: Text | None = None
+    delimiter: Delimiter | None = None
+    date_order: Literal["mdy", "dmy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    layout: dict[str, Span] = {}
+    record_length: Count | None = None
+    header_records: Annotated[int, Key(ge=0)] | None = None
+    trailer_records: Annotated[int, Key(ge=0)] | None = None
+    trailer: dict[str, Span] = {}
+
+
+class FileSpec(FileOptions):
+    path: Annotated[Texts, Key(min_length=1)]
+
+
+class ExclusionMark(Section):
+    column: Text
+    values: Annotated[list[str], BeforeValidator(_listed)] = []
+
+
+class ActuaryFile(FileSpec):
+    excluded: ExclusionMark | None = None
+    compare: dict[str, Text] = {}
+
+
+class RuleSettings(BaseModel):
+    """Other keys are a built-in rule's parameters, or a plan's own rule."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+    enabled: bool = True
+    severity: Severity | None = None
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class OwnRule(Section):
+    file: Annotated[list[Kind], BeforeValidator(_listed)] = list(KINDS)
+    where: Text
+    field: Text | None = None
+    message: Text | None = None
+
+
+class Fill(Section):
+    name: Text
+    file: Kind
+    method: Method
+    reason: Text
+    field: Text | None = None
+    value: bool | int | Decimal | date | str | None = None
+    where: Text | None = None
+    flagged: Text | None = None
+    by: Texts = []
+    statistic: Literal["mean", "median", "mode"] = "mean"
+    shares: dict[str, Share] = {}
+    minimum_days: Count = 30
+    take: dict[str, Literal["max", "sum", "min", "first", "last"]] = {}
+    to: Kind | None = None
+    count: Count | None = None
+
+
+class Item(Section):
+    label: Text
+    amount: Decimal
+
+
+class Total(Section):
+    name: Text
+    measure: Text
+    amount: Decimal | None = None
+    scale: Positive = Decimal(1)
+    tolerance: Share | None = None
+    source: str = ""
+    where: Text | None = None
+    basis: Literal["valuation", "raw"] = "valuation"
+    items: list[Item] = []
+    table: Text | None = None
+    sheet: Text | Count | None = None
+    by: Text = "employer"
+    column: Text | None = None
+
+
+class Gate(Section):
+    file: Kind
+    field: Text | None = None
+    max_missing: Share | None = None
+    max_filled: Share | None = None
+    max_excluded: Share | None = None
+
+
+class ColaFormula(Section):
+    smoothed_return: Decimal
+    hurdle: Decimal
+    funded_ratio: Positive
+    floor: Share = Decimal(0)
+    cap: Share = Decimal(1)
+    cap_when_overfunded: Share | None = None
+
+
+class ColaGroup(Section):
+    name: Text
+    where: Text
+    rate: Share
+
+
+class Cola(Section):
+    rate: Share | None = None
+    formula: ColaFormula | None = None
+    groups: list[ColaGroup] = []
+    effective_date: Day | None = None
+    minimum_age: Positive | None = None
+    waiting_years: Count | None = None
+    waiting_in_calendar_years: bool = False
+    waiting_ends_at_age: Positive | None = None
+    compound: bool = True
+    one_off: Share | None = None
+
+
+class Decrement(Section):
+    cause: Literal["death", "retirement", "termination"]
+    file: Kind = "active"
+    rates: Annotated[dict[int, Share], Key(min_length=1)]
+
+
+class Load(Section):
+    name: Text
+    rate: Share
+    applies_to: Text
+    reason: Text
+
+
+class NetPosition(Section):
+    opening: Decimal
+    contributions: Decimal
+    income: Decimal
+    benefits: Decimal
+    expenses: Decimal = Decimal(0)
+    other: Decimal = Decimal(0)
+    reported: Decimal
+    tolerance: Decimal = Decimal(0)
+
+
+class Deferral(Section):
+    loss: Decimal
+    weight: Share = Decimal(1)
+
+
+class SmoothedAssets(Section):
+    market_value: Decimal
+    unrecognised: list[Deferral]
+    corridor: Share | None = None
+    reported: Decimal
+    tolerance: Decimal = Decimal(5)
+
+
+class LiabilityRoll(Section):
+    opening: Decimal
+    service_cost: Decimal
+    benefits: Decimal
+    rate: Share
+    years: Positive = Decimal(1)
+    reported: Decimal
+    tolerance: Decimal = Decimal(1)
+
+
+class Proofs(Section):
+    net_position: NetPosition | None = None
+    smoothed_assets: SmoothedAssets | None = None
+    liability: LiabilityRoll | None = None
+
+
+class AuditOptions(Section):
+    tolerance: dict[str, Annotated[Decimal, Key(ge=0)]] = {}
+    relative_tolerance: dict[str, Share] = {}
+
+
+class ReportOptions(Section):
+    withhold_below: Annotated[int, Key(ge=0)] = 0
+    workbook_rows: Count = 100_000
+    employer_workbooks: bool = False
+
+
+EVENTS = ("deaths", "refunds", "terminations")
+
+
+class Plan(Section):
+    plan: About
+    files: Annotated[dict[Kind, FileSpec], Key(min_length=1)]
+    rules: dict[str, RuleSettings] = {}
+    fills: list[Fill] = []
+    totals: list[Total] = []
+    gates: list[Gate] = []
+    deaths: FileSpec | None = None
+    refunds: FileSpec | None = None
+    terminations: FileSpec | None = None
+    cola: Cola | None = None
+    decrements: list[Decrement] = []
+    actuary: dict[Kind, ActuaryFile] = {}
+    audit: AuditOptions = AuditOptions()
+    loads: list[Load] = []
+    proofs: Proofs = Proofs()
+    report: ReportOptions = ReportOptions()
+
+    _path: Path = PrivateAttr(default=Path("plan.toml"))
+    _text: str = PrivateAttr(default="")
+    _sha256: str = PrivateAttr(default="")
+
+    def read_from(self, path: Path, text: str, sha256: str) -> None:
+        self._path, self._text, self._sha256 = path, text, sha256
+
+    @property
+    def text(self) -> str:
+        return self._text
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def sha256(self) -> str:
+        return self._sha256
+
+    @property
+    def name(self) -> str:
+        return self.plan.name
+
+    @property
+    def valuation_date(self) -> date:
+        return self.plan.valuation_date
+
+    @property
+    def warehouse(self) -> Path:
+        return self.locate(self.plan.warehouse).resolve()
+
+    @property
+    def default_out(self) -> Path:
+        stem = self.path.stem
+        return self.path.parent / ("out" if stem == "plan" else f"out-{stem}")
+
+    @property
+    def cola_terms(self) -> Cola | None:
+        return self.cola or (None if self.plan.cola is None else Cola(rate=self.plan.cola))
+
+    @property
+    def events(self) -> dict[str, FileSpec]:
+        return {name: spec for name in EVENTS if (spec := getattr(self, name))}
+
+    def locate(self, relative: str) -> Path:
+        # A plan written on Windows must run on a Linux scheduler too.
+        return self.path.parent / relative.replace("\\", "/")

@@ -1,0 +1,96 @@
+"""What intake hands on: the cells as they came, and the records made from them."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.schemas.fields import Kind
+
+# The line number among a file's own columns. Headers are trimmed, so none can have this name.
+LINE = " line"
+# Lines that gave no record, with the reason and their text.
+LINES = pl.Schema({"line": pl.Int64(), "reason": pl.String(), "text": pl.String()})
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fault of a whole column or group."""
+
+    field: str | None
+    value: str
+    message: str
+    rows: pl.Series | None = None  # the records concerned, where a fill could mend them
+    at_stake: Decimal | None = None
+
+
+@dataclass
+class Remarks:
+    """What was detected or assumed while reading a file. Notes hold no members' data."""
+
+    notes: list[str] = field(default_factory=list)
+    findings: list[tuple[str, Finding]] = field(default_factory=list)  # by rule name
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def flag(self, rule: str, field: str | None, value: str, message: str) -> None:
+        self.findings.append((rule, Finding(field, value, message)))
+
+
+@dataclass(frozen=True)
+class TotalRow:
+    """A total row or a trailer record."""
+
+    line: int
+    cells: list[tuple[str | None, str]]  # each cell, with its header if it stands under one
+
+
+@dataclass(frozen=True)
+class Table:
+    """The member rows of one file or sheet, as text."""
+
+    source: str
+    headers: list[str]
+    cells: pl.DataFrame  # LINE, then one column for each header, named for it
+    skipped: pl.DataFrame  # LINES: titles, blanks, totals, footnotes
+    unreadable: pl.DataFrame  # LINES
+    remarks: Remarks
+    totals: list[TotalRow]
+    from_workbook: bool = False
+    serial_1904: bool = False
+    semicolons: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table, and how its columns became fields."""
+
+    table: Table
+    first_row: int
+    mapping: dict[str, list[str]]  # field -> headers
+    day_first: bool
+
+    @property
+    def unmapped(self) -> list[str]:
+        mapped = {header for headers in self.mapping.values() for header in headers}
+        return [header for header in self.table.headers if header not in mapped]
+
+
+@dataclass(frozen=True)
+class Received:
+    """One kind's records, from all its files."""
+
+    kind: Kind
+    records: pl.DataFrame
+    sources: list[Source]
+    present: frozenset[str]  # fields that have a column, or follow from one
+    missing_columns: list[str]
+
+    @property
+    def unreadable(self) -> int:
+        return sum(source.table.unreadable.height for source in self.sources)
+
+    @property
+    def read(self) -> int:
+        return self.records.height + self.unreadable

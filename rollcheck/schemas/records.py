@@ -1,0 +1,114 @@
+"""The frame of records that passes from step to step.
+
+Beside its kind's fields, a frame has these columns:
+
+    row            a number that is unique in the run; frames are sorted by it
+    source, line   where a person finds the record; null for an assumed record
+    own_id         whether member_id came from an id column, rather than a key or an SSN
+    fingerprint    equal for identical rows
+    raw_<header>   each column that maps to no field
+    fault_<field>  why a cell gave no value, with its text in cell_<field>; only where there are any
+"""
+
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+
+import polars as pl
+
+from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
+
+Census = dict[Kind, pl.DataFrame]
+ROW = pl.Int64()
+
+
+class Fault(StrEnum):
+    """Each value completes the sentence "The birth date ..."."""
+
+    DATE = "is not a date"
+    DATE_ORDER = "cannot be read, as its column mixes day-first and month-first dates"
+    NUMBER = "is not a number"
+    DECIMAL_MARK = "does not use the same decimal mark as the rest of its column"
+    SCIENTIFIC = "was turned into scientific notation, probably by Excel, and its digits are lost"
+    EXCEL_ERROR = "is an Excel error"
+    SSN = "is not nine digits"
+    FLAG = "is neither yes nor no"
+    CODE = "is not in the list of codes"
+    PERIOD = "is an hourly or daily rate"
+
+
+def fault_of(records: pl.DataFrame, field: str) -> pl.Expr:
+    return column_or_null(records, f"fault_{field}")
+
+
+def column_or_null(frame: pl.DataFrame, name: str) -> pl.Expr:
+    if name in frame.columns:
+        return pl.col(name)
+    field = FIELDS.get(name.removeprefix("prior_"))
+    return pl.lit(None, field.dtype if field else pl.String).alias(name)
+
+
+def with_all_fields(frame: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+    return frame.with_columns(column_or_null(frame, name) for name in fields_of(kind))
+
+
+def stack(census: Census, columns: Sequence[str]) -> pl.DataFrame:
+    """All kinds in one frame, with the kind in `file`."""
+    return pl.concat(
+        census[kind].select(
+            pl.lit(kind).alias("file"), *(column_or_null(census[kind], name) for name in columns)
+        )
+        for kind in KINDS
+        if kind in census
+    )
+
+
+def among(values: pl.Series, column: str = "row") -> pl.Expr:
+    return pl.col(column).is_in(values.implode())
+
+
+def gather(frames: Iterable[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
+    """Concatenate into exactly this schema; columns that a frame lacks are null."""
+    fitted = [
+        frame.with_columns(
+            (pl.col(name).cast(dtype) if name in frame.columns else pl.lit(None, dtype)).alias(name)
+            for name, dtype in schema.items()
+        ).select(schema.names())
+        for frame in frames
+        if frame.height
+    ]
+    return pl.concat(fitted) if fitted else schema.to_frame()
+
+
+def is_dependant(records: pl.DataFrame) -> pl.Expr:
+    """Paid on someone else's service."""
+    payee_type = column_or_null(records, "payee_type")
+    return payee_type.is_in(["beneficiary", "alternate_payee"]).fill_null(False)
+
+
+def role(records: pl.DataFrame) -> pl.Expr:
+    """Tells apart the people who may share one id: the member, a survivor, an alternate payee."""
+    payee_type = column_or_null(records, "payee_type")
+    return pl.when(is_dependant(records)).then(payee_type).otherwise(pl.lit("member")).alias("role")
+
+
+def identifying_ssn() -> pl.Expr:
+    """The SSN, unless it is masked or is a filler that many people are given."""
+    ssn = pl.col("ssn")
+    return pl.when(~ssn.str.starts_with("*") & ~ssn.is_in(["000000000", "999999999"])).then(ssn)
+
+
+def shown(field: str, value: pl.Expr | None = None) -> pl.Expr:
+    """A field's value as outputs show it: as text, and an SSN by its last four digits."""
+    text = (pl.col(field) if value is None else value).cast(pl.String)
+    return pl.lit("***-**-") + text.str.tail(4) if FIELDS[field].type is Type.SSN else text
+
+
+def hide_ssns(text: pl.Expr) -> pl.Expr:
+    """Mask whatever could be an SSN, in text that may have come from any column."""
+    return text.str.replace_all(r"\b\d{3}[- ]?\d{2}[- ]?(\d{4})\b", "***-**-$1")
+
+
+def canonical(records: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+    """The columns of a valuation file."""
+    extras = ["source"] if records["source"].drop_nulls().n_unique() > 1 else []
+    return records.select("line", *fields_of(kind), *extras).with_columns(ssn=shown("ssn"))

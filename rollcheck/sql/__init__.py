@@ -1,0 +1,1 @@
+"""DuckDB: the warehouse, named queries, and the sandbox for a plan's own SQL."""

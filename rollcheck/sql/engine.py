@@ -1,0 +1,56 @@
+"""The one module that connects to DuckDB."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+Connection = duckdb.DuckDBPyConnection
+
+_OFFLINE = {
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "python_enable_replacements": "false",
+}
+
+
+def connect(path: Path, *, read_only: bool = False) -> Connection:
+    # The older storage format keeps the file open to auditors' older clients.
+    config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
+    connection = duckdb.connect(str(path), read_only=read_only, config={**config})
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def sandbox() -> Connection:
+    """An empty database that can reach no file and no network, and cannot be told to."""
+    connection = duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
+    connection.execute(
+        "SET enable_progress_bar = false;"
+        "SET enable_external_access = false;"
+        "SET lock_configuration = true"
+    )
+    return connection
+
+
+@cache
+def named(name: str) -> str:
+    return (files("rollcheck.sql") / "queries" / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def query(
+    name: str, parameters: Mapping[str, object] | None = None, **frames: pl.DataFrame
+) -> pl.DataFrame:
+    """Run a named query over frames, which it sees as tables."""
+    with sandbox() as connection:
+        for table, frame in frames.items():
+            connection.register(table, frame)
+        return connection.sql(named(name), params=parameters).pl()
+
+
+def sha256(texts: pl.Series) -> pl.Series:
+    """Hex digests. Unlike polars' own hash, they are the same in every version."""
+    return query("sha256", texts=texts.to_frame("text")).to_series()

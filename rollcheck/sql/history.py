@@ -1,0 +1,112 @@
+"""Reads earlier runs and decisions back from the warehouse."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.schemas.exceptions import DECISIONS
+from rollcheck.schemas.fields import KINDS, Kind, fields_of
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.records import Census, among, gather
+from rollcheck.sql.warehouse import Warehouse, reading
+
+StoredRun = dict[str, Any]  # a row of the `runs` table
+
+
+def plan_file(plan: Plan, warehouse: Path) -> str:
+    """A plan's path as a warehouse records it, so that the two can move together."""
+    return relative_path(plan.path, warehouse.parent)
+
+
+def relative_path(path: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.resolve().as_posix()
+
+
+def of_plans(plans: Sequence[Plan], warehouse: Path) -> pl.Expr:
+    """Selects runs or decisions, even after a plan was renamed or its file was moved."""
+    return pl.col("plan").is_in([plan.name for plan in plans]) | pl.col("plan_file").is_in(
+        [plan_file(plan, warehouse) for plan in plans]
+    )
+
+
+def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> pl.DataFrame:
+    """The runs of one plan and valuation date, oldest first."""
+    warehouse = warehouse or plan.warehouse
+    runs = store.query("runs").filter(
+        of_plans([plan], warehouse), valuation_date=plan.valuation_date
+    )
+    same_file = runs.filter(plan_file=plan_file(plan, warehouse))
+    return same_file if same_file.height else runs
+
+
+def latest_run(store: Warehouse, plan: Plan) -> StoredRun:
+    runs = runs_of(store, plan)
+    if runs.is_empty():
+        raise RollcheckError(f"{plan.path}: the warehouse has no run of this plan. Run it first.")
+    return runs.row(-1, named=True)
+
+
+def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
+    """The stored runs that this one was compared with, the latest year first."""
+    by_fingerprint = {each["fingerprint"]: each for each in store.query("runs").to_dicts()}
+    found = []
+    while earlier := by_fingerprint.get(run["prior_fingerprint"]):
+        found.append(run := earlier)
+    return found
+
+
+def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
+    """A run's records after corrections, with those a steward `excluded`; and as valued."""
+    exclusions = store.query("stored_exclusions", run_id=run["run_id"])
+    stages = {
+        kind: store.query("stored_records", run_id=run["run_id"], file=kind).select(
+            "stage", "row", "own_id", *fields_of(kind)
+        )
+        for kind in KINDS
+    }
+    edited = pl.concat(frame.filter(stage="valuation")["row"] for frame in stages.values())
+    left_out = pl.concat([edited, exclusions["row"]])
+    by_steward = among(exclusions.filter(cause="decision")["row"]).alias("excluded")
+
+    def at(kind: Kind, stage: str, replaced: pl.Series) -> pl.DataFrame:
+        kept = (pl.col("stage") == "received") & ~among(replaced)
+        return stages[kind].filter(kept | (pl.col("stage") == stage)).drop("stage")
+
+    corrected = {
+        kind: at(kind, "corrected", stages[kind].filter(stage="corrected")["row"]).with_columns(
+            by_steward
+        )
+        for kind in KINDS
+        if kind in json.loads(run["fields_present"])
+    }
+    valued = {
+        kind: at(kind, "valuation", left_out)
+        for kind in KINDS
+        if kind in json.loads(run["summary"])["files"]
+    }
+    return corrected, valued
+
+
+def decision_log(chain: Sequence[Plan]) -> pl.DataFrame:
+    """Every decision on a plan and its earlier years, from whichever warehouses they use."""
+    logs = []
+    for path in dict.fromkeys(plan.warehouse for plan in chain):
+        if path.exists():
+            with reading(path) as store:
+                logs.append(decisions_in(store, chain, path))
+    return gather(logs, DECISIONS).unique("decision_id").sort("decided_at", "decision_id")
+
+
+def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> pl.DataFrame:
+    # A later year's decision does not reach back, or last year's valuation would keep changing.
+    return store.query("decisions").filter(
+        of_plans(chain, path), pl.col("valuation_date") <= chain[0].valuation_date
+    )

@@ -1,0 +1,1 @@
+SELECT DISTINCT file FROM sources WHERE run_id = $run_id AND day_first

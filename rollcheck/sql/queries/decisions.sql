@@ -1,0 +1,1 @@
+SELECT * FROM decisions ORDER BY decided_at, decision_id

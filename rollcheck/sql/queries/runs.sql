@@ -1,0 +1,1 @@
+SELECT * EXCLUDE (plan_text) FROM runs ORDER BY run_id

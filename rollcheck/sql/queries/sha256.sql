@@ -1,0 +1,1 @@
+SELECT sha256(text) AS digest FROM texts

@@ -1,0 +1,1 @@
+SELECT "row", cause FROM exclusions WHERE run_id = $run_id

@@ -1,0 +1,183 @@
+"""Opens the warehouse: waits for its lock, checks its format, and keeps it private."""
+
+import getpass
+import os
+import random
+import re
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.sql.engine import Connection, connect, named
+
+LOCK_WAIT_SECONDS = 120.0
+MIGRATIONS = [
+    script.read_text(encoding="utf-8")
+    for script in sorted((files("rollcheck.sql") / "migrations").iterdir(), key=str)
+    if script.name.endswith(".sql")
+]
+_BUSY = re.compile(r"set lock|another process|different configuration|already open", re.IGNORECASE)
+# DuckDB will not open one file both to read and to write within a process.
+_in_this_process = threading.RLock()
+
+
+class Warehouse:
+    """An open warehouse. Even a reader blocks other processes' writes, so hold it briefly."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def query(self, name: str, /, **parameters: object) -> pl.DataFrame:
+        return self._connection.sql(named(name), params=parameters or None).pl()
+
+    def append(self, table: str, rows: pl.DataFrame, /, **constants: object) -> None:
+        """Insert by column name. `constants` are columns with one value for all the rows."""
+        filled = rows.select(c.name for c in rows.iter_columns() if c.null_count() < rows.height)
+        if filled.width:
+            extra = "".join(f', ${name} AS "{name}"' for name in constants)
+            self._insert(
+                f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", filled, constants
+            )
+
+    def append_cells(self, lines: pl.Series, cells: pl.DataFrame, **constants: object) -> None:
+        """Store a table's rows. Needs run_id, source_id and first_row."""
+        rows = cells.select(
+            *(pl.nth(index).alias(f"c{index}") for index in range(cells.width)),
+            line=lines,
+            position=pl.int_range(pl.len()),
+        )
+        listed = ", ".join(rows.columns[:-2])
+        self._insert(
+            "INSERT INTO raw_rows SELECT $run_id, $source_id, $first_row + position, line, "
+            f"[{listed}] FROM incoming",
+            rows,
+            constants,
+        )
+
+    def _insert(self, sql: str, rows: pl.DataFrame, parameters: Mapping[str, object]) -> None:
+        self._connection.register("incoming", rows)
+        self._connection.execute(sql, parameters or None)
+        self._connection.unregister("incoming")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Warehouse]:
+    if not path.exists():
+        raise RollcheckError(f"{path}: there is no warehouse yet. Run the plan first.")
+    with _opened(path, read_only=True) as connection:
+        if _version(path, connection) == len(MIGRATIONS):
+            yield Warehouse(connection)
+            return
+    with writing(path) as migrated:
+        yield migrated
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Warehouse]:
+    """One transaction: everything in the block is stored, or nothing is."""
+    with _in_this_process, _owner_only():
+        if not path.exists():
+            _create(path)
+        with _opened(path, read_only=False) as connection:
+            version = _version(path, connection)
+            connection.begin()
+            _migrate(connection, version)
+            yield Warehouse(connection)
+            connection.commit()
+
+
+@contextmanager
+def _opened(path: Path, *, read_only: bool) -> Iterator[Connection]:
+    with _in_this_process:
+        connection = _wait_for(path, read_only)
+        try:
+            yield connection
+        except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException):
+            raise PassingError(
+                f"{path}: the warehouse could not be written or read, and nothing was stored. "
+                "Check that the disk has free space."
+            ) from None
+        finally:
+            connection.close()
+
+
+def _wait_for(path: Path, read_only: bool) -> Connection:
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            return connect(path, read_only=read_only)
+        except duckdb.Error as error:
+            cause = str(error).splitlines()[0]
+            if not _BUSY.search(cause):
+                raise RollcheckError(
+                    f"{path}: it cannot be opened as a warehouse ({cause}). Check its permissions "
+                    "and the free space, or name another file in plan.warehouse."
+                ) from None
+            if time.monotonic() > deadline:
+                raise PassingError(
+                    f"{path}: another program is holding the warehouse. Close it, and try again."
+                ) from None
+            time.sleep(random.uniform(0.02, 0.1))
+
+
+def _version(path: Path, connection: Connection) -> int:
+    try:
+        [(version,)] = connection.execute("SELECT max(version) FROM format").fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException):
+        raise RollcheckError(
+            f"{path}: it is a database, but not a rollcheck warehouse. "
+            "Name another file in plan.warehouse."
+        ) from None
+    if version > len(MIGRATIONS):
+        raise RollcheckError(
+            f"{path}: the warehouse is in format {version}, from a newer version of rollcheck; "
+            f"this one reads up to format {len(MIGRATIONS)}. Upgrade rollcheck."
+        )
+    return int(version)
+
+
+def _migrate(connection: Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+        connection.execute(script)
+        connection.execute("INSERT INTO format VALUES (?)", [number])
+
+
+def _create(path: Path) -> None:
+    """Build it under another name, so that no crash leaves half a warehouse in its place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    try:
+        with _opened(draft, read_only=False) as connection:
+            connection.execute("CREATE TABLE format (version INTEGER NOT NULL)")
+            _migrate(connection, 0)
+            connection.checkpoint()
+        if sys.platform == "win32":
+            grant = ["/inheritance:r", "/grant:r", f"{getpass.getuser()}:F"]
+            subprocess.run(["icacls", str(draft), *grant], capture_output=True, check=False)
+        os.link(draft, path)  # unlike a rename, it fails if another run got there first
+    except FileExistsError:
+        pass
+    except OSError:
+        if not path.exists():  # some network drives have no links
+            draft.rename(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _owner_only() -> Iterator[None]:
+    # DuckDB makes its log file itself, so only the process's mask can keep that private.
+    mask = os.umask(0o077)
+    try:
+        yield
+    finally:
+        os.umask(mask)

@@ -1,0 +1,1 @@
+"""The job's steps, as plain functions."""

@@ -1,0 +1,35 @@
+"""Stores a run and replaces its output files: both, or neither."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from rollcheck.audit.result import Audit
+from rollcheck.intake.files import Inputs
+from rollcheck.reconcile.run import Run
+from rollcheck.reports.outputs import MANIFEST, write_data, write_documents, write_manifest
+from rollcheck.sql.warehouse import writing
+from rollcheck.steps.folder import replacing
+from rollcheck.steps.store import store_run
+
+
+def publish(
+    run: Run, audit: Audit | None, earlier: Sequence[Run], inputs: Sequence[Inputs], out: Path
+) -> list[Path]:
+    """`earlier` are prior years that had to be run. Returns the edited files that were kept."""
+    warehouse = run.plan.warehouse
+    with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(2) as pool:
+        # The documents keep Python busy while DuckDB and polars work outside its lock.
+        writers = [
+            pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
+        ]
+        with writing(warehouse) as store:
+            for year in (*earlier, run):
+                store_run(store, year, warehouse)
+            for writer in writers:
+                writer.result()
+            write_manifest(run, audit, draft.path, out)
+            for each in inputs:
+                each.check_unchanged()
+            draft.swap()
+    return draft.kept
