@@ -1,1 +1,43 @@
-"""rollcheck."""
+"""Checks pension census data, and accounts for every record and every dollar.
+
+The names in `__all__` are the public API; see docs/python-api.md. Everything else may change.
+"""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from rollcheck.errors import RollcheckError
+from rollcheck.flows.outcome import Outcome
+
+if TYPE_CHECKING:
+    import polars
+
+__all__ = ["Outcome", "RollcheckError", "audit", "read", "run"]
+
+
+def run(plan: Path | str, out: Path | str | None = None, *, direct: bool = True) -> Outcome:
+    """Do what `rollcheck run` does. With `direct=False` it runs as a Prefect flow."""
+    from rollcheck.flows.launch import run_alone
+
+    return run_alone(Path(plan), Path(out) if out else None, audit=False, direct=direct)
+
+
+def audit(plan: Path | str, out: Path | str | None = None, *, direct: bool = True) -> Outcome:
+    """Do what `rollcheck audit` does."""
+    from rollcheck.flows.launch import run_alone
+
+    return run_alone(Path(plan), Path(out) if out else None, audit=True, direct=direct)
+
+
+def read(
+    file: Path | str,
+    kind: Literal["active", "inactive", "retiree"],
+    *,
+    plan: Path | str | None = None,
+    valuation_date: date | None = None,
+) -> "polars.DataFrame":
+    """A file's records as `rollcheck read` prints them. What cannot be read raises a warning."""
+    from rollcheck.steps.single_file import read_frame
+
+    return read_frame(Path(file), kind, Path(plan) if plan else None, valuation_date)

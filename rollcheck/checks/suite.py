@@ -67,7 +67,7 @@ def start_worker() -> None:
 
 
 def run_suite(name: str, expectations: list[Expectation]) -> SuiteResult:
-    request = {"name": name, "expectations": [asdict(each) for each in expectations]}
+    request: Json = {"name": name, "expectations": [asdict(each) for each in expectations]}
     with _one_at_a_time:
         return SuiteResult(**(_ask_worker(request) or _validate(**request)))
 

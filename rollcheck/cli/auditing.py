@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rollcheck.checks.suite import start_worker
 from rollcheck.cli.arguments import KindName, PlanPath
 
 
@@ -64,6 +65,7 @@ def sample(
         words, passed = sampling.conclusion("Sample", size, errors, design)
         told = [words]
     else:
+        start_worker()
         from rollcheck.flows.job import Job
         from rollcheck.schemas.plan import FileOptions
         from rollcheck.steps.plans import load_chain, load_plan
@@ -92,8 +94,6 @@ def verify(
     ] = None,
 ) -> None:
     """Prove that an output folder is unaltered and follows from its inputs."""
-    from rollcheck.checks.suite import start_worker
-
     start_worker()
     from rollcheck.cli import terminal
     from rollcheck.flows import verification

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rollcheck.checks.suite import start_worker
 from rollcheck.cli.arguments import Direct, Out, PlanPath, PlanPaths
 from rollcheck.errors import RollcheckError
 
@@ -25,6 +26,8 @@ def run(
         raise RollcheckError(
             "--dask works through Prefect, so it cannot go with --direct. Drop one."
         )
+    if dask is None:
+        start_worker()
     from rollcheck.cli import terminal
     from rollcheck.flows import launch
 
@@ -49,6 +52,7 @@ def demo(
     direct: Direct = False,
 ) -> None:
     """Write a two-year plan with planted faults, then run and audit it."""
+    start_worker()
     from rollcheck.cli import terminal
     from rollcheck.demo.files import write_demo
 
@@ -94,13 +98,11 @@ def serve(
 
 
 def _run_one(plan: Path, out: Path | None, *, audit: bool, direct: bool) -> int:
+    start_worker()
     from rollcheck.cli import terminal
-    from rollcheck.flows import launch
+    from rollcheck.flows.launch import run_alone
 
-    with (
-        terminal.progress() as progress,
-        launch.engine(direct=direct, progress=progress, plan=plan),
-    ):
-        outcome = launch.run_plan(plan, out, audit=audit, direct=direct, progress=progress)
+    with terminal.progress() as progress:
+        outcome = run_alone(plan, out, audit=audit, direct=direct, progress=progress)
     terminal.show_outcome(outcome)
     return outcome.exit_code

@@ -67,7 +67,7 @@ class Generator:
         )
         rates = np.interp(payees["age"], list(DEATH_RATES), list(DEATH_RATES.values()))
         paid = self._draw(payees).with_columns(
-            dies=u < pl.lit(pl.Series(rates)), left=years_ago(THIS_DATE, pl.col("v") * 0.9)
+            dies=u < pl.lit(rates), left=years_ago(THIS_DATE, pl.col("v") * 0.9)
         )
         dead = paid.filter("dies")
 
@@ -191,7 +191,11 @@ class Generator:
         # Those who would have retired young are made older, as if they had joined later in life.
         age = pl.col("end") + 56 + pl.col("w") * 10
         people = people.with_columns(age=age, birth_date=years_ago(LAST_DATE, age))
-        return self._retire(people, years_ago(LAST_DATE, pl.col("end")))
+        payees = self._retire(people, years_ago(LAST_DATE, pl.col("end")))
+        widowed = (pl.col("survivor_percent") > 0) & (pl.col("age") > 72) & (pl.col("w") < 0.4)
+        since = years_ago(LAST_DATE, pl.col("end") / 3)
+        survivors = self._survivors(payees.filter(widowed).with_columns(left=since)).drop("left")
+        return pl.concat([payees.filter(~widowed), survivors], how="vertical_relaxed")
 
     def _retire(self, people: pl.DataFrame, when: pl.Expr) -> pl.DataFrame:
         people = self._draw(people.with_columns(retirement_date=when))

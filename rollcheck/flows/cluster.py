@@ -6,7 +6,7 @@ from pathlib import Path
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from rollcheck.errors import PassingError
 from rollcheck.flows.launch import Order, try_plan
@@ -37,7 +37,7 @@ def run_on_dask(orders: Sequence[Order], address: str) -> list[Outcome]:
     )
     outcomes: list[Outcome] = []
 
-    @flow(name="rollcheck plans", task_runner=runner, persist_result=False)  # type: ignore[arg-type]
+    @flow(name="rollcheck plans", task_runner=runner, persist_result=False)
     def plans() -> None:
         futures = [
             _run_plan.submit(str(plan.resolve()), str(out.resolve()) if out else None)

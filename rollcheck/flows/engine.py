@@ -101,7 +101,7 @@ def run_flow(plan: Path, out: Path | None, audit: bool, progress: Progress = sil
             "The Prefect server stopped answering. Try again, or use --direct."
         ) from None
     finally:
-        APILogHandler.flush()
+        APILogHandler().flush()
     return outcomes[0]
 
 

@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 
 import polars as pl
 
-from rollcheck.audit.result import Audit, audit_run
+from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
 from rollcheck.fills.decisions import in_force
 from rollcheck.flows.outcome import Outcome

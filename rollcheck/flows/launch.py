@@ -7,7 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
-from rollcheck.checks.suite import start_worker
 from rollcheck.errors import RollcheckError, explain
 from rollcheck.flows.outcome import Outcome, Progress, silently
 from rollcheck.flows.server import prefect_api
@@ -21,8 +20,7 @@ Order = tuple[Path, Path | None]  # a plan, and its output folder
 def engine(
     *, direct: bool, progress: Progress = silently, plan: Path | None = None
 ) -> Iterator[None]:
-    """Start everything that jobs need, side by side. A mistake in `plan` does not wait for it."""
-    start_worker()
+    """Start Prefect unless `direct`. A mistake in `plan` is reported without waiting for it."""
     progress("start up")
 
     def check_plan() -> None:
@@ -33,6 +31,13 @@ def engine(
 
     with nullcontext() if direct else prefect_api(meanwhile=check_plan):
         yield
+
+
+def run_alone(
+    plan: Path, out: Path | None, *, audit: bool, direct: bool, progress: Progress = silently
+) -> Outcome:
+    with engine(direct=direct, progress=progress, plan=plan):
+        return run_plan(plan, out, audit=audit, direct=direct, progress=progress)
 
 
 def run_plan(

@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from prefect import flow, get_run_logger
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, State
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.runner import Runner
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 from prefect.types.entrypoint import EntrypointType
 
 from rollcheck.checks.suite import start_worker

@@ -111,8 +111,8 @@ def _both_readings(texts: pl.Series, durations: bool) -> pl.DataFrame:
         else period.replace_strict(PERIOD_WORDS, default=None, return_dtype=pl.String),
         percent=lower.str.ends_with("%"),
     )
-    amount = pl.when(pl.col("period").is_not_null()).then(lower.str.replace(_PERIOD, ""))
-    amount = amount.otherwise(lower).str.replace_all(_CURRENCY, "").str.strip_chars()
+    rate = pl.when(pl.col("period").is_not_null()).then(lower.str.replace(_PERIOD, ""))
+    amount = rate.otherwise(lower).str.replace_all(_CURRENCY, "").str.strip_chars()
     # A lone dash beside a currency sign is how accounting formats show zero.
     amount = amount.str.replace(r"^-$", "0")
     frame = frame.with_columns(amount=amount)

@@ -199,10 +199,12 @@ def _lookup(cells: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
 
 def _text(declared: Field) -> dict[str, pl.Expr]:
     text = pl.col("text")
-    fault = pl.when(text.str.contains(_EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
+    fault: pl.Expr = pl.when(text.str.contains(_EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
     if declared.type is Type.TEXT:
         return {"value": pl.when(fault.is_null()).then(text), "fault": fault}
-    fault = fault.when(text.str.contains(_SCIENTIFIC)).then(pl.lit(Fault.SCIENTIFIC.value))
+    fault = fault.fill_null(
+        pl.when(text.str.contains(_SCIENTIFIC)).then(pl.lit(Fault.SCIENTIFIC.value))
+    )
     value = text.str.strip_suffix(".0")
     if declared.type is Type.ID:
         value = pl.when(~text.str.contains(r"^0{8,}$")).then(value)
@@ -215,7 +217,7 @@ def _text(declared: Field) -> dict[str, pl.Expr]:
             .then("*****" + digits.str.tail(4))
         )
         blank = text.is_null() | (text == "0")
-        fault = fault.when(value.is_null() & ~blank).then(pl.lit(Fault.SSN.value))
+        fault = fault.fill_null(pl.when(value.is_null() & ~blank).then(pl.lit(Fault.SSN.value)))
     return {"value": pl.when(fault.is_null()).then(value), "fault": fault}
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import polars as pl
-
 from rollcheck.checks.suite import Expectation, SuiteResult, run_suite
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.proofs import Proof
@@ -30,10 +28,8 @@ class Verdict:
         return "ready" if self.ready else "attention"
 
 
-def judge(
-    books: Books, ties: list[TieOut], proofs: list[Proof], exceptions: pl.DataFrame
-) -> Verdict:
-    open_errors = exceptions.filter(IS_OPEN, severity="error").height
+def judge(books: Books, ties: list[TieOut], proofs: list[Proof]) -> Verdict:
+    open_errors = books.exceptions.filter(IS_OPEN, severity="error").height
     missing = sum(len(each.missing_columns) for each in books.received.values())
     expectations = [
         *(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -40,6 +40,7 @@ class Account:
 @dataclass(frozen=True)
 class Run:
     plan: Plan
+    started_at: datetime  # UTC
     inputs: Mapping[Path, str]  # SHA-256 by path
     fingerprint: str
     received: Mapping[Kind, Received]

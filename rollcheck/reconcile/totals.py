@@ -1,6 +1,6 @@
 """Ties the census to the financial statements, and says where a gap lies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
@@ -10,6 +10,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.fills.apply import WithPrior
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values import code_key
+from rollcheck.schemas.exceptions import IS_OPEN
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.measures import MEASURES, Measure
 from rollcheck.schemas.plan import Plan, Total
@@ -70,6 +71,7 @@ class Books:
     received: Mapping[Kind, Received]
     ledger: Ledger
     with_prior: WithPrior
+    exceptions: pl.DataFrame
 
     def records(self, total: Total, basis: str | None = None) -> Census:
         kind = MEASURES[total.measure].kind
@@ -128,7 +130,9 @@ def diagnose(tie: TieOut, others: list[TieOut], books: Books) -> TieOut:
     if not tie.is_part:
         clues += _parts(tie, others)
         if tie.measure.additive:
-            clues += _records(tie, books)
+            records = books.records(tie.total)[tie.measure.kind]
+            clues += [*_duplicated(tie, records), *_doubtful(tie, records, books)]
+            clues += _edited(tie, records, books) if tie.total.basis == "valuation" else []
     return replace(tie, clues=clues)
 
 
@@ -151,7 +155,7 @@ def _factor(tie: TieOut) -> list[str]:
 def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
     """Which employers, from a table's lines or from totals of the same measure with a `where`."""
     parts = [
-        (other.difference, other.name)
+        (other.difference, other.name.removeprefix(f"{tie.name}: "))
         for other in others
         if other is not tie and not other.passed and other.difference
         if other.total is tie.total
@@ -162,41 +166,43 @@ def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
     return [f"The largest gaps are in {listed}."] if parts else []
 
 
-def _records(tie: TieOut, books: Books) -> list[str]:
-    measure, clues = tie.measure, []
-    records = books.records(tie.total)[measure.kind]
-    if "member_id" in books.ledger.present[measure.kind]:
-        key = ["member_id", "payee_type"] if measure.kind == "retiree" else ["member_id"]
-        extra = records.filter(
-            pl.col("member_id").is_not_null() & ~pl.struct(key).is_first_distinct()
+def _duplicated(tie: TieOut, records: pl.DataFrame) -> Iterator[str]:
+    measure = tie.measure
+    key = ["member_id", "payee_type"] if measure.kind == "retiree" else ["member_id"]
+    repeated = records.select(*key, *filter(None, [measure.field])).drop_nulls("member_id")
+    repeated = repeated.filter(pl.col("member_id").is_duplicated())
+    extra = repeated.sort(repeated.columns).filter(~pl.struct(key).is_last_distinct())
+    if extra.height and tie.census is not None:
+        amount = Decimal(extra[measure.field].sum() if measure.field else extra.height)
+        gap = tie.census - amount - tie.statement
+        yield (
+            f"Duplicated ids: {extra['member_id'].n_unique():,}, whose extra rows hold "
+            f"{_figure(tie, amount)}. Counting each member once gives "
+            f"{_figure(tie, tie.census - amount)}, a difference of {_figure(tie, gap, '+')}, which "
+            f"is {'within' if abs(gap) <= tie.allowed else 'still out of'} tolerance."
         )
-        if extra.height:
-            amount = Decimal(extra[measure.field].sum() if measure.field else extra.height)
-            assert tie.census is not None
-            rest = tie.census - amount
-            clues.append(
-                f"{extra['member_id'].n_unique():,} ids are duplicated, and their extra rows hold "
-                f"{_figure(tie, amount)}. Counting each member once gives {_figure(tie, rest)}, a "
-                f"difference of {_figure(tie, rest - tie.statement, '+')}, which is "
-                f"{'within' if abs(rest - tie.statement) <= tie.allowed else 'still out of'} tolerance."
-            )
-    if tie.total.basis == "valuation":
-        effects = books.ledger.effects.filter(measure=measure.name)
-        if tie.total.where:
-            raw = books.records(tie.total, "raw").values()
-            effects = effects.filter(among(pl.concat([records["row"], *(r["row"] for r in raw)])))
-        excluded = among(books.ledger.exclusions["row"])
-        for what, rows in (
-            ("excluded", excluded),
-            ("filled, corrected, moved or added", ~excluded),
-        ):
-            if (part := effects.filter(rows)).height:
-                clues.append(
-                    f"{part['row'].n_unique():,} records were {what}, which changed the census by "
-                    f"{_figure(tie, Decimal(part['amount'].sum()), '+')}."
-                )
-    if measure.field and (blank := records[measure.field].null_count()):
-        clues.append(f"{blank:,} records have no amount, and count as nothing.")
-    if measure.kind in books.received and (lost := books.received[measure.kind].unreadable):
-        clues.append(f"{lost:,} lines could not be read, and are not in the census.")
-    return clues
+
+
+def _edited(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:
+    effects = books.ledger.effects.filter(measure=tie.measure.name)
+    if tie.total.where:
+        in_scope = [records, *books.records(tie.total, "raw").values()]
+        effects = effects.filter(among(pl.concat(each["row"] for each in in_scope)))
+    excluded = among(books.ledger.exclusions["row"])
+    for what, rows in (("Excluded", excluded), ("Filled, corrected, moved or added", ~excluded)):
+        if (part := effects.filter(rows)).height:
+            change = _figure(tie, Decimal(part["amount"].sum()), "+")
+            yield f"{what} records: {part['row'].n_unique():,}, which changed the census by {change}."
+
+
+def _doubtful(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:
+    kind, field = tie.measure.kind, tie.measure.field
+    if field:
+        flagged = books.exceptions.filter(IS_OPEN, field=field)["row"]
+        if (amounts := records[field].filter(records["row"].is_in(flagged.implode()))).count():
+            held = _figure(tie, Decimal(amounts.sum()))
+            yield f"Amounts with an open exception: {amounts.count():,}, which hold {held}."
+        if blank := records[field].null_count():
+            yield f"Records with no amount, which count as nothing: {blank:,}."
+    if kind in books.received and (lost := books.received[kind].unreadable):
+        yield f"Unreadable lines, which are not in the census: {lost:,}."

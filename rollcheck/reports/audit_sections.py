@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 import tomlkit
 
-from rollcheck.audit.inference import Suggestion
-from rollcheck.audit.result import VESTING, Audit, Statistic
+from rollcheck.auditing.inference import Suggestion
+from rollcheck.auditing.result import VESTING, Audit, Statistic
 from rollcheck.reports.exhibit import (
     Badge,
     Block,
@@ -19,6 +19,7 @@ from rollcheck.reports.exhibit import (
     amount,
     figure,
     plural,
+    row_of,
 )
 from rollcheck.reports.summary import to_json
 from rollcheck.reports.workbooks import EXCEL_ROWS, new_book
@@ -141,7 +142,7 @@ def section(audit: Audit) -> Section:
     for bridge in audit.bridges:
         rows: list[list[Cell]] = [
             ["Raw files", None, amount(bridge.measure, bridge.raw)],
-            *([s.cause, s.records, amount(bridge.measure, s.amount)] for s in bridge.steps),
+            *(row_of(s.cause, s.records, amount(bridge.measure, s.amount)) for s in bridge.steps),
             ["Actuary's files", None, amount(bridge.measure, bridge.actuary)],
         ]
         title = f"Bridge: {bridge.measure.label}"

@@ -20,12 +20,14 @@ from rollcheck.reports.exhibit import (
     amount,
     figure,
     ratio,
+    row_of,
 )
 from rollcheck.schemas.measures import MEASURES, Measures
 from rollcheck.sql import aggregates
 from rollcheck.sql.engine import query
 
 _MOST_DIVISIONS = 40
+_SIZE_BANDS = 12
 _UNKNOWN = -1
 
 
@@ -41,10 +43,10 @@ def _band(low: int, first: int, last: int) -> str:
     )
 
 
-def _size_band(low: int) -> str:
+def _size_band(low: int, width: int) -> str:
     if low == _UNKNOWN:
         return "Unknown"
-    return f"{low:,}+" if low == 15_000 else f"{low:,}\u2013{low + (499 if low < 5000 else 2499):,}"
+    return f"{low:,}+" if low == width * _SIZE_BANDS else f"{low:,}\u2013{low + width - 1:,}"
 
 
 def _known_first(bands: pl.Series) -> list[int]:
@@ -182,7 +184,9 @@ def _grids(run: Run, division: str, cells: pl.DataFrame) -> list[Exhibit]:
 
 def _payees(run: Run) -> Iterator[Exhibit]:
     payees = run.valued["retiree"].select("payee_type", "option", "age", "annual_benefit")
-    groups = query("payees", payees=payees)
+    usual_most = payees.select(pl.col("annual_benefit").quantile(0.95) / 12).item() or 0
+    width = next((w for w in (100, 250, 500, 1000) if usual_most <= w * _SIZE_BANDS), 2500)
+    groups = query("payees", payees=payees, width=width, bands=_SIZE_BANDS)
     dimensions = ["payee_type", "option", "age_band", "size_band"]
     total = groups.filter(pl.all_horizontal(pl.col(dimensions).is_null())).row(0, named=True)
 
@@ -198,7 +202,10 @@ def _payees(run: Run) -> Iterator[Exhibit]:
         found = groups.drop_nulls(column)
         if column.endswith("_band"):
             found = found.sort(pl.col(column) == _UNKNOWN, column)
-        labels = {"age_band": lambda low: _band(low, 45, 95), "size_band": _size_band}
+        labels = {
+            "age_band": lambda low: _band(low, 45, 95),
+            "size_band": lambda low: _size_band(low, width),
+        }
         rows = [[labels.get(column, str)(row[column]), *figures(row)] for row in found.to_dicts()]
         headers = [title.capitalize(), "Payees", MEASURES["annual_benefits"].label, "Average"]
         known = found[column].to_list() != ["(none)"]
@@ -233,9 +240,12 @@ def year_on_year(run: Run) -> Section | None:
             )
             rows: list[list[Cell]] = [
                 [f"At {last.plan.valuation_date}", None, Figure(roll.opening, "cents")],
-                *([f"{into}: {s.cause}", s.records, Figure(s.amount, "cents")] for s in roll.added),
                 *(
-                    [f"{out}: {s.cause}", s.records, Figure(s.amount, "cents")]
+                    row_of(f"{into}: {s.cause}", s.records, Figure(s.amount, "cents"))
+                    for s in roll.added
+                ),
+                *(
+                    row_of(f"{out}: {s.cause}", s.records, Figure(s.amount, "cents"))
                     for s in roll.removed
                 ),
                 [

@@ -121,5 +121,9 @@ def text(cell: Cell) -> str:
     return "" if cell is None else f"{cell:,}" if isinstance(cell, int) else str(cell)
 
 
+def row_of(*cells: Cell) -> list[Cell]:
+    return list(cells)
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from rollcheck.audit.result import Audit
+from rollcheck.auditing.result import Audit
 from rollcheck.intake.files import sha256_of
 from rollcheck.reconcile.run import Run
 from rollcheck.reports import audit_sections, census_sections, page, review_sections
@@ -52,10 +52,10 @@ def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
     sections = [
         review_sections.tie_outs(run),
         review_sections.records(run),
-        audited,
         missing,
         review_sections.exceptions(run),
         review_sections.fills(run),
+        audited,
         since,
         census,
         review_sections.files(run),

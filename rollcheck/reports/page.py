@@ -15,7 +15,7 @@ MOST_ROWS = 60
 
 def _with_code(sentence: str) -> Markup:
     """Show `words` as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(sentence)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
 
 
 @cache

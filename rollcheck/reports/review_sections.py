@@ -45,9 +45,7 @@ def next_steps(run: Run) -> list[str]:
             + " ".join(tie.clues[:1])
         )
     if parts := sum(tie.is_part for tie in failed):
-        steps.append(
-            f"Follow up {plural(parts, 'line')} of the statement's tables that do not tie."
-        )
+        steps.append(f"Lines of the statement's tables that do not tie: {parts:,}.")
     steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
     steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):
@@ -60,7 +58,7 @@ def next_steps(run: Run) -> list[str]:
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
     if stale := run.decisions.filter(pl.col("status") != "applied").height:
-        steps.append(f"{plural(stale, 'earlier decision')} no longer apply; see decisions.csv.")
+        steps.append(f"Decisions that have lapsed or match nothing: {stale:,}; see decisions.csv.")
     if not run.plan.totals:
         steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
     if run.verdict.ready:
@@ -245,8 +243,9 @@ def exceptions(run: Run) -> Section:
 
 
 def describe_effects(effects: dict[str, Decimal]) -> str:
+    places = {"count": 0, "sum": 2, "mean": 4}
     return "; ".join(
-        f"{MEASURES[name].label} {change:+,.{dict(count=0, sum=2, mean=4)[MEASURES[name].statistic]}f}"
+        f"{MEASURES[name].label} {change:+,.{places[MEASURES[name].statistic]}f}"
         for name, change in effects.items()
     )
 

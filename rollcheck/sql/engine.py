@@ -20,7 +20,7 @@ _OFFLINE = {
 def connect(path: Path, *, read_only: bool = False) -> Connection:
     # The older storage format keeps the file open to auditors' older clients.
     config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
-    connection = duckdb.connect(str(path), read_only=read_only, config={**config})
+    connection = duckdb.connect(str(path), read_only=read_only, config=dict(config))
     connection.execute("SET enable_progress_bar = false")
     return connection
 
@@ -37,18 +37,25 @@ def sandbox() -> Connection:
 
 
 @cache
-def named(name: str) -> str:
+def _named(name: str) -> str:
     return (files("rollcheck.sql") / "queries" / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def query(
-    name: str, parameters: Mapping[str, object] | None = None, **frames: pl.DataFrame
-) -> pl.DataFrame:
-    """Run a named query over frames, which it sees as tables."""
+def run_named(connection: Connection, name: str, arguments: Mapping[str, object]) -> pl.DataFrame:
+    """A query sees frames as tables, and other arguments as $parameters."""
+    parameters = {}
+    for key, value in arguments.items():
+        if isinstance(value, pl.DataFrame):
+            connection.register(key, value)
+        else:
+            parameters[key] = value
+    result: pl.DataFrame = connection.sql(_named(name), params=parameters or None).pl()
+    return result
+
+
+def query(name: str, /, **arguments: object) -> pl.DataFrame:
     with sandbox() as connection:
-        for table, frame in frames.items():
-            connection.register(table, frame)
-        return connection.sql(named(name), params=parameters).pl()
+        return run_named(connection, name, arguments)
 
 
 def sha256(texts: pl.Series) -> pl.Series:

@@ -94,7 +94,7 @@ def _run(sql: str, rows: pl.DataFrame) -> pl.DataFrame:
     with sandbox() as connection:
         connection.register("member", rows)
         try:
-            return connection.sql(select).pl()
+            return pl.DataFrame(connection.sql(select).pl())
         except (duckdb.BinderException, duckdb.CatalogException) as error:
             # These arise before any row is read, so they quote no data.
             cause = str(error).splitlines()[0].split("Error: ", 1)[-1]

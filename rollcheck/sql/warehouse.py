@@ -17,7 +17,7 @@ import duckdb
 import polars as pl
 
 from rollcheck.errors import PassingError, RollcheckError
-from rollcheck.sql.engine import Connection, connect, named
+from rollcheck.sql.engine import Connection, connect, run_named
 
 LOCK_WAIT_SECONDS = 120.0
 MIGRATIONS = [
@@ -36,8 +36,8 @@ class Warehouse:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def query(self, name: str, /, **parameters: object) -> pl.DataFrame:
-        return self._connection.sql(named(name), params=parameters or None).pl()
+    def query(self, name: str, /, **arguments: object) -> pl.DataFrame:
+        return run_named(self._connection, name, arguments)
 
     def append(self, table: str, rows: pl.DataFrame, /, **constants: object) -> None:
         """Insert by column name. `constants` are columns with one value for all the rows."""

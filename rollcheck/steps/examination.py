@@ -80,7 +80,7 @@ class Examination:
     def reconcile(self, earlier: Mapping[date, Measures]) -> Run:
         plan, ledger = self.plan, self.ledger
         exceptions = self.register.in_order()
-        books = Books(plan, self.delivery.received, ledger, self.with_prior)
+        books = Books(plan, self.delivery.received, ledger, self.with_prior, exceptions)
         ties = [
             tie
             for index, total in enumerate(plan.totals)
@@ -98,6 +98,7 @@ class Examination:
         prior = self.last.fingerprint if self.last else None
         run = Run(
             plan=plan,
+            started_at=self.delivery.started_at,
             inputs=hashes,
             fingerprint=fingerprint(plan, hashes, self.decisions, prior),
             received=self.delivery.received,
@@ -118,7 +119,7 @@ class Examination:
             matches=self._matches(),
             cola=self._cola(),
             history=dict(sorted(history.items())),
-            verdict=judge(books, ties, proofs, exceptions),
+            verdict=judge(books, ties, proofs),
         )
         check_invariants(run)
         return run

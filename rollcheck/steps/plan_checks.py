@@ -138,7 +138,7 @@ class _Checker:
                     f"{key}.{option}",
                     f"'{text}' is not a valid {FIELDS[field].label}. Correct it.",
                 )
-        if fill.shares and abs(sum(fill.shares.values()) - 1) > 0.001:
+        if fill.shares and abs(float(sum(fill.shares.values())) - 1) > 0.001:
             yield f"{key}.shares", "they do not add up to 1. Correct them."
         if fill.method == "expression" and fill.value is not None:
             yield from self._sql(f"{key}.value", str(fill.value), fill.file)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rollcheck.audit.result import Audit
+from rollcheck.auditing.result import Audit
 from rollcheck.intake.files import Inputs
 from rollcheck.reconcile.run import Run
 from rollcheck.reports.outputs import MANIFEST, write_data, write_documents, write_manifest

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ from rollcheck.schemas.received import Received
 
 @dataclass(frozen=True)
 class Delivery:
+    started_at: datetime  # UTC
     inputs: Inputs
     key: KeySource
     received: dict[Kind, Received]
@@ -29,6 +31,7 @@ def read_delivery(chain: Sequence[Plan], *, make_key: bool = True) -> Delivery:
     plan, inputs = chain[0], Inputs()
     key = key_source(chain, inputs, make_key=make_key)
     return Delivery(
+        datetime.now(UTC).replace(tzinfo=None),
         inputs,
         key,
         receive(plan, plan.files, "files", inputs, key),

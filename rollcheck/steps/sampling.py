@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from rollcheck.audit.completeness import check_completeness
-from rollcheck.audit.sampling import VOUCHED, covering_lives, draw, sample_size, upper_limit
+from rollcheck.auditing.completeness import check_completeness
+from rollcheck.auditing.sampling import VOUCHED, covering_lives, draw, sample_size, upper_limit
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.files import Inputs
 from rollcheck.intake.grid import trimmed

@@ -1,7 +1,10 @@
 """Reads one file by itself, and stores nothing."""
 
+import warnings
 from datetime import date
 from pathlib import Path
+
+import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.files import Inputs
@@ -12,6 +15,8 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.plan import FileOptions, Plan
 from rollcheck.schemas.received import Received
+from rollcheck.schemas.records import canonical
+from rollcheck.steps.plans import load_plan
 
 _LISTED = 10
 
@@ -69,3 +74,19 @@ def reading_notes(received: Received) -> list[str]:
     if received.missing_columns:
         notes.append(f"No column was found for: {', '.join(received.missing_columns)}.")
     return notes
+
+
+def read_frame(
+    path: Path, kind: Kind, plan: Path | None, valuation_date: date | None
+) -> pl.DataFrame:
+    received = read_file(
+        path, kind, load_plan(plan, thorough=False) if plan else None, valuation_date
+    )
+    doubts = any(source.table.remarks.findings for source in received.sources)
+    if (
+        doubts
+        or received.unreadable
+        or any(c.startswith("fault_") for c in received.records.columns)
+    ):
+        warnings.warn("\n".join(reading_notes(received)), stacklevel=3)
+    return canonical(received.records, kind)

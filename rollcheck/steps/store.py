@@ -1,7 +1,6 @@
 """Writes a finished run into the warehouse."""
 
 import json
-from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def store_run(store: Warehouse, run: Run, warehouse: Path) -> None:
         "plan_file": plan_file(plan, warehouse),
         "valuation_date": plan.valuation_date,
         "verdict": run.verdict.word,
-        "stored_at": datetime.now(UTC).replace(tzinfo=None),
+        "started_at": run.started_at,
         "rollcheck_version": version("rollcheck"),
         "fingerprint": run.fingerprint,
         "prior_fingerprint": run.years.last.fingerprint if run.years else None,

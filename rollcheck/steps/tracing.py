@@ -52,15 +52,13 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
             for run in runs.iter_rows(named=True)
         ]
         found = any(year.blocks for year in years)
-        similar = (
-            [] if found else store.query("similar_ids", run_ids=run_ids, id=ids[0])["member_id"]
-        )
+        similar = store.query("similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
     log = shown_decisions(history.decision_log(chain).filter(among(pl.Series(ids), "member_id")))
     when = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M UTC")
     decided = log.select(when, "by", "rule", "value", "decision", "corrected_value", "note").rows()
     headers = ["When", "By", "Rule", "Value", "Decision", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
-    return Trace(", ".join(known), found, [*years, *decisions], list(similar))
+    return Trace(", ".join(known), found, [*years, *decisions], list(similar["member_id"]))
 
 
 def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | None) -> Section:

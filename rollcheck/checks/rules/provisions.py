@@ -58,7 +58,7 @@ def _inferred_starts(c: Context) -> dict[str, date]:
         strays = pl.col("old").cum_sum(reverse=True) + pl.col("new").cum_sum() - pl.col("new")
         best = days.with_columns(strays=strays).sort("strays", "hire_date").row(0, named=True)
         smaller = min(days["old"].sum(), days["new"].sum())
-        if best["strays"] > max(1, (days["old"] + days["new"]).sum() * _MOST_STRAYS) or (
+        if best["strays"] > max(1, int((days["old"] + days["new"]).sum()) * _MOST_STRAYS) or (
             best["strays"] * 5 > smaller
         ):
             raise CannotRunError("the plan gives no `starts`, and tiers do not follow hire dates")

@@ -6,7 +6,7 @@ CREATE TABLE runs (
     plan_file VARCHAR NOT NULL, -- relative to the warehouse
     valuation_date DATE NOT NULL,
     verdict VARCHAR NOT NULL,
-    stored_at TIMESTAMP NOT NULL, -- UTC
+    started_at TIMESTAMP NOT NULL, -- UTC; later decisions were not seen
     rollcheck_version VARCHAR NOT NULL,
     fingerprint VARCHAR NOT NULL, -- of the plan, inputs, decisions, version and prior year
     prior_fingerprint VARCHAR,

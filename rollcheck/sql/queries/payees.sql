@@ -7,8 +7,7 @@ WITH classified AS (
             AS age_band,
         CASE
             WHEN annual_benefit IS NULL THEN -1
-            WHEN annual_benefit < 60000 THEN greatest(floor(annual_benefit / 6000) * 500, 0)
-            ELSE least(floor(annual_benefit / 30000) * 2500, 15000)
+            ELSE least(greatest(floor(annual_benefit / (12 * $width)), 0), $bands) * $width
         END::INTEGER AS size_band,
         annual_benefit
     FROM payees

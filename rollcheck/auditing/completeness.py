@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rollcheck.audit.differences import agrees
+from rollcheck.auditing.differences import agrees
 from rollcheck.errors import RollcheckError
 from rollcheck.reconcile.matching import bare_id, name_and_birth
 from rollcheck.reconcile.run import Run

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
-from rollcheck.audit.pairing import Pairing
+from rollcheck.auditing.pairing import Pairing
 from rollcheck.errors import RollcheckError
 from rollcheck.intake import numbers
 from rollcheck.intake.headers import same_header

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.audit.differences import agrees
-from rollcheck.audit.pairing import Pairing
+from rollcheck.auditing.differences import agrees
+from rollcheck.auditing.pairing import Pairing
 from rollcheck.reconcile.invariants import InvariantError
 from rollcheck.reconcile.movement import Step
 from rollcheck.reconcile.run import Run

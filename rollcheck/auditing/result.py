@@ -6,10 +6,10 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.audit.bridges import Bridge, bridge
-from rollcheck.audit.differences import find_differences, unmapped_column
-from rollcheck.audit.inference import Suggestion, infer
-from rollcheck.audit.pairing import pair
+from rollcheck.auditing.bridges import Bridge, bridge
+from rollcheck.auditing.differences import find_differences, unmapped_column
+from rollcheck.auditing.inference import Suggestion, infer
+from rollcheck.auditing.pairing import pair
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.headers import words
 from rollcheck.reconcile.run import Run
@@ -70,7 +70,7 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
     differences = find_differences(run, received, theirs, pairing, compared)
 
     present = {kind: {"age", *fields} & received[kind].present for kind, fields in compared.items()}
-    sides = [
+    sides: list[tuple[Census, aggregates.Present]] = [
         (run.raw_census, {k: r.present for k, r in run.received.items()}),
         (run.valued, run.ledger.present),
         (theirs, present),

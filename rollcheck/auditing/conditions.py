@@ -126,7 +126,7 @@ def _limits(name: str, known: pl.DataFrame) -> Iterator[Test]:
     """The best test from below and the best from above."""
     if known.height < 2 or not known["good"].sum():
         return
-    before = math.log(known["good"].sum() / (known["good"] + known["bad"]).sum())
+    before = math.log(int(known["good"].sum()) / int((known["good"] + known["bad"]).sum()))
     for below in (True, False):
         ordered = known if below else known.reverse()
         running = ordered.select(pl.col("good", "bad").cum_sum()).head(-1)

@@ -10,10 +10,10 @@ from typing import Any
 
 import polars as pl
 
-from rollcheck.audit.conditions import FEWEST, FLAG, Condition, find_condition
-from rollcheck.audit.differences import agrees
-from rollcheck.audit.hypotheses import Hypothesis, hypotheses
-from rollcheck.audit.pairing import Pairing
+from rollcheck.auditing.conditions import FEWEST, FLAG, Condition, find_condition
+from rollcheck.auditing.differences import agrees
+from rollcheck.auditing.hypotheses import Hypothesis, hypotheses
+from rollcheck.auditing.pairing import Pairing
 from rollcheck.fills.apply import apply_fill
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.run import Run

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from rollcheck.audit.conditions import FEWEST, literal
+from rollcheck.auditing.conditions import FEWEST, literal
 from rollcheck.schemas.ages import DAYS_PER_YEAR, years_between
 from rollcheck.schemas.fields import FIELDS, Type
 

@@ -1,0 +1,42 @@
+"""Keeps everyone but the steward who started the page away from it."""
+
+import secrets
+from collections.abc import Awaitable, Callable
+
+from fastapi import Request, Response
+from fastapi.responses import PlainTextResponse
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Guard:
+    def __init__(self, token: str, port: int) -> None:
+        self._token = token
+        self._hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
+        self._cookie = f"rollcheck-{port}"  # browsers share a host's cookies among its ports
+
+    async def __call__(
+        self, request: Request, call_next: Callable[[Request], Awaitable[Response]]
+    ) -> Response:
+        host, origin = request.headers.get("host"), request.headers.get("origin")
+        # Another Host is a rebound domain name; another Origin is another site's form.
+        if host not in self._hosts or origin not in (None, f"http://{host}"):
+            return PlainTextResponse("This page answers only its own address.", 403)
+        in_address = self._is_token(request.query_params.get("token"))
+        if not in_address and not self._is_token(request.cookies.get(self._cookie)):
+            return PlainTextResponse("Open the full address that `rollcheck review` printed.", 403)
+        if request.method != "GET" and origin is None and not in_address:
+            return PlainTextResponse("The request does not say which page it came from.", 403)
+        response = await call_next(request)
+        response.headers.update(_HEADERS)
+        if in_address:
+            response.set_cookie(self._cookie, self._token, httponly=True, samesite="strict")
+        return response
+
+    def _is_token(self, given: str | None) -> bool:
+        return secrets.compare_digest((given or "").encode(), self._token.encode())

@@ -1,0 +1,109 @@
+"""What each page shows. The warehouse is open only while a query runs."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from decimal import Decimal
+from typing import Any
+from urllib.parse import urlencode
+
+import polars as pl
+
+from rollcheck.fills.decisions import STATE_AFTER
+from rollcheck.reports.csv_files import shown_decisions
+from rollcheck.reports.exhibit import Cell, Exhibit, Notes, Section, amount, figure, outcome
+from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.plan import Plan
+from rollcheck.sql import history
+from rollcheck.sql.warehouse import reading
+
+PAGE_SIZE = 50
+
+
+@dataclass(frozen=True)
+class Filters:
+    rule: str = ""
+    employer: str = ""
+    kind: str = ""
+    severity: str = ""
+    state: str = "open"
+    search: str = ""
+    member: str = ""  # an id, or # and a row number
+
+    def link(self, page: int) -> str:
+        chosen = {name: value for name, value in asdict(self).items() if value}
+        return "/queue?" + urlencode({**chosen, "page": page})
+
+
+@dataclass(frozen=True)
+class Desk:
+    """A plan's latest run, and the decisions that stand on top of it."""
+
+    plan: Plan
+    run: history.StoredRun
+    previous: history.StoredRun | None
+    log: pl.DataFrame
+
+    @classmethod
+    def open(cls, chain: Sequence[Plan]) -> "Desk":
+        with reading(chain[0].warehouse) as store:
+            run = history.latest_run(store, chain[0])
+            earlier = history.runs_of(store, chain[0]).head(-1).tail(1).to_dicts()
+        return cls(chain[0], run, earlier[0] if earlier else None, history.decision_log(chain))
+
+    @property
+    def waiting(self) -> int:
+        """Decisions that the latest run has not seen."""
+        return self.log.filter(pl.col("decided_at") > self.run["started_at"])[
+            "exception_id"
+        ].n_unique()
+
+    def exceptions(self, filters: Filters, page: int = 1, size: int = PAGE_SIZE) -> pl.DataFrame:
+        wanted = asdict(replace(filters, search=filters.search.strip().lower()))
+        deciders = self.log.select("by").unique()
+        return self._query("queue", **wanted, deciders=deciders, size=size, skip=(page - 1) * size)
+
+    def facets(self) -> tuple[list[dict[str, Any]], list[str]]:
+        """Each rule's counts, and the employers that have exceptions."""
+        facets = self._query("queue_facets")
+        return facets.drop_nulls("rule").to_dicts(), sorted(facets["employer"].drop_nulls())
+
+    def summaries(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        now, before = (
+            json.loads(run["summary"], parse_float=Decimal) if run else None
+            for run in (self.run, self.previous)
+        )
+        return now or {}, before
+
+    def tie_outs(self) -> Section:
+        now, before = self.summaries()
+        earlier = {total["name"]: total["census"] for total in (before or {}).get("totals", [])}
+        totals = [total for total in now["totals"] if not (total["part"] and total["passed"])]
+        rows: list[list[Cell]] = [
+            [
+                total["name"],
+                *(
+                    amount(MEASURES[total["measure"]], value)
+                    for value in (total["statement"], total["census"], total["difference"])
+                ),
+                figure(total["ratio"], "rate"),
+                outcome(total["passed"], "ties", "does not tie"),
+                amount(MEASURES[total["measure"]], earlier.get(total["name"])),
+            ]
+            for total in totals
+        ]
+        headers = ["Total", "Statement", "Census", "Difference", "Ratio", "", "Census, run before"]
+        clues = [
+            Notes(f"Where the gap in {t['name']} lies", t["clues"]) for t in totals if not t["part"]
+        ]
+        table = Exhibit("", headers, rows, complete_in="summary.json")
+        return Section("Tie-outs", [table, *clues], "" if rows else "The plan gives no totals.")
+
+    def _query(self, name: str, **arguments: object) -> pl.DataFrame:
+        latest = self.log.sort("valuation_date", "decided_at").unique("exception_id", keep="last")
+        state = pl.col("decision").replace_strict(
+            STATE_AFTER, default="open", return_dtype=pl.String
+        )
+        answers = shown_decisions(latest).with_columns(state=state)
+        with reading(self.plan.warehouse) as store:
+            return store.query(name, run_id=self.run["run_id"], answers=answers, **arguments)

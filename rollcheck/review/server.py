@@ -1,0 +1,35 @@
+"""Serves the page on the loopback address."""
+
+import secrets
+import socket
+from pathlib import Path
+
+import uvicorn
+
+from rollcheck.errors import RollcheckError
+from rollcheck.review.app import create_app
+from rollcheck.review.guard import Guard
+from rollcheck.review.pages import Desk
+from rollcheck.review.rerun import Rerun
+from rollcheck.steps.plans import load_chain, load_plan
+
+
+def serve(path: Path, out: Path | None, port: int, *, direct: bool) -> None:
+    chain = load_chain(load_plan(path))
+    Desk.open(chain)  # refuses a plan that has not been run
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError:
+        raise RollcheckError(
+            f"--port {port} is in use. Choose another, or 0 for any free one."
+        ) from None
+    port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+    out = out or chain[0].default_out
+    rerun = Rerun(path, out, direct=direct)
+    app = create_app(chain, out, rerun, Guard(token, port))
+    print(f"Open http://127.0.0.1:{port}/?token={token}\nCtrl-C stops the page.", flush=True)
+    try:
+        # No access log: addresses hold members' ids, and the token.
+        uvicorn.Server(uvicorn.Config(app, log_level="critical", access_log=False)).run([listener])
+    finally:
+        rerun.stop()
