@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -56,6 +57,10 @@ def rollcheck(
 
 
 def main() -> None:
+    # Imports make millions of objects and the data lives outside Python: collect rarely.
+    gc.set_threshold(200_000, 50)
+    # Writing a workbook must not starve the threads that feed DuckDB and polars.
+    sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks many letters

@@ -35,11 +35,14 @@ def apply_fills(
     results: list[FillResult] = []
     before = aggregates.measure(ledger.census, ledger.present) if plan.fills else {}
     for number, fill in enumerate(plan.fills, start=1):
+        census = dict(ledger.census)
         try:
             records, not_computed, notes = apply_fill(fill, plan, ledger, flags, with_prior)
         except ExpressionError as error:
             raise RollcheckError(f"{plan.path}: fills[{number}] ({fill.name}): {error}") from None
-        after = aggregates.measure(ledger.census, ledger.present) if records else before
+        edited = {k: rows for k, rows in ledger.census.items() if rows is not census.get(k)}
+        present = {kind: ledger.present[kind] for kind in edited}
+        after = before | (aggregates.measure(edited, present) if edited else {})
         effects = {name: value - before.get(name, 0) for name, value in after.items()}
         moved = {name: change for name, change in effects.items() if change}
         results.append(FillResult(fill, records, not_computed, notes, moved))

@@ -11,7 +11,7 @@ from rollcheck.intake.values import parse_values, rounded
 from rollcheck.schemas.ages import years_before, years_between, years_since
 from rollcheck.schemas.fields import FIELDS, Type, fields_of
 from rollcheck.schemas.plan import FileOptions, Fill, Plan
-from rollcheck.schemas.records import among, column_or_null, is_dependant
+from rollcheck.schemas.records import among, column_or_null, is_dependant, repeated
 from rollcheck.sql.engine import sha256
 from rollcheck.sql.expressions import evaluate
 
@@ -217,8 +217,9 @@ def merge(work: Work) -> pl.Series:
     kind = work.fill.file
     key = ["member_id", "payee_type"] if kind == "retiree" else ["member_id"]
     # Selecting one of a member's rows selects them all.
-    rows = work.records.filter(among(work.targets["member_id"], "member_id"))
-    rows = rows.filter(pl.struct(key).is_duplicated())
+    rows = work.records.filter(repeated(work.records["member_id"]))
+    selected = rows.filter(among(work.targets["row"]))["member_id"]
+    rows = rows.filter(among(selected, "member_id") & pl.struct(key).is_duplicated())
     names = [name for name in fields_of(kind) if name not in key]
 
     def taken(name: str) -> pl.Expr:

@@ -105,14 +105,22 @@ class DateColumn:
 def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> DateColumn:
     """A two-digit year gets the last century that keeps the date on or before `latest`."""
     distinct = texts.rename("text").drop_nulls().value_counts()
+    # The two commonest forms are read directly; only the rest go through every pattern.
     iso = pl.col("text").str.extract(r"^(\d{4}-\d\d-\d\d)(?: 00:00:00)?$")
+    slashed = pl.col("text").str.extract(r"^(\d\d?/\d\d?/[12]\d{3})$")
     distinct = distinct.with_columns(
-        plain=iso.str.to_date("%Y-%m-%d", strict=False), blank=False, short_year=False
-    ).with_columns(pl.lit(None, pl.Date).alias(order) for order in ("mdy", "dmy", "ymd"))
-    others = distinct.filter(pl.col("plain").is_null())
+        plain=iso.str.to_date("%Y-%m-%d", strict=False),
+        mdy=slashed.str.to_date("%m/%d/%Y", strict=False),
+        dmy=slashed.str.to_date("%d/%m/%Y", strict=False),
+        ymd=pl.lit(None, pl.Date),
+        blank=False,
+        short_year=False,
+    )
+    common = pl.coalesce("plain", "mdy", "dmy").is_not_null()
+    others = distinct.filter(~common)
     if others.height:
         others = _read_all_ways(others, latest, serial_1904).select(distinct.columns)
-    return DateColumn(pl.concat([distinct.drop_nulls("plain"), others]))
+    return DateColumn(pl.concat([distinct.filter(common), others]))
 
 
 def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.DataFrame:

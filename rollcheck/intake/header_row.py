@@ -89,7 +89,7 @@ def _letters(index: int) -> str:
 def _recognised(name: str, expected: Set[str]) -> str | None:
     if same_header(name) in expected:
         return same_header(name)
-    found = meaning(name) if len(name) < 80 else None
+    found = meaning(name) if len(name) < 80 and re.search("[A-Za-z]", name) else None
     return found.field if found else None
 
 

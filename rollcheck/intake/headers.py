@@ -120,9 +120,16 @@ def synonyms() -> dict[tuple[str, ...], list[Meaning]]:
 
 
 @cache
+def _known_words() -> set[str]:
+    return set(PERIOD_WORDS.values()).union(_WHOSE, *_FILLER.values(), *synonyms())
+
+
+@cache
 def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
     """The field that a header names, allowing for words that change nothing."""
     said = words(header)
+    if not said or not _known_words().issuperset(said):
+        return None
     candidates = []
     for field in FIELDS.values():
         if kind is not None and kind not in field.kinds:

@@ -135,7 +135,7 @@ def _typist(
             return parts[0]
         separator = ", " if name == "name" else "-"
         joined = pl.concat_str(map(pl.lit, parts), separator=separator, ignore_nulls=True)
-        return pl.select(trimmed(joined)).to_series()
+        return pl.select(joined).to_series().replace("", None)
 
     return Typist(
         {name: text(name) for name in mapping},
@@ -172,10 +172,10 @@ def _periods(table: Table, header: str, name: str) -> pl.Series:
 
 def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
     """The text of faulty cells, as exceptions may show it."""
-    text = pl.when(pl.lit(faults).is_not_null()).then(pl.lit(texts))
-    if holds_ssn(name):
-        return pl.select("***" + text.str.tail(4)).to_series()
-    return pl.select(hide_ssns(text)).to_series()
+    faulty = faults.is_not_null().arg_true()
+    text = pl.lit(texts.gather(faulty))
+    quoted = pl.select("***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)).to_series()
+    return pl.repeat(None, texts.len(), dtype=pl.String, eager=True).scatter(faulty, quoted)
 
 
 def _age_centenarians(

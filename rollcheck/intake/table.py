@@ -20,7 +20,7 @@ _FOOTNOTE = (
     r"|^\S*[a-z]\S*( +\S+){3}"
 )
 _DATE = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b"
-_FORMS_SAMPLE = 20_000
+_FORMS_SAMPLE = 5_000
 
 
 def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Remarks) -> Table:
@@ -115,13 +115,12 @@ def _classify(
 ) -> pl.DataFrame:
     """The rows that are not members, each with its `reason` and whether it is `unreadable`."""
     columns = grid.cell_columns
-    leading = pl.coalesce(trimmed(pl.col(name)) for name in columns[:3])
-    header_starts = [next(filter(None, row), "").lower() for row in header.rows]
+    leading = pl.coalesce(columns[:3])
     # A cheap sieve: nearly every member starts with an id, or has a full row.
-    wordy = ~leading.str.contains(r"^[\w-]*\d[\w-]*$").fill_null(False)
+    wordy = ~leading.str.contains(r"^ *[A-Za-z-]{0,4}[0-9][0-9A-Za-z-]* *$").fill_null(False)
     lengths = [pl.col(name).str.len_bytes().fill_null(0) > 0 for name in columns]
     sparse = pl.sum_horizontal(lengths) * 2 <= width
-    suspects = body.lazy().filter(wordy | sparse | (pl.col("width") != width)).collect()
+    suspects = body.filter(wordy | sparse | (pl.col("width") != width))
 
     cells = [trimmed(pl.col(name)) for name in columns]
     suspects = suspects.with_columns(
@@ -145,7 +144,7 @@ def _classify(
         .then(pl.lit("a quote is opened and never closed"))
         .when(filled == 0)
         .then(pl.lit("blank"))
-        .when(joined.is_in(repeats) & pl.lit(any(header_starts)))
+        .when(joined.is_in(repeats))
         .then(pl.lit("repeated header"))
         .when(joined.is_in(titles))
         .then(pl.lit("repeated title"))
@@ -207,7 +206,7 @@ def _in_usual_forms(body: pl.DataFrame, columns: list[str], width: int) -> pl.Ex
     """Tells a stray separator at the end of a row from one inside it, which shifts the cells."""
     if (body["width"] == width).all():
         return pl.lit(True)
-    regular = body.filter(pl.col("width") == width).head(_FORMS_SAMPLE)
+    regular = body.head(_FORMS_SAMPLE).filter(pl.col("width") == width)
     forms = regular.select(_form(name).unique().implode().alias(name) for name in columns).row(0)
     return pl.all_horizontal(
         _form(name).is_in(usual) for name, usual in zip(columns, forms, strict=True)

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from rollcheck.intake import dates, numbers
-from rollcheck.intake.grid import trimmed
+from rollcheck.intake.grid import BLANKS, trimmed
 from rollcheck.schemas.ages import YEAR_DECIMALS
 from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
 from rollcheck.schemas.plan import FileOptions
@@ -25,6 +25,12 @@ _MARKERS = [
 ]  # fmt: skip
 _EXCEL_ERROR = r"^(#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)|#{3,})$"
 _SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
+# A column that is all in this form needs none of the work in `_text`.
+_PLAIN = {
+    Type.TEXT: "^[^#]",
+    Type.ID: "^[0-9A-Za-z-]+$",
+    Type.SSN: "^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$",
+}
 _FLAGS = {
     **dict.fromkeys(("y", "yes", "true", "t", "1", "v", "vested"), True),
     **dict.fromkeys(("n", "no", "false", "f", "0", "nv", "non vested", "nonvested"), False),
@@ -58,6 +64,12 @@ class Typist:
         cells = self.texts[name].to_frame("text")
         if declared.codes or declared.type is Type.FLAG or name in self.options.codes:
             return _lookup(cells, _codes(cells["text"].unique(), declared, self.options))
+        if cells["text"].str.contains(_PLAIN[declared.type]).all() and not (
+            declared.type is Type.ID and cells["text"].str.starts_with("00000000").any()
+        ):
+            plain = pl.col("text")
+            plain = plain.str.replace_many(["-"], [""]) if declared.type is Type.SSN else plain
+            return cells.select(value=plain, fault=pl.lit(None, pl.String))
         return cells.lazy().select(**_text(declared)).collect()
 
     @property
@@ -148,14 +160,17 @@ class Typist:
 
 def clean(cells: pl.Series, declared: Field) -> pl.Series:
     """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
-    texts = pl.select(trimmed(pl.lit(cells))).to_series()
-    if texts.str.contains("^['=]|[\u00a0\u202f]").any():
-        texts = texts.str.replace(r'^="(.*)"$', "$1").str.replace(r"^'([=+@\d-])", "$1")
-        texts = texts.str.replace_all("[\u00a0\u202f]", " ").replace("", None)
     free_text = declared.type is Type.TEXT and not declared.codes
     markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
-    marked = texts.str.contains(f"^(NULL|(?i:{markers}))$")
-    return texts.set(marked.fill_null(False), None) if marked.any() else texts
+    marker = f"^(NULL|(?i:{markers}))$"
+    # Most columns need none of it. Anchored apart, the patterns show that far more quickly.
+    signs = (f"^(?:$|['={BLANKS}]|{marker[1:]})", f"[{BLANKS}]$", "[\u00a0\u202f]")
+    if not any(cells.str.contains(sign).any() for sign in signs[: 2 + free_text]):
+        return cells
+    text = trimmed(pl.lit(cells)).str.replace(r'^="(.*)"$', "$1")
+    text = text.str.replace(r"^'([=+@\d-])", "$1").str.replace_all("[\u00a0\u202f]", " ")
+    texts = pl.select(text).to_series()
+    return texts.set(texts.str.contains(f"^$|{marker}").fill_null(False), None)
 
 
 def rounded(value: pl.Expr, declared: Field) -> pl.Expr:

@@ -1,11 +1,11 @@
 """Lists of deaths, refunds and terminations, and what else explains why people left."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
 
-from rollcheck.reconcile.matching import bare_id, name_and_birth
+from rollcheck.reconcile.matching import name_and_birth
 from rollcheck.schemas.records import Census, among, identifying_ssn, is_dependant, stack
 
 # Each list has member_id, ssn, name, birth_date and date.
@@ -14,49 +14,41 @@ _PERSON = ["row", "member_id", "ssn", "name", "birth_date", "payee_type", "retir
 _EXIT_NAMES = {"deaths": "died", "refunds": "refunded", "terminations": "terminated"}
 
 
-def listed(people: pl.DataFrame, events: pl.DataFrame, members_ids: pl.Series) -> pl.DataFrame:
+def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) -> pl.DataFrame:
     """The row and earliest date of those on a list, by id, by SSN, or by name with birth date.
 
-    A survivor may be paid under the member's id or SSN, and is not the one who died.
+    A survivor may be paid under the id or SSN of a member in one of `years`, and is not the one
+    who died.
     """
-    people = people.with_columns(dependant=is_dependant(people))
-    same_birth = pl.col("birth_date") == pl.col("birth_date_right")
-    is_the_members = (pl.col("retirement_date") >= pl.col("date").dt.offset_by("-1mo")).fill_null(
-        False
-    )
-    in_own_right = same_birth.fill_null(
-        ~is_the_members & ~among(members_ids, "member_id").fill_null(False)
-    )
     other_ssn = (pl.col("ssn") != pl.col("ssn_right")).fill_null(False)
-    by_birth = people.filter(among(events["birth_date"].drop_nulls(), "birth_date"))
-    unknown = events.filter(~among(people["member_id"], "member_id").fill_null(False))
+    named = events.drop_nulls(["name", "birth_date"])
     ways = (
-        (people, events, pl.col("member_id"), pl.lit(True)),
-        (
-            people if unknown["member_id"].count() else people.clear(),
-            unknown,
-            bare_id(),
-            ~other_ssn,
-        ),
-        (people, events, identifying_ssn(), pl.lit(True)),
-        (by_birth, events, name_and_birth(), ~other_ssn),
+        (people, pl.col("member_id").str.strip_chars_start("0"), ~other_ssn | _same("member_id")),
+        (people, pl.col("ssn"), identifying_ssn().is_not_null()),
+        (people.filter(among(named["birth_date"], "birth_date")), name_and_birth(), ~other_ssn),
     )
-    found = [
+    found = pl.concat(
         ours.with_columns(key=key)
-        .join(theirs.with_columns(key=key), on="key")
-        .filter(agrees, ~pl.col("dependant") | in_own_right)
-        .select("row", "date")
-        for ours, theirs, key, agrees in ways
-    ]
-    return pl.concat(found).group_by("row").agg(pl.col("date").min())
+        .join(events.with_columns(key=key).drop_nulls("key"), on="key")
+        .filter(agrees)
+        for ours, key, agrees in ways
+    )
+    ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
+    holders = pl.concat(stack(year, ["member_id", "payee_type"]).filter(ids) for year in years)
+    members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
+    paid_since = pl.col("retirement_date") >= pl.col("date").dt.offset_by("-1mo")
+    in_own_right = _same("birth_date").fill_null(~(paid_since | members_id).fill_null(False))
+    found = found.filter(~is_dependant(found) | in_own_right)
+    return found.group_by("row").agg(pl.col("date").min())
 
 
-def listed_deaths(census: Census, last: Census | None, deaths: pl.DataFrame) -> pl.DataFrame:
-    """The row and `listed_death` of this year's records that the deaths file names."""
-    people = stack(census, _PERSON)
-    years = [people, *([stack(last, _PERSON)] if last else [])]
-    members_ids = pl.concat(year.filter(~is_dependant(year))["member_id"] for year in years)
-    return listed(people, deaths, members_ids).rename({"date": "listed_death"})
+def _same(field: str) -> pl.Expr:
+    return pl.col(field) == pl.col(f"{field}_right")
+
+
+def listed_deaths(census: Census, years: Sequence[Census], deaths: pl.DataFrame) -> pl.DataFrame:
+    """The row and `listed_death` of the records that the deaths file names."""
+    return listed(stack(census, _PERSON), deaths, years).rename({"date": "listed_death"})
 
 
 def explain_exits(
@@ -64,9 +56,7 @@ def explain_exits(
 ) -> pl.DataFrame:
     """The row and `exit` of each of last year's `gone` rows whose leaving has a known cause."""
     also = ["death_date", "benefit_end_date", "status", "termination_reason"]
-    everyone = stack(last, [*_PERSON, *also])
-    members_ids = everyone.filter(~is_dependant(everyone))["member_id"]
-    people = everyone.filter(among(gone))
+    people = stack(last, [*_PERSON, *also]).filter(among(gone))
 
     survivors = stack(now, ["member_id", "original_member_id", "payee_type"]).filter(
         payee_type="beneficiary"
@@ -75,9 +65,9 @@ def explain_exits(
     said = pl.concat_str("status", "termination_reason", separator=" ", ignore_nulls=True)
     on_list = {
         _EXIT_NAMES[name]: among(
-            listed(people.select(_PERSON), rows, members_ids).filter(
-                pl.col("date") <= valuation_date
-            )["row"]
+            listed(people.select(_PERSON), rows, [last]).filter(pl.col("date") <= valuation_date)[
+                "row"
+            ]
         )
         for name, rows in events.items()
     }

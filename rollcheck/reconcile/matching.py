@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from rollcheck.intake.identity import key_text
-from rollcheck.schemas.records import Census, among, identifying_ssn, role, stack
+from rollcheck.schemas.records import Census, among, identifying_ssn, repeated, role, stack
 
 _IDENTIFYING = ("row", "member_id", "ssn", "name", "birth_date", "payee_type")
 
@@ -82,8 +82,8 @@ def _people(rows: pl.DataFrame, has_types: bool) -> pl.DataFrame:
     rows = rows.with_columns(
         identifying_ssn(), role(rows) if has_types else pl.lit("member").alias("role")
     )
-    repeated = rows.filter(pl.col("member_id").is_duplicated()).drop_nulls("member_id")
-    firsts = repeated.select("row", person=pl.col("row").min().over("member_id", "role"))
+    sharing = rows.filter(repeated(rows["member_id"]))
+    firsts = sharing.select("row", person=pl.col("row").min().over("member_id", "role"))
     return rows.join(firsts, on="row", how="left", maintain_order="left").with_columns(
         pl.col("person").fill_null(pl.col("row"))
     )
@@ -110,11 +110,12 @@ def last_values(
     A record of the same kind is preferred. Where last year had several, only the values on which
     they all agree are given.
     """
-    rows = stack(last, ["row", *fields]).join(matching.last.select("row", "person"), on="row")
+    wanted = matching.last.filter(among(people["person"], "person")).select("row", "person")
+    rows = stack(last, ["row", *fields]).join(wanted, on="row")
     rows = rows.rename({"row": "first_row", "file": "last_file"})
-    repeated = rows["person"].is_duplicated()
+    several = repeated(rows["person"])
     agreed = (
-        rows.filter(repeated)
+        rows.filter(several)
         .group_by("person", "last_file")
         .agg(
             pl.col("first_row").min(),
@@ -127,7 +128,7 @@ def last_values(
         .sort(pl.col("file") == pl.col("last_file"), "last_file")
         .unique("row", keep="last")
     )
-    single = people.join(rows.filter(~repeated) if repeated.any() else rows, on="person")
+    single = people.join(rows.filter(~several), on="person")
     return pl.concat([single, chosen.select(single.columns)]).select(
         "row",
         pl.col("last_file").alias(f"{prefix}file"),

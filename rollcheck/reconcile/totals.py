@@ -15,7 +15,7 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.measures import MEASURES, Measure
 from rollcheck.schemas.plan import Plan, Total
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import Census, among
+from rollcheck.schemas.records import Census, among, repeated
 from rollcheck.sql import aggregates
 from rollcheck.sql.expressions import ExpressionError, columns_in, selects, visible_columns
 
@@ -169,9 +169,9 @@ def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
 def _duplicated(tie: TieOut, records: pl.DataFrame) -> Iterator[str]:
     measure = tie.measure
     key = ["member_id", "payee_type"] if measure.kind == "retiree" else ["member_id"]
-    repeated = records.select(*key, *filter(None, [measure.field])).drop_nulls("member_id")
-    repeated = repeated.filter(pl.col("member_id").is_duplicated())
-    extra = repeated.sort(repeated.columns).filter(~pl.struct(key).is_last_distinct())
+    rows = records.select(*key, *filter(None, [measure.field]))
+    rows = rows.filter(repeated(rows["member_id"]))
+    extra = rows.sort(rows.columns).filter(~pl.struct(key).is_last_distinct())
     if extra.height and tie.census is not None:
         amount = Decimal(extra[measure.field].sum() if measure.field else extra.height)
         gap = tie.census - amount - tie.statement

@@ -15,7 +15,7 @@ from rollcheck.schemas.comparison import COMPARED, Comparison
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import Census, among
+from rollcheck.schemas.records import Census, among, repeated
 from rollcheck.sql.expressions import ExpressionError, columns_in, visible_columns
 
 
@@ -55,7 +55,7 @@ class TwoYears:
         people = self.matching.now.filter(file=kind)
         # Of differing rows with one id, none can be said to follow from last year's.
         differing = records.select("row", "fingerprint").join(people, on="row")
-        differing = differing.filter(pl.col("person").is_duplicated())
+        differing = differing.filter(repeated(differing["person"]))
         differing = differing.filter(pl.col("fingerprint").n_unique().over("person") > 1)
         fields = ["own_id", *(name for name in COMPARED if name in fields_of(kind))]
         values = last_values(

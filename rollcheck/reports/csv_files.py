@@ -15,7 +15,7 @@ def write_csv(frame: pl.DataFrame, target: Path | IO[bytes]) -> None:
     risky = [
         column.name
         for column in frame.iter_columns()
-        if column.dtype == pl.String and column.str.contains(_FORMULA).any()
+        if column.dtype == pl.String and column.count() and column.str.contains(_FORMULA).any()
     ]
     guarded = [
         pl.when(pl.col(name).str.contains(_FORMULA))

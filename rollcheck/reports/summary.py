@@ -26,12 +26,12 @@ def _plain(value: object) -> object:
 def missing_items(received: Received) -> pl.DataFrame:
     """By division: the records, and how many lack each needed field that has a column."""
     fields = {
-        field: pl.col("age" if field == "birth_date" else field).null_count()
+        field: pl.col("age" if field == "birth_date" else field).is_null().sum()
         for field in NEEDED[received.kind]
         if ("age" if field == "birth_date" else field) in received.present
     }
-    by_division = received.records.group_by("division").agg(records=pl.len(), **fields)
-    return by_division.sort("division", nulls_last=True)
+    by_division = received.records.lazy().group_by("division").agg(records=pl.len(), **fields)
+    return by_division.sort("division", nulls_last=True).collect()
 
 
 def summary_json(run: Run) -> str:

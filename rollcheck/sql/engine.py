@@ -22,18 +22,27 @@ def connect(path: Path, *, read_only: bool = False) -> Connection:
     config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(config))
     connection.execute("SET enable_progress_bar = false")
+    # These would make the file a third of the size, but double the time to store a run.
+    slow = "fsst,dict_fsst,alp,alprd,chimp,patas,rle,roaring"
+    connection.execute(f"SET disabled_compression_methods = '{slow}'")
     return connection
 
 
 def sandbox() -> Connection:
-    """An empty database that can reach no file and no network, and cannot be told to."""
+    """A connection to an empty database that can reach no file and no network."""
+    return _empty_database().cursor()
+
+
+@cache
+def _empty_database() -> Connection:
     connection = duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
-    connection.execute(
-        "SET enable_progress_bar = false;"
-        "SET enable_external_access = false;"
-        "SET lock_configuration = true"
-    )
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
+
+
+def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
+    # The newest Arrow layout is polars' own, so no text is copied.
+    connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
 
 
 @cache
@@ -46,7 +55,7 @@ def run_named(connection: Connection, name: str, arguments: Mapping[str, object]
     parameters = {}
     for key, value in arguments.items():
         if isinstance(value, pl.DataFrame):
-            connection.register(key, value)
+            register(connection, key, value)
         else:
             parameters[key] = value
     result: pl.DataFrame = connection.sql(_named(name), params=parameters or None).pl()

@@ -14,7 +14,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError, suggest
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
 from rollcheck.schemas.records import column_or_null
-from rollcheck.sql.engine import sandbox
+from rollcheck.sql.engine import register, sandbox
 
 _BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
 # Functions that read the clock, chance or the machine would make a run unrepeatable.
@@ -92,7 +92,7 @@ def _run(sql: str, rows: pl.DataFrame) -> pl.DataFrame:
     # TRY keeps one bad cell from stopping the run. The line ends close any trailing comment.
     select = f"SELECT TRY(({sql}\n)) AS value, TRY(({sql}\n) IS NULL) IS NULL AS failed FROM member"
     with sandbox() as connection:
-        connection.register("member", rows)
+        register(connection, "member", rows)
         try:
             return pl.DataFrame(connection.sql(select).pl())
         except (duckdb.BinderException, duckdb.CatalogException) as error:

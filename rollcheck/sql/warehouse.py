@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
@@ -17,7 +17,7 @@ import duckdb
 import polars as pl
 
 from rollcheck.errors import PassingError, RollcheckError
-from rollcheck.sql.engine import Connection, connect, run_named
+from rollcheck.sql.engine import Connection, connect, register, run_named
 
 LOCK_WAIT_SECONDS = 120.0
 MIGRATIONS = [
@@ -44,29 +44,11 @@ class Warehouse:
         filled = rows.select(c.name for c in rows.iter_columns() if c.null_count() < rows.height)
         if filled.width:
             extra = "".join(f', ${name} AS "{name}"' for name in constants)
-            self._insert(
-                f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", filled, constants
+            register(self._connection, "incoming", filled)
+            self._connection.execute(
+                f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", constants or None
             )
-
-    def append_cells(self, lines: pl.Series, cells: pl.DataFrame, **constants: object) -> None:
-        """Store a table's rows. Needs run_id, source_id and first_row."""
-        rows = cells.select(
-            *(pl.nth(index).alias(f"c{index}") for index in range(cells.width)),
-            line=lines,
-            position=pl.int_range(pl.len()),
-        )
-        listed = ", ".join(rows.columns[:-2])
-        self._insert(
-            "INSERT INTO raw_rows SELECT $run_id, $source_id, $first_row + position, line, "
-            f"[{listed}] FROM incoming",
-            rows,
-            constants,
-        )
-
-    def _insert(self, sql: str, rows: pl.DataFrame, parameters: Mapping[str, object]) -> None:
-        self._connection.register("incoming", rows)
-        self._connection.execute(sql, parameters or None)
-        self._connection.unregister("incoming")
+            self._connection.unregister("incoming")
 
 
 @contextmanager

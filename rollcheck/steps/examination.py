@@ -176,7 +176,7 @@ class Examination:
         census = self.compared if self.compared and stage != "valuation" else self.ledger.census
         if only is not None:
             census = {kind: records.filter(among(only)) for kind, records in census.items()}
-        census = self._with_context(census)
+        census = self._with_context(census, rules)
         found = Found()
         shared: dict[str, pl.DataFrame] = {}
         for kind in census:
@@ -192,7 +192,7 @@ class Examination:
             validate(context, rules, stage, found)
         return found
 
-    def _with_context(self, census: Census) -> Census:
+    def _with_context(self, census: Census, rules: list[Rule]) -> Census:
         """Add the deaths file's dates, and whatever the plan's own rules read of last year."""
         priors = [
             name
@@ -202,10 +202,10 @@ class Examination:
             if name.startswith("prior_")
         ]
         census = {kind: self.with_prior(kind, records, priors) for kind, records in census.items()}
-        if "deaths" not in self.events:
+        if "deaths" not in self.events or all(rule.name != "dead-but-carried" for rule in rules):
             return census
-        last = self.last.corrected if self.last else None
-        deaths = listed_deaths(self.ledger.census, last, self.events["deaths"])
+        years = [self.raw, *([self.last.corrected] if self.last else [])]
+        deaths = listed_deaths(census, years, self.events["deaths"])
         return {
             kind: records.join(deaths, on="row", how="left", maintain_order="left")
             for kind, records in census.items()

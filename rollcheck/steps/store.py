@@ -1,6 +1,7 @@
 """Writes a finished run into the warehouse."""
 
 import json
+import secrets
 from importlib.metadata import version
 from pathlib import Path
 
@@ -85,6 +86,7 @@ def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> N
     table = source.table
     fields = {header: field for field, headers in source.mapping.items() for header in headers}
     texts = pl.List(pl.String)
+    separator, cells = _joined(table.cells.drop(LINE))
     about = pl.DataFrame(
         {
             "file": kind,
@@ -93,12 +95,25 @@ def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> N
             "fields": pl.Series([[fields.get(header) for header in table.headers]], dtype=texts),
             "notes": pl.Series([table.remarks.notes], dtype=texts),
             "day_first": source.day_first,
+            "separator": separator,
         }
     )
     store.append("sources", about, **ids)
-    store.append_cells(table.cells[LINE], table.cells.drop(LINE), first_row=source.first_row, **ids)
+    rows = table.cells.select(row=pl.int_range(pl.len()) + source.first_row, line=LINE, cells=cells)
+    store.append("raw_rows", rows, **ids)
     store.append("other_lines", table.skipped, unreadable=False, **ids)
     store.append("other_lines", table.unreadable, unreadable=True, **ids)
+
+
+def _joined(cells: pl.DataFrame) -> tuple[str, pl.Series]:
+    separator = "\x1f"
+    while True:
+        joined = cells.select(
+            pl.concat_str(pl.all().fill_null(""), separator=separator)
+        ).to_series()
+        if (joined.str.count_matches(separator, literal=True) == cells.width - 1).all():
+            return separator, joined
+        separator = f"<{secrets.token_hex(4)}>"
 
 
 def _store_records(

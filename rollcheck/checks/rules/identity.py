@@ -3,7 +3,7 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Context, Test, Verdicts, rule
-from rollcheck.schemas.records import among, identifying_ssn, is_dependant, stack
+from rollcheck.schemas.records import among, identifying_ssn, is_dependant, repeated, stack
 
 
 @rule("duplicate-row", "error", across=True)
@@ -14,8 +14,8 @@ def duplicate_row(c: Context) -> Verdicts:
 
     Exclude the copy, by a decision or by a fill with `flagged = "duplicate-row"`.
     """
-    fingerprint = pl.col("fingerprint")
-    copy = pl.when(fingerprint.is_not_null()).then(~fingerprint.is_first_distinct())
+    rows = c.records.select("row", "fingerprint").filter(repeated(c.records["fingerprint"]))
+    copy = among(rows.filter(~pl.col("fingerprint").is_first_distinct())["row"])
     yield Test(None, copy, "The row is a copy of an earlier one.")
 
 
@@ -27,10 +27,9 @@ def duplicate_id(c: Context) -> Verdicts:
 
     Correct the id, exclude the wrong row, or combine the rows with a `merge` fill.
     """
-    repeated = c.records.filter(pl.col("member_id").is_duplicated()).drop_nulls("member_id")
-    differing = repeated.filter(pl.col("fingerprint").is_first_distinct()).filter(
-        pl.struct("member_id", c.column("payee_type")).is_duplicated()
-    )
+    sharing = _sharing(c, "member_id").filter(file=c.kind)
+    sharing = sharing.filter(pl.col("fingerprint").is_first_distinct())
+    differing = sharing.filter(pl.struct("member_id", "payee_type").is_duplicated())
     fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing["row"]))
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
@@ -93,12 +92,9 @@ def in_two_files(c: Context) -> Verdicts:
 
 def _sharing(c: Context, column: str) -> pl.DataFrame:
     """The records, of any kind, whose id or SSN is on another record too."""
-
-    def find() -> pl.DataFrame:
-        people = stack(c.census, ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type"])
-        shared = people.filter(pl.col(column).is_not_null() & pl.col(column).is_duplicated())
-        return shared.with_columns(identifying_ssn()).drop_nulls(column)
-
     if column not in c.shared:
-        c.shared[column] = find()
+        needed = ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type", "fingerprint"]
+        people = stack(c.census, needed)
+        sharing = people.filter(repeated(people[column]))
+        c.shared[column] = sharing.with_columns(identifying_ssn()).drop_nulls(column)
     return c.shared[column]

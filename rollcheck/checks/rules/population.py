@@ -65,16 +65,20 @@ def range_gone(c: Context, *, members: int = 15) -> Verdicts:
     last = _last_year(c)
     for *_, lost in list(_gone_groups(last, 10)):
         last = last.filter(~among(lost["row"]))
+    if last["lost"].sum() < members:
+        return
     keys = {"ssn": identifying_ssn(), "member_id": pl.when("own_id").then("member_id")}
+    in_order = {
+        field: last.select("row", "lost", *_GROUPS, key=key)
+        .drop_nulls("key")
+        .sort(pl.col("key").str.pad_start(12))
+        for field, key in keys.items()
+    }
     reported = last["row"].clear()
-    for group in (None, *_GROUPS):
-        for field, key in keys.items():
-            people = last.filter(~among(reported)) if reported.len() else last
-            if people["lost"].sum() < members or (group and people[group].n_unique() < 2):
-                continue
-            people = people.select(
-                "row", "lost", key=key, group=pl.col(group) if group else pl.lit("")
-            ).drop_nulls("key")
+    for group in (None, *(name for name in _GROUPS if last[name].n_unique() > 1)):
+        for field, ordered in in_order.items():
+            code = pl.col(group).hash() if group else pl.lit(0)
+            people = ordered.filter(~among(reported)).select("row", "lost", "key", group=code)
             for run in _runs(people, members).iter_rows(named=True):
                 lost = last.filter(pl.col("row").is_in(run["row"]))
                 reported = pl.concat([reported, lost["row"]])
@@ -95,14 +99,14 @@ def _is_one_of_many(lost: pl.DataFrame, last: pl.DataFrame, group: str) -> bool:
 
 def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
     key = pl.col("key")
-    ordered = people.sort("group", key.str.len_bytes(), key)
-    ordered = ordered.with_columns(
-        run=pl.struct("group", "lost").rle_id(),
-        # Ids follow hire order, and newcomers leave more often: allow twice the group's rate.
-        rate=(pl.col("lost").mean().over("group") * 2).clip(upper_bound=0.9),
-    )
+    ordered = people.sort("group", maintain_order=True)
+    run = (pl.col("lost").rle_id() + pl.col("group").rle_id()).alias("run")
+    # Ids follow hire order, and newcomers leave more often: allow twice the group's rate.
+    rates = people.group_by("group").agg(rate=(pl.col("lost").mean() * 2).clip(upper_bound=0.9))
     return (
-        ordered.filter("lost")
+        ordered.with_columns(run)
+        .filter("lost")
+        .join(rates, on="group", nulls_equal=True, maintain_order="left")
         .group_by("run", maintain_order=True)
         .agg("row", pl.len(), pl.col("rate").first(), ends=key.gather([0, -1]))
         .filter(pl.col("len") >= members, pl.col("rate") ** pl.col("len") < _BY_CHANCE)
