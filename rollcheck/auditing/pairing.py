@@ -63,12 +63,12 @@ def pair(run: Run, theirs: Census, compared: Mapping[Kind, Sequence[str]]) -> Pa
     right = right.join(
         _contents(theirs, right["their_row"], compared), left_on="their_row", right_on="row"
     )
-    for census in (run.valued, run.raw_census):
+    keyless = pl.col("member_id").is_null()
+    for census, eligible in ((run.valued, pl.lit(True)), (run.raw_census, keyless)):
         left = left.drop("content", strict=False).join(
             _contents(census, left["row"], compared), on="row", how="left"
         )
-        keyless = pl.col("member_id").is_null() if census is not run.valued else pl.lit(True)
-        take(pl.when(keyless).then("content"), pl.col("content"))
+        take(pl.when(eligible).then("content"), pl.col("content"))
 
     our_repeats = left.filter(valued_key.is_in(in_both.implode()))["row"]
     their_repeats = right.filter(key.is_in(shared.implode()))

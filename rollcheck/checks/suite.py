@@ -95,8 +95,11 @@ def _import_library() -> Any:
 def _validate(name: str, expectations: list[Json]) -> Json:
     gx = _import_library()
     import pandas
+    from great_expectations.data_context.types import base
 
-    context = gx.get_context(mode="ephemeral")
+    in_memory = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+    settings = base.DataContextConfig(store_backend_defaults=in_memory)
+    context = gx.get_context(mode="ephemeral", project_config=settings)
     context.variables.progress_bars = {"globally": False}
     suite = gx.ExpectationSuite(name=name)
     aggregates = {}

@@ -17,6 +17,7 @@ SETTLED = 20  # the first actives stay put, so that a run of ids can be cut from
 
 _EMPLOYERS = {f"E{n:02}": share for n, share in enumerate((30, 20, 14, 10, 9, 7, 6, 4), start=1)}
 _DIVISIONS = {"E01": "State", "E02": "Schools", "E05": "Schools", "E04": "Safety", "E08": "Safety"}
+_OPTIONS_UP_TO = {"LIFE": 0.5, "J50": 0.72, "J100": 0.9, "POP100": 1}
 # Made-up syllables, so that no name is anybody's.
 _STEMS = "Ald Brev Cav Dorn Elm Farr Gald Hest Ist Jor Kel Lorn Mav Nesk Orr Pell Quen Rud Sev Tarn"
 _ENDINGS = "aby anto ecott ellin enmere iford imont oby orin ovale undy wick"
@@ -200,12 +201,9 @@ class Generator:
     def _retire(self, people: pl.DataFrame, when: pl.Expr) -> pl.DataFrame:
         people = self._draw(people.with_columns(retirement_date=when))
         u = pl.col("u")
-        option = (
-            pl.when((u < 0.1) & (pl.col("retirement_date") < OPTION_CLOSED))
-            .then(pl.lit("LEVEL"))
-            .otherwise(
-                u.cut([0.5, 0.72, 0.9], labels=["LIFE", "J50", "J100", "POP100"]).cast(pl.String)
-            )
+        option = pl.coalesce(
+            pl.when((u < 0.1) & (pl.col("retirement_date") < OPTION_CLOSED)).then(pl.lit("LEVEL")),
+            *(pl.when(u < share).then(pl.lit(name)) for name, share in _OPTIONS_UP_TO.items()),
         )
         percent = option.replace_strict({"J50": 50, "J100": 100, "POP100": 100}, default=0)
         spouse = pl.col("birth_date") + pl.duration(days=(pl.col("z") * 1200).cast(pl.Int32))

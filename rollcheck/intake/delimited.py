@@ -32,8 +32,7 @@ def read_delimited(name: str, data: bytes, delimiter: str | None, remarks: Remar
     if regular.all():
         rows = numbered(_parse_regular(data, delimiter, width))
     else:
-        only_crlf = data.count(b"\n") == data.count(b"\r\n")
-        rows = _parse_mixed(lines, regular, delimiter, width, "\r\n" if only_crlf else "\n")
+        rows = _parse_mixed(data, lines, regular, delimiter, width)
     return Grid(name, rows, lines, semicolons=delimiter == ";")
 
 
@@ -62,9 +61,9 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     return re.compile(
         rf'(?:{pad}"(?P<quoted>(?:[^"]++|"")*+)"{pad}'
         # "Smith, Robert "Bob"": inner quotes that were not doubled
-        rf'|"(?P<nested>[^"]*+(?:"[^"{sep}]++"[^"]*+)+?)"'
+        rf'|"(?P<nested>[^"\n]*+(?:"[^"\n{sep}]++"[^"\n]*+)+?)"'
         # O"Neil and "Bob" Smith: quotes that are part of the text
-        rf'|(?P<plain>(?!{pad}")[^{sep}]*+|{pad}"[^"{sep}]*+"[^{sep}]*+)'
+        rf'|(?P<plain>(?!{pad}")[^{sep}]*+|{pad}"[^"\n{sep}]*+"[^\n{sep}]*+)'
         rf")(?={sep}|\Z)"
     )
 
@@ -120,8 +119,9 @@ def _parse_regular(data: bytes, delimiter: str, width: int) -> pl.DataFrame:
 
 
 def _parse_mixed(
-    lines: pl.Series, regular: pl.Series, delimiter: str, width: int, line_end: str
+    data: bytes, lines: pl.Series, regular: pl.Series, delimiter: str, width: int
 ) -> pl.DataFrame:
+    with_ends = cache(lambda: data.split(b"\n"))  # a cell keeps the CR of its own line ends
     records: list[tuple[int, int, list[str]]] = []
     continuations: list[int] = []
     irregular = (~regular).arg_true()
@@ -130,8 +130,8 @@ def _parse_mixed(
             continue
         cells = split(line, delimiter)
         if cells is None:
-            following = lines.slice(index, _MOST_LINES_IN_A_CELL).to_list()
-            cells, used = _join_lines(following, delimiter, width, line_end)
+            following = with_ends()[index : index + _MOST_LINES_IN_A_CELL]
+            cells, used = _join_lines([each.decode() for each in following], delimiter, width)
             continuations += range(index + 1, index + used)
         kept = (cells or [])[: limits.COLUMNS]
         records.append((index + 1, BROKEN if cells is None else len(cells), kept))
@@ -159,14 +159,15 @@ def _parse_mixed(
     return pl.concat([even, odd], how="diagonal").sort("line")
 
 
-def _join_lines(
-    lines: list[str], delimiter: str, width: int, line_end: str
-) -> tuple[list[str] | None, int]:
+def _join_lines(lines: list[str], delimiter: str, width: int) -> tuple[list[str] | None, int]:
     """Read a quoted cell across lines, unless that would swallow another member's row."""
-    whole = [line.count(delimiter) >= width - 1 > 0 for line in lines]
-    for used in range(2, len(lines) + 1):
-        if '"' in lines[used - 1] and (cells := split(line_end.join(lines[:used]), delimiter)):
-            if len(cells) <= width + 1 and sum(whole[:used]) < 2:
-                return cells, used
+    whole = 0
+    for used, line in enumerate(lines, start=1):
+        whole += line.count(delimiter) >= width - 1 > 0
+        if whole > 1:
             break
+        if used > 1 and '"' in line:
+            cells = split("\n".join(lines[:used]).removesuffix("\r"), delimiter)
+            if cells and len(cells) <= width + 1:
+                return cells, used
     return None, 1

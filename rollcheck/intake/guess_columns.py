@@ -107,7 +107,7 @@ class _Proposer:
                     wanted = name in fields_of(self.kind) and name not in self.proposal.columns
                     plain = [word for word in synonym if word not in PERIOD_WORDS.values()]
                     close = wanted and _is_close(said, plain) and header in self._free()
-                    if close and self._share_read(name, header) > 0.8:
+                    if close and (FIELDS[name].codes or self._share_read(name, header) > 0.8):
                         self._guess(name, [header], "by its spelling")
 
     def _by_contents(self) -> None:

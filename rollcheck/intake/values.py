@@ -162,15 +162,15 @@ def clean(cells: pl.Series, declared: Field) -> pl.Series:
     """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
     free_text = declared.type is Type.TEXT and not declared.codes
     markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
-    marker = f"^(NULL|(?i:{markers}))$"
-    # Most columns need none of it. Anchored apart, the patterns show that far more quickly.
-    signs = (f"^(?:$|['={BLANKS}]|{marker[1:]})", f"[{BLANKS}]$", "[\u00a0\u202f]")
-    if not any(cells.str.contains(sign).any() for sign in signs[: 2 + free_text]):
+    marker = f"(?:|NULL|(?i:{markers}))"
+    # Most columns need none of it, which one search of the whole column's text shows quickly.
+    whole = "\0" + cells.str.join("\0") + "\0"
+    if not whole.str.contains(f"\0(?:{marker}\0|['={BLANKS}])|[{BLANKS}]\0|[\u00a0\u202f]").item():
         return cells
     text = trimmed(pl.lit(cells)).str.replace(r'^="(.*)"$', "$1")
     text = text.str.replace(r"^'([=+@\d-])", "$1").str.replace_all("[\u00a0\u202f]", " ")
     texts = pl.select(text).to_series()
-    return texts.set(texts.str.contains(f"^$|{marker}").fill_null(False), None)
+    return texts.set(texts.str.contains(f"^{marker}$").fill_null(False), None)
 
 
 def rounded(value: pl.Expr, declared: Field) -> pl.Expr:

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import shutil
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,22 +30,18 @@ class Draft:
         self.path.mkdir(parents=True)
 
     def swap(self) -> None:
-        owned = self._owned()
-        new = [
-            path.relative_to(self.path).as_posix()
-            for path in self.path.rglob("*")
-            if path.is_file()
-        ]
-        for name in new:
-            if name not in owned and (self.folder / name).exists():
+        """The manifest in `path` lists the new files."""
+        owned = self._listed(self._journal, self.folder / self._manifest)
+        new = self._listed(self.path / self._manifest)
+        for name in new.keys() - owned.keys():
+            if (self.folder / name).exists():
                 raise RollcheckError(
                     f"{self.folder / name}: it is in the way, and rollcheck did not write it. "
                     "Move it, or choose another folder with --out."
                 )
         # Should the process die from here on, the journal tells the next run which files are ours.
-        self._journal.write_text(
-            json.dumps({"outputs": dict.fromkeys(new) | owned}), encoding="utf-8"
-        )
+        both = {name: [*owned.get(name, []), *new.get(name, [])] for name in owned | new}
+        self._journal.write_text(json.dumps({"outputs": both}), encoding="utf-8")
         # The manifest leaves first and arrives last, so a half-replaced set never verifies.
         for name in sorted(owned, key=lambda name: name != self._manifest):
             if (path := self.folder / name).is_file():
@@ -60,18 +57,21 @@ class Draft:
         if (self.folder / self._manifest).exists():
             self._journal.unlink(missing_ok=True)
 
-    def _owned(self) -> dict[str, str | None]:
-        owned: dict[str, str | None] = {}
-        for listing in (self._journal, self.folder / self._manifest):
-            with suppress(OSError, ValueError, KeyError, TypeError):
-                owned |= {**json.loads(listing.read_bytes())["outputs"], self._manifest: None}
+    def _listed(self, *listings: Path) -> dict[str, list[str]]:
+        """The files that manifests and journals name, each with the hashes it was written with."""
+        files: dict[str, list[str]] = defaultdict(list)
+        for listing in listings:
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+                for name, hashes in json.loads(listing.read_bytes())["outputs"].items():
+                    files[name] += [hashes] if isinstance(hashes, str) else hashes
+                files[self._manifest] += []
         inside = self.folder.resolve()
-        return {n: sha for n, sha in owned.items() if (inside / n).resolve().is_relative_to(inside)}
+        return {n: sha for n, sha in files.items() if (inside / n).resolve().is_relative_to(inside)}
 
-    def _destination(self, name: str, written: str | None) -> Path:
+    def _destination(self, name: str, written: list[str]) -> Path:
         """A file that someone has typed into is kept, since it may hold answers."""
         path = self.folder / name
-        if name.endswith(_TYPED_INTO) and written and (now := sha256_of(path)) != written:
+        if name.endswith(_TYPED_INTO) and (now := sha256_of(path)) not in written:
             self.kept.append(self.folder / "kept" / f"{path.stem}-{now[:8]}{path.suffix}")
             return self.kept[-1]
         return self._old / name

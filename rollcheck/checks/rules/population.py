@@ -74,27 +74,35 @@ def range_gone(c: Context, *, members: int = 15) -> Verdicts:
         .sort(pl.col("key").str.pad_start(12))
         for field, key in keys.items()
     }
-    reported = last["row"].clear()
-    for group in (None, *(name for name in _GROUPS if last[name].n_unique() > 1)):
-        for field, ordered in in_order.items():
-            code = pl.col(group).hash() if group else pl.lit(0)
-            people = ordered.filter(~among(reported)).select("row", "lost", "key", group=code)
-            for run in _runs(people, members).iter_rows(named=True):
-                lost = last.filter(pl.col("row").is_in(run["row"]))
-                reported = pl.concat([reported, lost["row"]])
-                # The first three digits place an SSN range without giving anyone's number away.
-                ends = [f"{end[:3]}-**-****" if field == "ssn" else end for end in run["ends"]]
-                within = group or next((g for g in _GROUPS if _is_one_of_many(lost, last, g)), None)
-                place = f" in {within} {lost[within][0]}" if within else ""
-                message = (
-                    f"All {lost.height:,} members{place} with {FIELDS[field].label}s from "
-                    f"{ends[0]} to {ends[1]} have vanished."
-                )
-                yield _lost_finding(c, field, " to ".join(ends), message, lost)
+    runs = [
+        (field, run)
+        for group in (None, *(name for name in _GROUPS if last[name].n_unique() > 1))
+        for field, ordered in in_order.items()
+        for run in _runs(
+            ordered.with_columns(group=pl.col(group).hash() if group else pl.lit(0)), members
+        ).iter_rows(named=True)
+    ]
+    # One cut shows in several of the searches; the longest run describes it best.
+    reported: set[int] = set()
+    for field, run in sorted(runs, key=lambda found: (-found[1]["len"], found[1]["ends"])):
+        if reported.isdisjoint(run["row"]):
+            reported.update(run["row"])
+            yield _range_finding(c, field, run["ends"], last, pl.Series(run["row"]))
 
 
-def _is_one_of_many(lost: pl.DataFrame, last: pl.DataFrame, group: str) -> bool:
-    return lost[group].n_unique() == 1 < last[group].n_unique()
+def _range_finding(
+    c: Context, field: str, ends: list[str], last: pl.DataFrame, rows: pl.Series
+) -> Finding:
+    lost = last.filter(among(rows))
+    # The first three digits place a range of SSNs without giving anyone's number away.
+    first, final = (f"{end[:3]}-**-****" if field == "ssn" else end for end in ends)
+    within = [name for name in _GROUPS if lost[name].n_unique() == 1 < last[name].n_unique()]
+    place = f" in {within[0]} {lost[within[0]][0]}" if within else ""
+    message = (
+        f"All {lost.height:,} members{place} with {FIELDS[field].label}s from {first} to {final} "
+        "have vanished."
+    )
+    return _lost_finding(c, field, f"{first} to {final}", message, lost)
 
 
 def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
@@ -148,7 +156,7 @@ def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
 @rule("field-stood-still", "warning", kinds=("active",), once=True, two_year=True)
 def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> Verdicts:
     """Service unchanged for a quarter or more of a group's continuing actives; or pay or balances
-    unchanged for a whole group while the other groups' moved.
+    unchanged for a whole group while most members' moved.
 
     The field was not brought up to date, so a year's accrual is missing.
 
@@ -159,7 +167,8 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
         is_service = FIELDS[field].type is Type.YEARS
         same = pl.col(field) == pl.col(f"last_{field}")
         for place, still, size in _widespread(c, same, share if is_service else 0.95, members):
-            if is_service or place != "the whole file":
+            # A pay freeze for most of a plan is no fault.
+            if is_service or c.records.select(same.mean()).item() < 0.5:
                 message = (
                     f"The {FIELDS[field].label} stood still for {still.height:,} of the "
                     f"{size:,} continuing members in {place}."

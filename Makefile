@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel bench pins
+
+demo: .venv/installed
+	$(BIN)/rollcheck demo rollcheck-demo
+
+test: .venv/installed
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+# Installs the built wheel by itself, and runs the demo from outside the checkout.
+wheel: .venv/installed
+	rm -rf dist && $(BIN)/uv build --quiet --wheel
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(BIN)/uv venv --quiet --python $(BIN)/python "$$scratch/env" && \
+	$(BIN)/uv pip install --quiet --python "$$scratch/env" -c requirements.txt dist/*.whl && \
+	cd "$$scratch" && env/bin/rollcheck demo --members 500
+
+bench: .venv/installed
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank
+	$(BIN)/python benchmarks/bench.py
+
+pins: .venv/installed
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \
+		--no-header --no-annotate pyproject.toml -o requirements.txt
+
+.venv/installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e .
+	touch $@

@@ -1,0 +1,166 @@
+"""Builds small plans for tests."""
+
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+from datetime import date
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import rollcheck
+from rollcheck.cli.main import app
+from rollcheck.flows.job import Job
+from rollcheck.intake.receive import receive_tables
+from rollcheck.intake.tables import open_tables
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.steps.plans import load_chain, load_plan
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")
+COMMAND = [sys.executable, "-m", "rollcheck"]
+VALUATION = date(2025, 6, 30)
+
+
+def tool(*names):
+    """A program's path. Without it the test is skipped, except in CI."""
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    stop = pytest.fail if os.environ.get("ROLLCHECK_REQUIRE_TOOLS") else pytest.skip
+    return stop(f"{names[0]} is not installed")
+
+
+def _person(number):
+    return {
+        "member_id": f"{number:05}",
+        "sex": "FM"[number % 2],
+        "birth_date": f"{1965 + number % 20}-{1 + number % 12:02}-{1 + number % 28:02}",
+        "hire_date": f"{2008 + number % 7}-{1 + number % 11:02}-{1 + number % 27:02}",
+        "service": 10,
+    }
+
+
+def active(number, **changes):
+    return {**_person(number), "annual_pay": 50_000 + number % 997 * 10, **changes}
+
+
+def inactive(number, **changes):
+    return {**_person(number), "termination_date": "2024-01-31", **changes}
+
+
+def retiree(number, **changes):
+    born = f"{1945 + number % 15}-{1 + number % 12:02}-{1 + number % 28:02}"
+    usual = {"payee_type": "retiree", "retirement_date": "2020-01-01", "annual_benefit": 24_000}
+    return {**_person(number), "birth_date": born, **usual, **changes}
+
+
+def write_rows(path, rows):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+def read_rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def fill(method, name="fix", file="active", **keys):
+    """A [[fills]] entry. A dict's value is written as an inline table."""
+
+    def toml(value):
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + " }"
+        return json.dumps(value)
+
+    entries = {"name": name, "file": file, "method": method, "reason": "Because.", **keys}
+    return "\n[[fills]]\n" + "".join(f"{key} = {toml(value)}\n" for key, value in entries.items())
+
+
+def read_bytes(data, kind="active", **options):
+    """Read a file's bytes as a run would."""
+    data = data.encode() if isinstance(data, str) else data
+    options = FileOptions(**options)
+    tables = open_tables("file", data, options, kind)
+    return receive_tables(tables, kind, options, VALUATION, key=lambda: "k" * 32)
+
+
+def column(received, name):
+    return [None if value is None else str(value) for value in received.records[name]]
+
+
+def found(run, *columns):
+    """Every exception, by default as (member_id, rule)."""
+    return sorted(run.exceptions.select(columns or ["member_id", "rule"]).rows(), key=str)
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def shell(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+class Case:
+    """A folder with a plan in it."""
+
+    def __init__(self, folder, valuation_date=VALUATION):
+        self.folder, self.valuation_date = folder, valuation_date
+        self.path, self.out = folder / "plan.toml", folder / "out"
+        self.warehouse = folder / "census.duckdb"
+        self.about = ""
+
+    def write(self, extra="", *, options="", **kinds):
+        """`options` go in the first kind's table; `extra` follows all the files."""
+        text = f'[plan]\nname = "Test"\nvaluation_date = {self.valuation_date}\n{self.about}\n'
+        for kind, rows in kinds.items():
+            write_rows(self.folder / f"{kind}.csv", rows)
+            text += f'[files.{kind}]\npath = "{kind}.csv"\n{options}\n'
+            options = ""
+        self.path.write_text(text + extra, encoding="utf-8")
+        return self
+
+    def last_year(self, extra="", *, years=1, options="", **kinds):
+        earlier = self.valuation_date.replace(year=self.valuation_date.year - years)
+        self.about += 'prior = "prior/plan.toml"\n'
+        return Case(self.folder / "prior", earlier).write(extra, options=options, **kinds)
+
+    def actuary(self, **kinds):
+        for kind, rows in kinds.items():
+            write_rows(self.folder / f"actuary-{kind}.csv", rows)
+            self.append(f'\n[actuary.{kind}]\npath = "actuary-{kind}.csv"\n')
+        return self
+
+    def append(self, text):
+        self.path.write_text(self.path.read_text(encoding="utf-8") + text, encoding="utf-8")
+
+    @property
+    def chain(self):
+        return load_chain(load_plan(self.path))
+
+    def compute(self):
+        """The run, with nothing stored or written."""
+        return Job(self.chain).compute()[0]
+
+    def compare(self):
+        return Job(self.chain).compute(audit=True)[1]
+
+    def run(self):
+        return rollcheck.run(self.path)
+
+    def rows(self, name):
+        return read_rows(self.out / name)
+
+    def snapshot(self):
+        files = [self.warehouse, *self.out.rglob("*")]
+        return {path: path.read_bytes() for path in files if path.is_file()}

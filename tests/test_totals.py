@@ -1,0 +1,107 @@
+import json
+from decimal import Decimal
+
+import pytest
+
+from rollcheck.reconcile.proofs import prove
+from rollcheck.schemas.plan import Proofs
+from tests.support import active, fill, write_rows
+
+ROWS = [active(n, annual_pay=50_000, employer=f"0{1 + n % 2}") for n in range(1, 5)]
+
+
+def total(measure="active_payroll", **keys):
+    return f'\n[[totals]]\nname = "T"\nmeasure = "{measure}"\n' + "".join(
+        f"{k} = {v}\n" for k, v in keys.items()
+    )
+
+
+def test_tolerance_scale_items_where_and_basis(case):
+    checks = {
+        total(amount=200, scale=1000, tolerance=0): True,
+        total(amount=200_000.01, tolerance=0): False,
+        total(amount=202_020): True,
+        total(amount=202_021): False,
+        total(amount=250_000, tolerance=0.2): True,
+        total(amount=230_000, items='[{ label = "Leavers", amount = 30000 }]'): True,
+        total("active_count", amount=5): False,
+        total("active_count", amount=5, basis='"raw"'): True,
+        total("active_count", amount=2, where="\"employer = '01'\""): True,
+        total("contributions", amount=0): False,
+    }
+    plan = fill("exclude", where="annual_pay < 100") + "".join(checks)
+    run = case.write(plan, active=[*ROWS, active(9, annual_pay=5)]).compute()
+    assert [tie.passed for tie in run.verdict.tie_outs] == list(checks.values())
+
+
+def test_a_failed_total_says_where_the_gap_lies(case):
+    write_rows(
+        case.folder / "t.csv", [{"Employer": 1, "Pay": "$100,000"}, {"Employer": 2, "Pay": 100_000}]
+    )
+    whole, first, second = (
+        case.write(total(table='"t.csv"'), active=[*ROWS, ROWS[0]]).compute().verdict.tie_outs
+    )
+    assert (whole.difference, first.passed, second.passed) == (50_000, True, False)
+    assert whole.clues[0] == "The largest gaps are in 2 (+50,000.00)."
+    assert "extra rows hold 50,000.00" in whole.clues[1]
+
+
+@pytest.mark.parametrize(
+    ("amount", "words"), [(200, "1,000 times"), (2_400_000, "12 times"), (2000, "100 times")]
+)
+def test_a_factor_is_spotted(case, amount, words):
+    assert (
+        words
+        in case.write(total(amount=amount), active=ROWS).compute().verdict.tie_outs[0].clues[0]
+    )
+
+
+def test_the_suite_decides_the_verdict_and_is_saved(case):
+    gates = '[[gates]]\nfile = "active"\nfield = "sex"\nmax_missing = 0.2\nmax_filled = 0.1\n'
+    case.write(gates + fill("constant", field="sex", value="F"), active=[*ROWS, active(9, sex="")])
+    assert case.run().exit_code == 1
+    result = json.loads((case.out / "gx" / "result.json").read_bytes())
+    outcomes = {
+        r["expectation_config"]["kwargs"]["column"]: r["success"] for r in result["results"]
+    }
+    assert outcomes == {
+        "1. Share of active sex missing": True,
+        "2. Share of active sex filled": False,
+        "3. Open errors": True,
+        "4. Missing columns": True,
+    }
+    import great_expectations
+
+    suite = json.loads((case.out / "gx" / "suite.json").read_bytes())
+    assert len(great_expectations.ExpectationSuite(**suite).expectations) == 4
+
+
+def test_alaskas_net_position():
+    figures = {
+        "opening": 3_072_076,
+        "contributions": 964_001,
+        "income": 145_201,
+        "benefits": 1_701_949,
+        "expenses": 64_903,
+    }
+    for reported, agrees in ((2_414_426, True), (2_414_427, False)):
+        assert prove(Proofs(net_position={**figures, "reported": reported}))[0].passed is agrees
+
+
+def test_new_mexicos_smoothed_assets():
+    losses = [{"loss": loss} for loss in (3_040_473_176, 1_018_853_020, -280_003_152)]
+    figures = {"market_value": 8_795_819_080, "unrecognised": losses, "reported": 12_575_142_126}
+    [proof] = prove(Proofs(smoothed_assets=figures))
+    assert (proof.computed, proof.passed) == (12_575_142_124, True)
+    [capped] = prove(Proofs(smoothed_assets={**figures, "corridor": Decimal("0.2")}))
+    assert round(capped.computed / 10**6) == 10_555
+
+
+@pytest.mark.parametrize(
+    "figures",
+    [(65_805_555, 754_549, 2_105_334, 66_788_196), (21_855_372, 323_931, 583_271, 22_375_668)],
+)
+def test_north_carolinas_liability(figures):
+    named = dict(zip(("opening", "service_cost", "benefits", "reported"), figures, strict=True))
+    [proof] = prove(Proofs(liability={**named, "rate": "0.0725", "years": "0.5"}))
+    assert abs(proof.difference) < 1
