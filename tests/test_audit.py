@@ -115,6 +115,13 @@ def test_our_own_valuation_file_is_fully_explained(case):
     assert (audit.unexplained, set(audit.differences["explained_by"])) == (0, set("abcd"))
 
 
+def test_an_ssn_that_the_actuary_uses_as_the_id_stays_hidden(case):
+    case.write(active=[{"ssn": "521-43-7788", "sex": "F"}])
+    audit = case.actuary(active=[{"id": n, "sex": "F"} for n in (521437788, 521437799)]).compare()
+    [(member_id, status, *_)] = differences(audit)
+    assert (status, "521437799" in member_id) == ("only-actuary", False)
+
+
 def test_tolerances_exclusion_marks_and_extra_columns(case):
     case.write(
         "[audit]\ntolerance = { annual_pay = 1 }\nrelative_tolerance = { PVB = 0.01 }\n",

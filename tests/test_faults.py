@@ -74,7 +74,8 @@ def test_kill_9(stored, module, owner, function, call):
 def test_no_room_for_the_warehouse(stored):
     stored.write(active=[active(n, note=f"{n:x>200}") for n in range(1, 20_000)])
     before = outputs(stored)
-    limit = f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, ({stored.warehouse.stat().st_size},) * 2)"
+    size = stored.warehouse.stat().st_size
+    limit = f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
     result = run_with(stored, limit)
     assert (result.returncode, "free" in result.stderr, "Traceback" in result.stderr) == (
         2,

@@ -42,7 +42,8 @@ def test_every_mistake_is_reported_at_once_with_its_key_and_a_remedy(case):
         """
     )
     assert sorted(line.strip() for line in refusal(case).splitlines()[1:]) == [
-        "files.active.columns: 'anual_pay' is not a field of active records. Did you mean 'annual_pay'?",
+        "files.active.columns: 'anual_pay' is not a field of active records. Did you "
+        "mean 'annual_pay'?",
         "files.active.date_order: 'dym' is not allowed. Did you mean 'ymd'?",
         "files.retirees: 'retirees' is not allowed. Did you mean 'retiree'?",
         "fills[1].reason: it is required. Add it.",
@@ -81,7 +82,10 @@ def test_a_condition_sees_only_its_row(case, sql, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_plan_saved_on_windows(case, encoding):
-    text = "[plan]\r\nname = 'Café'\r\nvaluation_date = '2025-06-30'\r\n[files.active]\r\npath = 'in\\a.csv'"
+    text = (
+        "[plan]\r\nname = 'Café'\r\nvaluation_date = '2025-06-30'\r\n[files.active]\r\npath "
+        "= 'in\\a.csv'"
+    )
     case.path.write_bytes(text.encode(encoding))
     plan = load_plan(case.path)
     assert (plan.name, plan.locate(plan.files["active"].path[0])) == (

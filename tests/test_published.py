@@ -81,7 +81,8 @@ def test_alaskas_six_rules(tmp_path):
     def person(branch, area=None):
         serial, hired = next(serials), date(1980, 1, 1) + timedelta(days=chance.randrange(3000))
         return {
-            "SSN": f"{area or chance.randrange(100, 660):03}{serial % 99 + 1:02}{serial // 101 + 1:04}",
+            "SSN": f"{area or chance.randrange(100, 660):03}{serial % 99 + 1:02}"
+            f"{serial // 101 + 1:04}",
             "Branch": branch,
             "Sex": "M",
             "DOB": hired - timedelta(days=chance.randrange(7000, 11000)),

@@ -115,6 +115,12 @@ def test_a_missing_column_is_reported_once_unless_it_is_knowingly_absent(case):
     )
 
 
+def test_a_file_with_no_members_is_not_ready(case):
+    case.write(active=[active(1)])
+    (case.folder / "active.csv").write_text(",".join(active(1)))
+    assert found(case.compute()) == [(None, "no-records")]
+
+
 def test_a_blank_is_not_checkable_and_never_passes(case):
     rows = [active(1), active(2, annual_pay=""), active(3, annual_pay=5)]
     tally = next(c for c in case.write(active=rows).compute().coverage if c.rule == "pay-too-low")
@@ -129,11 +135,11 @@ def test_settings_and_a_plans_own_rule(case):
     [rules.missing-value]
     enabled = false
     [rules.short-hours]
-    file = "active"
     where = "raw_hours_worked < 1000"
     """
     rows = [active(1, **{"Hours Worked": "2,080"}), active(2, sex="", **{"Hours Worked": 900})]
-    assert found(case.write(rules, active=rows).compute(), "member_id", "rule", "severity") == [
+    run = case.write(rules, active=rows, retiree=[retiree(3)]).compute()
+    assert found(run, "member_id", "rule", "severity") == [
         ("00001", "pay-too-low", "error"),
         ("00002", "short-hours", "warning"),
     ]
@@ -154,7 +160,10 @@ def test_provisions(case):
     actives = [active(n, contributions=4000, tier=1 + (n % 7 >= 3)) for n in range(1, 100)]
     actives[0]["tier"], actives[1]["contributions"] = 2, 2000
     payees = [retiree(201, option="5-2"), retiree(202, option="5-2", retirement_date="2015-01-01")]
-    rules = '[rules.contribution-rate]\nrate = 0.08\n[rules.option-closed]\nclosed = { "5-2" = 2016-07-01 }\n'
+    rules = (
+        "[rules.contribution-rate]\nrate = 0.08\n[rules.option-closed]\nclosed = "
+        '{ "5-2" = 2016-07-01 }\n'
+    )
     expected = expect((1, "tier-mismatch"), (2, "contribution-rate"), (201, "option-closed"))
     for starts in ("", '[rules.tier-mismatch]\nstarts = { "2" = 2011-01-01 }'):
         assert (

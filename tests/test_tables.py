@@ -142,6 +142,10 @@ def test_a_code_page_and_utf8_in_one_file():
     assert column(read_bytes(data), "name") == ["José", "Zoë Müller"]
 
 
+def test_a_stray_byte_in_a_utf8_line():
+    assert column(read_bytes("id,name\n1,Zoë Müller".encode() + b"\xe9"), "name") == ["Zoë Mülleré"]
+
+
 def test_a_cyrillic_code_page():
     names = ["Иванова Мария", "Петров Сергей", "Кузнецова Анна", "Смирнов Алексей"]
     text = "id,name\n" + "".join(f"{n},{name}\n" for n, name in enumerate(names, start=1))

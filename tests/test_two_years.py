@@ -273,7 +273,10 @@ def test_cola_terms(case):
     waiting_in_calendar_years = true
     waiting_ends_at_age = 65
     one_off = 0.02
-    groups = [{ name = "small", where = "prior_annual_benefit <= 25000 and service >= 25", rate = 0.025 }]
+    [[cola.groups]]
+    name = "small"
+    where = "prior_annual_benefit <= 25000 and service >= 25"
+    rate = 0.025
     """
     people = [
         {"birth_date": "1950-01-01"},

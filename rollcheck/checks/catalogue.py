@@ -5,24 +5,36 @@ from functools import partial, update_wrapper
 
 import polars as pl
 
-from rollcheck.checks.rule import RULES, Context, Rule, Test, Verdicts
+from rollcheck.checks.rule import RULES, CannotRunError, Context, Rule, Test, Verdicts
 from rollcheck.checks.rules import (
     amounts,
     changes,
     columns,
     dates,
+    departures,
+    drift,
     identity,
-    population,
     provisions,
     reading,
 )
 from rollcheck.errors import RollcheckError
+from rollcheck.schemas.fields import KINDS
 from rollcheck.schemas.plan import OwnRule, Plan
 from rollcheck.sql.expressions import ExpressionError, columns_in, evaluate, visible_columns
 
 _SUBJECTS = [
     module.__name__
-    for module in (reading, identity, dates, amounts, provisions, columns, changes, population)
+    for module in (
+        reading,
+        identity,
+        dates,
+        amounts,
+        provisions,
+        columns,
+        changes,
+        departures,
+        drift,
+    )
 ]
 CATALOGUE = {
     rule.name: rule
@@ -50,8 +62,11 @@ def _own_rule(name: str, declared: OwnRule) -> Rule:
     message = declared.message or f"The record meets the condition {declared.where}."
 
     def test(c: Context) -> Verdicts:
+        visible = visible_columns(c.kind, c.records)
+        if not declared.file and not set(columns_in(declared.where)) <= set(visible):
+            raise CannotRunError("there is no column that it checks")
         try:
-            columns_in(declared.where, visible_columns(c.kind, c.records))
+            columns_in(declared.where, visible)
             result = evaluate(declared.where, c.records, c.valuation_date, condition=True)
         except ExpressionError as error:
             raise RollcheckError(f"{c.plan.path}: rules.{name}.where: {error}") from None
@@ -67,4 +82,4 @@ def _own_rule(name: str, declared: OwnRule) -> Rule:
             "Check the record against the plan's provisions.",
         ]
     )
-    return Rule(name, "warning", test, tuple(declared.file))
+    return Rule(name, "warning", test, tuple(declared.file) or KINDS)

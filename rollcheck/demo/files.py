@@ -26,7 +26,10 @@ _PERSON = {
 }  # fmt: skip
 _BALANCE = {"contribution_balance": "Account Balance"}
 _HEADERS: dict[Kind, dict[str, str]] = {
-    "active": {**_PERSON, "annual_pay": "Annual Salary", "contributions": "Annual Contributions", **_BALANCE},
+    "active": {
+        **_PERSON, "annual_pay": "Annual Salary", "contributions": "Annual Contributions",
+        **_BALANCE,
+    },
     "inactive": {
         **_PERSON, "termination_date": "Term Date", "vested": "Vested",
         "monthly_benefit": "Monthly Deferred Benefit", **_BALANCE,

@@ -9,7 +9,7 @@ import polars as pl
 
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.exceptions import CHANGES, EFFECTS, EXCLUSIONS
-from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import ROW, Census, among, gather, shown, with_all_fields
 
@@ -118,7 +118,7 @@ class Ledger:
             return
         lost = set(fields_of(kind)) - set(fields_of(to))
         moving = moving.drop(c for c in moving.columns if c.removeprefix("fault_") in lost)
-        self.present.setdefault(to, self.present[kind] - lost)
+        self.present.setdefault(to, self.present[kind] - lost | set(NEEDED[to]))
         self._put_in(to, moving, edits)
         self.flows[kind, "moved_out"] += moving.height
         self.flows[to, "moved_in"] += moving.height

@@ -17,6 +17,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
@@ -47,6 +48,9 @@ def connected(url: str | None = None, password: str | None = None) -> Iterator[N
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password}):
             yield
     finally:
+        # Whatever is still queued must go now: at exit it would be retried for minutes.
+        APILogHandler().flush()
+        EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
         for name in variables:
             del os.environ[name]
 
@@ -100,8 +104,6 @@ def run_flow(plan: Path, out: Path | None, audit: bool, progress: Progress = sil
         raise PassingError(
             "The Prefect server stopped answering. Try again, or use --direct."
         ) from None
-    finally:
-        APILogHandler().flush()
     return outcomes[0]
 
 

@@ -13,11 +13,10 @@ from rollcheck.errors import RollcheckError
 from rollcheck.fills.decisions import in_force
 from rollcheck.flows.outcome import Outcome
 from rollcheck.intake.files import Inputs
-from rollcheck.intake.receive import receive
 from rollcheck.reconcile.run import Run
 from rollcheck.reconcile.years import Year
-from rollcheck.reports import audit_sections
-from rollcheck.reports.review_sections import next_steps
+from rollcheck.reports import audit_sections, charts
+from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import decision_log
@@ -25,7 +24,7 @@ from rollcheck.steps.examination import Examination
 from rollcheck.steps.plans import load_chain, load_plan
 from rollcheck.steps.prior import stored_history, stored_year, year_of
 from rollcheck.steps.publish import publish
-from rollcheck.steps.reading import read_delivery
+from rollcheck.steps.reading import read_actuary, read_delivery
 
 T = TypeVar("T")
 
@@ -59,10 +58,7 @@ class Job:
         if not audit:
             return run, None
         delivery = examination.delivery
-        theirs = self.step(
-            "read the actuary's files",
-            lambda: receive(plan, plan.actuary, "actuary", delivery.inputs, delivery.key),
-        )
+        theirs = self.step("read the actuary's files", lambda: read_actuary(plan, delivery))
         return run, self.step("compare with the actuary", lambda: audit_run(run, theirs))
 
     def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Examination, Run]:
@@ -74,6 +70,7 @@ class Job:
         if decisions is None:
             decisions = step("load decisions", lambda: in_force(decision_log(chain)))
         examination = Examination(plan, delivery, decisions, self._last_year(chain[1:]))
+        charts.warm_up()
         step("check as received", examination.check)
         step("apply decisions", examination.correct)
         step("apply fills", examination.fill)

@@ -124,7 +124,12 @@ def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> Date
 
 
 def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.DataFrame:
-    bare = pl.col("text").str.replace(_TIME, "").str.replace(r"^(\d+)\.0+$", "$1")
+    bare = (
+        pl.col("text")
+        .str.normalize("NFKC")
+        .str.replace(_TIME, "")
+        .str.replace(r"^(\d+)\.0+$", "$1")
+    )
     bare = bare.str.to_lowercase().str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
     texts = texts.with_columns(bare=bare)
     bare = pl.col("bare")

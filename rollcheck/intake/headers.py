@@ -191,7 +191,8 @@ def kind_named_in(name: str) -> Kind | None:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_\d]", " ", name).lower()
     patterns: dict[Kind, str] = {
         "inactive": r"\b(in ?act|non ?act|term|defer|vested|separat|former|dormant)",
-        "retiree": r"\b(ret(ire(?!ment)|\b)|payee|annuit|pensioner|beneficiar|surviv|disab|in pay|widow)",
+        "retiree": r"\b(ret(ire(?!ment)|\b)|payee|annuit|pensioner"
+        r"|beneficiar|surviv|disab|in pay|widow)",
         "active": r"(?<!in )(?<!non )\b(act(ive|v|\b)|contributing)",
     }
     found = [kind for kind in KINDS if re.search(patterns[kind], text)]

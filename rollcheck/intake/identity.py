@@ -2,12 +2,15 @@
 
 import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import identifying_ssn
 
 # Gives the secret when first needed, or None where none may be made.
@@ -77,3 +80,17 @@ def assign_ids(
             original_member_id=hidden.zip_with(linked_ssn.is_not_null(), link)
         )
     return records
+
+
+def follow_ssn_ids(other: Received, census: Mapping[Kind, Received], key: KeySource) -> Received:
+    """Where the census's ids are SSNs, so are the ids in the lists and files that go with it."""
+    ours = [each.records for each in census.values()]
+    if any(records["own_id"].any() for records in ours) or not any(r["ssn"].count() for r in ours):
+        return other
+    digits = other.records["member_id"].str.extract(r"^(\d{7,9})$").str.zfill(9)
+    records = other.records.with_columns(
+        member_id=hashed(digits, key).zip_with(digits.is_not_null(), other.records["member_id"]),
+        ssn=pl.col("ssn").fill_null(digits),
+        own_id=pl.col("own_id") & digits.is_null(),
+    )
+    return replace(other, records=records)

@@ -96,7 +96,7 @@ def survey(texts: pl.Series, *, durations: bool = False) -> NumberColumn:
 
 
 def _both_readings(texts: pl.Series, durations: bool) -> pl.DataFrame:
-    text = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ")
+    text = pl.col("text").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
     frame = (
         texts.drop_nulls()
         .unique()

@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rollcheck.intake.values import code_key
+from rollcheck.intake.codes import code_key
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 from rollcheck.schemas.plan import EVENTS, FileSpec
 from rollcheck.schemas.plan_errors import Mistake, salvage, tables, unknown

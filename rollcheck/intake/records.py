@@ -8,13 +8,14 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake import controls
+from rollcheck.intake.codes import code_key
 from rollcheck.intake.grid import trimmed
 from rollcheck.intake.header_row import unique_names
 from rollcheck.intake.headers import holds_ssn, snake_case
 from rollcheck.intake.identity import KeySource, assign_ids
 from rollcheck.intake.mapping import find_column, map_columns
 from rollcheck.intake.periods import to_unit
-from rollcheck.intake.values import Typist, clean, code_key
+from rollcheck.intake.values import Typist, clean
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of
 from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions, Selection

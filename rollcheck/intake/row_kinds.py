@@ -7,7 +7,8 @@ from rollcheck.intake.header_row import Header
 
 _JUST_TOTAL = r"(?i)^\W*((grand|sub)[ -]?)?totals?\W*$"
 _TOTAL = (
-    r"(?i)^\W*((grand|sub|report|file|overall)[ -]?)?(totals?|trailer|trlr?|eof)\b|\b(sub)?totals?\W*$"
+    r"(?i)^\W*((grand|sub|report|file|overall)[ -]?)?(totals?|trailer|trlr?|eof)\b"
+    r"|\b(sub)?totals?\W*$"
     r"|^\W*(sum|count|(number|no\.?) of [a-z ]+|(records?|rows?|members?)( count|:))[\W\d]*$"
     r"|^\W*[\d,]+ (records?|rows?|members?)\b"
 )

@@ -18,6 +18,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp85
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœŸ\u2019\u00b4\u2013—\xa0\xad][a-z]|\ufffd|[a-z][ŽÐ]"
 )
+_STRAY = "[\udc80-\udcff]"  # a byte that could not be decoded
 _SAMPLE = 8192
 
 
@@ -94,9 +95,16 @@ def _is_utf8(line: bytes) -> bool:
 
 
 def _decode_line(line: bytes, codec: str) -> str:
-    # Latin-1 keeps the few bytes that a code page leaves undefined.
-    text = line.decode(codec, errors="surrogateescape")
-    return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+    """A line that is mostly UTF-8 has only its stray bytes read in the code page."""
+    text = line.decode(errors="surrogateescape")
+    if len(re.findall(_STRAY, text)) >= len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
+        text = line.decode("ascii", errors="surrogateescape")
+
+    def letter(stray: re.Match[str]) -> str:
+        byte = ord(stray[0]) - 0xDC00
+        return bytes([byte]).decode(codec, errors="ignore") or chr(byte)
+
+    return re.sub(_STRAY, letter, text)
 
 
 def _code_page(sample: bytes) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 
 from rollcheck.intake import dates, numbers
+from rollcheck.intake.codes import EXCEL_ERROR, decode
 from rollcheck.intake.grid import BLANKS, trimmed
 from rollcheck.schemas.ages import YEAR_DECIMALS
 from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
@@ -23,7 +23,6 @@ _MARKERS = [
     *_MARKERS_IN_TEXT, "na", "nan", "nat", "null", "none", "nil", "unknown", "unk", "missing",
     "not available", "not applicable", ".", "?", "\u2013", "\u2014",
 ]  # fmt: skip
-_EXCEL_ERROR = r"^(#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)|#{3,})$"
 _SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
 # A column that is all in this form needs none of the work in `_text`.
 _PLAIN = {
@@ -31,12 +30,6 @@ _PLAIN = {
     Type.ID: "^[0-9A-Za-z-]+$",
     Type.SSN: "^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$",
 }
-_FLAGS = {
-    **dict.fromkeys(("y", "yes", "true", "t", "1", "v", "vested"), True),
-    **dict.fromkeys(("n", "no", "false", "f", "0", "nv", "non vested", "nonvested"), False),
-    "not vested": False,
-}
-_UNKNOWN_CODES = ("u", "not stated", "not specified", "unspecified")
 # How far past the valuation date a two-digit year may lie.
 _YEARS_AHEAD = {"birth_date": 0, "beneficiary_birth_date": 0, "benefit_end_date": 75}
 
@@ -63,7 +56,7 @@ class Typist:
             return self._number(name)
         cells = self.texts[name].to_frame("text")
         if declared.codes or declared.type is Type.FLAG or name in self.options.codes:
-            return _lookup(cells, _codes(cells["text"].unique(), declared, self.options))
+            return _lookup(cells, decode(cells["text"].unique(), declared, self.options))
         if cells["text"].str.contains(_PLAIN[declared.type]).all() and not (
             declared.type is Type.ID and cells["text"].str.starts_with("00000000").any()
         ):
@@ -214,7 +207,7 @@ def _lookup(cells: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
 
 def _text(declared: Field) -> dict[str, pl.Expr]:
     text = pl.col("text")
-    fault: pl.Expr = pl.when(text.str.contains(_EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
+    fault: pl.Expr = pl.when(text.str.contains(EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
     if declared.type is Type.TEXT:
         return {"value": pl.when(fault.is_null()).then(text), "fault": fault}
     fault = fault.fill_null(
@@ -234,38 +227,3 @@ def _text(declared: Field) -> dict[str, pl.Expr]:
         blank = text.is_null() | (text == "0")
         fault = fault.fill_null(pl.when(value.is_null() & ~blank).then(pl.lit(Fault.SSN.value)))
     return {"value": pl.when(fault.is_null()).then(value), "fault": fault}
-
-
-def code_key(text: str) -> str:
-    """Codes match whatever their case and punctuation, and with or without leading zeros."""
-    if number := re.fullmatch(r"0*(\d+)(\.0)?", text):
-        return number[1]
-    return " ".join(re.findall(r"[^\W_]+|[+%]", text.casefold())) or text
-
-
-def _codes(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFrame:
-    usual: dict[str, Any] = {
-        spelling: code
-        for code, spellings in declared.codes.items()
-        for spelling in spellings.split(", ")
-    }
-    if declared.type is Type.FLAG:
-        usual = dict(_FLAGS)
-    listed = options.codes.get(declared.name, {})
-    own = listed if isinstance(listed, dict) else {code: code for code in listed}
-    own = {code: usual.get(code_key(str(to)), to) for code, to in own.items()}
-    known = {
-        **dict.fromkeys(_UNKNOWN_CODES if declared.codes else ()),
-        **{code_key(str(to)): to for to in own.values()},
-        **usual,
-        **{code_key(code): to for code, to in own.items()},
-    }
-    unknown = Fault.FLAG if declared.type is Type.FLAG else Fault.CODE
-    rows = []
-    for text in texts.drop_nulls():
-        value = own.get(text, known.get(code_key(text)))
-        fault = Fault.EXCEL_ERROR if re.match(_EXCEL_ERROR, text) else unknown
-        known_code = text in own or code_key(text) in known
-        rows.append((text, None if value == "" else value, None if known_code else fault.value))
-    schema = {"text": pl.String(), "value": declared.dtype, "fault": pl.String()}
-    return pl.DataFrame(rows, schema=schema, orient="row")

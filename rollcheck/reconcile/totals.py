@@ -9,7 +9,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.fills.apply import WithPrior
 from rollcheck.fills.ledger import Ledger
-from rollcheck.intake.values import code_key
+from rollcheck.intake.codes import code_key
 from rollcheck.schemas.exceptions import IS_OPEN
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.measures import MEASURES, Measure
@@ -192,7 +192,7 @@ def _edited(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:
     for what, rows in (("Excluded", excluded), ("Filled, corrected, moved or added", ~excluded)):
         if (part := effects.filter(rows)).height:
             change = _figure(tie, Decimal(part["amount"].sum()), "+")
-            yield f"{what} records: {part['row'].n_unique():,}, which changed the census by {change}."
+            yield f"{what} records: {part['row'].n_unique():,}, changing the census by {change}."
 
 
 def _doubtful(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:

@@ -88,12 +88,14 @@ def next_steps(audit: Audit) -> list[str]:
     if audit.explained:
         return ["Every difference from the actuary's files is explained."]
     steps = [
-        f"{plural(audit.unexplained, 'difference')} from the actuary's files are unexplained; see differences.csv."
+        f"Look into {plural(audit.unexplained, 'unexplained difference')} from the "
+        "actuary's files in differences.csv."
     ]
     if audit.suggestions:
         fits = sum(each.fits.len() for each in audit.suggestions)
         steps.append(
-            f"{plural(len(audit.suggestions), 'unwritten rule')} would explain {fits:,} of them. Confirm "
+            f"{plural(len(audit.suggestions), 'unwritten rule')} would explain {fits:,} "
+            "of them. Confirm "
             "each with the actuary, then append it from suggested-fills.toml to the plan."
         )
     return steps
@@ -158,7 +160,10 @@ def section(audit: Audit) -> Section:
         ),
         Notes("Notes on the comparison", audit.notes),
     ]
-    intro = "The raw files, our result and the actuary's files. bridge-records.csv has each step's records."
+    intro = (
+        "The raw files, our result and the actuary's files. bridge-records.csv has each "
+        "step's records."
+    )
     return Section("Audit", blocks, intro)
 
 

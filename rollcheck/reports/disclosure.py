@@ -26,7 +26,8 @@ def disclosure(run: Run) -> Section:
         "Judgemental adjustments and assumptions": _adjustments(run),
         "Possible bias": _bias(run),
         "Reliance on others": [
-            f"The data was supplied for {run.plan.name}. These checks test whether it is reasonable "
+            f"The data was supplied for {run.plan.name}. These checks test whether it is "
+            "reasonable "
             "and consistent; they are not an audit against source documents."
         ],
     }
@@ -78,7 +79,8 @@ def _review(run: Run) -> list[str]:
         *(
             f"{tie.name}: the census has {amount(tie.measure, tie.census) or 'no figure'} against "
             f"{amount(tie.measure, tie.statement)} in the statement, which is "
-            f"{'within' if tie.passed else 'outside'} the tolerance of {Figure(tie.tolerance, 'rate')}."
+            f"{'within' if tie.passed else 'outside'} the tolerance of "
+            f"{Figure(tie.tolerance, 'rate')}."
             for tie in run.verdict.tie_outs
             if not tie.is_part
         ),
@@ -105,12 +107,14 @@ def _corrections(run: Run) -> list[str]:
 def _adjustments(run: Run) -> list[str]:
     return [
         *(
-            f"{each.fill.name} ({each.fill.method}, {plural(each.records, f'{each.fill.file} record')}): "
+            f"{each.fill.name} ({each.fill.method}, "
+            f"{plural(each.records, f'{each.fill.file} record')}): "
             f"{each.fill.reason} Effect: {describe_effects(each.effects) or 'none on any measure'}."
             for each in run.fills
         ),
         *(
-            f"{load.name}: a load of {Figure(load.rate, 'rate')} on {load.applies_to}. {load.reason}"
+            f"{load.name}: a load of {Figure(load.rate, 'rate')} on {load.applies_to}. "
+            f"{load.reason}"
             for load in run.plan.loads
         ),
     ]

@@ -20,11 +20,11 @@ _WIDTHS = {
     "line": 8, "exception_id": 19,
 }  # fmt: skip
 _HOW_TO_ANSWER = (
-    "Each sheet lists one kind of question. Answer in the yellow columns, for the rows marked open:",
+    "Each sheet lists one kind of question. Answer the open rows in the yellow columns:",
     "    accept: the value is right as it stands.",
-    "    correct: type the right value under corrected_value. Dates as 1970-03-31; amounts for a year.",
+    "    correct: type the right value under corrected_value. Dates as 1970-03-31; yearly amounts.",
     "    exclude: the record should not be valued.",
-    "A note helps the next reader. You may sort, filter and leave rows unanswered, but keep the columns.",
+    "A note helps the next reader. You may sort, filter and leave rows unanswered.",
     "Save the workbook, and send it back or record it: rollcheck answers PLAN WORKBOOK --by NAME",
 )
 
@@ -74,7 +74,7 @@ def _offer_decisions(sheet: Any, rows: int) -> None:
     choices = {
         "validate": "list",
         "source": ["accept", "correct", "exclude"],
-        "input_message": "accept: it is right. correct: give the right value. exclude: leave it out.",
+        "input_message": "accept: it is right. correct: give the value. exclude: leave it out.",
     }
     sheet.data_validation(1, column, max(rows, 1), column, choices)
 

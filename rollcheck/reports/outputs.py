@@ -11,11 +11,19 @@ import polars as pl
 from rollcheck.auditing.result import Audit
 from rollcheck.intake.files import sha256_of
 from rollcheck.reconcile.run import Run
-from rollcheck.reports import audit_sections, census_sections, page, review_sections
+from rollcheck.reports import (
+    audit_sections,
+    census_sections,
+    method_sections,
+    movement_section,
+    page,
+    review_sections,
+)
 from rollcheck.reports.csv_files import shown_decisions, write_csv
 from rollcheck.reports.disclosure import as_markdown, disclosure
 from rollcheck.reports.exceptions_workbook import write_workbooks
 from rollcheck.reports.exhibit import Exhibit, amount
+from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.summary import summary_json, to_json
 from rollcheck.reports.workbooks import new_book
 from rollcheck.schemas.fields import KINDS
@@ -47,7 +55,7 @@ def write_data(run: Run, audit: Audit | None, folder: Path) -> None:
 def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
     """The files that people read."""
     census, grids = census_sections.census(run)
-    since, missing = census_sections.year_on_year(run), review_sections.missing(run)
+    since, missing = movement_section.year_on_year(run), review_sections.missing(run)
     audited, disclosed = audit_sections.section(audit) if audit else None, disclosure(run)
     sections = [
         review_sections.tie_outs(run),
@@ -58,15 +66,15 @@ def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
         audited,
         since,
         census,
-        review_sections.files(run),
-        review_sections.coverage(run),
+        method_sections.files(run),
+        method_sections.coverage(run),
         disclosed,
     ]
     html = page.render(
         run.plan.name,
         f"Census review at {run.plan.valuation_date}",
         run.verdict.ready and (audit is None or audit.explained),
-        [*(audit_sections.next_steps(audit) if audit else []), *review_sections.next_steps(run)],
+        [*(audit_sections.next_steps(audit) if audit else []), *next_steps(run)],
         [
             (MEASURES[name].label, str(amount(MEASURES[name], value, "dollars")))
             for name, value in run.valuation.items()

@@ -1,11 +1,10 @@
-"""The report's account of the run: tie-outs, records, exceptions, fills, files and rules."""
+"""The report's account of the run: tie-outs, records, missing items, exceptions and fills."""
 
 from collections import defaultdict
 from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.intake.records import raw_names
 from rollcheck.reconcile.run import Run
 from rollcheck.reports.exhibit import (
     Badge,
@@ -18,7 +17,6 @@ from rollcheck.reports.exhibit import (
     amount,
     figure,
     outcome,
-    plural,
     severity_badge,
 )
 from rollcheck.reports.summary import missing_items
@@ -27,43 +25,6 @@ from rollcheck.schemas.fields import FIELDS, NEEDED
 from rollcheck.schemas.measures import MEASURES
 
 _TOP_EXCEPTIONS = 50
-
-
-def next_steps(run: Run) -> list[str]:
-    """What to do, most pressing first."""
-    steps = [
-        f"The {kind} file has no column for {', '.join(account.missing_columns)}. Map it with "
-        "`columns`, or list it under `absent` if the plan knowingly lacks it."
-        for kind, account in run.accounts.items()
-        if account.missing_columns
-    ]
-    failed = [tie for tie in run.verdict.tie_outs if not tie.passed]
-    for tie in (each for each in failed if not each.is_part):
-        gap = amount(tie.measure, tie.difference)
-        steps.append(
-            f"{tie.name} does not tie to the statement{f': the census differs by {gap}' if gap else ''}. "
-            + " ".join(tie.clues[:1])
-        )
-    if parts := sum(tie.is_part for tie in failed):
-        steps.append(f"Lines of the statement's tables that do not tie: {parts:,}.")
-    steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
-    steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
-    for severity, verb in (("error", "Answer"), ("warning", "Look through")):
-        rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
-        if rules.height:
-            top = rules.sort("count", "rule", descending=[True, False]).head(3).rows()
-            steps.append(
-                f"{verb} {plural(int(rules['count'].sum()), f'open {severity}')} in exceptions.xlsx"
-                f"{', chiefly' if rules.height > 3 else ':'} "
-                f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
-            )
-    if stale := run.decisions.filter(pl.col("status") != "applied").height:
-        steps.append(f"Decisions that have lapsed or match nothing: {stale:,}; see decisions.csv.")
-    if not run.plan.totals:
-        steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
-    if run.verdict.ready:
-        steps.insert(0, "The files in the valuation folder can go to the actuary.")
-    return steps
 
 
 def tie_outs(run: Run) -> Section:
@@ -283,55 +244,4 @@ def fills(run: Run) -> Section:
         "changes.csv and excluded.csv list every record."
         if rows or decided.height
         else "The plan has no fills, and nothing was changed.",
-    )
-
-
-def files(run: Run) -> Section:
-    blocks = []
-    for kind, received in run.received.items():
-        for source in received.sources[:20]:
-            mapped = "; ".join(
-                f"{f} \u2190 {' + '.join(h)}" for f, h in sorted(source.mapping.items())
-            )
-            unmapped = "; ".join(f"{h} ({raw})" for h, raw in raw_names(source.unmapped).items())
-            notes = [*source.table.remarks.notes[:40], f"Columns: {mapped}."]
-            notes += [f"Kept in the warehouse, but mapped to no field: {unmapped}."] * bool(
-                unmapped
-            )
-            blocks.append(Notes(f"{source.table.source} ({kind})", notes))
-    return Section("How the files were read", blocks)
-
-
-def coverage(run: Run) -> Section:
-    tallies: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
-    skipped: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for each in run.coverage:
-        if each.why_not:
-            skipped[each.why_not][each.rule].append(each.file)
-        else:
-            for index, count in enumerate((each.passed, each.failed, each.not_checkable)):
-                tallies[each.rule][index] += count
-    not_run = [
-        f"As {why}: "
-        + ", ".join(
-            f"{r} ({', '.join(kinds)})" if r in tallies else r for r, kinds in rules.items()
-        )
-        + "."
-        for why, rules in skipped.items()
-    ]
-    if disabled := [name for name, settings in run.plan.rules.items() if not settings.enabled]:
-        not_run.append(f"As the plan turns them off: {', '.join(disabled)}.")
-    rows: list[list[Cell]] = [[name, *tallies[name]] for name in run.rules if name in tallies]
-    return Section(
-        "Checks made",
-        [
-            Exhibit(
-                "",
-                ["Rule", "Passed", "Failed", "Not checkable"],
-                rows,
-                "Not checkable: a value that the rule needs is blank, or it does not apply.",
-                complete_in="coverage.csv",
-            ),
-            Notes("Rules that could not run", not_run),
-        ],
     )

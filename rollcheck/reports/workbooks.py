@@ -76,7 +76,7 @@ class Book:
         widths: Mapping[str, int] | None = None,
         to_fill_in: Sequence[str] = (),
     ) -> Any:
-        """A sheet with one header row, frozen and filtered. Rows past Excel's limit are left out."""
+        """A sheet with one header row, frozen and filtered. It ends at Excel's row limit."""
         sheet, rows = self.sheet(name), rows.head(EXCEL_ROWS)
         for column, series in enumerate(rows.iter_columns()):
             style: dict[str, object] = dict(TO_FILL_IN) if series.name in to_fill_in else {}

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, StringConstraints
 from pydantic import Field as Key
 
-from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.fields import Kind
 
 
 def _listed(value: object) -> object:
@@ -25,6 +25,10 @@ def _iso_only(value: object) -> object:
 
 def _period(value: object) -> object:
     return PERIOD_WORDS.get(str(value).lower().replace("-", ""), value)
+
+
+def _mark(value: object) -> object:
+    return {"comma": ",", "point": ".", "dot": "."}.get(str(value), value)
 
 
 def _delimiter(value: object) -> object:
@@ -107,7 +111,7 @@ class FileOptions(Section):
     encoding: Text | None = None
     delimiter: Delimiter | None = None
     date_order: Literal["mdy", "dmy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
     layout: dict[str, Span] = {}
     record_length: Count | None = None
     header_records: Annotated[int, Key(ge=0)] | None = None
@@ -142,7 +146,7 @@ class RuleSettings(BaseModel):
 
 
 class OwnRule(Section):
-    file: Annotated[list[Kind], BeforeValidator(_listed)] = list(KINDS)
+    file: Annotated[list[Kind], BeforeValidator(_listed)] = []  # each kind that has its columns
     where: Text
     field: Text | None = None
     message: Text | None = None

@@ -10,10 +10,10 @@ import polars as pl
 from xlsxwriter.utility import xl_col_to_name
 
 from rollcheck.errors import RollcheckError
+from rollcheck.intake.codes import code_key
 from rollcheck.intake.files import Inputs, unpack
 from rollcheck.intake.grid import BLANKS
 from rollcheck.intake.headers import snake_case
-from rollcheck.intake.values import code_key
 from rollcheck.intake.workbook import read_sheets
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
@@ -39,7 +39,7 @@ class _Typed:
 def record_workbook(
     chain: Sequence[Plan], path: Path, by: str
 ) -> tuple[Receipt, list[str], list[str]]:
-    """The receipt, then by cell: the answers that could not be used, and those that replaced one."""
+    """The receipt, then by cell: the unusable answers, and those that replaced a decision."""
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such workbook. Check the path.")
     data = Inputs().read(path)

@@ -129,7 +129,10 @@ def _refusal(
     if about is None:
         return refuse("The latest run has no such exception; the value may have changed since.")
     if last and answer.seen is not None and answer.seen != last["decision_id"]:
-        why = f"{last['by']} has already decided this ({last['decision']}), so yours was not recorded."
+        why = (
+            f"{last['by']} has already decided this ({last['decision']}), so yours was not "
+            "recorded."
+        )
         return Refusal(answer, "decision", why, conflict=True)
     if answer.decision == "undo":
         return None if last and last["decision"] != "undo" else refuse("There is nothing to undo.")

@@ -34,7 +34,8 @@ def read_decisions(path: Path) -> pl.DataFrame:
         texts = pl.read_csv(path.read_bytes(), infer_schema=False).select(DECISIONS.names())
     except pl.exceptions.PolarsError:
         raise RollcheckError(
-            f"{path}: it is not a log of decisions. Give a file made by `rollcheck decisions --export`."
+            f"{path}: it is not a log of decisions. Give a file made by `rollcheck "
+            "decisions --export`."
         ) from None
     log = texts.with_columns(pl.all().str.replace(r"^'([=+@\t\r-])", "$1")).with_columns(
         pl.col("decided_at").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False),

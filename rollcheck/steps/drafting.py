@@ -78,7 +78,8 @@ def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> str:
     lines += ["", "# To tie the census to the financial statements, enter their figures."]
     for name, measure in (pair for kind in kinds for pair in _TOTALS[kind].items()):
         lines += _commented(
-            f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = "Annual report"\n'
+            f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
+            '"Annual report"\n'
         )
     return "\n".join(lines) + "\n"
 
@@ -141,9 +142,15 @@ def _file_table(kind: Kind, parts: list[Part], valuation_date: date, out: Path) 
     received = to_records([first.table], kind, options, valuation_date)
     if missing := received.missing_columns:
         if missing == ["member_id"]:
-            yield 'absent = ["member_id"]  # GUESS: nothing identifies a person, so records go by line'
+            yield (
+                'absent = ["member_id"]  # GUESS: nothing identifies a person, so records go '
+                "by line"
+            )
         else:
-            yield f"# absent = {json.dumps(missing)}  # no column was found: map it above, or accept that"
+            yield (
+                f"# absent = {json.dumps(missing)}  # no column was found: map it above, or "
+                "accept that"
+            )
     for note in first.table.remarks.notes:
         if "assumed" in note:
             yield from _remark(note)
@@ -153,9 +160,15 @@ def _file_table(kind: Kind, parts: list[Part], valuation_date: date, out: Path) 
 
 def _options(proposal: Proposal) -> Iterator[str]:
     if proposal.ignore:
-        yield f"ignore = {json.dumps(proposal.ignore, ensure_ascii=False)}  # GUESS: the cells do not fit the header"
+        yield (
+            f"ignore = {json.dumps(proposal.ignore, ensure_ascii=False)}  # GUESS: the cells "
+            "do not fit the header"
+        )
     if proposal.key:
-        yield f"key = {json.dumps(proposal.key)}  # GUESS: there is no id, and these tell people apart"
+        yield (
+            f"key = {json.dumps(proposal.key)}  # GUESS: there is no id, and these tell "
+            "people apart"
+        )
     for name, period in proposal.per.items():
         yield f'per.{name} = "{period}"  # GUESS: the amounts are too small to be yearly'
     for name, header in proposal.period_column.items():

@@ -93,9 +93,15 @@ class _Checker:
             yield from describe(error, keys, key)
             return
         if isinstance(own, model.OwnRule):
-            for kind in (kind for kind in own.file if self._has("files", kind)):
-                yield from self._sql(f"{key}.where", own.where, kind)
-                yield from _fields(f"{key}.field", [own.field], kind)
+            by_kind = [
+                [
+                    *self._sql(f"{key}.where", own.where, kind),
+                    *_fields(f"{key}.field", [own.field], kind),
+                ]
+                for kind in own.file or self._kinds()
+            ]
+            if own.file or all(by_kind):
+                yield from (mistake for mistakes in by_kind for mistake in mistakes)
 
     def _fill(self, key: str, fill: model.Fill, written: set[str]) -> Iterator[Mistake]:
         method, kind = METHODS[fill.method], fill.file

@@ -21,7 +21,8 @@ def load_plan(path: Path | str, *, thorough: bool = True) -> Plan:
     path = Path(path)
     if not path.is_file():
         raise RollcheckError(
-            f"{path}: there is no such plan file. Check the path, or draft one with `rollcheck init`."
+            f"{path}: there is no such plan file. Check the path, or draft one with "
+            "`rollcheck init`."
         )
     data = path.read_bytes()
     text = _decode(data)
@@ -67,7 +68,8 @@ def _decode(data: bytes) -> str:
         text = data.decode("utf-16" if marked else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0"))
+    # Text pasted from a document or a web page brings non-breaking spaces.
+    return re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0")).replace("\u00a0", " ")
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
@@ -79,8 +81,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         remedy = "Correct the TOML there."
         if "\\" in line:
             remedy = "Write paths with / or inside 'single quotes'."
-        elif re.search("[\u2018\u2019\u201c\u201d\u00a0]", line):
-            remedy = "Replace curly quotes and non-breaking spaces with plain ones."
+        elif re.search("[\u2018\u2019\u201c\u201d]", line):
+            remedy = "Replace curly quotes with straight ones."
         elif re.search(r"= *\$?\d+[,/%]", line):
             remedy = "Write dates as 2025-06-30, numbers with no commas, and shares as 0.02."
         raise RollcheckError(f"{path}: it is not valid TOML: {error}. {remedy}") from None

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.files import Inputs, locate
-from rollcheck.intake.identity import KeySource, ensure_key, parse_key
+from rollcheck.intake.identity import KeySource, ensure_key, follow_ssn_ids, parse_key
 from rollcheck.intake.lists import read_list, read_statement
 from rollcheck.intake.receive import receive
 from rollcheck.schemas.fields import Kind
@@ -30,18 +30,25 @@ class Delivery:
 def read_delivery(chain: Sequence[Plan], *, make_key: bool = True) -> Delivery:
     plan, inputs = chain[0], Inputs()
     key = key_source(chain, inputs, make_key=make_key)
-    return Delivery(
-        datetime.now(UTC).replace(tzinfo=None),
-        inputs,
-        key,
-        receive(plan, plan.files, "files", inputs, key),
-        {name: read_list(plan, name, spec, inputs, key) for name, spec in plan.events.items()},
-        {
-            index: read_statement(plan, total, f"totals[{index + 1}]", inputs)
-            for index, total in enumerate(plan.totals)
-            if total.table
-        },
-    )
+    started_at = datetime.now(UTC).replace(tzinfo=None)
+    received = receive(plan, plan.files, "files", inputs, key)
+    lists = {
+        name: follow_ssn_ids(read_list(plan, name, spec, inputs, key), received, key)
+        for name, spec in plan.events.items()
+    }
+    statements = {
+        index: read_statement(plan, total, f"totals[{index + 1}]", inputs)
+        for index, total in enumerate(plan.totals)
+        if total.table
+    }
+    return Delivery(started_at, inputs, key, received, lists, statements)
+
+
+def read_actuary(plan: Plan, delivery: Delivery) -> dict[Kind, Received]:
+    theirs = receive(plan, plan.actuary, "actuary", delivery.inputs, delivery.key)
+    return {
+        kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
+    }
 
 
 def key_path(plan: Plan) -> Path:

@@ -114,7 +114,8 @@ def conclusion(label: str, size: int, deviations: int, design: Design) -> tuple[
     limit = upper_limit(size, deviations, design.confidence)
     within = limit <= design.tolerable
     return (
-        f"{label}: {deviations:,} deviations in {size:,}. At {design.confidence:.0%} confidence the "
+        f"{label}: {deviations:,} deviations in {size:,}. At {design.confidence:.0%} "
+        "confidence the "
         f"upper deviation limit is {math.ceil(limit * 1000) / 1000:.1%}, which is "
         f"{'within' if within else 'over'} the tolerable {design.tolerable:.1%}."
     ), within

@@ -4,7 +4,7 @@ import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Context, Listing, Test, Verdicts, rule
 from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
-from rollcheck.schemas.received import Table
+from rollcheck.schemas.received import Finding, Table
 from rollcheck.schemas.records import Fault, fault_of
 from rollcheck.sql.engine import sha256
 
@@ -94,6 +94,19 @@ def missing_value(c: Context) -> Verdicts:
             fails = fails & blank("age")
             field = field if field in c.present else "age"
         yield Test(field, fails, f"The {FIELDS[field].label} is missing.")
+
+
+@rule("no-records", "error", kinds=("active", "retiree"), once=True)
+def no_records(c: Context) -> Verdicts:
+    """A file with a header and no members.
+
+    A failed export looks like this, and nobody of that kind would be valued.
+
+    Ask for the file again, or accept the exception if the plan truly has none.
+    """
+    for source in c.received.sources if c.received else []:
+        if source.table.cells.is_empty():
+            yield Finding(None, source.table.source, "The file has no members.")
 
 
 @rule("period-unknown", "warning", once=True)
