@@ -132,6 +132,17 @@ def test_members_text_stays_text_and_the_page_stands_alone(case):
         assert "f" not in {cell.data_type for cell in cells}
 
 
+def test_awkward_text_survives_the_workbook(case):
+    names = ["A & <B>", "two\nlines", "{=1}", "bell\x07"]
+    case.write(
+        active=[active(n, name=name, annual_pay=9 - n) for n, name in enumerate(names, start=1)]
+    ).run()
+    sheet = openpyxl.load_workbook(case.out / "exceptions.xlsx", read_only=True)["pay-too-low"]
+    rows = list(sheet.iter_rows(min_row=2, values_only=True))
+    assert [row[1] for row in rows] == [*names[:3], "bell\ufffd"]
+    assert [row[15] for row in rows] == [8, 7, 6, 5]
+
+
 def test_the_grid_and_withheld_cells(case):
     rows = [active(n, birth_date="1980-06-30", service=10, annual_pay=1000 * n) for n in (1, 2, 3)]
     rows.append(active(4, birth_date="1980-07-01", service=9.99, annual_pay=4000))

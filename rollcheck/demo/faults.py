@@ -14,6 +14,7 @@ from rollcheck.schemas.records import among
 STRAY_COMMA = "\x1f"  # becomes an unquoted comma in the file
 _PAY, _SERVICE, _BORN = pl.col("annual_pay"), pl.col("service"), pl.col("birth_date")
 _CONTINUING = pl.col("continuing")
+_IS_MEMBER = pl.col("payee_type") != "Survivor"
 _PAY_RULES = "pay-jump contribution-rate"
 
 
@@ -49,7 +50,7 @@ FAULTS = (
           {"service": _SERVICE + 6}),
     Fault("stalled service", "active", "service-step", 2, {"service": (_SERVICE - 1).round(2)}),
     Fault("wrong century", "active", "age-out-of-range static-field-changed", 1,
-          {"birth_date": _BORN.dt.offset_by("-100y")}, 
+          {"birth_date": _BORN.dt.offset_by("-100y")},
           suits=_CONTINUING & _BORN.dt.ordinal_day().is_between(2, 360)),  # not a placeholder
     Fault("new birth date", "active", "static-field-changed", 2,
           {"birth_date": _BORN.dt.offset_by("-1y")}),
@@ -83,7 +84,7 @@ FAULTS = (
           {"benefit_end_date": pl.lit(date(2025, 1, 31))}),
     Fault("closed option", "retiree", "option-closed static-field-changed", 1,
           {"option": pl.lit("LEVEL")},
-          suits=_CONTINUING & (pl.col("retirement_date") > OPTION_CLOSED)),
+          suits=_CONTINUING & (pl.col("retirement_date") > OPTION_CLOSED) & _IS_MEMBER),
     Fault("dead", "retiree", "dead-but-carried", 2),
     Fault("listed as inactive", "retiree", "left-pay-status", 0.5),
 )

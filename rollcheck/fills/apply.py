@@ -41,6 +41,8 @@ def apply_fills(
         except ExpressionError as error:
             raise RollcheckError(f"{plan.path}: fills[{number}] ({fill.name}): {error}") from None
         edited = {k: rows for k, rows in ledger.census.items() if rows is not census.get(k)}
+        if fill.field not in (None, "birth_date", *aggregates.MEASURED):
+            edited = {}
         present = {kind: ledger.present[kind] for kind in edited}
         after = before | (aggregates.measure(edited, present) if edited else {})
         effects = {name: value - before.get(name, 0) for name, value in after.items()}

@@ -70,11 +70,11 @@ class Job:
         if decisions is None:
             decisions = step("load decisions", lambda: in_force(decision_log(chain)))
         examination = Examination(plan, delivery, decisions, self._last_year(chain[1:]))
-        charts.warm_up()
         step("check as received", examination.check)
         step("apply decisions", examination.correct)
         step("apply fills", examination.fill)
         step("check for valuation", examination.check_again)
+        charts.warm_up()  # in a small run, the next step would only wait for Great Expectations
         run = step("reconcile", lambda: examination.reconcile(stored_history(chain, warehouse)))
         return examination, run
 

@@ -42,16 +42,19 @@ def match(now: Census, last: Census, keys: Sequence[Sequence[str]] = ()) -> Matc
         for year, rows in ((now, rows_now), (last, rows_last))
     )
     rows_now, rows_last = _people(rows_now, has_types), _people(rows_last, has_types)
-    left, right = (rows.filter(pl.col("row") == pl.col("person")) for rows in (rows_now, rows_last))
-
-    pairs = [
-        left.join(right, on=["member_id", "role"]).select(
-            "person", "person_right", matched_by=pl.lit("id")
-        )
+    first = pl.col("row") == pl.col("person")
+    by_id = [
+        rows.lazy()
+        .filter(first)
+        .select("person", key=pl.concat_str("member_id", pl.col("role").str.head(1)))
+        for rows in (rows_now, rows_last)
     ]
+    paired = by_id[0].join(by_id[1], on="key").collect()
+    pairs = [paired.select("person", "person_right", matched_by=pl.lit("id"))]
+    left, right = rows_now, rows_last
     for how, key, conflict in _fallbacks(keys):
-        left = left.filter(~among(pairs[-1]["person"], "person"))
-        right = right.filter(~among(pairs[-1]["person_right"], "person"))
+        left = left.filter(first, ~among(pairs[-1]["person"], "person"))
+        right = right.filter(first, ~among(pairs[-1]["person_right"], "person"))
         sole = [
             side.with_columns(key=key).filter(
                 pl.col("key").is_not_null() & pl.col("key").is_unique()
@@ -110,12 +113,16 @@ def last_values(
     A record of the same kind is preferred. Where last year had several, only the values on which
     they all agree are given.
     """
-    wanted = matching.last.filter(among(people["person"], "person")).select("row", "person")
-    rows = stack(last, ["row", *fields]).join(wanted, on="row")
-    rows = rows.rename({"row": "first_row", "file": "last_file"})
-    several = repeated(rows["person"])
+    rows = stack(last, ["row", *fields]).rename({"row": "first_row", "file": "last_file"})
+    # Only positions are joined; the many fields are fetched once, at the end.
+    wanted = matching.last.filter(among(people["person"], "person"))
+    places = rows.select("first_row", place=pl.int_range(pl.len())).join(
+        wanted.select("person", first_row="row"), on="first_row"
+    )
+    several = repeated(places["person"])
     agreed = (
-        rows.filter(several)
+        rows[places["place"].filter(several)]
+        .with_columns(places["person"].filter(several))
         .group_by("person", "last_file")
         .agg(
             pl.col("first_row").min(),
@@ -128,7 +135,10 @@ def last_values(
         .sort(pl.col("file") == pl.col("last_file"), "last_file")
         .unique("row", keep="last")
     )
-    single = people.join(rows.filter(~several), on="person")
+    single = people.join(
+        places.filter(~several).drop("first_row"), on="person", maintain_order="left"
+    )
+    single = single.drop("place").hstack(rows[single["place"]])
     return pl.concat([single, chosen.select(single.columns)]).select(
         "row",
         pl.col("last_file").alias(f"{prefix}file"),

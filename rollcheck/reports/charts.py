@@ -1,7 +1,6 @@
 """Charts, drawn by Vega-Lite as inline SVG, so that the page needs no script and no network."""
 
 import re
-import threading
 from collections.abc import Mapping
 from functools import cache
 
@@ -12,8 +11,8 @@ _INK, _BAR, _RULE = "#1f2933", "#2f6690", "#e4e7eb"
 
 @cache
 def warm_up() -> None:
-    """Start the chart engine, which takes most of a second, beside other work."""
-    threading.Thread(target=bar_chart, args=("", {})).start()
+    """Start the chart engine, which takes most of a second."""
+    bar_chart("", {})
 
 
 def bar_chart(title: str, counts: Mapping[str, int]) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -12,6 +13,7 @@ import polars as pl
 import xlsxwriter
 
 from rollcheck.reports.exhibit import Cell, Exhibit, Figure, text
+from rollcheck.reports.sheet_rows import with_rows
 
 EXCEL_ROWS = 1_048_575  # under the header
 HEADER = {"bold": True, "bg_color": "#1F2933", "font_color": "#FFFFFF", "valign": "vcenter"}
@@ -26,6 +28,7 @@ class Book:
         options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
         self.workbook = xlsxwriter.Workbook(target, options)
         self.workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same bytes every time
+        self.lists: dict[str, pl.DataFrame] = {}  # rows still to go in, by their sheet's part
         self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
 
     def format(self, **properties: object) -> Any:
@@ -80,18 +83,12 @@ class Book:
         sheet, rows = self.sheet(name), rows.head(EXCEL_ROWS)
         for column, series in enumerate(rows.iter_columns()):
             style: dict[str, object] = dict(TO_FILL_IN) if series.name in to_fill_in else {}
-            write = sheet.write_string
-            if series.dtype.is_numeric():
-                style = {"num_format": "#,##0.00"} if series.dtype.is_decimal() else {}
-                series, write = series.cast(pl.Float64), sheet.write_number
-            else:
-                series = series.cast(pl.String)
+            if series.dtype.is_decimal():
+                style = {"num_format": "#,##0.00"}
             width = (widths or {}).get(series.name, max(12, len(series.name) + 4))
             sheet.set_column(column, column, width, self.format(**style))
             sheet.write_string(0, column, series.name, self.format(**HEADER))
-            filled = series.is_not_null()
-            for row, value in zip(filled.arg_true() + 1, series.drop_nulls(), strict=True):
-                write(row, column, value)
+        self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
@@ -117,4 +114,11 @@ def new_book(path: Path) -> Iterator[Book]:
     yield book
     book.workbook.close()
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(contents.getvalue())
+    finished = io.BytesIO()
+    with zipfile.ZipFile(contents) as laid_out, zipfile.ZipFile(finished, "w") as archive:
+        for part in laid_out.infolist():
+            data = laid_out.read(part)
+            if part.filename in book.lists:
+                data = with_rows(data.decode(), book.lists[part.filename]).encode()
+            archive.writestr(part, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+    path.write_bytes(finished.getvalue())

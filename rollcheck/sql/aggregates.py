@@ -11,7 +11,7 @@ from rollcheck.schemas.records import Census, stack
 from rollcheck.sql.engine import query
 
 Present = Mapping[Kind, Set[str]]
-_MEASURED = [measure.field for measure in MEASURES.values() if measure.field]
+MEASURED = [measure.field for measure in MEASURES.values() if measure.field]
 
 
 def applicable(present: Present) -> list[Measure]:
@@ -24,12 +24,12 @@ def applicable(present: Present) -> list[Measure]:
 
 
 def measure(census: Census, present: Present) -> Measures:
-    members = stack(census, _MEASURED).with_columns(segment=0)
+    members = stack(census, MEASURED).with_columns(segment=0)
     return _by_segment(members, present).get(0, nobody(present))
 
 
 def measure_by(census: Census, present: Present, field: str) -> dict[str | None, Measures]:
-    members = stack(census, [*_MEASURED, field]).rename({field: "segment"})
+    members = stack(census, [*MEASURED, field]).rename({field: "segment"})
     return {
         None if segment is None else str(segment): measures
         for segment, measures in _by_segment(members, present).items()

@@ -19,13 +19,15 @@ def publish(
     """`earlier` are prior years that had to be run. Returns the edited files that were kept."""
     warehouse = run.plan.warehouse
     with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(1) as pool:
-        # The documents keep Python busy, while DuckDB and polars work outside its lock.
-        documents = pool.submit(write_documents, run, audit, draft.path)
-        write_data(run, audit, draft.path)
+        # DuckDB stores on one core, so the files are written meanwhile on another.
+        writers = [
+            pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
+        ]
         with writing(warehouse) as store:
             for year in (*earlier, run):
                 store_run(store, year, warehouse)
-            documents.result()
+            for writer in writers:
+                writer.result()
             write_manifest(run, audit, draft.path, out)
             for each in inputs:
                 each.check_unchanged()

@@ -67,9 +67,7 @@ def range_gone(c: Context, *, members: int = 15) -> Verdicts:
         return
     keys = {"ssn": identifying_ssn(), "member_id": pl.when("own_id").then("member_id")}
     in_order = {
-        field: last.select("row", "lost", *_GROUPS, key=key)
-        .drop_nulls("key")
-        .sort(pl.col("key").str.pad_start(12))
+        field: _in_order(last.select("row", "lost", *_GROUPS, key=key).drop_nulls("key"))
         for field, key in keys.items()
     }
     runs = [
@@ -86,6 +84,12 @@ def range_gone(c: Context, *, members: int = 15) -> Verdicts:
         if reported.isdisjoint(run["row"]):
             reported.update(run["row"])
             yield _range_finding(c, field, run["ends"], last, pl.Series(run["row"]))
+
+
+def _in_order(people: pl.DataFrame) -> pl.DataFrame:
+    numbers = people["key"].cast(pl.Int64, strict=False)
+    order = people["key"].str.pad_start(12) if numbers.has_nulls() else numbers
+    return people[order.arg_sort()]
 
 
 def _range_finding(

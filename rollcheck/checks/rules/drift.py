@@ -1,13 +1,13 @@
 """Fields that stood still, went blank or changed their meaning for a whole group."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
 from rollcheck.checks.rules.columns import finding
 from rollcheck.schemas.comparison import COMPARED
-from rollcheck.schemas.fields import AT_STAKE, FIELDS, Type
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
@@ -15,28 +15,36 @@ _GROUPS = ("division", "employer")
 
 
 def _widespread(
-    c: Context, symptom: pl.Expr, share: float, members: int
-) -> Iterator[tuple[str, pl.DataFrame, int]]:
-    """Where most continuing members show a symptom: its place, those members, and of how many.
+    c: Context, symptoms: Mapping[str, tuple[pl.Expr, float]], members: int
+) -> Iterator[tuple[str, str, pl.DataFrame, int]]:
+    """Where a field's symptom is in at least its share of the continuing members.
 
-    A fault that is common everywhere is reported once, and not for each group.
+    Gives the field, the place, those members, and how many were judged. A fault that is common
+    everywhere is reported once, and not for each group.
     """
-    symptom = pl.when(pl.col("last_file") == c.kind).then(symptom).alias("symptom")
-    judged = c.records.select("row", *_GROUPS, AT_STAKE[c.kind], symptom).drop_nulls("symptom")
-    if judged["symptom"].sum() < members:
-        return
+    continuing = c.records.lazy().filter(last_file=c.kind)
+    tallies = (
+        continuing.select(*_GROUPS, **{f"?{name}": test for name, (test, _) in symptoms.items()})
+        .group_by(_GROUPS)
+        .agg(pl.col(r"^\?.*$").sum().name.suffix(" hit"), pl.col(r"^\?.*$").count())
+        .collect()
+    )
+    for name, (test, share) in symptoms.items():
+        counts = tallies.select(*_GROUPS, hit=f"?{name} hit", judged=f"?{name}")
+        for place, within, judged in _places(counts, share, members):
+            yield name, place, continuing.filter(test, within).collect(), judged
+
+
+def _places(counts: pl.DataFrame, share: float, members: int) -> list[tuple[str, pl.Expr, int]]:
+    common = pl.col("hit") >= pl.max_horizontal(members, pl.col("judged") * share)
+    totals = pl.col("hit", "judged").sum()
     for field in _GROUPS:
-        groups = judged.group_by(field).agg(pl.len(), hit=pl.col("symptom").sum()).sort(field)
-        hit = groups.drop_nulls(field).filter(
-            pl.col("hit") >= pl.max_horizontal(members, pl.col("len") * share)
-        )
-        rest = judged.filter(~among(hit[field], field).fill_null(False))
-        if hit.height and rest["symptom"].sum() < rest.height * share / 2:
-            for value, size, _ in hit.iter_rows():
-                yield f"{field} {value}", judged.filter("symptom", pl.col(field) == value), size
-            return
-    if judged["symptom"].sum() >= judged.height * share:
-        yield "the whole file", judged.filter("symptom"), judged.height
+        groups = counts.drop_nulls(field).group_by(field).agg(totals).filter(common).sort(field)
+        rest = counts.filter(~among(groups[field], field).fill_null(False)).select(totals)
+        if groups.height and rest["hit"][0] < rest["judged"][0] * share / 2:
+            return [(f"{field} {v}", pl.col(field) == v, n) for v, _, n in groups.iter_rows()]
+    whole = counts.select(totals).filter(common)
+    return [("the whole file", pl.lit(True), judged) for judged in whole["judged"]]
 
 
 def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
@@ -56,17 +64,18 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
     Ask for the file again, or roll it forward with a fill such as `prior_service + 1`.
     """
     fields = ("service", "eligibility_service", "annual_pay", "contribution_balance")
-    for field in _in_both_years(c, fields):
-        is_service = FIELDS[field].type is Type.YEARS
-        same = pl.col(field) == pl.col(f"last_{field}")
-        for place, still, size in _widespread(c, same, share if is_service else 0.95, members):
-            # A pay freeze for most of a plan is no fault.
-            if is_service or c.records.select(same.mean()).item() < 0.5:
-                message = (
-                    f"The {FIELDS[field].label} stood still for {still.height:,} of the "
-                    f"{size:,} continuing members in {place}."
-                )
-                yield finding(c, field, place, message, still)
+    symptoms = {
+        name: (pl.col(name) == pl.col(f"last_{name}"), share if name in fields[:2] else 0.95)
+        for name in _in_both_years(c, fields)
+    }
+    for field, place, still, size in _widespread(c, symptoms, members):
+        # A pay freeze for most of a plan is no fault.
+        if field in fields[:2] or c.records.select(symptoms[field][0].mean()).item() < 0.5:
+            message = (
+                f"The {FIELDS[field].label} stood still for {still.height:,} of the "
+                f"{size:,} continuing members in {place}."
+            )
+            yield finding(c, field, place, message, still)
 
 
 @rule("field-went-blank", "warning", once=True, two_year=True)
@@ -77,15 +86,17 @@ def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> V
 
     Ask for the file again, or carry the values forward with a `prior` fill.
     """
-    for field in COMPARED:
-        if field in c.year.last_present.get(c.kind, set()):
-            lost = pl.when(pl.col(f"last_{field}").is_not_null()).then(pl.col(field).is_null())
-            for place, blank, size in _widespread(c, lost, share, members):
-                message = (
-                    f"The {FIELDS[field].label} went blank for {blank.height:,} of the "
-                    f"{size:,} continuing members in {place}."
-                )
-                yield finding(c, field, place, message, blank)
+    symptoms = {
+        name: (pl.when(pl.col(f"last_{name}").is_not_null()).then(pl.col(name).is_null()), share)
+        for name in COMPARED
+        if name in c.year.last_present.get(c.kind, set()) and c.records[name].has_nulls()
+    }
+    for field, place, blank, size in _widespread(c, symptoms, members) if symptoms else ():
+        message = (
+            f"The {FIELDS[field].label} went blank for {blank.height:,} of the "
+            f"{size:,} continuing members in {place}."
+        )
+        yield finding(c, field, place, message, blank)
 
 
 @rule("column-shifted", "warning", once=True, two_year=True)
@@ -98,25 +109,31 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Verd
     Ask what the column now holds, and set `per` or `columns` to match.
     """
     amounts = ("annual_pay", "annual_benefit", "contribution_balance", "service")
-    for field in _in_both_years(c, (*amounts, "birth_date", "sex", "hire_date", "option")):
-        now, last = pl.col(field), pl.col(f"last_{field}")
-        shifted, ratio = now != last, None
+
+    def ratio(name: str) -> pl.Expr:
+        now, last = (pl.col(each).cast(pl.Float64) for each in (name, f"last_{name}"))
+        return pl.when(last > 0).then(now / last)
+
+    def shifted(name: str) -> pl.Expr:
+        if name not in amounts:
+            return pl.col(name) != pl.col(f"last_{name}")
+        # A newcomer's service and balance double quite normally.
+        rose = ratio(name) > (8 if name == "contribution_balance" else 1.5)
+        if name == "service":
+            rose &= pl.col(name) - pl.col(f"last_{name}") > c.year.elapsed + 0.5
+        return rose | (ratio(name) < 2 / 3)
+
+    fields = _in_both_years(c, (*amounts, "birth_date", "sex", "hire_date", "option"))
+    symptoms = {name: (shifted(name), share) for name in fields}
+    for field, place, moved, size in _widespread(c, symptoms, members):
+        how = ""
         if field in amounts:
-            ratio = pl.when(last > 0).then(now.cast(pl.Float64) / last.cast(pl.Float64))
-            # A newcomer's service and balance double quite normally.
-            accrued = c.year.elapsed + 0.5 if field == "service" else 0
-            most = 8 if field == "contribution_balance" else 1.5
-            shifted = (ratio < 2 / 3) | ((ratio > most) & (now - last > accrued))
-        for place, moved, size in _widespread(c, shifted, share, members):
-            how = ""
-            if ratio is not None:
-                typical = c.records.filter(among(moved["row"])).select(ratio.median()).item()
-                how = f", typically by a factor of {typical:.3g}"
-            message = (
-                f"The {FIELDS[field].label} changed for {moved.height:,} of the {size:,} "
-                f"continuing members in {place}{how}. Its unit or meaning may have shifted."
-            )
-            yield finding(c, field, place, message, moved)
+            how = f", typically by a factor of {moved.select(ratio(field).median()).item():.3g}"
+        message = (
+            f"The {FIELDS[field].label} changed for {moved.height:,} of the {size:,} "
+            f"continuing members in {place}{how}. Its unit or meaning may have shifted."
+        )
+        yield finding(c, field, place, message, moved)
 
 
 @rule("code-shifted", "warning", once=True, two_year=True)

@@ -1,5 +1,5 @@
 -- Every measure (see schemas/measures.py), for each segment of the members.
--- Years are summed as decimals, so that the order of the rows cannot change a result.
+-- Years are summed as whole millionths, so that the order of the rows cannot change a result.
 SELECT
     segment,
     count(*) FILTER (file = 'active') AS active_count,
@@ -8,8 +8,8 @@ SELECT
     coalesce(sum(annual_pay) FILTER (file = 'active'), 0) AS active_payroll,
     coalesce(sum(annual_benefit), 0) AS annual_benefits,
     coalesce(sum(contributions), 0) AS contributions,
-    round(avg(age::DECIMAL(18, 6)) FILTER (file = 'active'), 4) AS average_age,
-    round(avg(service::DECIMAL(18, 6)) FILTER (file = 'active'), 4) AS average_service
+    round(avg((age * 1e6)::BIGINT) FILTER (file = 'active') / 1e6, 4) AS average_age,
+    round(avg((service * 1e6)::BIGINT) FILTER (file = 'active') / 1e6, 4) AS average_service
 FROM members
 GROUP BY segment
 ORDER BY segment NULLS LAST

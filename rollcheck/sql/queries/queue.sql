@@ -1,41 +1,36 @@
 -- A page of exceptions, with decisions made since the run laid over their stored states.
-WITH current AS (
+-- Only narrow columns are filtered and sorted; the rest are fetched for the page alone.
+WITH matching AS MATERIALIZED (
     SELECT
-        exceptions.* EXCLUDE (state, "by"),
+        exceptions.rowid AS place, "row", line, at_stake,
         CASE
             WHEN answers.state <> 'open' THEN answers.state
-            WHEN answers.state = 'open' AND exceptions."by" IN (SELECT "by" FROM deciders) THEN 'open'
+            WHEN answers.state = 'open' AND exceptions."by" IN (FROM deciders) THEN 'open'
             ELSE exceptions.state
-        END AS state,
-        exceptions.state AS stored_state,
-        coalesce(answers."by", exceptions."by") AS "by",
-        answers.state <> 'open' AS decided,
-        answers.decision_id, answers.corrected_value, answers.note
+        END AS state_now
     FROM exceptions LEFT JOIN answers USING (exception_id)
     WHERE run_id = $run_id
-),
-
-matching AS MATERIALIZED (
-    SELECT exception_id, "row", line, at_stake FROM current
-    WHERE ($rule = '' OR rule = $rule)
+        AND ($rule = '' OR exceptions.rule = $rule)
         AND ($employer = '' OR employer = $employer)
-        AND ($kind = '' OR file = $kind)
+        AND ($kind = '' OR exceptions.file = $kind)
         AND ($severity = '' OR severity = $severity)
-        AND ($state = 'all' OR state = $state)
-        AND ($member = '' OR member_id = $member OR '#' || "row" = $member)
-        AND ($search = '' OR contains(lower(concat_ws(' ', member_id, value, message)), $search)
+        AND ($state = 'all' OR state_now = $state)
+        AND ($member = '' OR exceptions.member_id = $member OR '#' || "row" = $member)
+        AND (
+            $search = ''
+            OR contains(lower(exceptions.member_id), $search)
+            OR contains(lower(exceptions.value), $search)
             OR "row" IN (
                 SELECT "row" FROM records
                 WHERE $search <> '' AND run_id = $run_id AND contains(lower(name), $search)
-            ))
+            )
+        )
 ),
 
-page AS (
-    SELECT *, row_number() OVER () AS position FROM (
-        FROM matching
-        ORDER BY "row" IS NOT NULL, at_stake DESC NULLS LAST, "row", line, exception_id
-        LIMIT $size OFFSET $skip
-    )
+page AS MATERIALIZED (
+    FROM matching
+    ORDER BY "row" IS NOT NULL, at_stake DESC NULLS LAST, place
+    LIMIT $size OFFSET $skip
 ),
 
 names AS (
@@ -43,11 +38,16 @@ names AS (
     WHERE run_id = $run_id AND stage = 'received' AND "row" IN (SELECT "row" FROM page)
 )
 
-SELECT current.*, names.name, (SELECT count(*) FROM matching) AS matching
+SELECT
+    exceptions.* EXCLUDE (state, "by"),
+    state_now AS state,
+    exceptions.state AS stored_state,
+    coalesce(answers."by", exceptions."by") AS "by",
+    answers.state <> 'open' AS decided,
+    decision_id, corrected_value, note, name,
+    (SELECT count(*) FROM matching) AS matching
 FROM page
-JOIN current ON current.exception_id = page.exception_id
-    AND current.line IS NOT DISTINCT FROM page.line
-LEFT JOIN names ON names."row" = current."row"
-QUALIFY row_number() OVER (PARTITION BY position) = 1
-ORDER BY current."row" IS NOT NULL, current.at_stake DESC NULLS LAST, current."row", current.line,
-    current.exception_id
+JOIN exceptions ON exceptions.rowid = place
+LEFT JOIN answers USING (exception_id)
+LEFT JOIN names ON names."row" = page."row"
+ORDER BY page."row" IS NOT NULL, page.at_stake DESC NULLS LAST, place
