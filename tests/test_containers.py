@@ -2,6 +2,7 @@ import gzip
 import io
 import json
 import random
+import struct
 import subprocess
 import zipfile
 from datetime import date
@@ -88,6 +89,39 @@ def test_other_workbook_formats(tmp_path, suffix):
     command = [tool("soffice"), profile, "--headless", "--convert-to", suffix, "a.xlsx"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     records = read_bytes((tmp_path / f"a.{suffix}").read_bytes()).records
+    assert records.select("member_id", "birth_date").rows() == [("007", date(1970, 3, 4))]
+
+
+def test_xlsb():
+    """No free program writes this format, so the file is built from its records."""
+
+    def record(number, body=b""):
+        return (
+            bytes([number & 127 | 128, number >> 7] if number > 127 else [number])
+            + bytes([len(body)])
+            + body
+        )
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    sheet = record(129) + record(148, struct.pack("<4I", 0, 1, 0, 1)) + record(145)
+    for number, row in enumerate([["id", "DOB"], ["007", 25631.0]]):
+        sheet += record(0, struct.pack("<I13x", number))
+        for index, cell in enumerate(row):
+            kind, value = (6, wide(cell)) if isinstance(cell, str) else (5, struct.pack("<d", cell))
+            sheet += record(kind, struct.pack("<2I", index, 0) + value)
+    entry = record(156, struct.pack("<2I", 0, 1) + wide("rId1") + wide("Sheet1"))
+    links = '<Relationships><Relationship Id="rId1" Type="x/{}" Target="{}"/></Relationships>'
+    parts = {
+        "_rels/.rels": links.format("relationships/officeDocument", "xl/workbook.bin"),
+        "xl/workbook.bin": record(131) + record(143) + entry + record(144) + record(132),
+        "xl/_rels/workbook.bin.rels": links.format(
+            "relationships/worksheet", "worksheets/sheet1.bin"
+        ),
+        "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
+    }
+    records = read_bytes(zipped(**parts)).records
     assert records.select("member_id", "birth_date").rows() == [("007", date(1970, 3, 4))]
 
 

@@ -4,6 +4,8 @@ from datetime import date
 import openpyxl
 import pytest
 
+from rollcheck.flows.job import run_job
+from rollcheck.review.pages import Desk
 from rollcheck.steps.answers import record_workbook
 from rollcheck.steps.deciding import Answer, record
 from tests.support import Case, active, cli, fill, found, retiree, tool
@@ -109,6 +111,20 @@ def test_the_second_steward_is_told(case):
     decide(case, "00001", "pay-too-low", "accept", by="First", seen="")
     [refusal] = decide(case, "00001", "pay-too-low", "exclude", by="Second", seen="").refused
     assert refusal.why.startswith("First has already decided this (accept)")
+
+
+def test_a_decision_made_during_a_run_is_there_for_the_next(case):
+    def step(name, work):
+        if name == "apply fills":
+            decide(case, "00001", "pay-too-low", "accept")
+        return work()
+
+    case.write(active=[active(1, annual_pay=5)]).run()
+    assert run_job(case.path, None, False, step).summary["exceptions"]["open"] == 1
+    assert (Desk.open(case.chain).waiting, states(case)) == (
+        1,
+        [("00001", "pay-too-low", "accepted")],
+    )
 
 
 def test_export_and_import(case):

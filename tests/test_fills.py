@@ -55,7 +55,7 @@ def test_median_and_mode(case):
         active(n, service=s, tier=t)
         for n, s, t in ((1, 1, "x"), (2, 2, "y"), (3, 4, "y"), (4, 9, ""), (5, "", "z"))
     ]
-    plan = fill("average", "a", field="service", statistic="median") + fill(
+    plan = fill("average", "a", field="service", statistic="median", by=["division"]) + fill(
         "average", "b", field="tier", statistic="mode"
     )
     assert changes(case.write(plan, active=rows).compute()) == [

@@ -85,8 +85,12 @@ def _serve(*, scheduler: bool) -> None:
     ready, sys.stdout = sys.stdout, sys.stderr
     stop = threading.Event()
 
+    # On Windows, a thread that waits on standard input itself can block the loading of a library.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
     def watch_parent() -> None:
-        os.read(0, 1)
+        os.read(lifeline, 1)
         stop.set()
         time.sleep(_STOP_SECONDS if ready.closed else 0)
         os._exit(0)

@@ -14,7 +14,7 @@ from rollcheck.schemas.records import among, stack
 
 ANSWERS = ("decision", "corrected_value", "note")
 _WIDTHS = {
-    "member_id": 14, "name": 24, "question": 72, "field": 20, "value": 14, "last_year": 14,
+    "member_id": 14, "name": 22, "question": 52, "field": 18, "value": 14, "last_year": 14,
     "decision": 12, "corrected_value": 18, "note": 30, "state": 11, "by": 18, "employer": 12,
     "division": 12, "birth_date": 13, "hire_date": 12, "at_stake": 13, "file": 9, "source": 18,
     "line": 8, "exception_id": 19,

@@ -25,8 +25,9 @@ def next_steps(run: Run) -> list[str]:
             f"{tie.name} does not tie{f': the census differs by {gap}' if gap else ''}. "
             + " ".join(tie.clues[:1])
         )
-    if parts := sum(tie.is_part for tie in failed):
-        steps.append(f"Lines of the statement's tables that do not tie: {parts:,}.")
+    told = [tie.total for tie in failed if not tie.is_part]
+    if parts := [tie.name for tie in failed if tie.total not in told]:
+        steps.append(f"Find out why these do not tie: {'; '.join(parts[:5])}.")
     steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
     steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):

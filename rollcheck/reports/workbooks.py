@@ -86,7 +86,8 @@ class Book:
             if series.dtype.is_decimal():
                 style = {"num_format": "#,##0.00"}
             width = (widths or {}).get(series.name, max(12, len(series.name) + 4))
-            sheet.set_column(column, column, width, self.format(**style))
+            wrapped = self.format(**style, valign="top", text_wrap=width > 40)
+            sheet.set_column(column, column, width, wrapped)
             sheet.write_string(0, column, series.name, self.format(**HEADER))
         self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows
         sheet.freeze_panes(1, 1)

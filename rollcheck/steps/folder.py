@@ -116,5 +116,5 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
 def _is_running(pid: int) -> bool:
     try:
         return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
-    except psutil.NoSuchProcess:
-        return False
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
