@@ -183,6 +183,14 @@ def test_new_mexicos_three_unwritten_rules(case):
     ]
 
 
+def test_a_cap_is_its_own_limit(case):
+    raw = workforce(200)
+    theirs = [row | {"annual_pay": 350_000} for row in raw[:10]] + raw[10:]
+    raw[:10] = [row | {"annual_pay": 360_000 + 7 * n**5} for n, row in enumerate(raw[:10])]
+    [rule] = pasted(case.write(active=raw).actuary(active=theirs))
+    assert rule == {"method": "constant", "value": 350_000, "where": "annual_pay > 350000"}
+
+
 def test_a_factor_on_a_group_with_the_records_it_does_not_fit(case):
     raw = workforce(300)
     theirs = [

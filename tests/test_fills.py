@@ -112,7 +112,7 @@ def test_annualise(case):
         10_000,
         10_000,
     ]  # 73 days is a fifth of a year
-    assert "1 were hired under 30 days" in run.fills[0].notes[0]
+    assert run.fills[0].notes[0].endswith("and so not scaled: 1.")
 
 
 def test_merge(case):

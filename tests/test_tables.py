@@ -22,6 +22,17 @@ def test_lines_that_are_not_members_are_listed_and_skipped():
     assert (received.unreadable, table(received).remarks.findings) == (0, [])
 
 
+def test_headings_subtotals_and_statistics_outnumber_the_members():
+    received = read_bytes(
+        f"{HEADER}Police,,,\n1,Al,1970-01-01,50\nTotal Police,,,50\n"
+        "Fire,,,\n2,Bo,1970-01-02,70\n"
+        "Total Fire,,,70\nGrand Total,,,120\nAverage,,,60\n"
+        "N=2,,,\n1. Pay is annual,,,\n,Cy Ames,,\n"
+    )
+    assert column(received, "name") == ["Al", "Bo", "Cy Ames"]
+    assert table(received).remarks.findings == []
+
+
 def test_members_who_look_like_totals_or_notes_are_kept():
     received = read_bytes(
         "Name,Employer,DOB,Annual Pay\nTotal Care,E1,1970-01-01,1\nPage,E1,1970-01-02,\n"
@@ -124,6 +135,9 @@ def test_a_file_with_no_header():
         ("Current Monthly Amount", "annual_benefit"),
         ("Initial Monthly Amount", "original_benefit"),
         ("Total Contributions", "contribution_balance"),
+        ("Total Monthly Benefit", "annual_benefit"),
+        ("TOT_SVC_CRDT", "service"),
+        ("CA DOB", "beneficiary_birth_date"),
         ("Age at Retirement", None),
         ("Reciprocal Years of Service", None),
         ("Total Benefit Paid", None),

@@ -43,7 +43,17 @@ def test_placeholders_are_blank_and_nonsense_is_a_fault():
         "1/1/1900",
     ]
     assert "fault_birth_date" not in cells("DOB", *blanks).records.columns
-    nonsense = ["02/30/1970", "1970", "soon", "13/13/1970", "1970-02-29", "#REF!", "45"]
+    nonsense = [
+        "02/30/1970",
+        "1970",
+        "soon",
+        "13/13/1970",
+        "1970-02-29",
+        "#REF!",
+        "45",
+        "2005-03",
+        "201007",
+    ]
     records = cells("DOB", *nonsense).records
     assert records["cell_birth_date"].to_list() == nonsense
     assert records["birth_date"].count() == 0
@@ -100,6 +110,9 @@ def test_durations_percents_and_months():
     assert ages.records["age"].to_list() == [48.333333, 50.5, 0.25, 41.5, 60]
     assert cells("Service Months", "18").records["service"].to_list() == [1.5]
     assert cells("FTE", "50%", "1").records["fte"].to_list() == [0.5, 1]
+    assert (
+        cells("Survivor %", "66 2/3%", kind="retiree").records["survivor_percent"][0] == 66.666667
+    )
     shares = cells("Survivor %", "0.5", "1", kind="retiree")
     assert shares.records["survivor_percent"].to_list() == [50, 100]
 

@@ -13,7 +13,7 @@ from decimal import Decimal
 import polars as pl
 
 FLAG = "flagged:"  # a true-or-false column for a rule's open exceptions
-PRECISION = 0.9
+PRECISION = 0.8
 FEWEST = 3
 _MOST_TESTS = 3
 _MOST_CODES = 200

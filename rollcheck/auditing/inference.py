@@ -22,7 +22,7 @@ from rollcheck.schemas.plan import Fill
 from rollcheck.schemas.records import Census, among, column_or_null
 
 _MOST_PER_FIELD = 8
-_CANDIDATES_SEARCHED = 5
+_CANDIDATES_SEARCHED = 8
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,14 @@ class _Search:
                 break
             outcomes = self._outcomes(kind, name, hypothesis, records)
             columns = [] if hypothesis.for_blanks else self._columns(kind, records, name)
+            if hypothesis.method == "constant" and FIELDS[name].numeric:
+                # A cap or a floor is its own limit, however wide the gap in the data.
+                limit, value = hypothesis.keys["value"], pl.col(name)
+                tests = {
+                    f"{name} > {limit}": value > float(limit),
+                    f"{name} < {limit}": value < float(limit),
+                }
+                outcomes, columns = outcomes.with_columns(**tests), [*tests, *columns]
             condition = find_condition(outcomes, columns)
             if condition and (best is None or condition.good - condition.bad > best[0]):
                 best = condition.good - condition.bad, hypothesis, condition

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import warnings
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -63,7 +64,12 @@ def start_worker() -> None:
             stderr=subprocess.DEVNULL,
             encoding="ascii",
         )
-        atexit.register(_worker.kill)
+        atexit.register(_stop, _worker)
+
+
+def _stop(worker: subprocess.Popen[str]) -> None:
+    with suppress(OSError), worker:
+        worker.kill()
 
 
 def run_suite(name: str, expectations: list[Expectation]) -> SuiteResult:

@@ -69,7 +69,7 @@ def apply_fill(
         not_computed = work.targets.height - edits.height
         result = ledger.set_values(fill.file, work.field, edits)
     if not_computed:
-        work.notes.append(f"It could not compute a value for {not_computed:,} records.")
+        work.notes.append(f"Records for which it could not compute a value: {not_computed:,}.")
     if result.is_empty():
         work.notes.append("It touched no record.")
     return result.len(), not_computed, work.notes
@@ -96,9 +96,7 @@ def _select(work: Work, flags: pl.DataFrame, with_prior: WithPrior) -> None:
     if fill.where:
         chosen = evaluate(fill.where, records, work.plan.valuation_date, condition=True)
         if chosen.failed:
-            work.notes.append(
-                f"Its condition could not be evaluated for {chosen.failed:,} records."
-            )
+            work.notes.append(f"Records on which its condition failed to run: {chosen.failed:,}.")
         records = records.filter(chosen.values)
     work.targets = records
 

@@ -193,8 +193,8 @@ def annualise(work: Work) -> pl.Series:
     scaled = rounded(pl.col(work.field).cast(_EXACT) * year / days, FIELDS[work.field])
     if brief := work.targets.filter(days < work.fill.minimum_days).height:
         work.notes.append(
-            f"{brief:,} were hired under {work.fill.minimum_days} days before the valuation date, "
-            "and are not scaled."
+            f"Hired under {work.fill.minimum_days} days before the valuation date, "
+            f"and so not scaled: {brief:,}."
         )
     return work.targets.select(pl.when(days >= work.fill.minimum_days).then(scaled)).to_series()
 

@@ -42,7 +42,7 @@ def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.
                     f"Line {total.line}: the total {text} agrees with the rows read."
                 )
                 continue
-            found = f"sum to {own[0]:,.2f}" if own else f"number {read:,}"
+            found = f"sum to {own[0]:,.2f}" if own else f"number {read:,}, unreadable or not"
             table.remarks.flag(
                 "control-total",
                 fields[header] if own and header else None,

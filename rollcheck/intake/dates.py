@@ -37,7 +37,11 @@ _OPEN_FORMS = (
     r"^(?<m>\d\d?)(?<d>\d\d)(?<y>1[89]\d\d|2[01]\d\d|9999)$",
     r"^(?<m>\d\d)(?<d>\d\d)(?<y>\d\d)$",
 )
-_YEAR_FIRST = rf"^(?<y>\d\d)(?:{_SEP})?(?<m>\d\d)(?:{_SEP})?(?<d>\d\d)$"
+_YEAR_FIRST = (
+    rf"^(?<y>\d\d){_SEP}(?<m>\d\d){_SEP}(?<d>\d\d)$",
+    r"^(?<y>\d\d)(?<m>\d\d)(?<d>\d\d)$",
+)
+_YEAR_AND_MONTH = r"^(19|20)\d\d(0[1-9]|1[012])$"
 _SERIALS = (2_200, 80_000)  # 1906 to 2119; anything lower is more likely a year
 _STRAY_SHARE = 0.1
 
@@ -133,6 +137,14 @@ def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.D
     bare = bare.str.to_lowercase().str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
     texts = texts.with_columns(bare=bare)
     bare = pl.col("bare")
+    if (
+        texts["bare"]
+        .filter(texts["bare"].str.contains(r"^\d{6}$"))
+        .str.contains(_YEAR_AND_MONTH)
+        .all()
+    ):
+        # A column of YYYYMM has no days, though each cell could pass for DDMMYY.
+        texts = texts.with_columns(bare.str.replace(_YEAR_AND_MONTH, "no day"))
     lengths = texts["bare"].filter(texts["bare"].str.contains(r"^\d+$")).str.len_bytes()
     if (lengths == 6).sum() * 10 > (lengths == 5).sum():
         # Among MMDDYY dates, five digits have lost a zero and are no serial number.
@@ -144,7 +156,7 @@ def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.D
     parts = texts.with_columns(
         plain=_first_match(_PLAIN_FORMS),
         open=_first_match(_OPEN_FORMS),
-        year_first=_first_match([_YEAR_FIRST]),
+        year_first=_first_match(_YEAR_FIRST),
     )
     year = pl.coalesce(pl.col(form).struct.field("y") for form in ("plain", "open"))
     return parts.with_columns(
@@ -157,7 +169,7 @@ def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.D
     )
 
 
-def _first_match(forms: tuple[str, ...] | list[str]) -> pl.Expr:
+def _first_match(forms: tuple[str, ...]) -> pl.Expr:
     matches = [pl.col("bare").str.extract_groups(form) for form in forms]
     return pl.struct(
         pl.coalesce(match.struct.field(part) for match in matches).alias(part) for part in "ymd"

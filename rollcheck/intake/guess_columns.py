@@ -121,10 +121,11 @@ class _Proposer:
             if name in self.proposal.columns:
                 continue
             telling = set(words(FIELDS[name].headers)) - {"date", "id", "year", "member", "total"}
+            look_alikes = {"beneficiary"} if name in ("sex", "ssn") else _LOOK_ALIKES
             fitting = [
                 header
                 for header in self._free()
-                if not _LOOK_ALIKES.intersection(words(header)) and self._looks_like(name, header)
+                if not look_alikes.intersection(words(header)) and self._looks_like(name, header)
             ]
             named = [header for header in fitting if telling.intersection(words(header))]
             # A column whose header says that it is something else is not taken on contents alone.

@@ -23,13 +23,18 @@ _SPELLINGS = {
     "earning": "earnings earn",
     "wage": "wages",
     "benefit": "ben benefits bnft bft",
-    "beneficiary": "bene benef spouse sp survivor surv spouses",
+    "beneficiary": "bene benef spouse sp ca survivor surv spouses",
     "contribution": "contributions contrib contribs cont contr",
     "accumulated": "accum",
     "balance": "bal",
-    "termination": "term",
-    "separation": "sep",
-    "retirement": "ret retire",
+    "termination": "term terminated",
+    "gender": "gndr",
+    "credit": "crdt",
+    "first": "frst",
+    "last": "lst",
+    "death": "died",
+    "separation": "sep separated",
+    "retirement": "ret retire retired",
     "original": "orig initial init",
     "current": "curr cur",
     "average": "avg ave",
@@ -65,6 +70,14 @@ _FILLER: dict[Type, set[str]] = {
     Type.FLAG: {"flag", "indicator", "ind", "y", "n"},
     Type.YEARS: {"year", "month"},
     Type.ID: {"code"},
+}
+# Words that describe a field without making it another. Such a header yields to any plainer one.
+_DESCRIPTIVE = {
+    "annual_pay": "gross reported covered pensionable earnable creditable fiscal plan regular "
+    "actual contract total",
+    "annual_benefit": "gross total",
+    "deferred_benefit": "estimated normal retirement nrd",
+    "service": "earned",
 }
 _NAME_PARTS = (
     {"last name", "surname", "family name", "lname", "last"},
@@ -121,7 +134,8 @@ def synonyms() -> dict[tuple[str, ...], list[Meaning]]:
 
 @cache
 def _known_words() -> set[str]:
-    return set(PERIOD_WORDS.values()).union(_WHOSE, *_FILLER.values(), *synonyms())
+    descriptive = " ".join(_DESCRIPTIVE.values()).split()
+    return set(PERIOD_WORDS.values()).union(descriptive, _WHOSE, *_FILLER.values(), *synonyms())
 
 
 @cache
@@ -136,14 +150,18 @@ def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
             continue
         periods = set(PERIOD_WORDS.values()) if field.yearly else set()
         filler = _FILLER.get(field.type, set())
+        neutral = periods | filler | _WHOSE
+        described = neutral | set(_DESCRIPTIVE.get(field.name, "").split())
         for loosened, dropped in enumerate(
-            (set(), periods | {"current"}, periods | filler, periods | filler | _WHOSE)
+            (set(), periods | {"current"}, periods | filler, neutral, described)
         ):
             rest = tuple(sorted(word for word in said if word not in dropped))
             if rest == ("rate",) and not period_in(header):
                 continue
             candidates += [
-                (loosened, found) for found in synonyms().get(rest, []) if found.field == field.name
+                (loosened, Meaning(rank + 100 * (dropped is described), name))
+                for rank, name in synonyms().get(rest, [])
+                if name == field.name
             ]
     if kind == "retiree" and said == ("start", "date"):
         candidates = [each for each in candidates if each[1].field == "retirement_date"]

@@ -20,6 +20,7 @@ _DURATION = (
     rf"^(?:{_UNIT}(?:years?|yrs?|y)\.?)?(?:,? ?(?:and )?{_UNIT}(?:months?|mths?|mos?|m)\.?)?"
     rf"(?:,? ?(?:and )?{_UNIT}(?:days?|d)\.?)?$"
 )
+_FRACTION = r"^([0-9]+) ([0-9][0-9]?)/([0-9][0-9]?)$"  # 66 2/3
 _COULD_BE_THOUSANDS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -131,7 +132,11 @@ def _both_readings(texts: pl.Series, durations: bool) -> pl.DataFrame:
         years = pl.sum_horizontal(counts[0], counts[1] / 12, counts[2] / 365.25)
         either = pl.when(pl.col("digits").str.contains(",", literal=True)).then(readings[","])
         number = pl.when(duration).then(years.cast(EXACT, strict=False))
-        readings = dict.fromkeys(readings, pl.coalesce(number, either, readings["."]))
+        whole, top, bottom = (
+            pl.col("digits").str.extract(_FRACTION, part).cast(pl.Float64) for part in (1, 2, 3)
+        )
+        fraction = pl.when(~pl.col("negative")).then(whole + top / bottom).cast(EXACT, strict=False)
+        readings = dict.fromkeys(readings, pl.coalesce(number, fraction, either, readings["."]))
     return frame.select(
         "text",
         "period",

@@ -101,5 +101,6 @@ def _report_assumption(amounts: pl.Series, name: str, header: str, remarks: Rema
             name,
             "",
             f"'{header}' is assumed to be yearly, but its median is too "
-            f"{'low' if median < low else 'high'} for that. State the period with per.{name}.",
+            f"{'low' if median < low else 'high'} for that. State the period with per.{name}, "
+            f"or name a column of periods with period_column.{name}.",
         )

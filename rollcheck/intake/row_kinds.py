@@ -13,10 +13,12 @@ _TOTAL = (
     r"|^\W*[\d,]+ (records?|rows?|members?)\b"
 )
 _NOTE = (
-    r"(?i)^([*#†]+ ?[a-z]|//|\(?[\da-z]\) |\[\d\]|(notes?|sources?|legend)( ?\d)?:|page \d"
+    r"(?i)^([*#†]+ ?[a-z]|//|\(?[\da-z]\) |\d\d?\. \pL|\[\d\]|(notes?|sources?|legend)( ?\d)?:"
+    r"|page \d"
     r"|(confidential|end of|generated|printed|prepared|produced|exported|report|as of)\b"
-    r"|run (date|on|by)|(average|mean)$)"
+    r"|run (date|on|by))"
 )
+_STATISTIC = r"(?i)^((averages?|avg|means?|median|max(imum)?|min(imum)?)\W*|n ?= ?[\d,]+)$"
 _DATE = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b"
 _DIGIT_DATE = r"\b(19|20)\d\d(0[1-9]|1[012])[0-3]\d( |$)"
 _SAMPLE = 5_000
@@ -54,9 +56,12 @@ def classify(
     cells = [trimmed(pl.col(name)) for name in columns]
     filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
     sample = body.head(_SAMPLE)
-    usual, ids_first = sample.select(
+    # The fuller rows are members, however many headings and totals stand among them.
+    full = sample.filter(filled >= filled.max() * 0.7)
+    usual, ids_first = full.select(
         usual=filled.median(), ids_first=pl.coalesce(cells).str.contains(r"\d").mean() >= 0.5
     ).row(0)
+    leftmost = next((name for name in columns if full[name].count()), columns[0])
     suspects = suspects.with_columns(
         filled=filled,
         worded=pl.sum_horizontal(cell.str.contains(r"\p{L}") for cell in cells),
@@ -71,12 +76,17 @@ def classify(
         | (first.str.contains(_TOTAL) & thin & (worded <= 2) & (undated | ragged | (worded == 1)))
         | (ragged & (first == "T") & (pl.col("line") == body["line"][-1]))
     )
-    # Where rows start with an id, any phrase is out of place; a name can run to five words.
-    phrase = first.str.contains(r"^\pL\D* .*\pL" if ids_first else r"^\pL\S*( +\S+){5}")
+    # Where rows start with an id, any words in its place are a heading; a name can run to five.
+    phrase = first.str.contains(r"^\pL\D*( .*\pL.*)?$" if ids_first else r"^\pL\S*( +\S+){5}")
+    phrase &= trimmed(pl.col(leftmost)).is_not_null()
     alone = (filled == 1) & pl.lit(width > 2 or ids_first)
     # A sentence that commas cut into cells, or a label with its value.
     prose = thin & ((worded == filled) | (filled == 2))
-    is_note = (first.str.contains(_NOTE) & (alone | prose)) | (phrase & (alone | (ragged & prose)))
+    is_note = (
+        (first.str.contains(_NOTE) & (alone | prose))
+        | (first.str.contains(_STATISTIC) & undated & (worded == 1) & (thin | pl.lit(ids_first)))
+        | (phrase & (alone | (ragged & prose & first.str.contains(" "))))
+    )
 
     headers = [" ".join(filter(None, row)).lower() for row in header.rows]
     reasons = {

@@ -73,9 +73,9 @@ def _as_toml(suggestion: Suggestion) -> str:
 
 
 def _fit(suggestion: Suggestion) -> str:
-    return (
-        f"It fits {plural(suggestion.fits.len(), 'record')}, and not {suggestion.misfits.len():,}."
-    )
+    fits, misfits = suggestion.fits.len(), suggestion.misfits.len()
+    share = f"{fits:,} of the {fits + misfits:,}" if misfits else f"all {fits:,}"
+    return f"It fits {share} records that it changes."
 
 
 def suggested_fills(audit: Audit) -> str:

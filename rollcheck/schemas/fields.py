@@ -147,6 +147,7 @@ _CATALOGUE = (
     Field("retirement_date", Type.DATE, "retirement date",
           "retirement date, dor, retired date, benefit start date, benefit commencement date, "
           "commencement date, annuity start date, pension start date, benefit effective date, "
+          "pension effective date, annuity effective date, "
           "retirement effective date, benefit begin date, effective date, start date",
           _RETIREE, personal=True),
     Field("annual_benefit", Type.MONEY, "benefit",
