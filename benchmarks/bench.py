@@ -1,6 +1,6 @@
 """Times whole processes side by side, and prints the tables in docs/performance.md.
 
-Usage: python benchmarks/bench.py [REPEATS] [PART...]   (parts: small, million, five)
+Usage: python benchmarks/bench.py [REPEATS] [PART...]   (parts: small, large)
 """
 
 import os
@@ -38,6 +38,10 @@ class Cost:
     gigabytes: float
 
 
+Trial = Callable[[], Cost]
+Bar = tuple[str, float, float]  # what, measured, at most
+
+
 def once(command: list[str]) -> Cost:
     """Wall time, and the peak of the resident memory summed over all its processes."""
     os.sync()  # so that no earlier write is still going on
@@ -53,13 +57,21 @@ def once(command: list[str]) -> Cost:
             return Cost(time.perf_counter() - start, peak / 1e9)
 
 
-def measure(label: str, command: list[str], before: Callable[[], object] = lambda: None) -> Cost:
-    costs = [(before(), once(command))[1] for _ in range(REPEATS)]
-    seconds = sorted(cost.seconds for cost in costs)
-    cost = Cost(statistics.median(seconds), max(each.gigabytes for each in costs))
-    spread = f"{seconds[0]:.1f} to {seconds[-1]:.1f}"
-    print(f"| {label} | {cost.seconds:.1f} | {spread} | {cost.gigabytes:.2f} |", flush=True)
-    return cost
+def compare(trials: dict[str, Trial]) -> list[Cost]:
+    """Each round runs every trial once, so that a slow spell of the machine hits all alike."""
+    rounds = [[trial() for trial in trials.values()] for _ in range(REPEATS)]
+    results = []
+    for label, costs in zip(trials, zip(*rounds, strict=True), strict=True):
+        seconds = sorted(cost.seconds for cost in costs)
+        cost = Cost(statistics.median(seconds), max(each.gigabytes for each in costs))
+        spread = f"{seconds[0]:.1f} to {seconds[-1]:.1f}"
+        print(f"| {label} | {cost.seconds:.1f} | {spread} | {cost.gigabytes:.2f} |", flush=True)
+        results.append(cost)
+    return results
+
+
+def python(*arguments: str) -> Trial:
+    return lambda: once([sys.executable, *arguments])
 
 
 class Plan:
@@ -74,16 +86,24 @@ class Plan:
         self.one_year.write_text(re.sub(r"(?m)^prior = .*\n", "", self.two_years.read_text()))
         self.warehouse = folder / "census.duckdb"
 
-    def measure(self, label: str, *options: str) -> Cost:
-        command = [*ROLLCHECK, "run", str(self.one_year), *options]
-        return measure(label, command, lambda: self.warehouse.unlink(missing_ok=True))
-
-    def measure_with_prior(self, label: str) -> Cost:
+    def run(self, plan: Path, *options: str, stored: Path | None = None) -> Cost:
         self.warehouse.unlink(missing_ok=True)
-        once([*ROLLCHECK, "run", str(self.folder / "prior" / "plan.toml"), "--direct"])
-        stored = self.warehouse.rename(self.folder / "prior.duckdb")
-        command = [*ROLLCHECK, "run", str(self.two_years), "--direct"]
-        return measure(label, command, lambda: shutil.copy(stored, self.warehouse))
+        if stored:
+            shutil.copy(stored, self.warehouse)
+        return once([*ROLLCHECK, "run", str(plan), *options])
+
+    def direct(self) -> Cost:
+        return self.run(self.one_year, "--direct")
+
+    def through_prefect(self) -> Cost:
+        return self.run(self.one_year)
+
+    def with_prior(self) -> Cost:
+        stored = self.folder / "prior.duckdb"
+        if not stored.exists():
+            self.run(self.folder / "prior" / "plan.toml", "--direct")
+            self.warehouse.rename(stored)
+        return self.run(self.two_years, "--direct", stored=stored)
 
 
 def queue_seconds(plan: Plan) -> dict[str, float]:
@@ -107,6 +127,55 @@ def queue_seconds(plan: Plan) -> dict[str, float]:
     }
 
 
+def small(scratch: Path) -> list[Bar]:
+    plan = Plan(scratch / "small", 5_000)
+    bare, empty, direct, served = compare(
+        {
+            "`import great_expectations`": python("-c", "import great_expectations"),
+            "Eight empty tasks on Prefect's temporary server": python("-c", EMPTY_FLOW),
+            "5,000, direct": plan.direct,
+            "5,000, Prefect": plan.through_prefect,
+        }
+    )
+    return [
+        ("5,000, direct, over importing Great Expectations", direct.seconds / bare.seconds, 1.3),
+        ("5,000, Prefect, over the empty flow", served.seconds / empty.seconds, 1),
+    ]
+
+
+def large(scratch: Path) -> list[Bar]:
+    plan, spoilt = Plan(scratch / "one", 1_000_000), Plan(scratch / "half", 1_000_000, faulty=0.5)
+    script = str(Path(__file__).with_name("peers.py"))
+    *_, peer, direct, served, prior, half, five = compare(
+        {
+            **{
+                f"1,000,000, row checks in {name}": python(script, name, str(plan.folder))
+                for name in PEERS
+            },
+            "1,000,000, direct": plan.direct,
+            "1,000,000, Prefect": plan.through_prefect,
+            "1,000,000, direct, prior year stored": plan.with_prior,
+            "1,000,000, direct, half faulty": spoilt.direct,
+            "5,000,000, direct": Plan(scratch / "five", 5_000_000).direct,
+        }
+    )
+    exceptions = (spoilt.folder / "out-one-year" / "exceptions.csv").read_bytes().count(b"\n") - 1
+    for page, seconds in queue_seconds(spoilt).items():
+        print(f"| Review page `{page}`, {exceptions:,} exceptions | {seconds:.2f} | | |")
+    return [
+        ("1,000,000, direct, over Great Expectations", direct.seconds / peer.seconds, 0.5),
+        ("1,000,000, direct, GB", direct.gigabytes, 2.5),
+        ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.8),
+        ("With a prior year, over one year", prior.seconds / direct.seconds, 1.5),
+        ("Half faulty, over 2% faulty", half.seconds / direct.seconds, 2),
+        ("5,000,000, over 1,000,000", five.seconds / direct.seconds, 5.5),
+        ("5,000,000, GB", five.gigabytes, 10),
+    ]
+
+
+PARTS = {"small": small, "large": large}
+
+
 def main(scratch: Path, parts: list[str]) -> None:
     os.environ |= {
         "PREFECT_HOME": str(scratch / "prefect"),
@@ -116,56 +185,8 @@ def main(scratch: Path, parts: list[str]) -> None:
         "DO_NOT_TRACK": "1",
     }
     once([sys.executable, "-c", EMPTY_FLOW])  # Prefect's database is made on first use
-    bars: list[tuple[str, float, float]] = []
     print("| Process | Median s | Range | Peak GB |\n|---|--:|--:|--:|")
-    if "small" in parts:
-        plan = Plan(scratch / "small", 5_000)
-        bare = measure(
-            "`import great_expectations`", [sys.executable, "-c", "import great_expectations"]
-        )
-        empty = measure("Eight empty Prefect tasks", [sys.executable, "-c", EMPTY_FLOW])
-        direct, served = plan.measure("5,000, direct", "--direct"), plan.measure("5,000, Prefect")
-        bars += [
-            (
-                "5,000, direct, over importing Great Expectations",
-                direct.seconds / bare.seconds,
-                1.3,
-            ),
-            ("5,000, Prefect, over the empty flow", served.seconds / empty.seconds, 1),
-        ]
-    if {"million", "five"} & set(parts):
-        plan = Plan(scratch / "million", 1_000_000)
-        million = plan.measure("1,000,000, direct", "--direct")
-    if "million" in parts:
-        served = plan.measure("1,000,000, Prefect")
-        prior = plan.measure_with_prior("1,000,000, direct, prior year stored")
-        script = str(Path(__file__).with_name("peers.py"))
-        *_, peer = [
-            measure(
-                f"1,000,000, row checks in {name}", [sys.executable, script, name, str(plan.folder)]
-            )
-            for name in PEERS
-        ]
-        spoilt = Plan(scratch / "spoilt", 1_000_000, faulty=0.5)
-        half = spoilt.measure("1,000,000, half faulty, direct", "--direct")
-        bars += [
-            ("1,000,000, direct, over Great Expectations", million.seconds / peer.seconds, 0.5),
-            ("1,000,000, direct, GB", million.gigabytes, 2.5),
-            ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.8),
-            ("With a prior year, over one year", prior.seconds / million.seconds, 1.5),
-            ("Half faulty, over 2% faulty", half.seconds / million.seconds, 2),
-        ]
-        exceptions = (
-            len((spoilt.folder / "out-one-year" / "exceptions.csv").read_bytes().splitlines()) - 1
-        )
-        for page, seconds in queue_seconds(spoilt).items():
-            print(f"| Review page `{page}`, {exceptions:,} exceptions | {seconds:.2f} | | |")
-    if "five" in parts:
-        five = Plan(scratch / "five", 5_000_000).measure("5,000,000, direct", "--direct")
-        bars += [
-            ("5,000,000, over 1,000,000", five.seconds / million.seconds, 5.5),
-            ("5,000,000, GB", five.gigabytes, 10),
-        ]
+    bars = [bar for name in parts for bar in PARTS[name](scratch)]
     print("\n| Bar | Measured | At most | |\n|---|--:|--:|---|")
     for label, measured, limit in bars:
         print(
@@ -175,4 +196,4 @@ def main(scratch: Path, parts: list[str]) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder), sys.argv[2:] or ["small", "million", "five"])
+        main(Path(folder), sys.argv[2:] or list(PARTS))

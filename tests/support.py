@@ -18,6 +18,7 @@ from rollcheck.flows.job import Job
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.plan import FileOptions
+from rollcheck.steps.deciding import Answer, record
 from rollcheck.steps.plans import load_chain, load_plan
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -100,6 +101,17 @@ def column(received, name):
 def found(run, *columns):
     """Every exception, by default as (member_id, rule)."""
     return sorted(run.exceptions.select(columns or ["member_id", "rule"]).rows(), key=str)
+
+
+def expect(*pairs):
+    return sorted(((f"{n:05}" if n else None, rule) for n, rule in pairs), key=str)
+
+
+def decide(case, member_id, rule, decision, value=None, by="Steward", **keys):
+    row = next(
+        r for r in case.rows("exceptions.csv") if (r["member_id"], r["rule"]) == (member_id, rule)
+    )
+    return record(case.chain, [Answer(row["exception_id"], decision, value, **keys)], by)
 
 
 def cli(*arguments):

@@ -93,6 +93,13 @@ def test_init_guesses_from_spelling_and_contents_and_says_so(case):
     assert case.compute().raw["active_payroll"] == 12 * sum(row["Salry"] for row in rows)
 
 
+def test_init_does_not_take_a_member_for_the_header(case):
+    path = case.folder / "actives.csv"
+    path.write_text("".join(f"{n:05},{'MF'[n % 2]},197{n}-01-02,5000{n}\n" for n in range(1, 6)))
+    assert drafted(case, path)["active"]["columns"]["birth_date"] == "column C"
+    assert case.compute().raw["active_payroll"] == 250_015
+
+
 def test_init_splits_one_file_and_its_commented_entries_work(case):
     rows = [
         active(1, status="Active"),

@@ -4,7 +4,6 @@ import json
 import random
 import struct
 import subprocess
-import zipfile
 from datetime import date
 from decimal import Decimal
 
@@ -19,31 +18,8 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.intake.workbook import read_sheets
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import LINE
+from tests.samples import CSV, LAYOUT, workbook, zipped
 from tests.support import SHARED, active, column, found, needs_shared, read_bytes, tool, write_rows
-
-CSV = b"id,sex,DOB,Annual Pay\n001,F,1970-03-04,50000.25\n002,M,1980-12-25,60000\n"
-LAYOUT = {
-    "member_id": {"start": 1, "width": 4},
-    "annual_benefit": {"start": 5, "width": 7, "decimals": 2},
-}
-
-
-def workbook(sheets, **options):
-    data = io.BytesIO()
-    with xlsxwriter.Workbook(data, {"default_date_format": "yyyy-mm-dd", **options}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                sheet.write_row(number, 1, row)
-    return data.getvalue()
-
-
-def zipped(**files):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, contents in files.items():
-            archive.writestr(name, contents)
-    return data.getvalue()
 
 
 @pytest.mark.parametrize("date_1904", [False, True])

@@ -1,3 +1,4 @@
+import hashlib
 import subprocess
 from datetime import date
 
@@ -7,15 +8,7 @@ import pytest
 from rollcheck.flows.job import run_job
 from rollcheck.review.pages import Desk
 from rollcheck.steps.answers import record_workbook
-from rollcheck.steps.deciding import Answer, record
-from tests.support import Case, active, cli, fill, found, retiree, tool
-
-
-def decide(case, member_id, rule, decision, value=None, by="Steward", **keys):
-    row = next(
-        r for r in case.rows("exceptions.csv") if (r["member_id"], r["rule"]) == (member_id, rule)
-    )
-    return record(case.chain, [Answer(row["exception_id"], decision, value, **keys)], by)
+from tests.support import Case, active, cli, decide, fill, found, retiree, tool
 
 
 def states(case):
@@ -104,6 +97,12 @@ def test_decisions_carry_into_next_year_from_another_warehouse(case):
     run = case.write(active=[active(1, birth_date="", service=11)], retiree=[retiree(2)]).compute()
     assert found(run, "rule", "state") == [("missing-value", "corrected")]
     assert run.valued["active"]["birth_date"][0] == date(1970, 3, 4)
+
+
+def test_an_exceptions_id_never_changes_since_stored_decisions_depend_on_it(case):
+    digest = hashlib.sha256(b"00001\x1fpay-too-low\x1fannual_pay\x1f5.00").hexdigest()
+    run = case.write(active=[active(1, annual_pay=5)]).compute()
+    assert found(run, "exception_id") == [("X" + digest[:15],)]
 
 
 def test_the_second_steward_is_told(case):

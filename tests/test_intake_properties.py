@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rollcheck.errors import RollcheckError
+from tests.samples import CSV, LAYOUT, workbook, zipped
 from tests.support import read_bytes
-from tests.test_containers import CSV, LAYOUT, workbook, zipped
 
 DATES = {
     "iso": lambda d: f"{d}",

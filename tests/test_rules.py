@@ -2,11 +2,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from rollcheck.reports.rule_pages import catalogue_page
-from tests.support import active, found, inactive, retiree
-
-
-def expect(*pairs):
-    return sorted(((f"{n:05}" if n else None, rule) for n, rule in pairs), key=str)
+from tests.support import active, expect, found, inactive, retiree
 
 
 def crowd(count, make=active, **changes):

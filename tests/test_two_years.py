@@ -6,8 +6,7 @@ import pytest
 from rollcheck.reconcile.cola import formula_rate
 from rollcheck.schemas.plan import ColaFormula
 from rollcheck.sql.warehouse import reading
-from tests.support import active, fill, found, inactive, retiree, write_rows
-from tests.test_rules import expect
+from tests.support import active, expect, fill, found, inactive, retiree, write_rows
 
 
 def later(number, **changes):

@@ -3,8 +3,7 @@ import time
 
 from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.flows.unattended import Patience, attend
-from tests.support import active, write_rows
-from tests.test_decisions import decide
+from tests.support import active, decide, write_rows
 
 QUICK = Patience(wait_seconds=5, retries=2, quiet_seconds=0.05, retry_seconds=0)
 

@@ -72,3 +72,5 @@ def main() -> None:
         with contextlib.suppress(OSError):
             print(f"rollcheck: {explain(error)}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # spares a last sweep of them on the way out

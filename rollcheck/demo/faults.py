@@ -158,7 +158,7 @@ def _choose(
         faults = faults.scatter(range(SETTLED), _CUT_OFF)
     for fault in (each for each in FAULTS if each.kind == kind and per_weight):
         free = (frame.select(fault.suits).to_series() & faults.is_null()).arg_true().to_numpy()
-        count = min(max(1, round(fault.weight * per_weight)), len(free) // 4)
+        count = min(max(1, round(fault.weight * per_weight)), len(free) // 2)
         faults = faults.scatter(np.sort(random.choice(free, count, replace=False)), fault.name)
     return frame.with_columns(faults)
 

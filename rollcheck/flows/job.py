@@ -15,7 +15,7 @@ from rollcheck.flows.outcome import Outcome
 from rollcheck.intake.files import Inputs
 from rollcheck.reconcile.run import Run
 from rollcheck.reconcile.years import Year
-from rollcheck.reports import audit_sections, charts
+from rollcheck.reports import audit_sections
 from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.plan import Plan
@@ -74,7 +74,6 @@ class Job:
         step("apply decisions", examination.correct)
         step("apply fills", examination.fill)
         step("check for valuation", examination.check_again)
-        charts.warm_up()  # in a small run, the next step would only wait for Great Expectations
         run = step("reconcile", lambda: examination.reconcile(stored_history(chain, warehouse)))
         return examination, run
 

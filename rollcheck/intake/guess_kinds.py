@@ -1,5 +1,6 @@
 """Works out which kind of member each file, sheet or status holds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,6 +35,7 @@ class Part:
     sure: bool = True
     sheet: str | None = None
     select: Selection | None = None
+    headless: bool = False
 
 
 def find_parts(paths: Sequence[Path]) -> list[Part]:
@@ -57,7 +59,11 @@ def _parts_of(path: Path) -> list[Part]:
     parts = []
     for blob in unpack(path.name, Inputs().read(path)):
         tables = sheets(blob, FileOptions())
-        if len(tables) > 1:
+        several = len(tables) > 1
+        headless = not several and _is_a_member(next(iter(tables.values())).headers)
+        if headless:
+            tables = sheets(blob, FileOptions(header_row=0))
+        if several:
             tables = {
                 name: t for name, t in tables.items() if max(kind_scores(t.headers).values()) > 1
             }
@@ -69,7 +75,12 @@ def _parts_of(path: Path) -> list[Part]:
                 kind_named_in(sheet) or name if len(tables) > 1 else name or kind_named_in(sheet)
             )
             part = Part(
-                path, table, named or _by_headers(table), "from its name", sheet=sheet or None
+                path,
+                table,
+                named or _by_headers(table),
+                "from its name",
+                sheet=sheet if several else None,
+                headless=headless,
             )
             parts += (
                 [part]
@@ -78,10 +89,15 @@ def _parts_of(path: Path) -> list[Part]:
             )
     if not parts:
         raise RollcheckError(
-            f"{path}: no table with a header was found. A fixed-width file needs a `layout`, "
+            f"{path}: no table of members was found. A fixed-width file needs a `layout`, "
             "written into the plan from its record description; see docs/file-formats.md."
         )
     return parts
+
+
+def _is_a_member(headers: list[str]) -> bool:
+    numbers = sum(bool(re.search(r"\d\d", header)) for header in headers)
+    return numbers * 3 >= len(headers) and max(kind_scores(headers).values()) < 2
 
 
 def _by_headers(table: Table) -> Kind:

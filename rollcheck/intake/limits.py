@@ -1,4 +1,4 @@
-"""Limits past which a file is refused. A five-million-member file is about 1 GB."""
+"""Limits past which a file is refused. A five-million-member file is about 0.5 GB."""
 
 from rollcheck.errors import RollcheckError
 

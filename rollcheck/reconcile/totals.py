@@ -35,6 +35,7 @@ class TieOut:
     is_part: bool = False  # one employer's line of a table
     passed: bool = False  # set from the suite's result
     clues: list[str] = field(default_factory=list)
+    headline: str = ""  # the first clue that cannot give away one member's amount
 
     @property
     def measure(self) -> Measure:
@@ -125,15 +126,16 @@ def diagnose(tie: TieOut, others: list[TieOut], books: Books) -> TieOut:
     if tie.passed:
         return tie
     if tie.difference is None:
-        return replace(tie, clues=[f"The census has no {tie.measure.label.lower()} to compare."])
-    clues = _factor(tie)
-    if not tie.is_part:
-        clues += _parts(tie, others)
-        if tie.measure.additive:
-            records = books.records(tie.total)[tie.measure.kind]
-            clues += [*_duplicated(tie, records), *_doubtful(tie, records, books)]
-            clues += _edited(tie, records, books) if tie.total.basis == "valuation" else []
-    return replace(tie, clues=clues)
+        clue = f"The census has no {tie.measure.label.lower()} to compare."
+        return replace(tie, clues=[clue], headline=clue)
+    broad = _factor(tie) + ([] if tie.is_part else _parts(tie, others))
+    clues = list(broad)
+    if tie.measure.additive and not tie.is_part:
+        records = books.records(tie.total)[tie.measure.kind]
+        clues += [*_duplicated(tie, records), *_doubtful(tie, records, books)]
+        clues += _edited(tie, records, books) if tie.total.basis == "valuation" else []
+    safe = broad if tie.measure.field else clues
+    return replace(tie, clues=clues, headline=safe[0] if safe else "")
 
 
 def _figure(tie: TieOut, amount: Decimal, sign: str = "") -> str:

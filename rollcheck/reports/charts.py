@@ -1,47 +1,48 @@
-"""Charts, drawn by Vega-Lite as inline SVG, so that the page needs no script and no network."""
+"""Charts as inline SVG, so that the page needs no script and no network."""
 
 import re
 from collections.abc import Mapping
-from functools import cache
 
-import vl_convert
+import pygal
+from pygal.style import Style
 
-_INK, _BAR, _RULE = "#1f2933", "#2f6690", "#e4e7eb"
-
-
-@cache
-def warm_up() -> None:
-    """Start the chart engine, which takes most of a second."""
-    bar_chart("", {})
+_STYLE = Style(
+    background="transparent",
+    plot_background="transparent",
+    foreground="#1f2933",
+    foreground_strong="#1f2933",
+    guide_stroke_color="#e1e5ea",
+    major_guide_stroke_color="#e1e5ea",
+    guide_stroke_dasharray="0",
+    major_guide_stroke_dasharray="0",
+    colors=("#2f6690",),
+    opacity=1,
+    opacity_hover=1,
+    font_family="Arial, sans-serif",
+    title_font_size=14,
+    label_font_size=11,
+    major_label_font_size=11,
+)
 
 
 def bar_chart(title: str, counts: Mapping[str, int]) -> str:
-    specification = {
-        "title": {"text": title, "anchor": "start", "fontSize": 13, "color": _INK, "offset": 10},
-        "width": 400,
-        "height": 150,
-        "data": {"values": [{"band": band, "count": count} for band, count in counts.items()]},
-        "mark": {"type": "bar", "color": _BAR, "cornerRadiusEnd": 2},
-        "encoding": {
-            "x": {"field": "band", "type": "ordinal", "sort": None, "axis": {"labelAngle": -40}},
-            "y": {
-                "field": "count",
-                "type": "quantitative",
-                "axis": {"tickCount": 4, "tickMinStep": 1},
-            },
-        },
-        "config": {
-            "font": "Arial, sans-serif",
-            "view": {"stroke": None},
-            "axis": {
-                "title": None,
-                "labelColor": _INK,
-                "gridColor": _RULE,
-                "ticks": False,
-                "labelPadding": 5,
-            },
-            "axisY": {"domain": False},
-        },
-    }
-    svg = vl_convert.vegalite_to_svg(specification, allowed_base_urls=[])
-    return re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg)  # HTML needs no namespaces
+    chart = pygal.Bar(
+        title=title,
+        style=_STYLE,
+        width=480,
+        height=270,
+        margin=8,
+        show_legend=False,
+        x_label_rotation=40,
+        max_scale=6,
+        order_min=0,
+        value_formatter=lambda count: f"{count:,.0f}",
+        js=[],
+        disable_xml_declaration=True,
+    )
+    chart.uuid = re.sub(r"\W", "-", title)  # random by default, which would change the page
+    chart.x_labels = list(counts)
+    chart.add(title, list(counts.values()))
+    # The script is for tooltips, and HTML needs no namespaces.
+    unneeded = r'<script.*?</script>|<!--.*?-->| xmlns(:xlink)?="[^"]*"'
+    return re.sub(unneeded, "", chart.render(), flags=re.DOTALL)

@@ -11,11 +11,13 @@ from rollcheck.reports.exhibit import (
     Section,
 )
 
+_MOST_FILES = 20
+
 
 def files(run: Run) -> Section:
     blocks = []
     for kind, received in run.received.items():
-        for source in received.sources[:20]:
+        for source in received.sources[:_MOST_FILES]:
             mapped = "; ".join(
                 f"{f} \u2190 {' + '.join(h)}" for f, h in sorted(source.mapping.items())
             )
@@ -25,7 +27,9 @@ def files(run: Run) -> Section:
                 unmapped
             )
             blocks.append(Notes(f"{source.table.source} ({kind})", notes))
-    return Section("How the files were read", blocks)
+    cut = any(len(each.sources) > _MOST_FILES for each in run.received.values())
+    intro = f"The first {_MOST_FILES} of each kind; the warehouse's `sources` has all." * cut
+    return Section("How the files were read", blocks, intro)
 
 
 def coverage(run: Run) -> Section:

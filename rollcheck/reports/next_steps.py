@@ -23,7 +23,7 @@ def next_steps(run: Run) -> list[str]:
         gap = amount(tie.measure, tie.difference)
         steps.append(
             f"{tie.name} does not tie{f': the census differs by {gap}' if gap else ''}. "
-            + " ".join(tie.clues[:1])
+            + tie.headline
         )
     told = [tie.total for tie in failed if not tie.is_part]
     if parts := [tie.name for tie in failed if tie.total not in told]:

@@ -19,7 +19,6 @@ from rollcheck.reports.exhibit import (
     outcome,
     severity_badge,
 )
-from rollcheck.reports.summary import missing_items
 from rollcheck.schemas.exceptions import IS_OPEN, STATES, ranked
 from rollcheck.schemas.fields import FIELDS, NEEDED
 from rollcheck.schemas.measures import MEASURES
@@ -129,7 +128,7 @@ def records(run: Run) -> Section:
 def missing(run: Run) -> Section:
     blocks = []
     for kind, received in run.received.items():
-        counts = missing_items(received)
+        counts = received.missing_items
         fields = [name for name in NEEDED[kind] if name != "member_id" or name in counts.columns]
         absent = run.plan.files[kind].absent
         divisions = counts.to_dicts() if "division" in received.present else []
@@ -231,7 +230,12 @@ def fills(run: Run) -> Section:
     return Section(
         "Fills and decisions",
         [
-            Exhibit("Fills, in order", ["Fill", "What", "Reason", "Records", "Effect"], rows),
+            Exhibit(
+                "Fills, in order",
+                ["Fill", "What", "Reason", "Records", "Effect"],
+                rows,
+                complete_in="summary.json",
+            ),
             Exhibit("Stewards' decisions", ["By", "Decision", "Status", "Number"], decided.rows()),
             Exhibit(
                 "Decisions that no longer apply",

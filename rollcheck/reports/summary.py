@@ -4,12 +4,8 @@ import json
 from dataclasses import asdict
 from decimal import Decimal
 
-import polars as pl
-
 from rollcheck.reconcile.run import Run
 from rollcheck.schemas.exceptions import IS_OPEN, STATES
-from rollcheck.schemas.fields import NEEDED
-from rollcheck.schemas.received import Received
 
 
 def to_json(document: object) -> str:
@@ -21,17 +17,6 @@ def _plain(value: object) -> object:
         # A double holds every amount under ten trillion to the cent.
         return int(value) if value == value.to_integral_value() else float(value)
     return str(value)
-
-
-def missing_items(received: Received) -> pl.DataFrame:
-    """By division: the records, and how many lack each needed field that has a column."""
-    fields = {
-        field: pl.col("age" if field == "birth_date" else field).is_null().sum()
-        for field in NEEDED[received.kind]
-        if ("age" if field == "birth_date" else field) in received.present
-    }
-    by_division = received.records.lazy().group_by("division").agg(records=pl.len(), **fields)
-    return by_division.sort("division", nulls_last=True).collect()
 
 
 def summary_json(run: Run) -> str:
@@ -87,8 +72,6 @@ def summary_json(run: Run) -> str:
                 **{state: states.get(state, 0) for state in STATES},
             },
             "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
-            "missing": {
-                kind: missing_items(each).to_dicts() for kind, each in run.received.items()
-            },
+            "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
         }
     )

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 
 import polars as pl
 
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import NEEDED, Kind
 
 # The line number among a file's own columns. Headers are trimmed, so none can have this name.
 LINE = " line"
@@ -94,3 +95,11 @@ class Received:
     @property
     def read(self) -> int:
         return self.records.height + self.unreadable
+
+    @cached_property
+    def missing_items(self) -> pl.DataFrame:
+        """By division: the records, and how many lack each needed field that has a column."""
+        columns = {name: "age" if name == "birth_date" else name for name in NEEDED[self.kind]}
+        blanks = {n: pl.col(c).is_null().sum() for n, c in columns.items() if c in self.present}
+        by_division = self.records.lazy().group_by("division").agg(records=pl.len(), **blanks)
+        return by_division.sort("division", nulls_last=True).collect()

@@ -115,6 +115,8 @@ def _file_table(kind: Kind, parts: list[Part], valuation_date: date, out: Path) 
             len(own_sheets) > 1
         )
         yield f"sheet = {_toml(own_sheets[0])}{rivals}"
+    if first.headless:
+        yield "header_row = 0  # GUESS: the first line looks like a member, not a header"
     if first.select:
         values = json.dumps(
             sorted({v for p in parts if p.select for v in p.select.values}), ensure_ascii=False
