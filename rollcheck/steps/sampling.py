@@ -15,6 +15,7 @@ from rollcheck.intake.mapping import find_column
 from rollcheck.intake.tables import open_tables
 from rollcheck.reconcile.run import Run
 from rollcheck.reports.csv_files import write_csv
+from rollcheck.reports.exhibit import plural
 from rollcheck.reports.outputs import hashes_in, write_text
 from rollcheck.reports.summary import to_json
 from rollcheck.reports.workbooks import new_book
@@ -114,7 +115,7 @@ def conclusion(label: str, size: int, deviations: int, design: Design) -> tuple[
     limit = upper_limit(size, deviations, design.confidence)
     within = limit <= design.tolerable
     return (
-        f"{label}: {deviations:,} deviations in {size:,}. At {design.confidence:.0%} "
+        f"{label}: {plural(deviations, 'deviation')} in {size:,}. At {design.confidence:.0%} "
         "confidence the "
         f"upper deviation limit is {math.ceil(limit * 1000) / 1000:.1%}, which is "
         f"{'within' if within else 'over'} the tolerable {design.tolerable:.1%}."
