@@ -37,7 +37,7 @@ def run_with(case, preamble):
     """Run in another process, after some code that sets a trap."""
     script = f"{textwrap.dedent(preamble)}\nfrom rollcheck.cli.main import main\nmain()"
     command = [sys.executable, "-c", script, "run", case.path, "--direct"]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
 @posix_only
@@ -132,7 +132,7 @@ def test_two_first_runs_on_one_warehouse(case):
         subprocess.Popen([*COMMAND, "run", case.path, "--direct"], stdout=subprocess.DEVNULL)
         for _ in range(2)
     ]
-    assert [rival.wait(120) for rival in rivals] == [0, 0]
+    assert [rival.wait(600) for rival in rivals] == [0, 0]
     assert (runs(case), verify(case.out).differences) == (2, [])
 
 

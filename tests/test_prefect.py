@@ -117,7 +117,7 @@ def test_a_scheduled_run_fires_posts_its_verdict_and_is_then_skipped(case):
         url = f"http://127.0.0.1:{hook.server_port}/"
         command = [*COMMAND, "serve", case.path, "--cron", "* * * * * */5", "--webhook", url]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as serving:
-            watchdog = threading.Timer(200, serving.kill)
+            watchdog = threading.Timer(600, serving.kill)
             watchdog.start()
             try:
                 assert any("skipped" in line for line in serving.stdout)

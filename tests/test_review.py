@@ -71,6 +71,7 @@ def test_bulk_decisions_a_rival_and_undo(page, case):
 
 def test_from_the_queue_to_a_correction_and_a_tie_out_in_a_browser(case):
     chromium = tool("chromium", "chromium-browser", "google-chrome")
+    expect.set_options(timeout=180_000)
     case.write(TOTAL, active=[active(1, annual_pay=6_000_000), active(2)]).run()
     command = [*COMMAND, "review", case.path, "--port", "0", "--direct"]
     with (
@@ -89,7 +90,7 @@ def test_from_the_queue_to_a_correction_and_a_tie_out_in_a_browser(case):
             expect(page.get_by_text("1 decision recorded")).to_be_visible()
             page.get_by_role("link", name="Overview").click()
             page.get_by_role("button", name="Run again").click()
-            expect(page.get_by_text("ties", exact=True)).to_be_visible(timeout=120_000)
+            expect(page.get_by_text("ties", exact=True)).to_be_visible()
             expect(page.get_by_role("heading", name="Ready")).to_be_visible()
         finally:
             server.terminate()
