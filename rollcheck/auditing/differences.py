@@ -10,10 +10,10 @@ from rollcheck.intake import numbers
 from rollcheck.intake.headers import same_header
 from rollcheck.intake.records import raw_names
 from rollcheck.reconcile.run import Run
-from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type
+from rollcheck.schemas.fields import FIELDS, Kind, Type
 from rollcheck.schemas.plan import AuditOptions
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import ROW, Census, gather, shown, stack
+from rollcheck.schemas.records import KIND_ORDER, ROW, Census, gather, shown, stack
 
 DIFFERENCES = pl.Schema(
     {
@@ -63,8 +63,9 @@ def find_differences(
             )
             for source in received[kind].sources
         )
-    order = pl.col("file").replace_strict({kind: n for n, kind in enumerate(KINDS)})
-    return gather(frames, DIFFERENCES).sort(order, "member_id", "status", "field", "row", "note")
+    return gather(frames, DIFFERENCES).sort(
+        KIND_ORDER, "member_id", "status", "field", "row", "note"
+    )
 
 
 def _authors(edits: pl.DataFrame, name: str) -> pl.DataFrame:

@@ -66,12 +66,14 @@ def exception_ids(exceptions: pl.DataFrame) -> pl.Series:
     return "X" + sha256(exceptions.select(tie).to_series()).str.head(15)
 
 
+def last_words(log: pl.DataFrame) -> pl.DataFrame:
+    """The latest entry for each exception, undoings included."""
+    ordered = log.sort("valuation_date", "decided_at", maintain_order=True)
+    return ordered.unique("exception_id", keep="last", maintain_order=True)
+
+
 def in_force(log: pl.DataFrame) -> pl.DataFrame:
-    """The last word on each exception, unless that was to undo."""
-    latest = log.sort("valuation_date", "decided_at", maintain_order=True).unique(
-        "exception_id", keep="last", maintain_order=True
-    )
-    return latest.filter(pl.col("decision") != "undo")
+    return last_words(log).filter(pl.col("decision") != "undo")
 
 
 def apply_decisions(

@@ -7,6 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from rollcheck.fills.ledger import Ledger
+from rollcheck.intake.numbers import EXACT
 from rollcheck.intake.values import parse_values, rounded
 from rollcheck.schemas.ages import years_before, years_between, years_since
 from rollcheck.schemas.fields import FIELDS, Type, fields_of
@@ -14,8 +15,6 @@ from rollcheck.schemas.plan import FileOptions, Fill, Plan
 from rollcheck.schemas.records import among, column_or_null, is_dependant, repeated
 from rollcheck.sql.engine import sha256
 from rollcheck.sql.expressions import evaluate
-
-_EXACT = pl.Decimal(38, 10)
 
 
 @dataclass
@@ -122,7 +121,7 @@ def statistic(name: str, which: str) -> pl.Expr:
     values = pl.col(name).drop_nulls()
     if which == "mode" or not (declared.numeric or declared.type is Type.DATE):
         return values.mode().sort().first()
-    exact = (values.cast(pl.Int32) if declared.type is Type.DATE else values).cast(_EXACT)
+    exact = (values.cast(pl.Int32) if declared.type is Type.DATE else values).cast(EXACT)
     if which == "median":
         exact = exact.sort().slice((values.len().cast(pl.Int64) - 1) // 2, 2 - values.len() % 2)
     middle = exact.sum() / pl.when(exact.len() > 0).then(exact.len())
@@ -190,7 +189,7 @@ def annualise(work: Work) -> pl.Series:
     end = pl.lit(work.plan.valuation_date)
     days = (end - pl.col("hire_date")).dt.total_days() + 1
     year = (end - end.dt.offset_by("-1y")).dt.total_days()
-    scaled = rounded(pl.col(work.field).cast(_EXACT) * year / days, FIELDS[work.field])
+    scaled = rounded(pl.col(work.field).cast(EXACT) * year / days, FIELDS[work.field])
     if brief := work.targets.filter(days < work.fill.minimum_days).height:
         work.notes.append(
             f"Hired under {work.fill.minimum_days} days before the valuation date, "

@@ -10,9 +10,8 @@ from rollcheck.checks.validate import Found
 from rollcheck.fills.decisions import STATE_AFTER, exception_ids, subjects
 from rollcheck.fills.ledger import Ledger
 from rollcheck.schemas.exceptions import EXCEPTIONS, IS_OPEN
-from rollcheck.schemas.fields import KINDS
 from rollcheck.schemas.received import Finding
-from rollcheck.schemas.records import Census, among
+from rollcheck.schemas.records import KIND_ORDER, Census, among
 
 _FAULT = ["row", "rule", "field"]
 
@@ -104,10 +103,9 @@ class Register:
 
     def in_order(self) -> pl.DataFrame:
         """By kind, then as the records stand in the files, with a group's faults first."""
-        kinds = pl.col("file").replace_strict({k: n for n, k in enumerate(KINDS)}, default=9)
         gone = pl.when(pl.col("row") < 0).then(pl.col("member_id"))
         return self.exceptions.sort(
-            kinds, gone, "source", "line", "row", "rule", "field", "value", "message"
+            KIND_ORDER, gone, "source", "line", "row", "rule", "field", "value", "message"
         )
 
     def _append(self, exceptions: pl.DataFrame) -> None:

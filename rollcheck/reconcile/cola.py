@@ -5,12 +5,11 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import polars as pl
 
+from rollcheck.intake.numbers import EXACT
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.plan import Cola, ColaFormula
 from rollcheck.sql.expressions import selects
-
-_EXACT = pl.Decimal(38, 10)
 
 
 def formula_rate(formula: ColaFormula) -> Decimal:
@@ -27,19 +26,19 @@ def expected_benefits(
 ) -> pl.DataFrame:
     """row, cola_term, cola_rate, expected_benefit and one_off. Needs last_annual_benefit."""
     standard = formula_rate(terms.formula) if terms.formula else terms.rate or Decimal(0)
-    term, rate = pl.lit("standard"), pl.lit(standard, _EXACT)
+    term, rate = pl.lit("standard"), pl.lit(standard, EXACT)
     for group in reversed(terms.groups):  # so that the first group listed wins
         member = pl.lit(selects(group.where, payees, valuation_date))
         term = pl.when(member).then(pl.lit(group.name)).otherwise(term)
-        rate = pl.when(member).then(pl.lit(group.rate, _EXACT)).otherwise(rate)
+        rate = pl.when(member).then(pl.lit(group.rate, EXACT)).otherwise(rate)
 
     payees = payees.with_columns(
-        cola_term=term, cola_rate=rate, benefit=pl.col("last_annual_benefit").cast(_EXACT)
+        cola_term=term, cola_rate=rate, benefit=pl.col("last_annual_benefit").cast(EXACT)
     )
     for years_back in reversed(range(max(1, round(elapsed)))):
         day = pl.lit(terms.effective_date or valuation_date).dt.offset_by(f"-{years_back}y")
         payees = payees.with_columns(barred=_barred(terms, day, valuation_date))
-        base = pl.col("benefit" if terms.compound else "original_benefit").cast(_EXACT)
+        base = pl.col("benefit" if terms.compound else "original_benefit").cast(EXACT)
         rise = pl.when(pl.col("barred").is_null()).then(base * pl.col("cola_rate")).otherwise(0)
         payees = payees.with_columns(benefit=pl.col("benefit") + rise)
 
@@ -47,7 +46,7 @@ def expected_benefits(
         return amount.round(2, mode="half_away_from_zero").cast(MONEY)
 
     eligible = pl.col("barred").is_null()
-    share = pl.lit(terms.one_off, _EXACT)
+    share = pl.lit(terms.one_off, EXACT)
     return payees.select(
         "row",
         cola_term=pl.coalesce("barred", "cola_term"),
@@ -55,7 +54,7 @@ def expected_benefits(
         expected_benefit=pl.when(pl.col("barred").ne_missing(_UNKNOWN)).then(
             cents(pl.col("benefit"))
         ),
-        one_off=pl.when(eligible).then(cents(pl.col("last_annual_benefit").cast(_EXACT) * share)),
+        one_off=pl.when(eligible).then(cents(pl.col("last_annual_benefit").cast(EXACT) * share)),
     )
 
 

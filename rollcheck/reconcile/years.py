@@ -106,7 +106,6 @@ def compare(plan: Plan, census: Census, last: Year, events: Events) -> TwoYears:
     by_person = exits.join(matching.last, on="row").group_by("person").agg(pl.col("exit").min())
     last_date = last.plan.valuation_date
     comparison = Comparison(
-        last_date=last_date,
         elapsed=pl.select(years_between(pl.lit(last_date), plan.valuation_date)).item(),
         last=last.corrected,
         last_present=last.present,

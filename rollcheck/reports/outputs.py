@@ -26,9 +26,8 @@ from rollcheck.reports.exhibit import Exhibit, amount
 from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.summary import summary_json, to_json
 from rollcheck.reports.workbooks import new_book
-from rollcheck.schemas.fields import KINDS
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import canonical
+from rollcheck.schemas.records import KIND_ORDER, canonical
 from rollcheck.sql.history import relative_path
 
 MANIFEST = "manifest.json"
@@ -132,7 +131,6 @@ def hashes_in(folder: Path) -> dict[str, str]:
 def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
     several = any(len(each.sources) > 1 for each in run.received.values())
     source = ["source"] * several  # a line number alone is then not enough
-    kind_order = pl.col("file").replace_strict({kind: n for n, kind in enumerate(KINDS)})
     place = ["file", "line", "member_id"]
     skipped = [
         each.table.skipped.select(
@@ -149,7 +147,7 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         "changes.csv": run.ledger.changes.sort("row", "step", "field").select(
             *place, "field", "old", "new", "by", "reason", *source
         ),
-        "excluded.csv": run.ledger.exclusions.sort(kind_order, "row").select(
+        "excluded.csv": run.ledger.exclusions.sort(KIND_ORDER, "row").select(
             *place, "by", "reason", *source
         ),
         "skipped.csv": pl.concat(skipped),

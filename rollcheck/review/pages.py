@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from rollcheck.fills.decisions import STATE_AFTER
+from rollcheck.fills.decisions import STATE_AFTER, last_words
 from rollcheck.reports.csv_files import shown_decisions
 from rollcheck.reports.exhibit import Cell, Exhibit, Notes, Section, amount, figure, outcome
 from rollcheck.schemas.measures import MEASURES
@@ -100,10 +100,9 @@ class Desk:
         return Section("Tie-outs", [table, *clues], "" if rows else "The plan gives no totals.")
 
     def _query(self, name: str, **arguments: object) -> pl.DataFrame:
-        latest = self.log.sort("valuation_date", "decided_at").unique("exception_id", keep="last")
         state = pl.col("decision").replace_strict(
             STATE_AFTER, default="open", return_dtype=pl.String
         )
-        answers = shown_decisions(latest).with_columns(state=state)
+        answers = shown_decisions(last_words(self.log)).with_columns(state=state)
         with reading(self.plan.warehouse) as store:
             return store.query(name, run_id=self.run["run_id"], answers=answers, **arguments)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from datetime import date
 
 import polars as pl
 
@@ -19,7 +18,6 @@ COMPARED = (
 
 @dataclass(frozen=True)
 class Comparison:
-    last_date: date
     elapsed: float  # years
     last: Census  # as received, after corrections
     last_present: Mapping[Kind, Set[str]]

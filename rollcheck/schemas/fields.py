@@ -191,6 +191,9 @@ NEEDED: dict[Kind, tuple[str, ...]] = {
     "retiree": ("member_id", "sex", "birth_date", "annual_benefit"),
 }
 
+# A whole one of these can share a fault, as each reports its members separately.
+GROUPS = ("division", "employer")
+
 # The amount that a fault in a record puts at stake.
 AT_STAKE: dict[Kind, str] = {
     "active": "annual_pay",

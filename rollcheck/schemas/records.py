@@ -19,6 +19,8 @@ from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 
 Census = dict[Kind, pl.DataFrame]
 ROW = pl.Int64()
+# Sorts by `file`: the kinds in their usual order, then lists such as deaths.
+KIND_ORDER = pl.col("file").replace_strict({k: n for n, k in enumerate(KINDS)}, default=len(KINDS))
 
 
 class Fault(StrEnum):

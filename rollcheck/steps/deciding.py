@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.fills.decisions import last_words
 from rollcheck.intake.values import parse_values
 from rollcheck.schemas.exceptions import DECISIONS
 from rollcheck.schemas.fields import FIELDS, KINDS
@@ -40,7 +41,6 @@ class Refusal:
     answer: Answer
     part: str  # the column at fault
     why: str
-    conflict: bool = False
 
 
 @dataclass
@@ -49,12 +49,6 @@ class Receipt:
     unchanged: int = 0
     replaced: list[tuple[Answer, str]] = field(default_factory=list)  # with whose decision it was
     refused: list[Refusal] = field(default_factory=list)
-
-
-def last_words(log: pl.DataFrame) -> dict[str, Row]:
-    """The latest entry for each exception, undoings included."""
-    ordered = log.sort("valuation_date", "decided_at")
-    return {row["exception_id"]: row for row in ordered.iter_rows(named=True)}
 
 
 def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt:
@@ -73,7 +67,8 @@ def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt
     # The log is read again under the lock, so that of two stewards the second is always told.
     with writing(plan.warehouse) as store:
         log = pl.concat([elsewhere, history.decisions_in(store, chain, plan.warehouse)])
-        latest, known = last_words(log), set(store.query("decisions")["decision_id"])
+        latest = {row["exception_id"]: row for row in last_words(log).iter_rows(named=True)}
+        known = set(store.query("decisions")["decision_id"])
         moment = max([datetime.now(UTC).replace(tzinfo=None), *log["decided_at"].sort().tail(1)])
         entries = []
         for answer in answers:
@@ -133,7 +128,7 @@ def _refusal(
             f"{last['by']} has already decided this ({last['decision']}), so yours was not "
             "recorded."
         )
-        return Refusal(answer, "decision", why, conflict=True)
+        return refuse(why)
     if answer.decision == "undo":
         return None if last and last["decision"] != "undo" else refuse("There is nothing to undo.")
     if answer.decision not in CHOICES:

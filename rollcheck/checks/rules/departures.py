@@ -7,11 +7,10 @@ import polars as pl
 
 from rollcheck.checks.experience import experience
 from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
-from rollcheck.schemas.fields import AT_STAKE, FIELDS
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, GROUPS
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among, identifying_ssn
 
-_GROUPS = ("division", "employer")
 _BY_CHANCE = 1e-6
 
 
@@ -21,7 +20,7 @@ def _last_year(c: Context) -> pl.DataFrame:
         raise CannotRunError("one of the years has no file of this kind")
     lost = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null())["row"]
     return c.year.last[c.kind].select(
-        "row", "member_id", "own_id", "ssn", *_GROUPS, AT_STAKE[c.kind], lost=among(lost)
+        "row", "member_id", "own_id", "ssn", *GROUPS, AT_STAKE[c.kind], lost=among(lost)
     )
 
 
@@ -30,7 +29,7 @@ def _lost_finding(c: Context, field: str, value: str, message: str, lost: pl.Dat
 
 
 def _gone_groups(last: pl.DataFrame, members: int) -> Iterator[tuple[str, str, pl.DataFrame]]:
-    for field in _GROUPS:
+    for field in GROUPS:
         groups = last.drop_nulls(field).group_by(field).agg(pl.len(), pl.col("lost").sum())
         gone = groups.filter(pl.col("lost") >= pl.max_horizontal(members, pl.col("len") * 0.9))
         for value in gone[field].sort():
@@ -67,12 +66,12 @@ def range_gone(c: Context, *, members: int = 15) -> Verdicts:
         return
     keys = {"ssn": identifying_ssn(), "member_id": pl.when("own_id").then("member_id")}
     in_order = {
-        field: _in_order(last.select("row", "lost", *_GROUPS, key=key).drop_nulls("key"))
+        field: _in_order(last.select("row", "lost", *GROUPS, key=key).drop_nulls("key"))
         for field, key in keys.items()
     }
     runs = [
         (field, run)
-        for group in (None, *(name for name in _GROUPS if last[name].n_unique() > 1))
+        for group in (None, *(name for name in GROUPS if last[name].n_unique() > 1))
         for field, ordered in in_order.items()
         for run in _runs(
             ordered.with_columns(group=pl.col(group).hash() if group else pl.lit(0)), members
@@ -98,7 +97,7 @@ def _range_finding(
     lost = last.filter(among(rows))
     # The first three digits place a range of SSNs without giving anyone's number away.
     first, final = (f"{end[:3]}-**-****" if field == "ssn" else end for end in ends)
-    within = [name for name in _GROUPS if lost[name].n_unique() == 1 < last[name].n_unique()]
+    within = [name for name in GROUPS if lost[name].n_unique() == 1 < last[name].n_unique()]
     place = f" in {within[0]} {lost[within[0]][0]}" if within else ""
     message = (
         f"All {lost.height:,} members{place} with {FIELDS[field].label}s from {first} to {final} "

@@ -7,11 +7,9 @@ import polars as pl
 from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
 from rollcheck.checks.rules.columns import finding
 from rollcheck.schemas.comparison import COMPARED
-from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.fields import FIELDS, GROUPS
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
-
-_GROUPS = ("division", "employer")
 
 
 def _widespread(
@@ -24,13 +22,13 @@ def _widespread(
     """
     continuing = c.records.lazy().filter(last_file=c.kind)
     tallies = (
-        continuing.select(*_GROUPS, **{f"?{name}": test for name, (test, _) in symptoms.items()})
-        .group_by(_GROUPS)
+        continuing.select(*GROUPS, **{f"?{name}": test for name, (test, _) in symptoms.items()})
+        .group_by(GROUPS)
         .agg(pl.col(r"^\?.*$").sum().name.suffix(" hit"), pl.col(r"^\?.*$").count())
         .collect()
     )
     for name, (test, share) in symptoms.items():
-        counts = tallies.select(*_GROUPS, hit=f"?{name} hit", judged=f"?{name}")
+        counts = tallies.select(*GROUPS, hit=f"?{name} hit", judged=f"?{name}")
         for place, within, judged in _places(counts, share, members):
             yield name, place, continuing.filter(test, within).collect(), judged
 
@@ -38,13 +36,20 @@ def _widespread(
 def _places(counts: pl.DataFrame, share: float, members: int) -> list[tuple[str, pl.Expr, int]]:
     common = pl.col("hit") >= pl.max_horizontal(members, pl.col("judged") * share)
     totals = pl.col("hit", "judged").sum()
-    for field in _GROUPS:
+    for field in GROUPS:
         groups = counts.drop_nulls(field).group_by(field).agg(totals).filter(common).sort(field)
         rest = counts.filter(~among(groups[field], field).fill_null(False)).select(totals)
         if groups.height and rest["hit"][0] < rest["judged"][0] * share / 2:
             return [(f"{field} {v}", pl.col(field) == v, n) for v, _, n in groups.iter_rows()]
     whole = counts.select(totals).filter(common)
     return [("the whole file", pl.lit(True), judged) for judged in whole["judged"]]
+
+
+def _describe(field: str, symptom: str, members: pl.DataFrame, size: int, place: str) -> str:
+    return (
+        f"The {FIELDS[field].label} {symptom} for {members.height:,} of the {size:,} "
+        f"continuing members in {place}"
+    )
 
 
 def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
@@ -71,10 +76,7 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
     for field, place, still, size in _widespread(c, symptoms, members):
         # A pay freeze for most of a plan is no fault.
         if field in fields[:2] or c.records.select(symptoms[field][0].mean()).item() < 0.5:
-            message = (
-                f"The {FIELDS[field].label} stood still for {still.height:,} of the "
-                f"{size:,} continuing members in {place}."
-            )
+            message = f"{_describe(field, 'stood still', still, size, place)}."
             yield finding(c, field, place, message, still)
 
 
@@ -92,10 +94,7 @@ def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> V
         if name in c.year.last_present.get(c.kind, set()) and c.records[name].has_nulls()
     }
     for field, place, blank, size in _widespread(c, symptoms, members) if symptoms else ():
-        message = (
-            f"The {FIELDS[field].label} went blank for {blank.height:,} of the "
-            f"{size:,} continuing members in {place}."
-        )
+        message = f"{_describe(field, 'went blank', blank, size, place)}."
         yield finding(c, field, place, message, blank)
 
 
@@ -129,10 +128,8 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Verd
         how = ""
         if field in amounts:
             how = f", typically by a factor of {moved.select(ratio(field).median()).item():.3g}"
-        message = (
-            f"The {FIELDS[field].label} changed for {moved.height:,} of the {size:,} "
-            f"continuing members in {place}{how}. Its unit or meaning may have shifted."
-        )
+        changed = _describe(field, "changed", moved, size, place)
+        message = f"{changed}{how}. Its unit or meaning may have shifted."
         yield finding(c, field, place, message, moved)
 
 
