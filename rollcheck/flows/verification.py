@@ -51,7 +51,12 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
         )
     elif not changed:
         result.confirmed.append(f"The plan and its {len(sources) - 1} inputs are unchanged.")
-        if actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
+        if (writer := manifest["versions"].get("rollcheck")) != version("rollcheck"):
+            result.unchecked.append(
+                f"The outputs were not recomputed, as rollcheck {writer} wrote them and this is "
+                f"{version('rollcheck')}. That version can recompute them."
+            )
+        elif actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
             _recompute(folder, plan_path, manifest, actual, result)
     return result
 
@@ -96,10 +101,6 @@ def _recompute(
     if not differing:
         result.confirmed.append(
             f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
-        )
-    elif (then := manifest["versions"]["rollcheck"]) != version("rollcheck"):
-        result.unchecked.append(
-            f"The run was made with rollcheck {then}; use that version to be sure."
         )
     elif run.years and run.years.last.fingerprint != manifest["prior_fingerprint"]:
         result.unchecked.append(

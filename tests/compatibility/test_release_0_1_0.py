@@ -1,0 +1,132 @@
+"""What release 0.1.0 (0b92357) stored must open and work. `pin_release.py` says what is in it."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from tests.compatibility import program_0_1_0
+from tests.support import Case, cli, read_rows
+
+# A1, A2, A4, A5, A6, A7 and A8, after the stewards' answers.
+PAYROLL = 50_100 + 50_200 + 50_400 + 50_500 + 50_600 + 5_070_000 + 50_700
+VIEWS = (
+    "runs", "latest_runs", "inputs", "sources", "raw_cells", "skipped_lines", "received_records",
+    "corrected_records", "valuation_records", "exceptions", "open_exceptions", "changes",
+    "exclusions", "matches", "measures", "totals", "decisions",
+)  # fmt: skip
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("releases") / "0.1.0.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def contents(warehouse, columns=None):
+    """Each view's columns, and its rows in those columns."""
+    with duckdb.connect(warehouse, read_only=True) as database:
+        columns = columns or {view: database.table(view).columns for view in VIEWS}
+        selected = {view: ", ".join(f'"{name}"' for name in columns[view]) for view in VIEWS}
+        return columns, {
+            view: database.sql(f"select {names} from {view} order by all").fetchall()
+            for view, names in selected.items()
+        }
+
+
+def keys_of(document, path=""):
+    if isinstance(document, list):
+        return {key for each in document for key in keys_of(each, path)}
+    if isinstance(document, dict):
+        return {key for name, each in document.items() for key in keys_of(each, f"{path}.{name}")}
+    return {path}
+
+
+def test_its_warehouse_opens_whole(stored):
+    case = Case(stored / "2025")
+    columns, before = contents(case.warehouse)
+    assert "1871-02-15" in cli("trace", case.path, "A1").output
+    assert contents(case.warehouse, columns)[1] == before
+
+
+def test_its_decisions_give_the_same_valuation_under_the_same_exception_ids(stored):
+    case = Case(stored / "2025")
+    headers = {path: list(read_rows(path)[0]) for path in case.out.glob("valuation/*.csv")}
+    before = {path: read_rows(path) for path in headers}
+    still_open = {r["exception_id"] for r in case.rows("exceptions.csv") if r["state"] == "open"}
+
+    assert case.run().summary["valuation"]["active_payroll"] == PAYROLL
+    for path, names in headers.items():
+        assert [{name: row[name] for name in names} for row in read_rows(path)] == before[path]
+    now_open = {r["exception_id"] for r in case.rows("exceptions.csv") if r["state"] == "open"}
+    assert now_open == still_open
+
+
+def test_its_columns_and_keys_are_still_written_and_new_columns_come_last(stored):
+    out = stored / "2025" / "out"
+
+    def shapes():
+        lines = {p: p.read_text(encoding="utf-8").splitlines()[0] for p in out.rglob("*.csv")}
+        keys = {p: keys_of(json.loads(p.read_bytes())) for p in out.glob("[as]*.json")}
+        return lines, keys
+
+    headers, keys = shapes()
+    cli("audit", out.with_name("plan.toml"), "--direct")
+    new_headers, new_keys = shapes()
+    assert [path for path in headers if not new_headers[path].startswith(headers[path])] == []
+    assert {path: keys[path] - new_keys[path] for path in keys} == {path: set() for path in keys}
+
+
+def test_its_answered_workbook_is_recorded(stored):
+    case = Case(stored / "2025")
+    assert cli("answers", case.path, stored / "answered.xlsx", "--by", "Steward").exit_code == 0
+    assert case.run().verdict == "ready"
+
+
+def test_its_exported_log_restores_a_lost_warehouse(stored):
+    case = Case(stored / "2025")
+    for year in ("2024", "2025"):
+        (stored / year / "census.duckdb").unlink()
+        assert (
+            cli("decisions", stored / year / "plan.toml", "--import", stored / "log.csv").exit_code
+            == 0
+        )
+    assert case.run().summary["valuation"]["active_payroll"] == PAYROLL
+
+
+def test_its_stored_year_serves_when_the_files_are_gone(stored):
+    (stored / "2024" / "actives.csv").unlink()
+    summary = Case(stored / "2025").run().summary
+    assert summary["movement"][0] == {"from": "active", "to": "active", "count": 6}
+
+
+def test_its_key_gives_the_same_ids(stored):
+    case = Case(stored / "by-ssn")
+    ids = [row["member_id"] for row in case.rows("valuation/active.csv")]
+    assert case.run().summary["valuation"]["active_payroll"] == 50_100 + 50_200
+    assert [row["member_id"] for row in case.rows("valuation/active.csv")] == ids
+
+
+def test_its_output_folder_is_verified_by_hash_alone(stored):
+    out = stored / "2025" / "out"
+    result = cli("verify", out)
+    assert (result.exit_code, "altered" in result.output) == (0, False)
+    assert "not recomputed, as rollcheck 0.1.0 wrote them" in result.output
+    (out / "changes.csv").write_text("")
+    assert "changes.csv has been altered" in cli("verify", out).output
+
+
+@pytest.mark.filterwarnings("ignore:actives.csv")
+def test_a_program_written_against_its_api(stored):
+    assert program_0_1_0.main(stored) == {
+        "verdict": ("attention", 1, 1),
+        "payroll": PAYROLL,
+        "saved": True,
+        "first step": "Payroll does not tie",
+        "unexplained": 1,
+        "read": (2, "A1", "***-**-7001", 15),
+        "refused": True,
+    }
