@@ -38,6 +38,6 @@ def read(
     valuation_date: date | None = None,
 ) -> "polars.DataFrame":
     """A file's records as `rollcheck read` prints them. What cannot be read raises a warning."""
-    from rollcheck.steps.single_file import read_frame
+    from rollcheck.drafting.single_file import read_frame
 
     return read_frame(Path(file), kind, Path(plan) if plan else None, valuation_date)

@@ -17,11 +17,12 @@ from rollcheck.cli.main import app
 from rollcheck.flows.job import Job
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.tables import open_tables
+from rollcheck.pipeline.plan.loading import load_chain, load_plan
 from rollcheck.schemas.plan import FileOptions
-from rollcheck.steps.deciding import Answer, record
-from rollcheck.steps.plans import load_chain, load_plan
+from rollcheck.stewarding.recording import Answer, record
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")
 COMMAND = [sys.executable, "-m", "rollcheck"]
 VALUATION = date(2025, 6, 30)

@@ -7,12 +7,13 @@ import polars as pl
 
 from rollcheck.auditing.differences import agrees
 from rollcheck.auditing.pairing import Pairing
-from rollcheck.reconcile.invariants import InvariantError
-from rollcheck.reconcile.movement import Step
-from rollcheck.reconcile.run import Run
+from rollcheck.pipeline.invariants import InvariantError
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.movement import Step
 from rollcheck.schemas.fields import MONEY
+from rollcheck.schemas.frames.audit import BridgeRecords
+from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.measures import Measure
-from rollcheck.schemas.records import Census
 from rollcheck.sql.engine import query
 
 
@@ -22,7 +23,7 @@ class Bridge:
     raw: Decimal
     steps: list[Step]
     actuary: Decimal
-    records: pl.DataFrame  # measure, cause, member_id, amount
+    records: BridgeRecords
 
 
 def bridge(
@@ -52,7 +53,7 @@ def bridge(
         else ours.eq_missing(their)
     )
     entries = query(
-        "bridge",
+        "frames/bridge",
         records=records.select("row", "member_id", "raw", "ours", "actuary", reproduced=same),
         effects=run.ledger.effects.filter(measure=measure.name),
     )

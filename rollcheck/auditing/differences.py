@@ -6,22 +6,18 @@ import polars as pl
 
 from rollcheck.auditing.pairing import Pairing
 from rollcheck.errors import RollcheckError
-from rollcheck.intake import numbers
-from rollcheck.intake.headers import same_header
+from rollcheck.intake.layout.headers import same_header
 from rollcheck.intake.records import raw_names
-from rollcheck.reconcile.run import Run
-from rollcheck.schemas.fields import FIELDS, Kind, Type
+from rollcheck.intake.values import numbers
+from rollcheck.pipeline.run import Run
+from rollcheck.schemas.fields import FIELDS, Kind, Type, with_sources
+from rollcheck.schemas.frames.audit import DIFFERENCES, Differences
+from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import AuditOptions
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import KIND_ORDER, ROW, Census, gather, shown, stack
+from rollcheck.schemas.records import KIND_ORDER, concat_as, shown, stack
 
-DIFFERENCES = pl.Schema(
-    {
-        **dict.fromkeys(("file", "member_id", "status", "field"), pl.String()),
-        **dict.fromkeys(("raw", "ours", "actuary", "explained_by", "note"), pl.String()),
-        "row": ROW,
-    }
-)
 _YEARS_TOLERANCE = 0.005  # valuation files give years to two decimals
 
 
@@ -49,7 +45,7 @@ def find_differences(
     theirs: Census,
     pairing: Pairing,
     compared: Mapping[Kind, Sequence[str]],
-) -> pl.DataFrame:
+) -> Differences:
     frames = [*_whole_records(run, theirs, pairing)]
     for kind, fields in compared.items():
         paired = pairing.ours.filter(pl.col("our_file").is_not_null(), their_file=kind)
@@ -63,9 +59,8 @@ def find_differences(
             )
             for source in received[kind].sources
         )
-    return gather(frames, DIFFERENCES).sort(
-        KIND_ORDER, "member_id", "status", "field", "row", "note"
-    )
+    found = concat_as(frames, pl.Schema({**DIFFERENCES, "row": ROW}))
+    return found.sort(KIND_ORDER, "member_id", "status", "field", "row", "note").drop("row")
 
 
 def _authors(edits: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -150,7 +145,7 @@ def _field(run: Run, theirs: pl.DataFrame, paired: pl.DataFrame, name: str) -> p
         agrees(name, pl.col("raw"), pl.col("actuary"), run.plan.audit)
         | pl.col("raw_file").is_null()
     )
-    causes = [name, *(["birth_date"] if name == "age" else [])]
+    causes = with_sources(name)
     authors = _authors(run.ledger.changes.filter(pl.col("field").is_in(causes)), "by")
     return (
         values.filter(~as_ours | ~as_raw)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from rollcheck.reconcile.matching import bare_id, name_and_birth
-from rollcheck.reconcile.run import Run
+from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.records import Census, among, identifying_ssn, role, shown, stack
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.people import bare_id, comparable_role, identifying_ssn, name_and_birth
+from rollcheck.schemas.records import among, shown, stack
 
 _WHO = ["row", "member_id", "own_id", "ssn", "name", "birth_date", "payee_type"]
 
@@ -22,9 +23,9 @@ class Pairing:
 def pair(run: Run, theirs: Census, compared: Mapping[Kind, Sequence[str]]) -> Pairing:
     left = _our_records(run)
     right = stack(theirs, _WHO).rename({"row": "their_row"})
-    has_types = right["payee_type"].count() and left["payee_type"].count()
+    has_types = bool(right["payee_type"].count() and left["payee_type"].count())
     left, right = (
-        side.with_columns(role(side) if has_types else pl.lit("member").alias("role"))
+        side.with_columns(comparable_role(side, both_have_types=has_types))
         for side in (left, right)
     )
     everyone, pairs = left, []

@@ -8,15 +8,16 @@ import polars as pl
 
 from rollcheck.auditing.bridges import Bridge, bridge
 from rollcheck.auditing.differences import find_differences, unmapped_column
-from rollcheck.auditing.inference import Suggestion, infer
+from rollcheck.auditing.inference.search import Suggestion, infer
 from rollcheck.auditing.pairing import pair
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.headers import words
-from rollcheck.reconcile.run import Run
+from rollcheck.intake.layout.headers import words
+from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.audit import BridgeRecords, Differences
+from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.measures import MEASURES, Measures
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import Census
 from rollcheck.sql import aggregates
 
 _EXCLUDES = {"exclude", "excluded", "exclusion", "excl", "omit", "omitted", "drop", "dropped"}
@@ -44,7 +45,7 @@ class Statistic:
 class Audit:
     statistics: list[Statistic]
     by_division: dict[str, list[Statistic]]
-    differences: pl.DataFrame
+    differences: Differences
     bridges: list[Bridge]
     suggestions: list[Suggestion]
     notes: list[str]
@@ -58,7 +59,7 @@ class Audit:
         return not self.unexplained
 
     @property
-    def bridge_records(self) -> pl.DataFrame:
+    def bridge_records(self) -> BridgeRecords:
         return pl.concat(each.records for each in self.bridges)
 
 
@@ -80,16 +81,18 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
     if any("division" in fields for fields in compared.values()):
         divided = [aggregates.measure_by(census, fields, "division") for census, fields in sides]
     divisions = sorted({name for side in divided for name in side}, key=lambda name: name or "~")
+    if len(divisions) == 1:
+        divisions = []  # its figures would only repeat the whole plan's
     open_fields = differences.filter(pl.col("explained_by").is_null())["field"].unique()
     return Audit(
         statistics=_statistics(raw, ours, actuary),
         by_division={
             name or "(none)": _statistics(
-                *(side.get(name, aggregates.nobody(present)) for side in divided)
+                *(side.get(name, aggregates.zero_measures(present)) for side in divided)
             )
-            for name in divisions * (len(divisions) > 1)
+            for name in divisions
         },
-        differences=differences.drop("row"),
+        differences=differences,
         bridges=[
             bridge(measure, run, theirs, pairing, actuary[name])
             for name, measure in MEASURES.items()

@@ -5,7 +5,7 @@ from functools import partial, update_wrapper
 
 import polars as pl
 
-from rollcheck.checks.rule import RULES, CannotRunError, Context, Rule, Test, Verdicts
+from rollcheck.checks.rule import RULES, CannotRunError, Checks, Context, Rule, Test
 from rollcheck.checks.rules import (
     amounts,
     changes,
@@ -61,7 +61,7 @@ def rules_for(plan: Plan) -> dict[str, Rule]:
 def _own_rule(name: str, declared: OwnRule) -> Rule:
     message = declared.message or f"The record meets the condition {declared.where}."
 
-    def test(c: Context) -> Verdicts:
+    def test(c: Context) -> Checks:
         visible = visible_columns(c.kind, c.records)
         if not declared.file and not set(columns_in(declared.where)) <= set(visible):
             raise CannotRunError("there is no column that it checks")

@@ -26,9 +26,9 @@ class Experience:
 
 def experience(decrement: Decrement, year: Comparison) -> Experience | None:
     """Rates are by age at the last valuation: linear between the ages given, level beyond them."""
-    if decrement.file not in year.last:
+    if decrement.file not in year.prior_corrected:
         return None
-    ages = year.last[decrement.file].select("row", "age").drop_nulls()
+    ages = year.prior_corrected[decrement.file].select("row", "age").drop_nulls()
     people = year.departures.join(ages, on="row").sort("row").unique("person", keep="first")
     known = sorted(decrement.rates)
     rates = np.interp(

@@ -12,9 +12,13 @@ from pydantic import BaseModel, ConfigDict, create_model
 
 from rollcheck.schemas.comparison import Comparison
 from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.exceptions import PartialExceptions
+from rollcheck.schemas.frames.records import Census, Records
+from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import Plan, Severity
 from rollcheck.schemas.received import Finding, Received
-from rollcheck.schemas.records import Census, column_or_null, is_dependant
+from rollcheck.schemas.records import column_or_null
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,11 @@ class Test:
 class Listing:
     """Exceptions about things that are not this year's records."""
 
-    exceptions: pl.DataFrame
+    exceptions: PartialExceptions
     examined: int
 
 
-Verdicts = Iterator[Test | Finding | Listing]
+Checks = Iterator[Test | Finding | Listing]
 
 
 class CannotRunError(Exception):
@@ -52,10 +56,10 @@ class Context:
     present: Set[str]
     received: Received | None
     comparison: Comparison | None
-    shared: dict[str, pl.DataFrame]  # work that the rules of one pass need not repeat
+    shared: dict[str, AnyFrame]  # work that the rules of one pass need not repeat
 
     @property
-    def records(self) -> pl.DataFrame:
+    def records(self) -> Records:
         return self.census[self.kind]
 
     @property
@@ -80,7 +84,7 @@ class Context:
 class Rule:
     name: str
     severity: Severity
-    function: Callable[..., Verdicts]
+    function: Callable[..., Checks]
     kinds: tuple[Kind, ...] = KINDS
     needs: tuple[str, ...] = ()
     across: bool = False  # a record's result depends on other records
@@ -130,10 +134,10 @@ def rule(
     across: bool = False,
     once: bool = False,
     two_year: bool = False,
-) -> Callable[[Callable[..., Verdicts]], Rule]:
+) -> Callable[[Callable[..., Checks]], Rule]:
     """Declare a rule. Its docstring has three paragraphs: what it finds, why, and what to do."""
 
-    def declare(function: Callable[..., Verdicts]) -> Rule:
+    def declare(function: Callable[..., Checks]) -> Rule:
         RULES[name] = Rule(name, severity, function, kinds, needs, across, once, two_year)
         return RULES[name]
 

@@ -9,11 +9,12 @@ import polars as pl
 from pandera.errors import SchemaErrors
 
 from rollcheck.checks.rule import CannotRunError, Context, Listing, Rule, Test
-from rollcheck.schemas.exceptions import EXCEPTIONS
+from rollcheck.checks.stage_schema import stage_schema
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY
+from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions, PartialExceptions
+from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.received import Finding
-from rollcheck.schemas.records import gather, shown
-from rollcheck.schemas.stages import stage_schema
+from rollcheck.schemas.records import concat_as, shown
 
 
 @dataclass(frozen=True)
@@ -30,35 +31,35 @@ class Coverage:
 
 
 @dataclass
-class Found:
-    frames: list[pl.DataFrame] = field(default_factory=list)
+class RuleResults:
+    frames: list[PartialExceptions] = field(default_factory=list)
     groups: list[tuple[str, str, Finding]] = field(default_factory=list)  # kind, rule, finding
     coverage: list[Coverage] = field(default_factory=list)
 
     @property
-    def exceptions(self) -> pl.DataFrame:
-        return gather(self.frames, EXCEPTIONS)
+    def exceptions(self) -> Exceptions:
+        return concat_as(self.frames, EXCEPTIONS)
 
 
-def validate(c: Context, rules: Iterable[Rule], stage: str, found: Found) -> None:
+def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults) -> None:
     """Judge one kind's records, and add what is found."""
     tests: dict[Rule, list[Test]] = {}
     rows = c.records.height
     for rule in (each for each in rules if c.kind in each.kinds):
         try:
-            verdicts = _verdicts(rule, c)
+            checks = _checks_of(rule, c)
         except CannotRunError as reason:
-            found.coverage.append(Coverage(c.kind, rule.name, rows, 0, 0, rows, str(reason)))
+            results.coverage.append(Coverage(c.kind, rule.name, rows, 0, 0, rows, str(reason)))
             continue
-        if own := [each for each in verdicts if isinstance(each, Test)]:
+        if own := [each for each in checks if isinstance(each, Test)]:
             tests[rule] = own
         else:
-            _record_wide(c, rule, verdicts, stage, found)
+            _record_wide(c, rule, checks, stage, results)
 
     failures, checked = _run_pandera(c, tests, stage)
     for rule, own in tests.items():
         indexes = [failures.get(_check_name(rule, n), _NO_ROWS) for n in range(len(own))]
-        found.frames += [
+        results.frames += [
             _labelled(_describe(c, test, index), c, rule, stage)
             for test, index in zip(own, indexes, strict=True)
             if index.len()
@@ -67,7 +68,7 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, found: Found) -> Non
             pl.min_horizontal(pl.lit(checked[_check_name(rule, n)]) for n in range(len(own)))
         ).to_series()
         failed = pl.concat(indexes).n_unique()
-        found.coverage.append(
+        results.coverage.append(
             Coverage(c.kind, rule.name, rows, int(passes.sum()), failed, passes.null_count())
         )
 
@@ -75,19 +76,21 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, found: Found) -> Non
 _NO_ROWS = pl.Series(dtype=pl.Int32)
 
 
-def _verdicts(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
+def _checks_of(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
     if rule.two_year and c.comparison is None:
         raise CannotRunError("the plan names no prior year")
     if lacking := [name for name in rule.needs if name not in c.present]:
         raise CannotRunError(f"there is no column for {' or '.join(lacking)}")
-    verdicts = list(rule.function(c))
+    checks = list(rule.function(c))
 
     def has_column(test: Test) -> bool:
         listed_deaths = test.field == "death_date" and "listed_death" in c.records.columns
         return test.field is None or test.field in c.present or listed_deaths
 
-    usable = [each for each in verdicts if not isinstance(each, Test) or has_column(each)]
-    if not usable and (verdicts or not rule.once):
+    usable = [each for each in checks if not isinstance(each, Test) or has_column(each)]
+    # A rule on whole files that yields nothing has passed; one on records has checked nothing.
+    passed_silently = rule.once and not checks
+    if not usable and not passed_silently:
         raise CannotRunError("there is no column that it checks")
     return usable
 
@@ -132,12 +135,12 @@ def _describe(c: Context, test: Test, index: pl.Series) -> pl.DataFrame:
     value = last_value = pl.lit(None, pl.String)
     if test.field in FIELDS and test.field:
         value = shown(test.field) if test.value is None else test.value.cast(pl.String)
-        last_value = c.column(f"last_{test.field}").cast(pl.String)
+        last_value = c.column(prior_corrected(test.field)).cast(pl.String)
     stake = pl.col(AT_STAKE[c.kind])
     if c.kind == "inactive":
         stake = stake.fill_null(pl.col("contribution_balance"))
-    if f"last_{AT_STAKE[c.kind]}" in c.records.columns:
-        stake = stake.fill_null(pl.col(f"last_{AT_STAKE[c.kind]}"))
+    if prior_corrected(AT_STAKE[c.kind]) in c.records.columns:
+        stake = stake.fill_null(pl.col(prior_corrected(AT_STAKE[c.kind])))
     columns = {
         "field": pl.lit(test.field, pl.String),
         "value": value,
@@ -151,26 +154,26 @@ def _describe(c: Context, test: Test, index: pl.Series) -> pl.DataFrame:
 
 
 def _record_wide(
-    c: Context, rule: Rule, verdicts: list[Test | Finding | Listing], stage: str, found: Found
+    c: Context, rule: Rule, checks: list[Test | Finding | Listing], stage: str, results: RuleResults
 ) -> None:
     rows, failed, concerned = c.records.height, 0, []
-    for verdict in verdicts:
-        if isinstance(verdict, Listing):
-            rows, failed = verdict.examined, verdict.exceptions.height
-            found.frames.append(_labelled(verdict.exceptions, c, rule, stage))
-        elif isinstance(verdict, Finding):
-            concerned.append(c.records["row"] if verdict.rows is None else verdict.rows)
+    for check in checks:
+        if isinstance(check, Listing):
+            rows, failed = check.examined, check.exceptions.height
+            results.frames.append(_labelled(check.exceptions, c, rule, stage))
+        elif isinstance(check, Finding):
+            concerned.append(c.records["row"] if check.rows is None else check.rows)
             failed = pl.concat(concerned).n_unique()
-            found.groups.append((c.kind, rule.name, verdict))
+            results.groups.append((c.kind, rule.name, check))
             exception = pl.select(
-                field=pl.lit(verdict.field, pl.String),
-                value=pl.lit(verdict.value or None, pl.String),
-                message=pl.lit(verdict.message),
-                at_stake=pl.lit(verdict.at_stake, MONEY),
+                field=pl.lit(check.field, pl.String),
+                value=pl.lit(check.value or None, pl.String),
+                message=pl.lit(check.message),
+                at_stake=pl.lit(check.at_stake, MONEY),
                 subject=pl.lit(f"@{c.kind}"),
             )
-            found.frames.append(_labelled(exception, c, rule, stage))
-    found.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))
+            results.frames.append(_labelled(exception, c, rule, stage))
+    results.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))
 
 
 def _labelled(exceptions: pl.DataFrame, c: Context, rule: Rule, stage: str) -> pl.DataFrame:

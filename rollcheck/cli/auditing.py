@@ -11,9 +11,9 @@ from rollcheck.cli.arguments import KindName, PlanPath
 
 def trace(plan: PlanPath, member_id: Annotated[str, typer.Argument(metavar="MEMBER_ID")]) -> None:
     """Follow one member from raw line to valuation record, over all years."""
+    from rollcheck.auditing import tracing
     from rollcheck.cli import terminal
-    from rollcheck.steps import tracing
-    from rollcheck.steps.plans import load_chain, load_plan
+    from rollcheck.pipeline.plan.loading import load_chain, load_plan
 
     result = tracing.trace(load_chain(load_plan(plan)), member_id)
     if not result.found:
@@ -54,22 +54,23 @@ def sample(
     ] = None,
 ) -> None:
     """Draw audit samples and test lives, or evaluate a vouched sample."""
+    from rollcheck.auditing.samples import sample_files
+    from rollcheck.auditing.samples.design import Design, conclusion
     from rollcheck.cli import terminal
-    from rollcheck.steps import sampling
 
-    design = sampling.Design(confidence, tolerable, expected, seed, by_employer)
+    design = Design(confidence, tolerable, expected, seed, by_employer)
     size = design.size
     if evaluate:
-        told, passed = sampling.evaluate_sample(evaluate, design)
+        told, passed = sample_files.evaluate_sample(evaluate, design)
     elif errors is not None:
-        words, passed = sampling.conclusion("Sample", size, errors, design)
+        words, passed = conclusion("Sample", size, errors, design)
         told = [words]
     else:
         start_worker()
+        from rollcheck.drafting.single_file import read_file
         from rollcheck.flows.job import Job
+        from rollcheck.pipeline.plan.loading import load_chain, load_plan
         from rollcheck.schemas.plan import FileOptions
-        from rollcheck.steps.plans import load_chain, load_plan
-        from rollcheck.steps.single_file import read_file
 
         chain = load_chain(load_plan(plan))
         run, _ = Job(chain).compute()
@@ -77,7 +78,7 @@ def sample(
             read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
         )
         out = out or plan.parent / "sample"
-        told, passed = sampling.write_samples(run, design, outside, out)
+        told, passed = sample_files.write_samples(run, design, outside, out)
         told = [
             f"The sample size is {size} for each kind.",
             *told,

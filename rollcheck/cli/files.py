@@ -18,7 +18,7 @@ def init(
 ) -> None:
     """Draft a plan file from census files' headers and contents."""
     from rollcheck.cli import terminal
-    from rollcheck.steps.drafting import draft_plan
+    from rollcheck.drafting.draft import draft_plan
 
     if out.exists():
         raise RollcheckError(
@@ -41,10 +41,10 @@ def read(
     valuation_date: Annotated[datetime | None, DATE_OPTION] = None,
 ) -> None:
     """Print a file as it is understood: CSV on stdout, notes on stderr."""
-    from rollcheck.reports.csv_files import write_csv
+    from rollcheck.drafting.single_file import read_file, reading_notes
+    from rollcheck.pipeline.plan.loading import load_plan
+    from rollcheck.reports.rendering.csv_files import write_csv
     from rollcheck.schemas.records import canonical
-    from rollcheck.steps.plans import load_plan
-    from rollcheck.steps.single_file import read_file, reading_notes
 
     loaded = load_plan(plan, thorough=False) if plan else None
     received = read_file(file, kind.value, loaded, day(valuation_date))

@@ -76,21 +76,21 @@ def serve(
 ) -> None:
     """Run plans on a schedule, until interrupted."""
     from rollcheck.cli import terminal
-    from rollcheck.flows.launch import orders_for
-    from rollcheck.flows.server import prefect_api
-    from rollcheck.steps.plans import load_plan
+    from rollcheck.flows.launch import output_folders
+    from rollcheck.flows.orchestration.server import prefect_api
+    from rollcheck.pipeline.plan.loading import load_plan
 
     for plan in plans:
         load_plan(plan)
     with prefect_api(scheduler=True):
-        from rollcheck.flows import schedule
-        from rollcheck.flows.unattended import Patience
+        from rollcheck.flows.orchestration import schedule
+        from rollcheck.flows.unattended import RetryPolicy
 
         os.environ[schedule.WEBHOOK_VARIABLE] = webhook or ""
         schedule.serve(
-            orders_for(plans, out),
+            output_folders(plans, out),
             schedule.schedule_for(cron, timezone),
-            Patience(wait * 60, retries),
+            RetryPolicy(wait * 60, retries),
             lambda: terminal.say(
                 f"Serving {len(plans)} plan(s) at '{cron}' {timezone}. Ctrl-C stops."
             ),

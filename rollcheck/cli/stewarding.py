@@ -17,8 +17,8 @@ def answers(
 ) -> None:
     """Record the decisions typed into an exceptions workbook."""
     from rollcheck.cli import terminal
-    from rollcheck.steps.answers import record_workbook
-    from rollcheck.steps.plans import load_chain, load_plan
+    from rollcheck.pipeline.plan.loading import load_chain, load_plan
+    from rollcheck.stewarding.workbook_in import record_workbook
 
     receipt, problems, replaced = record_workbook(load_chain(load_plan(plan)), workbook, by)
     terminal.say_all(replaced, "yellow")
@@ -58,17 +58,17 @@ def decisions(
     """List the decisions in force; or export, import or undo them."""
     from rollcheck.cli import terminal
     from rollcheck.errors import RollcheckError
-    from rollcheck.fills.decisions import in_force
-    from rollcheck.reports.csv_files import shown_decisions
-    from rollcheck.reports.exhibit import Exhibit
+    from rollcheck.exceptions.decisions import in_force
+    from rollcheck.pipeline.plan.loading import load_chain, load_plan
+    from rollcheck.reports.rendering.csv_files import shown_decisions
+    from rollcheck.reports.rendering.exhibit import Exhibit
     from rollcheck.sql.history import decision_log
-    from rollcheck.steps import decision_files
-    from rollcheck.steps.deciding import Answer, record
-    from rollcheck.steps.plans import load_chain, load_plan
+    from rollcheck.stewarding import log_files
+    from rollcheck.stewarding.recording import Answer, record
 
     chain = load_chain(load_plan(plan))
     if import_:
-        added, known, masked = decision_files.import_decisions(chain[0], import_)
+        added, known, masked = log_files.import_decisions(chain[0], import_)
         terminal.say(f"{added:,} entries added, {known:,} already there.")
         if masked:
             terminal.say(
@@ -80,7 +80,7 @@ def decisions(
             raise RollcheckError(f"--undo {undo}: {refusal.why}")
         terminal.say("The decision is withdrawn, from the next run.")
     if export:
-        log = decision_files.export_decisions(chain, export)
+        log = log_files.export_decisions(chain, export)
         terminal.say(f"Wrote {log.height:,} entries to {export}.")
     if not (import_ or undo or export):
         columns = [

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rollcheck.flows.outcome import Outcome, Progress
-from rollcheck.reports.exhibit import (
+from rollcheck.reports.rendering.exhibit import (
     Badge,
     Cell,
     Exhibit,
@@ -20,7 +20,7 @@ from rollcheck.reports.exhibit import (
     Section,
     amount,
     figure,
-    outcome,
+    pass_or_fail,
     text,
 )
 from rollcheck.schemas.measures import MEASURES
@@ -105,7 +105,7 @@ def show_outcome(result: Outcome) -> None:
                 for n in ("statement", "census")
             ),
             figure(total["ratio"], "percent"),
-            outcome(total["passed"], "ties", "does not tie"),
+            pass_or_fail(total["passed"], "ties", "does not tie"),
         ]
         for total in summary["totals"]
         if not total["part"]

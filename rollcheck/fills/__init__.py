@@ -1,1 +1,1 @@
-"""Fill methods, stewards' decisions, and the ledger that logs what they do."""
+"""Fill methods, and the ledger through which every edit goes."""

@@ -1,25 +1,33 @@
 """The census as it is being mended. Every edit goes through here, and is logged."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
 from rollcheck.schemas.ages import years_since
-from rollcheck.schemas.exceptions import CHANGES, EFFECTS, EXCLUSIONS
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
+from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.edits import (
+    CHANGES,
+    EFFECTS,
+    EXCLUSIONS,
+    Changes,
+    Edits,
+    Effects,
+    Exclusions,
+)
+from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import ROW, Census, among, gather, shown, with_all_fields
+from rollcheck.schemas.records import among, concat_as, shown, with_all_fields
 
 _PLACE = ("row", "source", "line", "member_id")
 
 
 @dataclass
 class Ledger:
-    """Each method takes `edits`: a frame of row, by, reason and cause."""
-
     census: Census
     present: dict[Kind, set[str]]
     valuation_date: date
@@ -29,7 +37,7 @@ class Ledger:
     _changes: list[pl.DataFrame] = field(default_factory=list)
     _exclusions: list[pl.DataFrame] = field(default_factory=list)
     _effects: list[pl.DataFrame] = field(default_factory=list)
-    set_aside: dict[Kind, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    set_aside: dict[Kind, tuple[Records, ...]] = field(default_factory=dict)  # excluded records
 
     @classmethod
     def open(
@@ -40,27 +48,32 @@ class Ledger:
         return cls(dict(census), fields, valuation_date, max(last_rows, default=-1) + 1)
 
     def copy(self) -> "Ledger":
-        """A ledger on which to try edits. Frames are never changed in place, so they are shared."""
-        present = {kind: set(names) for kind, names in self.present.items()}
-        return Ledger(
-            dict(self.census), present, self.valuation_date, self.next_row, self.step,
+        """A ledger to go on with, apart from this one. Frames never change, so they are shared."""
+        return replace(
+            self,
+            census=dict(self.census),
+            present={kind: set(names) for kind, names in self.present.items()},
+            flows=self.flows.copy(),
+            set_aside=dict(self.set_aside),
             _changes=list(self._changes),
-        )  # fmt: skip
+            _exclusions=list(self._exclusions),
+            _effects=list(self._effects),
+        )
 
     @property
-    def changes(self) -> pl.DataFrame:
-        return gather(self._changes, CHANGES)
+    def changes(self) -> Changes:
+        return concat_as(self._changes, CHANGES)
 
     @property
-    def exclusions(self) -> pl.DataFrame:
-        return gather(self._exclusions, EXCLUSIONS)
+    def exclusions(self) -> Exclusions:
+        return concat_as(self._exclusions, EXCLUSIONS)
 
     @property
-    def effects(self) -> pl.DataFrame:
+    def effects(self) -> Effects:
         """What each edit did to each count and sum, record by record."""
-        return gather(self._effects, EFFECTS)
+        return concat_as(self._effects, EFFECTS)
 
-    def set_values(self, kind: Kind, name: str, edits: pl.DataFrame) -> pl.Series:
+    def set_values(self, kind: Kind, name: str, edits: Edits) -> pl.Series:
         """Give a field the values in `new`. Returns the rows that changed."""
         records = self.census[kind]
         edits = edits.with_columns(pl.col("new").cast(FIELDS[name].dtype))
@@ -104,14 +117,14 @@ class Ledger:
         )
         return changed["row"]
 
-    def exclude(self, kind: Kind, edits: pl.DataFrame) -> None:
+    def exclude(self, kind: Kind, edits: Edits) -> None:
         leaving = self._take_out(kind, edits)
-        self.set_aside[kind].append(leaving)
+        self.set_aside[kind] = (*self.set_aside.get(kind, ()), leaving)
         self.flows[kind, "excluded"] += leaving.height
         listed = leaving.select(*_PLACE, file=pl.lit(kind)).join(edits, on="row")
         self._log(self._exclusions, listed)
 
-    def move(self, kind: Kind, to: Kind, edits: pl.DataFrame) -> None:
+    def move(self, kind: Kind, to: Kind, edits: Edits) -> None:
         """Fields that the new kind lacks stay behind, in the received records."""
         moving = self._take_out(kind, edits)
         if moving.is_empty():
@@ -133,7 +146,7 @@ class Ledger:
             "row"
         )
 
-    def add(self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame) -> None:
+    def add(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
         self._put_in(kind, records, edits)
         self.flows[kind, "added"] += records.height
         listed = records.select(
@@ -141,7 +154,7 @@ class Ledger:
         )
         self._log(self._changes, listed.join(edits, on="row"))
 
-    def _take_out(self, kind: Kind, edits: pl.DataFrame) -> pl.DataFrame:
+    def _take_out(self, kind: Kind, edits: Edits) -> pl.DataFrame:
         chosen = self.census[kind].select(among(edits["row"])).to_series()
         leaving = self.census[kind].filter(chosen)
         if leaving.height:
@@ -149,15 +162,13 @@ class Ledger:
             self._log_amounts(kind, leaving, edits, -1)
         return leaving
 
-    def _put_in(self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame) -> None:
+    def _put_in(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
         records = with_all_fields(records, kind)
         existing = [self.census[kind]] if kind in self.census else []
         self.census[kind] = pl.concat([*existing, records], how="diagonal").sort("row")
         self._log_amounts(kind, records, edits, +1)
 
-    def _log_amounts(
-        self, kind: Kind, records: pl.DataFrame, edits: pl.DataFrame, sign: int
-    ) -> None:
+    def _log_amounts(self, kind: Kind, records: pl.DataFrame, edits: Edits, sign: int) -> None:
         for measure in MEASURES.values():
             if measure.kind == kind and measure.additive:
                 amount = pl.col(measure.field).fill_null(0) if measure.field else pl.lit(1)

@@ -1,1 +1,1 @@
-"""The order of the steps, and the Prefect flows that run them."""
+"""The order of the steps, storing and publishing, and the Prefect flows that run them."""

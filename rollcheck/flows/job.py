@@ -6,25 +6,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-import polars as pl
-
+from rollcheck.auditing import audit_report
 from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
-from rollcheck.fills.decisions import in_force
+from rollcheck.exceptions.decisions import in_force
 from rollcheck.flows.outcome import Outcome
-from rollcheck.intake.files import Inputs
-from rollcheck.reconcile.run import Run
-from rollcheck.reconcile.years import Year
-from rollcheck.reports import audit_sections
+from rollcheck.flows.publish import publish
+from rollcheck.intake.inputs import Inputs
+from rollcheck.pipeline import stages
+from rollcheck.pipeline.delivery import Delivery, read_actuary, read_delivery
+from rollcheck.pipeline.given import Given
+from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.prior import stored_history, stored_year, year_of
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.two_years import Year
 from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.summary import summary_json
+from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import decision_log
-from rollcheck.steps.examination import Examination
-from rollcheck.steps.plans import load_chain, load_plan
-from rollcheck.steps.prior import stored_history, stored_year, year_of
-from rollcheck.steps.publish import publish
-from rollcheck.steps.reading import read_actuary, read_delivery
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class Job:
 
     chain: Sequence[Plan]
     step: Step = directly
-    decisions: pl.DataFrame | None = None  # in place of the warehouse's, to repeat an old run
+    decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
     earlier: list[Run] = field(default_factory=list)
     inputs: list[Inputs] = field(default_factory=list)
 
@@ -54,14 +54,13 @@ class Job:
                 f"{plan.path}: there is nothing to audit against. Add [actuary.active], "
                 "[actuary.inactive] or [actuary.retiree], each with a `path`."
             )
-        examination, run = self._year(self.chain, self.step)
+        delivery, run = self._year(self.chain, self.step)
         if not audit:
             return run, None
-        delivery = examination.delivery
         theirs = self.step("read the actuary's files", lambda: read_actuary(plan, delivery))
         return run, self.step("compare with the actuary", lambda: audit_run(run, theirs))
 
-    def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Examination, Run]:
+    def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Delivery, Run]:
         plan, warehouse = chain[0], self.chain[0].warehouse
         repeating = self.decisions is not None
         delivery = step("read files", lambda: read_delivery(chain, make_key=not repeating))
@@ -69,13 +68,14 @@ class Job:
         decisions = self.decisions if chain is self.chain else None
         if decisions is None:
             decisions = step("load decisions", lambda: in_force(decision_log(chain)))
-        examination = Examination(plan, delivery, decisions, self._last_year(chain[1:]))
-        step("check as received", examination.check)
-        step("apply decisions", examination.correct)
-        step("apply fills", examination.fill)
-        step("check for valuation", examination.check_again)
-        run = step("reconcile", lambda: examination.reconcile(stored_history(chain, warehouse)))
-        return examination, run
+        prior = self._last_year(chain[1:])
+        given = Given(plan, delivery, decisions, prior, stored_history(chain, warehouse))
+
+        checked = step("check as received", lambda: stages.check(given))
+        corrected = step("apply decisions", lambda: stages.correct(checked))
+        filled = step("apply fills", lambda: stages.fill(corrected))
+        rechecked = step("check for valuation", lambda: stages.check_again(filled))
+        return delivery, step("reconcile", lambda: stages.reconcile(rechecked))
 
     def _last_year(self, chain: Sequence[Plan]) -> Year | None:
         if not chain:
@@ -101,9 +101,9 @@ def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) ->
         plan=path,
         out=out,
         summary=json.loads(summary_json(run)),
-        audit=json.loads(audit_sections.audit_json(audited)) if audited else None,
+        audit=json.loads(audit_report.audit_json(audited)) if audited else None,
         next_steps=[
-            *(audit_sections.next_steps(audited) if audited else []),
+            *(audit_report.next_steps(audited) if audited else []),
             *next_steps(run),
             *(f"A workbook that had been edited was kept as {each}." for each in kept),
         ],

@@ -7,13 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
-from rollcheck.errors import RollcheckError, explain
-from rollcheck.flows.outcome import Outcome, Progress, silently
-from rollcheck.flows.server import prefect_api
-from rollcheck.reports.exhibit import Exhibit
+from rollcheck.errors import RollcheckError
+from rollcheck.flows.orchestration.server import prefect_api
+from rollcheck.flows.outcome import Outcome, PlanAndFolder, Progress, outcome_of, silently
+from rollcheck.reports.rendering.exhibit import Exhibit
 
 T = TypeVar("T")
-Order = tuple[Path, Path | None]  # a plan, and its output folder
 
 
 @contextmanager
@@ -24,7 +23,7 @@ def engine(
     progress("start up")
 
     def check_plan() -> None:
-        from rollcheck.steps.plans import load_plan
+        from rollcheck.pipeline.plan.loading import load_plan
 
         if plan is not None:
             load_plan(plan)
@@ -45,7 +44,7 @@ def run_plan(
 ) -> Outcome:
     """Call within `engine`."""
     if not direct:
-        from rollcheck.flows.engine import run_flow
+        from rollcheck.flows.orchestration.engine import run_flow
 
         return run_flow(plan, out, audit, progress)
     from rollcheck.flows.job import run_job
@@ -57,38 +56,36 @@ def run_plan(
     return run_job(plan, out, audit, step)
 
 
-def try_plan(
-    plan: Path, out: Path | None, *, direct: bool, progress: Progress = silently
-) -> Outcome:
-    """One plan's failure is its outcome, and does not stop the others."""
-    try:
-        return run_plan(
-            plan, out, audit=False, direct=direct, progress=lambda step: progress(f"{plan}: {step}")
-        )
-    except Exception as error:
-        return Outcome(plan, error=str(explain(error)))
+def _try_plan(plan: Path, out: Path | None, *, direct: bool, progress: Progress) -> Outcome:
+    def named(step: str) -> None:
+        progress(f"{plan}: {step}")
+
+    return outcome_of(plan, lambda: run_plan(plan, out, audit=False, direct=direct, progress=named))
 
 
 def run_plans(
     plans: Sequence[Path], out: Path | None, *, direct: bool, dask: str | None, progress: Progress
 ) -> list[Outcome]:
-    orders = orders_for(plans, out)
+    plans_and_folders = output_folders(plans, out)
     if dask is None:
-        return [try_plan(plan, folder, direct=direct, progress=progress) for plan, folder in orders]
+        return [
+            _try_plan(plan, folder, direct=direct, progress=progress)
+            for plan, folder in plans_and_folders
+        ]
     try:
-        from rollcheck.flows.cluster import run_on_dask
+        from rollcheck.flows.orchestration.cluster import run_on_dask
     except ModuleNotFoundError:
         raise RollcheckError(
             '--dask needs an extra. Install it with: pip install ".[dask]"'
         ) from None
-    progress(f"run {len(orders)} plans on Dask")
-    return run_on_dask(orders, dask)
+    progress(f"run {len(plans_and_folders)} plans on Dask")
+    return run_on_dask(plans_and_folders, dask)
 
 
 def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
     """The overview of many plans, which is also written to `out`."""
+    from rollcheck.reports.folder import replacing
     from rollcheck.reports.overview import overview, write_overview
-    from rollcheck.steps.folder import replacing
 
     entries = [{**asdict(each), "verdict": each.verdict} for each in outcomes]
     if out is not None:
@@ -98,7 +95,7 @@ def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
     return overview(entries)
 
 
-def orders_for(plans: Sequence[Path], out: Path | None) -> list[Order]:
+def output_folders(plans: Sequence[Path], out: Path | None) -> list[PlanAndFolder]:
     """With several plans, each gets a folder under `out` named after what sets its path apart."""
     distinct = list({plan.resolve(): plan for plan in plans}.items())
     if out is None or len(distinct) == 1:

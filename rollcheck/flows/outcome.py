@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rollcheck.errors import explain
+
+PlanAndFolder = tuple[Path, Path | None]  # None is the plan's default folder
 Progress = Callable[[str], None]  # told each step's name as it starts
 
 
@@ -28,6 +31,16 @@ class Outcome:
 
     @property
     def exit_code(self) -> int:
-        if self.audit is not None:
+        if (
+            self.audit is not None
+        ):  # an audit is judged by its differences, not by the data's faults
             return 1 if self.audit["unexplained"] else 0
         return {"ready": 0, "attention": 1, "failed": 2}[self.verdict]
+
+
+def outcome_of(plan: Path, job: Callable[[], Outcome]) -> Outcome:
+    """One plan's failure is its outcome, and does not stop the others."""
+    try:
+        return job()
+    except Exception as error:
+        return Outcome(plan, error=str(explain(error)))

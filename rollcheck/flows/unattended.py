@@ -10,27 +10,27 @@ import httpx
 
 from rollcheck.errors import PassingError, explain
 from rollcheck.flows.outcome import Outcome
-from rollcheck.intake.files import MissingFileError
-from rollcheck.reports.outputs import MANIFEST
+from rollcheck.intake.inputs import MissingFileError
+from rollcheck.pipeline.delivery import input_paths
+from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.prior import find_stored
+from rollcheck.reports.manifest import MANIFEST
 from rollcheck.schemas.plan import Plan
-from rollcheck.steps.plans import load_chain, load_plan
-from rollcheck.steps.prior import find_stored
-from rollcheck.steps.reading import input_paths
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     wait_seconds: float = 3600  # for files that are missing or still being written
     retries: int = 3
     quiet_seconds: float = 10  # a file untouched for this long is taken to be complete
     retry_seconds: float = 20  # doubled at each further try
 
 
-def attend(
+def run_if_changed(
     path: Path,
     out: Path | None,
     run: Callable[[], Outcome],
-    patience: Patience,
+    policy: RetryPolicy,
     log: Callable[[str], None],
 ) -> Outcome | None:
     """Run a plan unless nothing has changed, in which case return None."""
@@ -38,20 +38,20 @@ def attend(
     while True:
         try:
             chain = load_chain(load_plan(path))
-            wait_for_files(chain[0], patience, log)
+            wait_for_files(chain[0], policy, log)
             return None if is_current(chain, out or chain[0].default_out) else run()
         except Exception as error:
             failure = explain(error)
         passing = isinstance(failure, PassingError) and not isinstance(failure, MissingFileError)
-        if not passing or attempt == patience.retries:
+        if not passing or attempt == policy.retries:
             return Outcome(path, error=str(failure))
         log(f"{failure} Trying again.")
-        time.sleep(patience.retry_seconds * 2**attempt)
+        time.sleep(policy.retry_seconds * 2**attempt)
         attempt += 1
 
 
-def wait_for_files(plan: Plan, patience: Patience, log: Callable[[str], None]) -> None:
-    deadline = time.monotonic() + patience.wait_seconds
+def wait_for_files(plan: Plan, policy: RetryPolicy, log: Callable[[str], None]) -> None:
+    deadline = time.monotonic() + policy.wait_seconds
     seen, since, told = None, time.monotonic(), False
     while True:
         problem = MissingFileError(
@@ -68,14 +68,16 @@ def wait_for_files(plan: Plan, patience: Patience, log: Callable[[str], None]) -
             seen, since = stamps, time.monotonic()
         elif stamps:
             age = time.time() - max(changed for _, changed in stamps.values())
-            if max(age, time.monotonic() - since) >= patience.quiet_seconds:
+            if max(age, time.monotonic() - since) >= policy.quiet_seconds:
                 return
-        if time.monotonic() > deadline + (patience.quiet_seconds + 2) * bool(stamps):
+        # Files that have all arrived get the time that it takes to see them hold still.
+        grace = policy.quiet_seconds + 2 if stamps else 0
+        if time.monotonic() > deadline + grace:
             raise problem
         if not told and not stamps:
             log(f"Waiting. {problem}")
             told = True
-        time.sleep(min(1, patience.quiet_seconds))
+        time.sleep(min(1, policy.quiet_seconds))
 
 
 def is_current(chain: Sequence[Plan], out: Path) -> bool:

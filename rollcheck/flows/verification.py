@@ -10,13 +10,14 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.flows.files import write_data
 from rollcheck.flows.job import Job
-from rollcheck.intake.files import MissingFileError, sha256_of
-from rollcheck.reports.outputs import MANIFEST, hashes_in, write_data
+from rollcheck.intake.inputs import MissingFileError, sha256_of
+from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.schemas.records import among
 from rollcheck.sql.history import decision_log
-from rollcheck.steps.decision_files import read_decisions
-from rollcheck.steps.plans import load_chain, load_plan
+from rollcheck.stewarding.log_files import read_decisions
 
 
 @dataclass
@@ -102,7 +103,7 @@ def _recompute(
         result.confirmed.append(
             f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
         )
-    elif run.years and run.years.last.fingerprint != manifest["prior_fingerprint"]:
+    elif run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]:
         result.unchecked.append(
             "Last year's plan, files or decisions are not those that the run saw."
         )

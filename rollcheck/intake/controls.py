@@ -6,9 +6,10 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.intake import numbers
+from rollcheck.intake.values import numbers
 from rollcheck.schemas.fields import FIELDS, Type
-from rollcheck.schemas.received import LINE, Table, TotalRow
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.received import Table, TotalRow
 
 _DATE = re.compile(r"(19|20)\d\d((0[1-9]|1[012])[0-3]\d)?|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
 _COUNT_IN_LABEL = re.compile(
@@ -24,7 +25,8 @@ def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.
         # It may cover everything above it, only its own section, or the whole file.
         scopes = [lines < total.line, lines.is_between(previous, total.line), lines > 0]
         read = int(scopes[0].sum()) + int((table.unreadable["line"] < total.line).sum())
-        counts = {Decimal(n) for n in (read, *(scope.sum() for scope in scopes[1:2]))}
+        in_section = int(scopes[1].sum())
+        counts = {Decimal(read), Decimal(in_section)}
         if table.skipped["reason"].eq("header").any():
             counts.add(Decimal(read + 2))  # some systems count the header and the trailer
         sums = {

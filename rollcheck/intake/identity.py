@@ -10,8 +10,8 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.people import identifying_ssn
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import identifying_ssn
 
 # Gives the secret when first needed, or None where none may be made.
 KeySource = Callable[[], str | None]

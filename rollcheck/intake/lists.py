@@ -6,17 +6,20 @@ from decimal import Decimal
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.files import Inputs
-from rollcheck.intake.grid import trimmed
-from rollcheck.intake.headers import meaning, same_header, words
+from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.identity import KeySource
-from rollcheck.intake.mapping import find_column
+from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.layout.headers import meaning, same_header, words
+from rollcheck.intake.layout.mapping import find_column
 from rollcheck.intake.receive import read_tables
 from rollcheck.intake.records import to_records
-from rollcheck.intake.values import parse_values
+from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.frames.exceptions import PartialExceptions
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.frames.years import ExitList
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import FileSpec, Plan, Total
-from rollcheck.schemas.received import LINE, Received, Table
+from rollcheck.schemas.received import Received, Table
 from rollcheck.schemas.records import column_or_null
 
 
@@ -37,7 +40,7 @@ def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySou
     return received
 
 
-def events_of(name: str, received: Received, valuation_date: date) -> pl.DataFrame:
+def events_of(name: str, received: Received, valuation_date: date) -> ExitList:
     """An event with no readable date is taken to have happened by the valuation date."""
     day = pl.col("death_date" if name == "deaths" else "termination_date")
     return received.records.select(
@@ -45,7 +48,7 @@ def events_of(name: str, received: Received, valuation_date: date) -> pl.DataFra
     )
 
 
-def list_faults(name: str, received: Received) -> pl.DataFrame:
+def list_faults(name: str, received: Received) -> PartialExceptions:
     """Source, line, field and message for each line or cell of a list that could not be read."""
     lines = [
         source.table.unreadable.select(

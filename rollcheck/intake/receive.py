@@ -9,13 +9,14 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.files import Inputs, locate
 from rollcheck.intake.identity import KeySource
+from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.records import selected, to_records
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
-from rollcheck.schemas.received import LINE, Received, Table
+from rollcheck.schemas.received import Received, Table
 
 
 def receive(

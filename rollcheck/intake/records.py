@@ -8,19 +8,22 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake import controls
-from rollcheck.intake.codes import code_key
-from rollcheck.intake.grid import trimmed
-from rollcheck.intake.header_row import unique_names
-from rollcheck.intake.headers import holds_ssn, snake_case
+from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.identity import KeySource, assign_ids
-from rollcheck.intake.mapping import find_column, map_columns
-from rollcheck.intake.periods import to_unit
-from rollcheck.intake.values import Typist, clean
+from rollcheck.intake.layout.header_row import unique_names
+from rollcheck.intake.layout.headers import holds_ssn, snake_case
+from rollcheck.intake.layout.mapping import find_column, map_columns
+from rollcheck.intake.values.codes import code_key
+from rollcheck.intake.values.parser import ColumnParser, clean
+from rollcheck.intake.values.periods import to_unit
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of
+from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions, Selection
-from rollcheck.schemas.received import LINE, Received, Remarks, Source, Table
-from rollcheck.schemas.records import ROW, hide_ssns, is_dependant, with_all_fields
+from rollcheck.schemas.received import Received, Remarks, Source, Table
+from rollcheck.schemas.records import hide_ssns, with_all_fields
 
 
 def to_records(
@@ -91,17 +94,17 @@ def _type_table(
 ) -> tuple[Source, pl.DataFrame]:
     mapping = map_columns(table, kind, options)
     if options.select:
-        _reconcile_totals(table, mapping, _typist(table, mapping, options, valuation_date))
+        _reconcile_totals(table, mapping, _parser_for(table, mapping, options, valuation_date))
         chosen = selected(table, options.select)
         table.remarks.note(f"{chosen.sum():,} of {chosen.len():,} rows are selected as {kind}.")
         table = replace(table, cells=table.cells.filter(chosen), totals=[])
-    typist = _typist(table, mapping, options, valuation_date)
-    _reconcile_totals(table, mapping, typist)
+    parser = _parser_for(table, mapping, options, valuation_date)
+    _reconcile_totals(table, mapping, parser)
 
     columns: dict[str, pl.Series] = {}
     short_births = None
     for name in (field for field in fields_of(kind) if field in mapping):
-        typed = typist.typed(name)
+        typed = parser.typed(name)
         if name in options.period_column:
             typed = typed.with_columns(period=_periods(table, options.period_column[name], name))
         if FIELDS[name].numeric:
@@ -111,9 +114,9 @@ def _type_table(
         columns[name] = typed["value"]
         if typed["fault"].count():
             columns[f"fault_{name}"] = typed["fault"]
-            columns[f"cell_{name}"] = _quoted(typist.texts[name], typed["fault"], name)
+            columns[f"cell_{name}"] = _quoted(parser.texts[name], typed["fault"], name)
 
-    source = Source(table, first_row, mapping, typist.day_first)
+    source = Source(table, first_row, mapping, parser.day_first)
     records = table.cells.select(
         pl.int_range(first_row, first_row + pl.len(), dtype=ROW).alias("row"),
         pl.lit(table.source).alias("source"),
@@ -127,9 +130,9 @@ def _type_table(
     return source, records
 
 
-def _typist(
+def _parser_for(
     table: Table, mapping: dict[str, list[str]], options: FileOptions, valuation_date: date
-) -> Typist:
+) -> ColumnParser:
     def text(name: str) -> pl.Series:
         parts = [clean(table.cells[header], FIELDS[name]) for header in mapping[name]]
         if len(parts) == 1:
@@ -138,7 +141,7 @@ def _typist(
         joined = pl.concat_str(map(pl.lit, parts), separator=separator, ignore_nulls=True)
         return pl.select(joined).to_series().replace("", None)
 
-    return Typist(
+    return ColumnParser(
         {name: text(name) for name in mapping},
         options,
         valuation_date,
@@ -150,9 +153,9 @@ def _typist(
     )
 
 
-def _reconcile_totals(table: Table, mapping: dict[str, list[str]], typist: Typist) -> None:
+def _reconcile_totals(table: Table, mapping: dict[str, list[str]], parser: ColumnParser) -> None:
     if table.totals:
-        quiet = replace(typist, remarks=Remarks())
+        quiet = replace(parser, remarks=Remarks())
         fields = {headers[0]: name for name, headers in mapping.items()}
         amounts = {
             header: quiet.typed(name)["value"]

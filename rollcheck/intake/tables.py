@@ -5,17 +5,19 @@ from collections.abc import Iterable, Set
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.delimited import read_delimited
-from rollcheck.intake.files import Blob, unpack
-from rollcheck.intake.fixed_width import read_fixed_width
-from rollcheck.intake.header_row import unique_names
-from rollcheck.intake.headers import kind_named_in, kind_scores, same_header
-from rollcheck.intake.table import to_table
-from rollcheck.intake.text import tidy_lines, to_utf8
-from rollcheck.intake.workbook import read_parquet, read_sheets
+from rollcheck.intake.formats.containers import Blob, unpack
+from rollcheck.intake.formats.delimited import read_delimited
+from rollcheck.intake.formats.fixed_width import read_fixed_width
+from rollcheck.intake.formats.parquet import read_parquet
+from rollcheck.intake.formats.text import tidy_lines, to_utf8
+from rollcheck.intake.formats.workbook import read_sheets
+from rollcheck.intake.layout.header_row import unique_names
+from rollcheck.intake.layout.headers import kind_named_in, kind_scores, same_header
+from rollcheck.intake.layout.table import to_table
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.lines import LINE, LINES
 from rollcheck.schemas.plan import FileOptions
-from rollcheck.schemas.received import LINE, LINES, Remarks, Table
+from rollcheck.schemas.received import Remarks, Table
 
 
 def open_tables(
@@ -38,20 +40,26 @@ def open_tables(
 
 def sheets(blob: Blob, options: FileOptions, wanted: Set[str] = frozenset()) -> dict[str, Table]:
     """A workbook's sheets by name; any other file is one table with no name."""
-    if blob.format == "workbook":
-        return {
-            sheet: to_table(grid, options.header_row, wanted, Remarks([f"Sheet: {sheet}."]))
-            for sheet, grid in read_sheets(blob, options.sheet).items()
-        }
+    return _READERS[blob.format](blob, options, wanted)
+
+
+def _workbook(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
+    return {
+        sheet: to_table(grid, options.header_row, wanted, Remarks([f"Sheet: {sheet}."]))
+        for sheet, grid in read_sheets(blob, options.sheet).items()
+    }
+
+
+def _parquet(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
+    headers, cells = read_parquet(blob)
+    cells.columns = headers = unique_names([header.strip() for header in headers])
+    # As in a spreadsheet, the header is line 1.
+    cells = cells.select(pl.int_range(2, pl.len() + 2).alias(LINE), pl.all())
+    return {"": Table(blob.name, headers, cells, LINES.to_frame(), LINES.to_frame(), Remarks(), [])}
+
+
+def _text(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
     remarks = Remarks()
-    if blob.format == "parquet":
-        headers, cells = read_parquet(blob)
-        cells.columns = headers = unique_names([header.strip() for header in headers])
-        # As in a spreadsheet, the header is line 1.
-        cells = cells.select(pl.int_range(2, pl.len() + 2).alias(LINE), pl.all())
-        return {
-            "": Table(blob.name, headers, cells, LINES.to_frame(), LINES.to_frame(), remarks, [])
-        }
     data = to_utf8(blob.name, blob.data, options.encoding, remarks)
     if options.layout:
         return {"": read_fixed_width(blob.name, data, options, remarks)}
@@ -60,6 +68,13 @@ def sheets(blob: Blob, options: FileOptions, wanted: Set[str] = frozenset()) -> 
         raise RollcheckError(f"{blob.name}: the file is empty. Ask for it to be sent again.")
     grid = read_delimited(blob.name, data, options.delimiter, remarks)
     return {"": to_table(grid, options.header_row, wanted, remarks)}
+
+
+_READERS = {
+    "workbook": _workbook,
+    "parquet": _parquet,
+    "text": _text,
+}
 
 
 def _choose(tables: dict[str, Table], kind: Kind | None, wanted: Set[str]) -> Table:

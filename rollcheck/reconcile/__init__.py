@@ -1,1 +1,1 @@
-"""Tie-outs, matching between years, roll-forwards and exhibits."""
+"""Tie-outs, gates, proofs and the verdict; and this year against last."""

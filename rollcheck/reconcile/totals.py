@@ -1,29 +1,26 @@
-"""Ties the census to the financial statements, and says where a gap lies."""
+"""Ties the census to the financial statements."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 
-import polars as pl
-
 from rollcheck.errors import RollcheckError
-from rollcheck.fills.apply import WithPrior
 from rollcheck.fills.ledger import Ledger
-from rollcheck.intake.codes import code_key
-from rollcheck.schemas.exceptions import IS_OPEN
+from rollcheck.intake.values.codes import code_key
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.exceptions import Exceptions
+from rollcheck.schemas.frames.records import Census, WithPrior
 from rollcheck.schemas.measures import MEASURES, Measure
 from rollcheck.schemas.plan import Plan, Total
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import Census, among, repeated
 from rollcheck.sql import aggregates
-from rollcheck.sql.expressions import ExpressionError, columns_in, selects, visible_columns
-
-_FACTORS = {
-    12: "a monthly amount against a yearly one",
-    100: "cents against dollars",
-    1000: "a statement in thousands (set `scale`)",
-}
+from rollcheck.sql.expressions import (
+    ExpressionError,
+    columns_in,
+    prior_columns,
+    selects,
+    visible_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -65,14 +62,14 @@ class TieOut:
 
 
 @dataclass(frozen=True)
-class Books:
+class TotalsContext:
     """What tie-outs are drawn from."""
 
     plan: Plan
     received: Mapping[Kind, Received]
     ledger: Ledger
     with_prior: WithPrior
-    exceptions: pl.DataFrame
+    exceptions: Exceptions
 
     def records(self, total: Total, basis: str | None = None) -> Census:
         kind = MEASURES[total.measure].kind
@@ -84,16 +81,18 @@ class Books:
         if total.where:
             try:
                 read = columns_in(total.where, visible_columns(kind, records))
-                seen = self.with_prior(kind, records, [n for n in read if n.startswith("prior_")])
+                seen = self.with_prior(kind, records, prior_columns(read))
                 records = records.filter(selects(total.where, seen, self.plan.valuation_date))
             except ExpressionError as error:
                 raise RollcheckError(f"{self.plan.path}: totals ({total.name}): {error}") from None
         return {kind: records}
 
 
-def tie_out(total: Total, table: Mapping[str, Decimal] | None, books: Books) -> list[TieOut]:
+def tie_out(
+    total: Total, table: Mapping[str, Decimal] | None, context: TotalsContext
+) -> list[TieOut]:
     """The total's tie-out and, if it has a table, one for each of its lines."""
-    census, present = books.records(total), books.ledger.present
+    census, present = context.records(total), context.ledger.present
     measured = aggregates.measure(census, present).get(total.measure) if census else None
     if measured is not None:
         measured += sum(item.amount for item in total.items)
@@ -119,92 +118,3 @@ def tie_out(total: Total, table: Mapping[str, Decimal] | None, books: Books) -> 
             for g, ours, theirs in sorted(lines)
         ),
     ]
-
-
-def diagnose(tie: TieOut, others: list[TieOut], books: Books) -> TieOut:
-    """Add what could explain a failed tie-out."""
-    if tie.passed:
-        return tie
-    if tie.difference is None:
-        clue = f"The census has no {tie.measure.label.lower()} to compare."
-        return replace(tie, clues=[clue], headline=clue)
-    broad = _factor(tie) + ([] if tie.is_part else _parts(tie, others))
-    clues = list(broad)
-    if tie.measure.additive and not tie.is_part:
-        records = books.records(tie.total)[tie.measure.kind]
-        clues += [*_duplicated(tie, records), *_doubtful(tie, records, books)]
-        clues += _edited(tie, records, books) if tie.total.basis == "valuation" else []
-    safe = broad if tie.measure.field else clues
-    return replace(tie, clues=clues, headline=safe[0] if safe else "")
-
-
-def _figure(tie: TieOut, amount: Decimal, sign: str = "") -> str:
-    return f"{amount:{sign},.0f}" if tie.measure.statistic == "count" else f"{amount:{sign},.2f}"
-
-
-def _factor(tie: TieOut) -> list[str]:
-    return [
-        f"The {larger} is about {factor:,} times the {smaller}: this looks like {cause}."
-        for factor, cause in _FACTORS.items()
-        for larger, smaller, ratio in (
-            ("census", "statement", factor),
-            ("statement", "census", 1 / factor),
-        )
-        if tie.ratio and abs(tie.ratio / ratio - 1) < 0.1
-    ]
-
-
-def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
-    """Which employers, from a table's lines or from totals of the same measure with a `where`."""
-    parts = [
-        (other.difference, other.name.removeprefix(f"{tie.name}: "))
-        for other in others
-        if other is not tie and not other.passed and other.difference
-        if other.total is tie.total
-        or (other.measure is tie.measure and other.total.where and not tie.total.where)
-    ]
-    largest = sorted(parts, key=lambda part: -abs(part[0]))[:5]
-    listed = "; ".join(f"{name} ({_figure(tie, gap, '+')})" for gap, name in largest)
-    return [f"The largest gaps are in {listed}."] if parts else []
-
-
-def _duplicated(tie: TieOut, records: pl.DataFrame) -> Iterator[str]:
-    measure = tie.measure
-    key = ["member_id", "payee_type"] if measure.kind == "retiree" else ["member_id"]
-    rows = records.select(*key, *filter(None, [measure.field]))
-    rows = rows.filter(repeated(rows["member_id"]))
-    extra = rows.sort(rows.columns).filter(~pl.struct(key).is_last_distinct())
-    if extra.height and tie.census is not None:
-        amount = Decimal(extra[measure.field].sum() if measure.field else extra.height)
-        gap = tie.census - amount - tie.statement
-        yield (
-            f"Duplicated ids: {extra['member_id'].n_unique():,}, whose extra rows hold "
-            f"{_figure(tie, amount)}. Counting each member once gives "
-            f"{_figure(tie, tie.census - amount)}, a difference of {_figure(tie, gap, '+')}, which "
-            f"is {'within' if abs(gap) <= tie.allowed else 'still out of'} tolerance."
-        )
-
-
-def _edited(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:
-    effects = books.ledger.effects.filter(measure=tie.measure.name)
-    if tie.total.where:
-        in_scope = [records, *books.records(tie.total, "raw").values()]
-        effects = effects.filter(among(pl.concat(each["row"] for each in in_scope)))
-    excluded = among(books.ledger.exclusions["row"])
-    for what, rows in (("Excluded", excluded), ("Filled, corrected, moved or added", ~excluded)):
-        if (part := effects.filter(rows)).height:
-            change = _figure(tie, Decimal(part["amount"].sum()), "+")
-            yield f"{what} records: {part['row'].n_unique():,}, changing the census by {change}."
-
-
-def _doubtful(tie: TieOut, records: pl.DataFrame, books: Books) -> Iterator[str]:
-    kind, field = tie.measure.kind, tie.measure.field
-    if field:
-        flagged = books.exceptions.filter(IS_OPEN, field=field)["row"]
-        if (amounts := records[field].filter(records["row"].is_in(flagged.implode()))).count():
-            held = _figure(tie, Decimal(amounts.sum()))
-            yield f"Amounts with an open exception: {amounts.count():,}, which hold {held}."
-        if blank := records[field].null_count():
-            yield f"Records with no amount, which count as nothing: {blank:,}."
-    if kind in books.received and (lost := books.received[kind].unreadable):
-        yield f"Unreadable lines, which are not in the census: {lost:,}."

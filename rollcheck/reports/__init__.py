@@ -1,1 +1,1 @@
-"""HTML, workbooks, CSV and JSON, rendered from finished results."""
+"""Shared rendering, and a run's own files."""

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from rollcheck.reconcile.run import Run
-from rollcheck.reports.exhibit import (
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.rendering.exhibit import (
     amount,
     plural,
 )
-from rollcheck.schemas.exceptions import IS_OPEN
+from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 
 def next_steps(run: Run) -> list[str]:

@@ -1,79 +1,72 @@
 """Writes a run's files into a folder."""
 
-import hashlib
-import platform
-from dataclasses import asdict
-from importlib.metadata import version
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import polars as pl
 
-from rollcheck.auditing.result import Audit
-from rollcheck.intake.files import sha256_of
-from rollcheck.reconcile.run import Run
-from rollcheck.reports import (
-    audit_sections,
-    census_sections,
-    method_sections,
-    movement_section,
-    page,
-    review_sections,
-)
-from rollcheck.reports.csv_files import shown_decisions, write_csv
-from rollcheck.reports.disclosure import as_markdown, disclosure
-from rollcheck.reports.exceptions_workbook import write_workbooks
-from rollcheck.reports.exhibit import Exhibit, amount
+from rollcheck.pipeline.run import Run
 from rollcheck.reports.next_steps import next_steps
-from rollcheck.reports.summary import summary_json, to_json
-from rollcheck.reports.workbooks import new_book
+from rollcheck.reports.rendering import page
+from rollcheck.reports.rendering.csv_files import shown_decisions, write_csv
+from rollcheck.reports.rendering.exhibit import Exhibit, Section, amount
+from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.reports.rendering.workbooks import new_book
+from rollcheck.reports.sections.census import census_section
+from rollcheck.reports.sections.disclosure import as_markdown, disclosure_section
+from rollcheck.reports.sections.edits import edits_section
+from rollcheck.reports.sections.exceptions import exceptions_section
+from rollcheck.reports.sections.method import coverage_section, files_section
+from rollcheck.reports.sections.movement import movement_section
+from rollcheck.reports.sections.records import missing_section, records_section
+from rollcheck.reports.sections.tie_outs import tie_outs_section
+from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import KIND_ORDER, canonical
-from rollcheck.sql.history import relative_path
-
-MANIFEST = "manifest.json"
-_LIBRARIES = ("rollcheck", "polars", "duckdb", "pandera", "great-expectations", "prefect")
 
 
-def write_text(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8", newline="\n")
-
-
-def write_data(run: Run, audit: Audit | None, folder: Path) -> None:
+def write_data(run: Run, folder: Path) -> None:
     """The files that depend on nothing but the inputs, the plan and the decisions."""
     for name, frame in _csv_files(run).items():
         write_csv(frame, folder / name)
     write_text(folder / "summary.json", summary_json(run))
-    if audit:
-        write_csv(audit.differences, folder / "differences.csv")
-        write_csv(audit.bridge_records, folder / "bridge-records.csv")
-        write_text(folder / "audit.json", audit_sections.audit_json(audit))
-        write_text(folder / "suggested-fills.toml", audit_sections.suggested_fills(audit))
 
 
-def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
+@dataclass(frozen=True)
+class Supplement:
+    """What another command, such as `audit`, adds to the report."""
+
+    section: Section
+    next_steps: list[str]
+    passed: bool
+
+
+def write_documents(run: Run, supplement: Supplement | None, folder: Path) -> None:
     """The files that people read."""
-    census, grids = census_sections.census(run)
-    since, missing = movement_section.year_on_year(run), review_sections.missing(run)
-    audited, disclosed = audit_sections.section(audit) if audit else None, disclosure(run)
+    census, grids = census_section(run)
+    since, missing, disclosure = (
+        movement_section(run),
+        missing_section(run),
+        disclosure_section(run),
+    )
     sections = [
-        review_sections.tie_outs(run),
-        review_sections.records(run),
+        tie_outs_section(run),
+        records_section(run),
         missing,
-        review_sections.exceptions(run),
-        review_sections.fills(run),
-        audited,
+        exceptions_section(run),
+        edits_section(run),
+        supplement.section if supplement else None,
         since,
         census,
-        method_sections.files(run),
-        method_sections.coverage(run),
-        disclosed,
+        files_section(run),
+        coverage_section(run),
+        disclosure,
     ]
     html = page.render(
         run.plan.name,
         f"Census review at {run.plan.valuation_date}",
-        run.verdict.ready and (audit is None or audit.explained),
-        [*(audit_sections.next_steps(audit) if audit else []), *next_steps(run)],
+        run.verdict.ready and (supplement is None or supplement.passed),
+        [*(supplement.next_steps if supplement else []), *next_steps(run)],
         [
             (MEASURES[name].label, str(amount(MEASURES[name], value, "dollars")))
             for name, value in run.valuation.items()
@@ -82,55 +75,29 @@ def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
         [section for section in sections if section],
     )
     write_text(folder / "report.html", html)
-    write_text(folder / "disclosure.md", as_markdown(run, disclosed))
+    write_text(folder / "disclosure.md", as_markdown(run, disclosure))
     write_text(folder / "gx" / "suite.json", to_json(run.verdict.suite.suite))
     write_text(folder / "gx" / "result.json", to_json(run.verdict.suite.result))
+    _write_exhibits([*census.exhibits, *grids], [since, missing], folder / "exhibits.xlsx")
 
+
+def _write_exhibits(census: list[Exhibit], others: list[Section | None], path: Path) -> None:
     sheets: dict[str, list[Exhibit]] = {"Membership": [], "Age and service": [], "Payees": []}
-    for exhibit in (*census.exhibits, *grids):
-        grid, payees = "by age and service" in exhibit.title, exhibit.title.startswith("Payees")
-        sheets["Age and service" if grid else "Payees" if payees else "Membership"].append(exhibit)
-    sheets |= {each.title: each.exhibits for each in (since, missing) if each}
-    with new_book(folder / "exhibits.xlsx") as book:
+    for exhibit in census:
+        if "by age and service" in exhibit.title:
+            sheets["Age and service"].append(exhibit)
+        else:
+            sheets["Payees" if exhibit.title.startswith("Payees") else "Membership"].append(exhibit)
+    sheets |= {each.title: each.exhibits for each in others if each}
+    with new_book(path) as book:
         for name, exhibits in sheets.items():
             if exhibits:
                 book.write_exhibits(name, exhibits)
-    if audit and audited:
-        audit_sections.write_workbook(
-            audit, audited, folder / "audit.xlsx", run.plan.report.workbook_rows
-        )
-    write_workbooks(run, folder)
-
-
-def write_manifest(run: Run, audit: Audit | None, folder: Path, destination: Path) -> None:
-    """`folder` holds the finished files, which will be moved to `destination`."""
-    plan = run.plan
-    decided = "\n".join(sorted(run.decisions["decision_id"]))
-    manifest = {
-        "format": 1,
-        "command": "audit" if audit else "run",
-        "versions": {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
-        "plan": {"path": relative_path(plan.path, destination), "sha256": plan.sha256},
-        "inputs": {relative_path(path, plan.path.parent): sha for path, sha in run.inputs.items()},
-        "decisions": {
-            "count": run.decisions.height,
-            "sha256": hashlib.sha256(decided.encode()).hexdigest(),
-        },
-        "fingerprint": run.fingerprint,
-        "prior_fingerprint": run.years.last.fingerprint if run.years else None,
-        "outputs": hashes_in(folder),
-    }
-    write_text(folder / MANIFEST, to_json(manifest))
-
-
-def hashes_in(folder: Path) -> dict[str, str]:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): sha256_of(path) for path in files}
 
 
 def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
     several = any(len(each.sources) > 1 for each in run.received.values())
-    source = ["source"] * several  # a line number alone is then not enough
+    source = ["source"] if several else []  # a line number alone is then not enough
     place = ["file", "line", "member_id"]
     skipped = [
         each.table.skipped.select(

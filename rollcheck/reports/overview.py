@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rollcheck.reports import page
-from rollcheck.reports.exhibit import Badge, Block, Cell, Exhibit, Notes, Section, plural
-from rollcheck.reports.outputs import hashes_in, write_text
-from rollcheck.reports.summary import to_json
+from rollcheck.reports.manifest import hashes_in
+from rollcheck.reports.rendering import page
+from rollcheck.reports.rendering.exhibit import Badge, Block, Cell, Exhibit, Notes, Section, plural
+from rollcheck.reports.rendering.text_files import to_json, write_text
 
 Entry = Mapping[str, Any]  # plan, out, verdict, error and summary
 

@@ -4,7 +4,7 @@ import textwrap
 
 from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.checks.rule import Rule
-from rollcheck.reports.exhibit import Cell, Exhibit, severity_badge
+from rollcheck.reports.rendering.exhibit import Cell, Exhibit, severity_badge
 
 _INTRO = """\
 # Rules
@@ -28,8 +28,8 @@ def explanation(rule: Rule) -> str:
     ]
     facts = [
         f"- Severity: {rule.severity}. Kinds: {', '.join(rule.kinds)}."
-        + " Needs a prior year." * rule.two_year
-        + f" Needs {', '.join(rule.needs)}." * bool(rule.needs),
+        + (" Needs a prior year." if rule.two_year else "")
+        + (f" Needs {', '.join(rule.needs)}." if rule.needs else ""),
         f"- Why it matters: {rule.why}",
         f"- What to do: {rule.action}",
         *([f"- Settings: {', '.join(settings)}."] if settings else []),

@@ -1,22 +1,10 @@
 """summary.json."""
 
-import json
 from dataclasses import asdict
-from decimal import Decimal
 
-from rollcheck.reconcile.run import Run
-from rollcheck.schemas.exceptions import IS_OPEN, STATES
-
-
-def to_json(document: object) -> str:
-    return json.dumps(document, indent=2, ensure_ascii=False, default=_plain) + "\n"
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Decimal):
-        # A double holds every amount under ten trillion to the cent.
-        return int(value) if value == value.to_integral_value() else float(value)
-    return str(value)
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.rendering.text_files import to_json
+from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
 
 
 def summary_json(run: Run) -> str:

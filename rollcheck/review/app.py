@@ -15,18 +15,18 @@ from fastapi.staticfiles import StaticFiles
 from jinja2 import ChoiceLoader, PackageLoader
 from starlette.datastructures import FormData
 
+from rollcheck.auditing.tracing import trace
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.errors import explain
-from rollcheck.reports.exhibit import plural
-from rollcheck.reports.page import templates
+from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.reports.rendering.page import templates
 from rollcheck.review.guard import Guard
-from rollcheck.review.pages import PAGE_SIZE, Desk, Filters
+from rollcheck.review.pages import PAGE_SIZE, Filters, LatestRun
 from rollcheck.review.rerun import Rerun
-from rollcheck.schemas.exceptions import STATES
 from rollcheck.schemas.fields import FIELDS, KINDS
+from rollcheck.schemas.frames.exceptions import STATES
 from rollcheck.schemas.plan import Plan
-from rollcheck.steps.deciding import Answer, record
-from rollcheck.steps.tracing import trace
+from rollcheck.stewarding.recording import Answer, record
 
 _DOWNLOADS = (
     "report.html", "exceptions.xlsx", "exceptions.csv", "changes.csv", "excluded.csv",
@@ -63,21 +63,21 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         try:
             return await call_next(request)
         except Exception as error:
-            return render(request, "error.html", 503, error=explain(error), desk=None)
+            return render(request, "error.html", 503, error=explain(error), latest=None)
 
     app.middleware("http")(guard)
 
     @app.get("/")
     def overview(request: Request) -> HTMLResponse:
-        desk = Desk.open(chain)
-        now, before = desk.summaries()
+        latest = LatestRun.open(chain)
+        now, before = latest.summaries()
         return render(
             request,
             "overview.html",
-            desk=desk,
+            latest=latest,
             now=now,
             before=before,
-            by_rule=desk.facets()[0],
+            by_rule=latest.facets()[0],
             downloads=[name for name in _DOWNLOADS if (out / name).is_file()],
         )
 
@@ -87,11 +87,11 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         filters: Annotated[Filters, Depends()],
         page: Annotated[int, Query(ge=1, le=10**7)] = 1,
     ) -> HTMLResponse:
-        desk = Desk.open(chain)
-        rows = desk.exceptions(filters, page)
+        latest = LatestRun.open(chain)
+        rows = latest.exceptions(filters, page)
         if rows.is_empty() and page > 1:  # the last page has just been answered
-            rows, page = desk.exceptions(filters), 1
-        by_rule, employers = desk.facets()
+            rows, page = latest.exceptions(filters), 1
+        by_rule, employers = latest.facets()
         matching = rows["matching"].first() or 0
         choices = {
             "rule": sorted(each["rule"] for each in by_rule),
@@ -103,7 +103,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         return render(
             request,
             "queue.html",
-            desk=desk,
+            latest=latest,
             rows=rows.to_dicts(),
             filters=filters,
             choices=choices,
@@ -114,10 +114,12 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
 
     @app.get("/member")
     def member(request: Request, id: str = "", row: int | None = None) -> HTMLResponse:
-        desk, story = Desk.open(chain), trace(chain, id, row)
-        rows = desk.exceptions(Filters(state="all", member=id or f"#{row}"), size=200).to_dicts()
+        latest, story = LatestRun.open(chain), trace(chain, id, row)
+        rows = latest.exceptions(Filters(state="all", member=id or f"#{row}"), size=200).to_dicts()
         status = 200 if story.found else 404
-        return render(request, "member.html", status, desk=desk, story=story, rows=rows, asked=id)
+        return render(
+            request, "member.html", status, latest=latest, story=story, rows=rows, asked=id
+        )
 
     @app.post("/decide")
     async def decide(request: Request, filters: Annotated[Filters, Depends()]) -> Response:
@@ -163,7 +165,7 @@ def _decide(chain: Sequence[Plan], form: FormData, filters: Filters) -> list[Mes
     ids = [single] if single else [str(each) for each in form.getlist("ticked")]
     seen = {each: str(form.get(f"seen:{each}", "")) for each in ids}
     if form.get("everything") and not single:
-        rows = Desk.open(chain).exceptions(filters, size=_MOST_AT_ONCE + 1)
+        rows = LatestRun.open(chain).exceptions(filters, size=_MOST_AT_ONCE + 1)
         if rows.height > _MOST_AT_ONCE:
             return [("bad", f"That is over {_MOST_AT_ONCE:,} exceptions. Narrow the filters.")]
         seen = (
@@ -180,7 +182,8 @@ def _decide(chain: Sequence[Plan], form: FormData, filters: Filters) -> list[Mes
     )
     refused = Counter(each.why for each in receipt.refused)
     told = [
-        ("bad", why + f" ({count:,} exceptions)" * (count > 1)) for why, count in refused.items()
+        ("bad", f"{why} ({count:,} exceptions)" if count > 1 else why)
+        for why, count in refused.items()
     ]
     if receipt.recorded or not told:
         done = "withdrawn" if decision == "undo" else "recorded"

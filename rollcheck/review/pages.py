@@ -9,9 +9,18 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from rollcheck.fills.decisions import STATE_AFTER, last_words
-from rollcheck.reports.csv_files import shown_decisions
-from rollcheck.reports.exhibit import Cell, Exhibit, Notes, Section, amount, figure, outcome
+from rollcheck.exceptions.decisions import STATE_AFTER, latest_entries
+from rollcheck.reports.rendering.csv_files import shown_decisions
+from rollcheck.reports.rendering.exhibit import (
+    Cell,
+    Exhibit,
+    Notes,
+    Section,
+    amount,
+    figure,
+    pass_or_fail,
+)
+from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
@@ -36,16 +45,16 @@ class Filters:
 
 
 @dataclass(frozen=True)
-class Desk:
+class LatestRun:
     """A plan's latest run, and the decisions that stand on top of it."""
 
     plan: Plan
     run: history.StoredRun
     previous: history.StoredRun | None
-    log: pl.DataFrame
+    log: Decisions
 
     @classmethod
-    def open(cls, chain: Sequence[Plan]) -> "Desk":
+    def open(cls, chain: Sequence[Plan]) -> "LatestRun":
         with reading(chain[0].warehouse) as store:
             run = history.latest_run(store, chain[0])
             earlier = history.runs_of(store, chain[0]).head(-1).tail(1).to_dicts()
@@ -61,11 +70,13 @@ class Desk:
     def exceptions(self, filters: Filters, page: int = 1, size: int = PAGE_SIZE) -> pl.DataFrame:
         wanted = asdict(replace(filters, search=filters.search.strip().lower()))
         deciders = self.log.select("by").unique()
-        return self._query("queue", **wanted, deciders=deciders, size=size, skip=(page - 1) * size)
+        return self._query(
+            "review/queue", **wanted, deciders=deciders, size=size, skip=(page - 1) * size
+        )
 
     def facets(self) -> tuple[list[dict[str, Any]], list[str]]:
         """Each rule's counts, and the employers that have exceptions."""
-        facets = self._query("queue_facets")
+        facets = self._query("review/queue_facets")
         return facets.drop_nulls("rule").to_dicts(), sorted(facets["employer"].drop_nulls())
 
     def summaries(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
@@ -87,7 +98,7 @@ class Desk:
                     for value in (total["statement"], total["census"], total["difference"])
                 ),
                 figure(total["ratio"], "rate"),
-                outcome(total["passed"], "ties", "does not tie"),
+                pass_or_fail(total["passed"], "ties", "does not tie"),
                 amount(MEASURES[total["measure"]], earlier.get(total["name"])),
             ]
             for total in totals
@@ -103,6 +114,6 @@ class Desk:
         state = pl.col("decision").replace_strict(
             STATE_AFTER, default="open", return_dtype=pl.String
         )
-        answers = shown_decisions(last_words(self.log)).with_columns(state=state)
+        answers = shown_decisions(latest_entries(self.log)).with_columns(state=state)
         with reading(self.plan.warehouse) as store:
             return store.query(name, run_id=self.run["run_id"], answers=answers, **arguments)

@@ -7,16 +7,16 @@ from pathlib import Path
 import uvicorn
 
 from rollcheck.errors import RollcheckError
+from rollcheck.pipeline.plan.loading import load_chain, load_plan
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
-from rollcheck.review.pages import Desk
+from rollcheck.review.pages import LatestRun
 from rollcheck.review.rerun import Rerun
-from rollcheck.steps.plans import load_chain, load_plan
 
 
 def serve(path: Path, out: Path | None, port: int, *, direct: bool) -> None:
     chain = load_chain(load_plan(path))
-    Desk.open(chain)  # refuses a plan that has not been run
+    LatestRun.open(chain)  # refuses a plan that has not been run
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError:

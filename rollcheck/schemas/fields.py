@@ -43,6 +43,7 @@ class Field:
     kinds: tuple[Kind, ...] = KINDS
     yearly: bool = False  # an amount per period, stored per year
     personal: bool = False  # helps to identify someone, so never used to form groups
+    compared: bool = False  # the two-year rules see last year's value
     codes: Mapping[str, str] = field(default_factory=dict)  # code -> comma-separated spellings
 
     @property
@@ -84,38 +85,40 @@ _CATALOGUE = (
     Field("member_id", Type.ID, "member id",
           "member id, payee id, participant id, retiree id, annuitant id, person id, employee id, "
           "id, unique id, pension id, membership id, ein, emplid, "
-          "pid, uid, account id, personnel id, staff id, member key, badge id", personal=True),
+          "pid, uid, account id, personnel id, staff id, member key, badge id", personal=True,
+          compared=True),
     Field("ssn", Type.SSN, "SSN",
           "ssn, social security id, social security, ss id, ssn id, tax id, tin", personal=True),
     Field("name", Type.TEXT, "name", "name, full name", personal=True),
-    Field("sex", Type.TEXT, "sex", "sex, gender, m f", codes=_SEXES),
+    Field("sex", Type.TEXT, "sex", "sex, gender, m f", codes=_SEXES, compared=True),
     Field("birth_date", Type.DATE, "birth date", "birth date, dob, born, birthday, birth, bdate",
-          personal=True),
+          personal=True, compared=True),
     Field("age", Type.YEARS, "age",
           "age, attained age, age valuation, age valuation date, age last birthday"),
     Field("hire_date", Type.DATE, "hire date",
           "hire date, doh, hired, membership date, entry date, original hire date, "
           "employment date, employment start date, participation date, enrollment date, "
           "plan entry date, service date, service start date, appointment date, join date, "
-          "member since, start date, hire", personal=True),
+          "member since, start date, hire", personal=True, compared=True),
     Field("service", Type.YEARS, "service",
           "service, credited service, benefit service, service credit, creditable service, "
           "total service, total service credit, pension service, accrued service, yos, "
-          "length service"),
+          "length service", compared=True),
     Field("eligibility_service", Type.YEARS, "eligibility service",
-          "eligibility service, vesting service"),
+          "eligibility service, vesting service", compared=True),
     Field("employer", Type.TEXT, "employer",
           "employer, employer id, employer name, agency, agency id, agency name, district, "
-          "reporting unit, entity"),
+          "reporting unit, entity", compared=True),
     Field("division", Type.TEXT, "division",
           "division, division name, division id, plan, fund, group, coverage plan, branch, "
-          "system"),
-    Field("tier", Type.TEXT, "tier", "tier, benefit tier, plan tier"),
-    Field("status", Type.TEXT, "status", "status, employment status, membership status"),
+          "system", compared=True),
+    Field("tier", Type.TEXT, "tier", "tier, benefit tier, plan tier", compared=True),
+    Field("status", Type.TEXT, "status", "status, employment status, membership status",
+          compared=True),
     Field("contribution_balance", Type.MONEY, "contribution balance",
           "contribution balance, accumulated contribution, account balance, total contribution, "
           "contribution interest, accumulated contribution interest, "
-          "remaining contribution balance, cumulative contribution, balance"),
+          "remaining contribution balance, cumulative contribution, balance", compared=True),
     Field("death_date", Type.DATE, "death date", "death date, dod, deceased date",
           personal=True),
     Field("annual_pay", Type.MONEY, "pay",
@@ -125,7 +128,7 @@ _CATALOGUE = (
           "covered pay, covered payroll, reported pay, reported salary, gross pay, gross salary, "
           "last salary, last pay, final salary, final pay, fiscal earning, "
           "fiscal ytd earning, ytd earning, rate",
-          ("active", "inactive"), yearly=True),
+          ("active", "inactive"), yearly=True, compared=True),
     Field("contributions", Type.MONEY, "contributions",
           "contribution, fiscal contribution, fiscal ytd contribution, ytd contribution",
           _ACTIVE, yearly=True),
@@ -143,23 +146,23 @@ _CATALOGUE = (
           _INACTIVE, yearly=True),
     Field("payee_type", Type.TEXT, "payee type",
           "payee type, annuity type, benefit type, retirement type, recipient type, pension type, "
-          "annuitant type, retiree type, type", _RETIREE, codes=_PAYEE_TYPES),
+          "annuitant type, retiree type, type", _RETIREE, codes=_PAYEE_TYPES, compared=True),
     Field("retirement_date", Type.DATE, "retirement date",
           "retirement date, dor, retired date, benefit start date, benefit commencement date, "
           "commencement date, annuity start date, pension start date, benefit effective date, "
           "pension effective date, annuity effective date, "
           "retirement effective date, benefit begin date, effective date, start date",
-          _RETIREE, personal=True),
+          _RETIREE, personal=True, compared=True),
     Field("annual_benefit", Type.MONEY, "benefit",
           "benefit, pension, annuity, allowance, gross benefit, gross pension, "
           "retirement benefit, retirement allowance, pension benefit, benefit payment, payment, "
-          "amount, gross", _RETIREE, yearly=True),
+          "amount, gross", _RETIREE, yearly=True, compared=True),
     Field("original_benefit", Type.MONEY, "original benefit",
           "original benefit, original pension, original annuity, original, "
           "benefit retirement, starting benefit, base benefit", _RETIREE, yearly=True),
     Field("option", Type.TEXT, "option",
           "option, benefit option, payment option, retirement option, payment form, "
-          "benefit form, annuity form, option elected", _RETIREE),
+          "benefit form, annuity form, option elected", _RETIREE, compared=True),
     Field("survivor_percent", Type.PERCENT, "survivor percent",
           "beneficiary percent, continuation percent, js percent, j s percent, "
           "joint beneficiary percent, continuance percent", _RETIREE),
@@ -183,6 +186,7 @@ _CATALOGUE = (
 # fmt: on
 
 FIELDS = {entry.name: entry for entry in _CATALOGUE}
+COMPARED = tuple(entry.name for entry in _CATALOGUE if entry.compared)
 
 # Without these a kind cannot be valued. `age` stands in for a birth date.
 NEEDED: dict[Kind, tuple[str, ...]] = {
@@ -204,3 +208,8 @@ AT_STAKE: dict[Kind, str] = {
 
 def fields_of(kind: Kind) -> list[str]:
     return [entry.name for entry in _CATALOGUE if kind in entry.kinds]
+
+
+def with_sources(name: str) -> list[str]:
+    """A field, and any that it follows from."""
+    return ["age", "birth_date"] if name == "age" else [name]

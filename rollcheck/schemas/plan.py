@@ -63,17 +63,14 @@ Period = Annotated[
 ]
 Delimiter = Annotated[str, Key(min_length=1, max_length=1), BeforeValidator(_delimiter)]
 Severity = Literal["error", "warning"]
-Method = Literal[
-    "constant", "expression", "prior", "average", "entry-age", "split", "annualise",
-    "exclude", "merge", "move", "add",
-]  # fmt: skip
+Mistake = tuple[str, str]  # a key, then the problem and its remedy
 
 
-class Section(BaseModel):
+class PlanTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class About(Section):
+class About(PlanTable):
     name: Text
     valuation_date: Day
     prior: Text | None = None
@@ -82,18 +79,18 @@ class About(Section):
     cola: Share | None = None
 
 
-class Span(Section):
+class Span(PlanTable):
     start: Count
     width: Count
     decimals: Annotated[int, Key(ge=0, le=9)] = 0
 
 
-class Selection(Section):
+class Selection(PlanTable):
     column: Text
     values: Annotated[list[str], BeforeValidator(_listed)]
 
 
-class FileOptions(Section):
+class FileOptions(PlanTable):
     """How to read a file. All of it is optional, and otherwise detected."""
 
     key: Texts = []
@@ -123,7 +120,7 @@ class FileSpec(FileOptions):
     path: Annotated[Texts, Key(min_length=1)]
 
 
-class ExclusionMark(Section):
+class ExclusionMark(PlanTable):
     column: Text
     values: Annotated[list[str], BeforeValidator(_listed)] = []
 
@@ -145,17 +142,17 @@ class RuleSettings(BaseModel):
         return self.model_extra or {}
 
 
-class OwnRule(Section):
+class OwnRule(PlanTable):
     file: Annotated[list[Kind], BeforeValidator(_listed)] = []  # each kind that has its columns
     where: Text
     field: Text | None = None
     message: Text | None = None
 
 
-class Fill(Section):
+class Fill(PlanTable):
     name: Text
     file: Kind
-    method: Method
+    method: Text
     reason: Text
     field: Text | None = None
     value: bool | int | Decimal | date | str | None = None
@@ -169,13 +166,18 @@ class Fill(Section):
     to: Kind | None = None
     count: Count | None = None
 
+    @property
+    def selects(self) -> bool:
+        """Whether it says which records to take, rather than leaving that to its method."""
+        return bool(self.where or self.flagged)
 
-class Item(Section):
+
+class Item(PlanTable):
     label: Text
     amount: Decimal
 
 
-class Total(Section):
+class Total(PlanTable):
     name: Text
     measure: Text
     amount: Decimal | None = None
@@ -191,7 +193,7 @@ class Total(Section):
     column: Text | None = None
 
 
-class Gate(Section):
+class Gate(PlanTable):
     file: Kind
     field: Text | None = None
     max_missing: Share | None = None
@@ -199,7 +201,7 @@ class Gate(Section):
     max_excluded: Share | None = None
 
 
-class ColaFormula(Section):
+class ColaFormula(PlanTable):
     smoothed_return: Decimal
     hurdle: Decimal
     funded_ratio: Positive
@@ -208,13 +210,13 @@ class ColaFormula(Section):
     cap_when_overfunded: Share | None = None
 
 
-class ColaGroup(Section):
+class ColaGroup(PlanTable):
     name: Text
     where: Text
     rate: Share
 
 
-class Cola(Section):
+class Cola(PlanTable):
     rate: Share | None = None
     formula: ColaFormula | None = None
     groups: list[ColaGroup] = []
@@ -227,20 +229,20 @@ class Cola(Section):
     one_off: Share | None = None
 
 
-class Decrement(Section):
+class Decrement(PlanTable):
     cause: Literal["death", "retirement", "termination"]
     file: Kind = "active"
     rates: Annotated[dict[int, Share], Key(min_length=1)]
 
 
-class Load(Section):
+class Load(PlanTable):
     name: Text
     rate: Share
     applies_to: Text
     reason: Text
 
 
-class NetPosition(Section):
+class NetPosition(PlanTable):
     opening: Decimal
     contributions: Decimal
     income: Decimal
@@ -251,12 +253,12 @@ class NetPosition(Section):
     tolerance: Decimal = Decimal(0)
 
 
-class Deferral(Section):
+class Deferral(PlanTable):
     loss: Decimal
     weight: Share = Decimal(1)
 
 
-class SmoothedAssets(Section):
+class SmoothedAssets(PlanTable):
     market_value: Decimal
     unrecognised: list[Deferral]
     corridor: Share | None = None
@@ -264,7 +266,7 @@ class SmoothedAssets(Section):
     tolerance: Decimal = Decimal(5)
 
 
-class LiabilityRoll(Section):
+class LiabilityRoll(PlanTable):
     opening: Decimal
     service_cost: Decimal
     benefits: Decimal
@@ -274,18 +276,18 @@ class LiabilityRoll(Section):
     tolerance: Decimal = Decimal(1)
 
 
-class Proofs(Section):
+class Proofs(PlanTable):
     net_position: NetPosition | None = None
     smoothed_assets: SmoothedAssets | None = None
     liability: LiabilityRoll | None = None
 
 
-class AuditOptions(Section):
+class AuditOptions(PlanTable):
     tolerance: dict[str, Annotated[Decimal, Key(ge=0)]] = {}
     relative_tolerance: dict[str, Share] = {}
 
 
-class ReportOptions(Section):
+class ReportOptions(PlanTable):
     withhold_below: Annotated[int, Key(ge=0)] = 0
     workbook_rows: Count = 100_000
     employer_workbooks: bool = False
@@ -294,7 +296,7 @@ class ReportOptions(Section):
 EVENTS = ("deaths", "refunds", "terminations")
 
 
-class Plan(Section):
+class Plan(PlanTable):
     plan: About
     files: Annotated[dict[Kind, FileSpec], Key(min_length=1)]
     rules: dict[str, RuleSettings] = {}

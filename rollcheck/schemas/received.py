@@ -7,11 +7,8 @@ from functools import cached_property
 import polars as pl
 
 from rollcheck.schemas.fields import NEEDED, Kind
-
-# The line number among a file's own columns. Headers are trimmed, so none can have this name.
-LINE = " line"
-# Lines that gave no record, with the reason and their text.
-LINES = pl.Schema({"line": pl.Int64(), "reason": pl.String(), "text": pl.String()})
+from rollcheck.schemas.frames.lines import Cells, Lines, MissingItems
+from rollcheck.schemas.frames.records import Records
 
 
 @dataclass(frozen=True)
@@ -53,9 +50,9 @@ class Table:
 
     source: str
     headers: list[str]
-    cells: pl.DataFrame  # LINE, then one column for each header, named for it
-    skipped: pl.DataFrame  # LINES: titles, blanks, totals, footnotes
-    unreadable: pl.DataFrame  # LINES
+    cells: Cells
+    skipped: Lines  # titles, blanks, totals, footnotes
+    unreadable: Lines
     remarks: Remarks
     totals: list[TotalRow]
     from_workbook: bool = False
@@ -83,7 +80,7 @@ class Received:
     """One kind's records, from all its files."""
 
     kind: Kind
-    records: pl.DataFrame
+    records: Records
     sources: list[Source]
     present: frozenset[str]  # fields that have a column, or follow from one
     missing_columns: list[str]
@@ -97,8 +94,7 @@ class Received:
         return self.records.height + self.unreadable
 
     @cached_property
-    def missing_items(self) -> pl.DataFrame:
-        """By division: the records, and how many lack each needed field that has a column."""
+    def missing_items(self) -> MissingItems:
         columns = {name: "age" if name == "birth_date" else name for name in NEEDED[self.kind]}
         blanks = {n: pl.col(c).is_null().sum() for n, c in columns.items() if c in self.present}
         by_division = self.records.lazy().group_by("division").agg(records=pl.len(), **blanks)

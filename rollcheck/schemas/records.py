@@ -1,14 +1,4 @@
-"""The frame of records that passes from step to step.
-
-Beside its kind's fields, a frame has these columns:
-
-    row            a number that is unique in the run; frames are sorted by it
-    source, line   where a person finds the record; null for an assumed record
-    own_id         whether member_id came from an id column, rather than a key or an SSN
-    fingerprint    equal for identical rows
-    raw_<header>   each column that maps to no field
-    fault_<field>  why a cell gave no value, with its text in cell_<field>; only where there are any
-"""
+"""Expressions and small operations on frames of records."""
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
@@ -16,9 +6,9 @@ from enum import StrEnum
 import polars as pl
 
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.records import Census, Records, ValuationFile
 
-Census = dict[Kind, pl.DataFrame]
-ROW = pl.Int64()
 # Sorts by `file`: the kinds in their usual order, then lists such as deaths.
 KIND_ORDER = pl.col("file").replace_strict({k: n for n, k in enumerate(KINDS)}, default=len(KINDS))
 
@@ -38,22 +28,22 @@ class Fault(StrEnum):
     PERIOD = "is an hourly or daily rate"
 
 
-def fault_of(records: pl.DataFrame, field: str) -> pl.Expr:
+def fault_of(records: AnyFrame, field: str) -> pl.Expr:
     return column_or_null(records, f"fault_{field}")
 
 
-def column_or_null(frame: pl.DataFrame, name: str) -> pl.Expr:
+def column_or_null(frame: AnyFrame, name: str) -> pl.Expr:
     if name in frame.columns:
         return pl.col(name)
     field = FIELDS.get(name.removeprefix("prior_"))
     return pl.lit(None, field.dtype if field else pl.String).alias(name)
 
 
-def with_all_fields(frame: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+def with_all_fields(frame: AnyFrame, kind: Kind) -> AnyFrame:
     return frame.with_columns(column_or_null(frame, name) for name in fields_of(kind))
 
 
-def stack(census: Census, columns: Sequence[str]) -> pl.DataFrame:
+def stack(census: Census, columns: Sequence[str]) -> AnyFrame:
     """All kinds in one frame, with the kind in `file`."""
     return pl.concat(
         census[kind].select(
@@ -77,7 +67,7 @@ def repeated(values: pl.Series) -> pl.Series:
     return pl.repeat(False, values.len(), eager=True).scatter(confirmed, True)
 
 
-def gather(frames: Iterable[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
+def concat_as(frames: Iterable[AnyFrame], schema: pl.Schema) -> AnyFrame:
     """Concatenate into exactly this schema; columns that a frame lacks are null."""
     fitted = [
         frame.with_columns(
@@ -88,24 +78,6 @@ def gather(frames: Iterable[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
         if frame.height
     ]
     return pl.concat(fitted) if fitted else schema.to_frame()
-
-
-def is_dependant(records: pl.DataFrame) -> pl.Expr:
-    """Paid on someone else's service."""
-    payee_type = column_or_null(records, "payee_type")
-    return payee_type.is_in(["beneficiary", "alternate_payee"]).fill_null(False)
-
-
-def role(records: pl.DataFrame) -> pl.Expr:
-    """Tells apart the people who may share one id: the member, a survivor, an alternate payee."""
-    payee_type = column_or_null(records, "payee_type")
-    return pl.when(is_dependant(records)).then(payee_type).otherwise(pl.lit("member")).alias("role")
-
-
-def identifying_ssn() -> pl.Expr:
-    """The SSN, unless it is masked or is a filler that many people are given."""
-    ssn = pl.col("ssn")
-    return pl.when(~ssn.str.starts_with("*") & ~ssn.is_in(["000000000", "999999999"])).then(ssn)
 
 
 def shown(field: str, value: pl.Expr | None = None) -> pl.Expr:
@@ -119,7 +91,7 @@ def hide_ssns(text: pl.Expr) -> pl.Expr:
     return text.str.replace_all(r"\b\d{3}[- ]?\d{2}[- ]?(\d{4})\b", "***-**-$1")
 
 
-def canonical(records: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+def canonical(records: Records, kind: Kind) -> ValuationFile:
     """The columns of a valuation file."""
     extras = ["source"] if records["source"].drop_nulls().n_unique() > 1 else []
     return records.select("line", *fields_of(kind), *extras).with_columns(ssn=shown("ssn"))

@@ -6,8 +6,9 @@ from decimal import Decimal
 import polars as pl
 
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.measures import MEASURES, Measure, Measures
-from rollcheck.schemas.records import Census, stack
+from rollcheck.schemas.records import stack
 from rollcheck.sql.engine import query
 
 Present = Mapping[Kind, Set[str]]
@@ -25,7 +26,7 @@ def applicable(present: Present) -> list[Measure]:
 
 def measure(census: Census, present: Present) -> Measures:
     members = stack(census, MEASURED).with_columns(segment=0)
-    return _by_segment(members, present).get(0, nobody(present))
+    return _by_segment(members, present).get(0, zero_measures(present))
 
 
 def measure_by(census: Census, present: Present, field: str) -> dict[str | None, Measures]:
@@ -36,7 +37,7 @@ def measure_by(census: Census, present: Present, field: str) -> dict[str | None,
     }
 
 
-def nobody(present: Present) -> Measures:
+def zero_measures(present: Present) -> Measures:
     return {measure.name: Decimal(0) for measure in applicable(present) if measure.additive}
 
 
@@ -44,5 +45,5 @@ def _by_segment(members: pl.DataFrame, present: Present) -> dict[object, Measure
     names = [measure.name for measure in applicable(present)]
     return {
         row["segment"]: {name: Decimal(str(row[name])) for name in names if row[name] is not None}
-        for row in query("measures", members=members).iter_rows(named=True)
+        for row in query("frames/measures", members=members).iter_rows(named=True)
     }

@@ -8,6 +8,8 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
+
 Connection = duckdb.DuckDBPyConnection
 
 _OFFLINE = {
@@ -62,11 +64,11 @@ def run_named(connection: Connection, name: str, arguments: Mapping[str, object]
     return result
 
 
-def query(name: str, /, **arguments: object) -> pl.DataFrame:
+def query(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
     with sandbox() as connection:
         return run_named(connection, name, arguments)
 
 
 def sha256(texts: pl.Series) -> pl.Series:
     """Hex digests. Unlike polars' own hash, they are the same in every version."""
-    return query("sha256", texts=texts.to_frame("text")).to_series()
+    return query("frames/sha256", texts=texts.to_frame("text")).to_series()

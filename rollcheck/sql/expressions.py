@@ -13,6 +13,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError, suggest
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.frames.records import Records, prior_valued
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import register, sandbox
 
@@ -34,10 +35,15 @@ class ExpressionError(RollcheckError):
     """The message lacks the place, which only the caller knows."""
 
 
-def visible_columns(kind: Kind, records: pl.DataFrame | None = None) -> list[str]:
+def visible_columns(kind: Kind, records: Records | None = None) -> list[str]:
     """What a plan's SQL may name. Unmapped columns are known only once the file is read."""
     raw = [] if records is None else [c for c in records.columns if c.startswith("raw_")]
-    return [*fields_of(kind), *raw, "prior_file", *(f"prior_{name}" for name in FIELDS)]
+    return [*fields_of(kind), *raw, *map(prior_valued, ("file", *FIELDS))]
+
+
+def prior_columns(names: Iterable[str]) -> list[str]:
+    """Those that must be fetched from last year."""
+    return [name for name in dict.fromkeys(names) if name.startswith(prior_valued(""))]
 
 
 def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
@@ -55,7 +61,7 @@ def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
 
 
 def evaluate(
-    sql: str, rows: pl.DataFrame, valuation_date: date, *, condition: bool = False
+    sql: str, rows: Records, valuation_date: date, *, condition: bool = False
 ) -> Evaluated:
     """Evaluate an expression on every row, in order."""
     visible = rows.select(
@@ -83,7 +89,7 @@ def evaluate(
     return Evaluated(values, int(result["failed"].sum()))
 
 
-def selects(sql: str, rows: pl.DataFrame, valuation_date: date) -> pl.Series:
+def selects(sql: str, rows: Records, valuation_date: date) -> pl.Series:
     """Where a condition is true; an unknown answer selects nothing."""
     return evaluate(sql, rows, valuation_date, condition=True).values.fill_null(False)
 

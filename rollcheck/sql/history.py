@@ -9,10 +9,12 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.schemas.exceptions import DECISIONS
 from rollcheck.schemas.fields import KINDS, Kind, fields_of
+from rollcheck.schemas.frames.columns import QueryResult
+from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
+from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import Census, among, gather
+from rollcheck.schemas.records import among, concat_as
 from rollcheck.sql.warehouse import Warehouse, reading
 
 StoredRun = dict[str, Any]  # a row of the `runs` table
@@ -37,10 +39,10 @@ def of_plans(plans: Sequence[Plan], warehouse: Path) -> pl.Expr:
     )
 
 
-def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> pl.DataFrame:
+def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> QueryResult:
     """The runs of one plan and valuation date, oldest first."""
     warehouse = warehouse or plan.warehouse
-    runs = store.query("runs").filter(
+    runs = store.query("history/runs").filter(
         of_plans([plan], warehouse), valuation_date=plan.valuation_date
     )
     same_file = runs.filter(plan_file=plan_file(plan, warehouse))
@@ -56,7 +58,7 @@ def latest_run(store: Warehouse, plan: Plan) -> StoredRun:
 
 def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
     """The stored runs that this one was compared with, the latest year first."""
-    by_fingerprint = {each["fingerprint"]: each for each in store.query("runs").to_dicts()}
+    by_fingerprint = {each["fingerprint"]: each for each in store.query("history/runs").to_dicts()}
     found = []
     while earlier := by_fingerprint.get(run["prior_fingerprint"]):
         found.append(run := earlier)
@@ -65,9 +67,9 @@ def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
 
 def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     """A run's records after corrections, with those a steward `excluded`; and as valued."""
-    exclusions = store.query("stored_exclusions", run_id=run["run_id"])
+    exclusions = store.query("history/stored_exclusions", run_id=run["run_id"])
     stages = {
-        kind: store.query("stored_records", run_id=run["run_id"], file=kind).select(
+        kind: store.query("history/stored_records", run_id=run["run_id"], file=kind).select(
             "stage", "row", "own_id", *fields_of(kind)
         )
         for kind in KINDS
@@ -95,18 +97,18 @@ def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     return corrected, valued
 
 
-def decision_log(chain: Sequence[Plan]) -> pl.DataFrame:
+def decision_log(chain: Sequence[Plan]) -> Decisions:
     """Every decision on a plan and its earlier years, from whichever warehouses they use."""
     logs = []
     for path in dict.fromkeys(plan.warehouse for plan in chain):
         if path.exists():
             with reading(path) as store:
                 logs.append(decisions_in(store, chain, path))
-    return gather(logs, DECISIONS).unique("decision_id").sort("decided_at", "decision_id")
+    return concat_as(logs, DECISIONS).unique("decision_id").sort("decided_at", "decision_id")
 
 
-def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> pl.DataFrame:
+def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisions:
     # A later year's decision does not reach back, or last year's valuation would keep changing.
-    return store.query("decisions").filter(
+    return store.query("history/decisions").filter(
         of_plans(chain, path), pl.col("valuation_date") <= chain[0].valuation_date
     )

@@ -14,9 +14,9 @@ from importlib.resources import files
 from pathlib import Path
 
 import duckdb
-import polars as pl
 
 from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql.engine import Connection, connect, register, run_named
 
 LOCK_WAIT_SECONDS = 120.0
@@ -36,10 +36,10 @@ class Warehouse:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def query(self, name: str, /, **arguments: object) -> pl.DataFrame:
+    def query(self, name: str, /, **arguments: AnyFrame | object) -> QueryResult:
         return run_named(self._connection, name, arguments)
 
-    def append(self, table: str, rows: pl.DataFrame, /, **constants: object) -> None:
+    def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:
         """Insert by column name. `constants` are columns with one value for all the rows."""
         filled = rows.select(c.name for c in rows.iter_columns() if c.null_count() < rows.height)
         if filled.width:
@@ -131,6 +131,8 @@ def _migrate(connection: Connection, version: int) -> None:
     for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
         connection.execute(script)
         connection.execute("INSERT INTO format VALUES (?)", [number])
+    if version < len(MIGRATIONS):
+        connection.execute((files("rollcheck.sql") / "views.sql").read_text(encoding="utf-8"))
 
 
 def _create(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Test, Verdicts, one_decimal, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, one_decimal, rule
 from rollcheck.schemas.fields import FIELDS, Type, fields_of
 from rollcheck.schemas.records import among
 
@@ -10,7 +10,7 @@ _SMALLEST_GROUP = 30
 
 
 @rule("negative-value", "error")
-def negative_value(c: Context) -> Verdicts:
+def negative_value(c: Context) -> Checks:
     """Negative pay, service, benefit or balance.
 
     It gives a negative liability, which hides as much of someone else's.
@@ -27,7 +27,7 @@ def negative_value(c: Context) -> Verdicts:
 
 
 @rule("pay-too-low", "warning", kinds=("active",), needs=("annual_pay",))
-def pay_too_low(c: Context, *, below: float = 100) -> Verdicts:
+def pay_too_low(c: Context, *, below: float = 100) -> Checks:
     """Active pay under 100.
 
     A member with token pay has usually left, and is valued with next to no benefit.
@@ -38,7 +38,7 @@ def pay_too_low(c: Context, *, below: float = 100) -> Verdicts:
 
 
 @rule("pay-too-high", "warning", kinds=("active",), needs=("annual_pay",))
-def pay_too_high(c: Context, *, above: float = 1_000_000) -> Verdicts:
+def pay_too_high(c: Context, *, above: float = 1_000_000) -> Checks:
     """Active pay over 1,000,000.
 
     One slip of the decimal point can move a small plan's liability.
@@ -49,7 +49,7 @@ def pay_too_high(c: Context, *, above: float = 1_000_000) -> Verdicts:
 
 
 @rule("benefit-out-of-range", "warning", kinds=("retiree",), needs=("annual_benefit",))
-def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Verdicts:
+def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Checks:
     """A yearly benefit of 0, or over 500,000.
 
     A payee's liability is in proportion to the benefit.
@@ -62,7 +62,7 @@ def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Verdicts:
 
 
 @rule("survivor-missing", "warning", kinds=("retiree",), needs=("survivor_percent",))
-def survivor_missing(c: Context) -> Verdicts:
+def survivor_missing(c: Context) -> Checks:
     """A survivor percent above 0 with no beneficiary birth date.
 
     The survivor's annuity cannot be valued, and may be left out.
@@ -78,7 +78,7 @@ def survivor_missing(c: Context) -> Verdicts:
 
 
 @rule("pay-outlier", "warning", kinds=("active",), needs=("annual_pay",), once=True)
-def pay_outlier(c: Context, *, times: float = 6) -> Verdicts:
+def pay_outlier(c: Context, *, times: float = 6) -> Checks:
     """Pay over 6 times its employer's median or under a sixth of it, and far outside the
     employer's usual range. Part-time staff and those hired in the year are not held to be low.
 
@@ -92,7 +92,7 @@ def pay_outlier(c: Context, *, times: float = 6) -> Verdicts:
 
 
 @rule("benefit-outlier", "warning", kinds=("retiree",), needs=("annual_benefit",), once=True)
-def benefit_outlier(c: Context, *, times: float = 8) -> Verdicts:
+def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     """A benefit over 8 times the median for its payee type or under an eighth of it, and far
     outside the usual range. Those with under ten years' service are not held to be low.
 
@@ -113,6 +113,7 @@ def _outlier(
     amounts = amounts.filter(amount.is_between(*span))
     if amounts.height < _SMALLEST_GROUP:
         raise CannotRunError(f"it needs at least {_SMALLEST_GROUP} amounts")
+    # An outlier is far from the median, and also well beyond the usual range.
     limits = {
         "low": pl.min_horizontal(amount.median() / times, amount.quantile(0.05) / 3),
         "high": pl.max_horizontal(amount.median() * times, amount.quantile(0.95) * 3),
@@ -141,7 +142,7 @@ def contribution_rate(
     rate: float | None = None,
     by_tier: dict[str, float] | None = None,
     tolerance: float = 0.2,
-) -> Verdicts:
+) -> Checks:
     """Contributions more than a fifth away from the plan's `rate` (or `by_tier` rate) times pay.
     Those hired in the year are not checked.
 

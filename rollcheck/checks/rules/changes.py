@@ -4,33 +4,34 @@ import polars as pl
 
 from rollcheck.checks.rule import (
     CannotRunError,
+    Checks,
     Context,
     Listing,
     Test,
-    Verdicts,
     one_decimal,
     rule,
 )
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
-from rollcheck.schemas.records import is_dependant
+from rollcheck.schemas.frames.records import prior_corrected
+from rollcheck.schemas.people import is_dependant
 
 
 def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
     """Judge only those who were in the same kind last year."""
-    return pl.when(pl.col("last_file") == c.kind).then(fails)
+    return pl.when(pl.col(prior_corrected("file")) == c.kind).then(fails)
 
 
 def _was(field: str, what: str) -> pl.Expr:
-    return pl.format(f"{what}; last year it was {{}}.", f"last_{field}")
+    return pl.format(f"{what}; last year it was {{}}.", prior_corrected(field))
 
 
 def _growth(field: str) -> pl.Expr:
-    now, last = (pl.col(name).cast(pl.Float64) for name in (field, f"last_{field}"))
+    now, last = (pl.col(name).cast(pl.Float64) for name in (field, prior_corrected(field)))
     return pl.when(last > 0).then((now / last - 1).round(9))
 
 
 @rule("static-field-changed", "warning", two_year=True)
-def static_field_changed(c: Context) -> Verdicts:
+def static_field_changed(c: Context) -> Checks:
     """A birth date, sex, retirement date or option that differs from last year's, or a continuing
     active's hire date.
 
@@ -39,14 +40,14 @@ def static_field_changed(c: Context) -> Verdicts:
     Find out which is right. Accept a correction that the system made on purpose.
     """
     for field in ("birth_date", "sex", "hire_date", "retirement_date", "option"):
-        changed = pl.col(field) != pl.col(f"last_{field}")
+        changed = pl.col(field) != pl.col(prior_corrected(field))
         if field != "hire_date" or c.kind == "active":
             fails = continuing(c, changed) if field == "hire_date" else changed
             yield Test(field, fails, _was(field, f"The {FIELDS[field].label} has changed"))
 
 
 @rule("service-step", "warning", kinds=("active",), needs=("service",), two_year=True)
-def service_step(c: Context, *, above: float = 0.25) -> Verdicts:
+def service_step(c: Context, *, above: float = 0.25) -> Checks:
     """A continuing active's service fell, stood still, or rose by over 0.25 more than the time
     elapsed.
 
@@ -54,14 +55,16 @@ def service_step(c: Context, *, above: float = 0.25) -> Verdicts:
 
     Ask about leave, purchases and transfers.
     """
-    step = (pl.col("service") - pl.col("last_service")).round(6)
+    step = (pl.col("service") - pl.col(prior_corrected("service"))).round(6)
     fails = (step <= 0) | (step > round(c.year.elapsed + above, 6))
-    message = pl.format("Service changed by {} years from last year's {}.", step, "last_service")
+    message = pl.format(
+        "Service changed by {} years from last year's {}.", step, prior_corrected("service")
+    )
     yield Test("service", continuing(c, fails), message)
 
 
 @rule("pay-jump", "warning", kinds=("active",), needs=("annual_pay",), two_year=True)
-def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Verdicts:
+def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
     """A continuing active's pay rose over 50% or fell over 30%.
 
     The projected benefit moves in step with pay.
@@ -70,13 +73,15 @@ def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Verdicts:
     """
     growth = _growth("annual_pay")
     message = pl.format(
-        "Pay changed by {}% from last year's {}.", one_decimal(growth * 100), "last_annual_pay"
+        "Pay changed by {}% from last year's {}.",
+        one_decimal(growth * 100),
+        prior_corrected("annual_pay"),
     )
     yield Test("annual_pay", continuing(c, (growth > rise) | (growth < -fall)), message)
 
 
 @rule("benefit-change", "warning", kinds=("retiree",), needs=("annual_benefit",), two_year=True)
-def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Verdicts:
+def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Checks:
     """A continuing payee's benefit is over $1 a month away from last year's with the COLA. With
     no COLA stated, it fell or rose over 10%.
 
@@ -85,7 +90,7 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Verd
     Check the COLA's terms, and ask about pop-ups, levelling options and recalculations.
     """
     if c.plan.cola_terms is None:
-        fell = pl.col("annual_benefit") < pl.col("last_annual_benefit")
+        fell = pl.col("annual_benefit") < pl.col(prior_corrected("annual_benefit"))
         fails = pl.max_horizontal(fell, _growth("annual_benefit") > rise)
         message = _was("annual_benefit", f"The benefit fell or rose over {rise:.0%}")
     else:
@@ -101,7 +106,7 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Verd
 
 
 @rule("balance-fell", "warning", kinds=("active",), needs=("contribution_balance",), two_year=True)
-def balance_fell(c: Context) -> Verdicts:
+def balance_fell(c: Context) -> Checks:
     """A continuing active's contribution balance fell.
 
     The member may have taken a refund, and given up the service that is still being valued.
@@ -109,12 +114,12 @@ def balance_fell(c: Context) -> Verdicts:
     Ask about refunds and corrections to the account.
     """
     field = "contribution_balance"
-    fell = pl.col(field) < pl.col(f"last_{field}")
+    fell = pl.col(field) < pl.col(prior_corrected(field))
     yield Test(field, continuing(c, fell), _was(field, "The contribution balance fell"))
 
 
 @rule("vanished", "warning", across=True, two_year=True)
-def vanished(c: Context) -> Verdicts:
+def vanished(c: Context) -> Checks:
     """In last year's files and in none of this year's, with no death, refund or termination to
     explain it.
 
@@ -122,9 +127,9 @@ def vanished(c: Context) -> Verdicts:
 
     Ask what became of the member. List the year's exits in `[deaths]` and `[refunds]`.
     """
-    if c.kind not in c.year.last or c.kind not in c.plan.files:
+    if c.kind not in c.year.prior_corrected or c.kind not in c.plan.files:
         raise CannotRunError("one of the years has no file of this kind")
-    last = c.year.last[c.kind]
+    last = c.year.prior_corrected[c.kind]
     unexplained = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null(), file=c.kind)
     people = last.join(unexplained.sort("row").unique("person", keep="first"), on="row", how="semi")
     yield Listing(
@@ -132,7 +137,7 @@ def vanished(c: Context) -> Verdicts:
             "member_id",
             "employer",
             "division",
-            row=-1 - pl.col("row"),
+            prior_row="row",
             at_stake=pl.col(AT_STAKE[c.kind]).abs(),
             message=pl.lit(f"In last year's {c.kind} file, and in none of this year's."),
             subject="member_id",
@@ -142,7 +147,7 @@ def vanished(c: Context) -> Verdicts:
 
 
 @rule("new-with-history", "warning", kinds=("active", "retiree"), across=True, two_year=True)
-def new_with_history(c: Context, *, above: float = 3) -> Verdicts:
+def new_with_history(c: Context, *, above: float = 3) -> Checks:
     """Never seen before, yet a retiree (not a beneficiary), or an active with over 3 years of
     service.
 
@@ -150,7 +155,7 @@ def new_with_history(c: Context, *, above: float = 3) -> Verdicts:
 
     Ask about transfers, rehires and changed ids.
     """
-    if c.kind not in c.year.last:
+    if c.kind not in c.year.prior_corrected:
         raise CannotRunError("last year has no file of this kind")
     new = pl.when(pl.col("member_id").is_not_null()).then(~pl.col("seen_before"))
     if c.kind == "retiree":
@@ -162,14 +167,14 @@ def new_with_history(c: Context, *, above: float = 3) -> Verdicts:
 
 
 @rule("left-pay-status", "warning", kinds=("active", "inactive"), across=True, two_year=True)
-def left_pay_status(c: Context) -> Verdicts:
+def left_pay_status(c: Context) -> Checks:
     """In pay last year; now active or inactive, and not in pay.
 
     A pension that is still being paid may be valued as one that has not begun.
 
     Ask whether the benefit was suspended. If not, `move` the record back.
     """
-    if "retiree" not in c.year.last or "retiree" not in c.plan.files:
+    if "retiree" not in c.year.prior_corrected or "retiree" not in c.plan.files:
         raise CannotRunError("one of the years has no retiree file")
     was_in_pay = c.year.departures.filter(file="retiree")["person"]
     people = c.year.people
@@ -182,16 +187,18 @@ def left_pay_status(c: Context) -> Verdicts:
 
 
 @rule("id-changed", "warning", needs=("member_id",), two_year=True)
-def id_changed(c: Context) -> Verdicts:
+def id_changed(c: Context) -> Checks:
     """The same person under a new id, who then counts as neither vanished nor new.
 
     Unnoticed, it looks like an exit and an entrant, and the member's history is lost.
 
     Confirm that they are one person.
     """
-    both_ids = pl.col("own_id") & pl.col("last_own_id")
+    both_ids = pl.col("own_id") & pl.col(prior_corrected("own_id"))
     yield Test(
         "member_id",
-        pl.when(both_ids).then(pl.col("member_id") != pl.col("last_member_id")),
-        pl.format("Last year the id was {}; matched by {}.", "last_member_id", "matched_by"),
+        pl.when(both_ids).then(pl.col("member_id") != pl.col(prior_corrected("member_id"))),
+        pl.format(
+            "Last year the id was {}; matched by {}.", prior_corrected("member_id"), "matched_by"
+        ),
     )

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, rule
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.received import Finding
 
@@ -26,7 +26,7 @@ def finding(c: Context, field: str, value: str, message: str, members: pl.DataFr
 
 
 @rule("shared-date", "warning", once=True)
-def shared_date(c: Context, *, members: int = 10, times: float = 5) -> Verdicts:
+def shared_date(c: Context, *, members: int = 10, times: float = 5) -> Checks:
     """One birth date shared by at least 10 members, and by 5 times as many as the tenth commonest
     date. A hire date needs twice both, since people are hired in classes.
 
@@ -39,16 +39,17 @@ def shared_date(c: Context, *, members: int = 10, times: float = 5) -> Verdicts:
         raise CannotRunError("there is no birth date or hire date")
     for field in fields:
         counts = c.records[field].drop_nulls().value_counts().sort("count", descending=True)
-        if counts.height < 20:
+        if counts.height < 20:  # too few dates to tell what is usual
             continue
-        least = max(members, counts["count"][9] * times) * (2 if field == "hire_date" else 1)
+        tenth_commonest = counts["count"][9]
+        least = max(members, tenth_commonest * times) * (2 if field == "hire_date" else 1)
         for day, count in counts.filter(pl.col("count") >= least).sort(field).iter_rows():
             message = f"{count:,} members share this {FIELDS[field].label}; it may be a default."
             yield finding(c, field, str(day), message, c.records.filter(pl.col(field) == day))
 
 
 @rule("columns-swapped", "warning", once=True)
-def columns_swapped(c: Context, *, share: float = 0.8) -> Verdicts:
+def columns_swapped(c: Context, *, share: float = 0.8) -> Checks:
     """Two columns that are the wrong way round in most rows, such as birth date and hire date.
 
     Every record is then wrong, and the exceptions on single rows are only symptoms.

@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import polars as pl
 
-from rollcheck.checks.rule import Context, Test, Verdicts, one_decimal, rule
+from rollcheck.checks.rule import Checks, Context, Test, one_decimal, rule
 from rollcheck.schemas.ages import DAYS_PER_YEAR, years_between, years_since
 from rollcheck.schemas.fields import FIELDS
-from rollcheck.schemas.records import is_dependant
+from rollcheck.schemas.people import is_dependant
 
 
 @rule("age-out-of-range", "error", needs=("age",))
@@ -19,7 +19,7 @@ def age_out_of_range(
     retiree_below: float = 30,
     disabled_below: float = 18,
     payee_above: float = 115,
-) -> Verdicts:
+) -> Checks:
     """An active or inactive member under 14 or over 100; a retiree under 30 (if disabled, under
     18); any payee over 115 or not yet born.
 
@@ -46,7 +46,7 @@ def age_out_of_range(
 
 
 @rule("hired-too-young", "error", needs=("hire_date", "age"))
-def hired_too_young(c: Context, *, below: float = 14) -> Verdicts:
+def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     """A member hired under 14.
 
     The entry age sets the normal cost, and one of the two dates is wrong.
@@ -69,7 +69,7 @@ def hired_too_young(c: Context, *, below: float = 14) -> Verdicts:
 
 
 @rule("dates-out-of-order", "error", needs=("hire_date",))
-def dates_out_of_order(c: Context) -> Verdicts:
+def dates_out_of_order(c: Context) -> Checks:
     """A termination, retirement or death before the hire date.
 
     Service and eligibility follow from these dates.
@@ -85,7 +85,7 @@ def dates_out_of_order(c: Context) -> Verdicts:
 
 
 @rule("date-after-valuation", "error")
-def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Verdicts:
+def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
     """A hire after the valuation date, or a retirement over 31 days after it.
 
     The file may have been drawn too late, and count people in a status they did not yet have.
@@ -105,7 +105,7 @@ def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Verdicts:
 
 
 @rule("service-too-long", "warning", needs=("service",))
-def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) -> Verdicts:
+def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) -> Checks:
     """Service more than 5 years above the time since hire, or above the age less 14.
 
     The benefit is in proportion to service.
@@ -124,7 +124,7 @@ def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) 
 
 
 @rule("paid-past-end", "warning", kinds=("retiree",), needs=("benefit_end_date",))
-def paid_past_end(c: Context) -> Verdicts:
+def paid_past_end(c: Context) -> Checks:
     """A payee whose benefit ended before the valuation date.
 
     The benefit may be valued for life, and may still be being paid.
@@ -136,7 +136,7 @@ def paid_past_end(c: Context) -> Verdicts:
 
 
 @rule("dead-but-carried", "error")
-def dead_but_carried(c: Context) -> Verdicts:
+def dead_but_carried(c: Context) -> Checks:
     """A death on or before the valuation date, in the record or in the plan's `[deaths]` file.
 
     The dead are valued as if alive, and their pensions may still be going out.

@@ -6,20 +6,21 @@ from decimal import Decimal
 import polars as pl
 
 from rollcheck.checks.experience import experience
-from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, rule
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, GROUPS
+from rollcheck.schemas.people import identifying_ssn
 from rollcheck.schemas.received import Finding
-from rollcheck.schemas.records import among, identifying_ssn
+from rollcheck.schemas.records import among
 
 _BY_CHANCE = 1e-6
 
 
 def _last_year(c: Context) -> pl.DataFrame:
     """Last year's records of this kind; `lost` marks those who left with no explanation."""
-    if c.kind not in c.year.last or c.kind not in c.plan.files:
+    if c.kind not in c.year.prior_corrected or c.kind not in c.plan.files:
         raise CannotRunError("one of the years has no file of this kind")
     lost = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null())["row"]
-    return c.year.last[c.kind].select(
+    return c.year.prior_corrected[c.kind].select(
         "row", "member_id", "own_id", "ssn", *GROUPS, AT_STAKE[c.kind], lost=among(lost)
     )
 
@@ -31,14 +32,15 @@ def _lost_finding(c: Context, field: str, value: str, message: str, lost: pl.Dat
 def _gone_groups(last: pl.DataFrame, members: int) -> Iterator[tuple[str, str, pl.DataFrame]]:
     for field in GROUPS:
         groups = last.drop_nulls(field).group_by(field).agg(pl.len(), pl.col("lost").sum())
-        gone = groups.filter(pl.col("lost") >= pl.max_horizontal(members, pl.col("len") * 0.9))
+        nearly_all = pl.col("len") * 0.9
+        gone = groups.filter(pl.col("lost") >= pl.max_horizontal(members, nearly_all))
         for value in gone[field].sort():
             yield field, value, last.filter("lost", pl.col(field) == value)
         last = last.filter(~among(gone[field], field).fill_null(False))
 
 
 @rule("group-gone", "warning", once=True, two_year=True)
-def group_gone(c: Context, *, members: int = 10) -> Verdicts:
+def group_gone(c: Context, *, members: int = 10) -> Checks:
     """An employer or division with at least 10 members, nine in ten of whom have vanished.
 
     Its report probably never reached the extract.
@@ -51,7 +53,7 @@ def group_gone(c: Context, *, members: int = 10) -> Verdicts:
 
 
 @rule("range-gone", "warning", once=True, two_year=True)
-def range_gone(c: Context, *, members: int = 15) -> Verdicts:
+def range_gone(c: Context, *, members: int = 15) -> Checks:
     """A run of at least 15 consecutive ids or SSNs that have all vanished, in the whole file or in
     one division or employer, and too long to be chance.
 
@@ -123,7 +125,7 @@ def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
 
 
 @rule("unexpected-experience", "warning", once=True, two_year=True)
-def unexpected_experience(c: Context, *, below: float = 0.6, above: float = 2) -> Verdicts:
+def unexpected_experience(c: Context, *, below: float = 0.6, above: float = 2) -> Checks:
     """Deaths, retirements or terminations under 0.6 or over 2 times what the plan's
     `[[decrements]]` expect, and more than three standard deviations away.
 

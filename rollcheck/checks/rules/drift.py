@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Verdicts, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, rule
 from rollcheck.checks.rules.columns import finding
-from rollcheck.schemas.comparison import COMPARED
-from rollcheck.schemas.fields import FIELDS, GROUPS
+from rollcheck.schemas.fields import COMPARED, FIELDS, GROUPS
+from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
@@ -20,7 +20,7 @@ def _widespread(
     Gives the field, the place, those members, and how many were judged. A fault that is common
     everywhere is reported once, and not for each group.
     """
-    continuing = c.records.lazy().filter(last_file=c.kind)
+    continuing = c.records.lazy().filter(pl.col(prior_corrected("file")) == c.kind)
     tallies = (
         continuing.select(*GROUPS, **{f"?{name}": test for name, (test, _) in symptoms.items()})
         .group_by(GROUPS)
@@ -39,7 +39,8 @@ def _places(counts: pl.DataFrame, share: float, members: int) -> list[tuple[str,
     for field in GROUPS:
         groups = counts.drop_nulls(field).group_by(field).agg(totals).filter(common).sort(field)
         rest = counts.filter(~among(groups[field], field).fill_null(False)).select(totals)
-        if groups.height and rest["hit"][0] < rest["judged"][0] * share / 2:
+        rare_elsewhere = rest["hit"][0] < rest["judged"][0] * share / 2
+        if groups.height and rare_elsewhere:
             return [(f"{field} {v}", pl.col(field) == v, n) for v, _, n in groups.iter_rows()]
     whole = counts.select(totals).filter(common)
     return [("the whole file", pl.lit(True), judged) for judged in whole["judged"]]
@@ -53,14 +54,14 @@ def _describe(field: str, symptom: str, members: pl.DataFrame, size: int, place:
 
 
 def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
-    last = c.year.last_present.get(c.kind, set())
+    last = c.year.prior_present.get(c.kind, set())
     if both := [field for field in fields if field in c.present and field in last]:
         return both
     raise CannotRunError("the two years have no such field in common")
 
 
 @rule("field-stood-still", "warning", kinds=("active",), once=True, two_year=True)
-def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> Verdicts:
+def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> Checks:
     """Service unchanged for a quarter or more of a group's continuing actives; or pay or balances
     unchanged for a whole group while most members' moved.
 
@@ -68,20 +69,24 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
 
     Ask for the file again, or roll it forward with a fill such as `prior_service + 1`.
     """
-    fields = ("service", "eligibility_service", "annual_pay", "contribution_balance")
+    always_grow = ("service", "eligibility_service")
+    fields = (*always_grow, "annual_pay", "contribution_balance")
     symptoms = {
-        name: (pl.col(name) == pl.col(f"last_{name}"), share if name in fields[:2] else 0.95)
+        name: (
+            pl.col(name) == pl.col(prior_corrected(name)),
+            share if name in always_grow else 0.95,
+        )
         for name in _in_both_years(c, fields)
     }
     for field, place, still, size in _widespread(c, symptoms, members):
         # A pay freeze for most of a plan is no fault.
-        if field in fields[:2] or c.records.select(symptoms[field][0].mean()).item() < 0.5:
+        if field in always_grow or c.records.select(symptoms[field][0].mean()).item() < 0.5:
             message = f"{_describe(field, 'stood still', still, size, place)}."
             yield finding(c, field, place, message, still)
 
 
 @rule("field-went-blank", "warning", once=True, two_year=True)
-def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> Verdicts:
+def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> Checks:
     """A field that a quarter or more of a group's continuing members had last year and now lack.
 
     The extract has changed, and whatever depends on the field is valued on assumptions.
@@ -89,9 +94,12 @@ def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> V
     Ask for the file again, or carry the values forward with a `prior` fill.
     """
     symptoms = {
-        name: (pl.when(pl.col(f"last_{name}").is_not_null()).then(pl.col(name).is_null()), share)
+        name: (
+            pl.when(pl.col(prior_corrected(name)).is_not_null()).then(pl.col(name).is_null()),
+            share,
+        )
         for name in COMPARED
-        if name in c.year.last_present.get(c.kind, set()) and c.records[name].has_nulls()
+        if name in c.year.prior_present.get(c.kind, set()) and c.records[name].has_nulls()
     }
     for field, place, blank, size in _widespread(c, symptoms, members) if symptoms else ():
         message = f"{_describe(field, 'went blank', blank, size, place)}."
@@ -99,7 +107,7 @@ def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> V
 
 
 @rule("column-shifted", "warning", once=True, two_year=True)
-def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Verdicts:
+def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Checks:
     """For most of a group, an amount or service changed by a third or more, or a field that should
     not change did.
 
@@ -110,16 +118,16 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Verd
     amounts = ("annual_pay", "annual_benefit", "contribution_balance", "service")
 
     def ratio(name: str) -> pl.Expr:
-        now, last = (pl.col(each).cast(pl.Float64) for each in (name, f"last_{name}"))
+        now, last = (pl.col(each).cast(pl.Float64) for each in (name, prior_corrected(name)))
         return pl.when(last > 0).then(now / last)
 
     def shifted(name: str) -> pl.Expr:
         if name not in amounts:
-            return pl.col(name) != pl.col(f"last_{name}")
+            return pl.col(name) != pl.col(prior_corrected(name))
         # A newcomer's service and balance double quite normally.
         rose = ratio(name) > (8 if name == "contribution_balance" else 1.5)
         if name == "service":
-            rose &= pl.col(name) - pl.col(f"last_{name}") > c.year.elapsed + 0.5
+            rose &= pl.col(name) - pl.col(prior_corrected(name)) > c.year.elapsed + 0.5
         return rose | (ratio(name) < 2 / 3)
 
     fields = _in_both_years(c, (*amounts, "birth_date", "sex", "hire_date", "option"))
@@ -134,7 +142,7 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Verd
 
 
 @rule("code-shifted", "warning", once=True, two_year=True)
-def code_shifted(c: Context, *, members: int = 10) -> Verdicts:
+def code_shifted(c: Context, *, members: int = 10) -> Checks:
     """A code that at least 10 members have and nobody had last year, or the reverse.
 
     The valuation may not know the new code, and treat its members as something else.
@@ -142,7 +150,9 @@ def code_shifted(c: Context, *, members: int = 10) -> Verdicts:
     Ask what it means, and check that the valuation's coding covers it.
     """
     for field in _in_both_years(c, ("status", "tier", "option", "payee_type", "division")):
-        now, last = (year[field].drop_nulls() for year in (c.records, c.year.last[c.kind]))
+        now, last = (
+            year[field].drop_nulls() for year in (c.records, c.year.prior_corrected[c.kind])
+        )
         if now.is_empty() or last.is_empty():
             continue
         label = FIELDS[field].label
@@ -150,7 +160,9 @@ def code_shifted(c: Context, *, members: int = 10) -> Verdicts:
             message = f"The {label} {code} appeared this year, for {count:,} members."
             yield finding(c, field, code, message, c.records.filter(pl.col(field) == code))
         for code, count in _only_in(last, now, members):
-            if (c.records[f"last_{field}"] == code).any():  # otherwise the members themselves left
+            if (
+                c.records[prior_corrected(field)] == code
+            ).any():  # otherwise the members themselves left
                 yield Finding(field, code, f"The {label} {code} disappeared; {count:,} had it.")
 
 

@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Test, Verdicts, rule
-from rollcheck.schemas.records import among, identifying_ssn, is_dependant, repeated, stack
+from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
+from rollcheck.schemas.people import identifying_ssn, on_several_rows, role
+from rollcheck.schemas.records import among, repeated, stack
 
 
 @rule("duplicate-row", "error", across=True)
-def duplicate_row(c: Context) -> Verdicts:
+def duplicate_row(c: Context) -> Checks:
     """Each later copy of an identical row.
 
     The member is valued twice.
@@ -20,8 +21,9 @@ def duplicate_row(c: Context) -> Verdicts:
 
 
 @rule("duplicate-id", "error", needs=("member_id",), across=True)
-def duplicate_id(c: Context) -> Verdicts:
-    """Each of several differing rows with one id. Payees of different types may share one.
+def duplicate_id(c: Context) -> Checks:
+    """Each of several differing rows with one id. A survivor or alternate payee may share the
+    member's.
 
     Either one member is valued more than once, or two members' histories are mixed.
 
@@ -29,13 +31,13 @@ def duplicate_id(c: Context) -> Verdicts:
     """
     sharing = _sharing(c, "member_id").filter(file=c.kind)
     sharing = sharing.filter(pl.col("fingerprint").is_first_distinct())
-    differing = sharing.filter(pl.struct("member_id", "payee_type").is_duplicated())
+    differing = on_several_rows(sharing)
     fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing["row"]))
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
 
 @rule("duplicate-ssn", "error", needs=("ssn",), across=True)
-def duplicate_ssn(c: Context) -> Verdicts:
+def duplicate_ssn(c: Context) -> Checks:
     """One SSN under several ids.
 
     One person may be valued twice, and a death may be matched to the wrong member.
@@ -54,7 +56,7 @@ def duplicate_ssn(c: Context) -> Verdicts:
 
 
 @rule("invalid-ssn", "warning", needs=("ssn",))
-def invalid_ssn(c: Context) -> Verdicts:
+def invalid_ssn(c: Context) -> Checks:
     """A number that is never issued: area 000, 666 or 900 and up, group 00, or serial 0000.
 
     The member cannot be found in a death index, so a death could go unnoticed.
@@ -68,7 +70,7 @@ def invalid_ssn(c: Context) -> Verdicts:
 
 
 @rule("in-two-files", "warning", needs=("member_id",), across=True)
-def in_two_files(c: Context) -> Verdicts:
+def in_two_files(c: Context) -> Checks:
     """One person in two kinds, by id or SSN. A survivor under the member's id is someone else.
 
     Unless a retiree has gone back to work, the same service is valued twice.
@@ -80,12 +82,12 @@ def in_two_files(c: Context) -> Verdicts:
     rows = []
     for column in ("member_id", "ssn"):
         people = _sharing(c, column)
-        people = people.with_columns(dependant=is_dependant(people))
+        people = people.with_columns(role(people))
         ours, theirs = people.filter(file=c.kind), people.filter(pl.col("file") != c.kind)
-        both_members = ~pl.col("dependant") & ~pl.col("dependant_right")
+        same_role = pl.col("role") == pl.col("role_right")
         same_birth = pl.col("birth_date") == pl.col("birth_date_right")
-        theirs = theirs.unique([column, "dependant", "birth_date"])
-        rows.append(ours.join(theirs, on=column).filter(both_members | same_birth)["row"])
+        theirs = theirs.unique([column, "role", "birth_date"])
+        rows.append(ours.join(theirs, on=column).filter(same_role | same_birth)["row"])
     fails = pl.when(pl.col("member_id").is_not_null()).then(among(pl.concat(rows)))
     yield Test("member_id", fails, "The same person is also in another kind of file.")
 

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Test, Verdicts, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
 
 _SMALLEST_TIER = 30
 _MOST_STRAYS = 0.02
 
 
 @rule("tier-mismatch", "warning", needs=("tier", "hire_date"))
-def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Verdicts:
+def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Checks:
     """A tier that does not fit the hire date. `starts` gives each later tier's first hire date;
     without it, the dates are inferred where they split the tiers almost perfectly.
 
@@ -58,16 +58,16 @@ def _inferred_starts(c: Context) -> dict[str, date]:
         strays = pl.col("old").cum_sum(reverse=True) + pl.col("new").cum_sum() - pl.col("new")
         best = days.with_columns(strays=strays).sort("strays", "hire_date").row(0, named=True)
         smaller = min(days["old"].sum(), days["new"].sum())
-        if best["strays"] > max(1, int((days["old"] + days["new"]).sum()) * _MOST_STRAYS) or (
-            best["strays"] * 5 > smaller
-        ):
+        too_many = best["strays"] > max(1, int((days["old"] + days["new"]).sum()) * _MOST_STRAYS)
+        much_of_one_tier = best["strays"] * 5 > smaller
+        if too_many or much_of_one_tier:
             raise CannotRunError("the plan gives no `starts`, and tiers do not follow hire dates")
         starts[later] = best["hire_date"]
     return starts
 
 
 @rule("option-closed", "warning", kinds=("retiree",), needs=("option", "retirement_date"))
-def option_closed(c: Context, *, closed: dict[str, date] | None = None) -> Verdicts:
+def option_closed(c: Context, *, closed: dict[str, date] | None = None) -> Checks:
     """An option that was no longer offered at the retirement date. `closed` gives each such
     option's first day of closure.
 

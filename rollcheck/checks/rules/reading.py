@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rollcheck.checks.rule import CannotRunError, Context, Listing, Test, Verdicts, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, Listing, Test, rule
 from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
 from rollcheck.schemas.received import Finding, Table
 from rollcheck.schemas.records import Fault, fault_of
@@ -10,7 +10,7 @@ from rollcheck.sql.engine import sha256
 
 
 @rule("unreadable-row", "error", once=True)
-def unreadable_row(c: Context) -> Verdicts:
+def unreadable_row(c: Context) -> Checks:
     """A line with the wrong number of fields, or a broken quote.
 
     Its cells cannot be placed, so the member is missing from the valuation.
@@ -34,7 +34,7 @@ def unreadable_lines(table: Table) -> pl.DataFrame:
 
 
 @rule("unreadable-value", "error")
-def unreadable_value(c: Context) -> Verdicts:
+def unreadable_value(c: Context) -> Checks:
     """A cell that is not a date, number or amount. The rest of its row is still checked.
 
     The value is blank until it is mended, so any liability that depends on it is wrong.
@@ -54,7 +54,7 @@ def unreadable_value(c: Context) -> Verdicts:
 
 
 @rule("unknown-code", "error")
-def unknown_code(c: Context) -> Verdicts:
+def unknown_code(c: Context) -> Checks:
     """A code outside the field's list.
 
     A misread code can leave a whole class of benefits out of the valuation.
@@ -73,7 +73,7 @@ def unknown_code(c: Context) -> Verdicts:
 
 
 @rule("missing-value", "error")
-def missing_value(c: Context) -> Verdicts:
+def missing_value(c: Context) -> Checks:
     """A blank id, sex or birth date (or age); an active's pay or service; a payee's benefit.
     Placeholders such as 00000000, 1900-01-01 and 9999-12-31 are blanks.
 
@@ -97,7 +97,7 @@ def missing_value(c: Context) -> Verdicts:
 
 
 @rule("no-records", "error", kinds=("active", "retiree"), once=True)
-def no_records(c: Context) -> Verdicts:
+def no_records(c: Context) -> Checks:
     """A file with a header and no members.
 
     A failed export looks like this, and nobody of that kind would be valued.
@@ -110,7 +110,7 @@ def no_records(c: Context) -> Verdicts:
 
 
 @rule("period-unknown", "warning", once=True)
-def period_unknown(c: Context) -> Verdicts:
+def period_unknown(c: Context) -> Checks:
     """A column of hourly or daily rates that cannot be made yearly, or one assumed to be yearly
     whose median is implausible for that.
 
@@ -122,7 +122,7 @@ def period_unknown(c: Context) -> Verdicts:
 
 
 @rule("date-order-conflict", "error", once=True)
-def date_order_conflict(c: Context) -> Verdicts:
+def date_order_conflict(c: Context) -> Checks:
     """A file that has both day-first and month-first dates.
 
     A date such as 03/04/1970 could then be either, and ages and service would be wrong.
@@ -133,7 +133,7 @@ def date_order_conflict(c: Context) -> Verdicts:
 
 
 @rule("ambiguous-column", "warning", once=True)
-def ambiguous_column(c: Context) -> Verdicts:
+def ambiguous_column(c: Context) -> Checks:
     """Two columns with different values and an equal claim to be one field.
 
     The wrong one may have been read.
@@ -144,7 +144,7 @@ def ambiguous_column(c: Context) -> Verdicts:
 
 
 @rule("control-total", "error", once=True)
-def control_total(c: Context) -> Verdicts:
+def control_total(c: Context) -> Checks:
     """A total row or trailer record whose count or sum differs from the rows read.
 
     Members were lost or added between the system and this file.
@@ -158,6 +158,6 @@ def _faulty_fields(c: Context) -> list[str]:
     return [field for field in fields_of(c.kind) if f"fault_{field}" in c.records.columns]
 
 
-def _found_at_intake(c: Context, name: str) -> Verdicts:
+def _found_at_intake(c: Context, name: str) -> Checks:
     for source in c.received.sources if c.received else []:
         yield from (found for rule, found in source.table.remarks.findings if rule == name)

@@ -1,0 +1,1 @@
+"""Infers the rules that the actuary applied and nobody wrote down."""

@@ -1,0 +1,1 @@
+"""Samples to vouch, test lives, and the test of completeness."""

@@ -1,0 +1,98 @@
+"""Writes an auditor's samples, and evaluates them once they are vouched."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import polars as pl
+
+from rollcheck.auditing.samples.completeness import check_completeness
+from rollcheck.auditing.samples.design import Design, conclusion
+from rollcheck.auditing.samples.drawing import VOUCHED, covering_lives, draw
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.formats.grid import trimmed
+from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.layout.mapping import find_column
+from rollcheck.intake.tables import open_tables
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.folder import replacing
+from rollcheck.reports.manifest import hashes_in
+from rollcheck.reports.rendering.csv_files import write_csv
+from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.reports.rendering.workbooks import new_book
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Received
+from rollcheck.schemas.records import stack
+
+_MANIFEST = "sample.json"
+_FINDINGS = ("deviation", "evidence")
+
+
+def write_samples(
+    run: Run, design: Design, outside: Received | None, out: Path
+) -> tuple[list[str], bool]:
+    """Returns what was drawn, in words, and whether the outside list agrees with the census."""
+    # An assumed record has no source documents to vouch.
+    real = {kind: records.drop_nulls("line") for kind, records in run.valued.items()}
+    drawn = {
+        kind: draw(rows, kind, design.size, design.seed, design.by_employer)
+        for kind, rows in real.items()
+    }
+    columns = ["line", "member_id", "source", *VOUCHED]
+    sample = stack(drawn, columns).with_columns(
+        pl.lit(None, pl.String).alias(name) for name in _FINDINGS
+    )
+    changes = run.ledger.changes
+    lives = covering_lives(
+        run.valued, {f.name: changes.filter(by=f.name)["row"] for f in run.plan.fills}
+    )
+    files = {
+        "sample": sample,
+        "test-lives": stack(run.valued, ["row", *columns, "tier", "division"])
+        .join(lives, on="row", maintain_order="left")
+        .drop("row"),
+    }
+    told = [
+        f"{kind}: {rows.height:,} of {real[kind].height:,} records drawn."
+        for kind, rows in drawn.items()
+    ]
+    told.append(f"{lives.height:,} test lives cover every kind, tier, division, option and fill.")
+    if outside is not None:
+        files["completeness"] = findings = check_completeness(run, outside)
+        counts = findings.group_by("status").agg(pl.col("line").n_unique()).sort("status").rows()
+        listed = ", ".join(f"{count:,} {status}" for status, count in counts) or "all agree"
+        told.append(f"Of {outside.read:,} on the outside list: {listed}.")
+
+    with replacing(out, _MANIFEST) as draft:
+        with new_book(draft.path / "sample.xlsx") as book:
+            for name, rows in files.items():
+                write_csv(rows, draft.path / f"{name}.csv")
+                sheet = book.write_list(
+                    name, rows, {"name": 26, "evidence": 36, "covers": 90}, _FINDINGS
+                )
+                if name == "sample":
+                    column = rows.columns.index("deviation")
+                    choices = {"validate": "list", "source": ["no", "yes"]}
+                    sheet.data_validation(1, column, max(1, rows.height), column, choices)
+        about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}
+        write_text(draft.path / _MANIFEST, to_json({**about, "outputs": hashes_in(draft.path)}))
+        draft.swap()
+    return told, outside is None or files["completeness"].is_empty()
+
+
+def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:
+    """Each kind's upper deviation limit, from a sample whose `deviation` column is filled in."""
+    options = FileOptions(sheet="sample", header_row=1)
+    table = open_tables(path.name, Inputs().read(path), options, None)[0]
+    kind, deviation = (find_column(table, name, "--evaluate") for name in ("file", "deviation"))
+    answers = {"yes": True, "y": True, "no": False, "n": False}
+    found = trimmed(pl.col(deviation)).str.to_lowercase().replace_strict(answers, default=None)
+    vouched = table.cells.select(LINE, kind=kind, deviation=found)
+    if (blank := vouched.filter(pl.col("deviation").is_null())).height:
+        raise RollcheckError(
+            f"{path}, line {blank[LINE][0]}: `deviation` is not yes or no, here and in "
+            f"{blank.height - 1:,} more rows. Vouch every record first."
+        )
+    tallies = vouched.group_by("kind", maintain_order=True).agg(pl.len(), pl.col("deviation").sum())
+    results = [conclusion(name, size, errors, design) for name, size, errors in tallies.iter_rows()]
+    return [words for words, _ in results], all(within for _, within in results)

@@ -1,0 +1,129 @@
+"""One member, from raw line to valuation record, over all years."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.layout.headers import holds_ssn
+from rollcheck.reports.rendering.csv_files import shown_decisions
+from rollcheck.reports.rendering.exhibit import Block, Cell, Exhibit, Notes, Section
+from rollcheck.schemas.fields import FIELDS, Type
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.records import among, hide_ssns, shown
+from rollcheck.sql import history
+from rollcheck.sql.warehouse import Warehouse, reading
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str  # every id that the member has had
+    found: bool
+    sections: list[Section]
+    similar: list[str]  # if not found: ids that differ only in zeros or punctuation
+
+
+def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) -> Trace:
+    """`row` picks out a record of the plan's latest run that has no id."""
+    plan = chain[0]
+    with reading(plan.warehouse) as store:
+        runs = store.query("history/runs").filter(history.of_plans(chain, plan.warehouse))
+        if runs.is_empty():
+            raise RollcheckError(
+                f"{plan.path}: the warehouse has no run of this plan. Run it first."
+            )
+        own = history.runs_of(store, plan).tail(1)
+        runs = pl.concat([runs, own]).unique("valuation_date", keep="last").sort("valuation_date")
+        run_ids = runs["run_id"].to_list()
+        ids = [member_id or ""]
+        known: list[str] = []
+        # An SSN may be given in place of the id, and is not repeated back.
+        asked = [*ids, *(re.findall(r"^\d{9}$", ids[0].replace("-", "")))]
+        while True:
+            linked = store.query("trace/ids", run_ids=run_ids, ids=[*asked, *known])["member_id"]
+            if linked.len() == len(known):
+                break
+            ids = known = sorted(linked)
+        years = [
+            _year(store, run, ids, row if run["run_id"] in own["run_id"] else None)
+            for run in runs.iter_rows(named=True)
+        ]
+        found = any(year.blocks for year in years)
+        similar = store.query("trace/similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
+    log = shown_decisions(history.decision_log(chain).filter(among(pl.Series(ids), "member_id")))
+    when = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M UTC")
+    decided = log.select(when, "by", "rule", "value", "decision", "corrected_value", "note").rows()
+    headers = ["When", "By", "Rule", "Value", "Decision", "Corrected to", "Note"]
+    decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
+    return Trace(", ".join(known), found, [*years, *decisions], list(similar["member_id"]))
+
+
+def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | None) -> Section:
+    run_id = run["run_id"]
+    records = store.query("trace/records", run_id=run_id, ids=ids, row=row)
+    rows = records["row"].unique().sort().to_list() or [None]
+    cells = store.query("trace/cells", run_id=run_id, rows=rows)
+    edits = store.query("trace/edits", run_id=run_id, rows=rows)
+    blocks: list[Block] = []
+    for number in records["row"].unique().sort():
+        blocks += _record(*(each.filter(row=number) for each in (records, cells, edits)))
+    exceptions = store.query("trace/exceptions", run_id=run_id, ids=ids, rows=rows)
+    if exceptions.height:
+        listed = exceptions.select("rule", "field", "value", "message", "state", "by").rows()
+        blocks.append(
+            Exhibit("Exceptions", ["Rule", "Field", "Value", "Problem", "State", "By"], listed)
+        )
+    lines = store.query("trace/lines", run_id=run_id, ids=[each for each in ids if each] or ["\0"])
+    if lines.height:
+        places = [f"{source}, line {line}: {reason}." for source, line, reason in lines.iter_rows()]
+        blocks.append(Notes("The id is on a line that could not be read", places))
+    absent = "" if records.height else "In none of this year's files, and not valued."
+    return Section(f"Valuation at {run['valuation_date']}", blocks, absent)
+
+
+def _record(stages: pl.DataFrame, cells: pl.DataFrame, edits: pl.DataFrame) -> list[Block]:
+    texts = stages.select(
+        "stage", "file", "source", "line", *(shown(name).alias(name) for name in FIELDS)
+    )
+    by_stage: dict[str, dict[str, Any]] = {row["stage"]: row for row in texts.iter_rows(named=True)}
+    received = by_stage.get("received", {})
+    excluded = edits["field"].has_nulls()
+    valued = {} if excluded else by_stage.get("valuation", received)
+
+    typed = [name for name, each in FIELDS.items() if each.type in (Type.MONEY, Type.DATE)]
+    cell = pl.col("cell").str.strip_chars()
+    is_ssn = (pl.col("field") == "ssn") | pl.col("header").is_in(
+        list(filter(holds_ssn, cells["header"]))
+    )
+    is_safe = (pl.col("field") == "member_id") & (cell == received.get("member_id", ""))
+    is_safe |= pl.col("field").is_in([name for name in typed if received.get(name)])
+    # Only an SSN's last four digits are shown, whichever column it is in.
+    masked = pl.when(is_ssn | cell.is_in([n.lstrip("0") for n in stages["ssn"].drop_nulls()])).then(
+        "***-**-" + cell.str.replace(r"\.0$", "").str.tail(4)
+    )
+    cells = cells.with_columns(
+        cell=masked.when(is_safe).then("cell").otherwise(hide_ssns(pl.col("cell")))
+    )
+    rows: list[list[Cell]] = [
+        [header, text, field, received.get(field), valued.get(field)]
+        for _, header, field, text in cells.iter_rows()
+    ]
+    rows += [
+        [None, None, name, received.get(name), valued.get(name)]
+        for name in FIELDS
+        if name not in cells["field"] and (received.get(name) or valued.get(name))
+    ]
+    origin = f"{received['source']}, line {received['line']}" if received else "Assumed by a fill"
+    fate = "excluded" if excluded else f"valued as {valued['file']}"
+    changes = edits.select(
+        pl.col("field").fill_null("(excluded)"), "old", "new", "by", "reason"
+    ).rows()
+    return [
+        Exhibit(
+            f"{origin}: {fate}", ["Column", "As received", "Field", "As read", "As valued"], rows
+        ),
+        Exhibit("Changes", ["Field", "Old", "New", "By", "Reason"], changes),
+    ]

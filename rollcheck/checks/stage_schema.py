@@ -1,0 +1,28 @@
+"""The pandera schemas of the received stage and the valuation stage."""
+
+from collections.abc import Mapping, Sequence
+
+import pandera.polars as pa
+import polars as pl
+
+from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.frames.columns import ROW
+
+
+def stage_schema(
+    stage: str, kind: Kind, checks: Mapping[str, Sequence[pa.Check]]
+) -> pa.DataFrameSchema:
+    """Every field with its type, and the rules' checks on the field that each one blames.
+
+    A check on a column still sees the whole row, and is far quicker than one on the frame.
+    Nothing is coerced: intake has typed the cells, and has kept the ones it could not.
+    """
+    dtypes: dict[str, pl.DataType] = {
+        "row": ROW,
+        **{name: FIELDS[name].dtype for name in fields_of(kind)},
+    }
+    columns = {
+        name: pa.Column(dtype, nullable=True, checks=list(checks.get(name, [])))
+        for name, dtype in dtypes.items()
+    }
+    return pa.DataFrameSchema(columns, name=f"{kind} {stage}")

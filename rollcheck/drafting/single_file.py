@@ -1,0 +1,91 @@
+"""Reads one file by itself, and stores nothing."""
+
+import warnings
+from datetime import date
+from pathlib import Path
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.identity import parse_key
+from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.receive import receive_tables
+from rollcheck.intake.records import raw_names
+from rollcheck.intake.tables import open_tables
+from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.frames.records import ValuationFile
+from rollcheck.schemas.plan import FileOptions, Plan
+from rollcheck.schemas.received import Received
+from rollcheck.schemas.records import canonical
+
+_LISTED = 10
+
+
+def read_file(
+    path: Path,
+    kind: Kind,
+    plan: Plan | None = None,
+    valuation_date: date | None = None,
+    options: FileOptions | None = None,
+) -> Received:
+    """With no valuation date, today's settles two-digit years, and no age is worked out."""
+    if not path.is_file():
+        raise RollcheckError(f"{path}: there is no such file. Check the path.")
+    options = options or (plan.files.get(kind) if plan else None) or FileOptions()
+    day = valuation_date or (plan.valuation_date if plan else None)
+
+    def key() -> str | None:
+        secret = plan.locate(plan.plan.id_key) if plan else None
+        return parse_key(secret, secret.read_bytes()) if secret and secret.exists() else None
+
+    tables = open_tables(path.name, Inputs().read(path), options, kind)
+    return receive_tables(tables, kind, options, day, key=key)
+
+
+def reading_notes(received: Received) -> list[str]:
+    """What was detected, assumed and not understood. It names lines, but quotes no cell."""
+    notes = []
+    for source in received.sources:
+        table = source.table
+        mapped = ", ".join(
+            f"{name} <- {' + '.join(headers)}" for name, headers in source.mapping.items()
+        )
+        own = [f"{table.cells.height:,} records.", f"Columns: {mapped}.", *table.remarks.notes]
+        if source.unmapped:
+            own.append(f"Mapped to no field: {', '.join(raw_names(source.unmapped))}.")
+        own += [f"{rule}: {finding.message}" for rule, finding in table.remarks.findings]
+        own += [
+            f"line {n}: unreadable-row: {why}."
+            for n, why, _ in table.unreadable.head(_LISTED).iter_rows()
+        ]
+        if table.unreadable.height > _LISTED:
+            own.append(f"{table.unreadable.height - _LISTED:,} more lines are unreadable.")
+        notes += [f"{table.source}: {note}" for note in own]
+    for name in (each for each in FIELDS if f"fault_{each}" in received.records.columns):
+        faulty = received.records.drop_nulls(f"fault_{name}")
+        for (source, fault), rows in faulty.group_by(
+            "source", f"fault_{name}", maintain_order=True
+        ):
+            lines = ", ".join(map(str, rows["line"].head(_LISTED)))
+            more = f" and {rows.height - _LISTED:,} more" if rows.height > _LISTED else ""
+            notes.append(
+                f"{source}: line {lines}{more}: unreadable, so left blank: {name} {fault}."
+            )
+    if received.missing_columns:
+        notes.append(f"No column was found for: {', '.join(received.missing_columns)}.")
+    return notes
+
+
+def read_frame(
+    path: Path, kind: Kind, plan: Path | None, valuation_date: date | None
+) -> ValuationFile:
+    received = read_file(
+        path, kind, load_plan(plan, thorough=False) if plan else None, valuation_date
+    )
+    doubts = any(source.table.remarks.findings for source in received.sources)
+    if (
+        doubts
+        or received.unreadable
+        or any(c.startswith("fault_") for c in received.records.columns)
+    ):
+        warnings.warn("\n".join(reading_notes(received)), stacklevel=3)
+    return canonical(received.records, kind)

@@ -1,0 +1,1 @@
+"""An exception's whole life: raised, open, cured or decided."""

@@ -1,0 +1,30 @@
+"""The order in which exceptions are put to people."""
+
+import polars as pl
+
+from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE, STATES, CountsByRule, Exceptions
+
+
+def ranked(exceptions: Exceptions, most: int | None = None) -> Exceptions:
+    """Open ones first, faults of whole files and groups at the top, then by dollars at stake."""
+    order = exceptions.select(
+        open=IS_OPEN,
+        wide=IS_WIDE,
+        stake=pl.col("at_stake").cast(pl.Float64).fill_null(0),
+        index=-pl.int_range(pl.len()),
+    )
+    top = order if most is None else order.top_k(most, by=order.columns)
+    return exceptions[-top.sort(order.columns, descending=True)["index"]]
+
+
+def by_rule(exceptions: Exceptions) -> CountsByRule:
+    """Each rule's exceptions by state, errors first, then by the open dollars at stake."""
+    return (
+        exceptions.group_by("rule")
+        .agg(
+            pl.col("severity").min(),
+            *((pl.col("state") == state).sum().alias(state) for state in STATES),
+            at_stake=pl.col("at_stake").filter(IS_OPEN).sum(),
+        )
+        .sort(pl.col("open") == 0, "severity", -pl.col("at_stake"), "rule")
+    )

@@ -1,0 +1,6 @@
+"""Every fill method, by the name that a plan gives it."""
+
+from rollcheck.fills.method import DECLARED
+from rollcheck.fills.methods import estimates, given, merging, records  # noqa: F401
+
+METHODS = DECLARED  # complete, now that the modules have declared theirs

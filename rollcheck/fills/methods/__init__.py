@@ -1,0 +1,1 @@
+"""The fill methods, by what they do. Importing a module declares its methods."""

@@ -1,0 +1,78 @@
+"""Methods that set a value which the plan gives, or says how to work out."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+import polars as pl
+
+from rollcheck.fills.method import FillContext, known_values, method
+from rollcheck.intake.values.numbers import EXACT
+from rollcheck.intake.values.parser import parse_values, rounded
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.records import prior_valued
+from rollcheck.schemas.plan import FileOptions, Fill, Mistake
+from rollcheck.schemas.records import column_or_null
+from rollcheck.sql.expressions import evaluate
+
+
+def invalid_values(
+    key: str, texts: Iterable[str], field: str, options: FileOptions
+) -> Iterator[Mistake]:
+    for text in texts:
+        if parse_values(field, pl.Series([text]), options, date.today())["value"][0] is None:
+            yield key, f"'{text}' is not a valid {FIELDS[field].label}. Correct it."
+
+
+def _check_constant(fill: Fill, field: str, options: FileOptions) -> Iterator[Mistake]:
+    if fill.value is not None:
+        yield from invalid_values("value", [str(fill.value)], field, options)
+
+
+@method("constant", needs=("value",), checks=_check_constant)
+def constant(c: FillContext) -> pl.Series:
+    value = c.parsed(pl.Series([str(c.fill.value)]))
+    return value.new_from_index(0, c.targets.height)
+
+
+@method("expression", needs=("value",), sql_keys=("value",))
+def expression(c: FillContext) -> pl.Series:
+    result = evaluate(str(c.fill.value), c.targets, c.plan.valuation_date)
+    return c.parsed(result.values.cast(pl.String))
+
+
+@method("prior")
+def prior(c: FillContext) -> pl.Series:
+    column = prior_valued(c.field)
+    targets = c.with_prior(c.fill.file, c.targets, [column])
+    return targets.with_columns(new=column_or_null(targets, column))["new"]
+
+
+def _hired_in_the_year(c: FillContext) -> pl.Expr:
+    end = pl.lit(c.plan.valuation_date)
+    in_year = pl.col("hire_date").is_between(end.dt.offset_by("-1y"), end, closed="right")
+    return in_year & known_values(c)
+
+
+def _check_annualise(fill: Fill, field: str, options: FileOptions) -> Iterator[Mistake]:
+    if not FIELDS[field].yearly:
+        yield "field", "only a yearly amount can be annualised. Write annual_pay."
+
+
+@method(
+    "annualise",
+    allows=("minimum_days",),
+    default_field="annual_pay",
+    targets=_hired_in_the_year,
+    checks=_check_annualise,
+)
+def annualise(c: FillContext) -> pl.Series:
+    end = pl.lit(c.plan.valuation_date)
+    days = (end - pl.col("hire_date")).dt.total_days() + 1
+    year = (end - end.dt.offset_by("-1y")).dt.total_days()
+    scaled = rounded(pl.col(c.field).cast(EXACT) * year / days, FIELDS[c.field])
+    if brief := c.targets.filter(days < c.fill.minimum_days).height:
+        c.notes.append(
+            f"Hired under {c.fill.minimum_days} days before the valuation date, "
+            f"and so not scaled: {brief:,}."
+        )
+    return c.targets.select(pl.when(days >= c.fill.minimum_days).then(scaled)).to_series()

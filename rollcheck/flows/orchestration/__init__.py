@@ -1,0 +1,1 @@
+"""The job on Prefect: the flow, its server, schedules and Dask."""

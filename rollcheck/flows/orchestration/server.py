@@ -1,0 +1,126 @@
+"""A local Prefect server that lives exactly as long as the process that started it.
+
+Prefect's own temporary server starts only when first needed, and outlives a killed parent.
+This one boots while the parent is still importing, and stops when its standard input closes.
+"""
+
+import gc
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rollcheck.errors import PassingError
+from rollcheck.flows.orchestration.environment import prepare
+
+_STOP_SECONDS = 5
+
+
+class LocalServer:
+    def __init__(self, *, scheduler: bool) -> None:
+        # Other users of the machine can reach the port, so it takes a password.
+        self.password = f"rollcheck:{secrets.token_urlsafe(24)}"
+        self.log = Path(os.environ["PREFECT_HOME"]) / "server.log"
+        environment = {
+            "PREFECT_SERVER_API_AUTH_STRING": self.password,
+            "PREFECT_SERVER_UI_ENABLED": "false",
+            "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
+        }
+        with self.log.open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, *(["scheduler"] if scheduler else [])],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ | environment,
+                # Ctrl-C goes to the parent alone, which needs the server to record how it ended.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+
+    def wait(self) -> str:
+        """The API's address, once it answers."""
+        assert self._process.stdout is not None
+        if port := self._process.stdout.readline().strip():
+            return f"http://127.0.0.1:{int(port)}/api"
+        raise PassingError(
+            f"The local Prefect server did not start; see {self.log}. --direct runs without it."
+        )
+
+    def stop(self) -> None:
+        try:
+            self._process.communicate(timeout=_STOP_SECONDS + 1)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+@contextmanager
+def prefect_api(
+    *, scheduler: bool = False, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[None]:
+    """Within the block, Prefect talks to PREFECT_API_URL, or else to a server started for it."""
+    prepare()
+    server = None if os.environ.get("PREFECT_API_URL") else LocalServer(scheduler=scheduler)
+    try:
+        meanwhile()
+        from rollcheck.flows.orchestration.engine import (
+            connected,
+        )  # the slow import, while the server boots
+
+        with connected(*((server.wait(), server.password) if server else ())):
+            yield
+    finally:
+        if server:
+            server.stop()
+
+
+def _serve(*, scheduler: bool) -> None:
+    ready, sys.stdout = sys.stdout, sys.stderr
+    stop = threading.Event()
+
+    # On Windows, a thread that waits on standard input itself can block the loading of a library.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch_parent() -> None:
+        os.read(lifeline, 1)
+        stop.set()
+        time.sleep(_STOP_SECONDS if ready.closed else 0)
+        os._exit(0)
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    gc.disable()  # start-up makes millions of objects, and no garbage
+    import uvicorn
+    from filelock import FileLock
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not scheduler, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=1))
+    listener = socket.create_server(("127.0.0.1", 0))
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    # Two first runs at once must not both migrate Prefect's database.
+    with FileLock(Path(os.environ["PREFECT_HOME"]) / "startup.lock"):
+        thread.start()
+        while thread.is_alive() and not server.started:
+            time.sleep(0.02)
+    if server.started:
+        gc.freeze()
+        gc.enable()
+        with ready:
+            print(listener.getsockname()[1], file=ready)
+        stop.wait()
+        server.should_exit = True
+        thread.join(_STOP_SECONDS if scheduler else 0)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(scheduler="scheduler" in sys.argv)

@@ -1,0 +1,127 @@
+"""Writes a finished run into the warehouse."""
+
+import json
+import secrets
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.summary import summary_json
+from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.received import Source
+from rollcheck.schemas.records import among
+from rollcheck.sql.history import plan_file, relative_path
+from rollcheck.sql.warehouse import Warehouse
+
+_FIGURE = pl.Decimal(22, 4)
+
+
+def store_run(store: Warehouse, run: Run, warehouse: Path) -> None:
+    run_id = store.query("history/next_run_id").item()
+    plan, ledger = run.plan, run.ledger
+    present = {kind: sorted(each.present) for kind, each in run.received.items()}
+    about = {
+        "plan": plan.name,
+        "plan_file": plan_file(plan, warehouse),
+        "valuation_date": plan.valuation_date,
+        "verdict": run.verdict.word,
+        "started_at": run.started_at,
+        "rollcheck_version": version("rollcheck"),
+        "fingerprint": run.fingerprint,
+        "prior_fingerprint": run.years.prior.fingerprint if run.years else None,
+        "plan_sha256": plan.sha256,
+        "plan_text": plan.text,
+        "summary": summary_json(run),
+        "fields_present": json.dumps(present),
+    }
+    tables = {
+        "runs": pl.DataFrame([about]),
+        "inputs": pl.DataFrame(
+            {"path": relative_path(path, plan.path.parent), "sha256": digest}
+            for path, digest in run.inputs.items()
+        ),
+        "exceptions": run.exceptions,
+        "changes": ledger.changes,
+        "exclusions": ledger.exclusions,
+        "matches": run.matches if run.matches is not None else pl.DataFrame(),
+        "measures": pl.DataFrame(
+            [
+                (basis, name, round(amount, 4))
+                for basis, measures in (("raw", run.raw), ("valuation", run.valuation))
+                for name, amount in measures.items()
+            ],
+            schema={"basis": pl.String, "measure": pl.String, "amount": _FIGURE},
+            orient="row",
+        ),
+        "totals": pl.DataFrame(
+            [
+                (t.name, t.measure.name, t.statement, t.census, t.difference, t.passed)
+                for t in run.verdict.tie_outs
+            ],
+            schema={
+                **dict.fromkeys(("name", "measure"), pl.String()),
+                **dict.fromkeys(("statement", "census", "difference"), _FIGURE),
+                "passed": pl.Boolean(),
+            },
+            orient="row",
+        ),
+    }
+    for table, rows in tables.items():
+        store.append(table, rows, run_id=run_id)
+
+    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
+    for source_id, (kind, source) in enumerate(sources, start=1):
+        _store_source(store, kind, source, run_id=run_id, source_id=source_id)
+    changes = tables["changes"]
+    _store_records(store, run_id, "received", run.raw_census, None)
+    _store_records(
+        store, run_id, "corrected", run.corrected, changes.filter(cause="decision")["row"]
+    )
+    _store_records(store, run_id, "valuation", run.valued, changes["row"])
+
+
+def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> None:
+    table = source.table
+    fields = {header: field for field, headers in source.mapping.items() for header in headers}
+    texts = pl.List(pl.String)
+    separator, cells = _joined(table.cells.drop(LINE))
+    about = pl.DataFrame(
+        {
+            "file": kind,
+            "source": table.source,
+            "headers": pl.Series([table.headers], dtype=texts),
+            "fields": pl.Series([[fields.get(header) for header in table.headers]], dtype=texts),
+            "notes": pl.Series([table.remarks.notes], dtype=texts),
+            "day_first": source.day_first,
+            "separator": separator,
+        }
+    )
+    store.append("sources", about, **ids)
+    rows = table.cells.select(row=pl.int_range(pl.len()) + source.first_row, line=LINE, cells=cells)
+    store.append("raw_rows", rows, **ids)
+    store.append("other_lines", table.skipped, unreadable=False, **ids)
+    store.append("other_lines", table.unreadable, unreadable=True, **ids)
+
+
+def _joined(cells: pl.DataFrame) -> tuple[str, pl.Series]:
+    separator = "\x1f"
+    while True:
+        joined = cells.select(
+            pl.concat_str(pl.all().fill_null(""), separator=separator)
+        ).to_series()
+        if (joined.str.count_matches(separator, literal=True) == cells.width - 1).all():
+            return separator, joined
+        separator = f"<{secrets.token_hex(4)}>"
+
+
+def _store_records(
+    store: Warehouse, run_id: int, stage: str, census: Census, only: pl.Series | None
+) -> None:
+    for kind, records in census.items():
+        rows = records.select("row", "source", "line", "own_id", *fields_of(kind))
+        rows = rows if only is None else rows.filter(among(only))
+        store.append("records", rows, run_id=run_id, stage=stage, file=kind)

@@ -1,0 +1,113 @@
+"""Tells formats by their first bytes, and takes files out of their archives."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.formats import limits
+
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.|~\$|readme|thumbs\.db)|\.(pdf|docx?|md)$", re.I)
+_SIGNATURES = {
+    rb"PAR1": "parquet",
+}
+_OTHER_FORMATS = {
+    rb"%PDF": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8": "an image",
+    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "an archive other than zip or gzip",
+    rb"-----BEGIN PGP|Salted__|age-encryption": "encrypted",
+    rb"SQLite format|.{4}Standard (Jet|ACE)|.{8}DUCK": "a database",
+    rb"(?i:(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table))": "a web page or XML",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",
+}
+
+
+@dataclass(frozen=True)
+class Blob:
+    name: str
+    data: bytes
+    format: str  # "text", or one that has a reader in intake/tables.py
+
+
+def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
+    """The tables' files inside these bytes. The contents decide the format, not the name."""
+    if not data.strip(b"\0\x1a\r\n\t \xef\xbb\xbf\xff\xfe"):
+        raise RollcheckError(f"{name}: the file is empty. Ask for it to be sent again.")
+    if depth > 2:
+        raise RollcheckError(f"{name}: archives are nested too deeply. Unpack it first.")
+    if data.startswith(b"\x1f\x8b"):
+        yield from unpack(name, _gunzip(name, data), depth + 1)
+    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _unzip(name, data, depth)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise encrypted(name)
+        yield Blob(name, data, "workbook")
+    elif known := _signed(data, _SIGNATURES):
+        yield Blob(name, data, known)
+    elif what := _signed(data, _OTHER_FORMATS):
+        raise wrong_type(name, what)
+    else:
+        yield Blob(name, data, "text")
+
+
+def _signed(data: bytes, signatures: Mapping[bytes, str]) -> str | None:
+    start = data[:256]
+    return next(
+        (what for mark, what in signatures.items() if re.match(mark, start, re.DOTALL)), None
+    )
+
+
+def encrypted(name: str) -> RollcheckError:
+    return RollcheckError(f"{name}: it is encrypted with a password. Save a copy without one.")
+
+
+def damaged(name: str, what: str) -> RollcheckError:
+    return RollcheckError(
+        f"{name}: the {what} is truncated or damaged. Ask for it to be sent again."
+    )
+
+
+def wrong_type(name: str, what: str) -> RollcheckError:
+    return RollcheckError(
+        f"{name}: it is {what}, not a census table. Save it as CSV, a workbook or Parquet."
+    )
+
+
+def _gunzip(name: str, data: bytes) -> bytes:
+    unpacked = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            while block := file.read(2**24):
+                unpacked.write(block)
+                limits.check_unpacked(name, len(data), unpacked.tell())
+    except (OSError, EOFError, zlib.error):
+        raise damaged(name, "gzip file") from None
+    return unpacked.getvalue()
+
+
+def _unzip(name: str, data: bytes, depth: int) -> Iterator[Blob]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+            limits.check_unpacked(name, len(data), sum(entry.file_size for entry in entries))
+            if any(entry.flag_bits & 1 for entry in entries):
+                raise encrypted(name)
+            names = sorted(entry.filename for entry in entries)
+            if _WORKBOOK_PARTS.intersection(names):
+                yield Blob(name, data, "workbook")
+                return
+            if "[Content_Types].xml" in names:
+                raise wrong_type(name, "an Office document")
+            members = {each: archive.read(each) for each in names if not _NOT_DATA.search(each)}
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError):
+        raise damaged(name, "workbook or zip file") from None
+    if not members:
+        raise RollcheckError(f"{name}: the archive is empty of data files. Check what was sent.")
+    for member, contents in members.items():
+        yield from unpack(f"{name}/{member}", contents, depth + 1)

@@ -1,0 +1,128 @@
+"""Finds a grid's header, which may stand under titles and take two rows."""
+
+import re
+from collections import Counter
+from collections.abc import Set
+from dataclasses import dataclass
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.formats.grid import BLANKS, Grid
+from rollcheck.intake.layout.headers import meaning, same_header, words
+
+_SEARCHED_ROWS = 100
+# A group label that changes what the header under it means.
+_QUALIFIERS = {"beneficiary", "prior", "previous", "original", "reciprocal", "employer", "month"}
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]  # empty where a column has none
+    rows: list[list[str]]  # as they stand in the file
+    last_line: int
+    first_line: int
+
+
+def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Header:
+    """`expected` holds the headers that the plan names, in the form of `same_header`."""
+    if stated_row == 0:
+        return Header([""] * int(grid.rows["width"].mode().sort()[-1]), [], 0, 0)
+    top = {
+        line: [" ".join((cell or "").strip(BLANKS).split()) for cell in cells[: max(width, 0)]]
+        for line, width, *cells in grid.rows.head(_SEARCHED_ROWS + (stated_row or 0)).iter_rows()
+    }
+    top = {line: cells for line, cells in top.items() if any(cells)}
+    if not top:
+        raise RollcheckError(f"{grid.source}: no row can be read. Check its quotes and delimiter.")
+    if stated_row is not None and stated_row not in top:
+        raise RollcheckError(
+            f"{grid.source}, line {stated_row}: `header_row` points to an empty line. "
+            "Correct it, or remove it to have the header found."
+        )
+
+    def score(names: list[str]) -> int:
+        return len({_recognised(name, expected) for name in names} - {None})
+
+    singles = [Header(cells, [cells], line, line) for line, cells in top.items()]
+    doubles = [
+        Header(_combine(top[line - 1], cells, expected), [top[line - 1], cells], line, line - 1)
+        for line, cells in top.items()
+        if line - 1 in top and _is_label_row(cells) and _is_upper_row(top[line - 1])
+    ]
+    if stated_row is not None:
+        singles = [each for each in singles if each.last_line == stated_row]
+        doubles = [each for each in doubles if each.last_line == stated_row]
+    best = max([*singles, *doubles], key=lambda header: score(header.names))
+    if score(best.names) < 2 and stated_row is None:
+        # Little was recognised, so go by shape: the first row that is about as full as any.
+        fullest = max(sum(map(bool, cells)) for cells in top.values())
+        if sum(map(bool, best.names)) * 2 <= fullest or not score(best.names):
+            best = next(each for each in singles if sum(map(bool, each.names)) * 2 > fullest)
+    for double in doubles:
+        continues = double.first_line == best.last_line == best.first_line
+        if continues and all(re.fullmatch(r"|\(.*\)|\[.*\]", cell) for cell in double.rows[1]):
+            return double
+        if double.last_line == best.last_line and _changes_meaning(double, best):
+            return double
+    return best
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """Number repeated headers, and name empty ones after their spreadsheet column."""
+    seen: Counter[str] = Counter()
+    result = []
+    for index, name in enumerate(names):
+        # polars reads * and ^...$ as patterns, not names.
+        base = name.strip("^*") or f"column {_letters(index)}"
+        name = base
+        while seen[same_header(name)]:
+            seen[same_header(base)] += 1
+            name = f"{base} ({seen[same_header(base)]})"
+        seen[same_header(name)] += 1
+        result.append(name)
+    return result
+
+
+def _letters(index: int) -> str:
+    return (_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+def _recognised(name: str, expected: Set[str]) -> str | None:
+    if same_header(name) in expected:
+        return same_header(name)
+    found = meaning(name) if len(name) < 80 and re.search("[A-Za-z]", name) else None
+    return found.field if found else None
+
+
+def _is_label_row(cells: list[str]) -> bool:
+    return not any(re.search(r"\d\d", cell) and not meaning(cell) for cell in cells)
+
+
+def _is_upper_row(cells: list[str]) -> bool:
+    # One cell at the left is a title.
+    return any(cells[1:]) and _is_label_row(cells)
+
+
+def _changes_meaning(double: Header, single: Header) -> bool:
+    return any(
+        _QUALIFIERS.intersection(words(joined)) - set(words(alone)) and meaning(alone)
+        for joined, alone in zip(double.names, single.names, strict=False)
+    )
+
+
+def _combine(upper: list[str], lower: list[str], expected: Set[str]) -> list[str]:
+    names, group = [], ""
+    width = max(len(upper), len(lower))
+    padded = [cells + [""] * (width - len(cells)) for cells in (upper, lower)]
+    for above, below in zip(*padded, strict=True):
+        # A merged label is written once, over the first of its columns.
+        group = (above or group) if below else ""
+        joined = f"{above or group} {below}".strip()
+        if _recognised(joined, expected) or (above and _QUALIFIERS.intersection(words(above))):
+            names.append(joined)
+        elif _recognised(below, expected):
+            names.append(below)
+        elif below.startswith(("(", "[")) and _recognised(above, expected):
+            names.append(above)
+        else:
+            names.append(f"{above} {below}".strip())
+    return names

@@ -1,0 +1,156 @@
+"""Tells members' rows from totals, notes and broken lines. In doubt, a row is a member's."""
+
+import polars as pl
+
+from rollcheck.intake.formats.grid import BROKEN, Grid, trimmed
+from rollcheck.intake.layout.header_row import Header
+
+_JUST_TOTAL = r"(?i)^\W*((grand|sub)[ -]?)?totals?\W*$"
+_TOTAL = (
+    r"(?i)^\W*((grand|sub|report|file|overall)[ -]?)?(totals?|trailer|trlr?|eof)\b"
+    r"|\b(sub)?totals?\W*$"
+    r"|^\W*(sum|count|(number|no\.?) of [a-z ]+|(records?|rows?|members?)( count|:))[\W\d]*$"
+    r"|^\W*[\d,]+ (records?|rows?|members?)\b"
+)
+_NOTE = (
+    r"(?i)^([*#†]+ ?[a-z]|//|\(?[\da-z]\) |\d\d?\. \pL|\[\d\]|(notes?|sources?|legend)( ?\d)?:"
+    r"|page \d"
+    r"|(confidential|end of|generated|printed|prepared|produced|exported|report|as of)\b"
+    r"|run (date|on|by))"
+)
+_STATISTIC = r"(?i)^((averages?|avg|means?|median|max(imum)?|min(imum)?)\W*|n ?= ?[\d,]+)$"
+_DATE = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b"
+_DIGIT_DATE = r"\b(19|20)\d\d(0[1-9]|1[012])[0-3]\d( |$)"
+_SAMPLE = 5_000
+
+
+def _fits(grid: Grid, header: Header) -> pl.Expr:
+    """Has a cell for every named column, and nothing past the header's end."""
+    named = max((i + 1 for i, name in enumerate(header.names) if name), default=len(header.names))
+    beyond = [trimmed(pl.col(name)).is_null() for name in grid.cell_columns[len(header.names) :]]
+    return pl.all_horizontal(pl.col("width") >= named, *beyond)
+
+
+def expected_width(grid: Grid, body: pl.DataFrame, header: Header) -> int:
+    """Usually the header's width, but either may end in separators that the other lacks."""
+    counts = dict(
+        body.select(pl.col("width").filter(_fits(grid, header)))["width"].value_counts().rows()
+    )
+    own = len(header.names)
+    return int(max(counts, key=lambda width: (counts[width], width == own, -width), default=own))
+
+
+def classify(
+    grid: Grid, body: pl.DataFrame, above: pl.DataFrame, header: Header, width: int
+) -> pl.DataFrame:
+    """The rows that are not members, each with its `reason` and whether it is `unreadable`."""
+    columns = grid.cell_columns
+    ragged = pl.col("width") != width
+    # A cheap sieve: nearly every member's row starts with an id, and is more than half full.
+    starts_with_id = pl.coalesce(columns[:3]).str.contains(r"^ *[A-Za-z-]{0,4}\d[0-9A-Za-z-]* *$")
+    used = pl.sum_horizontal(pl.col(name).str.len_bytes().fill_null(0) > 0 for name in columns)
+    suspects = body.filter(~starts_with_id.fill_null(False) | (used * 2 <= width) | ragged)
+    if suspects.is_empty():
+        return suspects.with_columns(reason=pl.lit(""), unreadable=False)
+
+    cells = [trimmed(pl.col(name)) for name in columns]
+    filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
+    sample = body.head(_SAMPLE)
+    # The fuller rows are members, however many headings and totals stand among them.
+    full = sample.filter(filled >= filled.max() * 0.7)
+    usual, ids_first = full.select(
+        usual=filled.median(), ids_first=pl.coalesce(cells).str.contains(r"\d").mean() >= 0.5
+    ).row(0)
+    leftmost = next((name for name in columns if full[name].count()), columns[0])
+    suspects = suspects.with_columns(
+        filled=filled,
+        worded=pl.sum_horizontal(cell.str.contains(r"\p{L}") for cell in cells),
+        first=pl.coalesce(cells),
+        joined=_joined(cells),
+    )
+    filled, worded, first, joined = map(pl.col, ("filled", "worded", "first", "joined"))
+    thin = ragged | (filled < usual)
+    undated = ~joined.str.contains(f"{_DATE}|{_DIGIT_DATE}")
+    is_total = (
+        (first.str.contains(_JUST_TOTAL) & undated & (thin | pl.lit(ids_first)))
+        | (first.str.contains(_TOTAL) & thin & (worded <= 2) & (undated | ragged | (worded == 1)))
+        | (ragged & (first == "T") & (pl.col("line") == body["line"][-1]))
+    )
+    # Where rows start with an id, any words in its place are a heading; a name can run to five.
+    phrase = first.str.contains(r"^\pL\D*( .*\pL.*)?$" if ids_first else r"^\pL\S*( +\S+){5}")
+    phrase &= trimmed(pl.col(leftmost)).is_not_null()
+    alone = (filled == 1) & pl.lit(width > 2 or ids_first)
+    # A sentence that commas cut into cells, or a label with its value.
+    prose = thin & ((worded == filled) | (filled == 2))
+    is_note = (
+        (first.str.contains(_NOTE) & (alone | prose))
+        | (first.str.contains(_STATISTIC) & undated & (worded == 1) & (thin | pl.lit(ids_first)))
+        | (phrase & (alone | (ragged & prose & first.str.contains(" "))))
+    )
+
+    headers = [" ".join(filter(None, row)).lower() for row in header.rows]
+    reasons = {
+        "a quote is opened and never closed": pl.col("width") == BROKEN,
+        "blank": filled == 0,
+        "repeated header": joined.is_in(headers),
+        "repeated title": joined.is_in(above.select(_joined(cells)).to_series().implode()),
+        "ruled line": joined.str.contains(r"^[-=_*~+| ]{3,}$"),
+        "total": is_total,
+        "note": is_note,
+    }
+    misfit = ragged
+    if suspects.select(ragged.any()).item():
+        misfit = ragged & ~(_fits(grid, header) & _in_usual_forms(sample, columns, width))
+    reason = pl.coalesce(
+        *(pl.when(applies).then(pl.lit(name)) for name, applies in reasons.items()),
+        pl.when(misfit).then(pl.format(f"it has {{}} fields where {width} are expected", "width")),
+    )
+    return (
+        suspects.with_columns(reason=reason)
+        .drop_nulls("reason")
+        .with_columns(unreadable=pl.col("reason").str.contains("^(it has|a quote)"))
+    )
+
+
+def _joined(cells: list[pl.Expr]) -> pl.Expr:
+    text = pl.concat_str(cells, separator=" ", ignore_nulls=True)
+    return text.str.to_lowercase().str.replace_all(r"\s+", " ")
+
+
+def _form(column: str) -> pl.Expr:
+    cell = trimmed(pl.col(column))
+    return (
+        pl.when(cell.is_null())
+        .then(0)
+        .when(cell.str.contains(_DATE))
+        .then(1)
+        .when(cell.str.contains(r"\p{L}"))
+        .then(2)
+        .otherwise(3)
+    )
+
+
+def _in_usual_forms(body: pl.DataFrame, columns: list[str], width: int) -> pl.Expr:
+    """Tells a stray separator at the end of a row from one inside it, which shifts the cells."""
+    regular = body.filter(pl.col("width") == width)
+    forms = regular.select(_form(name).unique().implode().alias(name) for name in columns).row(0)
+    return pl.all_horizontal(
+        _form(name).is_in(usual) for name, usual in zip(columns, forms, strict=True)
+    )
+
+
+def unlabelled_total(members: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+    """The last row, if it has only numbers and one is the sum of the column above it."""
+    last = members.tail(1)
+    if members.height < 3 or last.select(trimmed(pl.col(columns[0]))).item() is not None:
+        return last.clear()
+    filled = [name for name in columns if last.select(trimmed(pl.col(name))).item()]
+    numbers = members.select(
+        pl.col(name).str.replace_all(r"[$, ]", "").cast(pl.Float64, strict=False) for name in filled
+    )
+    if any(column[-1] is None for column in numbers):
+        return last.clear()
+    is_sum = any(
+        column[-1] and abs(column.head(-1).sum() - column[-1]) < 0.011 for column in numbers
+    )
+    return last if is_sum else last.clear()

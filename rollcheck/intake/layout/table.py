@@ -1,0 +1,83 @@
+"""A grid to a table of members, with every other line accounted for."""
+
+from collections.abc import Set
+
+import polars as pl
+
+from rollcheck.intake.formats import limits
+from rollcheck.intake.formats.grid import BLANKS, Grid, trimmed
+from rollcheck.intake.layout.header_row import find_header, unique_names
+from rollcheck.intake.layout.row_kinds import classify, expected_width, unlabelled_total
+from rollcheck.schemas.frames.lines import LINE, LINES
+from rollcheck.schemas.received import Remarks, Table, TotalRow
+
+
+def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Remarks) -> Table:
+    header = find_header(grid, header_row, expected)
+    limits.check_columns(grid.source, len(header.names))
+    if header.first_line > 1 or len(header.rows) > 1:
+        two_rows = f"lines {header.first_line} and " if len(header.rows) > 1 else "line "
+        remarks.note(f"Header: {two_rows}{header.last_line}.")
+    columns = grid.cell_columns[: len(header.names)]
+    above = grid.rows.filter(pl.col("line") < header.first_line)
+    body = grid.rows.slice(int((grid.rows["line"] <= header.last_line).sum()))
+    _check_cell_lengths(grid)
+
+    width = expected_width(grid, body, header)
+    odd = classify(grid, body, above, header, width)
+    members = body.filter(~pl.col("line").is_in(odd["line"].implode())) if odd.height else body
+    total_rows = odd.filter(pl.col("reason") == "total")
+    unlabelled = unlabelled_total(members, columns)
+    if unlabelled.height:
+        members = members.head(-1)
+        total_rows = pl.concat([total_rows, unlabelled], how="diagonal").sort("line")
+
+    names = dict(zip(columns, unique_names(header.names), strict=True))
+    kept = [
+        column
+        for column, name in zip(columns, header.names, strict=True)
+        if name or members.select(trimmed(pl.col(column)).count()).item()
+    ]
+
+    def listed(rows: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
+        return rows.select("line", reason=reason, text=grid.text()).cast(LINES)
+
+    return Table(
+        source=grid.source,
+        headers=[names[column] for column in kept],
+        cells=members.select(
+            pl.col("line").alias(LINE), *(pl.col(c).alias(names[c]) for c in kept)
+        ),
+        skipped=pl.concat(
+            [
+                listed(above, pl.lit("above the header")),
+                listed(odd.filter(~pl.col("unreadable")), pl.col("reason")),
+                listed(unlabelled, pl.lit("total")),
+            ]
+        ).sort("line"),
+        unreadable=listed(odd.filter("unreadable"), pl.col("reason")),
+        remarks=remarks,
+        totals=[
+            TotalRow(
+                row["line"],
+                [
+                    (names.get(column) if row["width"] == width else None, row[column])
+                    for column in grid.cell_columns
+                    if (row[column] or "").strip(BLANKS)
+                ],
+            )
+            for row in total_rows.iter_rows(named=True)
+        ],
+        from_workbook=grid.from_workbook,
+        serial_1904=grid.serial_1904,
+        semicolons=grid.semicolons,
+    )
+
+
+def _check_cell_lengths(grid: Grid) -> None:
+    limit = limits.CELL_CHARACTERS
+    if grid.lines is not None and not (grid.lines.str.len_bytes() > limit).any():
+        return
+    long = grid.rows.filter(pl.any_horizontal(pl.col(grid.cell_columns).str.len_chars() > limit))
+    if long.height:
+        raise limits.cell_too_long(grid.source, long["line"][0])

@@ -1,0 +1,228 @@
+"""Types a table's cells, settling date order and decimal mark from whole columns."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
+
+import polars as pl
+
+from rollcheck.intake.formats.grid import BLANKS, trimmed
+from rollcheck.intake.values import dates, numbers
+from rollcheck.intake.values.codes import EXCEL_ERROR, decode
+from rollcheck.schemas.ages import YEAR_DECIMALS
+from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
+from rollcheck.schemas.frames.lines import Parsed
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Remarks
+from rollcheck.schemas.records import Fault
+
+# In a name or a code, "NA" and "None" may be meant.
+_MARKERS_IN_TEXT = ["n/a", "n.a.", "(blank)", "(null)", "<null>", "<na>", "\\n", "-", "--", "---"]
+_MARKERS = [
+    *_MARKERS_IN_TEXT, "na", "nan", "nat", "null", "none", "nil", "unknown", "unk", "missing",
+    "not available", "not applicable", ".", "?", "\u2013", "\u2014",
+]  # fmt: skip
+_SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
+# A column that is all in this form needs none of the work in `_text`.
+_PLAIN = {
+    Type.TEXT: "^[^#]",
+    Type.ID: "^[0-9A-Za-z-]+$",
+    Type.SSN: "^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$",
+}
+# How far past the valuation date a two-digit year may lie.
+_YEARS_AHEAD = {"birth_date": 0, "beneficiary_birth_date": 0, "benefit_end_date": 75}
+
+
+@dataclass
+class ColumnParser:
+    """Turns columns of text, keyed by field, into `value` and `fault` columns."""
+
+    texts: Mapping[str, pl.Series]  # cleaned by `clean`
+    options: FileOptions
+    valuation_date: date
+    remarks: Remarks = field(default_factory=Remarks)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    from_workbook: bool = False
+    serial_1904: bool = False
+    semicolons: bool = False
+
+    def typed(self, name: str) -> Parsed:
+        """Numbers are left exact and unscaled, with the `period` that their cell states."""
+        declared = FIELDS[name]
+        if declared.type is Type.DATE:
+            return self._date(name)
+        if declared.numeric:
+            return self._number(name)
+        cells = self.texts[name].to_frame("text")
+        if declared.codes or declared.type is Type.FLAG or name in self.options.codes:
+            return _lookup(cells, decode(cells["text"].unique(), declared, self.options))
+        if cells["text"].str.contains(_PLAIN[declared.type]).all() and not (
+            declared.type is Type.ID and cells["text"].str.starts_with("00000000").any()
+        ):
+            plain = pl.col("text")
+            plain = plain.str.replace_many(["-"], [""]) if declared.type is Type.SSN else plain
+            return cells.select(value=plain, fault=pl.lit(None, pl.String))
+        return cells.lazy().select(**_text(declared)).collect()
+
+    @property
+    def day_first(self) -> bool:
+        return (self.options.date_order or self._siblings_order) == "dmy"
+
+    @cached_property
+    def _dates(self) -> dict[str, dates.DateColumn]:
+        return {
+            name: dates.survey(
+                texts,
+                self.valuation_date + timedelta(days=365 * _YEARS_AHEAD.get(name, 5)),
+                serial_1904=self.serial_1904,
+            )
+            for name, texts in self.texts.items()
+            if FIELDS[name].type is Type.DATE
+        }
+
+    @cached_property
+    def _numbers(self) -> dict[str, numbers.NumberColumn]:
+        return {
+            name: numbers.survey(texts, durations=FIELDS[name].type is not Type.MONEY)
+            for name, texts in self.texts.items()
+            if FIELDS[name].numeric
+        }
+
+    @cached_property
+    def _orders(self) -> set[dates.Order]:
+        return {column.order for column in self._dates.values() if column.order}
+
+    @property
+    def _siblings_order(self) -> dates.Order | None:
+        return next(iter(self._orders)) if len(self._orders) == 1 else None
+
+    def _date(self, name: str) -> pl.DataFrame:
+        column, label = self._dates[name], FIELDS[name].label
+        stated = self.options.date_order
+        order = stated or column.order or _order_in(self.headers.get(name, ""))
+        order = order or self._siblings_order
+        if order == "ymd" and not column.readings["ymd"].count():
+            order = None
+        mixed = column.mixed and not stated
+        if mixed or (order is None and column.ambiguous and len(self._orders) > 1):
+            self.remarks.flag(
+                "date-order-conflict",
+                name,
+                "",
+                f"The file has both day-first and month-first dates, so the order of the {label} "
+                "is ambiguous. Set `date_order`, or ask for the file in one format.",
+            )
+        if order is None and column.ambiguous:
+            self.remarks.note(
+                f"{name}: nothing settles the order of day and month, so US order (month first) "
+                'is assumed. Set date_order = "dmy" if that is wrong.'
+            )
+        elif order in ("dmy", "ymd") and not stated and column.readings[order].count():
+            first = "day" if order == "dmy" else "year"
+            self.remarks.note(f"{name}: dates are read {first} first, as the file shows.")
+        if column.readings["short_year"].any():
+            self.remarks.note(
+                f"{name}: two-digit years take their century from the valuation date."
+            )
+        cells = self.texts[name].to_frame("text")
+        return _lookup(cells, column.resolve(order or "mdy", trusted=not mixed))
+
+    def _number(self, name: str) -> pl.DataFrame:
+        column = self._numbers[name]
+        if FIELDS[name].type is not Type.MONEY:
+            return column.resolve(".")  # too small for thousands, so either mark is decimal
+        mark = self.options.decimal or column.mark or self._siblings_mark()
+        if mark is None and column.ambiguous and not self.from_workbook:
+            mark = "," if self.semicolons else "."
+            self.remarks.note(
+                f"{name}: numbers such as 1,234 and 1.234 are ambiguous here, so the decimal mark "
+                f"is assumed to be '{mark}'. Set `decimal` if that is wrong."
+            )
+        elif mark == ",":
+            self.remarks.note(f"{name}: the decimal mark is a comma.")
+        return column.resolve(mark or ".", plain_is_exact=self.from_workbook)
+
+    def _siblings_mark(self) -> numbers.Mark | None:
+        marks = {column.mark for column in self._numbers.values() if column.mark}
+        for column in self._numbers.values():
+            if column.others["text"].str.contains(r"^\d+,\d\d?$").any():
+                marks.add(",")
+        return marks.pop() if len(marks) == 1 else None
+
+
+def clean(cells: pl.Series, declared: Field) -> pl.Series:
+    """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
+    free_text = declared.type is Type.TEXT and not declared.codes
+    markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
+    marker = f"(?:|NULL|(?i:{markers}))"
+    # Most columns need none of it, which one search of the whole column's text shows quickly.
+    whole = "\0" + cells.str.join("\0") + "\0"
+    if not whole.str.contains(f"\0(?:{marker}\0|['={BLANKS}])|[{BLANKS}]\0|[\u00a0\u202f]").item():
+        return cells
+    text = trimmed(pl.lit(cells)).str.replace(r'^="(.*)"$', "$1")
+    text = text.str.replace(r"^'([=+@\d-])", "$1").str.replace_all("[\u00a0\u202f]", " ")
+    texts = pl.select(text).to_series()
+    return texts.set(texts.str.contains(f"^{marker}$").fill_null(False), None)
+
+
+def rounded(value: pl.Expr, declared: Field) -> pl.Expr:
+    """An exact number as its field stores it."""
+    if declared.type is Type.MONEY:
+        return value.round(2, mode="half_away_from_zero").cast(MONEY, strict=False)
+    return value.cast(pl.Float64).round(YEAR_DECIMALS)
+
+
+def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_date: date) -> Parsed:
+    """Type values that a person or a fill supplies, with the parsers that files go through."""
+    declared = FIELDS[name]
+    cleaned = clean(texts, declared)
+    # The file's decimal mark is not theirs: SQL and TOML always use a point.
+    options = options.model_copy(update={"decimal": "."})
+    typed = ColumnParser({name: cleaned}, options, valuation_date).typed(name)
+    if declared.numeric:
+        typed = typed.with_columns(
+            value=pl.when(pl.col("period").is_null() | (pl.col("period") == "year")).then(
+                rounded(pl.col("value"), declared)
+            )
+        ).with_columns(
+            fault=pl.when(pl.col("value").is_null() & pl.lit(cleaned).is_not_null()).then(
+                pl.lit(Fault.NUMBER.value)
+            )
+        )
+    return typed.select("value", "fault")
+
+
+def _order_in(header: str) -> dates.Order | None:
+    if re.search(r"(?i)\bdd\W?mm", header):
+        return "dmy"
+    return "mdy" if re.search(r"(?i)\bmm\W?dd\W?yy", header) else None
+
+
+def _lookup(cells: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+    return cells.join(table, on="text", how="left", maintain_order="left").drop("text")
+
+
+def _text(declared: Field) -> dict[str, pl.Expr]:
+    text = pl.col("text")
+    fault: pl.Expr = pl.when(text.str.contains(EXCEL_ERROR)).then(pl.lit(Fault.EXCEL_ERROR.value))
+    if declared.type is Type.TEXT:
+        return {"value": pl.when(fault.is_null()).then(text), "fault": fault}
+    fault = fault.fill_null(
+        pl.when(text.str.contains(_SCIENTIFIC)).then(pl.lit(Fault.SCIENTIFIC.value))
+    )
+    value = text.str.strip_suffix(".0")
+    if declared.type is Type.ID:
+        value = pl.when(~text.str.contains(r"^0{8,}$")).then(value)
+    else:
+        digits = value.str.replace_all("-", "", literal=True).str.replace_all(" ", "", literal=True)
+        value = (
+            pl.when(value.str.contains(r"^([0-9]{3}[- ]?[0-9]{2}[- ]?[0-9]{4}|[0-9]{5,8})$"))
+            .then(digits.str.zfill(9))
+            .when(digits.str.contains(r"^[*Xx#]{5}[0-9]{4}$"))
+            .then("*****" + digits.str.tail(4))
+        )
+        blank = text.is_null() | (text == "0")
+        fault = fault.fill_null(pl.when(value.is_null() & ~blank).then(pl.lit(Fault.SSN.value)))
+    return {"value": pl.when(fault.is_null()).then(value), "fault": fault}

@@ -1,0 +1,106 @@
+"""Scales numbers to their field's unit: yearly amounts, years, shares and percents."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.intake.layout.headers import period_in
+from rollcheck.intake.values.numbers import EXACT
+from rollcheck.intake.values.parser import rounded
+from rollcheck.schemas.fields import Field, Type
+from rollcheck.schemas.plan import PERIODS_PER_YEAR, FileOptions
+from rollcheck.schemas.received import Remarks
+from rollcheck.schemas.records import Fault
+
+# A yearly median outside these bounds points to another period, or to cents.
+PLAUSIBLE_MEDIANS = {
+    "annual_pay": (10_000, 500_000),
+    "final_average_pay": (10_000, 500_000),
+    "annual_benefit": (3_000, 300_000),
+}
+
+
+def to_unit(
+    typed: pl.DataFrame, declared: Field, header: str, options: FileOptions, remarks: Remarks
+) -> pl.DataFrame:
+    value, name = pl.col("value"), declared.name
+    if declared.yearly:
+        return _to_yearly(typed, declared, header, options, remarks)
+    if declared.type is Type.YEARS and (options.per.get(name) or period_in(header)) == "month":
+        remarks.note(f"{name}: '{header}' is in months, and is divided by 12.")
+        value = pl.when("duration").then(value).otherwise(value / 12)
+    bare = typed.filter(~pl.col("percent").fill_null(False))["value"].cast(pl.Float64)
+    if declared.type is Type.SHARE:
+        in_percent = bool((bare > 2).sum() * 2 > bare.count())
+        if in_percent:
+            remarks.note(f"{name}: '{header}' is in percent, and is divided by 100.")
+        value = pl.when(pl.col("percent") | in_percent).then(value / 100).otherwise(value)
+    if declared.type is Type.PERCENT and (bare > 0).any() and not (bare > 1).any():
+        remarks.note(f"{name}: '{header}' holds fractions, and is multiplied by 100.")
+        value = pl.when("percent").then(value).otherwise(value * 100)
+    return typed.select("fault", value=rounded(value, declared))
+
+
+def _to_yearly(
+    typed: pl.DataFrame, declared: Field, header: str, options: FileOptions, remarks: Remarks
+) -> pl.DataFrame:
+    name = declared.name
+    factors: dict[str, Decimal | None] = {
+        **{period: Decimal(times) for period, times in PERIODS_PER_YEAR.items()},
+        "hour": options.hours_per_year,
+        "day": options.days_per_year,
+    }
+    stated, in_header = options.per.get(name), period_in(header)
+    in_cells = sorted(typed["period"].drop_nulls().unique())
+    period = pl.lit(stated or in_header or "year")
+    if stated and set(in_cells) - {stated}:
+        remarks.flag(
+            "period-unknown",
+            name,
+            "",
+            f"The plan says that '{header}' is per {stated}, but some cells say otherwise. "
+            f"The plan was followed. Remove per.{name} to follow the cells.",
+        )
+    if in_cells and not stated:
+        period = pl.col("period").fill_null(period)
+        remarks.note(f"{name}: cells state their own period ({', '.join(in_cells)}).")
+    elif (stated or in_header or "year") != "year":
+        basis = "the plan" if stated else "its header"
+        remarks.note(f"{name}: '{header}' is per {stated or in_header}, by {basis}.")
+
+    known = {period: factor for period, factor in factors.items() if factor}
+    factor = period.replace_strict(known, default=None, return_dtype=EXACT)
+    unrated = pl.col("value").is_not_null() & factor.is_null()
+    as_it_stands = not in_cells and (stated or in_header or "year") == "year"
+    scaled = typed.select(
+        value=rounded(pl.col("value") if as_it_stands else pl.col("value") * factor, declared),
+        fault=pl.when(unrated).then(pl.lit(Fault.PERIOD.value)).otherwise("fault"),
+    )
+    if count := (scaled["fault"] == Fault.PERIOD.value).sum():
+        remarks.flag(
+            "period-unknown",
+            name,
+            "",
+            f"{count:,} cells of '{header}' are hourly or daily rates, and stay blank. "
+            "Give `hours_per_year` or `days_per_year` in the file's table.",
+        )
+    elif not stated and not in_header:
+        _report_assumption(scaled["value"].filter(typed["period"].is_null()), name, header, remarks)
+    return scaled
+
+
+def _report_assumption(amounts: pl.Series, name: str, header: str, remarks: Remarks) -> None:
+    median = amounts.filter(amounts > 0).median()
+    if not isinstance(median, float):
+        return
+    remarks.note(f"{name}: nothing gives the period of '{header}', so it is assumed to be yearly.")
+    low, high = PLAUSIBLE_MEDIANS.get(name, (0, median))
+    if not low <= median <= high:
+        remarks.flag(
+            "period-unknown",
+            name,
+            "",
+            f"'{header}' is assumed to be yearly, but its median is too "
+            f"{'low' if median < low else 'high'} for that. State the period with per.{name}, "
+            f"or name a column of periods with period_column.{name}.",
+        )

@@ -1,0 +1,44 @@
+"""Everything that one year's run is made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from rollcheck.checks.catalogue import rules_for
+from rollcheck.checks.rule import Rule
+from rollcheck.intake.lists import events_of
+from rollcheck.pipeline.delivery import Delivery
+from rollcheck.reconcile.years.exits import ExitLists
+from rollcheck.reconcile.years.two_years import Year
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.exceptions import Decisions
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.measures import Measures
+from rollcheck.schemas.plan import Plan
+
+
+@dataclass(frozen=True)
+class Given:
+    plan: Plan
+    delivery: Delivery
+    decisions: Decisions  # those in force
+    prior: Year | None
+    history: Mapping[date, Measures]  # of the earlier valuations in the warehouse
+
+    @cached_property
+    def rules(self) -> dict[str, Rule]:
+        return rules_for(self.plan)
+
+    @cached_property
+    def received(self) -> Census:
+        return {kind: each.records for kind, each in self.delivery.received.items()}
+
+    @cached_property
+    def present(self) -> dict[Kind, frozenset[str]]:
+        return {kind: each.present for kind, each in self.delivery.received.items()}
+
+    @cached_property
+    def exit_lists(self) -> ExitLists:
+        day = self.plan.valuation_date
+        return {name: events_of(name, each, day) for name, each in self.delivery.lists.items()}

@@ -1,0 +1,71 @@
+"""What must hold in every run. A breach is a fault in rollcheck, and nothing is stored."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.movement import CAUSES, STATUSES, Movement
+from rollcheck.schemas.fields import fields_of, with_sources
+from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.records import among
+
+
+class InvariantError(RollcheckError):
+    def __init__(self, breach: str) -> None:
+        super().__init__(f"Internal error: {breach}. Nothing was stored. Please report it.")
+
+
+def check_invariants(run: Run) -> None:
+    for breach in (*_records(run), *_values(run), *_dollars(run), *_movement(run.movement)):
+        raise InvariantError(breach)
+
+
+def _records(run: Run) -> Iterator[str]:
+    for kind, a in run.accounts.items():
+        if a.read - a.unreadable - a.excluded - a.moved_out + a.moved_in + a.added != a.valued:
+            yield f"the {kind} records do not add up from read to valued"
+    for rule in run.coverage:
+        if rule.passed + rule.failed + rule.not_checkable != rule.rows:
+            yield f"the results of {rule.rule} do not add up to the {rule.file} rows"
+
+
+def _values(run: Run) -> Iterator[str]:
+    """A value with no entry in the change log is the one received."""
+    changes = run.ledger.changes
+    for kind, received in run.received.items():
+        valued = run.valued[kind]
+        if valued is received.records:
+            continue
+        before = received.records.filter(among(valued["row"]))
+        after = valued.filter(among(before["row"])) if valued.height > before.height else valued
+        for name in fields_of(kind):
+            causes = ["file", *with_sources(name)]
+            logged = changes.filter(pl.col("field").is_in(causes))["row"]
+            differing = after["row"].filter(after[name].ne_missing(before[name]))
+            if not differing.is_in(logged.implode()).all():
+                yield f"a value of {kind} {name} changed with no entry in the change log"
+
+
+def _dollars(run: Run) -> Iterator[str]:
+    effects = dict(run.ledger.effects.group_by("measure").agg(pl.col("amount").sum()).rows())
+    for name, valued in run.valuation.items():
+        if (
+            MEASURES[name].additive
+            and run.raw.get(name, 0) + effects.get(name, Decimal(0)) != valued
+        ):
+            yield f"the logged edits do not lead from the raw {name} to the valuation's"
+
+
+def _movement(movement: Movement | None) -> Iterator[str]:
+    if movement is None:
+        return
+    for status in STATUSES:
+        net = sum(movement.net[cause, status] for cause in CAUSES)
+        if movement.opening[status] + net != movement.closing[status]:
+            yield f"the status matrix does not foot for {status}"
+    for name, roll in movement.rolls.items():
+        if roll.opening + sum(step.amount for step in roll.steps) != roll.closing:
+            yield f"the roll-forward of {name} does not foot"

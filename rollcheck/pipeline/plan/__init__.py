@@ -1,0 +1,1 @@
+"""Loads a plan file, and makes every check of it."""

@@ -1,0 +1,65 @@
+"""Mistakes in a plan's file tables that their types alone do not catch."""
+
+import codecs
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rollcheck.intake.values.codes import code_key
+from rollcheck.pipeline.plan.mistakes import tables, unknown, valid_part
+from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
+from rollcheck.schemas.plan import EVENTS, FileSpec, Mistake
+
+
+def check_files(document: Mapping[str, Any]) -> list[Mistake]:
+    listed = [*tables(document, "files"), *tables(document, "actuary")]
+    listed += [(name, "inactive", document.get(name)) for name in EVENTS]
+    return [
+        mistake
+        for key, kind, table in listed
+        if kind in KINDS and (spec := valid_part(FileSpec, table))
+        for mistake in _check(key, kind, spec)
+    ]
+
+
+def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:
+    fields, what = fields_of(kind), f"a field of {kind} records"
+    for option in ("key", "columns", "absent"):
+        yield from unknown(f"{key}.{option}", what, getattr(spec, option), fields)
+    yearly = [name for name in fields if FIELDS[name].yearly]
+    years = [name for name in fields if FIELDS[name].type is Type.YEARS]
+    coded = [name for name in fields if FIELDS[name].type in (Type.TEXT, Type.FLAG)]
+    yield from unknown(f"{key}.per", "an amount per period", spec.per, [*yearly, *years])
+    yield from unknown(f"{key}.period_column", "an amount per period", spec.period_column, yearly)
+    yield from unknown(f"{key}.codes", "a field with codes", spec.codes, coded)
+    yield from unknown(f"{key}.trailer", "in the layout", spec.trailer, ["count", *spec.layout])
+    for name in years:
+        if spec.per.get(name, "year") not in ("year", "month"):
+            yield f"{key}.per.{name}", "it can be in years or months. Write 'year' or 'month'."
+    for name, codes in spec.codes.items():
+        meanings = [
+            str(to) for to in (codes.values() if isinstance(codes, dict) else codes) if to != ""
+        ]
+        if name in coded and FIELDS[name].codes:
+            spellings = ", ".join(FIELDS[name].codes.values()).split(", ")
+            strange = [to for to in meanings if code_key(to) not in spellings]
+            yield from unknown(f"{key}.codes.{name}", f"a {name}", strange, FIELDS[name].codes)
+        elif name == "vested":
+            answers = ["true", "false", "yes", "no", "y", "n"]
+            yield from unknown(
+                f"{key}.codes.{name}", "yes or no", map(str.lower, meanings), answers
+            )
+    for name, span in spec.layout.items():
+        # Other names are allowed, for columns that map to no field, but not near misses.
+        if difflib.get_close_matches(name, fields, cutoff=0.85):
+            yield from unknown(f"{key}.layout", what, [name], fields)
+        if spec.record_length and span.start + span.width - 1 > spec.record_length:
+            yield f"{key}.layout.{name}", "it ends past `record_length`. Correct one of them."
+    if spec.record_length and not spec.layout:
+        yield f"{key}.record_length", "it needs a `layout`. Add one."
+    if any(character < " " for path in spec.path for character in path):
+        yield f"{key}.path", "a backslash was read as an escape. Write the path with / instead."
+    try:
+        codecs.lookup(spec.encoding or "utf-8")
+    except LookupError:
+        yield f"{key}.encoding", f"'{spec.encoding}' is not known. Try utf-8, cp1252 or cp037."

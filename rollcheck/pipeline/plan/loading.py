@@ -1,0 +1,97 @@
+"""Loads a plan file, and reports all its mistakes at once."""
+
+import codecs
+import hashlib
+import re
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rollcheck.errors import RollcheckError
+from rollcheck.pipeline.plan.file_checks import check_files
+from rollcheck.pipeline.plan.mistakes import describe
+from rollcheck.schemas.plan import Mistake, Plan
+
+
+def load_plan(path: Path | str, *, thorough: bool = True) -> Plan:
+    """`thorough` also checks rules, fills and totals, which reading a file does not need."""
+    path = Path(path)
+    if not path.is_file():
+        raise RollcheckError(
+            f"{path}: there is no such plan file. Check the path, or draft one with "
+            "`rollcheck init`."
+        )
+    data = path.read_bytes()
+    text = _decode(data)
+    document = _parse(path, text)
+    plan, mistakes = _validate(document)
+    if plan is not None:
+        plan.read_from(path, text, hashlib.sha256(data).hexdigest())
+    mistakes += check_files(document)
+    if thorough:
+        from rollcheck.pipeline.plan.step_checks import check_steps  # loads DuckDB and the rules
+
+        mistakes += check_steps(document)
+    if plan is None or mistakes:
+        listed = "".join(f"\n  {key}: {problem}" for key, problem in dict.fromkeys(mistakes))
+        count = len(set(mistakes))
+        raise RollcheckError(
+            f"{path}: the plan has {count} mistake{'' if count == 1 else 's'}:{listed}"
+        )
+    return plan
+
+
+def load_chain(plan: Plan) -> list[Plan]:
+    """The plan, then each earlier year's."""
+    chain = [plan]
+    while (later := chain[-1]).plan.prior:
+        path = later.locate(later.plan.prior)
+        if not path.is_file():
+            raise RollcheckError(
+                f"{later.path}: plan.prior: there is no plan file at {path}. Correct the path."
+            )
+        earlier = load_plan(path)
+        if earlier.valuation_date >= later.valuation_date:
+            raise RollcheckError(
+                f"{later.path}: plan.prior: its valuation date, {earlier.valuation_date}, is not "
+                f"before {later.valuation_date}. Point it to an earlier year's plan."
+            )
+        chain.append(earlier)
+    return chain
+
+
+def _decode(data: bytes) -> str:
+    """Windows editors save with a byte-order mark, as UTF-16, or in the Western code page."""
+    try:
+        marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if marked else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    # Text pasted from a document or a web page brings non-breaking spaces.
+    return re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0")).replace("\u00a0", " ")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        remedy = "Correct the TOML there."
+        if "\\" in line:
+            remedy = "Write paths with / or inside 'single quotes'."
+        elif re.search("[\u2018\u2019\u201c\u201d]", line):
+            remedy = "Replace curly quotes with straight ones."
+        elif re.search(r"= *\$?\d+[,/%]", line):
+            remedy = "Write dates as 2025-06-30, numbers with no commas, and shares as 0.02."
+        raise RollcheckError(f"{path}: it is not valid TOML: {error}. {remedy}") from None
+
+
+def _validate(document: dict[str, Any]) -> tuple[Plan | None, list[Mistake]]:
+    try:
+        return Plan.model_validate(document), []
+    except ValidationError as error:
+        return None, describe(error, Plan)

@@ -1,0 +1,96 @@
+"""Words a plan file's mistakes: each with its key and a remedy."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from rollcheck.errors import suggest
+from rollcheck.schemas.plan import Mistake
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def describe(error: ValidationError, model: type[BaseModel], prefix: str = "") -> list[Mistake]:
+    mistakes: dict[str, str] = {}
+    for each in error.errors():
+        path, owner = _follow(model, each["loc"])
+        key = prefix + "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path)
+        if each["type"] == "extra_forbidden":
+            known = list(owner.model_fields) or ["enabled", "severity"]
+            problem = f"unknown key. {suggest(str(path[-1]), known)}"
+        elif each["type"] == "missing":
+            problem = "it is required. Add it."
+        elif each["type"] == "literal_error":
+            choices = each["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            problem = f"'{each['input']}' is not allowed. {suggest(str(each['input']), choices)}"
+        elif each["type"] == "value_error":
+            problem = f"it {each['ctx']['error']}."
+        elif each["type"] == "less_than_equal" and each["ctx"]["le"] == 1:
+            problem = "it is a share, from 0 to 1. Write 2% as 0.02."
+        elif each["type"] in ("string_too_short", "too_short"):
+            problem = "it is empty. Give it a value."
+        elif each["type"] == "list_type":
+            problem = f"it should be a list. Write [...], or head each table [[{path[-1]}]]."
+        elif each["type"] == "string_type":
+            problem = "it should be text. Put it in quotes."
+        else:
+            problem = f"{each['msg'].replace('Input', 'it')}. Correct the value."
+        mistakes.setdefault(key.lstrip("."), problem)
+    return list(mistakes.items())
+
+
+def valid_part(model: type[Model], table: object) -> Model | None:
+    """What is valid of a table, so that its other mistakes can be reported in the same pass."""
+    if not isinstance(table, Mapping):
+        return None
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        bad = {each["loc"][0] for each in error.errors() if each["loc"]}
+    # These are required, but nothing else depends on them.
+    stand_ins = {key: "?" for key in ("name", "reason", "path") if key in model.model_fields}
+    try:
+        return model.model_validate(
+            {**stand_ins, **{k: v for k, v in table.items() if k not in bad}}
+        )
+    except ValidationError:
+        return None
+
+
+def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, Any]]:
+    """Each table under a key, as (full key, its name or number, its contents)."""
+    section = document.get(name)
+    if isinstance(section, list):
+        yield from ((f"{name}[{n}]", n, table) for n, table in enumerate(section, start=1))
+    elif isinstance(section, Mapping):
+        yield from ((f"{name}.{key}", key, table) for key, table in section.items())
+
+
+def unknown(key: str, what: str, names: Iterable[str], known: Iterable[str]) -> list[Mistake]:
+    choices = list(known)
+    return [(key, f"'{n}' is not {what}. {suggest(n, choices)}") for n in names if n not in choices]
+
+
+def _follow(
+    model: type[BaseModel], location: tuple[int | str, ...]
+) -> tuple[list[int | str], type[BaseModel]]:
+    """The keys of an error's location, without pydantic's own labels, and the table they are in."""
+    path: list[int | str] = []
+    expected: Any = model
+    for part in location:
+        options = [expected, *get_args(expected)]
+        inner = next((o for o in options if get_origin(o) in (dict, list)), None)
+        table = next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None)
+        if part == "[key]":
+            break
+        if inner is not None:
+            expected = get_args(inner)[-1]
+        elif table is not None:
+            model = table
+            field = table.model_fields.get(str(part))
+            expected = field.annotation if field else None
+        else:
+            break
+        path.append(part)
+    return path, model

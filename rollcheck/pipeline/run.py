@@ -1,0 +1,89 @@
+"""A finished run: what the reports and the warehouse are written from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+
+from rollcheck.checks.rule import Rule
+from rollcheck.checks.validate import Coverage
+from rollcheck.fills.apply import FillResult
+from rollcheck.fills.ledger import Ledger
+from rollcheck.reconcile.proofs import Proof
+from rollcheck.reconcile.verdict import Verdict
+from rollcheck.reconcile.years.movement import Movement
+from rollcheck.reconcile.years.two_years import TwoYears
+from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.frames.exceptions import Decisions, Exceptions, Flags
+from rollcheck.schemas.frames.records import Census, WithPrior
+from rollcheck.schemas.frames.years import ColaCheck, Matches
+from rollcheck.schemas.measures import Measures
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.received import Received
+
+
+@dataclass(frozen=True)
+class Account:
+    """One kind's records, from read down to valued."""
+
+    read: int
+    unreadable: int
+    excluded: int
+    moved_out: int
+    moved_in: int
+    added: int
+    valued: int
+    missing_columns: list[str]
+
+
+@dataclass(frozen=True)
+class Run:
+    plan: Plan
+    started_at: datetime  # UTC
+    inputs: Mapping[Path, str]  # SHA-256 by path
+    fingerprint: str
+    received: Mapping[Kind, Received]
+    corrected: Census  # after decisions and before fills; `excluded` marks a steward's exclusions
+    ledger: Ledger
+    rules: Mapping[str, Rule]
+    coverage: list[Coverage]
+    exceptions: Exceptions
+    flags: Flags  # what was open when the fills began
+    decisions: Decisions  # those in force, with their `status`
+    fills: list[FillResult]
+    with_prior: WithPrior
+    raw: Measures
+    valuation: Measures
+    verdict: Verdict
+    proofs: list[Proof]
+    years: TwoYears | None
+    movement: Movement | None
+    matches: Matches | None
+    cola: ColaCheck | None
+    history: Mapping[date, Measures]
+
+    @property
+    def valued(self) -> Census:
+        return {kind: self.ledger.census[kind] for kind in KINDS if kind in self.ledger.census}
+
+    @property
+    def raw_census(self) -> Census:
+        return {kind: each.records for kind, each in self.received.items()}
+
+    @cached_property
+    def accounts(self) -> dict[Kind, Account]:
+        accounts = {}
+        for kind, records in self.valued.items():
+            received = self.received.get(kind)
+            accounts[kind] = Account(
+                read=received.read if received else 0,
+                unreadable=received.unreadable if received else 0,
+                excluded=self.ledger.flows[kind, "excluded"],
+                moved_out=self.ledger.flows[kind, "moved_out"],
+                moved_in=self.ledger.flows[kind, "moved_in"],
+                added=self.ledger.flows[kind, "added"],
+                valued=records.height,
+                missing_columns=received.missing_columns if received else [],
+            )
+        return accounts

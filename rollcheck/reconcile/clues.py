@@ -1,0 +1,106 @@
+"""Says where the gap in a failed tie-out may lie."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.reconcile.totals import TieOut, TotalsContext
+from rollcheck.schemas.frames.exceptions import IS_OPEN
+from rollcheck.schemas.people import on_several_rows
+from rollcheck.schemas.records import among
+
+_FACTORS = {
+    12: "a monthly amount against a yearly one",
+    100: "cents against dollars",
+    1000: "a statement in thousands (set `scale`)",
+}
+
+
+def diagnose(tie: TieOut, others: list[TieOut], context: TotalsContext) -> TieOut:
+    """Add what could explain a failed tie-out."""
+    if tie.passed:
+        return tie
+    if tie.difference is None:
+        clue = f"The census has no {tie.measure.label.lower()} to compare."
+        return replace(tie, clues=[clue], headline=clue)
+    broad = _factor(tie) + ([] if tie.is_part else _parts(tie, others))
+    clues = list(broad)
+    if tie.measure.additive and not tie.is_part:
+        records = context.records(tie.total)[tie.measure.kind]
+        clues += [*_duplicated(tie, records), *_questioned(tie, records, context)]
+        clues += _edited(tie, records, context) if tie.total.basis == "valuation" else []
+    safe = broad if tie.measure.field else clues
+    return replace(tie, clues=clues, headline=safe[0] if safe else "")
+
+
+def _figure(tie: TieOut, amount: Decimal, sign: str = "") -> str:
+    return f"{amount:{sign},.0f}" if tie.measure.statistic == "count" else f"{amount:{sign},.2f}"
+
+
+def _factor(tie: TieOut) -> list[str]:
+    return [
+        f"The {larger} is about {factor:,} times the {smaller}: this looks like {cause}."
+        for factor, cause in _FACTORS.items()
+        for larger, smaller, ratio in (
+            ("census", "statement", factor),
+            ("statement", "census", 1 / factor),
+        )
+        if tie.ratio and abs(tie.ratio / ratio - 1) < 0.1
+    ]
+
+
+def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
+    """Which employers, from a table's lines or from totals of the same measure with a `where`."""
+    parts = [
+        (other.difference, other.name.removeprefix(f"{tie.name}: "))
+        for other in others
+        if other is not tie and not other.passed and other.difference
+        if other.total is tie.total
+        or (other.measure is tie.measure and other.total.where and not tie.total.where)
+    ]
+    largest = sorted(parts, key=lambda part: -abs(part[0]))[:5]
+    listed = "; ".join(f"{name} ({_figure(tie, gap, '+')})" for gap, name in largest)
+    return [f"The largest gaps are in {listed}."] if parts else []
+
+
+def _duplicated(tie: TieOut, records: pl.DataFrame) -> Iterator[str]:
+    measure = tie.measure
+    rows = on_several_rows(records).select("person", "member_id", *filter(None, [measure.field]))
+    # Each person's largest amount is the one that would stay.
+    extra = rows.sort(rows.columns).filter(~pl.col("person").is_last_distinct())
+    if extra.height and tie.census is not None:
+        amount = Decimal(extra[measure.field].sum() if measure.field else extra.height)
+        gap = tie.census - amount - tie.statement
+        yield (
+            f"Duplicated ids: {extra['member_id'].n_unique():,}, whose extra rows hold "
+            f"{_figure(tie, amount)}. Counting each member once gives "
+            f"{_figure(tie, tie.census - amount)}, a difference of {_figure(tie, gap, '+')}, which "
+            f"is {'within' if abs(gap) <= tie.allowed else 'still out of'} tolerance."
+        )
+
+
+def _edited(tie: TieOut, records: pl.DataFrame, context: TotalsContext) -> Iterator[str]:
+    effects = context.ledger.effects.filter(measure=tie.measure.name)
+    if tie.total.where:
+        in_scope = [records, *context.records(tie.total, "raw").values()]
+        effects = effects.filter(among(pl.concat(each["row"] for each in in_scope)))
+    excluded = among(context.ledger.exclusions["row"])
+    for what, rows in (("Excluded", excluded), ("Filled, corrected, moved or added", ~excluded)):
+        if (part := effects.filter(rows)).height:
+            change = _figure(tie, Decimal(part["amount"].sum()), "+")
+            yield f"{what} records: {part['row'].n_unique():,}, changing the census by {change}."
+
+
+def _questioned(tie: TieOut, records: pl.DataFrame, context: TotalsContext) -> Iterator[str]:
+    kind, field = tie.measure.kind, tie.measure.field
+    if field:
+        flagged = context.exceptions.filter(IS_OPEN, field=field)["row"]
+        if (amounts := records[field].filter(records["row"].is_in(flagged.implode()))).count():
+            held = _figure(tie, Decimal(amounts.sum()))
+            yield f"Amounts with an open exception: {amounts.count():,}, which hold {held}."
+        if blank := records[field].null_count():
+            yield f"Records with no amount, which count as nothing: {blank:,}."
+    if kind in context.received and (lost := context.received[kind].unreadable):
+        yield f"Unreadable lines, which are not in the census: {lost:,}."

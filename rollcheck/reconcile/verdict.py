@@ -1,0 +1,65 @@
+"""Everything that the verdict depends on, stated as expectations."""
+
+from dataclasses import dataclass, replace
+
+from rollcheck.checks.suite import Expectation, SuiteResult, run_suite
+from rollcheck.reconcile.clues import diagnose
+from rollcheck.reconcile.gates import gate_limits
+from rollcheck.reconcile.proofs import Proof
+from rollcheck.reconcile.totals import TieOut, TotalsContext
+from rollcheck.schemas.frames.exceptions import IS_OPEN
+
+
+@dataclass(frozen=True)
+class Verdict:
+    suite: SuiteResult
+    tie_outs: list[TieOut]
+    gates: list[tuple[Expectation, bool]]  # the plan's limits, and whether each was kept
+
+    @property
+    def ready(self) -> bool:
+        return self.suite.success
+
+    @property
+    def word(self) -> str:
+        return "ready" if self.ready else "attention"
+
+
+def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Verdict:
+    open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
+    missing = sum(len(each.missing_columns) for each in context.received.values())
+    expectations = [
+        *(
+            Expectation(
+                tie.name,
+                "total",
+                None if tie.census is None else float(tie.census),
+                float(tie.statement - tie.allowed),
+                float(tie.statement + tie.allowed),
+            )
+            for tie in ties
+        ),
+        *(
+            each
+            for gate in context.plan.gates
+            for each in gate_limits(gate, context.received, context.ledger)
+        ),
+        *(
+            Expectation(p.name, "proof", float(abs(p.difference)), 0, float(p.tolerance))
+            for p in proofs
+        ),
+        Expectation("Open errors", "errors", open_errors, 0, 0),
+        Expectation("Missing columns", "columns", missing, 0, 0),
+    ]
+    suite = run_suite(f"{context.plan.name} {context.plan.valuation_date}", expectations)
+    # The tie-outs come first in the suite, so their numbers are their places in `ties`.
+    judged = [replace(tie, passed=number not in suite.failed) for number, tie in enumerate(ties)]
+    return Verdict(
+        suite,
+        [diagnose(tie, judged, context) for tie in judged],
+        [
+            (e, number not in suite.failed)
+            for number, e in enumerate(expectations)
+            if e.topic == "gate"
+        ],
+    )

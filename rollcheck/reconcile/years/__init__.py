@@ -1,0 +1,1 @@
+"""This year against last: matching, movement, exits and the COLA."""

@@ -1,0 +1,89 @@
+"""Lists of deaths, refunds and terminations, and what else explains why people left."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import polars as pl
+
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.frames.years import ExitList, ListedDeaths
+from rollcheck.schemas.people import identifying_ssn, is_dependant, name_and_birth
+from rollcheck.schemas.records import among, stack
+
+ExitLists = Mapping[str, ExitList]  # by the name of the plan's table
+_PERSON = ["row", "member_id", "ssn", "name", "birth_date", "payee_type", "retirement_date"]
+_EXIT_NAMES = {"deaths": "died", "refunds": "refunded", "terminations": "terminated"}
+
+
+def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) -> pl.DataFrame:
+    """The row and earliest date of those on a list, by id, by SSN, or by name with birth date.
+
+    A survivor may be paid under the id or SSN of a member in one of `years`, and is not the one
+    who died.
+    """
+    other_ssn = (pl.col("ssn") != pl.col("ssn_right")).fill_null(False)
+    named = events.drop_nulls(["name", "birth_date"])
+    ways = (
+        (people, pl.col("member_id").str.strip_chars_start("0"), ~other_ssn | _same("member_id")),
+        (people, pl.col("ssn"), identifying_ssn().is_not_null()),
+        (people.filter(among(named["birth_date"], "birth_date")), name_and_birth(), ~other_ssn),
+    )
+    found = pl.concat(
+        ours.with_columns(key=key)
+        .join(events.with_columns(key=key).drop_nulls("key"), on="key")
+        .filter(agrees)
+        for ours, key, agrees in ways
+    )
+    ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
+    holders = pl.concat(stack(year, ["member_id", "payee_type"]).filter(ids) for year in years)
+    members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
+    paid_since = pl.col("retirement_date") >= pl.col("date").dt.offset_by("-1mo")
+    is_survivor_of_listed = (paid_since | members_id).fill_null(False)
+    # A birth date settles who is meant. Without one, the listed person is taken to be the member.
+    in_own_right = _same("birth_date").fill_null(~is_survivor_of_listed)
+    found = found.filter(~is_dependant(found) | in_own_right)
+    return found.group_by("row").agg(pl.col("date").min())
+
+
+def _same(field: str) -> pl.Expr:
+    return pl.col(field) == pl.col(f"{field}_right")
+
+
+def listed_deaths(census: Census, years: Sequence[Census], deaths: ExitList) -> ListedDeaths:
+    """The row and `listed_death` of the records that the deaths file names."""
+    return listed(stack(census, _PERSON), deaths, years).rename({"date": "listed_death"})
+
+
+def explain_exits(
+    gone: pl.Series, last: Census, now: Census, events: ExitLists, valuation_date: date
+) -> pl.DataFrame:
+    """The row and `exit` of each of last year's `gone` rows whose leaving has a known cause."""
+    also = ["death_date", "benefit_end_date", "status", "termination_reason"]
+    people = stack(last, [*_PERSON, *also]).filter(among(gone))
+
+    survivors = stack(now, ["member_id", "original_member_id", "payee_type"]).filter(
+        payee_type="beneficiary"
+    )
+    survived = pl.concat([survivors["member_id"], survivors["original_member_id"]]).drop_nulls()
+    said = pl.concat_str("status", "termination_reason", separator=" ", ignore_nulls=True)
+    on_list = {
+        _EXIT_NAMES[name]: among(
+            listed(people.select(_PERSON), rows, [last]).filter(pl.col("date") <= valuation_date)[
+                "row"
+            ]
+        )
+        for name, rows in events.items()
+    }
+    causes = {
+        "died": (pl.col("death_date") <= valuation_date)
+        | (among(survived, "member_id") & ~is_dependant(people))
+        | said.str.contains(r"(?i)\b(deceased|dead|died|death)\b"),
+        "refunded": said.str.contains(r"(?i)\brefund"),
+        "benefit ended": pl.col("benefit_end_date") <= valuation_date,
+        "terminated": pl.lit(False),
+    }
+    cause = pl.coalesce(
+        pl.when(shown | on_list.get(name, pl.lit(False))).then(pl.lit(name))
+        for name, shown in causes.items()
+    )
+    return people.select("row", exit=cause).drop_nulls("exit")

@@ -1,0 +1,150 @@
+"""Finds the same people in two years. A match is made only where it is the only one possible."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from rollcheck.intake.identity import key_text
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.frames.years import PeopleBefore, PeopleNow
+from rollcheck.schemas.people import (
+    bare_id,
+    comparable_role,
+    identifying_ssn,
+    name_and_birth,
+    person,
+)
+from rollcheck.schemas.records import among, repeated, stack
+
+_IDENTIFYING = ("row", "member_id", "ssn", "name", "birth_date", "payee_type")
+
+
+@dataclass(frozen=True)
+class Matching:
+    now: PeopleNow
+    prior: PeopleBefore
+
+    @property
+    def first_unused(self) -> int:
+        """A number that is no person's, and nor is any above it."""
+        return _after(pl.concat([self.now["person"], self.prior["person"]]))
+
+
+def _after(numbers: pl.Series) -> int:
+    highest = numbers.max()
+    return highest + 1 if isinstance(highest, int) else 0
+
+
+def match(now: Census, prior: Census, keys: Sequence[Sequence[str]] = ()) -> Matching:
+    columns = list(dict.fromkeys([*_IDENTIFYING, *(field for key in keys for field in key)]))
+    rows_now, rows_prior = stack(now, columns), stack(prior, columns)
+    has_types = all(
+        "retiree" not in year or rows["payee_type"].count()
+        for year, rows in ((now, rows_now), (prior, rows_prior))
+    )
+    rows_now, rows_prior = _people(rows_now, has_types), _people(rows_prior, has_types)
+    first = pl.col("row") == pl.col("person")
+    by_id = [
+        rows.lazy().filter(first).select("person", key=person(rows, pl.col("role")))
+        for rows in (rows_now, rows_prior)
+    ]
+    paired = by_id[0].join(by_id[1], on="key").collect()
+    pairs = [paired.select("person", "person_right", matched_by=pl.lit("id"))]
+    left, right = rows_now, rows_prior
+    for how, key, conflict in _fallbacks(keys):
+        left = left.filter(first, ~among(pairs[-1]["person"], "person"))
+        right = right.filter(first, ~among(pairs[-1]["person_right"], "person"))
+        sole = [
+            side.with_columns(key=key).filter(
+                pl.col("key").is_not_null() & pl.col("key").is_unique()
+            )
+            for side in (left, right)
+        ]
+        paired = sole[0].join(sole[1], on="key").filter(~conflict.fill_null(False))
+        pairs.append(paired.select("person", "person_right", matched_by=pl.lit(how)))
+    matched = pl.concat(pairs)
+
+    return Matching(
+        now=rows_now.select("row", "file", "person").join(
+            matched.drop("person_right"), on="person", how="left", maintain_order="left"
+        ),
+        prior=rows_prior.select("row", "file", person_right="person")
+        .join(matched, on="person_right", how="left", maintain_order="left")
+        .select(
+            "row",
+            "file",
+            # Those who are gone are numbered after everyone who is here.
+            person=pl.col("person").fill_null(_after(rows_now["row"]) + pl.col("person_right")),
+            gone=pl.col("person").is_null(),
+        ),
+    )
+
+
+def _people(rows: pl.DataFrame, has_types: bool) -> pl.DataFrame:
+    """Number each person by the first of their rows."""
+    rows = rows.with_columns(identifying_ssn(), comparable_role(rows, both_have_types=has_types))
+    sharing = rows.filter(repeated(rows["member_id"]))
+    firsts = sharing.select("row", person=pl.col("row").min().over(person(rows, pl.col("role"))))
+    return rows.join(firsts, on="row", how="left", maintain_order="left").with_columns(
+        pl.col("person").fill_null(pl.col("row"))
+    )
+
+
+def _fallbacks(keys: Sequence[Sequence[str]]) -> Iterator[tuple[str, pl.Expr, pl.Expr]]:
+    """Each further way to match: its name, its key, and what would disprove it."""
+    never = pl.lit(False)
+    other_ssn = pl.col("ssn") != pl.col("ssn_right")
+    other_birth = pl.col("birth_date") != pl.col("birth_date_right")
+    yield "id", pl.concat_str("member_id", "birth_date", separator="|"), other_ssn  # a new type
+    for key in keys:
+        yield "key", pl.concat_str(key_text(list(key)), "role"), never
+    yield "SSN", pl.concat_str("ssn", "role"), never
+    yield "name and birth date", name_and_birth(), other_ssn
+    yield "reformatted id", pl.concat_str(bare_id(), "role"), other_ssn | other_birth
+
+
+def prior_values(
+    prior: Census,
+    matching: Matching,
+    people: pl.DataFrame,
+    fields: Sequence[str],
+    column: Callable[[str], str],
+) -> pl.DataFrame:
+    """Last year's kind, row and fields for each of `people`, in columns named by `column`.
+
+    A record of the same kind is preferred. Where last year had several, only the values on which
+    they all agree are given.
+    """
+    rows = stack(prior, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
+    # Only positions are joined; the many fields are fetched once, at the end.
+    wanted = matching.prior.filter(among(people["person"], "person"))
+    places = rows.select("first_row", place=pl.int_range(pl.len())).join(
+        wanted.select("person", first_row="row"), on="first_row"
+    )
+    several = repeated(places["person"])
+    agreed = (
+        rows[places["place"].filter(several)]
+        .with_columns(places["person"].filter(several))
+        .group_by("person", "kind_then")
+        .agg(
+            pl.col("first_row").min(),
+            *(pl.when(pl.col(f).n_unique() == 1).then(pl.col(f).first()).alias(f) for f in fields),
+        )
+    )
+    people = people.select("row", "file", "person")
+    chosen = (
+        people.join(agreed, on="person")
+        .sort(pl.col("file") == pl.col("kind_then"), "kind_then")
+        .unique("row", keep="last")
+    )
+    single = people.join(
+        places.filter(~several).drop("first_row"), on="person", maintain_order="left"
+    )
+    single = single.drop("place").hstack(rows[single["place"]])
+    return pl.concat([single, chosen.select(single.columns)]).select(
+        "row",
+        pl.col("kind_then").alias(column("file")),
+        pl.col("first_row").alias(column("row")),
+        *(pl.col(name).alias(column(name)) for name in fields),
+    )

@@ -1,0 +1,143 @@
+"""The roll-forward of people, payroll and benefits from last year's valuation to this year's."""
+
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from rollcheck.reconcile.years.two_years import TwoYears
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.records import among, stack
+from rollcheck.sql.engine import query
+
+STATUSES = ("active", "inactive", "retired", "disabled", "beneficiary")
+CAUSES = (
+    "new", "rehired", "terminated", "retired", "disabled", "died", "refunded", "benefit ended",
+    "data adjustment", "unexplained",
+)  # fmt: skip
+_KIND = {None: "none", "active": "active", "inactive": "inactive"}
+
+
+@dataclass(frozen=True)
+class Step:
+    cause: str
+    records: int
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class Roll:
+    """One measure from last year's total to this year's."""
+
+    opening: Decimal
+    added: list[Step]
+    removed: list[Step]
+    continuing: Step
+    closing: Decimal
+
+    @property
+    def steps(self) -> list[Step]:
+        return [*self.added, *self.removed, self.continuing]
+
+
+@dataclass(frozen=True)
+class Movement:
+    between_kinds: dict[tuple[str, str], int]
+    opening: Counter[str]  # people, by status
+    net: Counter[tuple[str, str]]  # by cause and status: those who came less those who went
+    closing: Counter[str]
+    rolls: dict[str, Roll]  # by measure
+    matches: dict[str, int]  # people, by how they were matched
+
+
+def roll_forward(years: TwoYears, valued: Census) -> Movement:
+    matching = years.matching
+    last = _valued(years.prior.valued, matching.prior, matching.first_unused, is_now=False)
+    now = _valued(valued, matching.now, matching.first_unused + last.height, is_now=True)
+    flows = query(
+        "frames/movement",
+        valued=pl.concat([last, now]),
+        explanations=_explanations(years, last, now),
+    ).to_dicts()
+
+    between: Counter[tuple[str, str]] = Counter()
+    opening: Counter[str] = Counter()
+    closing: Counter[str] = Counter()
+    net: Counter[tuple[str, str]] = Counter()
+    for flow in flows:
+        was, is_now, people = flow["was"], flow["now"], flow["people"]
+        between[_KIND.get(was, "retiree"), _KIND.get(is_now, "retiree")] += people
+        for status, count, sign in ((was, opening, -1), (is_now, closing, +1)):
+            if status:
+                count[status] += people
+                net[flow["cause"], status] += sign * people
+
+    matched = years.matching.now.drop_nulls("matched_by").filter(pl.col("row") == pl.col("person"))
+    return Movement(
+        dict(sorted(between.items())),
+        opening,
+        net,
+        closing,
+        {
+            "active_payroll": _roll(flows, "payroll", last, now),
+            "annual_benefits": _roll(flows, "benefits", last, now),
+        },
+        dict(matched["matched_by"].value_counts().sort("matched_by").rows()),
+    )
+
+
+def _valued(
+    census: Census, people: pl.DataFrame, first_unused: int, *, is_now: bool
+) -> pl.DataFrame:
+    records = stack(census, ["row", "payee_type", "annual_pay", "annual_benefit"])
+    status = (
+        pl.when(pl.col("file") != "retiree")
+        .then("file")
+        .when(is_dependant(records))
+        .then(pl.lit("beneficiary"))
+        .when(pl.col("payee_type") == "disabled")
+        .then(pl.lit("disabled"))
+        .otherwise(pl.lit("retired"))
+    )
+    return records.join(people.select("row", "person"), on="row", how="left").select(
+        # An assumed record is nobody in particular, so it matches no one.
+        person=pl.col("person").fill_null(first_unused + pl.int_range(pl.len())),
+        assumed=pl.col("person").is_null(),
+        status=status,
+        amount=pl.coalesce("annual_benefit", "annual_pay").fill_null(0),
+        is_now=is_now,
+    )
+
+
+def _explanations(years: TwoYears, last: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
+    """Causes for those who were valued in one year only."""
+    exits = years.comparison.departures.drop_nulls("exit").select("person", explanation="exit")
+    in_both_files = years.matching.prior.filter(~pl.col("gone"))["person"].to_frame()
+    in_one_valuation = in_both_files.filter(
+        ~(among(last["person"], "person") & among(now["person"], "person"))
+    )
+    adjusted = pl.concat(
+        [in_one_valuation, *(year.filter("assumed").select("person") for year in (last, now))]
+    ).with_columns(explanation=pl.lit("data adjustment"))
+    return pl.concat([exits, adjusted]).unique("person", keep="first")
+
+
+def _roll(flows: list[dict[str, Any]], name: str, last: pl.DataFrame, now: pl.DataFrame) -> Roll:
+    def steps(had: bool, has: bool) -> list[Step]:
+        people: Counter[str] = Counter()
+        amounts: dict[str, Decimal] = {}
+        for flow in flows:
+            if (flow[f"had_{name}"], flow[f"has_{name}"]) == (had, has):
+                cause = "continuing" if had and has else flow["cause"]
+                change = flow[f"{name}_after"] - flow[f"{name}_before"]
+                people[cause] += flow["people"]
+                amounts[cause] = amounts.get(cause, Decimal(0)) + change
+        return [Step(c, people[c], amounts[c]) for c in (*CAUSES, "continuing") if c in amounts]
+
+    counted = pl.col("status").is_in(STATUSES[:1] if name == "payroll" else STATUSES[2:])
+    opening, closing = (Decimal(year.filter(counted)["amount"].sum()) for year in (last, now))
+    continuing = steps(True, True) or [Step("continuing", 0, Decimal(0))]
+    return Roll(opening, steps(False, True), steps(True, False), continuing[0], closing)

@@ -1,0 +1,124 @@
+"""This year's records set beside last year's."""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.reconcile.years.cola import expected_benefits
+from rollcheck.reconcile.years.exits import ExitLists, explain_exits
+from rollcheck.reconcile.years.matching import Matching, match, prior_values
+from rollcheck.schemas.ages import years_between
+from rollcheck.schemas.comparison import Comparison
+from rollcheck.schemas.fields import COMPARED, Kind, fields_of
+from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
+from rollcheck.schemas.frames.years import Matches
+from rollcheck.schemas.measures import Measures
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.records import among, repeated
+from rollcheck.sql.expressions import ExpressionError, columns_in, prior_columns, visible_columns
+
+
+@dataclass(frozen=True)
+class Year:
+    """What the next year needs of a finished one."""
+
+    plan: Plan
+    fingerprint: str
+    corrected: Census  # as received, after corrections; `excluded` marks a steward's exclusions
+    valued: Census
+    present: Mapping[Kind, Set[str]]
+    earlier_ids: pl.Series  # from the years before this one
+    history: Mapping[date, Measures]  # this year's valuation and those before it
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class TwoYears:
+    plan: Plan
+    prior: Year
+    matching: Matching
+    comparison: Comparison
+
+    def with_prior(self, kind: Kind, records: Records, names: Sequence[str]) -> Records:
+        """Add these prior_ columns: last year's values as they were valued."""
+        if not names:
+            return records
+        fields = list(dict.fromkeys(n.removeprefix("prior_") for n in names if n != "prior_file"))
+        people = self.matching.now.filter(among(records["row"])).with_columns(file=pl.lit(kind))
+        values = prior_values(self.prior.valued, self.matching, people, fields, prior_valued)
+        fresh = values.drop(set(values.columns) & set(records.columns) - {"row"})
+        return records.join(fresh, on="row", how="left", maintain_order="left")
+
+    def beside_last_year(self, kind: Kind, records: Records) -> Records:
+        """Add the columns that the two-year rules read."""
+        people = self.matching.now.filter(file=kind)
+        # Of differing rows with one id, none can be said to follow from last year's.
+        differing = records.select("row", "fingerprint").join(people, on="row")
+        differing = differing.filter(repeated(differing["person"]))
+        differing = differing.filter(pl.col("fingerprint").n_unique().over("person") > 1)
+        fields = ["own_id", *(name for name in COMPARED if name in fields_of(kind))]
+        values = prior_values(
+            {k: v.filter(~pl.col("excluded")) for k, v in self.prior.corrected.items()},
+            self.matching,
+            people.filter(~among(differing["row"])),
+            fields,
+            prior_corrected,
+        )
+        extra = (
+            records.select("row", "member_id")
+            .join(people.select("row", "matched_by"), on="row", how="left", maintain_order="left")
+            .join(values, on="row", how="left", maintain_order="left")
+            .with_columns(
+                seen_before=pl.col("matched_by").is_not_null()
+                | among(self.prior.earlier_ids, "member_id")
+            )
+        )
+        records = records.hstack(extra.drop("row", "member_id"))
+        return self._with_cola(records) if kind == "retiree" else records
+
+    def _with_cola(self, payees: pl.DataFrame) -> pl.DataFrame:
+        if (terms := self.plan.cola_terms) is None:
+            return payees
+        try:
+            visible = visible_columns("retiree", payees)
+            read = [name for group in terms.groups for name in columns_in(group.where, visible)]
+            expected = expected_benefits(
+                terms,
+                self.with_prior("retiree", payees, prior_columns(read)),
+                self.plan.valuation_date,
+                self.comparison.elapsed,
+            )
+        except ExpressionError as error:
+            raise RollcheckError(f"{self.plan.path}: cola.groups: {error}") from None
+        return payees.hstack(expected.drop("row"))
+
+
+def compare(plan: Plan, census: Census, prior: Year, events: ExitLists) -> TwoYears:
+    """`census` is this year after corrections, with the records that stewards excluded."""
+    specs = [*plan.files.values(), *prior.plan.files.values()]
+    keys = list(dict.fromkeys(tuple(spec.key) for spec in specs if spec.key))
+    matching = match(census, prior.corrected, keys)
+    gone = matching.prior.filter("gone")["row"]
+    exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
+    # One of a person's records may explain them all.
+    by_person = exits.join(matching.prior, on="row").group_by("person").agg(pl.col("exit").min())
+    prior_date = prior.plan.valuation_date
+    comparison = Comparison(
+        elapsed=pl.select(years_between(pl.lit(prior_date), plan.valuation_date)).item(),
+        prior_corrected=prior.corrected,
+        prior_present=prior.present,
+        departures=matching.prior.join(by_person, on="person", how="left", maintain_order="left"),
+        people=matching.now,
+    )
+    return TwoYears(plan, prior, matching, comparison)
+
+
+def matches_in(compared: Census) -> Matches:
+    """`compared` has been through `beside_last_year`."""
+    return pl.concat(
+        records.select("row", prior_row=prior_corrected("row"), matched_by="matched_by")
+        for records in compared.values()
+    ).drop_nulls("matched_by")

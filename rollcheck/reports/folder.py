@@ -1,0 +1,120 @@
+"""Replaces an output folder's files as a set, and touches nothing that rollcheck did not write."""
+
+import json
+import os
+import secrets
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.intake.inputs import sha256_of
+
+_DRAFT = ".rollcheck-draft-"
+_TYPED_INTO = (".xlsx", "sample.csv")
+
+
+class Draft:
+    """New files, written beside the folder's own and moved in only when all are complete."""
+
+    def __init__(self, folder: Path, manifest: str, workspace: Path) -> None:
+        self.folder, self._manifest = folder, manifest
+        self.path, self._old = workspace / "new", workspace / "old"
+        self._journal = folder / f".{manifest}.replacing"
+        self._moves: list[tuple[Path, Path]] = []
+        self.kept: list[Path] = []
+        self.path.mkdir(parents=True)
+
+    def swap(self) -> None:
+        """The manifest in `path` lists the new files."""
+        owned = self._listed(self._journal, self.folder / self._manifest)
+        new = self._listed(self.path / self._manifest)
+        for name in new.keys() - owned.keys():
+            if (self.folder / name).exists():
+                raise RollcheckError(
+                    f"{self.folder / name}: it is in the way, and rollcheck did not write it. "
+                    "Move it, or choose another folder with --out."
+                )
+        # Should the process die from here on, the journal tells the next run which files are ours.
+        both = {name: [*owned.get(name, []), *new.get(name, [])] for name in owned | new}
+        self._journal.write_text(json.dumps({"outputs": both}), encoding="utf-8")
+        # The manifest leaves first and arrives last, so a half-replaced set never verifies.
+        for name in sorted(owned, key=lambda name: name != self._manifest):
+            if (path := self.folder / name).is_file():
+                self._move(path, self._destination(name, owned[name]))
+        for name in sorted(new, key=lambda name: name == self._manifest):
+            (self.path / name).chmod(self.folder.stat().st_mode & 0o666)
+            self._move(self.path / name, self.folder / name)
+        self._journal.unlink()
+
+    def undo(self) -> None:
+        for origin, target in reversed(self._moves):
+            target.replace(origin)
+        if (self.folder / self._manifest).exists():
+            self._journal.unlink(missing_ok=True)
+
+    def _listed(self, *listings: Path) -> dict[str, list[str]]:
+        """The files that manifests and journals name, each with the hashes it was written with."""
+        files: dict[str, list[str]] = defaultdict(list)
+        for listing in listings:
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+                for name, hashes in json.loads(listing.read_bytes())["outputs"].items():
+                    files[name] += [hashes] if isinstance(hashes, str) else hashes
+                files[self._manifest] += []
+        inside = self.folder.resolve()
+        return {n: sha for n, sha in files.items() if (inside / n).resolve().is_relative_to(inside)}
+
+    def _destination(self, name: str, written: list[str]) -> Path:
+        """A file that someone has typed into is kept, since it may hold answers."""
+        path = self.folder / name
+        if name.endswith(_TYPED_INTO) and (now := sha256_of(path)) not in written:
+            self.kept.append(self.folder / "kept" / f"{path.stem}-{now[:8]}{path.suffix}")
+            return self.kept[-1]
+        return self._old / name
+
+    def _move(self, origin: Path, target: Path) -> None:
+        if not target.parent.exists():
+            target.parent.mkdir(parents=True)
+            target.parent.chmod(self.folder.stat().st_mode & 0o7777)
+        try:
+            origin.replace(target)
+        except PermissionError:
+            busy = target if origin.is_relative_to(self.path) else origin
+            raise PassingError(
+                f"{busy}: it cannot be replaced, perhaps because it is open in Excel. Close it, "
+                "and run again. Nothing was changed."
+            ) from None
+        self._moves.append((origin, target))
+
+
+@contextmanager
+def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
+    """Write into `path`, then call `swap`. Any failure in the block restores the old files."""
+    if folder.exists() and not folder.is_dir():
+        raise RollcheckError(f"{folder}: it is a file, not a folder. Choose another with --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for leftover in folder.glob(f"{_DRAFT}*"):
+        owner = leftover.name.removeprefix(_DRAFT).split("-")[0]
+        if owner.isdigit() and not _is_running(int(owner)):
+            shutil.rmtree(leftover, ignore_errors=True)
+    # Not tempfile: on Windows its files would keep its private permissions after the move.
+    workspace = folder / f"{_DRAFT}{os.getpid()}-{secrets.token_hex(4)}"
+    draft = Draft(folder, manifest, workspace)
+    try:
+        yield draft
+    except BaseException:
+        draft.undo()
+        raise
+    finally:
+        shutil.rmtree(workspace, ignore_errors=True)
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)

@@ -1,0 +1,40 @@
+"""manifest.json: what a folder holds, and what it was made from."""
+
+import hashlib
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from rollcheck.intake.inputs import sha256_of
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.sql.history import relative_path
+
+MANIFEST = "manifest.json"
+_LIBRARIES = ("rollcheck", "polars", "duckdb", "pandera", "great-expectations", "prefect")
+
+
+def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> None:
+    """`folder` holds the finished files, which will be moved to `destination`."""
+    plan = run.plan
+    decided = "\n".join(sorted(run.decisions["decision_id"]))
+    manifest = {
+        "format": 1,
+        "command": command,
+        "versions": {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+        "plan": {"path": relative_path(plan.path, destination), "sha256": plan.sha256},
+        "inputs": {relative_path(path, plan.path.parent): sha for path, sha in run.inputs.items()},
+        "decisions": {
+            "count": run.decisions.height,
+            "sha256": hashlib.sha256(decided.encode()).hexdigest(),
+        },
+        "fingerprint": run.fingerprint,
+        "prior_fingerprint": run.years.prior.fingerprint if run.years else None,
+        "outputs": hashes_in(folder),
+    }
+    write_text(folder / MANIFEST, to_json(manifest))
+
+
+def hashes_in(folder: Path) -> dict[str, str]:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): sha256_of(path) for path in files}

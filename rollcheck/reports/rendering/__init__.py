@@ -1,0 +1,1 @@
+"""Exhibits as plain data, and their rendering as HTML, workbooks and CSV."""

@@ -1,0 +1,40 @@
+"""The CSV outputs."""
+
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.exceptions import Decisions
+from rollcheck.schemas.records import hide_ssns
+
+_FORMULA = r"^([=@\t\r]|[+-].*[^\d.,])"
+
+
+def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
+    """Text that Excel would run as a formula gets a leading apostrophe, which intake removes."""
+    risky = [
+        column.name
+        for column in frame.iter_columns()
+        if column.dtype == pl.String and column.count() and column.str.contains(_FORMULA).any()
+    ]
+    guarded = [
+        pl.when(pl.col(name).str.contains(_FORMULA))
+        .then("'" + pl.col(name))
+        .otherwise(name)
+        .alias(name)
+        for name in risky
+    ]
+    if isinstance(target, Path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    frame.with_columns(guarded).write_csv(target, float_scientific=False)
+
+
+def shown_decisions(decisions: Decisions) -> Decisions:
+    """A corrected SSN, or one typed into a note, stays in the warehouse."""
+    value = pl.col("corrected_value")
+    return decisions.with_columns(
+        corrected_value=pl.when(pl.col("field") == "ssn").then(hide_ssns(value)).otherwise(value),
+        note=hide_ssns(pl.col("note")),
+    )

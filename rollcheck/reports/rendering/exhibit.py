@@ -1,0 +1,133 @@
+"""Tables and sections as plain data, so that a page and a workbook show the same figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Literal
+
+from rollcheck.schemas.measures import Measure
+
+Style = Literal["count", "dollars", "cents", "years", "percent", "rate"]
+_PLACES: dict[Style, int] = {
+    "count": 0,
+    "dollars": 0,
+    "cents": 2,
+    "years": 1,
+    "percent": 1,
+    "rate": 2,
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: Decimal | float
+    style: Style
+
+    @property
+    def is_share(self) -> bool:
+        return self.style in ("percent", "rate")
+
+    @property
+    def _unit(self) -> str:
+        return "%" if self.is_share else ""
+
+    @property
+    def excel_format(self) -> str:
+        places = _PLACES[self.style]
+        return "#,##0" + ("." + "0" * places if places else "") + self._unit
+
+    def __str__(self) -> str:
+        number = Decimal(str(self.value)) * (100 if self.is_share else 1)
+        rounded = number.quantize(Decimal(1).scaleb(-_PLACES[self.style]), ROUND_HALF_UP)
+        return f"{rounded + 0:,}" + self._unit
+
+
+@dataclass(frozen=True)
+class Badge:
+    text: str
+    tone: Literal["good", "bad", "warn", "plain"]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Cell = str | int | Figure | Badge | None
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    strong: Sequence[int] = ()  # rows that are totals; -1 is the last
+    complete_in: str = "exhibits.xlsx"  # where to find the rows that a page leaves out
+
+    def is_strong(self, index: int) -> bool:
+        return index in self.strong or index - len(self.rows) in self.strong
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], int | Figure) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Notes:
+    title: str
+    items: Sequence[str]
+    code: str = ""
+
+
+@dataclass(frozen=True)
+class Charts:
+    svgs: Sequence[str]
+
+
+Block = Exhibit | Notes | Charts
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block] = field(default_factory=list)
+    intro: str = ""
+
+    @property
+    def anchor(self) -> str:
+        return self.title.lower().replace(" ", "-")
+
+    @property
+    def exhibits(self) -> list[Exhibit]:
+        return [block for block in self.blocks if isinstance(block, Exhibit) and block.rows]
+
+
+def figure(value: Decimal | float | None, style: Style) -> Figure | None:
+    return None if value is None else Figure(value, style)
+
+
+def amount(measure: Measure, value: Decimal | None, money: Style = "cents") -> Figure | None:
+    styles: dict[str, Style] = {"count": "count", "sum": money, "mean": "years"}
+    return figure(value, styles[measure.statistic])
+
+
+def ratio(top: Decimal | None, bottom: Decimal | None) -> Figure | None:
+    return Figure(top / bottom, "percent") if top is not None and bottom else None
+
+
+def pass_or_fail(passed: bool, good: str = "agrees", bad: str = "does not agree") -> Badge:
+    return Badge(good, "good") if passed else Badge(bad, "bad")
+
+
+def severity_badge(severity: str) -> Badge:
+    return Badge(severity, "bad" if severity == "error" else "warn")
+
+
+def text(cell: Cell) -> str:
+    return "" if cell is None else f"{cell:,}" if isinstance(cell, int) else str(cell)
+
+
+def row_of(*cells: Cell) -> list[Cell]:
+    return list(cells)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

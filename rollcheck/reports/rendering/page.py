@@ -1,0 +1,50 @@
+"""Renders sections as one self-contained HTML page."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from rollcheck.reports.rendering.exhibit import Section, text
+
+MOST_ROWS = 60
+
+
+def _with_code(sentence: str) -> Markup:
+    """Show `words` as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rollcheck.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "text": text,
+        "with_code": _with_code,
+        "kind": lambda x: type(x).__name__,
+    }
+    environment.globals |= {"most_rows": MOST_ROWS, "version": version("rollcheck")}
+    return environment
+
+
+def render(
+    title: str,
+    subtitle: str,
+    ready: bool,
+    steps: Sequence[str],
+    figures: Sequence[tuple[str, str]],
+    sections: Sequence[Section],
+) -> str:
+    page = templates().get_template("report.html")
+    return page.render(
+        title=title, subtitle=subtitle, ready=ready, steps=steps, figures=figures, sections=sections
+    )

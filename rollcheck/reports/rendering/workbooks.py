@@ -1,0 +1,126 @@
+"""Formatted workbooks of exhibits."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, text
+from rollcheck.reports.rendering.sheet_rows import with_rows
+from rollcheck.schemas.frames.columns import AnyFrame
+
+EXCEL_ROWS = 1_048_575  # under the header
+HEADER = {"bold": True, "bg_color": "#1F2933", "font_color": "#FFFFFF", "valign": "vcenter"}
+TO_FILL_IN = {"bg_color": "#FFF9E5", "border": 1, "border_color": "#E1E5EA", "num_format": "@"}
+
+
+class Workbook:
+    """An xlsxwriter workbook in which text is never a formula, a link or a number."""
+
+    def __init__(self, target: io.BytesIO) -> None:
+        # In memory, so that members' data is not left in temporary files.
+        options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+        self.workbook = xlsxwriter.Workbook(target, options)
+        self.workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same bytes every time
+        self.lists: dict[str, pl.DataFrame] = {}  # rows still to go in, by their sheet's part
+        self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
+
+    def format(self, **properties: object) -> Any:
+        key = tuple(sorted(properties.items()))
+        if key not in self._formats:
+            self._formats[key] = self.workbook.add_format(properties)
+        return self._formats[key]
+
+    def sheet(self, name: str) -> Any:
+        base = name = re.sub(r"[\[\]:*?/\\']", " ", name)[:31].strip() or "Sheet"
+        taken = {sheet.name.lower() for sheet in self.workbook.worksheets()} | {"history"}
+        while name.lower() in taken:
+            taken.remove(name.lower())
+            name = f"{base[:26]} ({len(self.workbook.worksheets()) + 1})"
+        sheet = self.workbook.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def write_exhibits(self, name: str, exhibits: Sequence[Exhibit]) -> None:
+        sheet, row = self.sheet(name), 0
+        sheet.hide_gridlines(2)
+        widths: dict[int, int] = {}
+        for exhibit in exhibits:
+            sheet.write_string(row, 0, exhibit.title or name, self.format(bold=True, font_size=12))
+            for column, header in enumerate(exhibit.headers):
+                align = "right" if exhibit.is_numeric(column) else "left"
+                sheet.write(row + 1, column, header, self.format(**HEADER, align=align))
+                longest = max(
+                    len(text(cells[column])) for cells in (exhibit.headers, *exhibit.rows)
+                )
+                widths[column] = max(widths.get(column, 0), min(longest + 3, 70))
+            row += 2
+            for index, cells in enumerate(exhibit.rows):
+                style = {"bold": True, "top": 1} if exhibit.is_strong(index) else {}
+                for column, cell in enumerate(cells):
+                    self._write_cell(sheet, row, column, cell, style)
+                row += 1
+            sheet.write(row, 0, exhibit.note, self.format(italic=True, font_color="#5B6773"))
+            row += 2
+        for column, width in widths.items():
+            sheet.set_column(column, column, width)
+
+    def write_list(
+        self,
+        name: str,
+        rows: AnyFrame,
+        widths: Mapping[str, int] | None = None,
+        to_fill_in: Sequence[str] = (),
+    ) -> Any:
+        """A sheet with one header row, frozen and filtered. It ends at Excel's row limit."""
+        sheet, rows = self.sheet(name), rows.head(EXCEL_ROWS)
+        for column, series in enumerate(rows.iter_columns()):
+            style: dict[str, object] = dict(TO_FILL_IN) if series.name in to_fill_in else {}
+            if series.dtype.is_decimal():
+                style = {"num_format": "#,##0.00"}
+            width = (widths or {}).get(series.name, max(12, len(series.name) + 4))
+            wrapped = self.format(**style, valign="top", text_wrap=width > 40)
+            sheet.set_column(column, column, width, wrapped)
+            sheet.write_string(0, column, series.name, self.format(**HEADER))
+        self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, rows.height, rows.width - 1)
+        sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+        return sheet
+
+    def _write_cell(
+        self, sheet: Any, row: int, column: int, cell: Cell, style: Mapping[str, object]
+    ) -> None:
+        if isinstance(cell, int):
+            cell = Figure(cell, "count")
+        if isinstance(cell, Figure):
+            number = self.format(**style, num_format=cell.excel_format)
+            sheet.write_number(row, column, float(cell.value), number)
+        else:
+            align = "right" if cell in ("*", "withheld") else "left"
+            sheet.write(row, column, text(cell), self.format(**style, align=align))
+
+
+@contextmanager
+def new_book(path: Path) -> Iterator[Workbook]:
+    contents = io.BytesIO()
+    book = Workbook(contents)
+    yield book
+    book.workbook.close()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    finished = io.BytesIO()
+    with zipfile.ZipFile(contents) as laid_out, zipfile.ZipFile(finished, "w") as archive:
+        for part in laid_out.infolist():
+            data = laid_out.read(part)
+            if part.filename in book.lists:
+                data = with_rows(data.decode(), book.lists[part.filename]).encode()
+            archive.writestr(part, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+    path.write_bytes(finished.getvalue())

@@ -1,0 +1,1 @@
+"""The columns of every frame that passes from one package to another."""

@@ -1,0 +1,68 @@
+"""The frame of records that passes from step to step. It is always sorted by `row`."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import polars as pl
+
+from rollcheck.schemas.fields import FIELDS, KINDS, MONEY, Kind
+from rollcheck.schemas.frames.columns import ROW, TEXT, Columns
+
+
+def prior_valued(name: str) -> str:
+    """The column with last year's value as it was valued. A plan's SQL knows it by this name."""
+    return f"prior_{name}"
+
+
+def prior_corrected(name: str) -> str:
+    """The column with last year's value after corrections and before fills."""
+    return f"prior_corrected_{name}"
+
+
+_EVERY_RECORD = {
+    "row": ROW,  # unique in the run
+    "own_id": pl.Boolean(),  # member_id came from an id column, and not from a key or an SSN
+    **{name: field.dtype for name, field in FIELDS.items() if field.kinds == KINDS},
+}
+_FROM_INTAKE = {
+    **{name: field.dtype for name, field in FIELDS.items()},
+    "source": TEXT,  # with `line`, where a person finds the record; null for an assumed one
+    "line": pl.Int64(),
+    "fingerprint": pl.UInt64(),  # equal for identical rows
+    r"raw_\w+": TEXT,  # a column that maps to no field
+    r"fault_\w+": TEXT,  # why a field's cell gave no value; only where some cell did not
+    r"cell_\w+": TEXT,  # the text of that cell
+}
+_LAST_YEAR = {
+    column(name): dtype
+    for column in (prior_valued, prior_corrected)
+    for name, dtype in {
+        "file": TEXT,
+        **_EVERY_RECORD,
+        **{name: field.dtype for name, field in FIELDS.items()},
+    }.items()
+}
+_FOR_RULES = {
+    "matched_by": TEXT,
+    "seen_before": pl.Boolean(),  # in any earlier year
+    "listed_death": pl.Date(),  # from the plan's list of deaths
+    "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
+}
+EXPECTED_BENEFITS = {
+    "cola_term": TEXT,
+    "cola_rate": pl.Float64(),
+    "expected_benefit": MONEY,
+    "one_off": MONEY,
+}
+
+Records = Annotated[
+    pl.DataFrame, Columns(_EVERY_RECORD, _FROM_INTAKE | _LAST_YEAR | _FOR_RULES | EXPECTED_BENEFITS)
+]
+Census = dict[Kind, Records]
+
+# Adds the named prior_<field> columns to one kind's records.
+WithPrior = Callable[[Kind, Records, Sequence[str]], Records]
+
+
+# A valuation file: `line`, the kind's fields, and `source` where there are several.
+ValuationFile = Annotated[pl.DataFrame, Columns({"line": pl.Int64()}, _FROM_INTAKE)]

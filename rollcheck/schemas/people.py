@@ -1,0 +1,64 @@
+"""Who is the same person. Rules, fills, totals, matching and the audit all ask here.
+
+Records are one person's if they have the same id and the same role. A survivor or an alternate
+payee may be paid under the member's id, and is someone else.
+"""
+
+import polars as pl
+
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.records import column_or_null, repeated
+
+_DEPENDANTS = ["beneficiary", "alternate_payee"]
+MEMBER = "member"
+
+
+def is_dependant(records: AnyFrame) -> pl.Expr:
+    """Paid on someone else's service."""
+    return column_or_null(records, "payee_type").is_in(_DEPENDANTS).fill_null(False)
+
+
+def role(records: AnyFrame) -> pl.Expr:
+    """member, beneficiary or alternate_payee."""
+    payee_type = column_or_null(records, "payee_type")
+    return pl.when(is_dependant(records)).then(payee_type).otherwise(pl.lit(MEMBER)).alias("role")
+
+
+def person(records: AnyFrame, roles: pl.Expr | None = None) -> pl.Expr:
+    """Equal for the records of one person; null where there is no id."""
+    roles = role(records) if roles is None else roles
+    return pl.concat_str(roles.str.head(1), "member_id").alias("person")
+
+
+def comparable_role(records: AnyFrame, *, both_have_types: bool) -> pl.Expr:
+    """Between two sets of files, roles tell people apart only if both give payee types."""
+    return role(records) if both_have_types else pl.lit(MEMBER).alias("role")
+
+
+def on_several_rows(records: AnyFrame) -> AnyFrame:
+    """The records of people who have more than one, with their `person`."""
+    sharing_an_id = records.filter(repeated(records["member_id"]))
+    return sharing_an_id.with_columns(person(records)).filter(pl.col("person").is_duplicated())
+
+
+# Where ids are missing or have changed, these find a person instead.
+
+
+def identifying_ssn() -> pl.Expr:
+    """The SSN, unless it is masked or is a filler that many people are given."""
+    ssn = pl.col("ssn")
+    return pl.when(~ssn.str.starts_with("*") & ~ssn.is_in(["000000000", "999999999"])).then(ssn)
+
+
+def name_and_birth() -> pl.Expr:
+    """Alike whichever way round the name is written."""
+    words = pl.col("name").str.to_uppercase().str.replace_all("['\u2019.]", "")
+    name = words.str.extract_all(r"\w+").list.sort().list.join(" ")
+    return pl.concat_str(name, pl.col("birth_date"), separator="|")
+
+
+def bare_id() -> pl.Expr:
+    """An id without its punctuation and leading zeros."""
+    return (
+        pl.col("member_id").str.to_uppercase().str.replace_all(r"\W", "").str.strip_chars_start("0")
+    )

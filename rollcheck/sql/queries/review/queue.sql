@@ -1,0 +1,54 @@
+-- A page of exceptions, with decisions made since the run laid over their stored states.
+-- Only narrow columns are filtered and sorted; the rest are fetched for the page alone.
+WITH matching AS MATERIALIZED (
+    SELECT
+        exceptions.rowid AS place, "row", line, at_stake,
+        "row" IS NULL AND prior_row IS NULL AS is_wide,
+        CASE
+            WHEN answers.state <> 'open' THEN answers.state
+            WHEN answers.state = 'open' AND exceptions."by" IN (FROM deciders) THEN 'open'
+            ELSE exceptions.state
+        END AS state_now
+    FROM exceptions LEFT JOIN answers USING (exception_id)
+    WHERE run_id = $run_id
+        AND ($rule = '' OR exceptions.rule = $rule)
+        AND ($employer = '' OR employer = $employer)
+        AND ($kind = '' OR exceptions.file = $kind)
+        AND ($severity = '' OR severity = $severity)
+        AND ($state = 'all' OR state_now = $state)
+        AND ($member = '' OR exceptions.member_id = $member OR '#' || "row" = $member)
+        AND (
+            $search = ''
+            OR contains(lower(exceptions.member_id), $search)
+            OR contains(lower(exceptions.value), $search)
+            OR "row" IN (
+                SELECT "row" FROM records
+                WHERE $search <> '' AND run_id = $run_id AND contains(lower(name), $search)
+            )
+        )
+),
+
+page AS MATERIALIZED (
+    FROM matching
+    ORDER BY is_wide DESC, at_stake DESC NULLS LAST, place
+    LIMIT $size OFFSET $skip
+),
+
+names AS (
+    SELECT "row", name FROM records
+    WHERE run_id = $run_id AND stage = 'received' AND "row" IN (SELECT "row" FROM page)
+)
+
+SELECT
+    exceptions.* EXCLUDE (state, "by"),
+    state_now AS state,
+    exceptions.state AS stored_state,
+    coalesce(answers."by", exceptions."by") AS "by",
+    answers.state <> 'open' AS decided,
+    decision_id, corrected_value, note, name,
+    (SELECT count(*) FROM matching) AS matching
+FROM page
+JOIN exceptions ON exceptions.rowid = place
+LEFT JOIN answers USING (exception_id)
+LEFT JOIN names ON names."row" = page."row"
+ORDER BY is_wide DESC, page.at_stake DESC NULLS LAST, place

@@ -1,1 +1,0 @@
-"""The job's steps, as plain functions."""

@@ -1,0 +1,1 @@
+"""For stewards: the workbook of questions, their answers, and the log of decisions."""
