@@ -5,9 +5,14 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
+from rollcheck.ssns import hide
+
 
 class RollcheckError(Exception):
     """The job could not run. The message names the place, the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(hide(message))  # a header or a file's name may hold an SSN
 
 
 class PassingError(RollcheckError):

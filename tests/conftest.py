@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -13,11 +14,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(200_000, 50)  # as the command does: the libraries hold millions of objects
 
 
 @pytest.fixture
 def case(tmp_path):
     return Case(tmp_path)
+
+
+@pytest.fixture
+def first_year(tmp_path):
+    return Case(tmp_path / "2025")
 
 
 @pytest.fixture(scope="session", autouse=True)

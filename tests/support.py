@@ -6,9 +6,11 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from datetime import date
 from pathlib import Path
 
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
@@ -17,9 +19,11 @@ from rollcheck.cli.main import app
 from rollcheck.flows.job import Job
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.tables import open_tables
-from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.plan.chain import load_chain
+from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.schemas.plan import FileOptions
-from rollcheck.stewarding.recording import Answer, record
+from rollcheck.stewarding.answers import Answer
+from rollcheck.stewarding.recording import record
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -108,11 +112,61 @@ def expect(*pairs):
     return sorted(((f"{n:05}" if n else None, rule) for n, rule in pairs), key=str)
 
 
-def decide(case, member_id, rule, decision, value=None, by="Steward", **keys):
-    row = next(
+def answer(case, member_id, rule, decision, value=None, **keys):
+    """An answer to the member's exception under a rule in the last run; to an open one, if any."""
+    rows = [
         r for r in case.rows("exceptions.csv") if (r["member_id"], r["rule"]) == (member_id, rule)
-    )
-    return record(case.chain, [Answer(row["exception_id"], decision, value, **keys)], by)
+    ]
+    row = min(rows, key=lambda row: row["state"] != "open")
+    return Answer(row["exception_id"], decision, value, **keys)
+
+
+def decide(case, member_id, rule, decision, value=None, by="Steward", **keys):
+    return record(case.chain, [answer(case, member_id, rule, decision, value, **keys)], by)
+
+
+def decide_all(case, *answers):
+    """Each is (member number, rule, decision), then any value and field. All must be taken."""
+    given = [
+        answer(
+            case, f"{n:05}" if n else "", rule, decision, *rest[:1], field=(*rest, None, None)[1]
+        )
+        for n, rule, decision, *rest in answers
+    ]
+    receipt = record(case.chain, given, "Steward")
+    assert ([each.why for each in receipt.refused], receipt.recorded) == ([], len(answers))
+
+
+def states(run):
+    """Every exception as (member number, rule, state)."""
+    rows = run.exceptions.select("member_id", "rule", "state").rows()
+    return sorted((int(member or 0), rule, state) for member, rule, state in rows)
+
+
+def valued(run, name, kind="active"):
+    return run.valued[kind][name].to_list()
+
+
+def type_into(path, answers, **cells):
+    """`answers` maps (sheet, member_id) to (decision, corrected_value). `cells` go in each too."""
+    book = openpyxl.load_workbook(path)
+    for (name, member_id), (decision, value) in answers.items():
+        headers = [cell.value for cell in book[name][1]]
+        row = next(r for r in book[name].iter_rows(min_row=2) if r[0].value == member_id)
+        for header, typed in {"decision": decision, "corrected_value": value, **cells}.items():
+            row[headers.index(header)].value = typed
+    book.save(path)
+
+
+def contents(folder):
+    """Every file's name and bytes, with workbooks unpacked."""
+    for path in (each for each in folder.rglob("*") if each.is_file()):
+        yield path.name.encode()
+        if path.suffix == ".xlsx":
+            with zipfile.ZipFile(path) as book:
+                yield from map(book.read, book.namelist())
+        else:
+            yield path.read_bytes()
 
 
 def cli(*arguments):
@@ -147,6 +201,15 @@ class Case:
         earlier = self.valuation_date.replace(year=self.valuation_date.year - years)
         self.about += 'prior = "prior/plan.toml"\n'
         return Case(self.folder / "prior", earlier).write(extra, options=options, **kinds)
+
+    def next_year(self, name):
+        """A case in a folder beside this one's, with this as its prior year."""
+        later = Case(
+            self.folder.with_name(name),
+            self.valuation_date.replace(year=self.valuation_date.year + 1),
+        )
+        later.about = f'prior = "../{self.folder.name}/plan.toml"\n'
+        return later
 
     def actuary(self, **kinds):
         for kind, rows in kinds.items():

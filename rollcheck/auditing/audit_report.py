@@ -1,15 +1,10 @@
-"""An audit as JSON, as suggested fills, as a section of the report and as a workbook."""
-
-from dataclasses import asdict
-from decimal import Decimal
-from pathlib import Path
+"""An audit for people to read: its next steps, its section of the report, and its workbook."""
 
 import polars as pl
-import tomlkit
 
-from rollcheck.auditing.inference.search import Suggestion
+from rollcheck.auditing.audit_files import as_toml, describe_fit
 from rollcheck.auditing.result import VESTING, Audit, Statistic
-from rollcheck.reports.rendering.csv_files import write_csv
+from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import (
     Badge,
     Block,
@@ -22,67 +17,8 @@ from rollcheck.reports.rendering.exhibit import (
     plural,
     row_of,
 )
-from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.reports.rendering.workbooks import EXCEL_ROWS, new_book
+from rollcheck.reports.rendering.workbooks import EXCEL_ROWS
 from rollcheck.schemas.measures import MEASURES
-
-_FILL_KEYS = ("name", "file", "field", "method", "value", "to", "by", "statistic", "minimum_days")
-
-
-def audit_json(audit: Audit) -> str:
-    def listed(statistics: list[Statistic]) -> list[dict[str, object]]:
-        return [{**asdict(each), "ratio": each.ratio} for each in statistics]
-
-    return to_json(
-        {
-            "format": 1,
-            "differences": audit.differences.height,
-            "unexplained": audit.unexplained,
-            "statistics": listed(audit.statistics),
-            "by_division": {name: listed(each) for name, each in audit.by_division.items()},
-            "bridges": [
-                {
-                    "measure": bridge.measure.name,
-                    "raw": bridge.raw,
-                    "steps": [asdict(step) for step in bridge.steps],
-                    "actuary": bridge.actuary,
-                }
-                for bridge in audit.bridges
-            ],
-            "suggestions": [
-                {
-                    "name": s.fill.name,
-                    "statement": s.statement,
-                    "fits": s.fits.len(),
-                    "misfits": s.misfits.len(),
-                }
-                for s in audit.suggestions
-            ],
-            "notes": audit.notes,
-        }
-    )
-
-
-def _as_toml(suggestion: Suggestion) -> str:
-    given = suggestion.fill.model_dump(exclude_unset=True)
-    values = {
-        key: given[key] for key in (*_FILL_KEYS, "where", "flagged", "reason") if key in given
-    }
-    if isinstance(value := values.get("value"), Decimal):
-        values["value"] = int(value) if value == int(value) else float(value)
-    return "[[fills]]\n" + tomlkit.dumps(values)
-
-
-def _fit(suggestion: Suggestion) -> str:
-    fits, misfits = suggestion.fits.len(), suggestion.misfits.len()
-    share = f"{fits:,} of the {fits + misfits:,}" if misfits else f"all {fits:,}"
-    return f"It fits {share} records that it changes."
-
-
-def suggested_fills(audit: Audit) -> str:
-    if not audit.suggestions:
-        return "# No pattern was found among the unexplained differences.\n"
-    return "".join(f"\n# {_fit(each)}\n{_as_toml(each)}" for each in audit.suggestions)
 
 
 def next_steps(audit: Audit) -> list[str]:
@@ -140,8 +76,8 @@ def section(audit: Audit) -> Section:
     ]
     for each in audit.suggestions:
         misfits = f" Not fitted: {', '.join(each.misfits.head(10))}." if each.misfits.len() else ""
-        facts = [each.statement, f"{_fit(each)}{misfits} audit.xlsx lists them all."]
-        blocks.append(Notes("An unwritten rule", facts, _as_toml(each)))
+        facts = [each.statement, f"{describe_fit(each)}{misfits} audit.xlsx lists them all."]
+        blocks.append(Notes("An unwritten rule", facts, as_toml(each)))
     for bridge in audit.bridges:
         rows: list[list[Cell]] = [
             ["Raw files", None, amount(bridge.measure, bridge.raw)],
@@ -167,7 +103,7 @@ def section(audit: Audit) -> Section:
     return Section("Audit", blocks, intro)
 
 
-def write_workbook(audit: Audit, section: Section, path: Path, most_rows: int) -> None:
+def write_workbook(audit: Audit, section: Section, outbox: Outbox, most_rows: int) -> None:
     fitted = [
         ids.to_frame("member_id").with_columns(
             fill=pl.lit(each.fill.name), fits=pl.lit(answer), rule=pl.lit(each.statement)
@@ -187,7 +123,7 @@ def write_workbook(audit: Audit, section: Section, path: Path, most_rows: int) -
         [n, rows.height, min(rows.height, most_rows)] for n, rows in lists.items()
     ]
     note = "differences.csv and bridge-records.csv are never cut short."
-    with new_book(path) as book:
+    with outbox.workbook("audit.xlsx") as book:
         book.write_exhibits(
             "Audit", [*section.exhibits, Exhibit("Sheets", ["", "Rows", "Shown"], contents, note)]
         )
@@ -196,10 +132,3 @@ def write_workbook(audit: Audit, section: Section, path: Path, most_rows: int) -
                 ("field", "explained_by", "cause", "fill", "measure", "note"), 26
             )
             book.write_list(name, rows.head(most_rows), widths | {"rule": 90})
-
-
-def write_data(audit: Audit, folder: Path) -> None:
-    write_csv(audit.differences, folder / "differences.csv")
-    write_csv(audit.bridge_records, folder / "bridge-records.csv")
-    write_text(folder / "audit.json", audit_json(audit))
-    write_text(folder / "suggested-fills.toml", suggested_fills(audit))

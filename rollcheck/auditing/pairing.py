@@ -53,12 +53,12 @@ def pair(run: Run, theirs: Census, compared: Mapping[Kind, Sequence[str]]) -> Pa
 
     valued_key, key = joined("our_file", "member_id", "role"), joined("file", "member_id", "role")
     take(valued_key, key)
-    repeated = pl.concat(
+    repeated_keys = pl.concat(
         side.select(key=own).filter(pl.col("key").is_duplicated()).drop_nulls()
         for side, own in ((left, valued_key), (right, key))
     )["key"]
-    shared = right.select(key=key).filter(among(repeated, "key"))["key"]
-    in_both = left.select(key=valued_key).filter(among(shared, "key"))["key"]
+    theirs_repeated = right.select(key=key).filter(among(repeated_keys, "key"))["key"]
+    on_both_sides = left.select(key=valued_key).filter(among(theirs_repeated, "key"))["key"]
 
     # Records with a repeated key, or none, pair only with their exact equals.
     right = right.join(
@@ -71,8 +71,8 @@ def pair(run: Run, theirs: Census, compared: Mapping[Kind, Sequence[str]]) -> Pa
         )
         take(pl.when(eligible).then("content"), pl.col("content"))
 
-    our_repeats = left.filter(valued_key.is_in(in_both.implode()))["row"]
-    their_repeats = right.filter(key.is_in(shared.implode()))
+    our_repeats = left.filter(valued_key.is_in(on_both_sides.implode()))["row"]
+    their_repeats = right.filter(key.is_in(theirs_repeated.implode()))
     left = left.filter(~among(our_repeats))
     right = right.filter(~among(their_repeats["their_row"], "their_row"))
     no_id = ~pl.col("own_id") | pl.col("member_id").is_null()

@@ -16,6 +16,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.audit import BridgeRecords, Differences
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import MEASURES, Measures
 from rollcheck.schemas.received import Received
 from rollcheck.sql import aggregates
@@ -49,6 +50,7 @@ class Audit:
     bridges: list[Bridge]
     suggestions: list[Suggestion]
     notes: list[str]
+    mask: Mask  # it knows the actuary's ids too
 
     @property
     def unexplained(self) -> int:
@@ -108,6 +110,7 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
             },
         ),
         notes=notes,
+        mask=Mask(lambda: [*run.mask.records(), *(each.records for each in received.values())]),
     )
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, load_log
 from rollcheck.intake.layout.headers import holds_ssn
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Block, Cell, Exhibit, Notes, Section
-from rollcheck.schemas.fields import FIELDS, Type
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, hide_ssns, shown
+from rollcheck.schemas.records import among, shown
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import Warehouse, reading
 
@@ -53,12 +54,15 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
         ]
         found = any(year.blocks for year in years)
         similar = store.query("trace/similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
-    log = shown_decisions(history.decision_log(chain).filter(among(pl.Series(ids), "member_id")))
+    log = shown_decisions(load_log(chain).filter(among(pl.Series(ids), "member_id")))
     when = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M UTC")
-    decided = log.select(when, "by", "rule", "value", "decision", "corrected_value", "note").rows()
-    headers = ["When", "By", "Rule", "Value", "Decision", "Corrected to", "Note"]
+    decided = log.select(
+        when, "by", "rule", "value", "decision", CORRECTED_FIELD, "corrected_value", "note"
+    ).rows()
+    headers = ["When", "By", "Rule", "Value", "Decision", "Field", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
-    return Trace(", ".join(known), found, [*years, *decisions], list(similar["member_id"]))
+    story = Trace(", ".join(known), found, [*years, *decisions], list(similar["member_id"]))
+    return history.stored_mask(chain)(story)
 
 
 def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | None) -> Section:
@@ -93,20 +97,16 @@ def _record(stages: pl.DataFrame, cells: pl.DataFrame, edits: pl.DataFrame) -> l
     excluded = edits["field"].has_nulls()
     valued = {} if excluded else by_stage.get("valuation", received)
 
-    typed = [name for name, each in FIELDS.items() if each.type in (Type.MONEY, Type.DATE)]
     cell = pl.col("cell").str.strip_chars()
     is_ssn = (pl.col("field") == "ssn") | pl.col("header").is_in(
         list(filter(holds_ssn, cells["header"]))
     )
-    is_safe = (pl.col("field") == "member_id") & (cell == received.get("member_id", ""))
-    is_safe |= pl.col("field").is_in([name for name in typed if received.get(name)])
-    # Only an SSN's last four digits are shown, whichever column it is in.
+
+    # These SSNs may have lost their zeros, so the mask on the way out would not know them.
     masked = pl.when(is_ssn | cell.is_in([n.lstrip("0") for n in stages["ssn"].drop_nulls()])).then(
         "***-**-" + cell.str.replace(r"\.0$", "").str.tail(4)
     )
-    cells = cells.with_columns(
-        cell=masked.when(is_safe).then("cell").otherwise(hide_ssns(pl.col("cell")))
-    )
+    cells = cells.with_columns(cell=masked.otherwise("cell"))
     rows: list[list[Cell]] = [
         [header, text, field, received.get(field), valued.get(field)]
         for _, header, field, text in cells.iter_rows()

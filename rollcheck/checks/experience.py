@@ -29,14 +29,14 @@ def experience(decrement: Decrement, year: Comparison) -> Experience | None:
     if decrement.file not in year.prior_corrected:
         return None
     ages = year.prior_corrected[decrement.file].select("row", "age").drop_nulls()
-    people = year.departures.join(ages, on="row").sort("row").unique("person", keep="first")
+    people = year.people_before.join(ages, on="row").sort("row").unique("person", keep="first")
     known = sorted(decrement.rates)
     rates = np.interp(
         people["age"].floor().sort().to_numpy(), known, [float(decrement.rates[a]) for a in known]
     )
 
     def now(kind: str) -> pl.Expr:
-        return among(year.people.filter(file=kind)["person"], "person")
+        return among(year.people_now.filter(file=kind)["person"], "person")
 
     died = (pl.col("exit") == "died").fill_null(False)
     unexplained = pl.col("gone") & pl.col("exit").is_null()

@@ -1,7 +1,7 @@
 """How a rule is declared."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -11,14 +11,15 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, create_model
 
 from rollcheck.schemas.comparison import Comparison
-from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.fields import FIELDS, KINDS, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import Plan, Severity
 from rollcheck.schemas.received import Finding, Received
-from rollcheck.schemas.records import column_or_null
+from rollcheck.schemas.records import as_stated, column_or_null
+from rollcheck.sql.expressions.syntax import prior_columns
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ class CannotRunError(Exception):
 
 
 @dataclass(frozen=True)
+class Failure:
+    """One of a plan's expressions, and the records on which it could not be computed."""
+
+    kind: Kind
+    place: str  # its key in the plan
+    lines: pl.Series  # empty if it could be run on no kind at all
+
+
+@dataclass(frozen=True)
 class Context:
     """What a rule may look at."""
 
@@ -56,6 +66,9 @@ class Context:
     present: Set[str]
     received: Received | None
     comparison: Comparison | None
+    everyone: Census  # `census` may be only the records that are being judged again
+    corrected: pl.Series  # the rows that stewards have corrected
+    failures: Sequence["Failure"]
     shared: dict[str, AnyFrame]  # work that the rules of one pass need not repeat
 
     @property
@@ -88,8 +101,32 @@ class Rule:
     kinds: tuple[Kind, ...] = KINDS
     needs: tuple[str, ...] = ()
     across: bool = False  # a record's result depends on other records
-    once: bool = False  # judges the files as they came, so it is not run again
+    once: bool = False  # judges whole files or groups; it is run again only to see them cured
     two_year: bool = False
+    # Beside the value questioned, what must be unchanged for an acceptance to hold.
+    covers: tuple[str, ...] = ()
+    # False where the fault lies in the date or in another record, and so may pass by itself.
+    # A record that was excluded for it comes back then.
+    exclusion_lasts: bool = True
+
+    def covered(self, records: AnyFrame) -> pl.Expr:
+        """The values that an acceptance covers, as one text. Null if there are none."""
+        values = {
+            name: as_stated(name) if name in FIELDS else pl.col(name).cast(pl.String)
+            for name in self.covers
+            if name in records.columns
+        }
+        if not values:
+            return pl.lit(None, pl.String)
+        parts = [f"{name}=" + value for name, value in values.items()]
+        return pl.concat_str(parts, separator="; ", ignore_nulls=True)
+
+    def dated(self, records: AnyFrame, field: str | None) -> pl.Expr:
+        """Whether accepting a record's exception holds for one valuation date only."""
+        if self.two_year or prior_columns(self.covers):
+            return pl.lit(True)
+        is_amount = field is not None and field in records.columns and FIELDS[field].numeric
+        return pl.col(field).is_null() if field and is_amount else pl.lit(False)
 
     @cached_property
     def parameters(self) -> type[BaseModel]:
@@ -125,20 +162,14 @@ class Rule:
 RULES: dict[str, Rule] = {}
 
 
-def rule(
-    name: str,
-    severity: Severity,
-    *,
-    kinds: tuple[Kind, ...] = KINDS,
-    needs: tuple[str, ...] = (),
-    across: bool = False,
-    once: bool = False,
-    two_year: bool = False,
-) -> Callable[[Callable[..., Checks]], Rule]:
-    """Declare a rule. Its docstring has three paragraphs: what it finds, why, and what to do."""
+def rule(name: str, severity: Severity, **declared: Any) -> Callable[[Callable[..., Checks]], Rule]:
+    """Declare a rule. The keywords are those of `Rule`.
+
+    Its docstring has three paragraphs: what it finds, why it matters, and what to do.
+    """
 
     def declare(function: Callable[..., Checks]) -> Rule:
-        RULES[name] = Rule(name, severity, function, kinds, needs, across, once, two_year)
+        RULES[name] = Rule(name, severity, function, **declared)
         return RULES[name]
 
     return declare

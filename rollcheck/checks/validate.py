@@ -8,7 +8,7 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaErrors
 
-from rollcheck.checks.rule import CannotRunError, Context, Listing, Rule, Test
+from rollcheck.checks.rule import RULES, CannotRunError, Context, Listing, Rule, Test
 from rollcheck.checks.stage_schema import stage_schema
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions, PartialExceptions
@@ -35,6 +35,8 @@ class RuleResults:
     frames: list[PartialExceptions] = field(default_factory=list)
     groups: list[tuple[str, str, Finding]] = field(default_factory=list)  # kind, rule, finding
     coverage: list[Coverage] = field(default_factory=list)
+    # By kind and rule: the rows judged, and whether each passed, failed or was not checkable.
+    outcomes: dict[tuple[str, str], tuple[pl.Series, pl.Series]] = field(default_factory=dict)
 
     @property
     def exceptions(self) -> Exceptions:
@@ -54,19 +56,20 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults
         if own := [each for each in checks if isinstance(each, Test)]:
             tests[rule] = own
         else:
-            _record_wide(c, rule, checks, stage, results)
+            _add_wide_results(c, rule, checks, stage, results)
 
     failures, checked = _run_pandera(c, tests, stage)
     for rule, own in tests.items():
         indexes = [failures.get(_check_name(rule, n), _NO_ROWS) for n in range(len(own))]
         results.frames += [
-            _labelled(_describe(c, test, index), c, rule, stage)
+            _labelled(_describe(c, rule, test, index), c, rule, stage)
             for test, index in zip(own, indexes, strict=True)
             if index.len()
         ]
         passes = pl.select(
             pl.min_horizontal(pl.lit(checked[_check_name(rule, n)]) for n in range(len(own)))
         ).to_series()
+        results.outcomes[c.kind, rule.name] = c.records["row"], passes
         failed = pl.concat(indexes).n_unique()
         results.coverage.append(
             Coverage(c.kind, rule.name, rows, int(passes.sum()), failed, passes.null_count())
@@ -85,7 +88,9 @@ def _checks_of(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
 
     def has_column(test: Test) -> bool:
         listed_deaths = test.field == "death_date" and "listed_death" in c.records.columns
-        return test.field is None or test.field in c.present or listed_deaths
+        # A plan's own rule may name, as the one to correct, a field that the file lacks.
+        is_own = rule.name not in RULES
+        return test.field is None or test.field in c.present or listed_deaths or is_own
 
     usable = [each for each in checks if not isinstance(each, Test) or has_column(each)]
     # A rule on whole files that yields nothing has passed; one on records has checked nothing.
@@ -131,7 +136,7 @@ def _run_pandera(
     return {str(name): frame["index"] for (name,), frame in by_check.items()}, checked
 
 
-def _describe(c: Context, test: Test, index: pl.Series) -> pl.DataFrame:
+def _describe(c: Context, rule: Rule, test: Test, index: pl.Series) -> pl.DataFrame:
     value = last_value = pl.lit(None, pl.String)
     if test.field in FIELDS and test.field:
         value = shown(test.field) if test.value is None else test.value.cast(pl.String)
@@ -147,20 +152,24 @@ def _describe(c: Context, test: Test, index: pl.Series) -> pl.DataFrame:
         "last_value": last_value,
         "message": pl.lit(test.message) if isinstance(test.message, str) else test.message,
         "at_stake": stake.abs(),
+        "covered": rule.covered(c.records),
+        "dated": rule.dated(c.records, test.field),
     }
     place = ["row", "source", "line", "member_id", "employer", "division"]
     needed = {*place, *(name for each in columns.values() for name in each.meta.root_names())}
     return c.records.select(needed)[index].select(*place, **columns)
 
 
-def _record_wide(
+def _add_wide_results(
     c: Context, rule: Rule, checks: list[Test | Finding | Listing], stage: str, results: RuleResults
 ) -> None:
     rows, failed, concerned = c.records.height, 0, []
     for check in checks:
         if isinstance(check, Listing):
             rows, failed = check.examined, check.exceptions.height
-            results.frames.append(_labelled(check.exceptions, c, rule, stage))
+            results.frames.append(
+                _labelled(check.exceptions.with_columns(dated=True), c, rule, stage)
+            )
         elif isinstance(check, Finding):
             concerned.append(c.records["row"] if check.rows is None else check.rows)
             failed = pl.concat(concerned).n_unique()
@@ -171,6 +180,7 @@ def _record_wide(
                 message=pl.lit(check.message),
                 at_stake=pl.lit(check.at_stake, MONEY),
                 subject=pl.lit(f"@{c.kind}"),
+                dated=True,
             )
             results.frames.append(_labelled(exception, c, rule, stage))
     results.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))

@@ -5,21 +5,23 @@ from typing import Annotated
 
 import typer
 
-from rollcheck.checks.suite import start_worker
+from rollcheck.checks.suite_worker import start_worker
 from rollcheck.cli.arguments import KindName, PlanPath
+from rollcheck.ssns import hide
 
 
 def trace(plan: PlanPath, member_id: Annotated[str, typer.Argument(metavar="MEMBER_ID")]) -> None:
     """Follow one member from raw line to valuation record, over all years."""
     from rollcheck.auditing import tracing
     from rollcheck.cli import terminal
-    from rollcheck.pipeline.plan.loading import load_chain, load_plan
+    from rollcheck.pipeline.plan.chain import load_chain
+    from rollcheck.pipeline.plan.loading import load_plan
 
     result = tracing.trace(load_chain(load_plan(plan)), member_id)
     if not result.found:
         years = ", ".join(section.title.split()[-1] for section in result.sections)
         terminal.say(
-            f"Member {member_id} was not found: the id is in no file received for {years}."
+            f"Member {hide(member_id)} was not found: the id is in no file received for {years}."
         )
         terminal.say_all(f"Did you mean {each}?" for each in result.similar)
         raise typer.Exit(1)
@@ -69,7 +71,8 @@ def sample(
         start_worker()
         from rollcheck.drafting.single_file import read_file
         from rollcheck.flows.job import Job
-        from rollcheck.pipeline.plan.loading import load_chain, load_plan
+        from rollcheck.pipeline.plan.chain import load_chain
+        from rollcheck.pipeline.plan.loading import load_plan
         from rollcheck.schemas.plan import FileOptions
 
         chain = load_chain(load_plan(plan))

@@ -41,10 +41,9 @@ def read(
     valuation_date: Annotated[datetime | None, DATE_OPTION] = None,
 ) -> None:
     """Print a file as it is understood: CSV on stdout, notes on stderr."""
-    from rollcheck.drafting.single_file import read_file, reading_notes
+    from rollcheck.drafting.single_file import as_printed, read_file, reading_notes
     from rollcheck.pipeline.plan.loading import load_plan
     from rollcheck.reports.rendering.csv_files import write_csv
-    from rollcheck.schemas.records import canonical
 
     loaded = load_plan(plan, thorough=False) if plan else None
     received = read_file(file, kind.value, loaded, day(valuation_date))
@@ -52,7 +51,7 @@ def read(
     if "birth_date" in received.present and not (plan or valuation_date):
         notes.append("With no --valuation-date, no age is worked out, and today stands in for it.")
     print(*notes, sep="\n", file=sys.stderr)
-    write_csv(canonical(received.records, kind.value), sys.stdout.buffer)
+    write_csv(as_printed(received), sys.stdout.buffer)
 
 
 def rules(

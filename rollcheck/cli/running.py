@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rollcheck.checks.suite import start_worker
+from rollcheck.checks.suite_worker import start_worker
 from rollcheck.cli.arguments import Direct, Out, PlanPath, PlanPaths
 from rollcheck.errors import RollcheckError
 
@@ -30,10 +30,11 @@ def run(
         start_worker()
     from rollcheck.cli import terminal
     from rollcheck.flows import launch
+    from rollcheck.flows.many_plans import summarise
 
     with terminal.progress() as progress, launch.engine(direct=direct, progress=progress):
         outcomes = launch.run_plans(plans, out, direct=direct, dask=dask, progress=progress)
-    terminal.show(launch.summarise(outcomes, out if len(outcomes) > 1 else None))
+    terminal.show(summarise(outcomes, out if len(outcomes) > 1 else None))
     terminal.say("")
     terminal.say_all(f"Report: {each.out / 'report.html'}" for each in outcomes if each.out)
     terminal.say_all((f"rollcheck: {each.error}" for each in outcomes if each.error), stderr=True)
@@ -76,7 +77,7 @@ def serve(
 ) -> None:
     """Run plans on a schedule, until interrupted."""
     from rollcheck.cli import terminal
-    from rollcheck.flows.launch import output_folders
+    from rollcheck.flows.many_plans import output_folders
     from rollcheck.flows.orchestration.server import prefect_api
     from rollcheck.pipeline.plan.loading import load_plan
 

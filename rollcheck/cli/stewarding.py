@@ -17,7 +17,8 @@ def answers(
 ) -> None:
     """Record the decisions typed into an exceptions workbook."""
     from rollcheck.cli import terminal
-    from rollcheck.pipeline.plan.loading import load_chain, load_plan
+    from rollcheck.pipeline.plan.chain import load_chain
+    from rollcheck.pipeline.plan.loading import load_plan
     from rollcheck.stewarding.workbook_in import record_workbook
 
     receipt, problems, replaced = record_workbook(load_chain(load_plan(plan)), workbook, by)
@@ -58,19 +59,23 @@ def decisions(
     """List the decisions in force; or export, import or undo them."""
     from rollcheck.cli import terminal
     from rollcheck.errors import RollcheckError
-    from rollcheck.exceptions.decisions import in_force
-    from rollcheck.pipeline.plan.loading import load_chain, load_plan
+    from rollcheck.exceptions.decisions.log import in_force, load_log
+    from rollcheck.pipeline.plan.chain import load_chain
+    from rollcheck.pipeline.plan.loading import load_plan
     from rollcheck.reports.rendering.csv_files import shown_decisions
     from rollcheck.reports.rendering.exhibit import Exhibit
-    from rollcheck.sql.history import decision_log
+    from rollcheck.sql.history import stored_mask
     from rollcheck.stewarding import log_files
-    from rollcheck.stewarding.recording import Answer, record
+    from rollcheck.stewarding.answers import Answer
+    from rollcheck.stewarding.recording import record
 
     chain = load_chain(load_plan(plan))
     if import_:
-        added, known, masked = log_files.import_decisions(chain[0], import_)
-        terminal.say(f"{added:,} entries added, {known:,} already there.")
-        if masked:
+        imported = log_files.import_decisions(chain, import_)
+        terminal.say(f"{imported.added:,} entries added, {imported.known:,} already there.")
+        for name in imported.other_plans:
+            terminal.say(f"Some were made on {name}. They now count for {chain[0].name}.", "yellow")
+        if masked := imported.masked:
             terminal.say(
                 f"{masked:,} corrections of SSNs are masked in the file. Make them again.", "red"
             )
@@ -89,9 +94,10 @@ def decisions(
             "rule",
             "value",
             "decision",
+            "corrected_field",
             "corrected_value",
             "by",
         ]
-        rows = shown_decisions(in_force(decision_log(chain))).select(columns).rows()
-        terminal.show(Exhibit("", columns, rows))
+        rows = shown_decisions(in_force(load_log(chain))).select(columns).rows()
+        terminal.show(stored_mask(chain)(Exhibit("", columns, rows)))
         terminal.say(f"{len(rows):,} decisions are in force.")

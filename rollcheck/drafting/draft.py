@@ -14,6 +14,7 @@ from rollcheck.intake.records import to_records
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, fields_of
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.sql.history import relative_path
+from rollcheck.ssns import hide
 
 _FILLS = {
     "active": """
@@ -81,7 +82,8 @@ def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> str:
             f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
             '"Annual report"\n'
         )
-    return "\n".join(lines) + "\n"
+    # A path must stay as it is, or the plan would not run.
+    return "".join(f"{line if line.startswith('path = ') else hide(line)}\n" for line in lines)
 
 
 def _toml(value: object) -> str:

@@ -125,7 +125,8 @@ def _split(whole: Part) -> list[Part]:
             value: _STATUS_LETTERS.get(value.lower()) or kind_named_in(value) for value in values
         }
         is_payee_type = found is not None and found.field == "payee_type"
-        if "active" not in kinds.values() or len(set(kinds.values()) - {None}) < 2 + is_payee_type:
+        kinds_needed = 3 if is_payee_type else 2  # its own codes may look like two kinds
+        if "active" not in kinds.values() or len(set(kinds.values()) - {None}) < kinds_needed:
             continue
         return [
             replace(

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.identity import parse_key
+from rollcheck.intake.id_key import parse_key
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.records import raw_names
@@ -13,6 +13,7 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.records import ValuationFile
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import FileOptions, Plan
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import canonical
@@ -72,7 +73,15 @@ def reading_notes(received: Received) -> list[str]:
             )
     if received.missing_columns:
         notes.append(f"No column was found for: {', '.join(received.missing_columns)}.")
-    return notes
+    return mask_of(received)(notes)
+
+
+def mask_of(received: Received) -> Mask:
+    return Mask(lambda: [received.records])
+
+
+def as_printed(received: Received) -> ValuationFile:
+    return mask_of(received)(canonical(received.records, received.kind))
 
 
 def read_frame(
@@ -88,4 +97,4 @@ def read_frame(
         or any(c.startswith("fault_") for c in received.records.columns)
     ):
         warnings.warn("\n".join(reading_notes(received)), stacklevel=3)
-    return canonical(received.records, kind)
+    return as_printed(received)

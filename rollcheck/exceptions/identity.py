@@ -1,13 +1,16 @@
 """What identifies an exception. Stored decisions depend on it, so it must never change."""
 
+from datetime import date
+
 import polars as pl
 
-from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.fields import Kind, first_fields_of
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.records import among, shown, stack
+from rollcheck.schemas.records import among, as_stated, stack
 from rollcheck.sql.engine import sha256
 
-IDENTIFYING_COLUMNS = ("subject", "rule", "field", "value")
+_IDENTIFYING = ("subject", "rule", "field", "value")
 
 
 def subjects(census: Census, rows: pl.Series) -> pl.DataFrame:
@@ -27,18 +30,14 @@ def subjects(census: Census, rows: pl.Series) -> pl.DataFrame:
         .then(member_id + "@" + pl.col("file"))
     )
     unnamed = people.filter(pl.col("subject").is_null())["row"]
-    by_content = [
-        _content(kind, records.filter(among(unnamed))) for kind, records in census.items()
-    ]
+    others = [by_content(kind, records.filter(among(unnamed))) for kind, records in census.items()]
     named = people.drop_nulls("subject").select("row", "subject")
-    return pl.concat([named, *by_content]).filter(among(rows))
+    return pl.concat([named, *others]).filter(among(rows))
 
 
-def _content(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
-    # Blank fields are left out, so that fields added in later versions change nothing.
-    values = {name: shown(name) for name in sorted(fields_of(kind))}
-    values["age"] = pl.when(pl.col("birth_date").is_null()).then(values["age"])
-    parts = [f"{name}=" + value for name, value in values.items()]
+def by_content(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
+    """Each row, and the subject that it has when no id singles it out."""
+    parts = [f"{name}=" + as_stated(name) for name in sorted(first_fields_of(kind))]
     text = pl.concat_str(pl.lit(kind), *parts, separator="\x1f", ignore_nulls=True)
     digests = sha256(records.with_columns(text=text)["text"]).str.head(20)
     return records.with_columns(digest=digests).select(
@@ -54,8 +53,14 @@ def _content(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
 
 def exception_ids(exceptions: pl.DataFrame) -> pl.Series:
     """The same for as long as the member, rule, field and value are."""
-    tie = pl.concat_str(
-        [pl.col(name).fill_null("") for name in IDENTIFYING_COLUMNS], separator="\x1f"
-    )
+    tie = pl.concat_str([pl.col(name).fill_null("") for name in _IDENTIFYING], separator="\x1f")
     # The letter keeps Excel from taking an id for a number.
     return "X" + sha256(exceptions.select(tie).to_series()).str.head(15)
+
+
+def bases(exceptions: AnyFrame, valuation_date: date) -> pl.Series:
+    """A digest of what else each question showed. An acceptance holds only while it is the same."""
+    this_year = pl.when("dated").then(f"{valuation_date} " + pl.col("message"))
+    parts = [part.fill_null("") for part in (pl.col("file"), pl.col("covered"), this_year)]
+    text = exceptions.select(pl.concat_str(parts, separator="\x1f")).to_series()
+    return ("B" + sha256(text).str.head(15)).alias("basis")

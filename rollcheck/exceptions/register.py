@@ -1,156 +1,155 @@
-"""The list of exceptions, kept up to date as decisions and fills cure them."""
+"""The one owner of an exception's state: raised, open, accepted, cured or left out."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 import polars as pl
 
 from rollcheck.checks.rule import Rule
 from rollcheck.checks.validate import RuleResults
-from rollcheck.exceptions.decisions import STATE_AFTER
+from rollcheck.exceptions.curing import FAULT, Reach, Recent, close_left_out, judge_again, reach_of
+from rollcheck.exceptions.decisions.accepting import accept
+from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.identity import exception_ids, subjects
 from rollcheck.fills.ledger import Ledger
-from rollcheck.schemas.frames.exceptions import EXCEPTIONS, IS_OPEN, Decisions, Exceptions, Flags
+from rollcheck.schemas.frames.columns import TEXT
+from rollcheck.schemas.frames.exceptions import (
+    EXCEPTIONS,
+    FLAGS,
+    IS_LIVE,
+    IS_OPEN,
+    IS_WIDE,
+    Exceptions,
+    Flags,
+    PlacedDecisions,
+)
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import KIND_ORDER, among
 
-_FAULT = ["row", "rule", "field"]
+# Runs rules on the records as they now stand: on these rows only, or on all if None.
+Screen = Callable[[list[Rule], pl.Series | None], RuleResults]
 
 
 @dataclass
 class Register:
+    """Its frames are replaced and never changed, so `dataclasses.replace` makes a copy."""
+
     received: Census
     rules: Mapping[str, Rule]
+    valuation_date: date
     exceptions: Exceptions = field(default_factory=EXCEPTIONS.to_frame)
-    groups: list[tuple[str, str, Finding]] = field(default_factory=list)
-    settled_step: int = 0  # edits up to here are reflected in the states
+    groups: tuple[Group, ...] = ()
+    # The ledger's step up to which each rule has seen the edits.
+    judged: Mapping[str, int] = field(default_factory=dict)
+    acceptances: PlacedDecisions | None = None
+    used: frozenset[str] = frozenset()  # the acceptances that have met their exception
 
-    def add(self, found: RuleResults) -> None:
-        self.groups = [*self.groups, *found.groups]
-        self._append(found.exceptions)
+    def add(self, results: RuleResults) -> None:
+        self.groups += tuple(Group(*each) for each in results.groups)
+        self.exceptions = pl.concat([self.exceptions, self._identified(results.exceptions)])
+        self._accept()
 
-    def flags(self) -> Flags:
-        """Row, rule and field for each record that an open exception concerns."""
+    def honour(self, acceptances: PlacedDecisions) -> None:
+        """From now on, accept each exception that one of these answers."""
+        self.acceptances = acceptances
+        self._accept()
+
+    def refresh(
+        self, rules: Iterable[Rule], ledger: Ledger, screen: Screen, *, after_fills: bool
+    ) -> None:
+        """Run rules again where the records have changed since they last ran."""
+        stale = [rule for rule in rules if self.judged.get(rule.name, 0) < ledger.last_edit]
+        if not stale:
+            return
+        self.exceptions = close_left_out(self.exceptions, ledger)
+        batches = defaultdict(list)
+        for rule in stale:
+            batches[self.judged.get(rule.name, 0), reach_of(rule, after_fills)].append(rule)
+        for (since, reach), batch in batches.items():
+            edits = Recent(ledger, since)
+            if reach is Reach.GROUPS:
+                self._judge_groups(batch, edits, screen, after_fills)
+            else:
+                self._judge_records(batch, reach, edits, screen)
+        self.judged = {**self.judged, **{rule.name: ledger.last_edit for rule in stale}}
+        self._accept()
+
+    def flags(self, ledger: Ledger) -> Flags:
+        """Each record on which an exception is open, also as a member of a group."""
         open_ones = self.exceptions.filter(IS_OPEN)
         members = [
-            finding.rows.to_frame("row").with_columns(
-                rule=pl.lit(rule), field=pl.lit(finding.field, pl.String)
-            )
-            for kind, rule, finding in self.groups
-            if finding.rows is not None and open_ones.filter(_is_group(kind, rule, finding)).height
+            group.unmended(ledger)
+            .to_frame("row")
+            .with_columns(rule=pl.lit(group.rule), field=pl.lit(group.finding.field, TEXT))
+            for group in self.groups
+            if open_ones.filter(group.exception).height
         ]
-        return pl.concat([open_ones.select(_FAULT).drop_nulls("row"), *members])
+        return pl.concat([open_ones.select(FLAGS.names()).drop_nulls("row"), *members])
 
-    def mark_decided(self, decisions: Decisions) -> None:
-        answers = decisions.select(
-            "exception_id", new_state=pl.col("decision").replace_strict(STATE_AFTER), new_by="by"
-        )
-        self._set_states(self.exceptions.join(answers, on="exception_id", how="left"))
-
-    def edited_rows(self, ledger: Ledger) -> pl.Series:
-        return ledger.changes.filter(pl.col("step") > self.settled_step)["row"].unique()
-
-    def update(self, found: RuleResults, rerun: list[Rule], ledger: Ledger, cure: str) -> None:
-        """Take in a fresh check: close what the latest edits cured, and add what they brought."""
-        recent = pl.col("step") > self.settled_step
-        changes, exclusions = ledger.changes.filter(recent), ledger.exclusions.filter(recent)
-        self.settled_step = ledger.step
-        fresh = found.exceptions
-        across = pl.col("rule").is_in([rule.name for rule in rerun if rule.across])
-        checked_again = pl.col("rule").is_in([rule.name for rule in rerun])
-
-        def authors(edits: pl.DataFrame, on: list[str], name: str) -> pl.DataFrame:
-            last = edits.sort("step", "by").drop_nulls(on).unique(on, keep="last")
-            return last.select(*on, pl.col("by").alias(name))
-
-        either = pl.concat(
-            [each.select("member_id", "by", "step") for each in (changes, exclusions)]
-        )
-        joins = {
-            "excluded_by": (exclusions, ["row"]),
-            "field_by": (changes, ["row", "field"]),
-            "moved_by": (changes.filter(field="file"), ["row"]),
-            "row_by": (changes, ["row"]),
-            "member_by": (either, ["member_id"]),
-        }
-        listed = self.exceptions
-        for name, (edits, on) in joins.items():
-            listed = listed.join(authors(edits, on, name), on=on, how="left")
-        still = fresh.select(_FAULT).unique().with_columns(still=True)
-        listed = listed.join(still, on=_FAULT, how="left", nulls_equal=True)
-
-        direct = pl.coalesce("field_by", "moved_by")
-        cured = (
-            pl.when(checked_again)
-            .then(pl.col("still").is_null() & (across | pl.col("row_by").is_not_null()))
-            .otherwise(direct.is_not_null())
-        )
-        self._set_states(
-            listed.with_columns(
-                new_state=pl.when(pl.col("excluded_by").is_not_null())
-                .then(pl.lit("excluded"))
-                .when(cured)
-                .then(pl.lit(cure)),
-                new_by=pl.coalesce("excluded_by", direct, "row_by", "member_by"),
-            )
-        )
-        self._cure_groups(ledger, cure)
-        accepted = self.exceptions.filter(state="accepted")
-        self._append(
-            fresh.filter(across | among(changes["row"]))
-            .join(self.exceptions.filter(IS_OPEN), on=_FAULT, how="anti", nulls_equal=True)
-            .join(accepted, on=[*_FAULT, "value"], how="anti", nulls_equal=True)
-        )
+    def accepted(self) -> Flags:
+        return self.exceptions.filter(state="accepted").select(FLAGS.names()).drop_nulls("row")
 
     def in_order(self) -> Exceptions:
         """By kind, then as the records stand in the files, with a group's faults first."""
         gone = pl.when(pl.col("prior_row").is_not_null()).then(pl.col("member_id"))
         return self.exceptions.sort(
-            KIND_ORDER,
-            gone,
-            "source",
-            "line",
-            "row",
-            "prior_row",
-            "rule",
-            "field",
-            "value",
-            "message",
-        )
+            KIND_ORDER, gone, "source", "line", "row", "prior_row", "rule", "field", "value",
+            "message", "state",
+        )  # fmt: skip
 
-    def _append(self, exceptions: pl.DataFrame) -> None:
+    def _judge_records(
+        self, rules: list[Rule], reach: Reach, edits: Recent, screen: Screen
+    ) -> None:
+        own = pl.col("rule").is_in([rule.name for rule in rules]) & IS_LIVE & ~IS_WIDE
+        rows = None
+        if reach is Reach.FLAGGED:
+            flagged = self.exceptions.filter(own, among(edits.rows))
+            rules = [rule for rule in rules if rule.name in flagged["rule"]]
+            rows = flagged["row"].unique()
+        elif reach is Reach.EDITED and not edits.widened:
+            rows = edits.rows
+        if rows is not None:
+            if rows.is_empty():
+                return
+            own &= among(rows).fill_null(False)
+        results = screen(rules, rows)
+        fresh = self._identified(results.exceptions)
+        live = self.exceptions.filter(own)
+        parts = [self.exceptions.filter(~own), judge_again(live, fresh, results, self.rules, edits)]
+        if reach is not Reach.FLAGGED:
+            parts.append(fresh.join(live, on=FAULT, how="anti", nulls_equal=True))
+        self.exceptions = pl.concat(parts)
+
+    def _judge_groups(
+        self, rules: list[Rule], edits: Recent, screen: Screen, after_fills: bool
+    ) -> None:
+        open_ones = self.exceptions.filter(IS_OPEN, IS_WIDE)
+        ripe = [
+            group
+            for group in self.groups
+            if group.rule in [rule.name for rule in rules]
+            and open_ones.filter(group.exception).height
+            and group.may_be_cured(edits.ledger, after_fills=after_fills)
+        ]
+        if ripe:
+            results = screen([r for r in rules if r.name in [group.rule for group in ripe]], None)
+            for group in ripe:
+                self.exceptions = group.judge_again(self.exceptions, results, edits.ledger)
+
+    def _identified(self, exceptions: Exceptions) -> Exceptions:
         if exceptions.is_empty():
-            return
+            return exceptions
         tied = subjects(self.received, exceptions["row"].drop_nulls().unique())
         exceptions = exceptions.join(tied, on="row", how="left").with_columns(
             subject=pl.coalesce("subject", "subject_right", "member_id")
         )
-        exceptions = exceptions.with_columns(exception_id=exception_ids(exceptions))
-        self.exceptions = pl.concat([self.exceptions, exceptions.select(EXCEPTIONS.names())])
+        return exceptions.with_columns(exception_id=exception_ids(exceptions)).select(
+            EXCEPTIONS.names()
+        )
 
-    def _set_states(self, listed: pl.DataFrame) -> None:
-        closing = IS_OPEN & pl.col("new_state").is_not_null()
-        self.exceptions = listed.with_columns(
-            state=pl.when(closing).then("new_state").otherwise("state"),
-            by=pl.when(closing).then("new_by").otherwise("by"),
-        ).select(EXCEPTIONS.names())
-
-    def _cure_groups(self, ledger: Ledger, cure: str) -> None:
-        """A group's fault is cured once each of its records has been mended or left out."""
-        for kind, rule, finding in self.groups:
-            if finding.rows is None:
-                continue
-            mended = ledger.changes.filter(field=finding.field)
-            edits = pl.concat([each.select("row", "by") for each in (mended, ledger.exclusions)])
-            edits = edits.filter(among(finding.rows))
-            if edits["row"].n_unique() == finding.rows.n_unique():
-                state = pl.when(_is_group(kind, rule, finding)).then(pl.lit(cure))
-                by = pl.lit(edits["by"].mode().sort()[0])
-                self._set_states(self.exceptions.with_columns(new_state=state, new_by=by))
-
-
-def _is_group(kind: str, rule: str, finding: Finding) -> pl.Expr:
-    return (
-        (pl.col("file") == kind) & (pl.col("rule") == rule) & (pl.col("message") == finding.message)
-    ) & pl.col("value").eq_missing(finding.value or None)
+    def _accept(self) -> None:
+        if self.acceptances is not None and self.acceptances.height:
+            self.exceptions, used = accept(self.exceptions, self.acceptances, self.valuation_date)
+            self.used |= set(used)

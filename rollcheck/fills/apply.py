@@ -1,17 +1,22 @@
 """Applies a plan's fills in order, and reports what each did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.fills.ledger import Ledger
-from rollcheck.fills.method import FillContext
-from rollcheck.schemas.frames.exceptions import Flags
+from rollcheck.fills.method import Faults, FillContext
+from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.edits import Edits
 from rollcheck.schemas.frames.records import WithPrior
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Fill, Plan
+from rollcheck.schemas.records import NO_ROWS
 from rollcheck.sql import aggregates
-from rollcheck.sql.expressions import ExpressionError
+from rollcheck.sql.expressions.syntax import ExpressionError
 
 
 @dataclass(frozen=True)
@@ -20,18 +25,19 @@ class FillResult:
     records: int
     not_computed: int  # selected, but there was nothing to work a value out from
     notes: list[str]
-    effects: Measures  # the change in each measure that moved
+    failed: pl.Series  # the rows on which its SQL failed
+    effects: Measures = field(default_factory=dict)  # the change in each measure that moved
 
 
 def apply_fills(
-    plan: Plan, ledger: Ledger, flags: Flags, with_prior: WithPrior
+    plan: Plan, ledger: Ledger, faults: Faults, with_prior: WithPrior
 ) -> list[FillResult]:
     results: list[FillResult] = []
     before = aggregates.measure(ledger.census, ledger.present) if plan.fills else {}
     for number, fill in enumerate(plan.fills, start=1):
         census = dict(ledger.census)
         try:
-            records, not_computed, notes = apply_fill(fill, plan, ledger, flags, with_prior)
+            result = apply_fill(FillContext(fill, plan, ledger, faults, with_prior))
         except ExpressionError as error:
             raise RollcheckError(f"{plan.path}: fills[{number}] ({fill.name}): {error}") from None
         edited = {k: rows for k, rows in ledger.census.items() if rows is not census.get(k)}
@@ -40,28 +46,45 @@ def apply_fills(
         present = {kind: ledger.present[kind] for kind in edited}
         after = before | (aggregates.measure(edited, present) if edited else {})
         effects = {name: value - before.get(name, 0) for name, value in after.items()}
-        moved = {name: change for name, change in effects.items() if change}
-        results.append(FillResult(fill, records, not_computed, notes, moved))
+        results.append(replace(result, effects={name: by for name, by in effects.items() if by}))
         before = after
     return results
 
 
-def apply_fill(
-    fill: Fill, plan: Plan, ledger: Ledger, flags: Flags, with_prior: WithPrior
-) -> tuple[int, int, list[str]]:
-    """The records touched, those for which no value could be computed, and notes."""
-    ledger.step += 1
-    if fill.file not in ledger.census:
-        return 0, 0, ["It touched no record."]
-    c = FillContext(fill, plan, ledger, flags, with_prior)
-    method = METHODS[fill.method]
-    touched, not_computed = method.function(c), 0
-    if method.sets_field:
-        edits = c.edits(c.targets["row"]).with_columns(new=touched).drop_nulls("new")
-        not_computed = c.targets.height - edits.height
-        touched = ledger.set_values(fill.file, c.field, edits)
-    if not_computed:
-        c.notes.append(f"Records for which it could not compute a value: {not_computed:,}.")
+def apply_fill(c: FillContext) -> FillResult:
+    c.ledger.step += 1
+    touched, not_computed = NO_ROWS, 0
+    if c.fill.file in c.ledger.census:
+        method = METHODS[c.fill.method]
+        touched = method.function(c)
+        if method.sets_field:
+            not_computed = touched.null_count()
+            touched = _set_field(c, touched)
+    failed = pl.concat([NO_ROWS, *c.failed]).unique().sort()
+    c.count("Records on which its SQL failed", failed.len())
+    c.count("Records for which it could not compute a value", not_computed)
     if touched.is_empty():
         c.notes.append("It touched no record.")
-    return touched.len(), not_computed, c.notes
+    return FillResult(c.fill, touched.len(), not_computed, c.notes, failed)
+
+
+def _set_field(c: FillContext, values: pl.Series) -> pl.Series:
+    edits = c.edits(c.targets["row"]).with_columns(new=values)
+    if FIELDS[c.field].yearly:
+        was_yearly = c.ledger.origins(c.targets, c.field)["yearly"]
+        was_blank = c.targets[c.field].is_null()
+        edits = edits.with_columns(yearly=was_yearly | was_blank | c.method.gives_yearly(c.fill))
+    if c.field == "birth_date":
+        edits = _keeping_stated_ages(c, edits)
+    return c.ledger.set_values(c.fill.file, c.field, edits.drop_nulls("new"))
+
+
+def _keeping_stated_ages(c: FillContext, edits: Edits) -> Edits:
+    """A birth date sets the age. Where a record states its age, only a date that agrees may."""
+    stated = c.targets.select(pl.when(pl.col("birth_date").is_null()).then("age")).to_series()
+    doubted = c.faults.open_on_values().filter(field="age")["row"] if stated.count() else NO_ROWS
+    implied = years_since(edits["new"].cast(pl.Date), c.plan.valuation_date)
+    agrees = ((implied - stated).abs() <= 1) & (not c.method.assumes)
+    allowed = stated.is_null() | implied.is_null() | agrees | edits["row"].is_in(doubted.implode())
+    c.count("Left with the age that they state", int((~allowed).sum()))
+    return edits.filter(allowed)

@@ -18,12 +18,14 @@ from rollcheck.schemas.frames.edits import (
     Edits,
     Effects,
     Exclusions,
+    Origins,
 )
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import among, concat_as, shown, with_all_fields
+from rollcheck.schemas.records import among, concat_as, fault_of, shown, with_all_fields
 
 _PLACE = ("row", "source", "line", "member_id")
+_ORIGINS = {"decision": "corrected", "fill": "filled"}
 
 
 @dataclass
@@ -33,6 +35,10 @@ class Ledger:
     valuation_date: date
     next_row: int
     step: int = 0
+    last_edit: int = 0  # the latest step that changed anything
+    last_widening: int = 0  # the latest step that gave a kind a field that it had no column for
+    # Fields that only the records moved into a kind have.
+    carried: dict[Kind, frozenset[str]] = field(default_factory=dict)
     flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
     _changes: list[pl.DataFrame] = field(default_factory=list)
     _exclusions: list[pl.DataFrame] = field(default_factory=list)
@@ -53,6 +59,7 @@ class Ledger:
             self,
             census=dict(self.census),
             present={kind: set(names) for kind, names in self.present.items()},
+            carried=dict(self.carried),
             flows=self.flows.copy(),
             set_aside=dict(self.set_aside),
             _changes=list(self._changes),
@@ -73,14 +80,41 @@ class Ledger:
         """What each edit did to each count and sum, record by record."""
         return concat_as(self._effects, EFFECTS)
 
+    @property
+    def corrected_rows(self) -> pl.Series:
+        return self.changes.filter(cause="decision")["row"]
+
+    def checkable(self, kind: Kind) -> set[str]:
+        """The fields that any record of a kind may have."""
+        return self.present[kind] | self.carried.get(kind, frozenset())
+
+    def origins(self, records: Records, name: str) -> Origins:
+        """Where each record's value of a field came from."""
+        latest = self.changes.filter(field=name).unique("row", keep="last")
+        rate = f"rate_{name}"
+        return (
+            records.select(
+                "row",
+                rate=rate if rate in records.columns else pl.lit(False),
+                assumed=pl.col("line").is_null(),
+            )
+            .join(latest, on="row", how="left", maintain_order="left")
+            .select(
+                "row",
+                origin=pl.col("cause").replace_strict(_ORIGINS, default="received"),
+                # An assumed record's amounts are averages.
+                yearly=pl.coalesce("yearly", "rate", False) | pl.col("assumed"),
+            )
+        )
+
     def set_values(self, kind: Kind, name: str, edits: Edits) -> pl.Series:
         """Give a field the values in `new`. Returns the rows that changed."""
         records = self.census[kind]
         edits = edits.with_columns(pl.col("new").cast(FIELDS[name].dtype))
         changed = (
-            records.select(*_PLACE, old=pl.col(name))
+            records.select(*_PLACE, old=pl.col(name), unread=fault_of(records, name).is_not_null())
             .join(edits, on="row", maintain_order="left")
-            .filter(pl.col("old").ne_missing(pl.col("new")))
+            .filter(pl.col("old").ne_missing(pl.col("new")) | pl.col("unread"))
         )
         if changed.is_empty():
             return changed["row"]
@@ -104,7 +138,9 @@ class Ledger:
         updates = {name: changed["new"]}
         if name == "birth_date":
             updates["age"] = years_since(changed["new"], self.valuation_date)
-        self.present[kind].update(updates)
+        if not self.present[kind].issuperset(updates):
+            self.present[kind].update(updates)
+            self.last_widening = self.step
         is_changed = pl.lit(pl.repeat(False, records.height, eager=True).scatter(positions, True))
         which = (is_changed.cum_sum().cast(pl.Int64) - 1).clip(lower_bound=0)
         faults = [c for c in (f"fault_{name}", f"cell_{name}") if c in records.columns]
@@ -132,6 +168,8 @@ class Ledger:
         lost = set(fields_of(kind)) - set(fields_of(to))
         moving = moving.drop(c for c in moving.columns if c.removeprefix("fault_") in lost)
         self.present.setdefault(to, self.present[kind] - lost | set(NEEDED[to]))
+        brought = {n for n in fields_of(to) if n in moving.columns and _has_any(moving, n)}
+        self.carried[to] = self.carried.get(to, frozenset()) | brought
         self._put_in(to, moving, edits)
         self.flows[kind, "moved_out"] += moving.height
         self.flows[to, "moved_in"] += moving.height
@@ -176,4 +214,11 @@ class Ledger:
                 self._log(self._effects, amounts.join(edits, on="row"))
 
     def _log(self, log: list[pl.DataFrame], entries: pl.DataFrame) -> None:
-        log.append(entries.with_columns(step=self.step))
+        if entries.height:
+            log.append(entries.with_columns(step=self.step))
+            self.last_edit = self.step
+
+
+def _has_any(records: pl.DataFrame, name: str) -> bool:
+    values = records.select(pl.col(name).is_not_null() | fault_of(records, name).is_not_null())
+    return values.to_series().any()

@@ -3,19 +3,34 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import polars as pl
 
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.fields import same_fact
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.edits import Edits
 from rollcheck.schemas.frames.exceptions import Flags
+from rollcheck.schemas.frames.lines import Parsed
 from rollcheck.schemas.frames.records import Records, WithPrior
+from rollcheck.schemas.people import exact_copies
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake, Plan
 from rollcheck.schemas.records import among
-from rollcheck.sql.expressions import columns_in, evaluate, prior_columns, visible_columns
+from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
+from rollcheck.sql.expressions.syntax import columns_in, prior_columns, visible_columns
+
+
+class Faults(Protocol):
+    """What a fill may ask of the exceptions. Each answer is true at the moment of asking."""
+
+    def open_under(self, rule: str) -> Flags: ...
+
+    def open_on_values(self) -> Flags:
+        """Those that cast doubt on a value, rather than on who the member is."""
+
+    def accepted(self) -> Flags: ...
 
 
 @dataclass
@@ -25,9 +40,10 @@ class FillContext:
     fill: Fill
     plan: Plan
     ledger: Ledger
-    flags: Flags
+    faults: Faults
     with_prior: WithPrior
     notes: list[str] = field(default_factory=list)
+    failed: list[pl.Series] = field(default_factory=list)  # rows on which its SQL failed
 
     @property
     def method(self) -> "Method":
@@ -50,36 +66,71 @@ class FillContext:
             name for sql in self.method.sql_of(fill).values() for name in columns_in(sql, visible)
         ]
         if fill.flagged:
-            records = records.filter(among(self.flags.filter(rule=fill.flagged)["row"]))
+            records = self._flagged(records, fill.flagged)
         records = records.filter(self.method.targets(self))
         records = self.with_prior(fill.file, records, prior_columns(read))
-        if not fill.where:
-            return records
-        chosen = evaluate(fill.where, records, self.plan.valuation_date, condition=True)
-        if chosen.failed:
-            self.notes.append(f"Records on which its condition failed to run: {chosen.failed:,}.")
-        return records.filter(chosen.values)
+        if fill.where:
+            records = records.filter(self.evaluate(fill.where, records, condition=True).holds)
+        if self.method.sets_field and not self.method.is_limit(fill):
+            records = self._without_corrected(records)
+        return records
+
+    def evaluate(self, sql: str, records: Records, *, condition: bool = False) -> Evaluated:
+        result = evaluate(sql, records, self.plan.valuation_date, condition=condition)
+        self.failed.append(records["row"].filter(result.failed))
+        return result
+
+    def count(self, what: str, records: int) -> None:
+        if records:
+            self.notes.append(f"{what}: {records:,}.")
 
     def edits(self, rows: pl.Series) -> Edits:
         return rows.to_frame("row").with_columns(
             by=pl.lit(self.fill.name), reason=pl.lit(self.fill.reason), cause=pl.lit("fill")
         )
 
+    @cached_property
+    def copies(self) -> pl.Series:
+        """Rows that were sent twice, unless a steward has said that both are meant."""
+        copies = exact_copies(self.records, self.ledger.corrected_rows)
+        meant = self.faults.accepted().filter(rule="duplicate-row")["row"]
+        return copies.filter(~copies.is_in(meant.implode()))
+
     def unflagged(self, records: AnyFrame, fields: Sequence[str]) -> AnyFrame:
         """Leave out copies of other rows, and records on which a rule flags one of the fields."""
-        replaced = self.ledger.changes.filter(cause="fill")
-        flags = self.flags.join(replaced, on=["row", "field"], how="anti")
-        flagged = flags.filter(pl.col("field").is_in(fields) | (pl.col("rule") == "duplicate-row"))
-        return records.filter(~among(flagged["row"]))
+        flagged = self._open_on_values.filter(pl.col("field").is_in(fields))["row"]
+        return records.filter(~among(flagged), ~among(self.copies))
 
     def donors(self, fields: Sequence[str], also: Sequence[str] = ()) -> AnyFrame:
         """The other records, whose values of `fields` are fit to estimate from."""
         records = self.records.select(dict.fromkeys(["row", *fields, *also]).keys())
         return self.unflagged(records.filter(~among(self.targets["row"])), fields)
 
-    def parsed(self, texts: pl.Series) -> pl.Series:
+    def parsed(self, texts: pl.Series) -> Parsed:
         options = self.plan.files.get(self.fill.file, FileOptions())
-        return parse_values(self.field, texts, options, self.plan.valuation_date)["value"]
+        return parse_values(self.field, texts, options, self.plan.valuation_date)
+
+    @cached_property
+    def _open_on_values(self) -> Flags:
+        return self.faults.open_on_values()
+
+    def _flagged(self, records: Records, rule: str) -> Records:
+        flags = self.faults.open_under(rule)
+        flagged = records.filter(among(flags["row"]))
+        if not self.method.sets_field:
+            return flagged
+        # An exception that names no field is about the whole record.
+        on_field = flags.filter(pl.col("field").is_in(same_fact(self.field)).fill_null(True))
+        chosen = flagged.filter(among(on_field["row"]))
+        self.count("Flagged on another field only, and so left", flagged.height - chosen.height)
+        return chosen
+
+    def _without_corrected(self, records: Records) -> Records:
+        """A steward's value stands. One that was corrected to blank is there to be filled."""
+        corrected = self.ledger.origins(records, self.field)["origin"] == "corrected"
+        stands = corrected & records[self.field].is_not_null()
+        self.count("Left as a steward corrected them", int(stands.sum()))
+        return records.filter(~stands)
 
 
 Targets = Callable[[FillContext], pl.Expr]
@@ -111,6 +162,12 @@ class Method:
     allows: tuple[str, ...] = ()
     sql_keys: tuple[str, ...] = ()  # those that hold SQL, beside `where`
     default_field: str = ""
+    # Its values are typical of other people, and say nothing of the member's own.
+    assumes: bool = False
+    # Whether the fill is a cap or a floor, which holds for a steward's value as for any other.
+    is_limit: Callable[[Fill], bool] = lambda fill: False
+    # Whether its amounts stand for a whole year. If not, each is as yearly as the one before it.
+    gives_yearly: Callable[[Fill], bool] = lambda fill: True
     checks: PlanChecks = lambda fill, field, options: ()
 
     def field_of(self, fill: Fill) -> str:

@@ -2,26 +2,26 @@
 
 from pathlib import Path
 
-from rollcheck.auditing import audit_report
+from rollcheck.auditing import audit_files, audit_report
 from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
 from rollcheck.reports import outputs
+from rollcheck.reports.outbox import Outbox
 from rollcheck.stewarding.workbook_out import write_workbooks
 
 
 def write_data(run: Run, audit: Audit | None, folder: Path) -> None:
     """The files that `verify` can recompute."""
-    outputs.write_data(run, folder)
+    outputs.write_data(run, Outbox(folder, run.mask))
     if audit:
-        audit_report.write_data(audit, folder)
+        audit_files.write_data(audit, Outbox(folder, audit.mask))
 
 
 def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
-    supplement = None
+    outbox, supplement = Outbox(folder, audit.mask if audit else run.mask), None
     if audit:
         section = audit_report.section(audit)
         supplement = outputs.Supplement(section, audit_report.next_steps(audit), audit.explained)
-        most_rows = run.plan.report.workbook_rows
-        audit_report.write_workbook(audit, section, folder / "audit.xlsx", most_rows)
-    outputs.write_documents(run, supplement, folder)
-    write_workbooks(run, folder)
+        audit_report.write_workbook(audit, section, outbox, run.plan.report.workbook_rows)
+    outputs.write_documents(run, supplement, outbox)
+    write_workbooks(run, outbox)

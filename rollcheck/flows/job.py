@@ -2,29 +2,32 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from rollcheck.auditing import audit_report
+from rollcheck.auditing.audit_files import audit_summary
 from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
-from rollcheck.exceptions.decisions import in_force
+from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.flows.outcome import Outcome
-from rollcheck.flows.publish import publish
-from rollcheck.intake.inputs import Inputs
+from rollcheck.flows.publish import Used, publish
 from rollcheck.pipeline import stages
+from rollcheck.pipeline.baseline import changed_baseline
 from rollcheck.pipeline.delivery import Delivery, read_actuary, read_delivery
 from rollcheck.pipeline.given import Given
-from rollcheck.pipeline.plan.loading import load_chain, load_plan
-from rollcheck.pipeline.prior import stored_history, stored_year, year_of
+from rollcheck.pipeline.plan.chain import load_chain
+from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.pipeline.prior import decisions_on, find_stored, stored_history, stored_year, year_of
 from rollcheck.pipeline.run import Run
+from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.reports.next_steps import next_steps
+from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.plan import Plan
-from rollcheck.sql.history import decision_log
 
 T = TypeVar("T")
 
@@ -44,8 +47,8 @@ class Job:
     chain: Sequence[Plan]
     step: Step = directly
     decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
-    earlier: list[Run] = field(default_factory=list)
-    inputs: list[Inputs] = field(default_factory=list)
+    out: Path | None = None
+    used: Used = field(default_factory=Used)
 
     def compute(self, *, audit: bool = False) -> tuple[Run, Audit | None]:
         plan = self.chain[0]
@@ -61,21 +64,27 @@ class Job:
         return run, self.step("compare with the actuary", lambda: audit_run(run, theirs))
 
     def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Delivery, Run]:
-        plan, warehouse = chain[0], self.chain[0].warehouse
-        repeating = self.decisions is not None
-        delivery = step("read files", lambda: read_delivery(chain, make_key=not repeating))
-        self.inputs.append(delivery.inputs)
-        decisions = self.decisions if chain is self.chain else None
-        if decisions is None:
-            decisions = step("load decisions", lambda: in_force(decision_log(chain)))
-        prior = self._last_year(chain[1:])
-        given = Given(plan, delivery, decisions, prior, stored_history(chain, warehouse))
+        repeating, folders = self.decisions is not None, [self.out] if self.out else []
+        delivery = step("read files", lambda: read_delivery(chain, folders, make_key=not repeating))
+        self.used.inputs.append(delivery.inputs)
+        decisions = step("load decisions", lambda: self._decisions(chain, folders))
+        history = stored_history(chain, self.chain[0].warehouse)
+        given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
 
         checked = step("check as received", lambda: stages.check(given))
         corrected = step("apply decisions", lambda: stages.correct(checked))
         filled = step("apply fills", lambda: stages.fill(corrected))
         rechecked = step("check for valuation", lambda: stages.check_again(filled))
         return delivery, step("reconcile", lambda: stages.reconcile(rechecked))
+
+    def _decisions(self, chain: Sequence[Plan], folders: Sequence[Path]) -> Decisions:
+        if chain is not self.chain:
+            return decisions_on(chain, self.chain)
+        if self.decisions is not None:
+            return self.decisions
+        self.used.log = load_log(chain)
+        check_decisions_are_stored(chain, folders, self.used.log)
+        return in_force(self.used.log)
 
     def _last_year(self, chain: Sequence[Plan]) -> Year | None:
         if not chain:
@@ -84,27 +93,32 @@ class Job:
         def step(name: str, work: Callable[[], T], /) -> T:
             return self.step(f"{name} ({chain[0].valuation_date})", work)
 
-        if year := step("look for last year", lambda: stored_year(chain, self.chain[0].warehouse)):
+        if stored := step("look for last year", lambda: find_stored(chain, self.chain)):
+            year = stored_year(chain[0], stored)
+            if stored["warehouse"] != self.chain[0].warehouse:
+                self.used.borrowed_runs.append(stored)
+        else:
+            _, run = self._year(chain, step)
+            self.used.earlier_runs.append(run)
+            year = year_of(run)
+        if chain[0] is not self.chain[1] or year.note:
             return year
-        _, run = self._year(chain, step)
-        self.earlier.append(run)
-        return year_of(run)
+        return replace(year, note=changed_baseline(year, self.chain))
 
 
 def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) -> Outcome:
     chain = step("load plan", lambda: load_chain(load_plan(path)))
     out = out or chain[0].default_out
-    job = Job(chain, step)
+    job = Job(chain, step, out=out)
     run, audited = job.compute(audit=audit)
-    kept = step("store and report", lambda: publish(run, audited, job.earlier, job.inputs, out))
+    notices = step("store and report", lambda: publish(run, audited, job.used, out))
+    mask = audited.mask if audited else run.mask
     return Outcome(
         plan=path,
         out=out,
         summary=json.loads(summary_json(run)),
-        audit=json.loads(audit_report.audit_json(audited)) if audited else None,
-        next_steps=[
-            *(audit_report.next_steps(audited) if audited else []),
-            *next_steps(run),
-            *(f"A workbook that had been edited was kept as {each}." for each in kept),
-        ],
+        audit=json.loads(to_json(mask(audit_summary(audited)))) if audited else None,
+        next_steps=mask(
+            [*(audit_report.next_steps(audited) if audited else []), *next_steps(run), *notices]
+        ),
     )

@@ -1,16 +1,14 @@
 """Starts jobs, with or without Prefect. Heavy libraries load only once they are needed."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
 from rollcheck.errors import RollcheckError
+from rollcheck.flows.many_plans import output_folders
 from rollcheck.flows.orchestration.server import prefect_api
-from rollcheck.flows.outcome import Outcome, PlanAndFolder, Progress, outcome_of, silently
-from rollcheck.reports.rendering.exhibit import Exhibit
+from rollcheck.flows.outcome import Outcome, Progress, outcome_of, silently
 
 T = TypeVar("T")
 
@@ -80,33 +78,3 @@ def run_plans(
         ) from None
     progress(f"run {len(plans_and_folders)} plans on Dask")
     return run_on_dask(plans_and_folders, dask)
-
-
-def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
-    """The overview of many plans, which is also written to `out`."""
-    from rollcheck.reports.folder import replacing
-    from rollcheck.reports.overview import overview, write_overview
-
-    entries = [{**asdict(each), "verdict": each.verdict} for each in outcomes]
-    if out is not None:
-        with replacing(out, "overview.json") as draft:
-            write_overview(entries, draft.path)
-            draft.swap()
-    return overview(entries)
-
-
-def output_folders(plans: Sequence[Path], out: Path | None) -> list[PlanAndFolder]:
-    """With several plans, each gets a folder under `out` named after what sets its path apart."""
-    distinct = list({plan.resolve(): plan for plan in plans}.items())
-    if out is None or len(distinct) == 1:
-        return [(plan, out) for _, plan in distinct]
-    try:
-        shared = len(Path(os.path.commonpath([path.parent for path, _ in distinct])).parts)
-    except ValueError:  # on different Windows drives
-        shared = 1
-    names: list[str] = []
-    for path, _ in distinct:
-        parts = path.with_suffix("").parts[shared:]
-        name = "-".join(parts[:-1] if parts[-1] == "plan" and parts[:-1] else parts)
-        names.append(name if name not in names else f"{name}-{len(names) + 1}")
-    return [(plan, out / name) for (_, plan), name in zip(distinct, names, strict=True)]

@@ -1,23 +1,33 @@
 """Stores a run and replaces its output files: both, or neither."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rollcheck.auditing.result import Audit
 from rollcheck.flows.files import write_data, write_documents
-from rollcheck.flows.store import store_run
+from rollcheck.flows.store import copy_run, store_decisions, store_run
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
 from rollcheck.reports.manifest import MANIFEST, write_manifest
+from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
+from rollcheck.sql.history import StoredRun
 from rollcheck.sql.warehouse import writing
 
 
-def publish(
-    run: Run, audit: Audit | None, earlier: Sequence[Run], inputs: Sequence[Inputs], out: Path
-) -> list[Path]:
-    """`earlier` are prior years that had to be run. Returns the edited files that were kept."""
+@dataclass
+class Used:
+    """What a run drew on. Its warehouse keeps a copy, so that earlier folders can be archived."""
+
+    inputs: list[Inputs] = field(default_factory=list)
+    log: Decisions = field(default_factory=DECISIONS.to_frame)
+    earlier_runs: list[Run] = field(default_factory=list)  # prior years that had to be run
+    borrowed_runs: list[StoredRun] = field(default_factory=list)  # from other warehouses
+
+
+def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
+    """Returns what a person should know of the files that were replaced."""
     warehouse = run.plan.warehouse
     with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(1) as pool:
         # DuckDB stores on one core, so the files are written meanwhile on another.
@@ -25,12 +35,21 @@ def publish(
             pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
         ]
         with writing(warehouse) as store:
-            for year in (*earlier, run):
-                store_run(store, year, warehouse)
+            store_decisions(store, used.log, run.plan)
+            for stored in used.borrowed_runs:
+                copy_run(store, stored, warehouse)
+            for year in (*used.earlier_runs, run):
+                store_run(store, year, warehouse, for_later_year=year is not run)
             for writer in writers:
                 writer.result()
             write_manifest(run, "audit" if audit else "run", draft.path, out)
-            for each in inputs:
+            for each in used.inputs:
                 each.check_unchanged()
             draft.swap()
-    return draft.kept
+    notices = draft.notices()
+    if "audit.json" in draft.removed:
+        notices.append(
+            "The earlier audit's files were removed, as they belong to another run. "
+            "`rollcheck audit` makes them anew."
+        )
+    return notices

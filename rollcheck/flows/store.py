@@ -10,17 +10,40 @@ import polars as pl
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Source
 from rollcheck.schemas.records import among
-from rollcheck.sql.history import plan_file, relative_path
-from rollcheck.sql.warehouse import Warehouse
+from rollcheck.sql.history import StoredRun, ancestors, plan_file, relative_path
+from rollcheck.sql.warehouse import Warehouse, reading
 
 _FIGURE = pl.Decimal(22, 4)
 
 
-def store_run(store: Warehouse, run: Run, warehouse: Path) -> None:
+def store_decisions(store: Warehouse, log: Decisions, plan: Plan) -> None:
+    """Copy in the entries that are only in earlier years' warehouses."""
+    new = log.filter(~among(store.query("decisions/log")["decision_id"], "decision_id"))
+    store.append("decisions", new.with_columns(plan_file=pl.lit(plan_file(plan, plan.warehouse))))
+
+
+def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
+    """Copy a run from the warehouse that it is in, with the years that it was compared with."""
+    here = set(store.query("history/runs")["fingerprint"])
+    with reading(run["warehouse"]) as source:
+        for each in reversed([run, *ancestors(source, run)]):
+            if each["fingerprint"] in here and each is not run:
+                continue
+            run_id = store.query("history/next_run_id").item()
+            path = relative_path(run["warehouse"].parent / each["plan_file"], warehouse.parent)
+            for table, rows in source.tables_of(each["run_id"]):
+                if table == "runs":
+                    rows = rows.with_columns(plan_file=pl.lit(path), for_later_year=True)
+                store.append(table, rows, run_id=run_id)
+
+
+def store_run(store: Warehouse, run: Run, warehouse: Path, *, for_later_year: bool) -> None:
     run_id = store.query("history/next_run_id").item()
     plan, ledger = run.plan, run.ledger
     present = {kind: sorted(each.present) for kind, each in run.received.items()}
@@ -37,6 +60,7 @@ def store_run(store: Warehouse, run: Run, warehouse: Path) -> None:
         "plan_text": plan.text,
         "summary": summary_json(run),
         "fields_present": json.dumps(present),
+        "for_later_year": for_later_year,
     }
     tables = {
         "runs": pl.DataFrame([about]),
@@ -45,6 +69,7 @@ def store_run(store: Warehouse, run: Run, warehouse: Path) -> None:
             for path, digest in run.inputs.items()
         ),
         "exceptions": run.exceptions,
+        "placements": run.placements,
         "changes": ledger.changes,
         "exclusions": ledger.exclusions,
         "matches": run.matches if run.matches is not None else pl.DataFrame(),

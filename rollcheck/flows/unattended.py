@@ -12,7 +12,8 @@ from rollcheck.errors import PassingError, explain
 from rollcheck.flows.outcome import Outcome
 from rollcheck.intake.inputs import MissingFileError
 from rollcheck.pipeline.delivery import input_paths
-from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.plan.chain import load_chain
+from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import find_stored
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.schemas.plan import Plan
@@ -82,7 +83,7 @@ def wait_for_files(plan: Plan, policy: RetryPolicy, log: Callable[[str], None]) 
 
 def is_current(chain: Sequence[Plan], out: Path) -> bool:
     """Whether the warehouse and the output folder both hold a run of just these inputs."""
-    stored = find_stored(chain, chain[0].warehouse)
+    stored = find_stored(chain, chain)
     try:
         manifest = json.loads((out / MANIFEST).read_bytes())
     except (OSError, ValueError):

@@ -7,16 +7,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from rollcheck.errors import RollcheckError
+from rollcheck.exceptions.decisions.log import load_log
 from rollcheck.flows.files import write_data
 from rollcheck.flows.job import Job
 from rollcheck.intake.inputs import MissingFileError, sha256_of
-from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.plan.chain import load_chain
+from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.reports.manifest import MANIFEST, hashes_in
-from rollcheck.schemas.records import among
-from rollcheck.sql.history import decision_log
 from rollcheck.stewarding.log_files import read_decisions
 
 
@@ -87,8 +85,8 @@ def _recompute(
         chain = load_chain(load_plan(plan_path))
         # The folder says which decisions applied. The warehouse has them unmasked, if it is here.
         listed = read_decisions(folder / "decisions.csv")
-        stored = decision_log(chain).filter(among(listed["decision_id"], "decision_id"))
-        decisions = pl.concat([stored, listed]).unique("decision_id", keep="first")
+        texts = ["member_id", "subject", "value", "corrected_value", "replaces", "note"]
+        decisions = listed.update(load_log(chain).select("decision_id", *texts), on="decision_id")
         job = Job(chain, decisions=decisions.sort("valuation_date", "decided_at"))
         run, audit = job.compute(audit=manifest["command"] == "audit")
     except MissingFileError as error:

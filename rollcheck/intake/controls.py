@@ -72,6 +72,7 @@ def _claims(total: TotalRow, fields: Mapping[str, str]) -> list[tuple[str | None
 
 
 def _agrees(claim: Decimal, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
+    """A count may stand under any column, so it is tried for every claim."""
     rounding = Decimal("0.5") if claim == int(claim) else Decimal("0.005")
     return claim in counts or any(abs(claim - each) <= rounding for each in sums)
 

@@ -1,41 +1,14 @@
 """Gives records an id where the file has none, and keeps SSNs out of ids."""
 
-import os
-import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
-from rollcheck.errors import RollcheckError
+from rollcheck.intake.id_key import KeySource
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.people import identifying_ssn
 from rollcheck.schemas.received import Received
-
-# Gives the secret when first needed, or None where none may be made.
-KeySource = Callable[[], str | None]
-
-
-def ensure_key(path: Path, inherited: Path | None) -> None:
-    """Make the key file, from last year's if there is one, so that ids stay the same."""
-    if path.exists():
-        return
-    secret = inherited.read_bytes() if inherited else f"{secrets.token_hex(32)}\n".encode()
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.touch(mode=0o600)
-    draft.write_bytes(secret)
-    if path.exists():
-        draft.unlink()
-    else:
-        draft.replace(path)
-
-
-def parse_key(path: Path, data: bytes) -> str:
-    secret = data.decode("utf-8-sig", errors="replace").strip()
-    if len(secret) < 16:
-        raise RollcheckError(f"{path}: the key is too short. Restore the file from a backup.")
-    return secret
 
 
 def hashed(texts: pl.Series, key: KeySource) -> pl.Series:

@@ -7,7 +7,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.identity import KeySource
+from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import meaning, same_header, words
 from rollcheck.intake.layout.mapping import find_column
@@ -21,6 +21,7 @@ from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import FileSpec, Plan, Total
 from rollcheck.schemas.received import Received, Table
 from rollcheck.schemas.records import column_or_null
+from rollcheck.sql.engine import sha256
 
 
 def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySource) -> Received:
@@ -56,6 +57,7 @@ def list_faults(name: str, received: Received) -> PartialExceptions:
             source=pl.lit(source.table.source),
             rule=pl.lit("unreadable-row"),
             message=pl.format("The line cannot be read: {}.", "reason"),
+            covered=sha256(source.table.unreadable["text"]).str.head(20),
         )
         for source in received.sources
     ]

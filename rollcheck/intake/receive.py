@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.identity import KeySource
+from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.records import selected, to_records
 from rollcheck.intake.tables import open_tables

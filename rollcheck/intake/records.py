@@ -9,7 +9,8 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake import controls
 from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.identity import KeySource, assign_ids
+from rollcheck.intake.id_key import KeySource
+from rollcheck.intake.identity import assign_ids
 from rollcheck.intake.layout.header_row import unique_names
 from rollcheck.intake.layout.headers import holds_ssn, snake_case
 from rollcheck.intake.layout.mapping import find_column, map_columns
@@ -17,13 +18,13 @@ from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.intake.values.periods import to_unit
 from rollcheck.schemas.ages import years_since
-from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of, first_fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE
-from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
 from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions, Selection
 from rollcheck.schemas.received import Received, Remarks, Source, Table
-from rollcheck.schemas.records import hide_ssns, with_all_fields
+from rollcheck.schemas.records import Fault, hide_ssns, with_all_fields
 
 
 def to_records(
@@ -108,21 +109,27 @@ def _type_table(
         if name in options.period_column:
             typed = typed.with_columns(period=_periods(table, options.period_column[name], name))
         if FIELDS[name].numeric:
+            typed = _without_ssns(typed, parser.texts[name])
             typed = to_unit(typed, FIELDS[name], mapping[name][0], options, table.remarks)
         if name == "birth_date":
             short_births = typed["short_year"]
         columns[name] = typed["value"]
+        if "rate" in typed.columns and typed["rate"].any():
+            columns[f"rate_{name}"] = typed["rate"]
         if typed["fault"].count():
             columns[f"fault_{name}"] = typed["fault"]
             columns[f"cell_{name}"] = _quoted(parser.texts[name], typed["fault"], name)
 
     source = Source(table, first_row, mapping, parser.day_first)
+    # A plan may know a column as raw_, from before it became a field.
+    older = {h for name, own in mapping.items() if name in first_fields_of(kind) for h in own}
+    raw = raw_names([header for header in table.headers if header not in older])
     records = table.cells.select(
         pl.int_range(first_row, first_row + pl.len(), dtype=ROW).alias("row"),
         pl.lit(table.source).alias("source"),
         pl.col(LINE).alias("line"),
         *(values.alias(name) for name, values in columns.items()),
-        *(trimmed(pl.col(header)).alias(raw) for header, raw in raw_names(source.unmapped).items()),
+        *(trimmed(pl.col(header)).alias(name) for header, name in raw.items()),
     )
     records = with_all_fields(records, kind)
     if kind == "retiree" and short_births is not None and short_births.any():
@@ -172,6 +179,17 @@ def _periods(table: Table, header: str, name: str) -> pl.Series:
     words = cells.str.to_lowercase().str.replace_all(r"^per |[^a-z]", "")
     known = {**PERIOD_WORDS, **letters, "d": "day", "salary": "year", "salaried": "year", "": None}
     return words.fill_null("").replace_strict(known, default="unknown", return_dtype=pl.String)
+
+
+def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:
+    """Nobody's amount has nine bare digits. Valued as one, an SSN would reach every total."""
+    if not (typed["value"] >= 10**8).any():
+        return typed
+    is_ssn = pl.lit(texts.str.contains(r"^[1-9]\d{8}$") & ~texts.str.contains(NEVER_ISSUED))
+    return typed.with_columns(
+        value=pl.when(is_ssn).then(None).otherwise("value"),
+        fault=pl.when(is_ssn).then(pl.lit(Fault.LIKE_SSN.value)).otherwise("fault"),
+    )
 
 
 def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:

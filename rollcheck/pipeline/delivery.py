@@ -1,6 +1,7 @@
 """Reads everything that a plan names."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -8,10 +9,12 @@ from functools import cache
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.identity import KeySource, ensure_key, follow_ssn_ids, parse_key
+from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
+from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.lists import read_list, read_statement
 from rollcheck.intake.receive import receive
+from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Received
@@ -27,9 +30,12 @@ class Delivery:
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
 
 
-def read_delivery(chain: Sequence[Plan], *, make_key: bool = True) -> Delivery:
+def read_delivery(
+    chain: Sequence[Plan], folders: Sequence[Path] = (), *, make_key: bool = True
+) -> Delivery:
+    """`folders` are output folders, beside the default ones, that may show which key was used."""
     plan, inputs = chain[0], Inputs()
-    key = key_source(chain, inputs, make_key=make_key)
+    key = key_source(chain, inputs, folders, make_key=make_key)
     started_at = datetime.now(UTC).replace(tzinfo=None)
     received = receive(plan, plan.files, "files", inputs, key)
     lists = {
@@ -55,21 +61,43 @@ def key_path(plan: Plan) -> Path:
     return plan.locate(plan.plan.id_key)
 
 
-def key_source(chain: Sequence[Plan], inputs: Inputs, *, make_key: bool = True) -> KeySource:
+def key_source(
+    chain: Sequence[Plan], inputs: Inputs, folders: Sequence[Path], *, make_key: bool
+) -> KeySource:
+    """All years share one key, whichever of them is run first."""
+
     @cache
     def secret() -> str:
-        # All years share one key, whichever of them is run first.
-        paths = [key_path(plan) for plan in chain]
-        if not paths[0].exists():
-            if not make_key:
-                raise RollcheckError(f"{paths[0]}: the key that makes ids from SSNs is missing.")
-            existing = next((path for path in paths if path.exists()), None)
-            ensure_key(paths[0], existing)
-        for earlier in paths[1:] if make_key else []:
-            ensure_key(earlier, paths[0])
-        return parse_key(paths[0], inputs.read(paths[0]))
+        own, *earlier = [key_path(plan) for plan in chain if not plan.archived]
+        # To repeat an old run, its own key is wanted, and the manifest has vouched for that.
+        used = key_digests(chain, folders) if make_key else set()
+        if not own.exists():
+            fitting = [path for path in earlier if path.exists() and _is_among(path, used)]
+            if not make_key or (used and not fitting):
+                raise _wrong_key(own, "is missing")
+            ensure_key(own, next(iter(fitting), None))
+        if not _is_among(own, used):
+            raise _wrong_key(own, "is not the one that earlier runs used")
+        for path in earlier if make_key else []:
+            ensure_key(path, own)
+        return parse_key(own, inputs.read(own))
 
     return secret
+
+
+def _is_among(key: Path, digests: Set[str]) -> bool:
+    """True if there are none. An editor may have saved the same key with other line ends."""
+    data = key.read_bytes()
+    forms = (data, f"{parse_key(key, data)}\n".encode())
+    return not digests or any(hashlib.sha256(form).hexdigest() in digests for form in forms)
+
+
+def _wrong_key(path: Path, problem: str) -> RollcheckError:
+    return RollcheckError(
+        f"{path}: the key that makes ids from SSNs {problem}. With another, every id would change "
+        "and no decision would match. Restore it from a backup, or from another year's folder. To "
+        "start afresh, move the warehouse and the output folder away, and remove plan.prior."
+    )
 
 
 def input_paths(plan: Plan) -> list[Path]:

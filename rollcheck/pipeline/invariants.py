@@ -7,10 +7,10 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.run import Run
-from rollcheck.reconcile.years.movement import CAUSES, STATUSES, Movement
+from rollcheck.reconcile.years.movement import CAUSES, STATUSES
 from rollcheck.schemas.fields import fields_of, with_sources
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import among
+from rollcheck.schemas.records import among, stack
 
 
 class InvariantError(RollcheckError):
@@ -19,8 +19,8 @@ class InvariantError(RollcheckError):
 
 
 def check_invariants(run: Run) -> None:
-    for breach in (*_records(run), *_values(run), *_dollars(run), *_movement(run.movement)):
-        raise InvariantError(breach)
+    if breaches := [*_records(run), *_values(run), *_dollars(run), *_movement(run)]:
+        raise InvariantError(breaches[0])
 
 
 def _records(run: Run) -> Iterator[str]:
@@ -59,13 +59,28 @@ def _dollars(run: Run) -> Iterator[str]:
             yield f"the logged edits do not lead from the raw {name} to the valuation's"
 
 
-def _movement(movement: Movement | None) -> Iterator[str]:
-    if movement is None:
+def _movement(run: Run) -> Iterator[str]:
+    """The roll-forwards foot, and start and end at what was valued."""
+    if run.movement is None or run.years is None:
         return
+    movement, matching = run.movement, run.years.matching
     for status in STATUSES:
         net = sum(movement.net[cause, status] for cause in CAUSES)
         if movement.opening[status] + net != movement.closing[status]:
             yield f"the status matrix does not foot for {status}"
+    for end, counts, valued, people in (
+        ("opening", movement.opening, run.years.prior.valued, matching.prior),
+        ("closing", movement.closing, run.valued, matching.now),
+    ):
+        persons = stack(valued, ["row"]).join(people, on="row", how="left")["person"]
+        assumed = persons.null_count()
+        if counts.total() != persons.drop_nulls().n_unique() + assumed:
+            yield f"the status matrix's {end} count is not that of the people valued"
+        for name, roll in movement.rolls.items():
+            measure = MEASURES[name]
+            total = valued[measure.kind][measure.field or ""].sum() if measure.kind in valued else 0
+            if getattr(roll, end) != total:
+                yield f"the roll-forward's {end} {name} is not the one valued"
     for name, roll in movement.rolls.items():
         if roll.opening + sum(step.amount for step in roll.steps) != roll.closing:
             yield f"the roll-forward of {name} does not foot"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from rollcheck.exceptions.decisions import in_force
+from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.intake.inputs import MissingFileError, sha256_of
 from rollcheck.pipeline.delivery import input_paths
 from rollcheck.pipeline.run import Run
@@ -35,43 +35,55 @@ def fingerprint(
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
-def find_stored(chain: Sequence[Plan], warehouse: Path) -> history.StoredRun | None:
-    """The stored run of a plan as its files now stand, or as they stood if they are gone."""
-    if not warehouse.exists():
-        return None
+def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.StoredRun | None:
+    """The stored run of `chain[0]` as its files now stand, or as they stood if they are gone.
+
+    It is looked for in the warehouse of the year being run; if the files are gone, in any.
+    """
     plan = chain[0]
-    with reading(warehouse) as store:
-        runs = history.runs_of(store, plan, warehouse).filter(plan_sha256=plan.sha256)
-    if runs.is_empty():
+    runs = history.runs_anywhere(plan, whole_chain)
+    runs = [run for run in runs if run["plan_sha256"] == plan.sha256]
+    if not runs:
         return None
-    prior = find_stored(chain[1:], warehouse) if chain[1:] else None
-    decisions = in_force(history.decision_log(chain))
     try:
-        wanted = fingerprint(plan, {}, decisions, prior["fingerprint"] if prior else None)
+        input_paths(plan)
     except MissingFileError:
-        return {**runs.row(-1, named=True), "files_gone": True}
-    runs = runs.filter(fingerprint=wanted)
-    return runs.row(-1, named=True) if runs.height else None
-
-
-def stored_year(chain: Sequence[Plan], warehouse: Path) -> Year | None:
-    if (run := find_stored(chain, warehouse)) is None:
+        return {**runs[-1], "files_gone": True}
+    if plan.archived:
+        return {**runs[-1], "files_gone": True}
+    own = [run for run in runs if run["warehouse"] == whole_chain[0].warehouse]
+    if not own:
         return None
-    with reading(warehouse) as store:
+    prior = find_stored(chain[1:], whole_chain) if chain[1:] else None
+    decisions = decisions_on(chain, whole_chain)
+    wanted = fingerprint(plan, {}, decisions, prior["fingerprint"] if prior else None)
+    return next((run for run in reversed(own) if run["fingerprint"] == wanted), None)
+
+
+def decisions_on(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> Decisions:
+    """Those in force at `chain[0]`'s date. Later years' warehouses hold copies of them."""
+    log = load_log(whole_chain)
+    return in_force(log.filter(pl.col("valuation_date") <= chain[0].valuation_date))
+
+
+def stored_year(plan: Plan, run: history.StoredRun) -> Year:
+    with reading(run["warehouse"]) as store:
         corrected, valued = history.stored_census(store, run)
+        placed = store.query("decisions/placements", run_id=run["run_id"])
         earlier = history.ancestors(store, run)
         earlier_ids = store.query(
             "history/stored_ids", run_ids=[each["run_id"] for each in earlier] or [0]
         )
-    gone = "Last year's files are no longer there, so its stored run was used unchecked."
+    gone = "Last year's files are no longer there, so its stored run was used."
     return Year(
-        chain[0],
+        plan,
         run["fingerprint"],
         corrected,
         valued,
         {kind: set(fields) for kind, fields in json.loads(run["fields_present"]).items()},
         earlier_ids["member_id"],
         {each["valuation_date"]: _measures(each) for each in (run, *earlier)},
+        placed,
         gone if run.get("files_gone") else None,
     )
 
@@ -84,7 +96,14 @@ def year_of(run: Run) -> Year:
         earlier_ids = pl.concat([last.earlier_ids, ids.drop_nulls()]).unique()
     present = {kind: each.present for kind, each in run.received.items()}
     return Year(
-        run.plan, run.fingerprint, run.corrected, run.valued, present, earlier_ids, run.history
+        run.plan,
+        run.fingerprint,
+        run.corrected,
+        run.valued,
+        present,
+        earlier_ids,
+        run.history,
+        run.placements,
     )
 
 

@@ -6,8 +6,11 @@ from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 
+import polars as pl
+
 from rollcheck.checks.rule import Rule
 from rollcheck.checks.validate import Coverage
+from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.proofs import Proof
@@ -15,9 +18,10 @@ from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.fields import KINDS, Kind
-from rollcheck.schemas.frames.exceptions import Decisions, Exceptions, Flags
+from rollcheck.schemas.frames.exceptions import Decisions, Exceptions, Placements
 from rollcheck.schemas.frames.records import Census, WithPrior
 from rollcheck.schemas.frames.years import ColaCheck, Matches
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Received
@@ -49,7 +53,8 @@ class Run:
     rules: Mapping[str, Rule]
     coverage: list[Coverage]
     exceptions: Exceptions
-    flags: Flags  # what was open when the fills began
+    faults: FinalFaults
+    placements: Placements
     decisions: Decisions  # those in force, with their `status`
     fills: list[FillResult]
     with_prior: WithPrior
@@ -71,6 +76,18 @@ class Run:
     def raw_census(self) -> Census:
         return {kind: each.records for kind, each in self.received.items()}
 
+    @property
+    def stale_decisions(self) -> Decisions:
+        """Those that no longer apply, but for earlier years' whose question has gone too."""
+        this_year = pl.col("valuation_date") == self.plan.valuation_date
+        unmatched = (pl.col("status") == "unmatched") & this_year
+        return self.decisions.filter((pl.col("status") == "lapsed") | unmatched)
+
+    @cached_property
+    def mask(self) -> Mask:
+        earlier = self.years.prior.corrected.values() if self.years else ()
+        return Mask(lambda: [*self.raw_census.values(), *self.valued.values(), *earlier])
+
     @cached_property
     def accounts(self) -> dict[Kind, Account]:
         accounts = {}
@@ -84,6 +101,6 @@ class Run:
                 moved_in=self.ledger.flows[kind, "moved_in"],
                 added=self.ledger.flows[kind, "added"],
                 valued=records.height,
-                missing_columns=received.missing_columns if received else [],
+                missing_columns=self.verdict.missing_columns.get(kind, []),
             )
         return accounts

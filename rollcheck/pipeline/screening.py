@@ -1,21 +1,25 @@
 """Runs the rules over a year's records, with all that they need to know beside them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from rollcheck.checks.rule import Context, Rule
+from rollcheck.checks.own_rules import own_rule_failures
+from rollcheck.checks.rule import Context, Failure, Rule
 from rollcheck.checks.validate import RuleResults, validate
+from rollcheck.exceptions.register import Screen
+from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.pipeline.given import Given
+from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reconcile.years.exits import listed_deaths
 from rollcheck.reconcile.years.two_years import TwoYears, compare
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.exceptions import EXCEPTIONS
 from rollcheck.schemas.frames.records import Census, Records
-from rollcheck.schemas.plan import OwnRule
-from rollcheck.schemas.records import among
-from rollcheck.sql.expressions import columns_in, prior_columns
+from rollcheck.schemas.records import among, stack
+from rollcheck.sql.expressions.syntax import prior_columns
 
 
 @dataclass(frozen=True)
@@ -45,38 +49,47 @@ class Screening:
         """With no prior year no column is added, and a plan's SQL finds each one blank."""
         return self.years.with_prior(kind, records, names) if self.years else records
 
-    def run(
-        self, rules: list[Rule], ledger: Ledger, stage: str, only: pl.Series | None = None
-    ) -> RuleResults:
-        """`only` limits the check to some rows, for rules that judge each row by itself."""
+    def screen(self, ledger: Ledger, stage: str, failures: Sequence[Failure] = ()) -> Screen:
+        """Runs rules on the ledger's records, as they stand whenever it is called."""
+
+        def run(rules: list[Rule], only: pl.Series | None) -> RuleResults:
+            census = self._with_context(self._records(ledger, rules, stage, only), rules)
+            results = RuleResults()
+            shared: dict[str, pl.DataFrame] = {}
+            for kind, records in census.items():
+                if only is None or records.height:
+                    context = Context(
+                        plan=self.given.plan,
+                        kind=kind,
+                        census=census,
+                        present=ledger.checkable(kind),
+                        received=self.given.delivery.received.get(kind),
+                        comparison=self.years.comparison if self.years else None,
+                        everyone=ledger.census,
+                        corrected=ledger.corrected_rows,
+                        failures=failures,
+                        shared=shared,
+                    )
+                    validate(context, rules, stage, results)
+            return results
+
+        return run
+
+    def _records(
+        self, ledger: Ledger, rules: list[Rule], stage: str, only: pl.Series | None
+    ) -> Census:
         census = self.compared if self.compared and stage != "valuation" else ledger.census
         if only is not None:
             census = {kind: records.filter(among(only)) for kind, records in census.items()}
-        census = self._with_context(census, rules)
-        results = RuleResults()
-        shared: dict[str, pl.DataFrame] = {}
-        for kind in census:
-            context = Context(
-                self.given.plan,
-                kind,
-                census,
-                ledger.present[kind],
-                self.given.delivery.received.get(kind),
-                self.years.comparison if self.years else None,
-                shared,
-            )
-            validate(context, rules, stage, results)
-        return results
+        if self.years and stage == "valuation" and any(rule.two_year for rule in rules):
+            years = self.years
+            return {kind: years.like_with_like(kind, rows, ledger) for kind, rows in census.items()}
+        return census
 
     def _with_context(self, census: Census, rules: list[Rule]) -> Census:
         """Add the deaths file's dates, and whatever the plan's own rules read of last year."""
         given = self.given
-        priors = prior_columns(
-            name
-            for settings in given.plan.rules.values()
-            if "where" in settings.extras
-            for name in columns_in(OwnRule(**settings.extras).where)
-        )
+        priors = prior_columns(name for rule in rules for name in rule.covers)
         census = {kind: self.with_prior(kind, records, priors) for kind, records in census.items()}
         if "deaths" not in given.exit_lists or all(r.name != "dead-but-carried" for r in rules):
             return census
@@ -86,3 +99,20 @@ class Screening:
             kind: records.join(deaths, on="row", how="left", maintain_order="left")
             for kind, records in census.items()
         }
+
+
+def failures_in(
+    screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
+) -> Iterator[Failure]:
+    """Everywhere that a plan's SQL failed: in its rules, fills, totals and COLA groups."""
+    given, with_prior = screening.given, screening.with_prior
+    yield from own_rule_failures(given.plan, ledger.census, with_prior)
+    for result in (each for each in fills if each.failed.len()):
+        lines = result.failed.to_frame("row").join(
+            stack(given.received, ["row", "line"]), on="row", how="left"
+        )
+        yield Failure(result.fill.file, f"fills ({result.fill.name})", lines["line"])
+    received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
+    yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
+    if screening.years:
+        yield from screening.years.cola_failures(screening.compared)

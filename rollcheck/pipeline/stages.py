@@ -5,29 +5,33 @@ check -> correct -> fill -> check_again -> reconcile
 
 from dataclasses import dataclass, replace
 
-import polars as pl
-
 from rollcheck.checks.validate import Coverage
-from rollcheck.exceptions.decisions import apply_decisions, with_status
+from rollcheck.exceptions.decisions.accepting import acceptances_among
+from rollcheck.exceptions.decisions.editing import apply_corrections, apply_exclusions
+from rollcheck.exceptions.decisions.placing import place, place_on_assumed
+from rollcheck.exceptions.decisions.status import placements, with_status
+from rollcheck.exceptions.exit_lists import list_exceptions
+from rollcheck.exceptions.faults import FinalFaults, LiveFaults
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, apply_fills
 from rollcheck.fills.ledger import Ledger
-from rollcheck.intake.lists import list_faults
 from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
 from rollcheck.pipeline.prior import fingerprint
 from rollcheck.pipeline.run import Run
-from rollcheck.pipeline.screening import Screening
+from rollcheck.pipeline.screening import Screening, failures_in
 from rollcheck.reconcile.proofs import prove
 from rollcheck.reconcile.totals import TotalsContext, tie_out
 from rollcheck.reconcile.verdict import judge
 from rollcheck.reconcile.years.cola import cola_check
 from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.reconcile.years.two_years import matches_in
-from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Decisions, Exceptions, Flags
-from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import among, concat_as
+from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
+from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
+
+# Only when everything else has run is it known where the plan's SQL failed.
+_LAST_RULE = "failed-expression"
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,6 @@ class _Stage:
     ledger: Ledger
     register: Register
     coverage: list[Coverage]
-    unused: Decisions  # those that have answered no exception so far
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,12 @@ class Checked(_Stage):
 class Corrected(_Stage):
     """After the stewards' decisions."""
 
+    decisions: PlacedDecisions
+
 
 @dataclass(frozen=True)
 class Filled(_Stage):
-    flags: Flags  # what was open when the fills began
+    decisions: PlacedDecisions
     fills: list[FillResult]
 
 
@@ -59,52 +64,87 @@ class Filled(_Stage):
 class Rechecked(_Stage):
     """The records to be valued, with every exception in its final state."""
 
-    flags: Flags
+    decisions: PlacedDecisions
     fills: list[FillResult]
 
 
 def check(given: Given) -> Checked:
-    ledger = Ledger.open(given.received, given.present, given.plan.valuation_date)
+    day = given.plan.valuation_date
+    ledger = Ledger.open(given.received, given.present, day)
     screening = Screening.of(given, ledger)
-    results = screening.run(list(given.rules.values()), ledger, "received")
-    results.frames += [_list_exceptions(name, each) for name, each in given.delivery.lists.items()]
-    register = Register(given.received, given.rules)
+    rules = {name: rule for name, rule in given.rules.items() if name != _LAST_RULE}
+    results = screening.screen(ledger, "received")(list(rules.values()), None)
+    results.frames += [list_exceptions(name, each) for name, each in given.delivery.lists.items()]
+    register = Register(given.received, rules, day)
     register.add(results)
-    return Checked(screening, ledger, register, results.coverage, given.decisions)
+    return Checked(screening, ledger, register, results.coverage)
 
 
 def correct(checked: Checked) -> Corrected:
+    screening, given = checked.screening, checked.screening.given
     ledger, register = checked.ledger.copy(), replace(checked.register)
-    screening, unused = _settle(checked.screening, ledger, register, checked.unused, "corrected")
-    return Corrected(screening, ledger, register, checked.coverage, unused)
+    followed = screening.years.followed() if screening.years else PLACEMENTS.to_frame()
+    decisions = place(
+        given.decisions, given.received, register.exceptions, followed, ledger.valuation_date
+    )
+
+    def judge_again() -> Screening:
+        """A decision may change who matches whom, so the years are compared anew."""
+        anew = Screening.of(given, ledger)
+        screen = anew.screen(ledger, "corrected")
+        register.refresh(register.rules.values(), ledger, screen, after_fills=False)
+        return anew
+
+    decisions = apply_corrections(decisions, ledger, after_fills=False)
+    if last_correction := ledger.last_edit:
+        screening = judge_again()
+    register.honour(acceptances_among(decisions))
+    decisions = apply_exclusions(
+        decisions, ledger, register.exceptions, given.rules, after_fills=False
+    )
+    if ledger.last_edit > last_correction:
+        screening = judge_again()
+    return Corrected(screening, ledger, register, checked.coverage, decisions)
 
 
 def fill(corrected: Corrected) -> Filled:
-    screening, ledger = corrected.screening, corrected.ledger.copy()
-    flags = corrected.register.flags()
-    fills = apply_fills(screening.given.plan, ledger, flags, screening.with_prior)
-    return Filled(
-        screening, ledger, corrected.register, corrected.coverage, corrected.unused, flags, fills
-    )
+    screening = corrected.screening
+    ledger, register = corrected.ledger.copy(), replace(corrected.register)
+    faults = LiveFaults(register, ledger, screening.screen(ledger, "valuation"))
+    fills = apply_fills(screening.given.plan, ledger, faults, screening.with_prior)
+    return Filled(screening, ledger, register, corrected.coverage, corrected.decisions, fills)
 
 
 def check_again(filled: Filled) -> Rechecked:
-    """Judge the result of the fills, so that none brings in a fault unseen."""
-    screening, unused = filled.screening, filled.unused
+    """Judge the result of the fills, and apply the decisions that were made on that result."""
+    screening, rules = filled.screening, filled.screening.given.rules
     ledger, register = filled.ledger.copy(), replace(filled.register)
-    if any(result.records for result in filled.fills):
-        _recheck(screening, ledger, register, "valuation", "filled")
-        _, unused = _settle(screening, ledger, register, unused, "valuation")
-    return Rechecked(
-        screening, ledger, register, filled.coverage, unused, filled.flags, filled.fills
-    )
+
+    def judge_again() -> None:
+        screen = screening.screen(ledger, "valuation")
+        register.refresh(register.rules.values(), ledger, screen, after_fills=True)
+
+    judge_again()
+    decisions = place_on_assumed(filled.decisions, register.exceptions)
+    decisions = apply_corrections(decisions, ledger, after_fills=True)
+    judge_again()
+    decisions = apply_exclusions(decisions, ledger, register.exceptions, rules, after_fills=True)
+    judge_again()
+
+    coverage = filled.coverage
+    if _LAST_RULE in rules:
+        failures = list(failures_in(screening, ledger, filled.fills))
+        results = screening.screen(ledger, "valuation", failures)([rules[_LAST_RULE]], None)
+        register.add(results)
+        coverage = [*coverage, *results.coverage]
+    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills)
 
 
 def reconcile(rechecked: Rechecked) -> Run:
-    screening, ledger = rechecked.screening, rechecked.ledger
+    screening, ledger, register = rechecked.screening, rechecked.ledger, rechecked.register
     given, years = screening.given, screening.years
     plan, delivery, prior = given.plan, given.delivery, given.prior
-    exceptions = rechecked.register.in_order()
+    exceptions = register.in_order()
     context = TotalsContext(plan, delivery.received, ledger, screening.with_prior, exceptions)
     ties = [
         tie
@@ -115,6 +155,7 @@ def reconcile(rechecked: Rechecked) -> Run:
     valuation = aggregates.measure(ledger.census, ledger.present)
     history = {**given.history, **(prior.history if prior else {}), plan.valuation_date: valuation}
     by_steward = among(ledger.exclusions.filter(cause="decision")["row"])
+    placed = placements(rechecked.decisions, exceptions, register.used)
     hashes = delivery.inputs.hashes
     run = Run(
         plan=plan,
@@ -129,15 +170,16 @@ def reconcile(rechecked: Rechecked) -> Run:
         rules=given.rules,
         coverage=rechecked.coverage,
         exceptions=exceptions,
-        flags=rechecked.flags,
-        decisions=with_status(given.decisions, exceptions),
+        faults=FinalFaults(register.flags(ledger), register.accepted()),
+        placements=placed,
+        decisions=with_status(given.decisions, placed, exceptions),
         fills=rechecked.fills,
         with_prior=screening.with_prior,
         raw=aggregates.measure(given.received, given.present),
         valuation=valuation,
         proofs=proofs,
         years=years,
-        movement=roll_forward(years, ledger.census) if years else None,
+        movement=roll_forward(years, ledger, given.exit_lists) if years else None,
         matches=matches_in(screening.compared) if years else None,
         cola=cola_check(screening.compared, exceptions) if plan.cola_terms else None,
         history=dict(sorted(history.items())),
@@ -145,49 +187,3 @@ def reconcile(rechecked: Rechecked) -> Run:
     )
     check_invariants(run)
     return run
-
-
-def _settle(
-    screening: Screening, ledger: Ledger, register: Register, unused: Decisions, stage: str
-) -> tuple[Screening, Decisions]:
-    """Apply decisions until none is left: a correction may raise an exception that has one."""
-    plan = screening.given.plan
-    while unused.height:
-        applied = apply_decisions(
-            register.exceptions, unused, ledger, plan.files, plan.valuation_date
-        )
-        if applied.is_empty():
-            break
-        unused = unused.join(applied, on="decision_id", how="anti")
-        register.mark_decided(applied)
-        if (applied["decision"] != "accept").any():
-            if stage == "corrected":
-                screening = Screening.of(screening.given, ledger)
-            _recheck(screening, ledger, register, stage, "corrected")
-    return screening, unused
-
-
-def _recheck(
-    screening: Screening, ledger: Ledger, register: Register, stage: str, cure: str
-) -> None:
-    # The two-year rules compare years before their fills.
-    rules = [
-        rule
-        for rule in screening.given.rules.values()
-        if not rule.once and (stage == "corrected" or not rule.two_year)
-    ]
-    results = screening.run([rule for rule in rules if rule.across], ledger, stage)
-    edited = register.edited_rows(ledger)
-    results.frames += screening.run(
-        [r for r in rules if not r.across], ledger, stage, edited
-    ).frames
-    register.update(results, rules, ledger, cure)
-
-
-def _list_exceptions(name: str, received: Received) -> Exceptions:
-    return concat_as([list_faults(name, received)], EXCEPTIONS).with_columns(
-        severity=pl.lit("error"),
-        state=pl.lit("open"),
-        stage=pl.lit("received"),
-        subject=pl.format("@{}:{}", "file", pl.coalesce("member_id", "message")),
-    )

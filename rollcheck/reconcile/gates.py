@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
+import polars as pl
+
 from rollcheck.checks.suite import Expectation
 from rollcheck.fills.ledger import Ledger
-from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.fields import FIELDS, Kind, same_fact
 from rollcheck.schemas.plan import Gate
 from rollcheck.schemas.received import Received
+from rollcheck.schemas.records import among
 
 
 def gate_limits(
@@ -17,7 +20,12 @@ def gate_limits(
     counts = []
     if gate.field:
         label = f"{gate.file} {FIELDS[gate.field].label}"
-        filled = ledger.changes.filter(file=gate.file, field=gate.field, cause="fill")
+        edits = ledger.changes.filter(cause="fill")
+        in_kind = (pl.col("file") == gate.file) | among(records["row"])
+        whole_record_assumed = (pl.col("field") == "file") & pl.col("old").is_null()
+        filled = edits.filter(
+            in_kind, pl.col("field").is_in(same_fact(gate.field)) | whole_record_assumed
+        )
         counts += [
             (f"Share of {label} missing", records[gate.field].null_count(), gate.max_missing),
             (f"Share of {label} filled", filled["row"].n_unique(), gate.max_filled),

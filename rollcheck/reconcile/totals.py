@@ -1,26 +1,29 @@
 """Ties the census to the financial statements."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from rollcheck.errors import RollcheckError
+from rollcheck.checks.rule import Failure
+from rollcheck.errors import RollcheckError, suggest
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.codes import code_key
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import Exceptions
-from rollcheck.schemas.frames.records import Census, WithPrior
+from rollcheck.schemas.frames.records import Census, Records, WithPrior
 from rollcheck.schemas.measures import MEASURES, Measure
 from rollcheck.schemas.plan import Plan, Total
 from rollcheck.schemas.received import Received
 from rollcheck.sql import aggregates
-from rollcheck.sql.expressions import (
+from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
+from rollcheck.sql.expressions.syntax import (
     ExpressionError,
     columns_in,
     prior_columns,
-    selects,
     visible_columns,
 )
+
+_DEFAULT_TOLERANCE = Decimal("0.01")  # for amounts and averages; counts must be exact
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class TieOut:
     def tolerance(self) -> Decimal:
         if self.total.tolerance is not None:
             return self.total.tolerance
-        return Decimal(0) if self.measure.statistic == "count" else Decimal("0.01")
+        return Decimal(0) if self.measure.statistic == "count" else _DEFAULT_TOLERANCE
 
     @property
     def allowed(self) -> Decimal:
@@ -72,20 +75,33 @@ class TotalsContext:
     exceptions: Exceptions
 
     def records(self, total: Total, basis: str | None = None) -> Census:
+        return {
+            kind: records.filter(result.holds) if result else records
+            for kind, records, result in self._scope(total, basis or total.basis)
+        }
+
+    def failures(self) -> Iterator[Failure]:
+        for number, total in enumerate(self.plan.totals, start=1):
+            for kind, records, result in self._scope(total, total.basis):
+                if result and result.failed.any():
+                    yield Failure(kind, f"totals[{number}]", records["line"].filter(result.failed))
+
+    def _scope(self, total: Total, basis: str) -> Iterator[tuple[Kind, Records, Evaluated | None]]:
+        """The records of the total's kind, if there are any, with the result of its `where`."""
         kind = MEASURES[total.measure].kind
         raw = {name: each.records for name, each in self.received.items()}
-        census = raw if (basis or total.basis) == "raw" else self.ledger.census
+        census = raw if basis == "raw" else self.ledger.census
         if kind not in census:
-            return {}
-        records = census[kind]
+            return
+        records, result = census[kind], None
         if total.where:
             try:
                 read = columns_in(total.where, visible_columns(kind, records))
                 seen = self.with_prior(kind, records, prior_columns(read))
-                records = records.filter(selects(total.where, seen, self.plan.valuation_date))
+                result = evaluate(total.where, seen, self.plan.valuation_date, condition=True)
             except ExpressionError as error:
                 raise RollcheckError(f"{self.plan.path}: totals ({total.name}): {error}") from None
-        return {kind: records}
+        yield kind, records, result
 
 
 def tie_out(
@@ -106,6 +122,15 @@ def tie_out(
         label = group or "(blank)"
         earlier = found.get(code_key(label), (label, Decimal(0)))[1]
         found[code_key(label)] = label, earlier + measures.get(total.measure, Decimal(0))
+    for item in (each for each in total.items if each.line):
+        key = code_key(item.line or "")
+        if key not in found and key not in map(code_key, table):
+            raise RollcheckError(
+                f"{context.plan.path}: totals ({total.name}): the item '{item.label}' is for "
+                f"'{item.line}', which is not in the table. {suggest(item.line or '', table)}"
+            )
+        label, amount = found.get(key, (item.line or "", Decimal(0)))
+        found[key] = label, amount + item.amount
     lines = [
         (group, amount * total.scale, found.pop(code_key(group), ("", Decimal(0)))[1])
         for group, amount in table.items()
@@ -114,7 +139,7 @@ def tie_out(
     return [
         whole,
         *(
-            TieOut(total, f"{total.name}: {g}", ours, theirs, True)
-            for g, ours, theirs in sorted(lines)
+            TieOut(total, f"{total.name}: {group}", stated, counted, is_part=True)
+            for group, stated, counted in sorted(lines)
         ),
     ]

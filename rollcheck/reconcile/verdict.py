@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from rollcheck.checks.suite import Expectation, SuiteResult, run_suite
 from rollcheck.reconcile.clues import diagnose
 from rollcheck.reconcile.gates import gate_limits
+from rollcheck.reconcile.needed import missing_columns, unanswered_blanks
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.totals import TieOut, TotalsContext
+from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 
@@ -15,6 +17,8 @@ class Verdict:
     suite: SuiteResult
     tie_outs: list[TieOut]
     gates: list[tuple[Expectation, bool]]  # the plan's limits, and whether each was kept
+    missing_columns: dict[Kind, list[str]]
+    blanks: dict[tuple[Kind, str], int]  # needed values that no open error speaks for
 
     @property
     def ready(self) -> bool:
@@ -27,7 +31,8 @@ class Verdict:
 
 def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Verdict:
     open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
-    missing = sum(len(each.missing_columns) for each in context.received.values())
+    missing = missing_columns(context.received, context.ledger)
+    blanks = unanswered_blanks(context.plan, context.ledger, context.exceptions, missing)
     expectations = [
         *(
             Expectation(
@@ -49,7 +54,8 @@ def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Ve
             for p in proofs
         ),
         Expectation("Open errors", "errors", open_errors, 0, 0),
-        Expectation("Missing columns", "columns", missing, 0, 0),
+        Expectation("Missing columns", "columns", sum(map(len, missing.values())), 0, 0),
+        Expectation("Other needed values missing", "columns", sum(blanks.values()), 0, 0),
     ]
     suite = run_suite(f"{context.plan.name} {context.plan.valuation_date}", expectations)
     # The tie-outs come first in the suite, so their numbers are their places in `ties`.
@@ -62,4 +68,6 @@ def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Ve
             for number, e in enumerate(expectations)
             if e.topic == "gate"
         ],
+        missing,
+        blanks,
     )

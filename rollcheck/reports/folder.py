@@ -15,7 +15,6 @@ from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.intake.inputs import sha256_of
 
 _DRAFT = ".rollcheck-draft-"
-_TYPED_INTO = (".xlsx", "sample.csv")
 
 
 class Draft:
@@ -26,7 +25,8 @@ class Draft:
         self.path, self._old = workspace / "new", workspace / "old"
         self._journal = folder / f".{manifest}.replacing"
         self._moves: list[tuple[Path, Path]] = []
-        self.kept: list[Path] = []
+        self.kept: dict[str, Path] = {}  # where each file that a person had edited is now
+        self.removed: set[str] = set()  # those of the old set that the new one lacks
         self.path.mkdir(parents=True)
 
     def swap(self) -> None:
@@ -50,6 +50,12 @@ class Draft:
             (self.path / name).chmod(self.folder.stat().st_mode & 0o666)
             self._move(self.path / name, self.folder / name)
         self._journal.unlink()
+        self.removed = owned.keys() - new.keys()
+
+    def notices(self) -> list[str]:
+        return [
+            f"{name} had been edited, so it was kept as {to}." for name, to in self.kept.items()
+        ]
 
     def undo(self) -> None:
         for origin, target in reversed(self._moves):
@@ -69,11 +75,11 @@ class Draft:
         return {n: sha for n, sha in files.items() if (inside / n).resolve().is_relative_to(inside)}
 
     def _destination(self, name: str, written: list[str]) -> Path:
-        """A file that someone has typed into is kept, since it may hold answers."""
+        """A file that someone has edited is kept, since it may be the only copy of their work."""
         path = self.folder / name
-        if name.endswith(_TYPED_INTO) and (now := sha256_of(path)) not in written:
-            self.kept.append(self.folder / "kept" / f"{path.stem}-{now[:8]}{path.suffix}")
-            return self.kept[-1]
+        if name != self._manifest and (now := sha256_of(path)) not in written:
+            self.kept[name] = self.folder / "kept" / f"{path.stem}-{now[:8]}{path.suffix}"
+            return self.kept[name]
         return self._old / name
 
     def _move(self, origin: Path, target: Path) -> None:

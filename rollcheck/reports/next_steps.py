@@ -7,7 +7,8 @@ from rollcheck.reports.rendering.exhibit import (
     amount,
     plural,
 )
-from rollcheck.schemas.frames.exceptions import IS_OPEN
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
 
 
 def next_steps(run: Run) -> list[str]:
@@ -18,6 +19,12 @@ def next_steps(run: Run) -> list[str]:
         for kind, account in run.accounts.items()
         if account.missing_columns
     ]
+    steps += [
+        f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. Fill "
+        "it, list it under `absent`, or have a steward correct or accept each blank."
+        for (kind, name), count in run.verdict.blanks.items()
+    ]
+    steps += _faults_of_files(run)
     failed = [tie for tie in run.verdict.tie_outs if not tie.passed]
     for tie in (each for each in failed if not each.is_part):
         gap = amount(tie.measure, tie.difference)
@@ -39,10 +46,27 @@ def next_steps(run: Run) -> list[str]:
                 f"{', chiefly' if rules.height > 3 else ':'} "
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
-    if stale := run.decisions.filter(pl.col("status") != "applied").height:
+    if run.years and run.years.prior.note:
+        steps.append(run.years.prior.note)
+    if stale := run.stale_decisions.height:
         steps.append(f"Decisions that have lapsed or match nothing: {stale:,}; see decisions.csv.")
+    if outlived := run.decisions["remark"].count():
+        steps.append(
+            f"Records that stay excluded although the fault has gone: {outlived:,}; see "
+            "decisions.csv. To value one again, undo its decision."
+        )
     if not run.plan.totals:
         steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
     if run.verdict.ready:
         steps.insert(0, "The files in the valuation folder can go to the actuary.")
     return steps
+
+
+def _faults_of_files(run: Run) -> list[str]:
+    """Their messages are about no member in particular, so they are safe in a log."""
+    rules = [name for name, rule in run.rules.items() if rule.once and not rule.two_year]
+    faults = run.exceptions.filter(
+        IS_OPEN, IS_WIDE, pl.col("line").is_null(), pl.col("rule").is_in(rules)
+    )
+    listed = faults.sort("severity", maintain_order=True).select("rule", "file", "message").head(5)
+    return [f"{rule} ({kind}): {message}" for rule, kind, message in listed.iter_rows()]

@@ -1,17 +1,15 @@
 """Writes a run's files into a folder."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import polars as pl
 
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.next_steps import next_steps
-from rollcheck.reports.rendering import page
-from rollcheck.reports.rendering.csv_files import shown_decisions, write_csv
+from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Exhibit, Section, amount
-from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.reports.rendering.workbooks import new_book
+from rollcheck.reports.rendering.page import Page
 from rollcheck.reports.sections.census import census_section
 from rollcheck.reports.sections.disclosure import as_markdown, disclosure_section
 from rollcheck.reports.sections.edits import edits_section
@@ -20,16 +18,17 @@ from rollcheck.reports.sections.method import coverage_section, files_section
 from rollcheck.reports.sections.movement import movement_section
 from rollcheck.reports.sections.records import missing_section, records_section
 from rollcheck.reports.sections.tie_outs import tie_outs_section
-from rollcheck.reports.summary import summary_json
+from rollcheck.reports.sections.verdict import verdict_section
+from rollcheck.reports.summary import summary_of
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import KIND_ORDER, canonical
 
 
-def write_data(run: Run, folder: Path) -> None:
+def write_data(run: Run, outbox: Outbox) -> None:
     """The files that depend on nothing but the inputs, the plan and the decisions."""
     for name, frame in _csv_files(run).items():
-        write_csv(frame, folder / name)
-    write_text(folder / "summary.json", summary_json(run))
+        outbox.csv(name, frame)
+    outbox.json("summary.json", summary_of(run))
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Supplement:
     passed: bool
 
 
-def write_documents(run: Run, supplement: Supplement | None, folder: Path) -> None:
+def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> None:
     """The files that people read."""
     census, grids = census_section(run)
     since, missing, disclosure = (
@@ -50,6 +49,7 @@ def write_documents(run: Run, supplement: Supplement | None, folder: Path) -> No
         disclosure_section(run),
     )
     sections = [
+        verdict_section(run),
         tie_outs_section(run),
         records_section(run),
         missing,
@@ -62,7 +62,7 @@ def write_documents(run: Run, supplement: Supplement | None, folder: Path) -> No
         coverage_section(run),
         disclosure,
     ]
-    html = page.render(
+    report = Page(
         run.plan.name,
         f"Census review at {run.plan.valuation_date}",
         run.verdict.ready and (supplement is None or supplement.passed),
@@ -74,14 +74,14 @@ def write_documents(run: Run, supplement: Supplement | None, folder: Path) -> No
         ],
         [section for section in sections if section],
     )
-    write_text(folder / "report.html", html)
-    write_text(folder / "disclosure.md", as_markdown(run, disclosure))
-    write_text(folder / "gx" / "suite.json", to_json(run.verdict.suite.suite))
-    write_text(folder / "gx" / "result.json", to_json(run.verdict.suite.result))
-    _write_exhibits([*census.exhibits, *grids], [since, missing], folder / "exhibits.xlsx")
+    outbox.page("report.html", report)
+    outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
+    outbox.json("gx/suite.json", run.verdict.suite.suite)
+    outbox.json("gx/result.json", run.verdict.suite.result)
+    _write_exhibits([*census.exhibits, *grids], [since, missing], outbox)
 
 
-def _write_exhibits(census: list[Exhibit], others: list[Section | None], path: Path) -> None:
+def _write_exhibits(census: list[Exhibit], others: list[Section | None], outbox: Outbox) -> None:
     sheets: dict[str, list[Exhibit]] = {"Membership": [], "Age and service": [], "Payees": []}
     for exhibit in census:
         if "by age and service" in exhibit.title:
@@ -89,7 +89,7 @@ def _write_exhibits(census: list[Exhibit], others: list[Section | None], path: P
         else:
             sheets["Payees" if exhibit.title.startswith("Payees") else "Membership"].append(exhibit)
     sheets |= {each.title: each.exhibits for each in others if each}
-    with new_book(path) as book:
+    with outbox.workbook("exhibits.xlsx") as book:
         for name, exhibits in sheets.items():
             if exhibits:
                 book.write_exhibits(name, exhibits)

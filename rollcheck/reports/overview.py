@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rollcheck.reports.manifest import hashes_in
-from rollcheck.reports.rendering import page
+from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import Badge, Block, Cell, Exhibit, Notes, Section, plural
+from rollcheck.reports.rendering.page import Page
 from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.schemas.masking import Mask
 
 Entry = Mapping[str, Any]  # plan, out, verdict, error and summary
 
@@ -45,6 +47,8 @@ def write_overview(entries: Sequence[Entry], folder: Path) -> None:
         Notes("Reports", [f"{e['summary']['plan']}: {e['out']}" for e in entries if e["summary"]]),
     ]
     step = f"Of {plural(len(entries), 'plan')}, {len(entries) - len(unready):,} are ready."
-    html = page.render("All plans", "Overview", not unready, [step], [], [Section("Plans", blocks)])
-    write_text(folder / "overview.html", html)
+    outbox = Outbox(folder, Mask())
+    contents = Page("All plans", "Overview", not unready, [step], [], [Section("Plans", blocks)])
+    outbox.page("overview.html", contents)
+    # Each plan's entry is masked already, and the hashes must stay as they are.
     write_text(folder / "overview.json", to_json({"plans": entries, "outputs": hashes_in(folder)}))

@@ -8,58 +8,60 @@ from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
 
 
 def summary_json(run: Run) -> str:
+    return to_json(run.mask(summary_of(run)))
+
+
+def summary_of(run: Run) -> dict[str, object]:
     states = dict(run.exceptions["state"].value_counts().rows())
     severities = dict(run.exceptions.filter(IS_OPEN)["severity"].value_counts().rows())
     between = run.movement.between_kinds if run.movement else {}
-    return to_json(
-        {
-            "format": 1,
-            "plan": run.plan.name,
-            "valuation_date": run.plan.valuation_date,
-            "verdict": run.verdict.word,
-            "files": {kind: asdict(account) for kind, account in run.accounts.items()},
-            "raw": run.raw,
-            "valuation": run.valuation,
-            "fills": [
-                {
-                    "name": result.fill.name,
-                    "records": result.records,
-                    "not_computed": result.not_computed,
-                    "reason": result.fill.reason,
-                    "effects": result.effects,
-                    "notes": result.notes,
-                }
-                for result in run.fills
-            ],
-            "totals": [
-                {
-                    "name": tie.name,
-                    "measure": tie.measure.name,
-                    "statement": tie.statement,
-                    "census": tie.census,
-                    "difference": tie.difference,
-                    "ratio": tie.ratio,
-                    "passed": tie.passed,
-                    "part": tie.is_part,
-                    "clues": tie.clues,
-                }
-                for tie in run.verdict.tie_outs
-            ],
-            "movement": [{"from": a, "to": b, "count": n} for (a, b), n in between.items()],
-            "gates": [
-                {"name": gate.name, "share": gate.observed, "limit": gate.high, "passed": passed}
-                for gate, passed in run.verdict.gates
-            ],
-            "proofs": [
-                {"name": p.name, "computed": p.computed, "reported": p.reported, "passed": p.passed}
-                for p in run.proofs
-            ],
-            "exceptions": {
-                "open_errors": severities.get("error", 0),
-                "open_warnings": severities.get("warning", 0),
-                **{state: states.get(state, 0) for state in STATES},
-            },
-            "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
-            "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
-        }
-    )
+    return {
+        "format": 1,
+        "plan": run.plan.name,
+        "valuation_date": run.plan.valuation_date,
+        "verdict": run.verdict.word,
+        "files": {kind: asdict(account) for kind, account in run.accounts.items()},
+        "raw": run.raw,
+        "valuation": run.valuation,
+        "fills": [
+            {
+                "name": result.fill.name,
+                "records": result.records,
+                "not_computed": result.not_computed,
+                "reason": result.fill.reason,
+                "effects": result.effects,
+                "notes": result.notes,
+            }
+            for result in run.fills
+        ],
+        "totals": [
+            {
+                "name": tie.name,
+                "measure": tie.measure.name,
+                "statement": tie.statement,
+                "census": tie.census,
+                "difference": tie.difference,
+                "ratio": tie.ratio,
+                "passed": tie.passed,
+                "part": tie.is_part,
+                "clues": tie.clues,
+            }
+            for tie in run.verdict.tie_outs
+        ],
+        "movement": [{"from": a, "to": b, "count": n} for (a, b), n in between.items()],
+        "gates": [
+            {"name": gate.name, "share": gate.observed, "limit": gate.high, "passed": passed}
+            for gate, passed in run.verdict.gates
+        ],
+        "proofs": [
+            {"name": p.name, "computed": p.computed, "reported": p.reported, "passed": p.passed}
+            for p in run.proofs
+        ],
+        "exceptions": {
+            "open_errors": severities.get("error", 0),
+            "open_warnings": severities.get("warning", 0),
+            **{state: states.get(state, 0) for state in STATES},
+        },
+        "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
+        "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
+    }

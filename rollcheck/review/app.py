@@ -4,6 +4,7 @@ import math
 import secrets
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote, unquote
@@ -25,8 +26,11 @@ from rollcheck.review.pages import PAGE_SIZE, Filters, LatestRun
 from rollcheck.review.rerun import Rerun
 from rollcheck.schemas.fields import FIELDS, KINDS
 from rollcheck.schemas.frames.exceptions import STATES
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
-from rollcheck.stewarding.recording import Answer, record
+from rollcheck.sql.history import stored_mask
+from rollcheck.stewarding.answers import Answer
+from rollcheck.stewarding.recording import record
 
 _DOWNLOADS = (
     "report.html", "exceptions.xlsx", "exceptions.csv", "changes.csv", "excluded.csv",
@@ -42,7 +46,14 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
     pages = templates().overlay(loader=loader)
     messages: dict[str, list[Message]] = {}  # carried across a redirect
 
-    def render(request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
+    @lru_cache(1)
+    def mask_of(run_id: int) -> Mask:
+        return stored_mask(chain)
+
+    def render(
+        request: Request, name: str, latest: LatestRun | None, status: int = 200, **values: Any
+    ) -> HTMLResponse:
+        mask = mask_of(latest.run["run_id"]) if latest else Mask()
         html = pages.get_template(name).render(
             plan=plan,
             rerun=rerun,
@@ -51,7 +62,8 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             here=request.url.remove_query_params("token"),
             steward=unquote(request.cookies.get("steward", "")),
             messages=messages.pop(request.cookies.get("said", ""), []),
-            **values,
+            latest=latest,
+            **mask(values),
         )
         return HTMLResponse(html, status)
 
@@ -63,7 +75,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         try:
             return await call_next(request)
         except Exception as error:
-            return render(request, "error.html", 503, error=explain(error), latest=None)
+            return render(request, "error.html", None, 503, error=explain(error))
 
     app.middleware("http")(guard)
 
@@ -117,9 +129,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         latest, story = LatestRun.open(chain), trace(chain, id, row)
         rows = latest.exceptions(Filters(state="all", member=id or f"#{row}"), size=200).to_dicts()
         status = 200 if story.found else 404
-        return render(
-            request, "member.html", status, latest=latest, story=story, rows=rows, asked=id
-        )
+        return render(request, "member.html", latest, status, story=story, rows=rows, asked=id)
 
     @app.post("/decide")
     async def decide(request: Request, filters: Annotated[Filters, Depends()]) -> Response:
@@ -174,12 +184,16 @@ def _decide(chain: Sequence[Plan], form: FormData, filters: Filters) -> list[Mes
     if not by or not seen:
         return [("bad", "Tick the exceptions first." if by else "Enter your name first.")]
 
-    def value(exception_id: str) -> str | None:
-        return str(form.get(f"value:{exception_id}", "")).strip() if decision == "correct" else None
+    def typed(name: str) -> str | None:
+        return str(form.get(name, "")).strip() if decision == "correct" else None
 
-    receipt = record(
-        chain, [Answer(e, decision, value(e), note, last) for e, last in seen.items()], by
-    )
+    answers = [
+        Answer(
+            each, decision, typed(f"value:{each}"), note, field=typed(f"field:{each}"), seen=last
+        )
+        for each, last in seen.items()
+    ]
+    receipt = record(chain, answers, by)
     refused = Counter(each.why for each in receipt.refused)
     told = [
         ("bad", f"{why} ({count:,} exceptions)" if count > 1 else why)

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from rollcheck.exceptions.decisions import STATE_AFTER, latest_entries
+from rollcheck.exceptions.decisions.log import IS_CORRECTION, STATE_AFTER, latest_entries, load_log
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import (
     Cell,
@@ -23,6 +23,7 @@ from rollcheck.reports.rendering.exhibit import (
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.records import among
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading
 
@@ -52,13 +53,18 @@ class LatestRun:
     run: history.StoredRun
     previous: history.StoredRun | None
     log: Decisions
+    applied: pl.Series  # the decisions that the run used
 
     @classmethod
     def open(cls, chain: Sequence[Plan]) -> "LatestRun":
         with reading(chain[0].warehouse) as store:
             run = history.latest_run(store, chain[0])
             earlier = history.runs_of(store, chain[0]).head(-1).tail(1).to_dicts()
-        return cls(chain[0], run, earlier[0] if earlier else None, history.decision_log(chain))
+            placed = store.query("decisions/placements", run_id=run["run_id"])
+        log = load_log(chain)
+        # Format 1 does not say which it used.
+        applied = placed.filter(status="applied") if placed.height else log
+        return cls(chain[0], run, earlier[0] if earlier else None, log, applied["decision_id"])
 
     @property
     def waiting(self) -> int:
@@ -114,6 +120,13 @@ class LatestRun:
         state = pl.col("decision").replace_strict(
             STATE_AFTER, default="open", return_dtype=pl.String
         )
-        answers = shown_decisions(latest_entries(self.log)).with_columns(state=state)
+        is_new = pl.col("decided_at") > self.run["started_at"]
+        # A decision that has lapsed leaves its exception as the run found it.
+        holds = is_new | among(self.applied, "decision_id")
+        # A correction that left its rule failing has not answered the question.
+        is_settled = is_new | ~IS_CORRECTION
+        answers = shown_decisions(latest_entries(self.log)).with_columns(
+            state=pl.when(holds).then(state), overrules=is_settled
+        )
         with reading(self.plan.warehouse) as store:
             return store.query(name, run_id=self.run["run_id"], answers=answers, **arguments)

@@ -7,7 +7,8 @@ from pathlib import Path
 import uvicorn
 
 from rollcheck.errors import RollcheckError
-from rollcheck.pipeline.plan.loading import load_chain, load_plan
+from rollcheck.pipeline.plan.chain import load_chain
+from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
 from rollcheck.review.pages import LatestRun

@@ -13,5 +13,5 @@ class Comparison:
     elapsed: float  # years
     prior_corrected: Census
     prior_present: Mapping[Kind, Set[str]]
-    departures: PeopleBefore
-    people: PeopleNow
+    people_before: PeopleBefore
+    people_now: PeopleNow

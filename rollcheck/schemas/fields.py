@@ -43,6 +43,7 @@ class Field:
     kinds: tuple[Kind, ...] = KINDS
     yearly: bool = False  # an amount per period, stored per year
     personal: bool = False  # helps to identify someone, so never used to form groups
+    lasting: bool = False  # it never changes, so a steward's correction holds in later years
     compared: bool = False  # the two-year rules see last year's value
     codes: Mapping[str, str] = field(default_factory=dict)  # code -> comma-separated spellings
 
@@ -88,18 +89,19 @@ _CATALOGUE = (
           "pid, uid, account id, personnel id, staff id, member key, badge id", personal=True,
           compared=True),
     Field("ssn", Type.SSN, "SSN",
-          "ssn, social security id, social security, ss id, ssn id, tax id, tin", personal=True),
-    Field("name", Type.TEXT, "name", "name, full name", personal=True),
-    Field("sex", Type.TEXT, "sex", "sex, gender, m f", codes=_SEXES, compared=True),
+          "ssn, social security id, social security, ss id, ssn id, tax id, tin", personal=True,
+          lasting=True),
+    Field("name", Type.TEXT, "name", "name, full name", personal=True, lasting=True),
+    Field("sex", Type.TEXT, "sex", "sex, gender, m f", codes=_SEXES, compared=True, lasting=True),
     Field("birth_date", Type.DATE, "birth date", "birth date, dob, born, birthday, birth, bdate",
-          personal=True, compared=True),
+          personal=True, compared=True, lasting=True),
     Field("age", Type.YEARS, "age",
           "age, attained age, age valuation, age valuation date, age last birthday"),
     Field("hire_date", Type.DATE, "hire date",
           "hire date, doh, hired, membership date, entry date, original hire date, "
           "employment date, employment start date, participation date, enrollment date, "
           "plan entry date, service date, service start date, appointment date, join date, "
-          "member since, start date, hire", personal=True, compared=True),
+          "member since, start date, hire", personal=True, compared=True, lasting=True),
     Field("service", Type.YEARS, "service",
           "service, credited service, benefit service, service credit, creditable service, "
           "total service, total service credit, pension service, accrued service, yos, "
@@ -136,7 +138,7 @@ _CATALOGUE = (
           "fte, full time equivalent, fte percent, percent full time", _ACTIVE),
     Field("termination_date", Type.DATE, "termination date",
           "termination date, dot, separation date, exit date, left date, "
-          "last day worked", _INACTIVE, personal=True),
+          "last day worked", ("active", "inactive"), personal=True),
     Field("termination_reason", Type.TEXT, "termination reason",
           "termination reason, separation reason, exit reason, termination, reason", _INACTIVE),
     Field("vested", Type.FLAG, "vested", "vested, is vested, vested status, vesting status",
@@ -152,7 +154,7 @@ _CATALOGUE = (
           "commencement date, annuity start date, pension start date, benefit effective date, "
           "pension effective date, annuity effective date, "
           "retirement effective date, benefit begin date, effective date, start date",
-          _RETIREE, personal=True, compared=True),
+          _RETIREE, personal=True, compared=True, lasting=True),
     Field("annual_benefit", Type.MONEY, "benefit",
           "benefit, pension, annuity, allowance, gross benefit, gross pension, "
           "retirement benefit, retirement allowance, pension benefit, benefit payment, payment, "
@@ -168,9 +170,10 @@ _CATALOGUE = (
           "joint beneficiary percent, continuance percent", _RETIREE),
     Field("beneficiary_birth_date", Type.DATE, "beneficiary's birth date",
           "beneficiary birth date, beneficiary dob, beneficiary birth, "
-          "joint annuitant birth date, joint annuitant dob", _RETIREE, personal=True),
+          "joint annuitant birth date, joint annuitant dob", _RETIREE, personal=True,
+          lasting=True),
     Field("beneficiary_sex", Type.TEXT, "beneficiary's sex",
-          "beneficiary sex, beneficiary gender", _RETIREE, codes=_SEXES),
+          "beneficiary sex, beneficiary gender", _RETIREE, codes=_SEXES, lasting=True),
     Field("popup_benefit", Type.MONEY, "pop-up benefit",
           "popup benefit, pop up benefit, popup, pop up", _RETIREE, yearly=True),
     Field("benefit_end_date", Type.DATE, "benefit end date",
@@ -213,3 +216,15 @@ def fields_of(kind: Kind) -> list[str]:
 def with_sources(name: str) -> list[str]:
     """A field, and any that it follows from."""
     return ["age", "birth_date"] if name == "age" else [name]
+
+
+def first_fields_of(kind: Kind) -> list[str]:
+    """Those of release 0.1.0. Its ids, draws and order of columns rest on these alone."""
+    last = {"active": "fte", "inactive": "deferred_benefit", "retiree": "original_member_id"}[kind]
+    names = fields_of(kind)
+    return names[: names.index(last) + 1]
+
+
+def same_fact(name: str) -> list[str]:
+    """The fields that say what this one does."""
+    return ["age", "birth_date"] if name in ("age", "birth_date") else [name]

@@ -6,11 +6,14 @@ payee may be paid under the member's id, and is someone else.
 
 import polars as pl
 
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.columns import AnyFrame
-from rollcheck.schemas.records import column_or_null, repeated
+from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.records import among, column_or_null, repeated
 
 _DEPENDANTS = ["beneficiary", "alternate_payee"]
 MEMBER = "member"
+NEVER_ISSUED = r"^(000|666|9|...00)|0000$"  # of an SSN's nine digits
 
 
 def is_dependant(records: AnyFrame) -> pl.Expr:
@@ -27,6 +30,7 @@ def role(records: AnyFrame) -> pl.Expr:
 def person(records: AnyFrame, roles: pl.Expr | None = None) -> pl.Expr:
     """Equal for the records of one person; null where there is no id."""
     roles = role(records) if roles is None else roles
+    # The roles differ in their first letters, and a short key joins faster.
     return pl.concat_str(roles.str.head(1), "member_id").alias("person")
 
 
@@ -62,3 +66,11 @@ def bare_id() -> pl.Expr:
     return (
         pl.col("member_id").str.to_uppercase().str.replace_all(r"\W", "").str.strip_chars_start("0")
     )
+
+
+def exact_copies(records: Records, corrected: pl.Series) -> pl.Series:
+    """The rows that repeat an earlier one, unless a steward has `corrected` them to differ."""
+    rows = records.filter(repeated(records["fingerprint"]))
+    values = pl.struct("fingerprint", *(name for name in FIELDS if name in records.columns))
+    set_apart = among(corrected) & values.is_first_distinct()
+    return rows.filter(~pl.col("fingerprint").is_first_distinct() & ~set_apart)["row"]

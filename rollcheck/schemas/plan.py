@@ -6,10 +6,17 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, StringConstraints
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PrivateAttr,
+    StringConstraints,
+)
 from pydantic import Field as Key
 
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import NEEDED, Kind, same_fact
 
 
 def _listed(value: object) -> object:
@@ -175,6 +182,8 @@ class Fill(PlanTable):
 class Item(PlanTable):
     label: Text
     amount: Decimal
+    # The line of the total's table that it belongs to.
+    line: Text | None = Key(None, validation_alias=AliasChoices("line", "employer"))
 
 
 class Total(PlanTable):
@@ -318,8 +327,15 @@ class Plan(PlanTable):
     _text: str = PrivateAttr(default="")
     _sha256: str = PrivateAttr(default="")
 
-    def read_from(self, path: Path, text: str, sha256: str) -> None:
-        self._path, self._text, self._sha256 = path, text, sha256
+    _archived: bool = PrivateAttr(default=False)
+
+    def read_from(self, path: Path, text: str, sha256: str, *, archived: bool = False) -> None:
+        self._path, self._text, self._sha256, self._archived = path, text, sha256, archived
+
+    @property
+    def archived(self) -> bool:
+        """Its file is gone, and this is the copy that a warehouse kept."""
+        return self._archived
 
     @property
     def text(self) -> str:
@@ -357,6 +373,11 @@ class Plan(PlanTable):
     @property
     def events(self) -> dict[str, FileSpec]:
         return {name: spec for name in EVENTS if (spec := getattr(self, name))}
+
+    def needed(self, kind: Kind) -> list[str]:
+        """The fields that each valued record must have."""
+        absent = self.files[kind].absent if kind in self.files else []
+        return [name for name in NEEDED[kind] if not set(same_fact(name)) & set(absent)]
 
     def locate(self, relative: str) -> Path:
         # A plan written on Windows must run on a Linux scheduler too.

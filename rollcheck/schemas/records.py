@@ -5,9 +5,19 @@ from enum import StrEnum
 
 import polars as pl
 
-from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
-from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.fields import (
+    FIELDS,
+    KINDS,
+    Kind,
+    Type,
+    fields_of,
+    first_fields_of,
+    same_fact,
+)
+from rollcheck.schemas.frames.columns import ROW, AnyFrame
 from rollcheck.schemas.frames.records import Census, Records, ValuationFile
+
+NO_ROWS = pl.Series("row", dtype=ROW)
 
 # Sorts by `file`: the kinds in their usual order, then lists such as deaths.
 KIND_ORDER = pl.col("file").replace_strict({k: n for n, k in enumerate(KINDS)}, default=len(KINDS))
@@ -23,9 +33,10 @@ class Fault(StrEnum):
     SCIENTIFIC = "was turned into scientific notation, probably by Excel, and its digits are lost"
     EXCEL_ERROR = "is an Excel error"
     SSN = "is not nine digits"
+    LIKE_SSN = "looks like an SSN, and not an amount"
     FLAG = "is neither yes nor no"
     CODE = "is not in the list of codes"
-    PERIOD = "is an hourly or daily rate"
+    PERIOD = "is a rate by the hour, the day or an unknown period, so it has no yearly amount"
 
 
 def fault_of(records: AnyFrame, field: str) -> pl.Expr:
@@ -87,11 +98,27 @@ def shown(field: str, value: pl.Expr | None = None) -> pl.Expr:
 
 
 def hide_ssns(text: pl.Expr) -> pl.Expr:
-    """Mask whatever could be an SSN, in text that may have come from any column."""
+    """A cell's text as its exception holds it. Ids are made from this, so it must not change.
+
+    It is no guard for an output: that is `masking.Mask`.
+    """
     return text.str.replace_all(r"\b\d{3}[- ]?\d{2}[- ]?(\d{4})\b", "***-**-$1")
 
 
 def canonical(records: Records, kind: Kind) -> ValuationFile:
     """The columns of a valuation file."""
     extras = ["source"] if records["source"].drop_nulls().n_unique() > 1 else []
-    return records.select("line", *fields_of(kind), *extras).with_columns(ssn=shown("ssn"))
+    columns = dict.fromkeys(["line", *first_fields_of(kind), *extras, *fields_of(kind)])
+    return records.select(list(columns)).with_columns(ssn=shown("ssn"))
+
+
+def as_stated(name: str) -> pl.Expr:
+    """As `shown`, but an age that only follows from a birth date is left out."""
+    return (
+        pl.when(pl.col("birth_date").is_null()).then(shown(name)) if name == "age" else shown(name)
+    )
+
+
+def lacks(name: str) -> pl.Expr:
+    """Where a record has no value for a needed field. An age stands in for a birth date."""
+    return pl.all_horizontal(pl.col(same_fact(name)).is_null())

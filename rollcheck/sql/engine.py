@@ -38,7 +38,9 @@ def sandbox() -> Connection:
 @cache
 def _empty_database() -> Connection:
     connection = duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
-    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+    connection.execute(
+        "SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true"
+    )
     return connection
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,14 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import KINDS, Kind, fields_of
 from rollcheck.schemas.frames.columns import QueryResult
-from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
+from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, concat_as
+from rollcheck.schemas.records import among
 from rollcheck.sql.warehouse import Warehouse, reading
 
-StoredRun = dict[str, Any]  # a row of the `runs` table
+StoredRun = dict[str, Any]  # a row of the `runs` table; `runs_anywhere` adds its `warehouse`
 
 
 def plan_file(plan: Plan, warehouse: Path) -> str:
@@ -47,6 +48,16 @@ def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> Quer
     )
     same_file = runs.filter(plan_file=plan_file(plan, warehouse))
     return same_file if same_file.height else runs
+
+
+def runs_anywhere(plan: Plan, chain: Sequence[Plan]) -> list[StoredRun]:
+    """A plan's runs in every warehouse of a chain, oldest first."""
+    found = []
+    # Of a run and its copies, the one in the first warehouse comes last.
+    for path in reversed(warehouses(chain)):
+        with reading(path) as store:
+            found += [{**run, "warehouse": path} for run in runs_of(store, plan, path).to_dicts()]
+    return sorted(found, key=lambda run: run["started_at"])
 
 
 def latest_run(store: Warehouse, plan: Plan) -> StoredRun:
@@ -97,18 +108,27 @@ def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     return corrected, valued
 
 
-def decision_log(chain: Sequence[Plan]) -> Decisions:
-    """Every decision on a plan and its earlier years, from whichever warehouses they use."""
-    logs = []
-    for path in dict.fromkeys(plan.warehouse for plan in chain):
-        if path.exists():
-            with reading(path) as store:
-                logs.append(decisions_in(store, chain, path))
-    return concat_as(logs, DECISIONS).unique("decision_id").sort("decided_at", "decision_id")
+def warehouses(chain: Sequence[Plan]) -> list[Path]:
+    """Those of a plan and its earlier years that are at hand, its own first."""
+    return [path for path in dict.fromkeys(plan.warehouse for plan in chain) if path.exists()]
 
 
 def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisions:
     # A later year's decision does not reach back, or last year's valuation would keep changing.
-    return store.query("history/decisions").filter(
+    return store.query("decisions/log").filter(
         of_plans(chain, path), pl.col("valuation_date") <= chain[0].valuation_date
     )
+
+
+def stored_mask(chain: Sequence[Plan]) -> Mask:
+    """For what is shown from the warehouse: it knows the ids of each year's latest run."""
+
+    def records() -> Iterator[QueryResult]:
+        for path in warehouses(chain)[:1]:
+            with reading(path) as store:
+                runs = store.query("history/runs").filter(of_plans(chain, path))
+                latest = runs.unique("valuation_date", keep="last")["run_id"].to_list()
+                found = store.query("history/numbered_columns", run_ids=latest or [0])
+            yield found
+
+    return Mask(records)

@@ -26,6 +26,8 @@ MIGRATIONS = [
     if script.name.endswith(".sql")
 ]
 _BUSY = re.compile(r"set lock|another process|different configuration|already open", re.IGNORECASE)
+_DAMAGED = re.compile(r"enough bytes|not a valid DuckDB|corrupt|checksum|serializ", re.IGNORECASE)
+_STORAGE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
 # DuckDB will not open one file both to read and to write within a process.
 _in_this_process = threading.RLock()
 
@@ -38,6 +40,12 @@ class Warehouse:
 
     def query(self, name: str, /, **arguments: AnyFrame | object) -> QueryResult:
         return run_named(self._connection, name, arguments)
+
+    def tables_of(self, run_id: int) -> Iterator[tuple[str, AnyFrame]]:
+        """Everything that is stored of one run, without its `run_id`."""
+        for table in self.query("history/run_tables")["table_name"]:
+            select = f"SELECT * EXCLUDE (run_id) FROM {table} WHERE run_id = $run_id"
+            yield table, self._connection.sql(select, params={"run_id": run_id}).pl()
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:
         """Insert by column name. `constants` are columns with one value for all the rows."""
@@ -83,7 +91,11 @@ def _opened(path: Path, *, read_only: bool) -> Iterator[Connection]:
         connection = _wait_for(path, read_only)
         try:
             yield connection
-        except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException):
+        except duckdb.Error as error:
+            if _DAMAGED.search(str(error).partition("\n")[0]):
+                raise _damaged(path) from None
+            if not isinstance(error, _STORAGE_FAULTS):
+                raise
             raise PassingError(
                 f"{path}: the warehouse could not be written or read, and nothing was stored. "
                 "Check that the disk has free space."
@@ -99,6 +111,8 @@ def _wait_for(path: Path, read_only: bool) -> Connection:
             return connect(path, read_only=read_only)
         except duckdb.Error as error:
             cause = str(error).splitlines()[0]
+            if _DAMAGED.search(cause):
+                raise _damaged(path) from None
             if not _BUSY.search(cause):
                 raise RollcheckError(
                     f"{path}: it cannot be opened as a warehouse ({cause}). Check its permissions "
@@ -109,6 +123,14 @@ def _wait_for(path: Path, read_only: bool) -> Connection:
                     f"{path}: another program is holding the warehouse. Close it, and try again."
                 ) from None
             time.sleep(random.uniform(0.02, 0.1))
+
+
+def _damaged(path: Path) -> RollcheckError:
+    return RollcheckError(
+        f"{path}: the warehouse is damaged or cut short, and nothing was changed. Restore it from "
+        "a backup. Failing that, move it away, and recover the decisions from the output folder: "
+        "rollcheck decisions PLAN --import out/decisions.csv"
+    )
 
 
 def _version(path: Path, connection: Connection) -> int:

@@ -1,57 +1,62 @@
 """exceptions.xlsx: the questions, laid out for someone who has never seen rollcheck."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from rollcheck.exceptions.ranking import by_rule, ranked
 from rollcheck.pipeline.run import Run
-from rollcheck.reports.rendering.workbooks import EXCEL_ROWS, HEADER, Workbook, new_book
+from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.rendering.workbooks import EXCEL_ROWS, HEADER, Workbook
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, stack
+from rollcheck.stewarding.question_keys import question_keys, title
 
 ANSWERS = ("decision", "corrected_value", "note")
 _WIDTHS = {
     "member_id": 14, "name": 22, "question": 52, "field": 18, "value": 14, "last_year": 14,
     "decision": 12, "corrected_value": 18, "note": 30, "state": 11, "by": 18, "employer": 12,
     "division": 12, "birth_date": 13, "hire_date": 12, "at_stake": 13, "file": 9, "source": 18,
-    "line": 8, "exception_id": 19,
+    "line": 8, "exception_id": 19, "question_key": 26,
 }  # fmt: skip
 _HOW_TO_ANSWER = (
     "Each sheet lists one kind of question. Answer the open rows in the yellow columns:",
     "    accept: the value is right as it stands.",
     "    correct: type the right value under corrected_value. Dates as 1970-03-31; yearly amounts.",
+    "        If another field is the wrong one, change `field` too. To empty it, type: blank",
     "    exclude: the record should not be valued.",
     "A note helps the next reader. You may sort, filter and leave rows unanswered.",
     "Save the workbook, and send it back or record it: rollcheck answers PLAN WORKBOOK --by NAME",
 )
 
 
-def write_workbooks(run: Run, folder: Path) -> None:
-    _write(run, run.exceptions, folder / "exceptions.xlsx", None)
+def write_workbooks(run: Run, outbox: Outbox) -> None:
+    _write(run, run.exceptions, outbox, "exceptions.xlsx", None)
     if run.plan.report.employer_workbooks:
         taken: set[str] = set()
         own = run.exceptions.drop_nulls("employer").partition_by("employer", as_dict=True)
         for (employer,), exceptions in sorted(own.items()):
             # The prefix keeps clear of names that Windows reserves, such as CON.
-            name = "exceptions-" + re.sub(r"[^\w-]+", "-", str(employer))[:60]
+            name = "exceptions-" + re.sub(r"[^\w-]+", "-", outbox.mask(str(employer)))[:60]
             while name.lower() in taken:
                 name += "_"
             taken.add(name.lower())
-            _write(run, exceptions, folder / "employers" / f"{name}.xlsx", str(employer))
+            _write(run, exceptions, outbox, f"employers/{name}.xlsx", str(employer))
 
 
-def _write(run: Run, exceptions: pl.DataFrame, path: Path, employer: str | None) -> None:
+def _write(
+    run: Run, exceptions: pl.DataFrame, outbox: Outbox, name: str, employer: str | None
+) -> None:
     top = ranked(exceptions, run.plan.report.workbook_rows)
     rows = (
         _with_people(top, run)
+        .with_columns(question_keys(top, run.plan))
         .rename({"message": "question", "last_value": "last_year"})
         .with_columns(pl.lit(None, pl.String).alias(name) for name in ANSWERS)
     )
     sheets = rows.partition_by("rule", as_dict=True)
-    with new_book(path) as book:
+    with outbox.workbook(name) as book:
         summary = book.sheet("Summary")
         links = {}
         for rule in by_rule(exceptions)["rule"]:
@@ -81,9 +86,8 @@ def _summarise(
     employer: str | None,
 ) -> None:
     sheet.hide_gridlines(2)
-    whose = f", employer {employer}" if employer else ""
-    title = f"{run.plan.name}{whose}: questions on the data at {run.plan.valuation_date}"
-    sheet.write_string(0, 0, title, book.format(bold=True, font_size=14))
+    heading = title(run.plan.name, run.plan.valuation_date, employer)
+    sheet.write_string(0, 0, book.mask(heading), book.format(bold=True, font_size=14))
     lines = list(_HOW_TO_ANSWER) if links else ["There are no questions."]
     if (shown := sum(rows for _, rows in links.values())) < exceptions.height:
         lines.append(

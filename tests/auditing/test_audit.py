@@ -7,10 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rollcheck.auditing.audit_report import suggested_fills
+from rollcheck.auditing.audit_files import suggested_fills
+from rollcheck.auditing.bridges import bridge
+from rollcheck.auditing.pairing import pair
 from rollcheck.auditing.samples.design import sample_size, upper_limit
 from rollcheck.flows.verification import verify
-from tests.support import Case, active, cli, fill, read_rows, retiree, write_rows
+from rollcheck.pipeline.invariants import InvariantError
+from rollcheck.schemas.measures import MEASURES
+from tests.support import Case, active, cli, fill, inactive, read_rows, retiree, write_rows
 
 
 def differences(audit):
@@ -368,3 +372,43 @@ def test_verify_names_what_differs(case):
     assert verify(case.out).differences == ["The input active.csv has changed since the run."]
     (case.folder / "active.csv").unlink()
     assert "not at hand: active.csv" in verify(case.out).unchecked[0]
+
+
+def test_a_bridge_that_does_not_foot_stops_the_audit(case):
+    run = case.write(active=[active(1), active(2)]).compute()
+    theirs = {"active": run.valued["active"]}
+    pairing = pair(run, theirs, {"active": ["annual_pay"]})
+    with pytest.raises(InvariantError, match="bridge of active_payroll does not foot"):
+        bridge(MEASURES["active_payroll"], run, theirs, pairing, run.raw["active_payroll"] + 1)
+
+
+def test_the_auditors_table_is_worked_out_from_each_side_by_itself(case):
+    """As in New Hampshire's audit: ours leaves out those with no pay or negative service."""
+    rows = workforce(40)
+    for row in rows[:2]:
+        row["annual_pay"] = 0
+    rows[2]["service"] = -1
+    theirs = [{**row, "annual_pay": round(row["annual_pay"])} for row in rows[1:]]
+    inactives = [inactive(100 + n, vested=n % 3 == 0) for n in range(10)]
+    case.write(
+        fill("exclude", where="annual_pay = 0 or service < 0"), active=rows, inactive=inactives
+    )
+    audit = case.actuary(active=theirs, inactive=inactives[1:]).compare()
+    table = {s.measure: [float(s.raw), float(s.ours), float(s.actuary)] for s in audit.statistics}
+
+    def each_side(figure):
+        return pytest.approx([float(figure(side)) for side in (rows, rows[3:], theirs)], abs=0.005)
+
+    def age(row):
+        return (date(2025, 6, 30) - row["birth_date"]).days / 365.25
+
+    assert table == {
+        "active_count": [40, 37, 39],
+        "average_age": each_side(lambda side: sum(map(age, side)) / len(side)),
+        "average_service": each_side(lambda side: sum(r["service"] for r in side) / len(side)),
+        "active_payroll": each_side(lambda side: sum(row["annual_pay"] for row in side)),
+        "inactive_count": [10, 10, 9],
+        "nonvested_count": [6, 6, 6],
+        "vested_count": [4, 4, 3],
+    }
+    assert audit.statistics[0].ratio == pytest.approx(37 / 39)

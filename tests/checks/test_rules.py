@@ -1,7 +1,7 @@
 from datetime import date, timedelta
 
 from rollcheck.reports.rule_pages import catalogue_page
-from tests.support import ROOT, active, expect, found, inactive, retiree
+from tests.support import ROOT, active, expect, fill, found, inactive, retiree, valued
 
 
 def crowd(count, make=active, **changes):
@@ -154,7 +154,10 @@ def test_slips_and_defaults_stand_out_of_a_quiet_crowd(case):
 def test_provisions(case):
     actives = [active(n, contributions=4000, tier=1 + (n % 7 >= 3)) for n in range(1, 100)]
     actives[0]["tier"], actives[1]["contributions"] = 2, 2000
-    payees = [retiree(201, option="5-2"), retiree(202, option="5-2", retirement_date="2015-01-01")]
+    payees = [
+        retiree(201, option="5-2"),
+        retiree(202, option="5-2", retirement_date="2016-06-30", service=2),
+    ]
     rules = (
         "[rules.contribution-rate]\nrate = 0.08\n[rules.option-closed]\nclosed = "
         '{ "5-2" = 2016-07-01 }\n'
@@ -179,3 +182,47 @@ def test_swapped_columns_are_one_exception(case):
 def test_the_docs_page_is_the_catalogue():
     page = ROOT / "docs" / "rules.md"
     assert page.read_text(encoding="utf-8") == catalogue_page()
+
+
+def test_an_active_who_has_left(case):
+    ends = ("2025-06-30", "2025-07-01", "2010-01-01", "2009-12-31", "")
+    rows = [
+        active(n, hire_date="2010-01-01", **{"Term Date": day})
+        for n, day in enumerate(ends, start=1)
+    ]
+    assert found(case.write(active=rows).compute()) == expect(
+        (1, "left-but-active"), (3, "left-but-active")
+    )
+    # A plan from before actives had the field knows the column by its header.
+    plan = fill("move", to="inactive", where="raw_term_date = '2025-06-30'")
+    run = case.write(plan, active=rows).compute()
+    assert valued(run, "termination_date", "inactive") == [date(2025, 6, 30)]
+
+
+def test_service_ends_at_retirement_or_termination(case):
+    career = {"birth_date": "1940-01-01", "hire_date": "1985-07-01"}
+    payees = [
+        retiree(n, retirement_date="2005-07-01", service=s, **career)
+        for n, s in ((1, 25), (2, 25.1))
+    ]
+    payees.append(
+        retiree(3, birth_date="1960-01-01", hire_date="", retirement_date="2005-01-01", service=32)
+    )
+    leavers = [
+        inactive(n, termination_date="1990-07-01", service=s, **career)
+        for n, s in ((4, 10), (5, 10.1))
+    ]
+    run = case.write(retiree=payees, inactive=leavers).compute()
+    assert found(run) == expect(*((n, "service-too-long") for n in (2, 3, 5)))
+
+
+def test_one_payee_under_two_types(case):
+    pairs = {1: ("disabled", "retiree"), 2: ("", "retiree"), 3: ("retiree", "widow")}
+    rows = [retiree(n, payee_type=each, ssn=f"123-45-678{n}") for n in pairs for each in pairs[n]]
+    rows += [
+        retiree(4, ssn="123-45-6784"),
+        retiree(4, ssn="123-45-6784", payee_type="widow", annual_benefit=9000),
+    ]
+    assert found(case.write(retiree=rows).compute()) == expect(
+        *[(n, "duplicate-id") for n in pairs] * 2
+    )

@@ -7,8 +7,9 @@ from pathlib import Path
 import duckdb
 import pytest
 
+from rollcheck.schemas.frames.exceptions import IS_OPEN
 from tests.compatibility import program_0_1_0
-from tests.support import Case, cli, read_rows
+from tests.support import Case, cli, read_rows, valued
 
 # A1, A2, A4, A5, A6, A7 and A8, after the stewards' answers.
 PAYROLL = 50_100 + 50_200 + 50_400 + 50_500 + 50_600 + 5_070_000 + 50_700
@@ -130,3 +131,29 @@ def test_a_program_written_against_its_api(stored):
         "read": (2, "A1", "***-**-7001", 15),
         "refused": True,
     }
+
+
+def test_its_decisions_reach_no_further_than_new_ones(stored):
+    case = Case(stored / "2025")
+    actives = case.folder / "actives.csv"
+    text = actives.read_text()
+    later = case.next_year("2026")
+    later.folder.mkdir()
+    later.path.write_text(case.path.read_text().replace("2025", "2026").replace("2024", "2025"))
+    (later.folder / "actives.csv").write_text(text)
+    (later.folder / "payees.csv").write_text(
+        (case.folder / "payees.csv").read_text() + "R1,M,01/01/1905,QDRO,9000\n"
+    )
+    run = later.compute()
+    assert run.valued["active"].filter(member_id="A2")["annual_pay"].to_list() == [None]
+    assert [day.year for day in valued(run, "birth_date", "retiree")] == [1950, 1940, 1905]
+    errors = run.exceptions.filter(IS_OPEN, severity="error")
+    assert sorted(errors["rule"]) == ["age-out-of-range", "control-total", "missing-value"]
+
+    actives.write_text(
+        "".join(line for line in text.splitlines(True) if not line.startswith("A8")).replace(
+            "06/15/1975", "06/15/1976"
+        )
+    )
+    errors = case.compute().exceptions.filter(IS_OPEN, severity="error")
+    assert sorted(errors["rule"]) == ["control-total", "hired-too-young"]

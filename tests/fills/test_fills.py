@@ -1,15 +1,11 @@
 from datetime import date
 from decimal import Decimal
 
-from tests.support import active, fill, found, retiree
+from tests.support import active, fill, found, retiree, valued
 
 
 def changes(run):
     return run.ledger.changes.select("member_id", "field", "old", "new").rows()
-
-
-def valued(run, name, kind="active"):
-    return run.valued[kind][name].to_list()
 
 
 def test_a_fill_touches_only_missing_and_unreadable_values(case):

@@ -8,7 +8,6 @@ import sqlite3
 import subprocess
 import sys
 import threading
-import zipfile
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support import COMMAND, Case, active, fill, shell
+from tests.support import COMMAND, Case, active, contents, fill, shell
 
 NAME, SSN = "Canaryname", "521437788"
 
@@ -24,15 +23,6 @@ NAME, SSN = "Canaryname", "521437788"
 def stored_by_prefect(sql):
     with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"]) / "prefect.db")) as database:
         return database.execute(sql).fetchall()
-
-
-def contents(folder):
-    """Every file's bytes, with workbooks unpacked."""
-    for path in (each for each in folder.rglob("*") if each.is_file()):
-        yield path.read_bytes()
-        if path.suffix == ".xlsx":
-            with zipfile.ZipFile(path) as book:
-                yield from map(book.read, book.namelist())
 
 
 def test_named_tasks_are_recorded_and_no_canary_escapes(tmp_path):

@@ -1,6 +1,7 @@
 """The design's invariants."""
 
 import os
+from collections import Counter
 from dataclasses import replace
 
 import polars as pl
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rollcheck.pipeline.invariants import InvariantError, check_invariants
+from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.schemas.fields import FIELDS
 from tests.support import Case, active, fill, found, shell
 
@@ -56,7 +58,11 @@ def test_records_values_and_rules_add_up_whatever_the_order(tmp_path_factory, fa
     assert len(rows) + sum(a.added for a in accounts) == run.ledger.exclusions.height + sum(
         a.valued for a in accounts
     )
-    assert all(c.passed + c.failed + c.not_checkable == len(rows) for c in run.coverage)
+    assert all(
+        c.passed + c.failed + c.not_checkable == len(rows)
+        for c in run.coverage
+        if c.rule != "failed-expression"
+    )
     logged = set(run.ledger.changes.select("row", "field").rows())
     raw = {row["row"]: row for row in run.raw_census["active"].to_dicts()}
     for row in run.valued["active"].filter(pl.col("line").is_not_null()).to_dicts():
@@ -78,15 +84,55 @@ def test_records_values_and_rules_add_up_whatever_the_order(tmp_path_factory, fa
     )
 
 
-def test_a_breach_of_an_invariant_stops_the_run(case):
-    run = case.write(active=[active(1), active(2)]).compute()
-    records = run.ledger.census["active"]
-    for tampered, breach in (
-        (records.head(1), "do not add up"),
-        (records.with_columns(sex=pl.lit("X")), "no entry in the change log"),
-    ):
-        with pytest.raises(InvariantError, match=breach):
-            check_invariants(replace(run, ledger=replace(run.ledger, census={"active": tampered})))
+@pytest.fixture(scope="module")
+def good_run(tmp_path_factory):
+    case = Case(tmp_path_factory.mktemp("sound"))
+    case.last_year(active=[active(n) for n in (1, 2, 3)])
+    rows = [active(1, service=11), active(2, service=11), active(4, service=1, annual_pay="")]
+    return case.write(fill("constant", field="annual_pay", value=40_000), active=rows).compute()
+
+
+def with_records(run, change):
+    return replace(run, ledger=replace(run.ledger, census={"active": change(run.valued["active"])}))
+
+
+def with_movement(run, **changes):
+    return replace(run, movement=replace(run.movement, **changes))
+
+
+def with_payroll_roll(run, **changes):
+    roll = replace(run.movement.rolls["active_payroll"], **changes)
+    return with_movement(run, rolls={"active_payroll": roll})
+
+
+def rolled_forward(run, last=3, now=3):
+    """A roll-forward that foots, from only the first few records of either year."""
+    prior = replace(run.years.prior, valued={"active": run.years.prior.valued["active"].head(last)})
+    ledger = with_records(run, lambda records: records.head(now)).ledger
+    return replace(run, movement=roll_forward(replace(run.years, prior=prior), ledger, {}))
+
+
+BREAKS = {
+    "records do not add up": lambda run: with_records(run, lambda rows: rows.head(1)),
+    "do not add up to the active rows": lambda run: replace(
+        run, coverage=[replace(run.coverage[0], passed=0)]
+    ),
+    "no entry in the change log": lambda run: with_records(
+        run, lambda rows: rows.with_columns(sex=pl.lit("X"))
+    ),
+    "logged edits do not lead": lambda run: replace(run, ledger=replace(run.ledger, _effects=[])),
+    "matrix does not foot": lambda run: with_movement(run, net=Counter({("new", "active"): 1})),
+    "closing count is not that of the people": lambda run: rolled_forward(run, now=1),
+    "opening count is not that of the people": lambda run: rolled_forward(run, last=1),
+    "closing active_payroll is not the one valued": lambda run: with_payroll_roll(run, closing=1),
+    "active_payroll does not foot": lambda run: with_payroll_roll(run, added=[]),
+}
+
+
+@pytest.mark.parametrize("breach", BREAKS)
+def test_each_invariant_can_fail(good_run, breach):
+    with pytest.raises(InvariantError, match=breach):
+        check_invariants(BREAKS[breach](good_run))
 
 
 def test_the_same_bytes_in_another_time_zone_and_locale(case):

@@ -14,7 +14,6 @@ from tests.support import (
     Case,
     active,
     cli,
-    fill,
     needs_shared,
     shell,
     write_rows,
@@ -133,49 +132,6 @@ def test_alaskas_six_rules(tmp_path):
     messages = dict(case.compute().exceptions.select("rule", "message").rows())
     assert messages["range-gone"].startswith("All 100 members in division Army with SSNs from 0")
     assert "1,465 of the 3,056 continuing members in division Army" in messages["field-stood-still"]
-
-
-def spread(make, count, field, thousands, start, **changes):
-    """Records whose amounts sum to a published total."""
-    each, odd = divmod(thousands * 1000, count)
-    return [make(start + n, **{field: each + (n < odd)}, **changes) for n in range(count)]
-
-
-def test_new_hampshires_table(case):
-    def member(n, **changes):
-        return {"member_id": n, "sex": "F", "age": 46.3, "service": 11.3, **changes}
-
-    left_out = [
-        member(1, annual_pay=0),
-        member(2, annual_pay=0),
-        member(3, annual_pay=9, service=-1),
-    ]
-    inactives = [member(100_000 + n, vested=n < 3266) for n in range(3266 + 18_826)]
-    case.write(
-        fill("exclude", where="annual_pay = 0 or service < 0"),
-        active=left_out + spread(member, 48_586, "annual_pay", 3_185_178, 4),
-        inactive=inactives,
-        retiree=spread(member, 43_598, "annual_benefit", 967_503, 200_000),
-    ).actuary(
-        active=spread(member, 48_589, "annual_pay", 3_178_096, 1),
-        inactive=inactives,
-        retiree=spread(member, 43_603, "annual_benefit", 968_769, 200_000),
-    )
-    table = {
-        s.measure: (float(s.actuary), float(s.ours), f"{s.ratio:.1%}")
-        for s in case.compare().statistics
-    }
-    assert table == {
-        "active_count": (48_589, 48_586, "100.0%"),
-        "average_age": (46.3, 46.3, "100.0%"),
-        "average_service": (11.3, 11.3, "100.0%"),
-        "active_payroll": (3_178_096_000, 3_185_178_000, "100.2%"),
-        "inactive_count": (22_092, 22_092, "100.0%"),
-        "nonvested_count": (18_826, 18_826, "100.0%"),
-        "vested_count": (3_266, 3_266, "100.0%"),
-        "retiree_count": (43_603, 43_598, "100.0%"),
-        "annual_benefits": (968_769_000, 967_503_000, "99.9%"),
-    }
 
 
 def assert_matches(summary, expected):

@@ -3,7 +3,9 @@ from decimal import Decimal
 
 import pytest
 
+from rollcheck.errors import RollcheckError
 from rollcheck.reconcile.proofs import prove
+from rollcheck.reports.sections.verdict import verdict_section
 from rollcheck.schemas.plan import Proofs
 from tests.support import active, fill, write_rows
 
@@ -69,11 +71,12 @@ def test_the_suite_decides_the_verdict_and_is_saved(case):
         "2. Share of active sex filled": False,
         "3. Open errors": True,
         "4. Missing columns": True,
+        "5. Other needed values missing": True,
     }
     import great_expectations
 
     suite = json.loads((case.out / "gx" / "suite.json").read_bytes())
-    assert len(great_expectations.ExpectationSuite(**suite).expectations) == 4
+    assert len(great_expectations.ExpectationSuite(**suite).expectations) == 5
 
 
 def test_alaskas_net_position():
@@ -105,3 +108,33 @@ def test_north_carolinas_liability(figures):
     named = dict(zip(("opening", "service_cost", "benefits", "reported"), figures, strict=True))
     [proof] = prove(Proofs(liability={**named, "rate": "0.0725", "years": "0.5"}))
     assert abs(proof.difference) < 1
+
+
+def test_a_tables_lines_are_scaled_take_their_own_items_and_miss_no_employer(case):
+    write_rows(case.folder / "t.csv", [{"Employer": 1, "Pay": 105}, {"Employer": 3, "Pay": 7}])
+
+    def ties(employer):
+        items = f'[{{ label = "Leavers", amount = 5000, employer = "{employer}" }}]'
+        run = case.write(total(table='"t.csv"', scale=1000, items=items), active=ROWS).compute()
+        return [(tie.name, tie.statement, tie.census, tie.passed) for tie in run.verdict.tie_outs]
+
+    assert ties("01") == [
+        ("T", 112_000, 205_000, False),
+        ("T: 02", 0, 100_000, False),
+        ("T: 1", 105_000, 105_000, True),
+        ("T: 3", 7_000, 0, False),
+    ]
+    with pytest.raises(RollcheckError, match="is for '9', which is not in the table"):
+        ties("9")
+
+
+@pytest.mark.parametrize(
+    ("limit", "reported", "ready"), [(0.25, 1, True), (0.24, 1, False), (0.25, 2, False)]
+)
+def test_a_gate_on_exclusions_and_a_proof_each_decide_the_verdict(case, limit, reported, ready):
+    plan = fill("exclude", where="member_id = '00001'")
+    plan += f'[[gates]]\nfile = "active"\nmax_excluded = {limit}\n[proofs.net_position]\n'
+    plan += f"opening = 1\ncontributions = 0\nincome = 0\nbenefits = 0\nreported = {reported}\n"
+    run = case.write(plan, active=ROWS).compute()
+    met = [str(row[1]) for row in verdict_section(run).exhibits[0].rows]
+    assert (run.verdict.ready, met) == (ready, [*["met"] * 4, "met" if ready else "not met"])

@@ -3,10 +3,11 @@ from decimal import Decimal
 
 import pytest
 
+from rollcheck.checks.experience import experience
 from rollcheck.reconcile.years.cola import formula_rate
 from rollcheck.schemas.plan import ColaFormula
 from rollcheck.sql.warehouse import reading
-from tests.support import active, expect, fill, found, inactive, retiree, write_rows
+from tests.support import active, decide_all, expect, fill, found, inactive, retiree, write_rows
 
 
 def later(number, **changes):
@@ -304,3 +305,32 @@ def test_compound_and_simple(case, compound, benefit):
         f"[cola]\nrate = 0.02\ncompound = {json.dumps(compound)}", retiree=payees
     ).compute()
     assert round(run.cola["expected_benefit"][0]) == benefit
+
+
+def test_a_known_death_is_a_death_however_the_record_was_removed(case):
+    case.last_year(retiree=[retiree(n) for n in range(1, 7)])
+    write_rows(
+        case.folder / "deaths.csv", [{"id": f"0000{n}", "dod": "2025-03-01"} for n in (1, 5)]
+    )
+    plan = '[deaths]\npath = "deaths.csv"\n'
+    plan += '[[decrements]]\ncause = "death"\nfile = "retiree"\nrates = { 70 = 0.05 }\n'
+    plan += fill("exclude", file="retiree", where="member_id in ('00001', '00003', '00004')")
+    now = {2: {"death_date": "2025-01-01"}, 3: {"status": "Deceased"}}
+    case.write(plan, retiree=[retiree(n, **now.get(n, {})) for n in range(1, 7)]).run()
+    decide_all(case, (2, "dead-but-carried", "exclude"))
+    run = case.compute()
+    assert {cause: n for (cause, _), n in run.movement.net.items() if n} == {
+        "died": -3,
+        "data adjustment": -1,
+    }
+    assert experience(run.plan.decrements[0], run.years.comparison).actual == 3  # 1, 2 and 5
+
+
+def test_a_name_and_birth_date_do_not_match_people_with_different_ssns(case):
+    same = {"name": "Ames, Jo", "birth_date": "1970-01-01"}
+    case.last_year(active=[active(1, ssn="123-45-6781", **same)])
+    run = case.write(active=[later(2, ssn="123-45-6782", **same)]).compute()
+    assert (run.movement.matches, found(run)) == (
+        {},
+        expect((1, "vanished"), (2, "new-with-history")),
+    )

@@ -58,6 +58,8 @@ class Watcher:
                 self.inspect(values[key], hints_of(function).get(key), f"{callee}: {name}: {key}")
 
     def inspect(self, value, hint, place):
+        if isinstance(hint, typing.TypeVar):  # it gives back what it was given
+            return
         if isinstance(value, pl.DataFrame):
             self.checked.add(place)
             breaches = [each.breaches(value) for each in declarations(hint)]

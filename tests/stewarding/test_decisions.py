@@ -8,22 +8,11 @@ import pytest
 from rollcheck.flows.job import run_job
 from rollcheck.review.pages import LatestRun
 from rollcheck.stewarding.workbook_in import record_workbook
-from tests.support import Case, active, cli, decide, fill, found, retiree, tool
+from tests.support import Case, active, cli, decide, fill, found, retiree, tool, type_into
 
 
-def states(case):
+def states_now(case):
     return found(case.compute(), "member_id", "rule", "state")
-
-
-def type_into(path, answers):
-    """`answers` maps (sheet, member_id) to (decision, corrected_value)."""
-    book = openpyxl.load_workbook(path)
-    for (name, member_id), typed in answers.items():
-        headers = [cell.value for cell in book[name][1]]
-        row = next(r for r in book[name].iter_rows(min_row=2) if r[0].value == member_id)
-        for header, value in zip(("decision", "corrected_value"), typed, strict=True):
-            row[headers.index(header)].value = value
-    book.save(path)
 
 
 def test_decisions_survive_a_resent_file_and_lapse_when_the_value_changes(case):
@@ -57,14 +46,14 @@ def test_a_correction_is_checked_like_any_value_and_can_be_undone(case):
     )
     decide(case, "00001", "missing-value", "correct", "5")
     case.run()
-    assert states(case) == [
+    assert states_now(case) == [
         ("00001", "missing-value", "corrected"),
         ("00001", "pay-too-low", "open"),
     ]
     decide(case, "00001", "pay-too-low", "correct", "500")
     assert case.compute().valuation["active_payroll"] == 500
     decide(case, "00001", "missing-value", "undo")
-    assert states(case) == [("00001", "missing-value", "open")]
+    assert states_now(case) == [("00001", "missing-value", "open")]
 
 
 def test_rows_that_no_id_singles_out_are_known_by_their_content(case):
@@ -120,7 +109,7 @@ def test_a_decision_made_during_a_run_is_there_for_the_next(case):
 
     case.write(active=[active(1, annual_pay=5)]).run()
     assert run_job(case.path, None, False, step).summary["exceptions"]["open"] == 1
-    assert (LatestRun.open(case.chain).waiting, states(case)) == (
+    assert (LatestRun.open(case.chain).waiting, states_now(case)) == (
         1,
         [("00001", "pay-too-low", "accepted")],
     )
@@ -217,4 +206,4 @@ def test_someone_who_is_not_there_can_only_be_accepted(case, decision):
     case.write(active=[active(1, service=11)]).run()
     assert decide(case, "00002", "vanished", decision).refused
     decide(case, "00002", "vanished", "accept")
-    assert states(case) == [("00002", "vanished", "accepted")]
+    assert states_now(case) == [("00002", "vanished", "accepted")]

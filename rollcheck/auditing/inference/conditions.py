@@ -22,7 +22,7 @@ _RIVALS, _RISK = 200, 0.01
 
 
 @dataclass(frozen=True)
-class Test:
+class Clause:
     sql: str
     selects: pl.Expr
     good: int
@@ -90,7 +90,7 @@ def _beyond_chance(good: int, bad: int, all_good: int, all_bad: int) -> bool:
     return chance * _RIVALS < _RISK
 
 
-def _tests(records: pl.DataFrame, name: str) -> Iterator[Test]:
+def _tests(records: pl.DataFrame, name: str) -> Iterator[Clause]:
     column = pl.col(name)
     counts = records.group_by(value=column).agg(
         good=pl.col("good").sum().cast(pl.Int64), bad=(~pl.col("good")).sum().cast(pl.Int64)
@@ -100,8 +100,10 @@ def _tests(records: pl.DataFrame, name: str) -> Iterator[Test]:
         counts.drop_nulls("value").sort("value"),
     )
 
-    def test(sql: str, selects: pl.Expr, part: pl.DataFrame) -> Test:
-        return Test(sql, selects.fill_null(False), int(part["good"].sum()), int(part["bad"].sum()))
+    def test(sql: str, selects: pl.Expr, part: pl.DataFrame) -> Clause:
+        return Clause(
+            sql, selects.fill_null(False), int(part["good"].sum()), int(part["bad"].sum())
+        )
 
     dtype = records.schema[name]
     if name.startswith(FLAG) or " " in name:  # a ready-made test, named by its SQL
@@ -122,7 +124,7 @@ def _tests(records: pl.DataFrame, name: str) -> Iterator[Test]:
             yield test(sql, column.is_in(values), part)
 
 
-def _limits(name: str, known: pl.DataFrame) -> Iterator[Test]:
+def _limits(name: str, known: pl.DataFrame) -> Iterator[Clause]:
     """The best test from below and the best from above."""
     if known.height < 2 or not known["good"].sum():
         return
@@ -136,7 +138,7 @@ def _limits(name: str, known: pl.DataFrame) -> Iterator[Test]:
         limit, strict = _round_limit(inside, outside)
         operator = ("<" if below else ">") + ("" if strict else "=")
         selects = pl.col(name) <= inside if below else pl.col(name) >= inside
-        yield Test(
+        yield Clause(
             f"{name} {operator} {literal(limit)}", selects.fill_null(False), *running.row(cut)
         )
 

@@ -16,8 +16,9 @@ from rollcheck.auditing.inference.hypotheses import Hypothesis, hypotheses
 from rollcheck.auditing.pairing import Pairing
 from rollcheck.fills.apply import apply_fill
 from rollcheck.fills.ledger import Ledger
+from rollcheck.fills.method import FillContext
 from rollcheck.pipeline.run import Run
-from rollcheck.schemas.fields import AT_STAKE, FIELDS, Kind, Type
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, Kind, Type, same_fact
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Fill
 from rollcheck.schemas.records import among, column_or_null
@@ -169,7 +170,9 @@ class _Search:
     def _features(self, kind: Kind, name: str | None = None) -> pl.DataFrame:
         priors = ["prior_file", *([f"prior_{name}"] if name else [])]
         records = self.run.with_prior(kind, self.ledger.census[kind], priors)
-        flags = self.run.flags.filter(among(records["row"]))
+        flags = self.run.faults.open.filter(among(records["row"]))
+        if name:
+            flags = flags.filter(pl.col("field").is_in(same_fact(name)).fill_null(True))
         tests = {
             FLAG + rule: among(flags.filter(rule=rule)["row"])
             for rule in flags["rule"].unique().sort()
@@ -204,7 +207,7 @@ class _Search:
         return Fill(name=name, file=kind, reason=reason, **keys)
 
     def _apply(self, fill: Fill, ledger: Ledger) -> None:
-        apply_fill(fill, self.run.plan, ledger, self.run.flags, self.run.with_prior)
+        apply_fill(FillContext(fill, self.run.plan, ledger, self.run.faults, self.run.with_prior))
 
     def _keep(self, fill: Fill, statement: str, touched: pl.DataFrame) -> None:
         ids = touched.select("good", who=pl.coalesce("member_id", pl.format("line {}", "line")))

@@ -16,10 +16,10 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
 from rollcheck.reports.manifest import hashes_in
-from rollcheck.reports.rendering.csv_files import write_csv
+from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.reports.rendering.workbooks import new_book
 from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import stack
@@ -64,9 +64,11 @@ def write_samples(
         told.append(f"Of {outside.read:,} on the outside list: {listed}.")
 
     with replacing(out, _MANIFEST) as draft:
-        with new_book(draft.path / "sample.xlsx") as book:
+        listed_too = [outside.records] if outside else []
+        outbox = Outbox(draft.path, Mask(lambda: [*run.mask.records(), *listed_too]))
+        with outbox.workbook("sample.xlsx") as book:
             for name, rows in files.items():
-                write_csv(rows, draft.path / f"{name}.csv")
+                outbox.csv(f"{name}.csv", rows)
                 sheet = book.write_list(
                     name, rows, {"name": 26, "evidence": 36, "covers": 90}, _FINDINGS
                 )
@@ -77,6 +79,7 @@ def write_samples(
         about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}
         write_text(draft.path / _MANIFEST, to_json({**about, "outputs": hashes_in(draft.path)}))
         draft.swap()
+    told += draft.notices()
     return told, outside is None or files["completeness"].is_empty()
 
 

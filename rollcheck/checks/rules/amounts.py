@@ -61,7 +61,13 @@ def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Checks:
     yield Test("annual_benefit", (benefit == 0) | (benefit > above), message)
 
 
-@rule("survivor-missing", "warning", kinds=("retiree",), needs=("survivor_percent",))
+@rule(
+    "survivor-missing",
+    "warning",
+    kinds=("retiree",),
+    needs=("survivor_percent",),
+    covers=("survivor_percent",),
+)
 def survivor_missing(c: Context) -> Checks:
     """A survivor percent above 0 with no beneficiary birth date.
 
@@ -77,7 +83,7 @@ def survivor_missing(c: Context) -> Checks:
         yield Test("survivor_percent", fails, message)
 
 
-@rule("pay-outlier", "warning", kinds=("active",), needs=("annual_pay",), once=True)
+@rule("pay-outlier", "warning", kinds=("active",), needs=("annual_pay",), covers=("employer",))
 def pay_outlier(c: Context, *, times: float = 6) -> Checks:
     """Pay over 6 times its employer's median or under a sixth of it, and far outside the
     employer's usual range. Part-time staff and those hired in the year are not held to be low.
@@ -91,7 +97,13 @@ def pay_outlier(c: Context, *, times: float = 6) -> Checks:
     yield _outlier(c, "annual_pay", "employer", times, (100, 1_000_000), may_be_low=partial)
 
 
-@rule("benefit-outlier", "warning", kinds=("retiree",), needs=("annual_benefit",), once=True)
+@rule(
+    "benefit-outlier",
+    "warning",
+    kinds=("retiree",),
+    needs=("annual_benefit",),
+    covers=("payee_type",),
+)
 def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     """A benefit over 8 times the median for its payee type or under an eighth of it, and far
     outside the usual range. Those with under ten years' service are not held to be low.
@@ -108,7 +120,9 @@ def _outlier(
     c: Context, field: str, by: str, times: float, span: tuple[float, float], may_be_low: pl.Expr
 ) -> Test:
     """Amounts outside `span` are left to the rules with fixed limits."""
-    amounts = c.records.select("row", by, low_ok=may_be_low, amount=pl.col(field).cast(pl.Float64))
+    amounts = c.everyone[c.kind].select(
+        "row", by, low_ok=may_be_low, amount=pl.col(field).cast(pl.Float64)
+    )
     amount = pl.col("amount")
     amounts = amounts.filter(amount.is_between(*span))
     if amounts.height < _SMALLEST_GROUP:
@@ -135,7 +149,13 @@ def _outlier(
     )
 
 
-@rule("contribution-rate", "warning", kinds=("active",), needs=("contributions", "annual_pay"))
+@rule(
+    "contribution-rate",
+    "warning",
+    kinds=("active",),
+    needs=("contributions", "annual_pay"),
+    covers=("annual_pay", "tier", "hire_date"),
+)
 def contribution_rate(
     c: Context,
     *,

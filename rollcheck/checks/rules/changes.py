@@ -130,7 +130,9 @@ def vanished(c: Context) -> Checks:
     if c.kind not in c.year.prior_corrected or c.kind not in c.plan.files:
         raise CannotRunError("one of the years has no file of this kind")
     last = c.year.prior_corrected[c.kind]
-    unexplained = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null(), file=c.kind)
+    unexplained = c.year.people_before.filter(
+        pl.col("gone") & pl.col("exit").is_null(), file=c.kind
+    )
     people = last.join(unexplained.sort("row").unique("person", keep="first"), on="row", how="semi")
     yield Listing(
         people.drop_nulls("member_id").select(
@@ -176,8 +178,8 @@ def left_pay_status(c: Context) -> Checks:
     """
     if "retiree" not in c.year.prior_corrected or "retiree" not in c.plan.files:
         raise CannotRunError("one of the years has no retiree file")
-    was_in_pay = c.year.departures.filter(file="retiree")["person"]
-    people = c.year.people
+    was_in_pay = c.year.people_before.filter(file="retiree")["person"]
+    people = c.year.people_now
     left = people.filter(
         pl.col("person").is_in(was_in_pay.implode())
         & ~pl.col("person").is_in(people.filter(file="retiree")["person"].implode())

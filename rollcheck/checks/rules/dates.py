@@ -10,7 +10,7 @@ from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.people import is_dependant
 
 
-@rule("age-out-of-range", "error", needs=("age",))
+@rule("age-out-of-range", "error", needs=("age",), covers=("birth_date", "age", "payee_type"))
 def age_out_of_range(
     c: Context,
     *,
@@ -45,7 +45,7 @@ def age_out_of_range(
     yield Test("age", pl.when(~dated).then(fails), message)
 
 
-@rule("hired-too-young", "error", needs=("hire_date", "age"))
+@rule("hired-too-young", "error", needs=("hire_date", "age"), covers=("birth_date", "age"))
 def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     """A member hired under 14.
 
@@ -56,7 +56,7 @@ def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     born, hired, age = pl.col("birth_date"), pl.col("hire_date"), pl.col("age")
     # A stated age has been cut to whole years or months, so the member may be a little older.
     slack = pl.when(age == age.floor()).then(1).otherwise(1 / 12)
-    from_age = age + slack - _years_since_hire(c) < below
+    from_age = age + slack - _years_since(c, "hire_date") < below
     # Calendar arithmetic is slow, and matters only close to the limit.
     roughly = (hired - born).dt.total_days() / DAYS_PER_YEAR
     close = c.records.filter((roughly - below).abs() < 0.01)
@@ -68,15 +68,17 @@ def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     )
 
 
-@rule("dates-out-of-order", "error", needs=("hire_date",))
+@rule("dates-out-of-order", "error", needs=("hire_date",), covers=("hire_date",))
 def dates_out_of_order(c: Context) -> Checks:
-    """A termination, retirement or death before the hire date.
+    """A termination, retirement or death before the hire date. An active who was rehired may have
+    an earlier termination.
 
     Service and eligibility follow from these dates.
 
     Check both dates. A rehire date may have replaced the first hire date.
     """
-    for field in ("termination_date", "retirement_date", "death_date"):
+    ends = ("retirement_date", "death_date")
+    for field in ends if c.kind == "active" else ("termination_date", *ends):
         yield Test(
             field,
             c.unless_dependant(pl.col(field) < pl.col("hire_date")),
@@ -84,7 +86,28 @@ def dates_out_of_order(c: Context) -> Checks:
         )
 
 
-@rule("date-after-valuation", "error")
+@rule(
+    "left-but-active",
+    "warning",
+    kinds=("active",),
+    needs=("termination_date",),
+    covers=("hire_date",),
+    exclusion_lasts=False,
+)
+def left_but_active(c: Context) -> Checks:
+    """An active with a termination date from the hire date to the valuation date.
+
+    A member who has left is valued as if still earning service and pay rises.
+
+    Ask whether the member was rehired. If not, `move` the record to the inactives.
+    """
+    left = pl.col("termination_date")
+    rehired = (left < pl.col("hire_date")).fill_null(False)
+    fails = ((left <= c.valuation_date) & ~rehired).fill_null(False)
+    yield Test("termination_date", fails, "The member has left, but is in the active file.")
+
+
+@rule("date-after-valuation", "error", exclusion_lasts=False)
 def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
     """A hire after the valuation date, or a retirement over 31 days after it.
 
@@ -104,20 +127,32 @@ def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
     )
 
 
-@rule("service-too-long", "warning", needs=("service",))
+@rule(
+    "service-too-long",
+    "warning",
+    needs=("service",),
+    covers=("hire_date", "birth_date", "age", "retirement_date", "termination_date"),
+)
 def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) -> Checks:
-    """Service more than 5 years above the time since hire, or above the age less 14.
+    """Service more than 5 years above the time from hire to retirement, termination or the
+    valuation date; or above the age then, less 14.
 
     The benefit is in proportion to service.
 
     Check whether service was bought or transferred, or is stated in months.
     """
-    service = pl.col("service")
-    past_hire = (service - _years_since_hire(c)).round(6) > above
-    past_age = (service - pl.col("age")).round(6) > -earliest_age
+    service, ended = pl.col("service"), pl.lit(0.0)
+    since = "the time since hire"
+    if end := {"inactive": "termination_date", "retiree": "retirement_date"}.get(c.kind):
+        # An end before the hire date is a fault of its own, and says nothing of service.
+        in_order = (pl.col(end) >= pl.col("hire_date")).fill_null(True)
+        ended = pl.when(in_order).then(_years_since(c, end)).clip(lower_bound=0).fill_null(0)
+        since = f"the time from hire to {end.removesuffix('_date')}" if end in c.present else since
+    past_hire = (service - (_years_since(c, "hire_date") - ended)).round(6) > above
+    past_age = (service - (pl.col("age") - ended)).round(6) > -earliest_age
     message = (
         pl.when(past_hire)
-        .then(pl.lit(f"Service is more than {above:g} years above the time since hire."))
+        .then(pl.lit(f"Service is more than {above:g} years above {since}."))
         .otherwise(pl.lit(f"Service would have begun before age {earliest_age:g}."))
     )
     yield Test("service", c.unless_dependant(pl.max_horizontal(past_hire, past_age)), message)
@@ -155,7 +190,7 @@ def dead_but_carried(c: Context) -> Checks:
     yield Test("death_date", (died <= c.valuation_date).fill_null(False), message, died)
 
 
-def _years_since_hire(c: Context) -> pl.Expr:
-    return pl.col("hire_date").map_batches(
+def _years_since(c: Context, field: str) -> pl.Expr:
+    return pl.col(field).map_batches(
         lambda days: years_since(days, c.valuation_date), return_dtype=pl.Float64
     )

@@ -9,6 +9,7 @@ from rollcheck.checks.experience import experience
 from rollcheck.checks.rule import CannotRunError, Checks, Context, rule
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, GROUPS
 from rollcheck.schemas.people import identifying_ssn
+from rollcheck.schemas.plan import RuleSettings
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
@@ -19,7 +20,7 @@ def _last_year(c: Context) -> pl.DataFrame:
     """Last year's records of this kind; `lost` marks those who left with no explanation."""
     if c.kind not in c.year.prior_corrected or c.kind not in c.plan.files:
         raise CannotRunError("one of the years has no file of this kind")
-    lost = c.year.departures.filter(pl.col("gone") & pl.col("exit").is_null())["row"]
+    lost = c.year.people_before.filter(pl.col("gone") & pl.col("exit").is_null())["row"]
     return c.year.prior_corrected[c.kind].select(
         "row", "member_id", "own_id", "ssn", *GROUPS, AT_STAKE[c.kind], lost=among(lost)
     )
@@ -62,7 +63,9 @@ def range_gone(c: Context, *, members: int = 15) -> Checks:
     Ask for the file again. Until it comes, an `add` fill can stand in for the members.
     """
     last = _last_year(c)
-    for *_, lost in list(_gone_groups(last, 10)):
+    # A whole group that has gone is `group-gone`'s to report, as the plan sets that rule.
+    settings = c.plan.rules.get("group-gone", RuleSettings()).extras
+    for *_, lost in list(_gone_groups(last, dict(group_gone.parameters(**settings))["members"])):
         last = last.filter(~among(lost["row"]))
     if last["lost"].sum() < members:
         return
@@ -99,7 +102,8 @@ def _range_finding(
     lost = last.filter(among(rows))
     # The first three digits place a range of SSNs without giving anyone's number away.
     first, final = (f"{end[:3]}-**-****" if field == "ssn" else end for end in ends)
-    within = [name for name in GROUPS if lost[name].n_unique() == 1 < last[name].n_unique()]
+    divided = [name for name in GROUPS if last[name].n_unique() > 1]
+    within = [name for name in divided if lost[name].n_unique() == 1]
     place = f" in {within[0]} {lost[within[0]][0]}" if within else ""
     message = (
         f"All {lost.height:,} members{place} with {FIELDS[field].label}s from {first} to {final} "
@@ -111,7 +115,7 @@ def _range_finding(
 def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
     key = pl.col("key")
     ordered = people.sort("group", maintain_order=True)
-    run = (pl.col("lost").rle_id() + pl.col("group").rle_id()).alias("run")
+    run = pl.struct("lost", "group").rle_id().alias("run")
     # Ids follow hire order, and newcomers leave more often: allow twice the group's rate.
     rates = people.group_by("group").agg(rate=(pl.col("lost").mean() * 2).clip(upper_bound=0.9))
     return (

@@ -11,6 +11,10 @@ from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
+_NEARLY_ALL = 0.95
+# Ratios to last year that no ordinary year gives most of a group.
+_SHIFT, _BALANCE_SHIFT = 1.5, 8
+
 
 def _widespread(
     c: Context, symptoms: Mapping[str, tuple[pl.Expr, float]], members: int
@@ -21,6 +25,7 @@ def _widespread(
     everywhere is reported once, and not for each group.
     """
     continuing = c.records.lazy().filter(pl.col(prior_corrected("file")) == c.kind)
+    # A question mark sets each symptom's column apart from the fields.
     tallies = (
         continuing.select(*GROUPS, **{f"?{name}": test for name, (test, _) in symptoms.items()})
         .group_by(GROUPS)
@@ -74,7 +79,7 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
     symptoms = {
         name: (
             pl.col(name) == pl.col(prior_corrected(name)),
-            share if name in always_grow else 0.95,
+            share if name in always_grow else _NEARLY_ALL,
         )
         for name in _in_both_years(c, fields)
     }
@@ -125,10 +130,10 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Chec
         if name not in amounts:
             return pl.col(name) != pl.col(prior_corrected(name))
         # A newcomer's service and balance double quite normally.
-        rose = ratio(name) > (8 if name == "contribution_balance" else 1.5)
+        rose = ratio(name) > (_BALANCE_SHIFT if name == "contribution_balance" else _SHIFT)
         if name == "service":
             rose &= pl.col(name) - pl.col(prior_corrected(name)) > c.year.elapsed + 0.5
-        return rose | (ratio(name) < 2 / 3)
+        return rose | (ratio(name) < 1 / _SHIFT)
 
     fields = _in_both_years(c, (*amounts, "birth_date", "sex", "hire_date", "option"))
     symptoms = {name: (shifted(name), share) for name in fields}

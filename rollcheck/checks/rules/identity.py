@@ -3,11 +3,18 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
-from rollcheck.schemas.people import identifying_ssn, on_several_rows, role
+from rollcheck.schemas.people import (
+    NEVER_ISSUED,
+    exact_copies,
+    identifying_ssn,
+    on_several_rows,
+    role,
+)
+from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among, repeated, stack
 
 
-@rule("duplicate-row", "error", across=True)
+@rule("duplicate-row", "error", across=True, exclusion_lasts=False)
 def duplicate_row(c: Context) -> Checks:
     """Each later copy of an identical row.
 
@@ -15,28 +22,30 @@ def duplicate_row(c: Context) -> Checks:
 
     Exclude the copy, by a decision or by a fill with `flagged = "duplicate-row"`.
     """
-    rows = c.records.select("row", "fingerprint").filter(repeated(c.records["fingerprint"]))
-    copy = among(rows.filter(~pl.col("fingerprint").is_first_distinct())["row"])
-    yield Test(None, copy, "The row is a copy of an earlier one.")
+    copies = exact_copies(c.records, c.corrected)
+    yield Test(None, among(copies), "The row is a copy of an earlier one.")
 
 
-@rule("duplicate-id", "error", needs=("member_id",), across=True)
+@rule("duplicate-id", "error", needs=("member_id",), across=True, exclusion_lasts=False)
 def duplicate_id(c: Context) -> Checks:
     """Each of several differing rows with one id. A survivor or alternate payee may share the
-    member's.
+    member's, unless the SSN and the benefit are the member's too.
 
     Either one member is valued more than once, or two members' histories are mixed.
 
-    Correct the id, exclude the wrong row, or combine the rows with a `merge` fill.
+    Correct the id, exclude the wrong row, or combine rows of one payee type with a `merge` fill.
     """
     sharing = _sharing(c, "member_id").filter(file=c.kind)
-    sharing = sharing.filter(pl.col("fingerprint").is_first_distinct())
-    differing = on_several_rows(sharing)
-    fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing["row"]))
+    sharing = c.records.filter(among(sharing["row"]))
+    sharing = sharing.filter(~among(exact_copies(sharing, c.corrected)))
+    one_payment = pl.concat_str("member_id", identifying_ssn(), c.column("annual_benefit"))
+    paid_twice = sharing.filter(one_payment.is_not_null() & one_payment.is_duplicated())
+    differing = pl.concat([on_several_rows(sharing)["row"], paid_twice["row"]])
+    fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing))
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
 
-@rule("duplicate-ssn", "error", needs=("ssn",), across=True)
+@rule("duplicate-ssn", "error", needs=("ssn",), across=True, exclusion_lasts=False)
 def duplicate_ssn(c: Context) -> Checks:
     """One SSN under several ids.
 
@@ -64,12 +73,11 @@ def invalid_ssn(c: Context) -> Checks:
     Ask the employer for the right number.
     """
     ssn = pl.col("ssn")
-    never_issued = ssn.str.contains(r"^(000|666|9|...00)|0000$")
-    fails = pl.when(~ssn.str.starts_with("*")).then(never_issued)
+    fails = pl.when(~ssn.str.starts_with("*")).then(ssn.str.contains(NEVER_ISSUED))
     yield Test("ssn", fails, "No SSN of this form is issued.")
 
 
-@rule("in-two-files", "warning", needs=("member_id",), across=True)
+@rule("in-two-files", "warning", needs=("member_id",), across=True, exclusion_lasts=False)
 def in_two_files(c: Context) -> Checks:
     """One person in two kinds, by id or SSN. A survivor under the member's id is someone else.
 
@@ -85,6 +93,7 @@ def in_two_files(c: Context) -> Checks:
         people = people.with_columns(role(people))
         ours, theirs = people.filter(file=c.kind), people.filter(pl.col("file") != c.kind)
         same_role = pl.col("role") == pl.col("role_right")
+        # A survivor's pension under the member's id and birth date is the member's own.
         same_birth = pl.col("birth_date") == pl.col("birth_date_right")
         theirs = theirs.unique([column, "role", "birth_date"])
         rows.append(ours.join(theirs, on=column).filter(same_role | same_birth)["row"])
@@ -92,10 +101,34 @@ def in_two_files(c: Context) -> Checks:
     yield Test("member_id", fails, "The same person is also in another kind of file.")
 
 
+@rule("ids-look-like-ssns", "warning", needs=("member_id",), once=True)
+def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
+    """An id column in which nine in ten values could be SSNs.
+
+    Ids are written out whole, so every output would hold the members' SSNs.
+
+    If they are SSNs, name the column in `columns.ssn`; ids are then made from them with a secret
+    key. If not, accept the exception.
+    """
+    for source in c.received.sources if c.received else []:
+        own = c.records.filter("own_id", source=source.table.source)["member_id"].head(10_000)
+        digits = own.str.replace_all(r"[\W_]", "")
+        # Excel drops the zeros that some SSNs start with.
+        whole = digits.str.contains(r"^\d{9}$")
+        issued = digits.str.contains(r"^\d{7,9}$") & ~digits.str.zfill(9).str.contains(NEVER_ISSUED)
+        if own.len() and whole.sum() * 2 > own.len() and issued.sum() >= own.len() * share:
+            header = source.mapping["member_id"][0]
+            message = (
+                f"The ids in '{header}' look like SSNs. If they are, hide them with "
+                f'columns.ssn = "{header}" in [files.{c.kind}].'
+            )
+            yield Finding("member_id", header, message)
+
+
 def _sharing(c: Context, column: str) -> pl.DataFrame:
     """The records, of any kind, whose id or SSN is on another record too."""
     if column not in c.shared:
-        needed = ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type", "fingerprint"]
+        needed = ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type"]
         people = stack(c.census, needed)
         sharing = people.filter(repeated(people[column]))
         c.shared[column] = sharing.with_columns(identifying_ssn()).drop_nulls(column)

@@ -11,7 +11,7 @@ _SMALLEST_TIER = 30
 _MOST_STRAYS = 0.02
 
 
-@rule("tier-mismatch", "warning", needs=("tier", "hire_date"))
+@rule("tier-mismatch", "warning", needs=("tier", "hire_date"), covers=("hire_date",))
 def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Checks:
     """A tier that does not fit the hire date. `starts` gives each later tier's first hire date;
     without it, the dates are inferred where they split the tiers almost perfectly.
@@ -36,7 +36,7 @@ def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Check
 
 
 def _inferred_starts(c: Context) -> dict[str, date]:
-    received = c.received.records if c.received else c.records
+    received = c.received.records if c.received else c.everyone[c.kind]
     counts = received.drop_nulls(["tier", "hire_date"]).group_by("tier", "hire_date").len()
     sizes = counts.group_by("tier").agg(
         pl.col("len").sum(),
@@ -66,7 +66,13 @@ def _inferred_starts(c: Context) -> dict[str, date]:
     return starts
 
 
-@rule("option-closed", "warning", kinds=("retiree",), needs=("option", "retirement_date"))
+@rule(
+    "option-closed",
+    "warning",
+    kinds=("retiree",),
+    needs=("option", "retirement_date"),
+    covers=("retirement_date",),
+)
 def option_closed(c: Context, *, closed: dict[str, date] | None = None) -> Checks:
     """An option that was no longer offered at the retirement date. `closed` gives each such
     option's first day of closure.

@@ -3,9 +3,9 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Listing, Test, rule
-from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
+from rollcheck.schemas.fields import FIELDS, fields_of, same_fact
 from rollcheck.schemas.received import Finding, Table
-from rollcheck.schemas.records import Fault, fault_of
+from rollcheck.schemas.records import Fault, among, fault_of, lacks
 from rollcheck.sql.engine import sha256
 
 
@@ -63,7 +63,9 @@ def unknown_code(c: Context) -> Checks:
     """
     listed = c.plan.files[c.kind].codes if c.kind in c.plan.files else {}
     for field in fields_of(c.kind):
-        if FIELDS[field].codes or field in listed:
+        # A record that was moved here may have brought an unknown code along.
+        faults = c.records.select(fault_of(c.records, field)).to_series()
+        if FIELDS[field].codes or field in listed or (faults == Fault.CODE.value).any():
             yield Test(
                 field,
                 fault_of(c.records, field).eq_missing(Fault.CODE.value),
@@ -75,25 +77,27 @@ def unknown_code(c: Context) -> Checks:
 @rule("missing-value", "error")
 def missing_value(c: Context) -> Checks:
     """A blank id, sex or birth date (or age); an active's pay or service; a payee's benefit.
-    Placeholders such as 00000000, 1900-01-01 and 9999-12-31 are blanks.
+    Placeholders such as 00000000, 1900-01-01 and 9999-12-31 are blanks, and so is a rate that
+    cannot be made yearly.
 
     The record cannot be valued without it.
 
     Get the value from the employer, or give the plan a fill that says what is assumed.
     """
-    absent = c.plan.files[c.kind].absent if c.kind in c.plan.files else []
-
-    def blank(field: str) -> pl.Expr:
-        return pl.col(field).is_null() & fault_of(c.records, field).is_null()
-
-    for field in NEEDED[c.kind]:
-        if field in absent:
-            continue
-        fails = blank(field)
-        if field == "birth_date":
-            fails = fails & blank("age")
-            field = field if field in c.present else "age"
-        yield Test(field, fails, f"The {FIELDS[field].label} is missing.")
+    for needed in c.plan.needed(c.kind):
+        field = "age" if needed == "birth_date" and needed not in c.present else needed
+        faults = pl.coalesce(fault_of(c.records, each) for each in same_fact(needed))
+        unrated = faults.eq_missing(Fault.PERIOD.value)
+        label = FIELDS[field].label
+        yield Test(
+            field,
+            # Any other cell that gave no value has a rule of its own.
+            lacks(needed) & (faults.is_null() | unrated),
+            pl.when(unrated)
+            .then(pl.lit(f"The {label} {Fault.PERIOD}."))
+            .otherwise(pl.lit(f"The {label} is missing.")),
+            c.column(f"cell_{field}"),
+        )
 
 
 @rule("no-records", "error", kinds=("active", "retiree"), once=True)
@@ -152,6 +156,26 @@ def control_total(c: Context) -> Checks:
     Ask for the file again, or accept the exception with the explanation.
     """
     return _found_at_intake(c, "control-total")
+
+
+@rule("failed-expression", "error", once=True)
+def failed_expression(c: Context) -> Checks:
+    """A plan's SQL that fails on some records: it divides by zero, gives infinity or a value that
+    its field cannot hold, or meets text where it needs a number.
+
+    The rule, fill, total or COLA group has passed those records over.
+
+    Mend the records or the SQL. `nullif(fte, 0)` and `try_cast` say that a blank is meant.
+    """
+    for failure in (each for each in c.failures if each.kind == c.kind):
+        count, lines = failure.lines.len(), failure.lines.drop_nulls().sort()
+        message = f"The SQL of {failure.place} reads a column that no file has."
+        if count:
+            listed = ", ".join(map(str, lines.head(10))) + (", ..." if lines.len() > 10 else "")
+            message = f"The SQL of {failure.place} failed on {count:,} of the {c.kind} records"
+            message += f" (line {listed})." if listed else "."
+        rows = c.records.filter(among(lines, "line"))["row"]
+        yield Finding(None, failure.place, message, rows)
 
 
 def _faulty_fields(c: Context) -> list[str]:

@@ -10,14 +10,14 @@ from rollcheck.fills.method import FillContext, blanks, method
 from rollcheck.fills.methods.given import invalid_values
 from rollcheck.fills.statistics import statistic
 from rollcheck.schemas.ages import years_before, years_between, years_since
-from rollcheck.schemas.fields import fields_of, with_sources
+from rollcheck.schemas.fields import first_fields_of, with_sources
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
 from rollcheck.schemas.records import among
 from rollcheck.sql.engine import sha256
 
 
-@method("average", allows=("by", "statistic"))
+@method("average", allows=("by", "statistic"), assumes=True)
 def average(c: FillContext) -> pl.Series:
     name, by = c.field, c.fill.by
     donors = c.donors(with_sources(name), by).drop_nulls(name)
@@ -48,6 +48,7 @@ def _check_entry_age(fill: Fill, field: str, options: FileOptions) -> Iterator[M
     default_field="birth_date",
     targets=_ageless,
     checks=_check_entry_age,
+    assumes=True,
 )
 def entry_age(c: FillContext) -> pl.Series:
     valuation_date = c.plan.valuation_date
@@ -63,9 +64,7 @@ def entry_age(c: FillContext) -> pl.Series:
         years_before(pl.col("hire_date"), years),
         years_before(pl.lit(valuation_date), (years + service).round(6)),
     )
-    stated_age = pl.col("birth_date").is_null() & pl.col("age").is_not_null()
-    usable = ~stated_age & ~is_dependant(c.targets)
-    return c.targets.with_columns(new=pl.when(usable).then(born))["new"]
+    return c.targets.with_columns(new=pl.when(~is_dependant(c.targets)).then(born))["new"]
 
 
 def _average_entry_age(c: FillContext) -> Decimal | None:
@@ -91,13 +90,13 @@ def _check_split(fill: Fill, field: str, options: FileOptions) -> Iterator[Mista
         yield "shares", "they do not add up to 1. Correct them."
 
 
-@method("split", needs=("shares",), checks=_check_split)
+@method("split", needs=("shares",), checks=_check_split, assumes=True)
 def split(c: FillContext) -> pl.Series:
     # A hash of who the member is: no other row, and no run, can change the draw.
     who = pl.coalesce(
         "member_id",
         pl.concat_str(
-            [name for name in fields_of(c.fill.file) if name != "age"], ignore_nulls=True
+            [name for name in first_fields_of(c.fill.file) if name != "age"], ignore_nulls=True
         ),
     )
     digests = sha256(c.targets.select(c.field + ":" + who).to_series())
@@ -105,4 +104,4 @@ def split(c: FillContext) -> pl.Series:
     choices = sorted(c.fill.shares)
     limits = pl.Series([float(c.fill.shares[choice]) for choice in choices]).cum_sum()
     picked = limits.search_sorted(draws, side="right").clip(upper_bound=len(choices) - 1)
-    return c.parsed(pl.Series(choices)).gather(picked)
+    return c.parsed(pl.Series(choices))["value"].gather(picked)

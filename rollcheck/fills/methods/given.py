@@ -11,8 +11,8 @@ from rollcheck.intake.values.parser import parse_values, rounded
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.records import prior_valued
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
-from rollcheck.schemas.records import column_or_null
-from rollcheck.sql.expressions import evaluate
+from rollcheck.schemas.records import among, column_or_null
+from rollcheck.sql.expressions.syntax import columns_in, does_arithmetic_on
 
 
 def invalid_values(
@@ -28,16 +28,43 @@ def _check_constant(fill: Fill, field: str, options: FileOptions) -> Iterator[Mi
         yield from invalid_values("value", [str(fill.value)], field, options)
 
 
-@method("constant", needs=("value",), checks=_check_constant)
+def _limits_by_condition(fill: Fill) -> bool:
+    return fill.field in columns_in(fill.where or "true")
+
+
+@method(
+    "constant",
+    needs=("value",),
+    checks=_check_constant,
+    assumes=True,
+    is_limit=_limits_by_condition,
+)
 def constant(c: FillContext) -> pl.Series:
-    value = c.parsed(pl.Series([str(c.fill.value)]))
+    value = c.parsed(pl.Series([str(c.fill.value)]))["value"]
     return value.new_from_index(0, c.targets.height)
 
 
-@method("expression", needs=("value",), sql_keys=("value",))
+def _reads_its_field(fill: Fill) -> bool:
+    return fill.field in columns_in(str(fill.value))
+
+
+def _limits_by_value(fill: Fill) -> bool:
+    """Such as least(annual_pay, 350000). Arithmetic on the field would scale it instead."""
+    tests_it = _reads_its_field(fill) or _limits_by_condition(fill)
+    return tests_it and not does_arithmetic_on(str(fill.value), fill.field or "")
+
+
+@method(
+    "expression",
+    needs=("value",),
+    sql_keys=("value",),
+    is_limit=_limits_by_value,
+    gives_yearly=lambda fill: not _reads_its_field(fill),
+)
 def expression(c: FillContext) -> pl.Series:
-    result = evaluate(str(c.fill.value), c.targets, c.plan.valuation_date)
-    return c.parsed(result.values.cast(pl.String))
+    parsed = c.parsed(c.evaluate(str(c.fill.value), c.targets).values)
+    c.failed.append(c.targets["row"].filter(parsed["fault"].is_not_null()))
+    return parsed["value"]
 
 
 @method("prior")
@@ -50,7 +77,12 @@ def prior(c: FillContext) -> pl.Series:
 def _hired_in_the_year(c: FillContext) -> pl.Expr:
     end = pl.lit(c.plan.valuation_date)
     in_year = pl.col("hire_date").is_between(end.dt.offset_by("-1y"), end, closed="right")
-    return in_year & known_values(c)
+    hired = c.records.filter(in_year, known_values(c))
+    origins = c.ledger.origins(hired, c.field)
+    c.count(
+        "Hired in the year, but with an amount that is yearly already", int(origins["yearly"].sum())
+    )
+    return among(origins.filter(~pl.col("yearly"))["row"])
 
 
 def _check_annualise(fill: Fill, field: str, options: FileOptions) -> Iterator[Mistake]:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from rollcheck.fills.method import FillContext, every_record, method
-from rollcheck.schemas.fields import FIELDS, fields_of
-from rollcheck.schemas.people import on_several_rows
+from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
+from rollcheck.schemas.frames.edits import Edits
+from rollcheck.schemas.people import identifying_ssn, on_several_rows
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
-from rollcheck.schemas.records import among, column_or_null
+from rollcheck.schemas.records import among, column_or_null, fault_of
 
 
 def _check_merge(fill: Fill, field: str, options: FileOptions) -> Iterator[Mistake]:
@@ -20,25 +21,69 @@ def _check_merge(fill: Fill, field: str, options: FileOptions) -> Iterator[Mista
 @method("merge", sets_field=False, targets=every_record, allows=("take",), checks=_check_merge)
 def merge(c: FillContext) -> pl.Series:
     kind = c.fill.file
-    # Selecting one of a member's rows selects them all.
     rows = on_several_rows(c.records)
-    selected = rows.filter(among(c.targets["row"]))["member_id"]
+    # Selecting one of a person's rows selects them all.
+    rows = rows.filter(among(rows.filter(among(c.targets["row"]))["person"], "person"))
+    payee_type = column_or_null(rows, "payee_type").fill_null("")
+    two_types = rows.filter(payee_type.n_unique().over("person") > 1)["person"]
     # Which of two payee types is right is a question for a steward.
-    one_type = column_or_null(rows, "payee_type").n_unique().over("person") == 1
-    rows = rows.filter(among(selected, "member_id") & one_type)
-    names = fields_of(kind)
+    c.count("Members left with a record for each payee type", two_types.n_unique())
+    rows = rows.with_columns(person=pl.concat_str("person", payee_type, separator="\x1f"))
+    copies = rows.filter(among(c.copies))["row"]
+    touched = rows.filter(among(rows.filter(among(copies))["person"], "person"))["row"]
+    rows = _mergeable(c, rows.filter(~among(copies)).filter(pl.col("person").is_duplicated()))
 
-    def taken(name: str) -> pl.Expr:
-        values = pl.col(name).drop_nulls()
-        value: pl.Expr = getattr(values, c.fill.take.get(name, "first"))()
-        return pl.when(values.len() > 0).then(value).alias(name)
+    for name in fields_of(kind):
+        c.ledger.set_values(kind, name, _merged(c, rows, name))
+    later_rows = rows.filter(~pl.col("person").is_first_distinct())["row"]
+    c.ledger.exclude(kind, c.edits(pl.concat([copies, later_rows])))
+    return pl.concat([touched, rows["row"]]).unique()
 
-    merged = rows.group_by("person", maintain_order=True).agg(
-        pl.col("row").first(), *map(taken, names)
+
+def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
+    """Leave apart those whose rows raise a question that merging would bury."""
+    accepted = c.faults.accepted()
+
+    def unanswered(name: str, blank: pl.Expr) -> pl.Expr:
+        return (blank & ~among(accepted.filter(field=name)["row"])).any()
+
+    amounts = [n for n in fields_of(c.fill.file) if FIELDS[n].numeric or n in c.fill.take]
+    summed = [n for n in NEEDED[c.fill.file] if c.fill.take.get(n) == "sum"]
+    reasons = {
+        "an amount that cannot be read": [
+            unanswered(name, fault_of(rows, name).is_not_null()) for name in amounts
+        ],
+        "a blank among the amounts to sum": [
+            unanswered(name, pl.col(name).is_null()) & (pl.col(name).count() > 0) for name in summed
+        ],
+        "two SSNs": [identifying_ssn().drop_nulls().n_unique() > 1],
+    }
+    for why, tests in reasons.items():
+        held = rows.filter(pl.any_horizontal(False, *tests).over("person"))["person"]
+        c.count(f"Members left unmerged, as their rows have {why}", held.n_unique())
+        rows = rows.filter(~among(held, "person"))
+    return rows
+
+
+def _merged(c: FillContext, rows: pl.DataFrame, name: str) -> Edits:
+    """One field's value for the first of each person's rows."""
+    if name == "age":  # it follows the birth date, where there is one
+        rows = rows.filter((pl.col("birth_date").count() == 0).over("person"))
+    how = c.fill.take.get(name, "first")
+    origins = c.ledger.origins(rows, name)
+    values = pl.col(name)
+    if how in ("first", "last"):  # a steward's value comes before the other rows'
+        corrected = (pl.col("origin") == "corrected") & values.is_not_null()
+        values = values.filter(corrected | ~corrected.any())
+    merged = (
+        rows.select("row", "person", name)
+        .join(origins, on="row", maintain_order="left")
+        .group_by("person", maintain_order=True)
+        .agg(
+            pl.col("row").first(),
+            pl.col("yearly").any(),
+            new=pl.when(values.count() > 0).then(getattr(values.drop_nulls(), how)()),
+        )
+        .drop_nulls("new")
     )
-    for name in names:
-        # Age follows the birth date, where there is one.
-        kept = merged.filter(pl.col("birth_date").is_null()) if name == "age" else merged
-        c.ledger.set_values(kind, name, c.edits(kept["row"]).with_columns(new=kept[name]))
-    c.ledger.exclude(kind, c.edits(rows.filter(~among(merged["row"]))["row"]))
-    return rows["row"]
+    return c.edits(merged["row"]).with_columns(merged["new"], merged["yearly"])

@@ -41,7 +41,9 @@ def add(c: FillContext) -> pl.Series:
     if c.targets.is_empty():
         c.notes.append("It selects no record to take averages from, so it adds none.")
         return c.targets["row"]
-    unshared = ("member_id", "ssn", "name", "original_member_id", "death_date", "status")
+    unshared = ["member_id", "ssn", "name", "original_member_id", "death_date", "status"]
+    if c.fill.file == "active":
+        unshared.append("termination_date")
     typical = [
         c.unflagged(c.targets.select("row", name), with_sources(name))
         .select(statistic(name, "mean"))

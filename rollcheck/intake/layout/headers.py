@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type
+from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, first_fields_of
 from rollcheck.schemas.plan import PERIOD_WORDS
 
 _SPELLINGS = {
@@ -221,6 +221,10 @@ def kind_scores(headers: Iterable[str]) -> dict[Kind, int]:
     """How many distinct fields these headers would give each kind."""
     listed = list(headers)
     return {
-        kind: len({found.field for header in listed if (found := meaning(header, kind))})
+        # An active may have a termination date, but such a column is no sign of actives.
+        kind: len(
+            {found.field for header in listed if (found := meaning(header, kind))}
+            & set(first_fields_of(kind))
+        )
         for kind in KINDS
     }

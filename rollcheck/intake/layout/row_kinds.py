@@ -71,45 +71,42 @@ def classify(
     filled, worded, first, joined = map(pl.col, ("filled", "worded", "first", "joined"))
     thin = ragged | (filled < usual)
     undated = ~joined.str.contains(f"{_DATE}|{_DIGIT_DATE}")
-    is_total = (
-        (first.str.contains(_JUST_TOTAL) & undated & (thin | pl.lit(ids_first)))
-        | (first.str.contains(_TOTAL) & thin & (worded <= 2) & (undated | ragged | (worded == 1)))
-        | (ragged & (first == "T") & (pl.col("line") == body["line"][-1]))
-    )
+    unlike_a_member = undated & (thin | pl.lit(ids_first))
+    bare_total = first.str.contains(_JUST_TOTAL) & unlike_a_member
+    few_words = (worded <= 2) & (undated | ragged | (worded == 1))
+    labelled_total = first.str.contains(_TOTAL) & thin & few_words
+    trailer = ragged & (first == "T") & (pl.col("line") == body["line"][-1])
     # Where rows start with an id, any words in its place are a heading; a name can run to five.
     phrase = first.str.contains(r"^\pL\D*( .*\pL.*)?$" if ids_first else r"^\pL\S*( +\S+){5}")
     phrase &= trimmed(pl.col(leftmost)).is_not_null()
     alone = (filled == 1) & pl.lit(width > 2 or ids_first)
     # A sentence that commas cut into cells, or a label with its value.
     prose = thin & ((worded == filled) | (filled == 2))
-    is_note = (
-        (first.str.contains(_NOTE) & (alone | prose))
-        | (first.str.contains(_STATISTIC) & undated & (worded == 1) & (thin | pl.lit(ids_first)))
-        | (phrase & (alone | (ragged & prose & first.str.contains(" "))))
-    )
+    footnote = first.str.contains(_NOTE) & (alone | prose)
+    statistic = first.str.contains(_STATISTIC) & (worded == 1) & unlike_a_member
+    heading = phrase & (alone | (ragged & prose & first.str.contains(" ")))
 
     headers = [" ".join(filter(None, row)).lower() for row in header.rows]
-    reasons = {
-        "a quote is opened and never closed": pl.col("width") == BROKEN,
+    not_members = {
         "blank": filled == 0,
         "repeated header": joined.is_in(headers),
         "repeated title": joined.is_in(above.select(_joined(cells)).to_series().implode()),
         "ruled line": joined.str.contains(r"^[-=_*~+| ]{3,}$"),
-        "total": is_total,
-        "note": is_note,
+        "total": bare_total | labelled_total | trailer,
+        "note": footnote | statistic | heading,
     }
     misfit = ragged
     if suspects.select(ragged.any()).item():
         misfit = ragged & ~(_fits(grid, header) & _in_usual_forms(sample, columns, width))
+    broken = pl.col("width") == BROKEN
+    skipped = pl.coalesce(pl.when(is_it).then(pl.lit(name)) for name, is_it in not_members.items())
     reason = pl.coalesce(
-        *(pl.when(applies).then(pl.lit(name)) for name, applies in reasons.items()),
+        pl.when(broken).then(pl.lit("a quote is opened and never closed")),
+        skipped,
         pl.when(misfit).then(pl.format(f"it has {{}} fields where {width} are expected", "width")),
     )
-    return (
-        suspects.with_columns(reason=reason)
-        .drop_nulls("reason")
-        .with_columns(unreadable=pl.col("reason").str.contains("^(it has|a quote)"))
-    )
+    classified = suspects.with_columns(reason=reason, unreadable=broken | skipped.is_null())
+    return classified.drop_nulls("reason")
 
 
 def _joined(cells: list[pl.Expr]) -> pl.Expr:

@@ -52,3 +52,15 @@ def decode(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFr
         rows.append((text, None if value == "" else value, None if known_code else fault.value))
     schema = {"text": pl.String(), "value": declared.dtype, "fault": pl.String()}
     return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def canonical_codes(declared: Field, options: FileOptions) -> dict[str, Any]:
+    """A file's `codes`, without those that would turn a canonical value into another."""
+    listed = options.codes.get(declared.name)
+    if not isinstance(listed, dict):
+        return options.codes
+    canonical = {code_key(str(value)) for value in (*listed.values(), *declared.codes)}
+    if declared.type is Type.FLAG:
+        canonical = {"true", "false"}
+    others = {code: to for code, to in listed.items() if code_key(code) not in canonical}
+    return {declared.name: others | {str(to): to for to in listed.values()}}

@@ -10,7 +10,7 @@ import polars as pl
 
 from rollcheck.intake.formats.grid import BLANKS, trimmed
 from rollcheck.intake.values import dates, numbers
-from rollcheck.intake.values.codes import EXCEL_ERROR, decode
+from rollcheck.intake.values.codes import EXCEL_ERROR, canonical_codes, decode
 from rollcheck.schemas.ages import YEAR_DECIMALS
 from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
 from rollcheck.schemas.frames.lines import Parsed
@@ -175,22 +175,22 @@ def rounded(value: pl.Expr, declared: Field) -> pl.Expr:
 
 
 def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_date: date) -> Parsed:
-    """Type values that a person or a fill supplies, with the parsers that files go through."""
+    """Type values that a person or a fill supplies. They are written as valuation files are."""
     declared = FIELDS[name]
     cleaned = clean(texts, declared)
     # The file's decimal mark is not theirs: SQL and TOML always use a point.
-    options = options.model_copy(update={"decimal": "."})
+    options = options.model_copy(
+        update={"decimal": ".", "codes": canonical_codes(declared, options)}
+    )
     typed = ColumnParser({name: cleaned}, options, valuation_date).typed(name)
     if declared.numeric:
-        typed = typed.with_columns(
-            value=pl.when(pl.col("period").is_null() | (pl.col("period") == "year")).then(
-                rounded(pl.col("value"), declared)
-            )
-        ).with_columns(
-            fault=pl.when(pl.col("value").is_null() & pl.lit(cleaned).is_not_null()).then(
-                pl.lit(Fault.NUMBER.value)
-            )
-        )
+        value = pl.col("value")
+        if declared.type is Type.SHARE:
+            value = pl.when("percent").then(value / 100).otherwise(value)
+        yearly = pl.col("period").is_null() | (pl.col("period") == "year")
+        typed = typed.with_columns(value=pl.when(yearly).then(rounded(value, declared)))
+        lost = pl.col("value").is_null() & pl.lit(cleaned).is_not_null()
+        typed = typed.with_columns(fault=pl.when(lost).then(pl.lit(Fault.NUMBER.value)))
     return typed.select("value", "fault")
 
 

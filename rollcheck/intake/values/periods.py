@@ -75,6 +75,7 @@ def _to_yearly(
     scaled = typed.select(
         value=rounded(pl.col("value") if as_it_stands else pl.col("value") * factor, declared),
         fault=pl.when(unrated).then(pl.lit(Fault.PERIOD.value)).otherwise("fault"),
+        rate=pl.col("period").is_not_null() | (period != "year"),
     )
     if count := (scaled["fault"] == Fault.PERIOD.value).sum():
         remarks.flag(

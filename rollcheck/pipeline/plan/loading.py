@@ -44,23 +44,11 @@ def load_plan(path: Path | str, *, thorough: bool = True) -> Plan:
     return plan
 
 
-def load_chain(plan: Plan) -> list[Plan]:
-    """The plan, then each earlier year's."""
-    chain = [plan]
-    while (later := chain[-1]).plan.prior:
-        path = later.locate(later.plan.prior)
-        if not path.is_file():
-            raise RollcheckError(
-                f"{later.path}: plan.prior: there is no plan file at {path}. Correct the path."
-            )
-        earlier = load_plan(path)
-        if earlier.valuation_date >= later.valuation_date:
-            raise RollcheckError(
-                f"{later.path}: plan.prior: its valuation date, {earlier.valuation_date}, is not "
-                f"before {later.valuation_date}. Point it to an earlier year's plan."
-            )
-        chain.append(earlier)
-    return chain
+def archived_plan(path: Path, text: str, sha256: str) -> Plan:
+    """From the text that a run stored, which was checked then."""
+    plan = Plan.model_validate(_parse(path, text))
+    plan.read_from(path, text, sha256, archived=True)
+    return plan
 
 
 def _decode(data: bytes) -> str:

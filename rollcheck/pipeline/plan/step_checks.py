@@ -15,7 +15,7 @@ from rollcheck.schemas import plan as model
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import Mistake
-from rollcheck.sql.expressions import ExpressionError, columns_in, visible_columns
+from rollcheck.sql.expressions.syntax import ExpressionError, columns_in, visible_columns
 
 _METHOD_KEYS = {key for each in METHODS.values() for key in (*each.needs, *each.allows)}
 
@@ -34,6 +34,10 @@ class _Checker:
                 yield from self._rule(key, str(name), settings)
         names: Counter[str] = Counter()
         for key, _, table in tables(self.document, "fills"):
+            # It is checked by itself, so that it is reported whatever else is wrong.
+            method = table.get("method") if isinstance(table, Mapping) else None
+            if isinstance(method, str):
+                yield from unknown(f"{key}.method", "allowed", [method.strip()], METHODS)
             if fill := valid_part(model.Fill, table):
                 yield from self._fill(key, fill, set(table))
                 names[fill.name] += 1
@@ -110,7 +114,6 @@ class _Checker:
         )
         for option, names in (("field", [fill.field]), ("by", fill.by), ("take", [*fill.take])):
             yield from _fields(f"{key}.{option}", names, kind)
-        yield from unknown(f"{key}.method", "allowed", [fill.method], METHODS)
         if fill.method in METHODS:
             for option, sql in METHODS[fill.method].sql_of(fill).items():
                 yield from self._sql(f"{key}.{option}", sql, kind)
@@ -138,6 +141,8 @@ class _Checker:
         yield from unknown(f"{key}.measure", "a measure", [total.measure], MEASURES)
         if not {"amount", "table"} & written:
             yield f"{key}.amount", "it is required. Add it, or name a `table` of amounts."
+        if not total.table and any(item.line for item in total.items):
+            yield f"{key}.items", "an item names a line, but there is no `table`. Add one."
         if measure := MEASURES.get(total.measure):
             yield from self._kind(f"{key}.measure", measure.kind)
             yield from self._sql(f"{key}.where", total.where, measure.kind)

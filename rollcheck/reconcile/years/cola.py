@@ -13,7 +13,7 @@ from rollcheck.schemas.frames.records import Census, prior_corrected
 from rollcheck.schemas.frames.years import ColaCheck
 from rollcheck.schemas.plan import Cola, ColaFormula
 from rollcheck.schemas.records import among
-from rollcheck.sql.expressions import selects
+from rollcheck.sql.expressions.evaluation import evaluate
 
 
 def formula_rate(formula: ColaFormula) -> Decimal:
@@ -32,7 +32,11 @@ def expected_benefits(
     standard = formula_rate(terms.formula) if terms.formula else terms.rate or Decimal(0)
     term, rate = pl.lit("standard"), pl.lit(standard, EXACT)
     for group in reversed(terms.groups):  # so that the first group listed wins
-        member = pl.lit(selects(group.where, payees, valuation_date))
+        result = evaluate(group.where, payees, valuation_date, condition=True)
+        member, failed = pl.lit(result.holds), pl.lit(result.failed)
+        # Nothing is expected of a payee whose group cannot be told.
+        term = pl.when(failed).then(pl.lit("group unknown")).otherwise(term)
+        rate = pl.when(~failed).then(rate)
         term = pl.when(member).then(pl.lit(group.name)).otherwise(term)
         rate = pl.when(member).then(pl.lit(group.rate, EXACT)).otherwise(rate)
 

@@ -23,6 +23,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     """
     other_ssn = (pl.col("ssn") != pl.col("ssn_right")).fill_null(False)
     named = events.drop_nulls(["name", "birth_date"])
+    # An id that has lost its zeros could be anyone's, so there another SSN disproves the match.
     ways = (
         (people, pl.col("member_id").str.strip_chars_start("0"), ~other_ssn | _same("member_id")),
         (people, pl.col("ssn"), identifying_ssn().is_not_null()),
@@ -37,6 +38,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
     holders = pl.concat(stack(year, ["member_id", "payee_type"]).filter(ids) for year in years)
     members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
+    # A survivor's pension starts at the death, or on the first of that month.
     paid_since = pl.col("retirement_date") >= pl.col("date").dt.offset_by("-1mo")
     is_survivor_of_listed = (paid_since | members_id).fill_null(False)
     # A birth date settles who is meant. Without one, the listed person is taken to be the member.
@@ -52,6 +54,16 @@ def _same(field: str) -> pl.Expr:
 def listed_deaths(census: Census, years: Sequence[Census], deaths: ExitList) -> ListedDeaths:
     """The row and `listed_death` of the records that the deaths file names."""
     return listed(stack(census, _PERSON), deaths, years).rename({"date": "listed_death"})
+
+
+def known_dead(
+    census: Census, years: Sequence[Census], events: ExitLists, valuation_date: date
+) -> pl.Series:
+    """The rows of those who have died, by their own record or by the list of deaths."""
+    dates = [stack(census, ["row", "death_date"]).select("row", date="death_date")]
+    if "deaths" in events:
+        dates.append(listed(stack(census, _PERSON), events["deaths"], years))
+    return pl.concat(dates).filter(pl.col("date") <= valuation_date)["row"]
 
 
 def explain_exits(

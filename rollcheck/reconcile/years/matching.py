@@ -1,6 +1,6 @@
 """Finds the same people in two years. A match is made only where it is the only one possible."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -102,49 +102,3 @@ def _fallbacks(keys: Sequence[Sequence[str]]) -> Iterator[tuple[str, pl.Expr, pl
     yield "SSN", pl.concat_str("ssn", "role"), never
     yield "name and birth date", name_and_birth(), other_ssn
     yield "reformatted id", pl.concat_str(bare_id(), "role"), other_ssn | other_birth
-
-
-def prior_values(
-    prior: Census,
-    matching: Matching,
-    people: pl.DataFrame,
-    fields: Sequence[str],
-    column: Callable[[str], str],
-) -> pl.DataFrame:
-    """Last year's kind, row and fields for each of `people`, in columns named by `column`.
-
-    A record of the same kind is preferred. Where last year had several, only the values on which
-    they all agree are given.
-    """
-    rows = stack(prior, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
-    # Only positions are joined; the many fields are fetched once, at the end.
-    wanted = matching.prior.filter(among(people["person"], "person"))
-    places = rows.select("first_row", place=pl.int_range(pl.len())).join(
-        wanted.select("person", first_row="row"), on="first_row"
-    )
-    several = repeated(places["person"])
-    agreed = (
-        rows[places["place"].filter(several)]
-        .with_columns(places["person"].filter(several))
-        .group_by("person", "kind_then")
-        .agg(
-            pl.col("first_row").min(),
-            *(pl.when(pl.col(f).n_unique() == 1).then(pl.col(f).first()).alias(f) for f in fields),
-        )
-    )
-    people = people.select("row", "file", "person")
-    chosen = (
-        people.join(agreed, on="person")
-        .sort(pl.col("file") == pl.col("kind_then"), "kind_then")
-        .unique("row", keep="last")
-    )
-    single = people.join(
-        places.filter(~several).drop("first_row"), on="person", maintain_order="left"
-    )
-    single = single.drop("place").hstack(rows[single["place"]])
-    return pl.concat([single, chosen.select(single.columns)]).select(
-        "row",
-        pl.col("kind_then").alias(column("file")),
-        pl.col("first_row").alias(column("row")),
-        *(pl.col(name).alias(column(name)) for name in fields),
-    )

@@ -7,13 +7,17 @@ from typing import Any
 
 import polars as pl
 
+from rollcheck.fills.ledger import Ledger
+from rollcheck.reconcile.years.exits import ExitLists, explain_exits
 from rollcheck.reconcile.years.two_years import TwoYears
+from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
 from rollcheck.sql.engine import query
 
-STATUSES = ("active", "inactive", "retired", "disabled", "beneficiary")
+_IN_PAY = ("retired", "disabled", "beneficiary")
+STATUSES = ("active", "inactive", *_IN_PAY)
 CAUSES = (
     "new", "rehired", "terminated", "retired", "disabled", "died", "refunded", "benefit ended",
     "data adjustment", "unexplained",
@@ -53,14 +57,14 @@ class Movement:
     matches: dict[str, int]  # people, by how they were matched
 
 
-def roll_forward(years: TwoYears, valued: Census) -> Movement:
-    matching = years.matching
+def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists) -> Movement:
+    matching, valued = years.matching, ledger.census
     last = _valued(years.prior.valued, matching.prior, matching.first_unused, is_now=False)
     now = _valued(valued, matching.now, matching.first_unused + last.height, is_now=True)
     flows = query(
         "frames/movement",
         valued=pl.concat([last, now]),
-        explanations=_explanations(years, last, now),
+        explanations=_explanations(years, last, now, _exits_of_the_left_out(years, ledger, events)),
     ).to_dicts()
 
     between: Counter[tuple[str, str]] = Counter()
@@ -112,9 +116,28 @@ def _valued(
     )
 
 
-def _explanations(years: TwoYears, last: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
+def _exits_of_the_left_out(years: TwoYears, ledger: Ledger, events: ExitLists) -> pl.DataFrame:
+    """The person and `exit` of those still sent but not valued, where either year gives a cause."""
+    left_out = {kind: pl.concat(parts, how="diagonal") for kind, parts in ledger.set_aside.items()}
+    people = years.matching.now.filter(among(ledger.exclusions["row"]))
+    if people.is_empty():
+        return pl.DataFrame(schema={"person": ROW, "exit": TEXT})
+    before = years.matching.prior.filter(among(people["person"], "person"))
+    day = years.plan.valuation_date
+    exits = [
+        explain_exits(rows["row"], census, ledger.census, events, day).join(rows, on="row")
+        for rows, census in ((people, left_out), (before, years.prior.corrected))
+    ]
+    return pl.concat(each.select("person", "exit") for each in exits)
+
+
+def _explanations(
+    years: TwoYears, last: pl.DataFrame, now: pl.DataFrame, left_out: pl.DataFrame
+) -> pl.DataFrame:
     """Causes for those who were valued in one year only."""
-    exits = years.comparison.departures.drop_nulls("exit").select("person", explanation="exit")
+    departed = years.comparison.people_before.drop_nulls("exit").select("person", "exit")
+    exits = pl.concat([departed, left_out]).filter(~among(now["person"], "person"))
+    death_first = exits.sort(pl.col("exit") != "died", "exit").rename({"exit": "explanation"})
     in_both_files = years.matching.prior.filter(~pl.col("gone"))["person"].to_frame()
     in_one_valuation = in_both_files.filter(
         ~(among(last["person"], "person") & among(now["person"], "person"))
@@ -122,11 +145,11 @@ def _explanations(years: TwoYears, last: pl.DataFrame, now: pl.DataFrame) -> pl.
     adjusted = pl.concat(
         [in_one_valuation, *(year.filter("assumed").select("person") for year in (last, now))]
     ).with_columns(explanation=pl.lit("data adjustment"))
-    return pl.concat([exits, adjusted]).unique("person", keep="first")
+    return pl.concat([death_first, adjusted]).unique("person", keep="first")
 
 
 def _roll(flows: list[dict[str, Any]], name: str, last: pl.DataFrame, now: pl.DataFrame) -> Roll:
-    def steps(had: bool, has: bool) -> list[Step]:
+    def steps(*, had: bool, has: bool) -> list[Step]:
         people: Counter[str] = Counter()
         amounts: dict[str, Decimal] = {}
         for flow in flows:
@@ -137,7 +160,8 @@ def _roll(flows: list[dict[str, Any]], name: str, last: pl.DataFrame, now: pl.Da
                 amounts[cause] = amounts.get(cause, Decimal(0)) + change
         return [Step(c, people[c], amounts[c]) for c in (*CAUSES, "continuing") if c in amounts]
 
-    counted = pl.col("status").is_in(STATUSES[:1] if name == "payroll" else STATUSES[2:])
+    counted = pl.col("status").is_in(["active"] if name == "payroll" else _IN_PAY)
     opening, closing = (Decimal(year.filter(counted)["amount"].sum()) for year in (last, now))
-    continuing = steps(True, True) or [Step("continuing", 0, Decimal(0))]
-    return Roll(opening, steps(False, True), steps(True, False), continuing[0], closing)
+    continuing = steps(had=True, has=True) or [Step("continuing", 0, Decimal(0))]
+    added, removed = steps(had=False, has=True), steps(had=True, has=False)
+    return Roll(opening, added, removed, continuing[0], closing)

@@ -1,24 +1,34 @@
 """This year's records set beside last year's."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
+from rollcheck.checks.rule import Failure
 from rollcheck.errors import RollcheckError
+from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.cola import expected_benefits
-from rollcheck.reconcile.years.exits import ExitLists, explain_exits
-from rollcheck.reconcile.years.matching import Matching, match, prior_values
+from rollcheck.reconcile.years.exits import ExitLists, explain_exits, known_dead
+from rollcheck.reconcile.years.matching import Matching, match
+from rollcheck.reconcile.years.prior_values import prior_values
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.comparison import Comparison
 from rollcheck.schemas.fields import COMPARED, Kind, fields_of
+from rollcheck.schemas.frames.exceptions import PLACEMENTS, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
 from rollcheck.schemas.frames.years import Matches
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, repeated
-from rollcheck.sql.expressions import ExpressionError, columns_in, prior_columns, visible_columns
+from rollcheck.schemas.records import among, concat_as, repeated
+from rollcheck.sql.expressions.evaluation import evaluate
+from rollcheck.sql.expressions.syntax import (
+    ExpressionError,
+    columns_in,
+    prior_columns,
+    visible_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class Year:
     present: Mapping[Kind, Set[str]]
     earlier_ids: pl.Series  # from the years before this one
     history: Mapping[date, Measures]  # this year's valuation and those before it
+    placements: Placements  # of the decisions that it used
     note: str | None = None
 
 
@@ -54,7 +65,7 @@ class TwoYears:
 
     def beside_last_year(self, kind: Kind, records: Records) -> Records:
         """Add the columns that the two-year rules read."""
-        people = self.matching.now.filter(file=kind)
+        people = self.matching.now.filter(among(records["row"])).with_columns(file=pl.lit(kind))
         # Of differing rows with one id, none can be said to follow from last year's.
         differing = records.select("row", "fingerprint").join(people, on="row")
         differing = differing.filter(repeated(differing["person"]))
@@ -78,6 +89,41 @@ class TwoYears:
         )
         records = records.hstack(extra.drop("row", "member_id"))
         return self._with_cola(records) if kind == "retiree" else records
+
+    def like_with_like(self, kind: Kind, records: Records, ledger: Ledger) -> Records:
+        """As `beside_last_year`, but a filled value is set beside last year's as valued."""
+        filled = ledger.changes.filter(among(records["row"]), cause="fill")
+        names = [name for name in COMPARED if name in fields_of(kind) and name in filled["field"]]
+        records = self.beside_last_year(kind, records)
+        records = self.with_prior(kind, records, [prior_valued(name) for name in names])
+        return records.with_columns(
+            pl.when(among(filled.filter(field=name)["row"]))
+            .then(pl.coalesce(prior_valued(name), prior_corrected(name)))
+            .otherwise(prior_corrected(name))
+            .alias(prior_corrected(name))
+            for name in names
+        )
+
+    def followed(self) -> Placements:
+        """Last year's decisions, each with this year's rows of the person that it was about."""
+        placed = self.prior.placements
+        people = placed.join(self.matching.prior, on="row").select(
+            "decision_id", "status", "person"
+        )
+        rows = people.join(self.matching.now.select("row", "person"), on="person", how="left")
+        unplaced = placed.filter(pl.col("row").is_null()).with_columns(status=pl.lit("unplaced"))
+        return concat_as([rows, unplaced], PLACEMENTS)
+
+    def cola_failures(self, compared: Census) -> Iterator[Failure]:
+        terms = self.plan.cola_terms
+        if terms is None or "retiree" not in compared:
+            return
+        payees = compared["retiree"].filter(pl.col(prior_corrected("file")) == "retiree")
+        for number, group in enumerate(terms.groups, start=1):
+            seen = self.with_prior("retiree", payees, prior_columns(columns_in(group.where)))
+            failed = evaluate(group.where, seen, self.plan.valuation_date, condition=True).failed
+            if failed.any():
+                yield Failure("retiree", f"cola.groups[{number}]", payees["line"].filter(failed))
 
     def _with_cola(self, payees: pl.DataFrame) -> pl.DataFrame:
         if (terms := self.plan.cola_terms) is None:
@@ -104,14 +150,21 @@ def compare(plan: Plan, census: Census, prior: Year, events: ExitLists) -> TwoYe
     gone = matching.prior.filter("gone")["row"]
     exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
     # One of a person's records may explain them all.
-    by_person = exits.join(matching.prior, on="row").group_by("person").agg(pl.col("exit").min())
+    explained = exits.join(matching.prior, on="row").select("person", "exit")
+    if plan.decrements:  # a death counts as experience, even while the record is still sent
+        dead = known_dead(census, [census, prior.corrected], events, plan.valuation_date)
+        carried = matching.now.filter(among(dead)).select("person", exit=pl.lit("died"))
+        explained = pl.concat([explained, carried])
+    by_person = explained.group_by("person").agg(pl.col("exit").min())
     prior_date = prior.plan.valuation_date
     comparison = Comparison(
         elapsed=pl.select(years_between(pl.lit(prior_date), plan.valuation_date)).item(),
         prior_corrected=prior.corrected,
         prior_present=prior.present,
-        departures=matching.prior.join(by_person, on="person", how="left", maintain_order="left"),
-        people=matching.now,
+        people_before=matching.prior.join(
+            by_person, on="person", how="left", maintain_order="left"
+        ),
+        people_now=matching.now,
     )
     return TwoYears(plan, prior, matching, comparison)
 

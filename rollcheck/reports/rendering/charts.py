@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 import pygal
+from markupsafe import Markup
 from pygal.style import Style
 
 _STYLE = Style(
@@ -45,4 +46,4 @@ def bar_chart(title: str, counts: Mapping[str, int]) -> str:
     chart.add(title, list(counts.values()))
     # The script is for tooltips, and HTML needs no namespaces.
     unneeded = r'<script.*?</script>|<!--.*?-->| xmlns(:xlink)?="[^"]*"'
-    return re.sub(unneeded, "", chart.render(), flags=re.DOTALL)
+    return Markup(re.sub(unneeded, "", chart.render(), flags=re.DOTALL))

@@ -32,9 +32,9 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
 
 
 def shown_decisions(decisions: Decisions) -> Decisions:
-    """A corrected SSN, or one typed into a note, stays in the warehouse."""
-    value = pl.col("corrected_value")
+    """A corrected SSN stays in the warehouse, and so does the one that it replaced."""
+    of_ssn = pl.coalesce("corrected_field", "field") == "ssn"
     return decisions.with_columns(
-        corrected_value=pl.when(pl.col("field") == "ssn").then(hide_ssns(value)).otherwise(value),
-        note=hide_ssns(pl.col("note")),
+        pl.when(of_ssn).then(hide_ssns(pl.col(name))).otherwise(name).alias(name)
+        for name in ("corrected_value", "replaces")
     )

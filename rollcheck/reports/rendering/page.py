@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 
@@ -36,15 +37,15 @@ def templates() -> Environment:
     return environment
 
 
-def render(
-    title: str,
-    subtitle: str,
-    ready: bool,
-    steps: Sequence[str],
-    figures: Sequence[tuple[str, str]],
-    sections: Sequence[Section],
-) -> str:
-    page = templates().get_template("report.html")
-    return page.render(
-        title=title, subtitle=subtitle, ready=ready, steps=steps, figures=figures, sections=sections
-    )
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    ready: bool
+    steps: Sequence[str]
+    figures: Sequence[tuple[str, str]]
+    sections: Sequence[Section]
+
+
+def render(page: Page) -> str:
+    return templates().get_template("report.html").render(vars(page))

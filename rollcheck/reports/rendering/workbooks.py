@@ -15,6 +15,7 @@ import xlsxwriter
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, text
 from rollcheck.reports.rendering.sheet_rows import with_rows
 from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.masking import Mask
 
 EXCEL_ROWS = 1_048_575  # under the header
 HEADER = {"bold": True, "bg_color": "#1F2933", "font_color": "#FFFFFF", "valign": "vcenter"}
@@ -24,7 +25,8 @@ TO_FILL_IN = {"bg_color": "#FFF9E5", "border": 1, "border_color": "#E1E5EA", "nu
 class Workbook:
     """An xlsxwriter workbook in which text is never a formula, a link or a number."""
 
-    def __init__(self, target: io.BytesIO) -> None:
+    def __init__(self, target: io.BytesIO, mask: Mask) -> None:
+        self.mask = mask
         # In memory, so that members' data is not left in temporary files.
         options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
         self.workbook = xlsxwriter.Workbook(target, options)
@@ -53,7 +55,7 @@ class Workbook:
         sheet, row = self.sheet(name), 0
         sheet.hide_gridlines(2)
         widths: dict[int, int] = {}
-        for exhibit in exhibits:
+        for exhibit in self.mask(exhibits):
             sheet.write_string(row, 0, exhibit.title or name, self.format(bold=True, font_size=12))
             for column, header in enumerate(exhibit.headers):
                 align = "right" if exhibit.is_numeric(column) else "left"
@@ -81,7 +83,7 @@ class Workbook:
         to_fill_in: Sequence[str] = (),
     ) -> Any:
         """A sheet with one header row, frozen and filtered. It ends at Excel's row limit."""
-        sheet, rows = self.sheet(name), rows.head(EXCEL_ROWS)
+        sheet, rows = self.sheet(name), self.mask(rows.head(EXCEL_ROWS))
         for column, series in enumerate(rows.iter_columns()):
             style: dict[str, object] = dict(TO_FILL_IN) if series.name in to_fill_in else {}
             if series.dtype.is_decimal():
@@ -110,9 +112,9 @@ class Workbook:
 
 
 @contextmanager
-def new_book(path: Path) -> Iterator[Workbook]:
+def new_book(path: Path, mask: Mask) -> Iterator[Workbook]:
     contents = io.BytesIO()
-    book = Workbook(contents)
+    book = Workbook(contents, mask)
     yield book
     book.workbook.close()
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,8 +2,6 @@
 
 from decimal import Decimal
 
-import polars as pl
-
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Section
 from rollcheck.schemas.measures import MEASURES
@@ -33,7 +31,7 @@ def edits_section(run: Run) -> Section:
     decided = (
         run.decisions.group_by("by", "decision", "status").len().sort("status", "by", "decision")
     )
-    stale = run.decisions.filter(pl.col("status") != "applied")
+    stale = run.stale_decisions
     return Section(
         "Fills and decisions",
         [
@@ -48,7 +46,8 @@ def edits_section(run: Run) -> Section:
                 "Decisions that no longer apply",
                 ["Member", "Rule", "Value then", "Decision", "By", "Status"],
                 stale.select("member_id", "rule", "value", "decision", "by", "status").rows(),
-                "Lapsed: the value has changed. Unmatched: the exception is gone.",
+                "Lapsed: what the question showed has changed, or the decision was for one year. "
+                "Unmatched: the exception is gone.",
                 complete_in="decisions.csv",
             ),
         ],

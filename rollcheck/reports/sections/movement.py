@@ -120,7 +120,7 @@ def _cola(run: Run) -> Exhibit:
     rows: list[list[Cell]] = [
         [
             term,
-            Figure(rate, "rate"),
+            figure(rate, "rate"),
             payees,
             over,
             Figure(a, "cents"),

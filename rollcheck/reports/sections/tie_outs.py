@@ -37,7 +37,11 @@ def tie_outs_section(run: Run) -> Section:
             "Reconciling items, included in the census figure",
             ["Total", "Item", "Amount"],
             [
-                [tie.name, item.label, amount(tie.measure, item.amount)]
+                [
+                    f"{tie.name}: {item.line}" if item.line else tie.name,
+                    item.label,
+                    amount(tie.measure, item.amount),
+                ]
                 for tie in wholes
                 for item in tie.total.items
             ],

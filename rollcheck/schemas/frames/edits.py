@@ -12,10 +12,15 @@ PLACE = {"row": ROW, "file": TEXT, "source": TEXT, "line": pl.Int64(), "member_i
 _AUTHOR = {"by": TEXT, "reason": TEXT, "cause": TEXT}  # the cause is "fill" or "decision"
 _LOGGED = {**_AUTHOR, "step": pl.Int32()}  # the step orders the edits
 
-# What the ledger is asked to do to each row. `new` is the value, where a field is set.
-Edits = Annotated[pl.DataFrame, Columns({"row": ROW, **_AUTHOR}, {"new": None})]
+# What the ledger is asked to do to each row. Where a field is set, `new` is its value.
+Edits = Annotated[
+    pl.DataFrame, Columns({"row": ROW, **_AUTHOR}, {"new": None, "yearly": pl.Boolean()})
+]
 
-CHANGES = pl.Schema({**PLACE, "field": TEXT, "old": TEXT, "new": TEXT, **_LOGGED})
+# `yearly` says that the new amount stands for a whole year, so that nothing may annualise it.
+CHANGES = pl.Schema(
+    {**PLACE, "field": TEXT, "old": TEXT, "new": TEXT, **_LOGGED, "yearly": pl.Boolean()}
+)
 Changes = Annotated[pl.DataFrame, Columns(CHANGES)]
 
 EXCLUSIONS = pl.Schema({**PLACE, **_LOGGED})
@@ -23,3 +28,7 @@ Exclusions = Annotated[pl.DataFrame, Columns(EXCLUSIONS)]
 
 EFFECTS = pl.Schema({"row": ROW, "measure": TEXT, "amount": MONEY, **_LOGGED})
 Effects = Annotated[pl.DataFrame, Columns(EFFECTS)]
+
+
+# Of one field, for each record: "received", "corrected" or "filled", and whether it is yearly.
+Origins = Annotated[pl.DataFrame, Columns({"row": ROW, "origin": TEXT, "yearly": pl.Boolean()})]

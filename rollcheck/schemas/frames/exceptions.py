@@ -8,8 +8,10 @@ from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.columns import ROW, TEXT, Columns
 from rollcheck.schemas.frames.edits import PLACE
 
+STAGES = ("received", "corrected", "valuation")
 STATES = ("open", "filled", "excluded", "corrected", "accepted")
 IS_OPEN = pl.col("state") == "open"
+IS_LIVE = pl.col("state").is_in(["open", "accepted"])  # the fault is still there
 # About a file, a line or a group, and not about one record of either year.
 IS_WIDE = pl.col("row").is_null() & pl.col("prior_row").is_null()
 
@@ -31,6 +33,8 @@ EXCEPTIONS = pl.Schema(
         "last_value": TEXT,
         "subject": TEXT,  # whom a decision is tied to: an id, or a row's content
         "exception_id": TEXT,
+        "covered": TEXT,  # the record's other values that the rule judged
+        "dated": pl.Boolean(),  # an acceptance holds for this valuation date only
     }
 )
 Exceptions = Annotated[pl.DataFrame, Columns(EXCEPTIONS)]
@@ -66,7 +70,22 @@ DECISIONS = pl.Schema(
         "decision": TEXT,  # accept, correct, exclude or undo
         "corrected_value": TEXT,
         "note": TEXT,
+        # Release 0.1.0 stored none of the rest.
+        "corrected_field": TEXT,
+        "replaces": TEXT,  # the value that a correction takes the place of
+        "role": TEXT,  # set where the id, with this role, singled the record out
+        "basis": TEXT,  # a digest of what else the question showed
+        "stage": TEXT,  # what it was made on: "received", "corrected" or "valuation"
     }
 )
-# Once a run has used them, they also have a `status`.
-Decisions = Annotated[pl.DataFrame, Columns(DECISIONS, {"status": TEXT})]
+FIRST_DECISION_COLUMNS = DECISIONS.names()[: DECISIONS.names().index("note") + 1]
+# Once a run has used them, they also say what became of them.
+Decisions = Annotated[pl.DataFrame, Columns(DECISIONS, {"status": TEXT, "remark": TEXT})]
+
+# A decision for each record that it is about. `row` is null where it is about none.
+PlacedDecisions = Annotated[pl.DataFrame, Columns({**DECISIONS, "row": ROW, "status": TEXT})]
+PLACEMENTS = pl.Schema({"decision_id": TEXT, "row": ROW, "status": TEXT})
+Placements = Annotated[pl.DataFrame, Columns(PLACEMENTS)]
+
+# Exceptions of a stored run, with what a decision on each must record.
+StoredQuestions = Annotated[pl.DataFrame, Columns({**EXCEPTIONS, "role": TEXT, "basis": TEXT})]

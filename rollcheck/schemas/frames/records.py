@@ -32,6 +32,7 @@ _FROM_INTAKE = {
     r"raw_\w+": TEXT,  # a column that maps to no field
     r"fault_\w+": TEXT,  # why a field's cell gave no value; only where some cell did not
     r"cell_\w+": TEXT,  # the text of that cell
+    r"rate_\w+": pl.Boolean(),  # the amount was stated as a rate, not as earned in the year
 }
 _LAST_YEAR = {
     column(name): dtype

@@ -5,7 +5,7 @@ WITH matching AS MATERIALIZED (
         exceptions.rowid AS place, "row", line, at_stake,
         "row" IS NULL AND prior_row IS NULL AS is_wide,
         CASE
-            WHEN answers.state <> 'open' THEN answers.state
+            WHEN answers.state <> 'open' AND overrules THEN answers.state
             WHEN answers.state = 'open' AND exceptions."by" IN (FROM deciders) THEN 'open'
             ELSE exceptions.state
         END AS state_now
@@ -44,8 +44,8 @@ SELECT
     state_now AS state,
     exceptions.state AS stored_state,
     coalesce(answers."by", exceptions."by") AS "by",
-    answers.state <> 'open' AS decided,
-    decision_id, corrected_value, note, name,
+    answers.state <> 'open' AND state_now <> 'open' AS decided,
+    decision_id, corrected_field, corrected_value, note, name,
     (SELECT count(*) FROM matching) AS matching
 FROM page
 JOIN exceptions ON exceptions.rowid = place

@@ -4,7 +4,7 @@ SELECT
     count(*) FILTER (state = 'open' AND NOT decided) AS open,
     coalesce(sum(at_stake) FILTER (state = 'open' AND NOT decided), 0) AS at_stake
 FROM (
-    SELECT exceptions.*, coalesce(answers.state <> 'open', false) AS decided
+    SELECT exceptions.*, coalesce(answers.state <> 'open' AND overrules, false) AS decided
     FROM exceptions LEFT JOIN answers USING (exception_id)
     WHERE run_id = $run_id
 )

@@ -1,3 +1,3 @@
 SELECT * FROM exceptions
 WHERE run_id = $run_id AND (list_contains($ids, member_id) OR list_contains($rows, "row"))
-ORDER BY "row", rule, field
+ORDER BY prior_row, "row", rule, field

@@ -1,0 +1,46 @@
+"""An acceptance holds while everything that its question showed is unchanged."""
+
+from datetime import date
+
+import polars as pl
+
+from rollcheck.exceptions.curing import closed
+from rollcheck.exceptions.decisions.log import STATE_AFTER
+from rollcheck.exceptions.identity import bases
+from rollcheck.schemas.frames.exceptions import IS_OPEN, Exceptions, PlacedDecisions
+from rollcheck.schemas.records import among
+
+
+def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
+    """To exclude a line that is no record is to accept that it is not valued."""
+    on_a_line = (pl.col("decision") == "exclude") & (pl.col("rule") == "unreadable-row")
+    return decisions.filter((pl.col("decision") == "accept") | on_a_line)
+
+
+def accept(
+    exceptions: Exceptions, acceptances: PlacedDecisions, valuation_date: date
+) -> tuple[Exceptions, pl.Series]:
+    """The exceptions with those that are answered closed, and the decisions that answered them."""
+    numbered = exceptions.with_row_index("number")
+    asked = numbered.filter(IS_OPEN, among(acceptances["rule"], "rule"))
+    answers = acceptances.select(
+        "decision_id", "exception_id", "row", "rule", "field", "value", "basis", "valuation_date",
+        new_by="by", new_state=pl.col("decision").replace_strict(STATE_AFTER),
+    )  # fmt: skip
+    columns = ["number", "file", "covered", "dated", "message", *answers.columns]
+    on_records = (
+        asked.drop_nulls("line")
+        .drop_nulls("row")
+        .join(answers, on=["row", "rule", "field", "value"], nulls_equal=True)
+    )
+    on_others = asked.filter(pl.col("line").is_null() | pl.col("row").is_null()).join(
+        answers, on="exception_id"
+    )
+    same = pl.concat([each.select(columns) for each in (on_records, on_others)])
+    # An imported entry of release 0.1.0 has no basis, so only its date can be held to.
+    in_time = ~pl.col("dated") | (pl.col("valuation_date") == valuation_date)
+    unchanged = (pl.col("basis") == bases(same, valuation_date)).fill_null(in_time)
+    held = same.filter(unchanged).sort("valuation_date", "decision_id")
+    latest = held.unique("number", keep="last").select("number", "new_by", "new_state")
+    answered = numbered.join(latest, on="number", how="left", maintain_order="left")
+    return closed(answered), held["decision_id"]

@@ -1,0 +1,117 @@
+"""Carries out corrections and exclusions, through the ledger."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from rollcheck.checks.rule import Rule
+from rollcheck.exceptions.decisions.log import (
+    CORRECTED_FIELD,
+    IS_CORRECTION,
+    IS_LASTING,
+    REPLACED_VALUE,
+)
+from rollcheck.fills.ledger import Ledger
+from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.exceptions import IS_LIVE, Exceptions, PlacedDecisions
+from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.records import among, column_or_null, hide_ssns, shown
+
+_AUTHOR = {
+    "reason": pl.coalesce("note", pl.format("Decided on the exception {}.", "rule")),
+    "cause": pl.lit("decision"),
+}
+
+
+def apply_corrections(
+    decisions: PlacedDecisions, ledger: Ledger, *, after_fills: bool
+) -> PlacedDecisions:
+    """A correction holds while the value that it replaces stands, whatever the rules now say."""
+    due = _due(decisions, after_fills).filter(IS_CORRECTION).with_columns(target=CORRECTED_FIELD)
+    # An export masks a corrected SSN, which must then be given again.
+    masked = (pl.col("target") == "ssn") & pl.col("corrected_value").str.contains("*", literal=True)
+    due = due.filter(~masked.fill_null(False))
+    applied, matched = [], []
+    for kind in list(ledger.census):
+        for name in (each for each in fields_of(kind) if each in due["target"]):
+            waiting = due.filter(target=name)
+            while (fitting := _fitting(waiting, ledger.census[kind], name)).height:
+                latest = fitting.unique("row", keep="last", maintain_order=True)
+                _correct(latest, ledger, kind, name)
+                matched.append(fitting)
+                applied.append(latest)
+                # A steward may have corrected a correction. Nothing else goes on top of one.
+                waiting = waiting.join(fitting, on=_KEY, how="anti").filter(
+                    among(latest["row"]), pl.col("stage").ne_missing("received")
+                )
+    if not applied:
+        return decisions
+    in_force = pl.concat(applied).unique(["row", "target"], keep="last")
+    return _marked(_marked(decisions, pl.concat(matched), "superseded"), in_force, "applied")
+
+
+def apply_exclusions(
+    decisions: PlacedDecisions,
+    ledger: Ledger,
+    exceptions: Exceptions,
+    rules: Mapping[str, Rule],
+    *,
+    after_fills: bool,
+) -> PlacedDecisions:
+    """An exclusion holds while the member stays in that kind."""
+    due = _due(decisions, after_fills).filter(decision="exclude")
+    if due.is_empty():
+        return decisions
+    passing = [rule.name for rule in rules.values() if not rule.exclusion_lasts]
+    live = (
+        exceptions.filter(IS_LIVE).select("row", "rule").unique().with_columns(still_flagged=True)
+    )
+    due = due.join(live, on=["row", "rule"], how="left", maintain_order="left").filter(
+        pl.col("still_flagged").is_not_null() | ~pl.col("rule").is_in(passing)
+    )
+    origins = ledger.changes.filter(field="file").select("row", file="old")
+    moved_from_there = due.join(origins, on=["row", "file"], how="semi")["decision_id"]
+    ledger.step += 1
+    for kind, records in list(ledger.census.items()):
+        in_kind = (pl.col("file") == kind) | among(moved_from_there, "decision_id")
+        leaving = due.filter(among(records["row"]), in_kind)
+        if leaving.height:
+            ledger.exclude(kind, leaving.unique("row", keep="last").select("row", "by", **_AUTHOR))
+            decisions = _marked(decisions, leaving, "applied")
+    return decisions
+
+
+_KEY = ["decision_id", "row"]
+
+
+def _due(decisions: PlacedDecisions, after_fills: bool) -> PlacedDecisions:
+    """One made on what the fills gave waits for them. With no stage, it is tried at both times."""
+    on_time = ((pl.col("stage") == "valuation") == after_fills).fill_null(True)
+    return decisions.filter(pl.col("status").is_null(), pl.col("row").is_not_null(), on_time)
+
+
+def _fitting(corrections: pl.DataFrame, records: Records, name: str) -> pl.DataFrame:
+    """Those whose record now holds the value that they replace."""
+    now = pl.coalesce(pl.col(name).cast(pl.String), column_or_null(records, f"cell_{name}"))
+    values = records.filter(among(corrections["row"])).select("row", now=now)
+    # Outside the warehouse, and in release 0.1.0, a value is known only as it was shown.
+    as_shown = shown(name, pl.col("now")) if name == "ssn" else hide_ssns(pl.col("now"))
+    fits = REPLACED_VALUE.eq_missing(pl.col("now")) | REPLACED_VALUE.eq_missing(as_shown)
+    fitting = corrections.join(values, on="row", maintain_order="left").filter(fits).drop("now")
+    # If the member now has two rows with that amount, nobody has said which is meant.
+    return fitting.filter(IS_LASTING | pl.col("decision_id").is_unique())
+
+
+def _correct(corrections: pl.DataFrame, ledger: Ledger, kind: Kind, name: str) -> None:
+    new = parse_values(name, corrections["corrected_value"], FileOptions(), ledger.valuation_date)
+    ledger.step += 1
+    edits = corrections.select("row", "by", **_AUTHOR, new=new["value"], yearly=True)
+    ledger.set_values(kind, name, edits)
+
+
+def _marked(decisions: PlacedDecisions, which: pl.DataFrame, status: str) -> PlacedDecisions:
+    return decisions.update(
+        which.select(_KEY).unique().with_columns(status=pl.lit(status)), on=_KEY
+    )

@@ -1,0 +1,32 @@
+"""The secret key with which ids are made from SSNs."""
+
+import os
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+
+from rollcheck.errors import RollcheckError
+
+# Gives the secret when first needed, or None where none may be made.
+KeySource = Callable[[], str | None]
+
+
+def ensure_key(path: Path, inherited: Path | None) -> None:
+    """Make the key file, from last year's if there is one, so that ids stay the same."""
+    if path.exists():
+        return
+    secret = inherited.read_bytes() if inherited else f"{secrets.token_hex(32)}\n".encode()
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft.touch(mode=0o600)
+    draft.write_bytes(secret)
+    if path.exists():
+        draft.unlink()
+    else:
+        draft.replace(path)
+
+
+def parse_key(path: Path, data: bytes) -> str:
+    secret = data.decode("utf-8-sig", errors="replace").strip()
+    if len(secret) < 16:
+        raise RollcheckError(f"{path}: the key is too short. Restore the file from a backup.")
+    return secret

@@ -1,0 +1,33 @@
+"""The one way in which a file is written for people, so that each is masked."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from rollcheck.reports.rendering.csv_files import write_csv
+from rollcheck.reports.rendering.page import Page, render
+from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.reports.rendering.workbooks import Workbook, new_book
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.masking import Mask
+
+
+@dataclass(frozen=True)
+class Outbox:
+    folder: Path
+    mask: Mask
+
+    def text(self, name: str, text: str) -> None:
+        write_text(self.folder / name, self.mask(text))
+
+    def json(self, name: str, document: object) -> None:
+        write_text(self.folder / name, to_json(self.mask(document)))
+
+    def csv(self, name: str, frame: AnyFrame) -> None:
+        write_csv(self.mask(frame), self.folder / name)
+
+    def page(self, name: str, contents: Page) -> None:
+        write_text(self.folder / name, render(self.mask(contents)))
+
+    def workbook(self, name: str) -> AbstractContextManager[Workbook]:
+        return new_book(self.folder / name, self.mask)

@@ -1,0 +1,108 @@
+"""Evaluates a plan's SQL on every row, and says on which rows it failed."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import duckdb
+import polars as pl
+
+from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.records import column_or_null
+from rollcheck.sql.engine import register, sandbox
+from rollcheck.sql.expressions.guards import guarded
+from rollcheck.sql.expressions.syntax import ExpressionError, columns_in
+
+_THOUSANDS = r"^-?\d{1,3}(,\d{3})+(\.\d*)?$"
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    values: pl.Series  # true or false for a condition, otherwise text; null where it failed
+    failed: pl.Series  # true or false, for each row
+
+    @property
+    def holds(self) -> pl.Series:
+        """Where a condition is true. An unknown answer selects nothing."""
+        return self.values.fill_null(False)
+
+
+def evaluate(
+    sql: str, rows: Records, valuation_date: date, *, condition: bool = False
+) -> Evaluated:
+    visible = rows.select(
+        *(column_or_null(rows, name) for name in columns_in(sql)),
+        valuation_date=pl.repeat(valuation_date, pl.len()),
+    )
+    try:
+        result = _try_twice(sql, visible, condition)
+    except ExpressionError:
+        # Unmapped columns are text, but `raw_hours < 1000` plainly means the number.
+        numbers = _numbers_among_text(visible)
+        result = _try_twice(sql, visible.with_columns(numbers), condition)
+        lost = [each.is_null() & visible[each.name].is_not_null() for each in numbers]
+        result = result.with_columns(failed=pl.any_horizontal("failed", *lost))
+    values = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
+    return Evaluated(values, result["failed"])
+
+
+def _numbers_among_text(visible: pl.DataFrame) -> list[pl.Series]:
+    """The unmapped columns that mostly hold numbers. A decimal comma is not guessed at."""
+    text = pl.col("^raw_.*$").str.replace("$", "", literal=True)
+    plain = (
+        pl.when(text.str.contains(_THOUSANDS)).then(text.str.replace_all(",", "")).otherwise(text)
+    )
+    number = plain.cast(pl.Float64, strict=False)
+    has_digits = visible.select(text.str.contains(r"\d"))
+    return [
+        each
+        for each in visible.select(pl.when(number.is_finite()).then(number)).iter_columns()
+        if has_digits[each.name].sum() * 2 >= has_digits[each.name].count()
+        and (each.count() or not visible[each.name].str.contains(r"\pL").any())
+    ]
+
+
+def _try_twice(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
+    """Decimals are exact, but a product of several overflows; such rows get floats instead."""
+    result = _run(guarded(sql), rows, condition)
+    again = result["failed"].arg_true()
+    if again.is_empty():
+        return result
+    as_floats = rows[again].cast({pl.Decimal: pl.Float64})
+    try:
+        second = _run(guarded(sql, second_try=True), as_floats, condition)
+    except ExpressionError:  # it needs a decimal, so the first result stands
+        return result
+    return pl.DataFrame([column.scatter(again, second[column.name]) for column in result])
+
+
+def _run(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
+    # TRY keeps one bad cell from stopping the run.
+    select = f"SELECT TRY({sql}) AS value, TRY(({sql}) IS NULL) IS NULL AS failed FROM member"
+    with sandbox() as connection:
+        register(connection, "member", rows)
+        try:
+            result = pl.DataFrame(connection.sql(select).pl())
+        except (duckdb.BinderException, duckdb.CatalogException) as error:
+            # These arise before any row is read, so they quote no data.
+            cause = str(error).splitlines()[0].split("Error: ", 1)[-1]
+            raise ExpressionError(f"{cause.rstrip('.!')}. Correct the SQL.") from None
+        except duckdb.OutOfRangeException:  # more places than a decimal has, whatever the row
+            nothing = pl.lit(None, pl.Boolean if condition else pl.String)
+            return rows.with_columns(value=nothing, failed=True).select("value", "failed")
+        except duckdb.Error as error:
+            raise ExpressionError(
+                f"it failed on the data ({type(error).__name__}). Check the types that it mixes."
+            ) from None
+    return _as_result(result, condition)
+
+
+def _as_result(result: pl.DataFrame, condition: bool) -> pl.DataFrame:
+    dtype = result["value"].dtype
+    if condition and dtype != pl.Boolean:
+        raise ExpressionError("it is not a condition. Write a test, such as annual_pay < 100.")
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+        raise ExpressionError("it does not give a number, a date or text. Correct the SQL.")
+    if dtype.is_float():
+        infinite = ~pl.col("value").is_finite().fill_null(True)
+        result = result.with_columns(failed=pl.col("failed") | infinite)
+    return result if condition else result.cast({"value": pl.String})

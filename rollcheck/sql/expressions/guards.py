@@ -1,0 +1,74 @@
+"""Rewrites a plan's SQL so that nothing in it can fail without a sign.
+
+DuckDB gives infinity or null for a division by zero, and a comparison then hides that.
+"""
+
+import json
+from functools import cache
+from typing import Any
+
+from rollcheck.sql.engine import sandbox
+from rollcheck.sql.expressions.syntax import Node, parse, tree_of
+
+_DIVISIONS = {"/", "//", "%", "divide", "mod", "fdiv", "fmod"}
+_MAY_BE_INFINITE = {"**", "^", "pow", "power", "exp", "ln", "log", "log2", "log10", "sqrt"}
+
+# error() is not allowed inside TRY, so these fail by a cast that cannot succeed.
+_NOT_ZERO = "CASE WHEN x = 0 THEN ('zero ' || x)::TINYINT ELSE x END"
+_FINITE = "CASE WHEN NOT isfinite(x) THEN x::TINYINT ELSE x END"
+
+
+@cache
+def guarded(sql: str, *, second_try: bool = False) -> str:
+    """The same expression, but failing on a division by zero or an infinite power.
+
+    A `second_try` is for rows that failed. It takes decimals as floats, which cannot overflow, and
+    lets one side of AND or OR settle it, so that `fte > 0 AND pay / fte > 9` does as it says.
+    """
+
+    def rewrite(node: Any) -> Any:
+        if isinstance(node, list):
+            return [rewrite(each) for each in node]
+        if not isinstance(node, dict):
+            return node
+        node = {key: rewrite(value) for key, value in node.items()}
+        return _more_tolerant(_strict(node)) if second_try else _strict(node)
+
+    with sandbox() as connection:
+        tree = json.dumps(rewrite(parse(sql)))
+        [(statement,)] = connection.execute("SELECT json_deserialize_sql(?)", [tree]).fetchall()
+    return str(statement).removeprefix("SELECT ")
+
+
+def _strict(node: Node) -> Node:
+    function = node.get("function_name", "").lower()
+    if function in _DIVISIONS and node["arguments"]:
+        *others, divisor = node["arguments"]
+        checked = {**divisor, "expression": _filled(_NOT_ZERO, x=divisor["expression"])}
+        return {**node, "arguments": [*others, checked]}
+    return _filled(_FINITE, x=node) if function in _MAY_BE_INFINITE else node
+
+
+def _more_tolerant(node: Node) -> Node:
+    if node.get("literal", {}).get("kind") == "NUMERIC":
+        return _filled("x::DOUBLE", x=node)
+    if node.get("class") != "CONJUNCTION":
+        return node
+    settled = "false" if node["type"] == "CONJUNCTION_AND" else "true"
+    tried = {**node, "children": [_filled("TRY(x)", x=child) for child in node["children"]]}
+    return _filled(f"CASE WHEN tried IS {settled} THEN {settled} ELSE x END", tried=tried, x=node)
+
+
+def _filled(template: str, **parts: Node) -> Node:
+    """The template's tree, with these trees in place of its columns."""
+
+    def substitute(node: Node) -> Node:
+        return parts[node["column_names"][0]] if node.get("class") == "COLUMN_REF" else node
+
+    filled: Node = json.loads(_template(template), object_hook=substitute)
+    return filled
+
+
+@cache
+def _template(sql: str) -> str:
+    return json.dumps(tree_of(f"SELECT {sql}")["statements"][0]["node"]["select_list"][0])

@@ -1,0 +1,104 @@
+"""Parses a plan's SQL, and refuses what could make a run depend on more than its inputs."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
+
+from rollcheck.errors import RollcheckError, suggest
+from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.frames.records import Records, prior_valued
+from rollcheck.sql.engine import sandbox
+from rollcheck.sql.expressions.allowed import FUNCTIONS
+
+Node = dict[str, Any]  # of DuckDB's syntax tree
+
+_BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
+_WITH_TIME_ZONE = re.compile(r"tz\b|tz_|time zone", re.IGNORECASE)
+_ARITHMETIC = {"+", "-", "*", "/", "//", "add", "subtract", "multiply", "divide", "fdiv"}
+
+
+class ExpressionError(RollcheckError):
+    """The message lacks the place, which only the caller knows."""
+
+
+def visible_columns(kind: Kind, records: Records | None = None) -> list[str]:
+    """What a plan's SQL may name. Unmapped columns are known only once the file is read."""
+    raw = [] if records is None else [c for c in records.columns if c.startswith("raw_")]
+    return [*fields_of(kind), *raw, *map(prior_valued, ("file", *FIELDS))]
+
+
+def prior_columns(names: Iterable[str]) -> list[str]:
+    """Those that must be fetched from last year."""
+    return [name for name in dict.fromkeys(names) if name.startswith(prior_valued(""))]
+
+
+def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
+    """The columns that an expression reads. Refuses one that could reach anything else."""
+    names = _columns_under(parse(sql))
+    if allowed is not None:
+        known = [*allowed, "valuation_date"]
+        for name in names:
+            if name not in known:
+                raise ExpressionError(
+                    f"'{name}' is not a column that it can see. {suggest(name, known)} "
+                    "Text goes in single quotes."
+                )
+    return [name for name in names if name != "valuation_date"]
+
+
+def does_arithmetic_on(sql: str, column: str) -> bool:
+    operations = (node for node in _nodes(parse(sql)) if node.get("function_name") in _ARITHMETIC)
+    return any(column in _columns_under(node) for node in operations)
+
+
+@cache
+def parse(sql: str) -> Node:
+    """The tree of a statement that selects the expression. It is shared, so never change it."""
+    # Parsing it bare and in brackets shows that it is one expression, with no clause after it.
+    tree_of(f"SELECT {sql}")
+    tree = tree_of(f"SELECT ({sql}\n)")  # the line end closes any trailing comment
+    for node in _nodes(tree):
+        _check(node)
+    return tree
+
+
+def tree_of(statement: str) -> Node:
+    with sandbox() as connection:
+        [(text,)] = connection.execute("SELECT json_serialize_sql(?)", [statement]).fetchall()
+    tree: Node = json.loads(text)
+    if tree["error"]:
+        cause = tree["error_message"].splitlines()[0]
+        raise ExpressionError(f"it is not one SQL expression ({cause}). Correct the SQL.")
+    return tree
+
+
+def _check(node: Node) -> None:
+    if node.get("class") in _BEYOND_THE_ROW:
+        raise ExpressionError("it reaches beyond its own row. Use only the row's columns.")
+    if _WITH_TIME_ZONE.search(node.get("type_name", "")):
+        raise ExpressionError("a type with a time zone is not allowed. Use date or timestamp.")
+    if node.get("class") != "FUNCTION":
+        return
+    function = node["function_name"].lower()
+    age_today = function == "age" and len(node["arguments"]) < 2
+    if function not in FUNCTIONS or age_today:
+        raise ExpressionError(
+            f"{function}() is not allowed: a run must depend on its inputs alone, so only listed "
+            "functions of one row are. Correct the SQL; for today's date, use valuation_date."
+        )
+
+
+def _columns_under(tree: Node) -> list[str]:
+    references = (node for node in _nodes(tree) if node.get("class") == "COLUMN_REF")
+    return list(dict.fromkeys(".".join(node["column_names"]).lower() for node in references))
+
+
+def _nodes(tree: object) -> Iterator[Node]:
+    if isinstance(tree, dict):
+        yield tree
+        tree = list(tree.values())
+    if isinstance(tree, list):
+        for branch in tree:
+            yield from _nodes(branch)

@@ -1,0 +1,9 @@
+-- The run that each entry answered: the last before it with that exception, or else the first after.
+SELECT decision_id, older.exception_id, older.valuation_date, run_id
+FROM older
+JOIN runs USING (plan, valuation_date)
+JOIN exceptions USING (run_id, exception_id)
+QUALIFY row_number() OVER (
+    PARTITION BY decision_id
+    ORDER BY started_at > decided_at, abs(epoch_us(started_at) - epoch_us(decided_at))
+) = 1

@@ -1,0 +1,1 @@
+SELECT decision_id, "row", status FROM placements WHERE run_id = $run_id

@@ -1,1 +1,0 @@
-SELECT exception_id, rule, member_id, field, value FROM exceptions WHERE run_id = $run_id

@@ -1,0 +1,1 @@
+SELECT path, sha256 FROM inputs WHERE run_id = $run_id

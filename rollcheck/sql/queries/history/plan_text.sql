@@ -1,0 +1,1 @@
+SELECT plan_text FROM runs WHERE run_id = $run_id

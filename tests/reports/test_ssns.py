@@ -1,0 +1,120 @@
+"""No full SSN leaves the warehouse, and no id is taken for one."""
+
+import re
+
+import pytest
+from fastapi.testclient import TestClient
+
+import rollcheck
+from rollcheck.review.app import create_app
+from rollcheck.review.guard import Guard
+from rollcheck.review.rerun import Rerun
+from rollcheck.ssns import hide
+from tests.support import VALUATION, active, cli, contents, decide, found, write_rows
+
+FORMS = [
+    "{}-{}-{}",
+    "{}{}{}",
+    "{} {} {}",
+    "{}.{}.{}",
+    "{}/{}/{}",
+    "{}\u2013{}\u2013{}",
+    "{} - {} - {}",
+    "SSN{}{}{}",
+    "{}_{}_{}",
+    "{}{}-{}",
+    "{}{}{}.0",
+]
+
+
+def ssn(number):
+    return FORMS[number % len(FORMS)].format("412", "55", 8400 + number)
+
+
+def leaks(data):
+    text = data.decode(errors="ignore") if isinstance(data, bytes) else data
+    return re.findall(r"412\D{0,3}55\D{0,3}84\d\d", text)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_an_ssn_is_hidden_however_it_is_punctuated(form):
+    hidden = hide(f"Doe ({form.format('412', '55', '8404')}).")
+    assert ("***-**-8404" in hidden, leaks(hidden)) == (True, [])
+
+
+def test_what_is_no_ssn_is_left():
+    text = "123456789.00 1,234,567.89 102.123456 2025-06-30 4125584040 X123456789abcdef 100000000"
+    assert hide(text) == text
+
+
+def test_no_output_holds_an_ssn_whichever_column_it_came_in(case):
+    columns = [
+        "name",
+        "employer",
+        "division",
+        "tier",
+        "status",
+        "sex",
+        "birth_date",
+        "service",
+        "contribution_balance",
+        "remarks",
+        "member_id",
+        "name",
+        "annual_pay",
+    ]
+    usual = {"employer": "E1", "division": "D", "tier": "1", "status": "A", "annual_pay": 5}
+    rows = [active(n, **{**usual, name: ssn(n - 1)}) for n, name in enumerate(columns, start=1)]
+    rows[10]["member_id"] = ssn(11)
+    rows.append(active(20, member_id="412558499", ssn="412-55-8498", **usual))
+    rows.append(active(21, ssn="412-55-8499", **usual))
+    write_rows(case.folder / "t.csv", [{"Employer": "E1", "Pay": 1}])
+    plan = "[report]\nemployer_workbooks = true\n"
+    plan += '[[totals]]\nname = "T"\nmeasure = "active_payroll"\ntable = "t.csv"\n'
+    case.write(plan, active=rows).actuary(active=[{**row, "name": ssn(3)} for row in rows]).run()
+    decide(case, "00001", "pay-too-low", "correct", "500", note=f"Called {ssn(3)}", by=ssn(4))
+
+    scratch, source = case.folder / "scratch", case.folder / "active.csv"
+    printed = [
+        cli(*arguments).output
+        for arguments in (
+            ("audit", case.path, "--direct"),
+            ("sample", case.path, "--out", scratch),
+            ("decisions", case.path),
+            ("decisions", case.path, "--export", scratch / "log.csv"),
+            ("init", source, "--valuation-date", VALUATION, "--out", scratch / "plan.toml"),
+            ("trace", case.path, "00001"),
+            ("trace", case.path, "00010"),
+        )
+    ]
+    with pytest.warns(UserWarning, match="unreadable"):
+        printed.append(rollcheck.read(source, "active").write_csv())
+    app = create_app(case.chain, case.out, Rerun(case.path, case.out, direct=True), Guard("t", 1))
+    client = TestClient(app, base_url="http://127.0.0.1:1")
+    printed += [
+        client.get(f"{page}token=t").text
+        for page in ("/?", "/queue?state=all&", "/member?id=00002&")
+    ]
+    assert all("***-**-84" in text for text in printed[-4:])
+    everything = [*printed, *contents(case.out), *contents(scratch)]
+    assert [found for each in everything for found in leaks(each)] == []
+
+
+def test_nine_digit_ids_and_codes_are_kept_and_ids_like_ssns_are_a_warning(case):
+    rows = [
+        active(n, member_id=412_557_000 + n, employer="361234567", annual_pay=5) for n in (1, 2)
+    ]
+    outcome = case.write(active=rows).run()
+    assert [(r["member_id"], r["employer"]) for r in case.rows("valuation/active.csv")] == [
+        ("412557001", "361234567"), ("412557002", "361234567"),
+    ]  # fmt: skip
+    assert "412557001" in cli("trace", case.path, "412557001").output
+    assert "412557001" in (case.out / "report.html").read_text(encoding="utf-8")
+    [setting] = re.findall(
+        r'ids-look-like-ssns.* (columns\.ssn = ".*")', "\n".join(outcome.next_steps)
+    )
+
+    case.write(options=setting, active=rows).run()
+    assert not any(b"412557001" in each for each in contents(case.out))
+    serial = [active(n, member_id=100_000_000 + n) for n in (1, 2)]
+    assert found(case.write(active=serial).compute()) == []
