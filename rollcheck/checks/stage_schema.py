@@ -24,5 +24,7 @@ def stage_schema(
     columns = {
         name: pa.Column(dtype, nullable=True, checks=list(checks.get(name, [])))
         for name, dtype in dtypes.items()
+        # The ledger keeps the types, so later stages need only the columns that are checked.
+        if stage == "received" or name in checks
     }
     return pa.DataFrameSchema(columns, name=f"{kind} {stage}")

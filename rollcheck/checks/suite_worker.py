@@ -13,6 +13,7 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 Json = dict[str, Any]
@@ -63,15 +64,24 @@ def _import_library() -> Any:
     return great_expectations
 
 
-def _validate(name: str, expectations: list[Json]) -> Json:
+@cache
+def _batch_definition() -> Any:
+    """Of a one-row frame of aggregates, in a context that stores nothing."""
     gx = _import_library()
-    import pandas
     from great_expectations.data_context.types import base
 
     in_memory = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
     settings = base.DataContextConfig(store_backend_defaults=in_memory)
     context = gx.get_context(mode="ephemeral", project_config=settings)
     context.variables.progress_bars = {"globally": False}
+    asset = context.data_sources.add_pandas("rollcheck").add_dataframe_asset("aggregates")
+    return asset.add_batch_definition_whole_dataframe("run")
+
+
+def _validate(name: str, expectations: list[Json]) -> Json:
+    gx, definition = _import_library(), _batch_definition()
+    import pandas
+
     suite = gx.ExpectationSuite(name=name)
     aggregates = {}
     for number, each in enumerate(expectations):
@@ -86,10 +96,7 @@ def _validate(name: str, expectations: list[Json]) -> Json:
                 meta={"number": number, "topic": each["topic"]},
             )
         )
-    asset = context.data_sources.add_pandas("rollcheck").add_dataframe_asset("aggregates")
-    batch = asset.add_batch_definition_whole_dataframe("run").get_batch(
-        {"dataframe": pandas.DataFrame(aggregates, dtype="float64")}
-    )
+    batch = definition.get_batch({"dataframe": pandas.DataFrame(aggregates, dtype="float64")})
     reply = {"suite": suite.to_json_dict(), "result": batch.validate(suite).to_json_dict()}
     plain: Json = json.loads(json.dumps(reply), parse_constant=lambda _: None)
     return plain
@@ -99,7 +106,7 @@ def _serve() -> None:
     """Answer requests until the parent closes the pipe, which its death does too."""
     replies, sys.stdout = sys.stdout, sys.stderr
     gc.disable()  # the import makes millions of objects, and no garbage
-    _import_library()
+    _batch_definition()
     gc.freeze()
     gc.enable()
     for line in sys.stdin:

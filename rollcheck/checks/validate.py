@@ -58,7 +58,7 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults
         else:
             _add_wide_results(c, rule, checks, stage, results)
 
-    failures, checked = _run_pandera(c, tests, stage)
+    failures, checked = _run_pandera(c, tests, stage) if tests else ({}, {})
     for rule, own in tests.items():
         indexes = [failures.get(_check_name(rule, n), _NO_ROWS) for n in range(len(own))]
         results.frames += [

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 DAYS_PER_YEAR = 365.25
@@ -15,26 +16,34 @@ def anniversary(day: pl.Expr, year: pl.Expr) -> pl.Expr:
     return pl.date(year, day.dt.month(), day.dt.day() - lost_day.cast(pl.Int8))
 
 
-def _month_and_day(day: pl.Expr) -> pl.Expr:
-    return day.dt.month().cast(pl.Int32) * 100 + day.dt.day()
-
-
 def years_between(start: pl.Expr, end: pl.Expr | date) -> pl.Expr:
     """Completed years, plus the share of the current one that has passed."""
-    end = pl.lit(end) if isinstance(end, date) else end
-    due = _month_and_day(start)
-    due = due - ((due == 229) & ~end.dt.is_leap_year()).cast(pl.Int32)
-    year = end.dt.year() - (due > _month_and_day(end)).cast(pl.Int32)
-    last, following = anniversary(start, year), anniversary(start, year + 1)
-    passed = (end - last).dt.total_days() / (following - last).dt.total_days()
-    return (year - start.dt.year() + passed).round(YEAR_DECIMALS)
+    days = [start, pl.lit(end) if isinstance(end, date) else end]
+    return pl.map_batches(days, lambda both: _years(*both), pl.Float64, is_elementwise=True)
 
 
 def years_since(days: pl.Series, end: date) -> pl.Series:
     """`years_between` for a long column, worked out once for each distinct day."""
     distinct = days.unique().drop_nulls()
-    years = pl.select(years_between(pl.lit(distinct), end)).to_series()
+    years = _years(distinct, pl.Series([end]))
     return days.replace_strict(distinct, years, default=None, return_dtype=pl.Float64)
+
+
+def _years(starts: pl.Series, ends: pl.Series) -> pl.Series:
+    start, end = (days.cast(pl.Date).to_numpy() for days in (starts, ends))
+    month = start.astype("datetime64[M]")
+
+    def after(years: np.ndarray) -> np.ndarray:
+        then = month + years * 12
+        last_day = (then + 1).astype("datetime64[D]") - 1
+        day: np.ndarray = np.minimum(then + (start - month), last_day)
+        return day
+
+    whole = (end.astype("datetime64[Y]") - start.astype("datetime64[Y]")).astype(np.int64)
+    whole = np.where(np.isnat(start) | np.isnat(end), 0, whole)
+    whole -= after(whole) > end
+    passed = (end - after(whole)) / (after(whole + 1) - after(whole))
+    return pl.Series(whole + passed, nan_to_null=True).round(YEAR_DECIMALS)
 
 
 def years_before(day: pl.Expr, years: pl.Expr) -> pl.Expr:

@@ -71,6 +71,7 @@ def among(values: pl.Series, column: str = "row") -> pl.Expr:
 
 def repeated(values: pl.Series) -> pl.Series:
     """Where a value occurs more than once. Sorting hashes first is five times as quick."""
+
     hashes = values.hash()
     ordered = hashes.filter(values.is_not_null()).sort()
     suspects = hashes.is_in(ordered.filter(ordered == ordered.shift()).implode()).arg_true()

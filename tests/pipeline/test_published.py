@@ -15,7 +15,6 @@ from tests.support import (
     active,
     cli,
     needs_shared,
-    shell,
     write_rows,
 )
 
@@ -140,9 +139,9 @@ def assert_matches(summary, expected):
 
 
 @needs_shared
-def test_illinois_through_prefect(tmp_path):
+def test_illinois(tmp_path):
     case = copy(SHARED / "cases" / "illinois-judges", tmp_path)
-    assert shell("run", case.path).returncode == 0
+    assert case.run().exit_code == 0
     summary, expected = (
         json.loads(p.read_bytes()) for p in (case.out / "summary.json", tmp_path / "expected.json")
     )

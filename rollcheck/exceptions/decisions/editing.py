@@ -34,8 +34,9 @@ def apply_corrections(
     masked = (pl.col("target") == "ssn") & pl.col("corrected_value").str.contains("*", literal=True)
     due = due.filter(~masked.fill_null(False))
     applied, matched = [], []
+    targets = set(due["target"])
     for kind in list(ledger.census):
-        for name in (each for each in fields_of(kind) if each in due["target"]):
+        for name in (each for each in fields_of(kind) if each in targets):
             waiting = due.filter(target=name)
             while (fitting := _fitting(waiting, ledger.census[kind], name)).height:
                 latest = fitting.unique("row", keep="last", maintain_order=True)

@@ -93,7 +93,7 @@ class TwoYears:
     def like_with_like(self, kind: Kind, records: Records, ledger: Ledger) -> Records:
         """As `beside_last_year`, but a filled value is set beside last year's as valued."""
         filled = ledger.changes.filter(among(records["row"]), cause="fill")
-        names = [name for name in COMPARED if name in fields_of(kind) and name in filled["field"]]
+        names = sorted({*filled["field"].unique()} & {*COMPARED} & {*fields_of(kind)})
         records = self.beside_last_year(kind, records)
         records = self.with_prior(kind, records, [prior_valued(name) for name in names])
         return records.with_columns(
