@@ -8,11 +8,19 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, IS_CORRECTION, load_log
+from rollcheck.intake.formats.containers import unpack
+from rollcheck.intake.formats.delimited import read_delimited
+from rollcheck.intake.formats.grid import BROKEN, trimmed
+from rollcheck.intake.formats.text import tidy_lines, to_utf8
+from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.layout.headers import snake_case
 from rollcheck.pipeline.safeguards import decision_ids_in
 from rollcheck.reports.rendering.csv_files import shown_decisions, write_csv
+from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import DECISIONS, FIRST_DECISION_COLUMNS, Decisions
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, column_or_null
+from rollcheck.schemas.received import Remarks
+from rollcheck.schemas.records import among
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import writing
 from rollcheck.stewarding.answers import CHOICES
@@ -41,29 +49,50 @@ def export_decisions(chain: Sequence[Plan], path: Path) -> Decisions:
 
 
 def read_decisions(path: Path) -> Decisions:
-    try:
-        texts = pl.read_csv(path.read_bytes(), infer_schema=False)
-        later = [
-            column_or_null(texts, name) for name in DECISIONS if name not in FIRST_DECISION_COLUMNS
-        ]
-        texts = texts.select(*FIRST_DECISION_COLUMNS, *later)
-    except pl.exceptions.PolarsError:
-        raise RollcheckError(
-            f"{path}: it is not a log of decisions. Give a file made by `rollcheck "
-            "decisions --export`."
-        ) from None
-    log = texts.with_columns(pl.all().str.replace(r"^'([=+@\t\r-])", "$1")).with_columns(
+    log = _cells(path).with_columns(pl.exclude("line").str.replace(r"^'([=+@\t\r-])", "$1"))
+    log = log.with_columns(
         pl.col("decided_at").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False),
         pl.col("valuation_date").str.to_date("%Y-%m-%d", strict=False),
         pl.when(pl.col("decision").is_in([*CHOICES, "undo"])).then("decision").alias("decision"),
     )
+    # Excel rewrites the dates when it saves. It will then have rewritten ids and amounts too.
     for name in _REQUIRED:
-        if (bad := log[name].is_null().arg_true()).len():
+        if (bad := log.filter(pl.col(name).is_null())).height:
             raise RollcheckError(
-                f"{path}, row {bad[0] + 2}: `{name}` is missing or has been altered, perhaps by "
-                "Excel. Export the log again, and do not re-save it."
+                f"{path}, line {bad['line'][0]}: `{name}` is missing or has been altered, perhaps "
+                "by Excel. Export the log again, and do not re-save it."
             )
-    return log
+    return log.drop("line")
+
+
+def _cells(path: Path) -> pl.DataFrame:
+    """The log's columns as text, with each entry's line."""
+    [blob, *_], remarks = unpack(path.name, Inputs().read(path)), Remarks()
+    data = tidy_lines(to_utf8(path.name, blob.data, None, remarks))
+    grid = read_delimited(path.name, data, None, remarks)
+    rows = grid.rows.with_columns(trimmed(pl.col(name)).alias(name) for name in grid.cell_columns)
+    rows = rows.filter(
+        pl.any_horizontal(pl.col(grid.cell_columns).is_not_null()) | (pl.col("width") == BROKEN)
+    )
+    for number, (_, width, *cells) in enumerate(rows.head(20).iter_rows(), start=1):
+        columns = {
+            snake_case(cell or ""): c for cell, c in zip(cells, grid.cell_columns, strict=True)
+        }
+        if columns.keys() >= set(FIRST_DECISION_COLUMNS):
+            entries = rows.slice(number)
+            if (ragged := entries.filter(pl.col("width") != width)).height:
+                raise RollcheckError(
+                    f"{path}, line {ragged['line'][0]}: it does not have the header's {width} "
+                    "fields. Export the log again."
+                )
+            nothing = pl.lit(None, TEXT)
+            return entries.select(
+                "line", **{name: columns.get(name, nothing) for name in DECISIONS}
+            )
+    raise RollcheckError(
+        f"{path}: it lacks the columns of a log of decisions. Give a file made by `rollcheck "
+        "decisions --export`, or an output folder's decisions.csv."
+    )
 
 
 @dataclass(frozen=True)

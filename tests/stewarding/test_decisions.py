@@ -1,3 +1,4 @@
+import csv
 import hashlib
 import subprocess
 from datetime import date
@@ -5,8 +6,10 @@ from datetime import date
 import openpyxl
 import pytest
 
+from rollcheck.errors import RollcheckError
 from rollcheck.flows.job import run_job
 from rollcheck.review.pages import LatestRun
+from rollcheck.stewarding.log_files import export_decisions, read_decisions
 from rollcheck.stewarding.workbook_in import record_workbook
 from tests.support import Case, active, cli, decide, fill, found, retiree, tool, type_into
 
@@ -207,3 +210,22 @@ def test_someone_who_is_not_there_can_only_be_accepted(case, decision):
     assert decide(case, "00002", "vanished", decision).refused
     decide(case, "00002", "vanished", "accept")
     assert states_now(case) == [("00002", "vanished", "accepted")]
+
+
+def test_a_log_is_imported_however_an_editor_has_saved_it(case):
+    case.write(active=[active(1, annual_pay="")]).run()
+    decide(case, "00001", "missing-value", "correct", "900", note="Zoë said so")
+    path = case.folder / "log.csv"
+    log = export_decisions(case.chain, path)
+    rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
+    for encoding, dialect in (
+        ("utf-16", {"delimiter": "\t"}),
+        ("cp1252", {"quoting": csv.QUOTE_ALL, "delimiter": ";"}),
+        ("utf-8-sig", {"lineterminator": "\r"}),
+    ):
+        with path.open("w", newline="", encoding=encoding) as file:
+            csv.writer(file, **dialect).writerows([*rows, []])
+        assert read_decisions(path).equals(log)
+    path.write_text(",".join(rows[0]) + "\n" + ",".join(rows[1][:-3]), encoding="utf-8")
+    with pytest.raises(RollcheckError, match="line 2: it does not have the header's"):
+        read_decisions(path)
