@@ -8,6 +8,8 @@ _WIDER_GAP = r"[-\u2010-\u2015\u2212_/\\\s.,:;|*\u00b7]{1,3}"
 # A point or a comma counts only if both gaps are marked, as 102.123456 is a number.
 NINE_DIGITS = rf"\d{{3}}(?:{_GAP}\d\d{_GAP}|{_WIDER_GAP}\d\d{_WIDER_GAP})\d{{4}}"
 
+WRITTEN_AS_SSN = rf"^\d{{3}}{_WIDER_GAP}\d\d{_WIDER_GAP}\d{{4}}$"
+
 _NEVER_SSNS = (
     r"(?<![^\W_])(?=\d*[A-Za-z])(?:[XDB]?[0-9a-f]{15,}|S[0-9A-F]{16})(?![^\W_])",  # digests
     r"\b[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\b",  # a UUID

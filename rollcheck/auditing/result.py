@@ -110,7 +110,10 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
             },
         ),
         notes=notes,
-        mask=Mask(lambda: [*run.mask.records(), *(each.records for each in received.values())]),
+        mask=Mask(
+            lambda: [*run.mask.records(), *(each.records for each in received.values())],
+            run.mask.figures,
+        ),
     )
 
 

@@ -9,7 +9,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.records import Census, Records, WithPrior
 from rollcheck.schemas.plan import OwnRule, Plan
-from rollcheck.schemas.records import NO_ROWS, among
+from rollcheck.schemas.records import among
 from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
@@ -58,9 +58,11 @@ def own_rule_failures(plan: Plan, census: Census, with_prior: WithPrior) -> Iter
             if result := _evaluate(plan, name, declared, kind, records):
                 ran = True
                 if result.failed.any():
-                    yield Failure(kind, f"rules.{name}", records["line"].filter(result.failed))
+                    yield Failure(
+                        kind, f"rules.{name}", declared.where, records.filter(result.failed)
+                    )
         if kinds and not ran:
-            yield Failure(kinds[0], f"rules.{name}", NO_ROWS)
+            yield Failure(kinds[0], f"rules.{name}", declared.where, census[kinds[0]].clear())
 
 
 def _evaluate(

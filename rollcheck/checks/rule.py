@@ -53,7 +53,8 @@ class Failure:
 
     kind: Kind
     place: str  # its key in the plan
-    lines: pl.Series  # empty if it could be run on no kind at all
+    sql: str
+    records: AnyFrame  # with `row`, `line` and `member_id`; empty if it could be run on no kind
 
 
 @dataclass(frozen=True)

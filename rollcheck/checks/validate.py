@@ -181,6 +181,7 @@ def _add_wide_results(
                 at_stake=pl.lit(check.at_stake, MONEY),
                 subject=pl.lit(f"@{c.kind}"),
                 dated=True,
+                covered=pl.lit(check.covered, pl.String),
             )
             results.frames.append(_labelled(exception, c, rule, stage))
     results.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))

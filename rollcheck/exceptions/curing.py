@@ -61,7 +61,13 @@ class Recent:
 
 def close_left_out(exceptions: Exceptions, ledger: Ledger) -> Exceptions:
     authors = ledger.exclusions.select("row", new_by="by", new_state=pl.lit("excluded"))
-    return closed(exceptions.join(authors, on="row", how="left", maintain_order="left"))
+    # An amount that was summed into another record is still valued, and so is its error.
+    summed = pl.any_horizontal(
+        False, *(among(rows) & pl.col("field").is_in(names) for rows, names in ledger.absorbed)
+    )
+    still_valued = (summed & (pl.col("severity") == "error")).fill_null(False)
+    listed = exceptions.join(authors, on="row", how="left", maintain_order="left")
+    return closed(listed.with_columns(pl.when(~still_valued).then("new_state").alias("new_state")))
 
 
 def closed(exceptions: pl.DataFrame) -> Exceptions:

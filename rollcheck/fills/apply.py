@@ -14,7 +14,7 @@ from rollcheck.schemas.frames.edits import Edits
 from rollcheck.schemas.frames.records import WithPrior
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Fill, Plan
-from rollcheck.schemas.records import NO_ROWS
+from rollcheck.schemas.records import NO_ROWS, among
 from rollcheck.sql import aggregates
 from rollcheck.sql.expressions.syntax import ExpressionError
 
@@ -70,12 +70,15 @@ def apply_fill(c: FillContext) -> FillResult:
 
 def _set_field(c: FillContext, values: pl.Series) -> pl.Series:
     edits = c.edits(c.targets["row"]).with_columns(new=values)
+    rescaled = c.targets.with_columns(rescaled=c.method.rescales(c))["rescaled"]
     if FIELDS[c.field].yearly:
-        was_yearly = c.ledger.origins(c.targets, c.field)["yearly"]
-        was_blank = c.targets[c.field].is_null()
-        edits = edits.with_columns(yearly=was_yearly | was_blank | c.method.gives_yearly(c.fill))
+        edits = edits.with_columns(
+            yearly=c.ledger.origins(c.targets, c.field)["yearly"] | ~rescaled
+        )
     if c.field == "birth_date":
         edits = _keeping_stated_ages(c, edits)
+    scaled = c.targets.filter(rescaled)
+    edits = edits.filter(~among(scaled["row"].filter(c.keeps_correction(scaled))))
     return c.ledger.set_values(c.fill.file, c.field, edits.drop_nulls("new"))
 
 

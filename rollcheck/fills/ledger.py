@@ -39,6 +39,8 @@ class Ledger:
     last_widening: int = 0  # the latest step that gave a kind a field that it had no column for
     # Fields that only the records moved into a kind have.
     carried: dict[Kind, frozenset[str]] = field(default_factory=dict)
+    # Rows that were left out, with the fields whose amounts went into another record.
+    absorbed: tuple[tuple[pl.Series, list[str]], ...] = ()
     flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
     _changes: list[pl.DataFrame] = field(default_factory=list)
     _exclusions: list[pl.DataFrame] = field(default_factory=list)
@@ -159,6 +161,9 @@ class Ledger:
         self.flows[kind, "excluded"] += leaving.height
         listed = leaving.select(*_PLACE, file=pl.lit(kind)).join(edits, on="row")
         self._log(self._exclusions, listed)
+
+    def absorb(self, rows: pl.Series, names: list[str]) -> None:
+        self.absorbed = (*self.absorbed, (rows, names))
 
     def move(self, kind: Kind, to: Kind, edits: Edits) -> None:
         """Fields that the new kind lacks stay behind, in the received records."""

@@ -71,14 +71,21 @@ class FillContext:
         records = self.with_prior(fill.file, records, prior_columns(read))
         if fill.where:
             records = records.filter(self.evaluate(fill.where, records, condition=True).holds)
-        if self.method.sets_field and not self.method.is_limit(fill):
-            records = self._without_corrected(records)
+        if self.method.sets_field and not (self.method.may_limit and self.field in read):
+            records = records.filter(~self.keeps_correction(records))
         return records
 
     def evaluate(self, sql: str, records: Records, *, condition: bool = False) -> Evaluated:
         result = evaluate(sql, records, self.plan.valuation_date, condition=condition)
         self.failed.append(records["row"].filter(result.failed))
         return result
+
+    def keeps_correction(self, records: Records) -> pl.Series:
+        """A steward's value stands. One that was corrected to blank is there to be filled."""
+        corrected = self.ledger.origins(records, self.field)["origin"] == "corrected"
+        stands = corrected & records[self.field].is_not_null()
+        self.count("Left as a steward corrected them", int(stands.sum()))
+        return stands
 
     def count(self, what: str, records: int) -> None:
         if records:
@@ -125,13 +132,6 @@ class FillContext:
         self.count("Flagged on another field only, and so left", flagged.height - chosen.height)
         return chosen
 
-    def _without_corrected(self, records: Records) -> Records:
-        """A steward's value stands. One that was corrected to blank is there to be filled."""
-        corrected = self.ledger.origins(records, self.field)["origin"] == "corrected"
-        stands = corrected & records[self.field].is_not_null()
-        self.count("Left as a steward corrected them", int(stands.sum()))
-        return records.filter(~stands)
-
 
 Targets = Callable[[FillContext], pl.Expr]
 # Given a fill, its field and how its kind's file is read. The keys are those within the fill.
@@ -164,10 +164,10 @@ class Method:
     default_field: str = ""
     # Its values are typical of other people, and say nothing of the member's own.
     assumes: bool = False
-    # Whether the fill is a cap or a floor, which holds for a steward's value as for any other.
-    is_limit: Callable[[Fill], bool] = lambda fill: False
-    # Whether its amounts stand for a whole year. If not, each is as yearly as the one before it.
-    gives_yearly: Callable[[Fill], bool] = lambda fill: True
+    # Whether a fill that tests its own field is a cap or a floor, which holds for any value.
+    may_limit: bool = False
+    # For each target, whether the new value moves with the old, and so is only a rescaling of it.
+    rescales: Callable[[FillContext], pl.Series | bool] = lambda c: False
     checks: PlanChecks = lambda fill, field, options: ()
 
     def field_of(self, fill: Fill) -> str:

@@ -132,6 +132,8 @@ def _type_table(
         *(trimmed(pl.col(header)).alias(name) for header, name in raw.items()),
     )
     records = with_all_fields(records, kind)
+    if raw and parser.decimal_comma and not table.from_workbook:
+        records = records.with_columns(decimal_comma=True)
     if kind == "retiree" and short_births is not None and short_births.any():
         records = _age_centenarians(records, short_births, valuation_date)
     return source, records

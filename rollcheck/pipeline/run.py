@@ -86,7 +86,15 @@ class Run:
     @cached_property
     def mask(self) -> Mask:
         earlier = self.years.prior.corrected.values() if self.years else ()
-        return Mask(lambda: [*self.raw_census.values(), *self.valued.values(), *earlier])
+        figures = [
+            text.strip()
+            for each in self.received.values()
+            for source in each.sources
+            for total in source.table.totals
+            for header, text in total.cells
+            if header not in source.mapping.get("ssn", [])
+        ]
+        return Mask(lambda: [*self.raw_census.values(), *self.valued.values(), *earlier], figures)
 
     @cached_property
     def accounts(self) -> dict[Kind, Account]:

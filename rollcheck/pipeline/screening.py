@@ -108,10 +108,9 @@ def failures_in(
     given, with_prior = screening.given, screening.with_prior
     yield from own_rule_failures(given.plan, ledger.census, with_prior)
     for result in (each for each in fills if each.failed.len()):
-        lines = result.failed.to_frame("row").join(
-            stack(given.received, ["row", "line"]), on="row", how="left"
-        )
-        yield Failure(result.fill.file, f"fills ({result.fill.name})", lines["line"])
+        fill, everyone = result.fill, stack(given.received, ["row", "line", "member_id"])
+        records = result.failed.to_frame("row").join(everyone, on="row", how="left")
+        yield Failure(fill.file, f"fills ({fill.name})", f"{fill.where} {fill.value}", records)
     received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
     yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
     if screening.years:

@@ -83,7 +83,8 @@ def check(given: Given) -> Checked:
 def correct(checked: Checked) -> Corrected:
     screening, given = checked.screening, checked.screening.given
     ledger, register = checked.ledger.copy(), replace(checked.register)
-    followed = screening.years.followed() if screening.years else PLACEMENTS.to_frame()
+    years = screening.years
+    followed = years.followed(given.received, given.decisions) if years else PLACEMENTS.to_frame()
     decisions = place(
         given.decisions, given.received, register.exceptions, followed, ledger.valuation_date
     )

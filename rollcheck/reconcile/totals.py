@@ -84,7 +84,9 @@ class TotalsContext:
         for number, total in enumerate(self.plan.totals, start=1):
             for kind, records, result in self._scope(total, total.basis):
                 if result and result.failed.any():
-                    yield Failure(kind, f"totals[{number}]", records["line"].filter(result.failed))
+                    yield Failure(
+                        kind, f"totals[{number}]", str(total.where), records.filter(result.failed)
+                    )
 
     def _scope(self, total: Total, basis: str) -> Iterator[tuple[Kind, Records, Evaluated | None]]:
         """The records of the total's kind, if there are any, with the result of its `where`."""

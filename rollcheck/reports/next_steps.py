@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import (
     amount,
@@ -9,6 +10,7 @@ from rollcheck.reports.rendering.exhibit import (
 )
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
+from rollcheck.sql.expressions.syntax import columns_in, prior_columns
 
 
 def next_steps(run: Run) -> list[str]:
@@ -46,6 +48,8 @@ def next_steps(run: Run) -> list[str]:
                 f"{', chiefly' if rules.height > 3 else ':'} "
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
+    if not run.years and (reading := _reading_last_year(run)):
+        steps.append(f"With no `prior` in the plan, these had no last year to read: {reading}.")
     if run.years and run.years.prior.note:
         steps.append(run.years.prior.note)
     if stale := run.stale_decisions.height:
@@ -70,3 +74,13 @@ def _faults_of_files(run: Run) -> list[str]:
     )
     listed = faults.sort("severity", maintain_order=True).select("rule", "file", "message").head(5)
     return [f"{rule} ({kind}): {message}" for rule, kind, message in listed.iter_rows()]
+
+
+def _reading_last_year(run: Run) -> str:
+    rules = [name for name, rule in run.rules.items() if prior_columns(rule.covers)]
+    fills = [
+        fill.name
+        for fill in run.plan.fills
+        if any(prior_columns(columns_in(sql)) for sql in METHODS[fill.method].sql_of(fill).values())
+    ]
+    return ", ".join([*rules, *fills])

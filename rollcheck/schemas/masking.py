@@ -1,6 +1,6 @@
 """Hides SSNs on the way out. Every file, page and printout passes through a `Mask`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -10,7 +10,7 @@ import polars as pl
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.records import column_or_null
-from rollcheck.ssns import NINE_DIGITS, hide
+from rollcheck.ssns import NINE_DIGITS, WRITTEN_AS_SSN, hide
 
 T = TypeVar("T")
 
@@ -22,7 +22,10 @@ _DIGESTS = ("exception_id", "decision_id", "basis", "question_key")
 class Mask:
     """Nine digits are taken for an SSN wherever they stand, unless they are an id or a code."""
 
-    def __init__(self, records: Callable[[], Iterable[AnyFrame]] = tuple) -> None:
+    def __init__(
+        self, records: Callable[[], Iterable[AnyFrame]] = tuple, figures: Sequence[str] = ()
+    ) -> None:
+        self.figures = figures  # such as a file's own total of pay
         self.records = records  # asked for only once something looks like an SSN
 
     def __call__(self, thing: T) -> T:
@@ -63,7 +66,7 @@ class Mask:
     @cached_property
     def _ids(self) -> pl.Series:
         nothing = pl.Series(dtype=TEXT)
-        ids, ssns = [nothing], [nothing]
+        ids, ssns = [pl.Series(self.figures, dtype=TEXT)], [nothing]
         for frame in self.records():
             columns = frame.select(column_or_null(frame, name) for name in NUMBERED_COLUMNS)
             ssns.append(columns["ssn"].drop_nulls())
@@ -71,9 +74,9 @@ class Mask:
             own = frame["own_id"] if "own_id" in frame.columns else True
             ids += [columns.filter(own)["member_id"], columns["original_member_id"]]
             ids += [columns[name].unique() for name in _CODES if _holds_codes(columns[name])]
-        runs = pl.concat(ids).str.extract_all(r"\d+").explode()
-        numbers = runs.filter(runs.str.len_chars() == 9).unique()
-        return numbers.filter(~numbers.is_in(pl.concat(ssns).implode()))
+        found = pl.concat(ids).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
+        is_known = found.str.replace_all(r"\D", "").is_in(pl.concat(ssns).implode())
+        return found.filter(~is_known & ~found.str.contains(WRITTEN_AS_SSN))
 
     @cached_property
     def _ids_as_set(self) -> frozenset[str]:

@@ -4,6 +4,8 @@ Records are one person's if they have the same id and the same role. A survivor 
 payee may be paid under the member's id, and is someone else.
 """
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from rollcheck.schemas.fields import FIELDS
@@ -56,9 +58,7 @@ def identifying_ssn() -> pl.Expr:
 
 def name_and_birth() -> pl.Expr:
     """Alike whichever way round the name is written."""
-    words = pl.col("name").str.to_uppercase().str.replace_all("['\u2019.]", "")
-    name = words.str.extract_all(r"\w+").list.sort().list.join(" ")
-    return pl.concat_str(name, pl.col("birth_date"), separator="|")
+    return pl.concat_str(_name_words(), pl.col("birth_date"), separator="|")
 
 
 def bare_id() -> pl.Expr:
@@ -74,3 +74,22 @@ def exact_copies(records: Records, corrected: pl.Series) -> pl.Series:
     values = pl.struct("fingerprint", *(name for name in FIELDS if name in records.columns))
     set_apart = among(corrected) & values.is_first_distinct()
     return rows.filter(~pl.col("fingerprint").is_first_distinct() & ~set_apart)["row"]
+
+
+# Two records under one id that differ in two of these are two people's: the id was given anew.
+PERSONAL_FACTS = ("ssn", "name", "sex", "birth_date")
+
+
+def are_two_people(differences: Iterable[pl.Expr]) -> pl.Expr:
+    """Given, for each of the `PERSONAL_FACTS`, whether the records differ in it."""
+    return pl.sum_horizontal(each.fill_null(False) for each in differences) >= 2
+
+
+def personal_fact(name: str) -> pl.Expr:
+    """In a form that is alike however it was written."""
+    return {"ssn": identifying_ssn(), "name": _name_words()}.get(name, pl.col(name)).alias(name)
+
+
+def _name_words() -> pl.Expr:
+    words = pl.col("name").str.to_uppercase().str.replace_all("['\u2019.]", "")
+    return words.str.extract_all(r"\w+").list.sort().list.join(" ")

@@ -20,6 +20,7 @@ class Finding:
     message: str
     rows: pl.Series | None = None  # the records concerned, where a fill could mend them
     at_stake: Decimal | None = None
+    covered: str | None = None  # beside the message, what must be unchanged for an acceptance
 
 
 @dataclass

@@ -95,7 +95,14 @@ def test_its_exported_log_restores_a_lost_warehouse(stored):
             cli("decisions", stored / year / "plan.toml", "--import", stored / "log.csv").exit_code
             == 0
         )
-    assert case.run().summary["valuation"]["active_payroll"] == PAYROLL
+    for _ in range(2):  # the log does not say how many rows had been read
+        assert case.run().summary["valuation"]["active_payroll"] == PAYROLL
+        errors = [
+            r
+            for r in case.rows("exceptions.csv")
+            if (r["state"], r["severity"]) == ("open", "error")
+        ]
+        assert [row["rule"] for row in errors] == ["control-total"]
 
 
 def test_its_stored_year_serves_when_the_files_are_gone(stored):

@@ -189,12 +189,13 @@ def test_sql_that_fails_is_an_error_wherever_the_plan_has_it(case):
     assert [row["expected_benefit"] for row in case.rows("cola.csv")] == ["24000.00", ""]
 
 
-def test_a_failure_can_be_accepted_but_not_one_on_more_records(case):
+def test_a_failure_can_be_accepted_but_not_one_on_other_members(case):
     plan = '[rules.own]\nwhere = "annual_pay / fte > 1e9"\n'
     case.write(plan, active=[active(1, fte=0), active(2, fte=1)]).run()
     decide_all(case, (0, "failed-expression", "accept"))
     assert case.compute().verdict.ready
-    assert not case.write(plan, active=[active(1, fte=0), active(2, fte=0)]).compute().verdict.ready
+    for rows in ([active(1, fte=0), active(2, fte=0)], [active(2, fte=0), active(1, fte=1)]):
+        assert not case.write(plan, active=rows).compute().verdict.ready
 
 
 def test_a_stage_leaves_the_one_before_it_as_it_was(case):

@@ -328,3 +328,39 @@ def test_each_rule_declares_every_value_that_it_judges(case, monkeypatch):
         if not rule.two_year and (names := read - scope - set(rule.covers))
     }
     assert (len(judged) > 25, undeclared) == (True, {})
+
+
+def test_a_decision_does_not_pass_to_someone_who_is_given_the_id(first_year):
+    def payee(number, name, sex, **changes):
+        return retiree(number, name=name, sex=sex, payee_type="", **changes)
+
+    spoilt = payee(3, "Cy Orr", "", birth_date="1905-01-01")
+    rows = [
+        payee(1, "Al Ray", "M", death_date="2025-01-01"),
+        payee(2, "Ed Loy", "M", birth_date=""),
+        spoilt,
+    ]
+    first_year.write(retiree=rows).run()
+    decide_all(
+        first_year,
+        (1, "dead-but-carried", "exclude"),
+        (2, "missing-value", "correct", "1950-01-01"),
+        (3, "age-out-of-range", "correct", "1950-01-01"),
+    )
+    rows = [
+        payee(1, "Bea Ray", "F"),
+        payee(2, "Flo Loy", "F", birth_date=""),
+        {**spoilt, "name": "Cy Ames"},
+    ]
+    run = first_year.next_year("2026").write(retiree=rows).compute()
+    assert valued(run, "birth_date", "retiree") == [date(1946, 2, 2), None, date(1950, 1, 1)]
+
+
+def test_when_a_members_row_is_joined_by_another(case):
+    stub, typo = active(1, annual_pay=5), active(2, annual_pay=6)
+    case.write(active=[stub, typo]).run()
+    decide_all(case, (1, "pay-too-low", "exclude"), (2, "pay-too-low", "correct", "50000"))
+    run = case.write(
+        fill("merge", take={"annual_pay": "sum"}), active=[stub, active(1), typo, typo]
+    ).compute()
+    assert valued(run, "annual_pay") == [50_010, 50_000]

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from tests.support import active, decide_all, fill, retiree, valued
+from tests.support import active, decide_all, fill, retiree, states, valued
 
 NEW_HIRE = {"hire_date": "2025-04-19", "service": 0.2}  # 73 days, a fifth of the year
 
@@ -188,3 +188,30 @@ def test_a_gate_counts_a_field_as_filled_by_any_route(case, plan):
     rows = [active(1), active(2, birth_date=""), active(3, birth_date="")]
     [(limit, kept)] = case.write(gate + plan, active=rows).compute().verdict.gates
     assert (round(limit.observed, 2), kept) == (0.67, False)
+
+
+def test_a_value_that_does_not_follow_from_the_old_one_is_yearly(case):
+    sql = "case when annual_pay < 100 then 50000 else annual_pay * 2 end"
+    plan = fill("expression", "a", field="annual_pay", value=sql, where="member_id < '00003'")
+    plan += fill("merge", "b", take={"annual_pay": "sum"}) + fill("annualise")
+    rows = [active(n, annual_pay=pay, **NEW_HIRE) for n, pay in ((1, 5), (2, 4000), (3, 10_000))]
+    run = case.write(plan, active=[*rows, active(3, annual_pay=40_000)]).compute()
+    assert valued(run, "annual_pay") == [50_000, 40_000, 50_000]
+
+
+def test_merge_neither_doubles_a_near_copy_nor_joins_two_people_nor_closes_a_summed_error(case):
+    rows = [
+        active(1), active(1, sex=""),
+        active(2, name="Al Ray", sex="M"), active(2, name="Bea Loy", sex="F", annual_pay=7000),
+        active(3, annual_pay=40_000), active(3, annual_pay=-30_000),
+    ]  # fmt: skip
+    run = case.write(fill("merge", take={"annual_pay": "sum"}), active=rows).compute()
+    assert valued(run, "annual_pay") == [50_010, 50_010, 50_020, 7000, 10_000]
+    assert (3, "negative-value", "open") in states(run)
+
+
+def test_unmapped_numbers_are_read_in_the_files_decimal_mark(case):
+    rows = [active(n, extra=text) for n, text in enumerate(("1.200", "1,250", "300,50"), start=1)]
+    plan = fill("expression", field="annual_pay", value="raw_extra + 1000", where="true")
+    run = case.write(plan, options='decimal = ","', active=rows).compute()
+    assert valued(run, "annual_pay") == [2200, 1001.25, 1300.5]

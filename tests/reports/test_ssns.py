@@ -118,3 +118,16 @@ def test_nine_digit_ids_and_codes_are_kept_and_ids_like_ssns_are_a_warning(case)
     assert not any(b"412557001" in each for each in contents(case.out))
     serial = [active(n, member_id=100_000_000 + n) for n in (1, 2)]
     assert found(case.write(active=serial).compute()) == []
+
+
+def test_ids_and_totals_that_only_resemble_ssns_are_kept_and_a_masked_id_is_told(case):
+    ids = ["12345-6789", "A1", "A2", "100-20-0301"]
+    case.write(active=[active(1, member_id=each) for each in ids])
+    with (case.folder / "active.csv").open("a") as file:
+        file.write("Total,,,,,412345678\n")
+    steps = "\n".join(case.run().next_steps)
+    assert [row["member_id"] for row in case.rows("valuation/active.csv")] == [
+        *ids[:3],
+        "***-**-0301",
+    ]
+    assert ("ids-look-like-ssns" in steps, "total says 412345678" in steps) == (True, True)

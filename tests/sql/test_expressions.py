@@ -114,3 +114,10 @@ def test_ordinary_sql_means_the_same_once_guarded():
         "-(7 % 4) between -3 and 0": "true",
     }
     assert {sql: result(sql, raw_x=["abc"])[0] for sql in expressions} == expressions
+
+
+def test_unmapped_numbers_are_compared_by_size_and_codes_as_text():
+    columns = {"raw_a": ["1800", "90"], "raw_b": ["500", "500"], "raw_code": ["01", "1"]}
+    for sql in ("raw_a < raw_b", "raw_a < '500'", "raw_a between '1' and raw_b", "raw_code = '1'"):
+        assert result(sql, True, **columns) == [False, True]
+    assert result("greatest(raw_a, raw_b)", **columns) == ["1800.0", "500.0"]

@@ -12,6 +12,7 @@ from rollcheck.schemas.people import (
 )
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among, repeated, stack
+from rollcheck.ssns import WRITTEN_AS_SSN
 
 
 @rule("duplicate-row", "error", across=True, exclusion_lasts=False)
@@ -103,9 +104,10 @@ def in_two_files(c: Context) -> Checks:
 
 @rule("ids-look-like-ssns", "warning", needs=("member_id",), once=True)
 def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
-    """An id column in which nine in ten values could be SSNs.
+    """An id column in which nine in ten values could be SSNs, or some are punctuated as SSNs are.
 
-    Ids are written out whole, so every output would hold the members' SSNs.
+    Plain ids are written out whole, so every output would hold the members' SSNs. Punctuated ones
+    are masked, so the actuary could not use them.
 
     If they are SSNs, name the column in `columns.ssn`; ids are then made from them with a secret
     key. If not, accept the exception.
@@ -116,10 +118,15 @@ def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
         # Excel drops the zeros that some SSNs start with.
         whole = digits.str.contains(r"^\d{9}$")
         issued = digits.str.contains(r"^\d{7,9}$") & ~digits.str.zfill(9).str.contains(NEVER_ISSUED)
-        if own.len() and whole.sum() * 2 > own.len() and issued.sum() >= own.len() * share:
+        punctuated = c.records.filter(source=source.table.source)["member_id"].str.contains(
+            WRITTEN_AS_SSN
+        )
+        if (own.len() and punctuated.any()) or (
+            whole.sum() * 2 > own.len() and issued.sum() >= own.len() * share
+        ):
             header = source.mapping["member_id"][0]
             message = (
-                f"The ids in '{header}' look like SSNs. If they are, hide them with "
+                f"Ids in '{header}' look like SSNs. If they are, hide them with "
                 f'columns.ssn = "{header}" in [files.{c.kind}].'
             )
             yield Finding("member_id", header, message)

@@ -168,14 +168,16 @@ def failed_expression(c: Context) -> Checks:
     Mend the records or the SQL. `nullif(fte, 0)` and `try_cast` say that a blank is meant.
     """
     for failure in (each for each in c.failures if each.kind == c.kind):
-        count, lines = failure.lines.len(), failure.lines.drop_nulls().sort()
+        count, lines = failure.records.height, failure.records["line"].drop_nulls().sort()
         message = f"The SQL of {failure.place} reads a column that no file has."
         if count:
             listed = ", ".join(map(str, lines.head(10))) + (", ..." if lines.len() > 10 else "")
             message = f"The SQL of {failure.place} failed on {count:,} of the {c.kind} records"
             message += f" (line {listed})." if listed else "."
-        rows = c.records.filter(among(lines, "line"))["row"]
-        yield Finding(None, failure.place, message, rows)
+        members = failure.records["member_id"].sort().str.join(" ")
+        covered = sha256(f"{failure.sql}\x1f" + members).item()
+        rows = c.records.filter(among(failure.records["row"]))["row"]
+        yield Finding(None, failure.place, message, rows, covered=covered)
 
 
 def _faulty_fields(c: Context) -> list[str]:

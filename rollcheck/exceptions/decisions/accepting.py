@@ -27,7 +27,16 @@ def accept(
         "decision_id", "exception_id", "row", "rule", "field", "value", "basis", "valuation_date",
         new_by="by", new_state=pl.col("decision").replace_strict(STATE_AFTER),
     )  # fmt: skip
-    columns = ["number", "file", "covered", "dated", "message", *answers.columns]
+    columns = [
+        "number",
+        "file",
+        "line",
+        "member_id",
+        "covered",
+        "dated",
+        "message",
+        *answers.columns,
+    ]
     on_records = (
         asked.drop_nulls("line")
         .drop_nulls("row")
@@ -37,9 +46,11 @@ def accept(
         answers, on="exception_id"
     )
     same = pl.concat([each.select(columns) for each in (on_records, on_others)])
-    # An imported entry of release 0.1.0 has no basis, so only its date can be held to.
+    # An imported entry of release 0.1.0 has no basis. Its id vouches for a line or a member, but
+    # says too little of a whole file.
     in_time = ~pl.col("dated") | (pl.col("valuation_date") == valuation_date)
-    unchanged = (pl.col("basis") == bases(same, valuation_date)).fill_null(in_time)
+    is_particular = pl.col("line").is_not_null() | pl.col("member_id").is_not_null()
+    unchanged = (pl.col("basis") == bases(same, valuation_date)).fill_null(in_time & is_particular)
     held = same.filter(unchanged).sort("valuation_date", "decision_id")
     latest = held.unique("number", keep="last").select("number", "new_by", "new_state")
     answered = numbered.join(latest, on="number", how="left", maintain_order="left")

@@ -70,7 +70,9 @@ def apply_exclusions(
         exceptions.filter(IS_LIVE).select("row", "rule").unique().with_columns(still_flagged=True)
     )
     due = due.join(live, on=["row", "rule"], how="left", maintain_order="left").filter(
-        pl.col("still_flagged").is_not_null() | ~pl.col("rule").is_in(passing)
+        # If the member now has several rows, it is for those that have the fault.
+        pl.col("still_flagged").is_not_null()
+        | (~pl.col("rule").is_in(passing) & pl.col("decision_id").is_unique())
     )
     origins = ledger.changes.filter(field="file").select("row", file="old")
     moved_from_there = due.join(origins, on=["row", "file"], how="semi")["decision_id"]
@@ -96,13 +98,14 @@ def _due(decisions: PlacedDecisions, after_fills: bool) -> PlacedDecisions:
 def _fitting(corrections: pl.DataFrame, records: Records, name: str) -> pl.DataFrame:
     """Those whose record now holds the value that they replace."""
     now = pl.coalesce(pl.col(name).cast(pl.String), column_or_null(records, f"cell_{name}"))
-    values = records.filter(among(corrections["row"])).select("row", now=now)
+    values = records.filter(among(corrections["row"])).select("row", "fingerprint", now=now)
     # Outside the warehouse, and in release 0.1.0, a value is known only as it was shown.
     as_shown = shown(name, pl.col("now")) if name == "ssn" else hide_ssns(pl.col("now"))
     fits = REPLACED_VALUE.eq_missing(pl.col("now")) | REPLACED_VALUE.eq_missing(as_shown)
-    fitting = corrections.join(values, on="row", maintain_order="left").filter(fits).drop("now")
-    # If the member now has two rows with that amount, nobody has said which is meant.
-    return fitting.filter(IS_LASTING | pl.col("decision_id").is_unique())
+    fitting = corrections.join(values, on="row", maintain_order="left").filter(fits)
+    # If the member now has differing rows with that amount, nobody has said which is meant.
+    is_one_row = pl.col("fingerprint").n_unique().over("decision_id") == 1
+    return fitting.filter(IS_LASTING | is_one_row).drop("now", "fingerprint")
 
 
 def _correct(corrections: pl.DataFrame, ledger: Ledger, kind: Kind, name: str) -> None:

@@ -12,7 +12,8 @@ from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.records import prior_valued
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
 from rollcheck.schemas.records import among, column_or_null
-from rollcheck.sql.expressions.syntax import columns_in, does_arithmetic_on
+from rollcheck.sql.expressions.evaluation import evaluate
+from rollcheck.sql.expressions.syntax import columns_in
 
 
 def invalid_values(
@@ -28,38 +29,39 @@ def _check_constant(fill: Fill, field: str, options: FileOptions) -> Iterator[Mi
         yield from invalid_values("value", [str(fill.value)], field, options)
 
 
-def _limits_by_condition(fill: Fill) -> bool:
-    return fill.field in columns_in(fill.where or "true")
-
-
 @method(
     "constant",
     needs=("value",),
     checks=_check_constant,
     assumes=True,
-    is_limit=_limits_by_condition,
+    may_limit=True,
 )
 def constant(c: FillContext) -> pl.Series:
     value = c.parsed(pl.Series([str(c.fill.value)]))["value"]
     return value.new_from_index(0, c.targets.height)
 
 
-def _reads_its_field(fill: Fill) -> bool:
-    return fill.field in columns_in(str(fill.value))
-
-
-def _limits_by_value(fill: Fill) -> bool:
-    """Such as least(annual_pay, 350000). Arithmetic on the field would scale it instead."""
-    tests_it = _reads_its_field(fill) or _limits_by_condition(fill)
-    return tests_it and not does_arithmetic_on(str(fill.value), fill.field or "")
+def _moves_with_its_field(c: FillContext) -> pl.Series | bool:
+    """Tried on a nudged value: `annual_pay * 12` moves with it, and a cap that bites does not."""
+    sql, old = str(c.fill.value), pl.col(c.field)
+    if c.field not in columns_in(sql):
+        return False
+    declared = FIELDS[c.field]
+    if not declared.numeric:
+        return c.targets[c.field].is_not_null()
+    nudged = c.targets.with_columns((old * 1.01 + 1).cast(declared.dtype, strict=False))
+    before, after = (
+        evaluate(sql, rows, c.plan.valuation_date).values for rows in (c.targets, nudged)
+    )
+    return before.ne_missing(after)
 
 
 @method(
     "expression",
     needs=("value",),
     sql_keys=("value",),
-    is_limit=_limits_by_value,
-    gives_yearly=lambda fill: not _reads_its_field(fill),
+    may_limit=True,
+    rescales=_moves_with_its_field,
 )
 def expression(c: FillContext) -> pl.Series:
     parsed = c.parsed(c.evaluate(str(c.fill.value), c.targets).values)

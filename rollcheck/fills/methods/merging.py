@@ -7,7 +7,13 @@ import polars as pl
 from rollcheck.fills.method import FillContext, every_record, method
 from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
 from rollcheck.schemas.frames.edits import Edits
-from rollcheck.schemas.people import identifying_ssn, on_several_rows
+from rollcheck.schemas.people import (
+    PERSONAL_FACTS,
+    are_two_people,
+    identifying_ssn,
+    on_several_rows,
+    personal_fact,
+)
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
 from rollcheck.schemas.records import among, column_or_null, fault_of
 
@@ -37,6 +43,7 @@ def merge(c: FillContext) -> pl.Series:
         c.ledger.set_values(kind, name, _merged(c, rows, name))
     later_rows = rows.filter(~pl.col("person").is_first_distinct())["row"]
     c.ledger.exclude(kind, c.edits(pl.concat([copies, later_rows])))
+    c.ledger.absorb(later_rows, [name for name, how in c.fill.take.items() if how == "sum"])
     return pl.concat([touched, rows["row"]]).unique()
 
 
@@ -47,8 +54,13 @@ def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
     def unanswered(name: str, blank: pl.Expr) -> pl.Expr:
         return (blank & ~among(accepted.filter(field=name)["row"])).any()
 
+    def differs(values: pl.Expr) -> pl.Expr:
+        return values.drop_nulls().n_unique() > 1
+
+    values = [name for name in rows.columns if name in FIELDS or name.startswith("raw_")]
     amounts = [n for n in fields_of(c.fill.file) if FIELDS[n].numeric or n in c.fill.take]
     summed = [n for n in NEEDED[c.fill.file] if c.fill.take.get(n) == "sum"]
+    tells_apart = pl.col("rule").str.starts_with("duplicate-") | pl.col("field").is_in(summed)
     reasons = {
         "an amount that cannot be read": [
             unanswered(name, fault_of(rows, name).is_not_null()) for name in amounts
@@ -56,7 +68,15 @@ def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
         "a blank among the amounts to sum": [
             unanswered(name, pl.col(name).is_null()) & (pl.col(name).count() > 0) for name in summed
         ],
-        "two SSNs": [identifying_ssn().drop_nulls().n_unique() > 1],
+        "the marks of two people": [
+            differs(identifying_ssn()),
+            are_two_people(differs(personal_fact(name)) for name in PERSONAL_FACTS),
+        ],
+        "nothing but blanks to tell them apart": [
+            ~pl.any_horizontal(differs(pl.col(name)) for name in values)
+            & ~among(accepted.filter(tells_apart)["row"]).any()
+            & pl.lit("sum" in c.fill.take.values())
+        ],
     }
     for why, tests in reasons.items():
         held = rows.filter(pl.any_horizontal(False, *tests).over("person"))["person"]
@@ -76,12 +96,13 @@ def _merged(c: FillContext, rows: pl.DataFrame, name: str) -> Edits:
         corrected = (pl.col("origin") == "corrected") & values.is_not_null()
         values = values.filter(corrected | ~corrected.any())
     merged = (
-        rows.select("row", "person", name)
+        rows.select("row", "person", name, hired="hire_date")
         .join(origins, on="row", maintain_order="left")
         .group_by("person", maintain_order=True)
         .agg(
             pl.col("row").first(),
-            pl.col("yearly").any(),
+            # Pay from jobs that began on different days cannot be scaled by one of those days.
+            pl.col("yearly").any() | (pl.col("hired").drop_nulls().n_unique() > 1),
             new=pl.when(values.count() > 0).then(getattr(values.drop_nulls(), how)()),
         )
         .drop_nulls("new")

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rollcheck.schemas.frames.columns import AnyFrame
+
 # Space as people and programs write it, with the invisible marks that come along.
 BLANKS = " \t\r\n\f\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\ufeff"
 BROKEN = -1  # the width of a line whose quotes do not close
@@ -12,7 +14,7 @@ BROKEN = -1  # the width of a line whose quotes do not close
 @dataclass(frozen=True)
 class Grid:
     source: str
-    rows: pl.DataFrame  # line, width, then cells c0, c1, ...; an empty cell may be null
+    rows: AnyFrame  # line, width, then cells c0, c1, ...; an empty cell may be null
     lines: pl.Series | None = None  # the text of every line, where the file is text
     from_workbook: bool = False
     serial_1904: bool = False

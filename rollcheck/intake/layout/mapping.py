@@ -18,6 +18,7 @@ from rollcheck.intake.layout.headers import (
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Table
+from rollcheck.ssns import WRITTEN_AS_SSN
 
 Mapping = dict[str, list[str]]
 
@@ -97,5 +98,5 @@ def _report_rivals(table: Table, kind: Kind, field: str, rivals: list[str]) -> N
 
 def _is_ssn(table: Table, header: str) -> bool:
     sample = table.cells.head(1000).select(trimmed(pl.col(header))).to_series().drop_nulls()
-    dashed = sample.str.contains(r"^\d{3}-\d\d-\d{4}$").sum()
+    dashed = sample.str.contains(WRITTEN_AS_SSN).sum()
     return holds_ssn(header) or dashed * 2 > sample.len()

@@ -70,6 +70,10 @@ class ColumnParser:
     def day_first(self) -> bool:
         return (self.options.date_order or self._siblings_order) == "dmy"
 
+    @property
+    def decimal_comma(self) -> bool:
+        return (self.options.decimal or self._siblings_mark()) == ","
+
     @cached_property
     def _dates(self) -> dict[str, dates.DateColumn]:
         return {

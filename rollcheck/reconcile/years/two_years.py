@@ -8,6 +8,7 @@ import polars as pl
 
 from rollcheck.checks.rule import Failure
 from rollcheck.errors import RollcheckError
+from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, IS_CORRECTION
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.cola import expected_benefits
 from rollcheck.reconcile.years.exits import ExitLists, explain_exits, known_dead
@@ -16,12 +17,13 @@ from rollcheck.reconcile.years.prior_values import prior_values
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.comparison import Comparison
 from rollcheck.schemas.fields import COMPARED, Kind, fields_of
-from rollcheck.schemas.frames.exceptions import PLACEMENTS, Placements
+from rollcheck.schemas.frames.exceptions import PLACEMENTS, Decisions, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
 from rollcheck.schemas.frames.years import Matches
 from rollcheck.schemas.measures import Measures
+from rollcheck.schemas.people import PERSONAL_FACTS, are_two_people, personal_fact
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, concat_as, repeated
+from rollcheck.schemas.records import among, concat_as, repeated, stack
 from rollcheck.sql.expressions.evaluation import evaluate
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
@@ -104,13 +106,30 @@ class TwoYears:
             for name in names
         )
 
-    def followed(self) -> Placements:
+    def followed(self, received: Census, decisions: Decisions) -> Placements:
         """Last year's decisions, each with this year's rows of the person that it was about."""
         placed = self.prior.placements
-        people = placed.join(self.matching.prior, on="row").select(
-            "decision_id", "status", "person"
+        people = placed.join(self.matching.prior, on="row").select(*PLACEMENTS, "person")
+        now = self.matching.now.select("person", row_now="row")
+        pairs = people.join(now, on="person", how="left")
+        for census, key, suffix in (
+            (self.prior.corrected, "row", ""),
+            (received, "row_now", "_now"),
+        ):
+            facts = stack(census, ["row", *PERSONAL_FACTS]).filter(among(pairs[key]))
+            facts = facts.select(
+                pl.col("row").alias(key),
+                *(personal_fact(n).alias(n + suffix) for n in PERSONAL_FACTS),
+            )
+            pairs = pairs.join(facts, on=key, how="left")
+        # A value that was corrected last year differs from the one that is still being sent.
+        corrected = placed.join(decisions.filter(IS_CORRECTION), on="decision_id")
+        another = are_two_people(
+            (pl.col(name) != pl.col(f"{name}_now"))
+            & ~among(corrected.filter(CORRECTED_FIELD.eq(name))["row"])
+            for name in PERSONAL_FACTS
         )
-        rows = people.join(self.matching.now.select("row", "person"), on="person", how="left")
+        rows = pairs.with_columns(row=pl.when(~another).then("row_now"))
         unplaced = placed.filter(pl.col("row").is_null()).with_columns(status=pl.lit("unplaced"))
         return concat_as([rows, unplaced], PLACEMENTS)
 
@@ -123,7 +142,9 @@ class TwoYears:
             seen = self.with_prior("retiree", payees, prior_columns(columns_in(group.where)))
             failed = evaluate(group.where, seen, self.plan.valuation_date, condition=True).failed
             if failed.any():
-                yield Failure("retiree", f"cola.groups[{number}]", payees["line"].filter(failed))
+                yield Failure(
+                    "retiree", f"cola.groups[{number}]", group.where, payees.filter(failed)
+                )
 
     def _with_cola(self, payees: pl.DataFrame) -> pl.DataFrame:
         if (terms := self.plan.cola_terms) is None:

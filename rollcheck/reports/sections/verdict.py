@@ -2,48 +2,54 @@
 
 import polars as pl
 
+from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.pipeline.run import Run
-from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Section, pass_or_fail
+from rollcheck.reports.rendering.exhibit import Badge, Cell, Exhibit, Section
 from rollcheck.schemas.fields import NEEDED
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
+_MET, _NOT_MET = Badge("met", "good"), Badge("not met", "bad")
 _READING = ("unreadable-row", "control-total", "no-records")
 _MEANING = ("date-order-conflict", "period-unknown", "ambiguous-column", "columns-swapped")
 _VALUES = ("missing-value", "unreadable-value", "unknown-code")
 
 
 def verdict_section(run: Run) -> Section:
-    errors = run.exceptions.filter(IS_OPEN, severity="error")
-    verdict = run.verdict
+    errors, verdict = run.exceptions.filter(IS_OPEN, severity="error"), run.verdict
 
-    def none_open(*rules: str) -> bool:
-        return not errors["rule"].is_in(rules).any()
+    def under(*rules: str) -> Badge:
+        if errors["rule"].is_in(rules).any():
+            return _NOT_MET
+        softened = [n for n in rules if n not in run.rules or run.rules[n].severity != "error"]
+        waived = [name for name in softened if CATALOGUE[name].severity == "error"]
+        return Badge(f"waived: {', '.join(waived)}", "warn") if waived else _MET
 
     on_needed = pl.col("field").is_in(
         ["age", *(name for names in NEEDED.values() for name in names)]
     )
     has_values = errors.filter(pl.col("rule").is_in(_VALUES), on_needed).is_empty()
-    has_columns = not any(verdict.missing_columns.values())
+    complete = has_values and not any(verdict.missing_columns.values()) and not verdict.blanks
     limits = [
         *(tie.passed for tie in verdict.tie_outs),
         *(kept for _, kept in verdict.gates),
         *(proof.passed for proof in run.proofs),
     ]
-    conditions = {
-        "Everything in the inputs that looks like members was read.": none_open(*_READING),
-        "No error is open on what a column means.": none_open(*_MEANING),
-        "Every valued record has each needed field, unless the plan lists it as `absent` or a "
-        "steward has accepted the blank.": has_values and has_columns and not verdict.blanks,
-        "Every rule, fill and condition in the plan could be computed on every row.": none_open(
-            "failed-expression"
-        ),
-        "No error is open, and every total, gate and proof holds.": errors.is_empty()
-        and all(limits),
-    }
     rows: list[list[Cell]] = [
-        [words, pass_or_fail(met, "met", "not met")] for words, met in conditions.items()
+        ["Everything in the inputs that looks like members was read.", under(*_READING)],
+        ["No error is open on what a column means.", under(*_MEANING)],
+        [
+            "Every valued record has each needed field, unless the plan lists it as `absent` or a "
+            "steward has accepted the blank.",
+            _MET if complete else _NOT_MET,
+        ],
+        [
+            "Every rule, fill and condition in the plan could be computed on every row.",
+            under("failed-expression"),
+        ],
+        [
+            "No error is open, and every total, gate and proof holds.",
+            _MET if errors.is_empty() and all(limits) else _NOT_MET,
+        ],
     ]
-    intro = (
-        "Ready means all of these. A steward's acceptance, or a setting in the plan, may meet one."
-    )
+    intro = "Ready means all of these. A steward's acceptance may meet one, and the plan waive one."
     return Section("The verdict", [Exhibit("", ["Condition", ""], rows)], intro)

@@ -30,6 +30,7 @@ _FROM_INTAKE = {
     "line": pl.Int64(),
     "fingerprint": pl.UInt64(),  # equal for identical rows
     r"raw_\w+": TEXT,  # a column that maps to no field
+    "decimal_comma": pl.Boolean(),  # how the numbers in those are written
     r"fault_\w+": TEXT,  # why a field's cell gave no value; only where some cell did not
     r"cell_\w+": TEXT,  # the text of that cell
     r"rate_\w+": pl.Boolean(),  # the amount was stated as a rate, not as earned in the year

@@ -1,5 +1,6 @@
 """Evaluates a plan's SQL on every row, and says on which rows it failed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,9 +11,7 @@ from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import register, sandbox
 from rollcheck.sql.expressions.guards import guarded
-from rollcheck.sql.expressions.syntax import ExpressionError, columns_in
-
-_THOUSANDS = r"^-?\d{1,3}(,\d{3})+(\.\d*)?$"
+from rollcheck.sql.expressions.syntax import ExpressionError, columns_in, columns_put_in_order
 
 
 @dataclass(frozen=True)
@@ -33,32 +32,41 @@ def evaluate(
         *(column_or_null(rows, name) for name in columns_in(sql)),
         valuation_date=pl.repeat(valuation_date, pl.len()),
     )
+    # Unmapped columns are text, but `raw_hours < 1000` plainly means the number.
+    numbers = {
+        name: values
+        for name in visible.columns
+        if name.startswith("raw_") and (values := _as_numbers(rows, name)) is not None
+    }
+
+    def attempt(as_numbers: Iterable[str]) -> pl.DataFrame:
+        taken = [numbers[name] for name in dict.fromkeys(as_numbers) if name in numbers]
+        lost = [each.is_null() & visible[each.name].is_not_null() for each in taken]
+        result = _try_twice(sql, visible.with_columns(taken), condition)
+        return result.with_columns(failed=pl.any_horizontal("failed", *lost))
+
     try:
-        result = _try_twice(sql, visible, condition)
+        result = attempt(columns_put_in_order(sql))
     except ExpressionError:
-        # Unmapped columns are text, but `raw_hours < 1000` plainly means the number.
-        numbers = _numbers_among_text(visible)
-        result = _try_twice(sql, visible.with_columns(numbers), condition)
-        lost = [each.is_null() & visible[each.name].is_not_null() for each in numbers]
-        result = result.with_columns(failed=pl.any_horizontal("failed", *lost))
+        result = attempt(numbers)
     values = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
     return Evaluated(values, result["failed"])
 
 
-def _numbers_among_text(visible: pl.DataFrame) -> list[pl.Series]:
-    """The unmapped columns that mostly hold numbers. A decimal comma is not guessed at."""
-    text = pl.col("^raw_.*$").str.replace("$", "", literal=True)
-    plain = (
-        pl.when(text.str.contains(_THOUSANDS)).then(text.str.replace_all(",", "")).otherwise(text)
+def _as_numbers(rows: Records, name: str) -> pl.Series | None:
+    """An unmapped column in its file's decimal mark; None unless it mostly holds numbers."""
+    text = column_or_null(rows, name).str.replace_all(r"[$\u20ac\u00a3]", "").str.strip_chars()
+    if "decimal_comma" in rows.columns:
+        swapped = text.str.replace_many([",", "."], [".", ","])
+        text = pl.when("decimal_comma").then(swapped).otherwise(text)
+    grouped = text.str.contains(r"^-?\d{1,3}(,\d{3})+(\.\d*)?$")
+    number = pl.when(grouped).then(text.str.replace_all(",", "")).otherwise(text)
+    number = number.cast(pl.Float64, strict=False)
+    found = rows.with_columns(
+        pl.when(number.is_finite()).then(number).alias(name),
+        like_one=text.str.contains(r"^-?[\d.,]+$"),
     )
-    number = plain.cast(pl.Float64, strict=False)
-    has_digits = visible.select(text.str.contains(r"\d"))
-    return [
-        each
-        for each in visible.select(pl.when(number.is_finite()).then(number)).iter_columns()
-        if has_digits[each.name].sum() * 2 >= has_digits[each.name].count()
-        and (each.count() or not visible[each.name].str.contains(r"\pL").any())
-    ]
+    return found[name] if found["like_one"].sum() * 2 >= found["like_one"].count() else None
 
 
 def _try_twice(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:

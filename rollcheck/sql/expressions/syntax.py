@@ -16,7 +16,6 @@ Node = dict[str, Any]  # of DuckDB's syntax tree
 
 _BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
 _WITH_TIME_ZONE = re.compile(r"tz\b|tz_|time zone", re.IGNORECASE)
-_ARITHMETIC = {"+", "-", "*", "/", "//", "add", "subtract", "multiply", "divide", "fdiv"}
 
 
 class ExpressionError(RollcheckError):
@@ -48,9 +47,20 @@ def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
     return [name for name in names if name != "valuation_date"]
 
 
-def does_arithmetic_on(sql: str, column: str) -> bool:
-    operations = (node for node in _nodes(parse(sql)) if node.get("function_name") in _ARITHMETIC)
-    return any(column in _columns_under(node) for node in operations)
+def columns_put_in_order(sql: str) -> list[str]:
+    """Those that are compared by size as they stand. As text, 900 would come after 1800."""
+
+    def operands(node: Node) -> list[Node]:
+        if node.get("function_name", "").lower() in ("greatest", "least"):
+            return [argument["expression"] for argument in node["arguments"]]
+        is_ordering = re.search("LESS|GREATER|BETWEEN", str(node.get("type", "")))
+        sides = ("left", "right", "input", "lower", "upper")
+        return [node[side] for side in sides if side in node] if is_ordering else []
+
+    found = (each for node in _nodes(parse(sql)) for each in operands(node))
+    return [
+        name for each in found if each["class"] == "COLUMN_REF" for name in _columns_under(each)
+    ]
 
 
 @cache
