@@ -2,6 +2,7 @@
 
 import pytest
 
+from rollcheck.exceptions.ranking import by_rule
 from rollcheck.pipeline import stages
 from rollcheck.pipeline.delivery import read_delivery
 from rollcheck.pipeline.given import Given
@@ -206,3 +207,17 @@ def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     run = stages.reconcile(stages.check_again(stages.fill(corrected)))
     assert (run.valued["active"].height, corrected.ledger.census["active"].height) == (1, 2)
     assert corrected.register.exceptions["state"].to_list() == ["open"]
+
+
+def test_rules_are_listed_by_the_dollars_that_they_put_at_stake(case):
+    rows = [active(1, sex="", annual_pay=30_000), active(2, sex="Q", annual_pay=90_000)]
+    exceptions = case.write(active=rows).compute().exceptions
+    assert by_rule(exceptions)["rule"].to_list() == ["unknown-code", "missing-value"]
+
+
+def test_a_fault_that_goes_with_another_row_is_credited_to_the_fill_that_removed_it(case):
+    rows = [active(1), active(1, annual_pay=20_000)]
+    run = case.write(
+        fill("exclude", "second-jobs", where="annual_pay = 20000"), active=rows
+    ).compute()
+    assert found(run, "state", "by") == [("excluded", "second-jobs"), ("filled", "second-jobs")]

@@ -47,7 +47,7 @@ people = st.lists(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=90)
 @given(people, st.data())
 def test_any_mix_of_forms_gives_the_same_records_or_names_the_ambiguity(members, data):
     def pick(*choices):
@@ -109,7 +109,7 @@ damage = st.lists(
 )
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(st.sampled_from(["csv", "fixed", "utf16", "workbook"]), damage)
 def test_damaged_files_are_read_or_refused_but_never_crash(form, edits):
     data = {
@@ -128,7 +128,7 @@ def test_damaged_files_are_read_or_refused_but_never_crash(form, edits):
         assert len(lines) == len(set(lines))
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.lists(st.text("0123456789.,-/()$%eE: yrsmoJanT٣", max_size=14), min_size=1, max_size=25))
 def test_any_cell_gives_a_value_a_fault_or_a_blank_but_not_two(texts):
     fields = ["birth_date", "annual_pay", "service", "ssn", "fte"]

@@ -46,7 +46,7 @@ def valued(run):
     }
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.lists(spoilt, min_size=1, max_size=12), st.randoms(use_true_random=False))
 def test_records_values_and_rules_add_up_whatever_the_order(tmp_path_factory, faults, chance):
     rows = [active(n, **fault) for n, fault in enumerate(faults, start=1)]

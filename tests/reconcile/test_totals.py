@@ -138,3 +138,12 @@ def test_a_gate_on_exclusions_and_a_proof_each_decide_the_verdict(case, limit, r
     run = case.write(plan, active=ROWS).compute()
     met = [str(row[1]) for row in verdict_section(run).exhibits[0].rows]
     assert (run.verdict.ready, met) == (ready, [*["met"] * 4, "met" if ready else "not met"])
+
+
+def test_only_the_five_largest_gaps_are_named(case):
+    lines = [{"Employer": n, "Pay": 50_000 + 1000 * n} for n in range(1, 8)]
+    write_rows(case.folder / "t.csv", lines)
+    rows = [active(n, annual_pay=50_000, employer=n) for n in range(1, 8)]
+    clue = case.write(total(table='"t.csv"'), active=rows).compute().verdict.tie_outs[0].clues[0]
+    gaps = "; ".join(f"{n} (-{n},000.00)" for n in (7, 6, 5, 4, 3))
+    assert clue == f"The largest gaps are in {gaps}."

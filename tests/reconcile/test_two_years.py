@@ -334,3 +334,22 @@ def test_a_name_and_birth_date_do_not_match_people_with_different_ssns(case):
         {},
         expect((1, "vanished"), (2, "new-with-history")),
     )
+
+
+def test_a_birth_date_says_whether_a_listed_death_is_the_survivors(case):
+    widows = [retiree(n, payee_type="widow", birth_date="1950-05-05") for n in (1, 2, 3)]
+    born = ("1949-05-05", "1950-05-05", "1951-05-05")
+    deaths = [{"id": f"0000{n}", "dod": "2024-01-01", "dob": born[n - 1]} for n in (1, 2, 3)]
+    write_rows(case.folder / "deaths.csv", deaths)
+    run = case.write('[deaths]\npath = "deaths.csv"', retiree=widows).compute()
+    assert found(run) == expect((2, "dead-but-carried"))
+
+
+def test_a_cola_groups_sql_is_not_run_on_new_payees(case):
+    case.last_year(active=[active(1), active(3)], retiree=[retiree(2)])
+    group = (
+        '[[cola.groups]]\nname = "G"\nrate = 0\nwhere = "1 / prior_annual_benefit > 1 / service"\n'
+    )
+    payees = [retiree(1, service=0), retiree(2)]
+    run = case.write("[cola]\nrate = 0\n" + group, active=[later(3)], retiree=payees).compute()
+    assert "failed-expression" not in run.exceptions["rule"]
