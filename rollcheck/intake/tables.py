@@ -10,7 +10,7 @@ from rollcheck.intake.formats.delimited import read_delimited
 from rollcheck.intake.formats.fixed_width import read_fixed_width
 from rollcheck.intake.formats.parquet import read_parquet
 from rollcheck.intake.formats.text import tidy_lines, to_utf8
-from rollcheck.intake.formats.workbook import read_sheets
+from rollcheck.intake.formats.workbooks.sheets import open_book
 from rollcheck.intake.layout.header_row import unique_names
 from rollcheck.intake.layout.headers import kind_named_in, kind_scores, same_header
 from rollcheck.intake.layout.table import to_table
@@ -44,10 +44,16 @@ def sheets(blob: Blob, options: FileOptions, wanted: Set[str] = frozenset()) -> 
 
 
 def _workbook(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
-    return {
-        sheet: to_table(grid, options.header_row, wanted, Remarks([f"Sheet: {sheet}."]))
-        for sheet, grid in read_sheets(blob, options.sheet).items()
+    book = open_book(blob, options.encoding)
+    visible = [name for name in book.names if name not in book.hidden]
+    tables = {
+        name: to_table(grid, options.header_row, wanted, Remarks([f"Sheet: {name}."]))
+        for name in (visible if options.sheet is None else [book.find(options.sheet)])
+        if (grid := book.grid(name))
     }
+    if not tables:
+        raise RollcheckError(f"{blob.name}: the sheet is empty. Ask for it to be sent again.")
+    return tables
 
 
 def _parquet(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
@@ -60,10 +66,9 @@ def _parquet(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Ta
 
 def _text(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
     remarks = Remarks()
-    data = to_utf8(blob.name, blob.data, options.encoding, remarks)
     if options.layout:
-        return {"": read_fixed_width(blob.name, data, options, remarks)}
-    data = tidy_lines(data)
+        return {"": read_fixed_width(blob.name, blob.data, options, remarks)}
+    data = tidy_lines(to_utf8(blob.name, blob.data, options.encoding, remarks))
     if not data or data.isspace():
         raise RollcheckError(f"{blob.name}: the file is empty. Ask for it to be sent again.")
     grid = read_delimited(blob.name, data, options.delimiter, remarks)
@@ -71,7 +76,7 @@ def _text(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table
 
 
 _READERS = {
-    "workbook": _workbook,
+    **dict.fromkeys(("workbook", "xml", "html", "mhtml"), _workbook),
     "parquet": _parquet,
     "text": _text,
 }

@@ -90,6 +90,7 @@ class Span(PlanTable):
     start: Count
     width: Count
     decimals: Annotated[int, Key(ge=0, le=9)] = 0
+    packed: bool = False
 
 
 class Selection(PlanTable):

@@ -13,7 +13,7 @@ from xlsxwriter.utility import xl_col_to_name
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import unpack
 from rollcheck.intake.formats.grid import BLANKS, Grid
-from rollcheck.intake.formats.workbook import read_sheets
+from rollcheck.intake.formats.workbooks.sheets import read_sheets
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import snake_case
 from rollcheck.intake.values.codes import code_key

@@ -14,7 +14,7 @@ import xlsxwriter
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.containers import unpack
-from rollcheck.intake.formats.workbook import read_sheets
+from rollcheck.intake.formats.workbooks.sheets import read_sheets
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions
@@ -222,6 +222,7 @@ def test_csv_spectrum():
         ("texty-dates-xlsx.xlsx", 2, ["1985-03-11 13:00:00"]),
         ("type-me.xls", 5, ["2016-01-01 00:00:00", "datetime"]),
         ("type-me.xlsx", 6, ["true", "boolean true"]),
+        ("type-me.xlsx", 5, ["2016-01-01 00:00:00", "datetime"]),
         ("unnamed-duplicated-columns.xlsx", 2, ["1", "a"]),
     ],
 )

@@ -1,5 +1,6 @@
 """Tells formats by their first bytes, and takes files out of their archives."""
 
+import codecs
 import gzip
 import io
 import re
@@ -15,6 +16,9 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.|~\$|readme|thumbs\.db)|\.(pdf|docx?|md)$", re.I)
 _SIGNATURES = {
     rb"PAR1": "parquet",
+    rb"(?i)(?=\s*(MIME-Version|From|Content-Type):).*Type:\s*(multipart|text/html)": "mhtml",
+    rb"(?=\s*<).*<(\w+:)?Workbook\b": "xml",
+    rb"(?i)(?=\s*<).*<(!doctype html|html|head|body|meta|style|div|table)\b": "html",
 }
 _OTHER_FORMATS = {
     rb"%PDF": "a PDF document",
@@ -22,8 +26,8 @@ _OTHER_FORMATS = {
     rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "an archive other than zip or gzip",
     rb"-----BEGIN PGP|Salted__|age-encryption": "encrypted",
     rb"SQLite format|.{4}Standard (Jet|ACE)|.{8}DUCK": "a database",
-    rb"(?i:(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table))": "a web page or XML",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",
+    rb"(?i)\s*<(\?xml|!doctype)": "XML that is no Excel 2003 workbook",
+    rb'\s*(\[\s*)?\{\s*"': "JSON",
 }
 
 
@@ -57,7 +61,9 @@ def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
 
 
 def _signed(data: bytes, signatures: Mapping[bytes, str]) -> str | None:
-    start = data[:256]
+    start = data[:2048].removeprefix(codecs.BOM_UTF8)
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        start = start.decode("utf-16", errors="replace").encode()
     return next(
         (what for mark, what in signatures.items() if re.match(mark, start, re.DOTALL)), None
     )

@@ -6,26 +6,29 @@ so a clean file pays nothing for what a messy one needs.
 
 import io
 import re
-from collections import Counter
+from collections.abc import Iterable
 from functools import cache
 
 import polars as pl
 
-from rollcheck.intake.formats import limits
+from rollcheck.intake.formats import dialect, limits
+from rollcheck.intake.formats.csv_cells import is_valid, runs_on, split
 from rollcheck.intake.formats.grid import BROKEN, Grid, numbered
 from rollcheck.schemas.received import Remarks
-
-_NAMES = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma"}
-_MOST_LINES_IN_A_CELL = 100
 
 
 def read_delimited(name: str, data: bytes, delimiter: str | None, remarks: Remarks) -> Grid:
     lines = pl.read_lines(data).to_series()
     declared = re.fullmatch(r'"?sep=(.)"?\1*', lines[0].strip(" "), re.IGNORECASE)
-    sample = [line for line in _sample(lines) if line.strip()]
-    delimiter = delimiter or (declared[1] if declared else _detect_delimiter(sample))
-    remarks.note(f"Delimiter: {_NAMES.get(delimiter, delimiter)}.")
-    width, _ = _usual_width(sample, delimiter)
+    sample = dialect.sample_of(lines)
+    if dialect.is_wrapped(sample, delimiter):
+        remarks.note("Whole lines are in quotes, and are read without them.")
+        inner = lines.str.extract(dialect.WRAPPED).str.replace_all('""', '"', literal=True)
+        lines = inner.fill_null(lines)
+        data, sample = f"{lines.str.join(chr(10)).item()}\n".encode(), dialect.sample_of(lines)
+    delimiter = delimiter or (declared[1] if declared else dialect.detect_delimiter(sample))
+    remarks.note(f"Delimiter: {dialect.USUAL_DELIMITERS.get(delimiter, repr(delimiter))}.")
+    width, _ = dialect.usual_width(sample, delimiter)
     limits.check_columns(name, width)
 
     regular = _is_regular(lines, delimiter, width, quoted=b'"' in data)
@@ -34,68 +37,6 @@ def read_delimited(name: str, data: bytes, delimiter: str | None, remarks: Remar
     else:
         rows = _parse_mixed(data, lines, regular, delimiter, width)
     return Grid(name, rows, lines, semicolons=delimiter == ";")
-
-
-def split(record: str, delimiter: str) -> list[str] | None:
-    """A record's cells, or None if a quote is left open."""
-    if '"' not in record:
-        return record.split(delimiter)
-    cells, position = [], 0
-    while match := _cell_pattern(delimiter).match(record, position):
-        quoted = match["quoted"]
-        cells.append(
-            (match["plain"] or match["nested"] or "")
-            if quoted is None
-            else quoted.replace('""', '"')
-        )
-        position = match.end() + 1
-        if position > len(record):
-            return cells
-    return None
-
-
-@cache
-def _cell_pattern(delimiter: str) -> re.Pattern[str]:
-    sep = re.escape(delimiter)
-    pad = "" if delimiter == " " else " *+"
-    return re.compile(
-        rf'(?:{pad}"(?P<quoted>(?:[^"]++|"")*+)"{pad}'
-        # "Smith, Robert "Bob"": inner quotes that were not doubled
-        rf'|"(?P<nested>[^"\n]*+(?:"[^"\n{sep}]++"[^"\n]*+)+?)"'
-        # O"Neil and "Bob" Smith: quotes that are part of the text
-        rf'|(?P<plain>(?!{pad}")[^{sep}]*+|{pad}"[^"\n{sep}]*+"[^\n{sep}]*+)'
-        rf")(?={sep}|\Z)"
-    )
-
-
-def _sample(lines: pl.Series) -> list[str]:
-    spread = lines.slice(60).gather_every(max(1, lines.len() // 200))
-    return [line[:200_000] for line in (*lines.head(60), *spread)]
-
-
-def _usual_width(sample: list[str], delimiter: str) -> tuple[int, int]:
-    """The commonest number of cells, and how many lines have it."""
-    widths = Counter(len(cells) for line in sample if (cells := split(line, delimiter)))
-    several = [(count, width) for width, count in widths.items() if width > 1]
-    count, width = max(several, default=(0, 1))
-    return width, count
-
-
-def _detect_delimiter(sample: list[str]) -> str:
-    usual = {delimiter: _usual_width(sample, delimiter) for delimiter in _NAMES}
-    most = max(count for _, count in usual.values())
-
-    def merit(delimiter: str) -> tuple[bool, bool, int]:
-        # Names and decimal commas put commas on every line, but not in the header.
-        width, count = usual[delimiter]
-        headers = (split(line, delimiter) or [] for line in sample[:60])
-        headed = any(
-            len(cells) >= max(2, width - 1) and not re.search(r"\d{3}", "".join(cells))
-            for cells in headers
-        )
-        return count >= most / 2, headed, width
-
-    return max(_NAMES, key=merit) if most else ","
 
 
 def _is_regular(lines: pl.Series, delimiter: str, width: int, *, quoted: bool) -> pl.Series:
@@ -122,6 +63,7 @@ def _parse_mixed(
     data: bytes, lines: pl.Series, regular: pl.Series, delimiter: str, width: int
 ) -> pl.DataFrame:
     with_ends = cache(lambda: data.split(b"\n"))  # a cell keeps the CR of its own line ends
+    numbered_cells = cache(lambda: _numbered_cells(lines.filter(regular), delimiter, width))
     records: list[tuple[int, int, list[str]]] = []
     continuations: list[int] = []
     irregular = (~regular).arg_true()
@@ -129,10 +71,15 @@ def _parse_mixed(
         if continuations and index <= continuations[-1]:
             continue
         cells = split(line, delimiter)
-        if cells is None:
-            following = with_ends()[index : index + _MOST_LINES_IN_A_CELL]
-            cells, used = _join_lines([each.decode() for each in following], delimiter, width)
-            continuations += range(index + 1, index + used)
+        if cells is None or ('"' in line and runs_on(line, delimiter)):
+            following = with_ends()[index : index + dialect.MOST_LINES_IN_A_CELL]
+            joined = _join_lines(map(bytes.decode, following), delimiter, numbered_cells())
+            # A line that can be read alone is joined to others only if the standard says so.
+            if joined and (cells is None or is_valid(joined, delimiter)):
+                cells = split(joined, delimiter)
+                continuations += range(index + 1, index + 1 + joined.count("\n"))
+        elif len(cells) == 1 and '""' in line and len(split(cells[0], delimiter) or []) == width:
+            cells = split(cells[0], delimiter)  # Excel wrapped only the lines that had quotes
         kept = (cells or [])[: limits.COLUMNS]
         records.append((index + 1, BROKEN if cells is None else len(cells), kept))
 
@@ -159,15 +106,31 @@ def _parse_mixed(
     return pl.concat([even, odd], how="diagonal").sort("line")
 
 
-def _join_lines(lines: list[str], delimiter: str, width: int) -> tuple[list[str] | None, int]:
+def _numbered_cells(regular: pl.Series, delimiter: str, width: int) -> list[bool]:
+    """For each column, whether members' rows have digits there. With no rows, any may."""
+    rows = [split(line, delimiter) or [] for line in regular.head(100)]
+    digits = [[bool(re.search(r"\d", cell)) for cell in row] for row in rows]
+    columns = zip(*filter(any, digits), strict=False)
+    return [sum(column) * 2 >= len(column) for column in columns] or [True] * width
+
+
+def _join_lines(lines: Iterable[str], delimiter: str, numbered_cells: list[bool]) -> str | None:
     """Read a quoted cell across lines, unless that would swallow another member's row."""
-    whole = 0
-    for used, line in enumerate(lines, start=1):
-        whole += line.count(delimiter) >= width - 1 > 0
-        if whole > 1:
+    width, members, taken = len(numbered_cells), 0, []
+    for line in lines:
+        taken.append(line)
+        members += _is_like_a_row(line, delimiter, numbered_cells)
+        if members > 1:
             break
-        if used > 1 and '"' in line:
-            cells = split("\n".join(lines[:used]).removesuffix("\r"), delimiter)
+        if len(taken) > 1 and '"' in line:
+            record = "\n".join(taken).removesuffix("\r")
+            cells = None if runs_on(record, delimiter) else split(record, delimiter)
             if cells and len(cells) <= width + 1:
-                return cells, used
-    return None, 1
+                return record
+    return None
+
+
+def _is_like_a_row(line: str, delimiter: str, numbered_cells: list[bool]) -> bool:
+    cells = line.split(delimiter)
+    digits = sum(bool(re.search(r"\d", cell)) for cell in cells)
+    return len(cells) >= len(numbered_cells) > 1 and digits * 2 >= sum(numbered_cells)

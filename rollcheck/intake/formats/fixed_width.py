@@ -6,7 +6,8 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.formats.text import tidy_lines
+from rollcheck.intake.formats.packed import column_of, packed_records
+from rollcheck.intake.formats.text import tidy_lines, to_utf8
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.lines import LINE, LINES
 from rollcheck.schemas.plan import FileOptions, Span
@@ -19,11 +20,17 @@ _TRAILER = re.compile(r"\W*(TRLR?|TRAILER|EOF|TOTALS?)(?![A-Z])", re.IGNORECASE)
 
 
 def read_fixed_width(name: str, data: bytes, options: FileOptions, remarks: Remarks) -> Table:
-    records = _records(name, data, options).to_frame("text").with_row_index("line", offset=1)
-    records = records.cast({"line": pl.Int64})
+    if any(span.packed for span in (*options.layout.values(), *options.trailer.values())):
+        records = packed_records(name, data, options)
+    else:
+        data = to_utf8(name, data, options.encoding, remarks)
+        records = _records(name, data, options).to_frame("text")
+    records = records.with_columns(line=pl.int_range(1, pl.len() + 1))
     blank = trimmed(pl.col("text")).is_null()
     filled = records.filter(~blank)
     headers, trailers = _envelope(filled["text"], options)
+    if options.header_records:
+        headers = _stated_headers(filled, options.header_records)
     body = filled.slice(headers, max(0, filled.height - headers - trailers))
     trailer = filled.tail(trailers)
 
@@ -81,6 +88,13 @@ def _envelope(texts: pl.Series, options: FileOptions) -> tuple[int, int]:
     )
 
 
+def _stated_headers(filled: pl.DataFrame, stated: int) -> int:
+    """`header_records` counts blank lines too, unless that leaves a line of mere words."""
+    within = int((filled["line"] <= stated).sum())
+    wordy = ~filled["text"].slice(within, stated - within).str.contains(r"\d{3}")
+    return within + int(wordy.cum_min().sum())
+
+
 def _length_fault(texts: pl.Series, layout: dict[str, Span]) -> pl.Expr:
     """A record that gained or lost characters has its fields in the wrong places."""
     lengths = texts.str.len_chars()
@@ -102,6 +116,8 @@ def _length_fault(texts: pl.Series, layout: dict[str, Span]) -> pl.Expr:
 
 
 def _cell(field: str, span: Span) -> pl.Expr:
+    if span.packed:
+        return pl.col(column_of(span))
     text = pl.col("text").str.slice(span.start - 1, span.width)
     if not (span.decimals or (field in FIELDS and FIELDS[field].numeric)):
         return text
@@ -125,13 +141,13 @@ def _cell(field: str, span: Span) -> pl.Expr:
 
 
 def _total_row(trailer: pl.DataFrame, options: FileOptions) -> TotalRow:
-    line, text = trailer.row(0)
+    line, text = trailer.select("line", "text").row(0)
     if not options.trailer:
         return TotalRow(line, [(None, number) for number in re.findall(r"[\d.,/-]*\d", text)])
     return TotalRow(
         line,
         [
-            (None if field == "count" else field, trailer.select(_cell(field, span)).item())
+            (None if field == "count" else field, trailer.select(_cell(field, span)).item() or "")
             for field, span in options.trailer.items()
         ],
     )

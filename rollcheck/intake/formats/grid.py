@@ -1,6 +1,8 @@
 """What every format is first read into: rows of text cells, with true line numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -11,6 +13,15 @@ BLANKS = " \t\r\n\f\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\ufeff"
 BROKEN = -1  # the width of a line whose quotes do not close
 
 
+class Merge(NamedTuple):
+    """The lines and the columns, counted from 0, that one cell covers."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
 @dataclass(frozen=True)
 class Grid:
     source: str
@@ -19,6 +30,8 @@ class Grid:
     from_workbook: bool = False
     serial_1904: bool = False
     semicolons: bool = False
+    merges: Sequence[Merge] = ()
+    hidden: Sequence[int] = ()  # lines
 
     @property
     def cell_columns(self) -> list[str]:

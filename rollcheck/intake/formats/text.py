@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import Counter
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import wrong_type
@@ -16,7 +17,8 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman"]
 # Western text has accented letters singly or in pairs, and punctuation outside its words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœŸ\u2019\u00b4\u2013—\xa0\xad][a-z]|\ufffd|[a-z][ŽÐ]"
+    r"[À-ÿ]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœŸ\u2018\u2019\u201c\u201d\u00b4\u2013—\xa0\xad][a-z]"
+    r"|\ufffd|[a-z][ŽÐ]"
 )
 _STRAY = "[\udc80-\udcff]"  # a byte that could not be decoded
 _SAMPLE = 8192
@@ -30,7 +32,9 @@ def to_utf8(name: str, data: bytes, encoding: str | None, remarks: Remarks) -> b
         remarks.note(f"Encoding: {codec}.")
         data = _decode(name, data, codec)
     sample = data[:_SAMPLE].rstrip(b"\0\x1a")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1b\x1c]", sample)) > len(sample) * 0.02:
+    controls = Counter(re.findall(rb"[\x01-\x08\x0e-\x19\x1b\x1c]", sample))
+    delimiters = max(controls.values(), default=0) if b"\n" in sample else 0
+    if controls.total() - delimiters > len(sample) * 0.02:
         raise wrong_type(name, "binary or encrypted data")
     if not data.isascii():
         try:
@@ -108,6 +112,8 @@ def _decode_line(line: bytes, codec: str) -> str:
 
 
 def _code_page(sample: bytes) -> str:
+    # Punctuation says nothing of the language, and misleads the detector.
+    sample = re.sub(rb"(?<![a-z])[\x91-\x94\x96\x97]|[\x91-\x94\x96\x97](?![a-z])", b"'", sample)
     # Detectors are unreliable on a few names, so they are asked only when the usual page fails.
     if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
         return "cp1252"

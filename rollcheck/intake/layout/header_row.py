@@ -10,6 +10,7 @@ from rollcheck.intake.formats.grid import BLANKS, Grid
 from rollcheck.intake.layout.headers import meaning, same_header, words
 
 _SEARCHED_ROWS = 100
+_YEAR = re.compile(r"(?i)(FY ?)?(19|20)\d\d")
 # A group label that changes what the header under it means.
 _QUALIFIERS = {"beneficiary", "prior", "previous", "original", "reciprocal", "employer", "month"}
 
@@ -61,6 +62,8 @@ def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Heade
         continues = double.first_line == best.last_line == best.first_line
         if continues and all(re.fullmatch(r"|\(.*\)|\[.*\]", cell) for cell in double.rows[1]):
             return double
+        if continues and _names_years(double):
+            return double
         if double.last_line == best.last_line and _changes_meaning(double, best):
             return double
     return best
@@ -94,7 +97,16 @@ def _recognised(name: str, expected: Set[str]) -> str | None:
 
 
 def _is_label_row(cells: list[str]) -> bool:
-    return not any(re.search(r"\d\d", cell) and not meaning(cell) for cell in cells)
+    numbered = (cell for cell in cells if re.search(r"\d\d", cell))
+    return all(meaning(cell) or _YEAR.fullmatch(cell) for cell in numbered)
+
+
+def _names_years(double: Header) -> bool:
+    """A label that stands over several columns, with a year under it in each."""
+    upper, lower = double.rows
+    years = [index for index, cell in enumerate(lower) if _YEAR.fullmatch(cell)]
+    spanned = any(index < len(upper) and not upper[index] for index in years)
+    return spanned and len(years) == sum(map(bool, lower)) > 1
 
 
 def _is_upper_row(cells: list[str]) -> bool:

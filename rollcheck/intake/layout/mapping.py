@@ -45,7 +45,7 @@ def map_columns(table: Table, kind: Kind, options: FileOptions) -> Mapping:
             table.remarks.note(f"'{column[0]}' holds SSNs, so it is not used as an id.")
     if not mapping:
         raise RollcheckError(
-            f"{table.source}: no header of a {kind} file was recognised. If it is a census file, "
+            f"{table.source}: no header was recognised as a field of {kind} records. If they are, "
             "run `rollcheck init` on it, or give `columns` (with header_row = 0 if it has no "
             "header) or a fixed-width `layout` in the plan."
         )

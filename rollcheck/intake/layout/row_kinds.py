@@ -87,6 +87,7 @@ def classify(
     heading = phrase & (alone | (ragged & prose & first.str.contains(" ")))
 
     headers = [" ".join(filter(None, row)).lower() for row in header.rows]
+    named = [cell for cell, name in zip(cells, header.names, strict=False) if name] or cells
     not_members = {
         "blank": filled == 0,
         "repeated header": joined.is_in(headers),
@@ -94,6 +95,7 @@ def classify(
         "ruled line": joined.str.contains(r"^[-=_*~+| ]{3,}$"),
         "total": bare_total | labelled_total | trailer,
         "note": footnote | statistic | heading,
+        "beside the table": (filled == 1) & pl.coalesce(named).is_null(),
     }
     misfit = ragged
     if suspects.select(ragged.any()).item():

@@ -7,6 +7,7 @@ import polars as pl
 from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.grid import BLANKS, Grid, trimmed
 from rollcheck.intake.layout.header_row import find_header, unique_names
+from rollcheck.intake.layout.merged_cells import with_merged_cells
 from rollcheck.intake.layout.row_kinds import classify, expected_width, unlabelled_total
 from rollcheck.schemas.frames.lines import LINE, LINES
 from rollcheck.schemas.received import Remarks, Table, TotalRow
@@ -31,6 +32,11 @@ def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Re
     if unlabelled.height:
         members = members.head(-1)
         total_rows = pl.concat([total_rows, unlabelled], how="diagonal").sort("line")
+
+    members = with_merged_cells(grid, members, header.last_line)
+    if hidden := members["line"].filter(members["line"].is_in(list(grid.hidden))).to_list():
+        lines = ", ".join(map(str, hidden[:12])) + (", ..." if len(hidden) > 12 else "")
+        remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
 
     names = dict(zip(columns, unique_names(header.names), strict=True))
     kept = [

@@ -9,7 +9,7 @@ from rollcheck.schemas.fields import Field, Type
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.records import Fault
 
-EXCEL_ERROR = r"^(#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)|#{3,})$"
+EXCEL_ERROR = r"^(#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|NOT CALCULATED)|#{3,})$"
 _FLAGS = {
     **dict.fromkeys(("y", "yes", "true", "t", "1", "v", "vested"), True),
     **dict.fromkeys(("n", "no", "false", "f", "0", "nv", "non vested", "nonvested"), False),

@@ -67,6 +67,8 @@ class NumberColumn:
         if mark == "," and not plain_is_exact:
             cells = cells.with_columns(plain=pl.lit(None, EXACT))
             others = _both_readings(self.texts, durations=False)
+        if plain_is_exact and self.three_places:
+            cells, others = self._without_typed_thousands(cells, mark)
         if others.height:
             cells = cells.join(others, on="text", how="left", maintain_order="left")
         else:
@@ -82,6 +84,24 @@ class NumberColumn:
             .otherwise(pl.lit(Fault.NUMBER.value))
         )
         return cells.select("period", "percent", "duration", value=value, fault=fault)
+
+    def _without_typed_thousands(
+        self, cells: pl.DataFrame, mark: Mark
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """In a workbook, 24.000 among amounts in the thousands is text, and not the number 24."""
+        doubtful = self.texts.str.contains(_COULD_BE_THOUSANDS) & self.plain.is_not_null()
+        sure = pl.concat([self.plain.filter(~doubtful), self.others[mark]]).drop_nulls()
+        if mark == "." and sure.is_empty():
+            return cells, self.others
+        median = sure.cast(pl.Float64).abs().median()
+        typical = median if isinstance(median, float) else LARGEST
+        # A stored number never ends in a zero after its point.
+        typed = doubtful & (self.texts.str.ends_with("0") | (mark == ","))
+        typed &= self.plain.cast(pl.Float64).abs() * 30 < typical
+        readings = _both_readings(self.texts.filter(typed), durations=False)
+        readings = readings.with_columns(pl.lit(None, EXACT).alias("."))
+        cells = cells.with_columns(plain=pl.when(~pl.lit(typed)).then("plain"))
+        return cells, pl.concat([self.others, readings])
 
 
 def survey(texts: pl.Series, *, durations: bool = False) -> NumberColumn:

@@ -55,6 +55,10 @@ def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:
             yield from unknown(f"{key}.layout", what, [name], fields)
         if spec.record_length and span.start + span.width - 1 > spec.record_length:
             yield f"{key}.layout.{name}", "it ends past `record_length`. Correct one of them."
+    if any(span.packed for span in spec.layout.values()) and not (
+        spec.record_length and spec.encoding
+    ):
+        yield f"{key}.layout", "packed fields need `record_length` and `encoding`. Add them."
     if spec.record_length and not spec.layout:
         yield f"{key}.record_length", "it needs a `layout`. Add one."
     if any(character < " " for path in spec.path for character in path):

@@ -1,0 +1,1 @@
+"""Reads whatever Excel opens as a workbook, as Excel shows it."""

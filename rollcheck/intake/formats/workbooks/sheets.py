@@ -1,0 +1,114 @@
+"""A workbook of any format to a grid for each sheet."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import fastexcel
+import polars as pl
+
+from rollcheck.errors import RollcheckError, suggest
+from rollcheck.intake.formats import limits
+from rollcheck.intake.formats.containers import Blob, damaged, encrypted
+from rollcheck.intake.formats.grid import Grid, numbered
+from rollcheck.intake.formats.workbooks import markup, xml
+from rollcheck.intake.formats.workbooks.xls import Xls
+from rollcheck.intake.formats.workbooks.xlsx import Xlsx
+
+_ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
+
+
+@dataclass(frozen=True)
+class Book:
+    source: str
+    names: list[str]
+    hidden: set[str]
+    _read: Callable[[str], Grid | None]
+
+    def grid(self, name: str) -> Grid | None:
+        """None for an empty sheet."""
+        with _explained(self.source):
+            return self._read(name)
+
+    def find(self, sheet: str | int) -> str:
+        for number, name in enumerate(self.names, start=1):
+            if sheet == number or name.strip().lower() == str(sheet).lower():
+                return name
+        raise RollcheckError(
+            f"{self.source}: there is no sheet '{sheet}'. {suggest(str(sheet), self.names)}"
+        )
+
+
+def open_book(blob: Blob, encoding: str | None = None) -> Book:
+    with _explained(blob.name):
+        if blob.format != "workbook":
+            typed = blob.format == "xml"
+            sheets = (markup.xml_sheets if typed else markup.web_sheets)(blob, encoding)
+            return Book(
+                blob.name, list(sheets), set(), lambda n: sheets[n].grid(blob.name, typed=typed)
+            )
+        reader = fastexcel.read_excel(blob.data)
+        careful = _careful_reader(blob.data)
+        hidden = careful.hidden if careful else set()
+        return Book(
+            blob.name, reader.sheet_names, hidden, partial(_read, blob.name, reader, careful)
+        )
+
+
+def read_sheets(blob: Blob) -> dict[str, Grid]:
+    """Every visible sheet that holds anything."""
+    book = open_book(blob)
+    grids = {name: book.grid(name) for name in book.names if name not in book.hidden}
+    return {name: grid for name, grid in grids.items() if grid}
+
+
+@contextmanager
+def _explained(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, RollcheckError):
+        raise
+    except xml.EntityError:
+        raise RollcheckError(
+            f"{source}: its XML declares entities, which are not read. Save it again from Excel."
+        ) from None
+    except BaseException as error:  # a damaged file can panic the Rust reader
+        if re.search("(?i)password|encrypted", str(error)):
+            raise encrypted(source) from None
+        raise damaged(source, "workbook") from None
+
+
+def _careful_reader(data: bytes) -> Xls | Xlsx | None:
+    if not data.startswith(b"PK"):
+        return Xls(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return Xlsx(archive) if "xl/workbook.xml" in archive.namelist() else None
+
+
+def _read(
+    source: str, reader: fastexcel.ExcelReader, careful: Xls | Xlsx | None, name: str
+) -> Grid | None:
+    serial_1904 = bool(careful and careful.serial_1904)
+    if careful and not (isinstance(careful, Xlsx) and careful.is_plain(name)):
+        return careful.read(name).grid(source, serial_1904=serial_1904)
+    sheet = reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    if not sheet.width:
+        return None
+    limits.check_columns(source, sheet.width)
+    cells = pl.DataFrame(sheet) if careful else _with_errors(sheet)
+    return Grid(source, numbered(cells), from_workbook=True, serial_1904=serial_1904)
+
+
+def _with_errors(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:
+    """The fast reader gives an error cell as blank."""
+    batch, errors = sheet.to_arrow_with_errors()
+    cells = pl.DataFrame(batch)
+    for error in errors.errors if errors else []:
+        code = re.search(r"Error\((\w+)\)", error.detail)
+        text = _ERRORS.get(code[1], f"#{code[1].upper()}!") if code else "#VALUE!"
+        cells[error.offset_position] = text
+    return cells

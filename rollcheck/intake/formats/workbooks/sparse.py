@@ -1,0 +1,63 @@
+"""A sheet that costs no more than the cells that it has."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from rollcheck.intake.formats import limits
+from rollcheck.intake.formats.grid import Grid, Merge, numbered
+
+NOT_CALCULATED = "#NOT CALCULATED"
+_WIDEST_GAP = 50  # more empty rows or columns than this are not kept
+
+
+@dataclass
+class SparseSheet:
+    """Rows are numbered from 1, and columns from 0."""
+
+    columns: dict[int, dict[int, str]] = field(default_factory=dict)
+    merges: list[Merge] = field(default_factory=list)
+    hidden: list[int] = field(default_factory=list)
+
+    def put(self, line: int, column: int, text: str | None) -> None:
+        if text:
+            self.columns.setdefault(column, {})[line] = text
+
+    def span(self, line: int, column: int, down: int, across: int) -> None:
+        """A cell that covers so many more rows and columns."""
+        if down or across:
+            self.merges.append(Merge(line, line + down, column, column + across))
+
+    def grid(self, source: str, *, typed: bool = True, serial_1904: bool = False) -> Grid | None:
+        """`typed` says that the file tells numbers from text. None for an empty sheet."""
+        if not self.columns:
+            return None
+        lines = _without_wide_gaps({1}.union(*self.columns.values()))
+        places = _without_wide_gaps(set(self.columns))
+        limits.check_columns(source, len(places))
+        cells = pl.DataFrame(
+            pl.Series(str(place), list(map(self.columns.get(place, {}).get, lines)), pl.String)
+            for place in places
+        )
+        index = {place: number for number, place in enumerate(places)}
+        merges = [
+            Merge(top, bottom, index[left], index[left] + right - left)
+            for top, bottom, left, right in self.merges
+            if left in index
+        ]
+        return Grid(
+            source,
+            numbered(cells, pl.Series(lines)),
+            from_workbook=typed,
+            serial_1904=serial_1904,
+            merges=merges,
+            hidden=self.hidden,
+        )
+
+
+def _without_wide_gaps(used: set[int]) -> list[int]:
+    kept: list[int] = []
+    for number in sorted(used):
+        near = kept and number - kept[-1] <= _WIDEST_GAP
+        kept += range(kept[-1] + 1 if near else number, number + 1)
+    return kept
