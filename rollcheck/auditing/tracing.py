@@ -74,6 +74,8 @@ def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | N
     blocks: list[Block] = []
     for number in records["row"].unique().sort():
         blocks += _record(*(each.filter(row=number) for each in (records, cells, edits)))
+    if combined := store.query("trace/combined", run_id=run_id, rows=rows).rows():
+        blocks.append(Exhibit("Also made from these lines", ["File", "Line", "Cells"], combined))
     exceptions = store.query("trace/exceptions", run_id=run_id, ids=ids, rows=rows)
     if exceptions.height:
         listed = exceptions.select("rule", "field", "value", "message", "state", "by").rows()

@@ -13,6 +13,7 @@ from rollcheck.checks.rules import (
     departures,
     drift,
     identity,
+    plausibility,
     provisions,
     reading,
 )
@@ -22,6 +23,7 @@ _SUBJECTS = [
     module.__name__
     for module in (
         reading,
+        plausibility,
         identity,
         dates,
         amounts,

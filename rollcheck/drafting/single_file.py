@@ -10,6 +10,7 @@ from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.records import raw_names
 from rollcheck.intake.tables import open_tables
+from rollcheck.intake.unread import flag_unread
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.records import ValuationFile
@@ -39,7 +40,9 @@ def read_file(
         return parse_key(secret, secret.read_bytes()) if secret and secret.exists() else None
 
     tables = open_tables(path.name, Inputs().read(path), options, kind)
-    return receive_tables(tables, kind, options, day, key=key)
+    received = receive_tables(tables, kind, options, day, key=key)
+    flag_unread({kind: received}, {kind: options}, {table.place for table in tables})
+    return received
 
 
 def reading_notes(received: Received) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from rollcheck.errors import PassingError, RollcheckError, suggest
 from rollcheck.intake.formats import limits
 from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.received import Place
 
 
 @dataclass
@@ -15,6 +16,7 @@ class Inputs:
     """The files that a run has read, with the hash of the very bytes it saw."""
 
     hashes: dict[Path, str] = field(default_factory=dict)
+    places: set[Place] = field(default_factory=set)  # of the tables that were read
     _stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
 
     def read(self, path: Path) -> bytes:

@@ -1,7 +1,9 @@
 """Small tables beside the census: lists of exits, and statement totals by employer."""
 
+import re
 from datetime import date
 from decimal import Decimal
+from itertools import accumulate
 
 import polars as pl
 
@@ -13,7 +15,8 @@ from rollcheck.intake.layout.headers import meaning, same_header, words
 from rollcheck.intake.layout.mapping import find_column
 from rollcheck.intake.receive import read_tables
 from rollcheck.intake.records import to_records
-from rollcheck.intake.values.parser import parse_values
+from rollcheck.intake.values.parser import ColumnParser, clean, rounded
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.frames.years import ExitList
@@ -22,6 +25,9 @@ from rollcheck.schemas.plan import FileSpec, Plan, Total
 from rollcheck.schemas.received import Received, Table
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import sha256
+
+_FILE_OPTIONS = ("sheet", "header_row", "encoding", "delimiter", "decimal")
+_ROUNDING = Decimal("0.5")
 
 
 def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySource) -> Received:
@@ -75,14 +81,37 @@ def list_faults(name: str, received: Received) -> PartialExceptions:
         for field in ("member_id", "ssn", "birth_date", "death_date", "termination_date")
         if f"fault_{field}" in records.columns
     ]
-    return pl.concat([*lines, *cells], how="diagonal").with_columns(file=pl.lit(name))
+    doubts = [
+        pl.select(
+            source=pl.lit(source.table.source),
+            rule=pl.lit(rule),
+            field=pl.lit(finding.field, pl.String),
+            value=pl.lit(finding.value or None, pl.String),
+            message=pl.lit(finding.message),
+            covered=pl.lit(finding.covered, pl.String),
+        )
+        for source in received.sources
+        for rule, finding in source.table.remarks.findings
+        if rule not in ("period-unknown", "ambiguous-column")  # no amount of a list is used
+    ]
+    return pl.concat([*lines, *cells, *doubts], how="diagonal").with_columns(file=pl.lit(name))
 
 
 def read_statement(plan: Plan, total: Total, key: str, inputs: Inputs) -> dict[str, Decimal]:
     """A total's table: the statement's figure for each employer, or whatever `by` names."""
-    spec = FileSpec(path=[total.table or ""], sheet=total.sheet)
+    options = {name: getattr(total, name) for name in _FILE_OPTIONS}
+    spec = FileSpec(path=[total.table or ""], **options)
     expected = [total.by, total.column or total.measure]
-    table = read_tables(plan, spec, f"{key}.table", inputs, None, expected)[0]
+    statement: dict[str, Decimal] = {}
+    for table in read_tables(plan, spec, f"{key}.table", inputs, None, expected):
+        for group, amount in _statement_lines(table, total, key, spec, plan.valuation_date):
+            statement[group] = statement.get(group, Decimal(0)) + amount
+    return statement
+
+
+def _statement_lines(
+    table: Table, total: Total, key: str, spec: FileSpec, valuation_date: date
+) -> list[tuple[str, Decimal]]:
     if table.unreadable.height:
         line, reason, _ = table.unreadable.row(0)
         raise RollcheckError(f"{table.source}, line {line}: {reason}. Mend the line.")
@@ -94,19 +123,34 @@ def read_statement(plan: Plan, total: Total, key: str, inputs: Inputs) -> dict[s
         named = _column_for(table, total.measure, MEASURES[total.measure].field)
         figures = named or (others[0] if len(others) == 1 else find_column(table, "amount", key))
 
-    amounts = parse_values("contribution_balance", table.cells[figures], spec, plan.valuation_date)
+    money = FIELDS["contribution_balance"]
+    amounts = ColumnParser(
+        {money.name: clean(table.cells[figures], money)},
+        spec,
+        valuation_date,
+        from_workbook=table.from_workbook,
+        semicolons=table.semicolons,
+    ).typed(money.name)
     rows = table.cells.select(LINE, trimmed(pl.col(groups))).with_columns(
-        amounts["value"].alias(" ")
+        amounts.select(rounded(pl.col("value"), money).alias(" "))
     )
-    statement: dict[str, Decimal] = {}
+    lines: list[tuple[str, Decimal]] = []
     for line, group, amount in rows.iter_rows():
         if group is None or amount is None:
-            raise RollcheckError(
-                f"{table.source}, line {line}: '{groups}' is blank or '{figures}' is not a number. "
-                "Mend the line."
-            )
-        statement[group] = statement.get(group, Decimal(0)) + amount
-    return statement
+            cause = f"'{groups}' is blank" if group is None else f"'{figures}' is not a number"
+            raise RollcheckError(f"{table.source}, line {line}: {cause}. Mend the line.")
+        if not _is_total(group, amount, [each for _, each in lines]):
+            lines.append((group, amount))
+    return lines
+
+
+def _is_total(label: str, amount: Decimal, above: list[Decimal]) -> bool:
+    """An employer may be called Total Care, so such a label must also be a sum of those above."""
+    if re.fullmatch(r"(?i)\W*((grand|sub)\W?)?totals?\W*", label):
+        return True
+    sums = accumulate(reversed(above))
+    is_sum = any(abs(each - amount) <= len(above) * _ROUNDING for each in sums)
+    return is_sum and bool(re.search(r"(?i)total|^all\b|gesamt|summe|totaal", label))
 
 
 def _column_for(table: Table, name: str, field: str | None) -> str | None:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,10 +10,11 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.inputs import Inputs, locate
-from rollcheck.intake.records import selected, to_records
+from rollcheck.intake.records import to_records
+from rollcheck.intake.shaping.combining import COMBINED
+from rollcheck.intake.shaping.selecting import account_for_shared_files
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import KINDS, Kind
-from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
 from rollcheck.schemas.received import Received, Table
 
@@ -28,7 +28,7 @@ def receive(
         for kind in KINDS
         if kind in specs
     }
-    _account_for_shared_files(tables, specs)
+    account_for_shared_files(tables, specs)
     received: dict[Kind, Received] = {}
     for kind, own in tables.items():
         first_row = sum(each.records.height for each in received.values())
@@ -48,15 +48,16 @@ def receive_tables(
     key: KeySource,
 ) -> Received:
     received = to_records(tables, kind, options, valuation_date, first_row=first_row, key=key)
-    for table in tables:
+    for table, source in zip(tables, received.sources, strict=True):
         if table.unreadable.height > 1 and table.cells.is_empty():
             line, reason, _ = table.unreadable.row(0)
             raise RollcheckError(
                 f"{table.source}, line {line}: no row can be read; in the first, {reason}. "
                 "Check `delimiter` and `header_row`, or ask for the file again."
             )
-        if table.skipped.height:
-            table.remarks.note(_describe_skipped(table))
+        skipped = source.table.skipped.filter(~pl.col("reason").str.starts_with(COMBINED))
+        if skipped.height:
+            table.remarks.note(_describe_skipped(skipped))
     return received
 
 
@@ -68,11 +69,13 @@ def read_tables(
     kind: Kind | None,
     expected: Iterable[str] = (),
 ) -> list[Table]:
-    return [
+    tables = [
         table
         for path in locate(plan, spec.path, section)
         for table in open_tables(source_name(plan, path), inputs.read(path), spec, kind, expected)
     ]
+    inputs.places.update(table.place for table in tables)
+    return tables
 
 
 def source_name(plan: Plan, path: Path) -> str:
@@ -81,43 +84,8 @@ def source_name(plan: Plan, path: Path) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
 
 
-def _describe_skipped(table: Table) -> str:
-    reasons = Counter(table.skipped["reason"])
-    lines = ", ".join(map(str, table.skipped["line"].head(12)))
-    more = ", ..." if table.skipped.height > 12 else ""
-    counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-    return f"Skipped {table.skipped.height:,} lines ({counts}): {lines}{more}."
-
-
-def _account_for_shared_files(
-    tables: dict[Kind, list[Table]], specs: Mapping[Kind, FileSpec]
-) -> None:
-    """In a file that kinds share, each row and each bad line must count once, and only once."""
-    sharers: dict[tuple[str, object], list[tuple[Kind, int, pl.Series]]] = {}
-    for kind, own in tables.items():
-        if selection := specs[kind].select:
-            for index, table in enumerate(own):
-                sharers.setdefault((table.source, specs[kind].sheet), []).append(
-                    (kind, index, selected(table, selection))
-                )
-    for (source, _), parts in sharers.items():
-        times = pl.select(pl.sum_horizontal(pl.lit(chosen) for *_, chosen in parts)).to_series()
-        (kind, index, _), *others = parts
-        table = tables[kind][index]
-        if (times > 1).any():
-            raise RollcheckError(
-                f"{source}, line {table.cells[LINE].filter(times > 1)[0]}: two kinds select this "
-                "row. Give each status to one `select` only."
-            )
-        unclaimed = table.cells.filter(times == 0).select(
-            line=LINE,
-            reason=pl.lit("its status is in no kind's `select`"),
-            text=pl.concat_str(table.headers, separator=" | ", ignore_nulls=True),
-        )
-        unreadable = pl.concat([table.unreadable, unclaimed]).sort("line")
-        tables[kind][index] = replace(table, unreadable=unreadable)
-        for other, position, _ in others:
-            shared = tables[other][position]
-            tables[other][position] = replace(
-                shared, unreadable=shared.unreadable.clear(), totals=[]
-            )
+def _describe_skipped(skipped: pl.DataFrame) -> str:
+    lines = ", ".join(map(str, skipped["line"].head(12)))
+    more = ", ..." if skipped.height > 12 else ""
+    counts = ", ".join(f"{n:,} {reason}" for reason, n in Counter(skipped["reason"]).items())
+    return f"Skipped {skipped.height:,} lines ({counts}): {lines}{more}."

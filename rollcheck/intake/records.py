@@ -1,5 +1,6 @@
 """Tables of text to one kind's typed records."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
@@ -12,18 +13,19 @@ from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.identity import assign_ids
 from rollcheck.intake.layout.header_row import unique_names
-from rollcheck.intake.layout.headers import holds_ssn, snake_case
+from rollcheck.intake.layout.headers import holds_ssn, kind_named_in, snake_case
 from rollcheck.intake.layout.mapping import find_column, map_columns
-from rollcheck.intake.values.codes import code_key
+from rollcheck.intake.shaping.combining import combine
+from rollcheck.intake.shaping.selecting import selected
 from rollcheck.intake.values.parser import ColumnParser, clean
-from rollcheck.intake.values.periods import to_unit
+from rollcheck.intake.values.periods import periods_of, to_unit
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of, first_fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
-from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions, Selection
-from rollcheck.schemas.received import Received, Remarks, Source, Table
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Finding, Received, Remarks, Source, Table
 from rollcheck.schemas.records import Fault, hide_ssns, with_all_fields
 
 
@@ -63,6 +65,8 @@ def to_records(
         present.add("member_id")
     if "birth_date" in present:
         present.add("age")
+    if options.combine:
+        records, sources = combine(_fingerprinted(records, present), sources, kind, options.combine)
     if "birth_date" in present and valuation_date:
         exact = years_since(records["birth_date"], valuation_date)
         records = records.with_columns(age=exact.fill_null(records["age"]))
@@ -72,22 +76,32 @@ def to_records(
         if field not in {*present, *options.absent}
         and not (field == "birth_date" and "age" in {*present, *options.absent})
     ]
+    _flag_guesses(sources[0].table.remarks, options)
+    return Received(kind, _fingerprinted(records, present), sources, frozenset(present), missing)
+
+
+def _fingerprinted(records: pl.DataFrame, present: set[str]) -> pl.DataFrame:
     compared = [*sorted(present), *(c for c in records.columns if c.startswith(("raw_", "cell_")))]
-    records = records.with_columns(fingerprint=records.select(compared).hash_rows())
-    return Received(kind, records, sources, frozenset(present), missing)
+    return records.with_columns(fingerprint=records.select(compared).hash_rows())
+
+
+def _flag_guesses(remarks: Remarks, options: FileOptions) -> None:
+    # An acceptance confirms the guess as it stood, and not whatever replaces it.
+    reading = options.model_dump_json(exclude={"unconfirmed"}, exclude_defaults=True)
+    for guess in dict.fromkeys(options.unconfirmed):
+        message = (
+            f"How `{guess}` is read is a guess. Check it in the plan, and then delete it from "
+            "`unconfirmed`."
+        )
+        covered = hashlib.sha256(reading.encode()).hexdigest()
+        finding = Finding(guess if guess in FIELDS else None, guess, message, covered=covered)
+        remarks.findings.append(("unconfirmed-guess", finding))
 
 
 def raw_names(headers: Sequence[str]) -> dict[str, str]:
     """The name under which conditions see each unmapped column."""
     names = unique_names([snake_case(header) for header in headers])
     return {header: f"raw_{snake_case(name)}" for header, name in zip(headers, names, strict=True)}
-
-
-def selected(table: Table, selection: Selection) -> pl.Series:
-    cells = table.cells.select(trimmed(pl.col(find_column(table, selection.column, "select"))))
-    codes = cells.to_series().fill_null("")
-    wanted = {code_key(value) for value in selection.values}
-    return codes.is_in([code for code in codes.unique() if code_key(code) in wanted])
 
 
 def _type_table(
@@ -99,6 +113,8 @@ def _type_table(
         chosen = selected(table, options.select)
         table.remarks.note(f"{chosen.sum():,} of {chosen.len():,} rows are selected as {kind}.")
         table = replace(table, cells=table.cells.filter(chosen), totals=[])
+    else:
+        _flag_other_kinds(table, kind)
     parser = _parser_for(table, mapping, options, valuation_date)
     _reconcile_totals(table, mapping, parser)
 
@@ -107,7 +123,8 @@ def _type_table(
     for name in (field for field in fields_of(kind) if field in mapping):
         typed = parser.typed(name)
         if name in options.period_column:
-            typed = typed.with_columns(period=_periods(table, options.period_column[name], name))
+            header = find_column(table, options.period_column[name], f"period_column.{name}")
+            typed = typed.with_columns(period=periods_of(table.cells[header], options))
         if FIELDS[name].numeric:
             typed = _without_ssns(typed, parser.texts[name])
             typed = to_unit(typed, FIELDS[name], mapping[name][0], options, table.remarks)
@@ -137,6 +154,21 @@ def _type_table(
     if kind == "retiree" and short_births is not None and short_births.any():
         records = _age_centenarians(records, short_births, valuation_date)
     return source, records
+
+
+def _flag_other_kinds(table: Table, kind: Kind) -> None:
+    """A section under a heading such as "Retirees", where another kind's section came before."""
+    lines = table.cells[LINE]
+    for line, text in table.headings.items():
+        named = kind_named_in(text) if len(text.split()) < 5 else None
+        if named not in (None, kind) and lines.len() and lines[0] < line < lines[-1]:
+            table.remarks.flag(
+                "column-implausible",
+                None,
+                f"{table.source}, line {line}",
+                f"The heading on line {line} says that those below it are {named}, but they are "
+                f"read as {kind}. Name the headings in `carry_down`, and `select` by them.",
+            )
 
 
 def _parser_for(
@@ -172,15 +204,6 @@ def _reconcile_totals(table: Table, mapping: dict[str, list[str]], parser: Colum
             if FIELDS[name].type is Type.MONEY
         }
         controls.reconcile(table, fields, amounts)
-
-
-def _periods(table: Table, header: str, name: str) -> pl.Series:
-    """Each row's period, from a column of its own. An unknown word leaves the amount blank."""
-    cells = table.cells[find_column(table, header, f"period_column.{name}")]
-    letters = {"a": "year", "y": "year", "m": "month", "b": "biweek", "w": "week", "h": "hour"}
-    words = cells.str.to_lowercase().str.replace_all(r"^per |[^a-z]", "")
-    known = {**PERIOD_WORDS, **letters, "d": "day", "salary": "year", "salaried": "year", "": None}
-    return words.fill_null("").replace_strict(known, default="unknown", return_dtype=pl.String)
 
 
 def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:

@@ -13,11 +13,12 @@ from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
 from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.lists import read_list, read_statement
-from rollcheck.intake.receive import receive
+from rollcheck.intake.receive import receive, source_name
+from rollcheck.intake.unread import flag_unread
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.received import Place, Received
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,23 @@ def read_delivery(
         for index, total in enumerate(plan.totals)
         if total.table
     }
+    flag_unread(received, plan.files, inputs.places | _actuarys_sheets(plan))
     return Delivery(started_at, inputs, key, received, lists, statements)
+
+
+def _actuarys_sheets(plan: Plan) -> set[Place]:
+    """Only an audit reads them, but the plan has said what they are."""
+    return {
+        Place(source_name(plan, plan.locate(path)), str(sheet))
+        for spec in plan.actuary.values()
+        for path in spec.path
+        for sheet in spec.named_sheets
+    }
 
 
 def read_actuary(plan: Plan, delivery: Delivery) -> dict[Kind, Received]:
     theirs = receive(plan, plan.actuary, "actuary", delivery.inputs, delivery.key)
+    flag_unread(theirs, plan.actuary, delivery.inputs.places)
     return {
         kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
     }

@@ -69,6 +69,8 @@ Period = Annotated[
     BeforeValidator(_period),
 ]
 Delimiter = Annotated[str, Key(min_length=1, max_length=1), BeforeValidator(_delimiter)]
+Mark = Annotated[Literal[".", ","], BeforeValidator(_mark)]
+Take = Literal["max", "sum", "min", "first", "last"]
 Severity = Literal["error", "warning"]
 Mistake = tuple[str, str]  # a key, then the problem and its remedy
 
@@ -95,7 +97,9 @@ class Span(PlanTable):
 
 class Selection(PlanTable):
     column: Text
-    values: Annotated[list[str], BeforeValidator(_listed)]
+    values: Annotated[list[str], BeforeValidator(_listed)] = []
+    blank: bool | None = None
+    others: Literal["flag", "skip"] = "flag"  # the rows that no kind selects
 
 
 class FileOptions(PlanTable):
@@ -110,18 +114,30 @@ class FileOptions(PlanTable):
     codes: dict[str, dict[str, str | bool] | list[str]] = {}
     hours_per_year: Positive | None = None
     days_per_year: Positive | None = None
+    periods: dict[str, Period] = {}
     select: Selection | None = None
-    sheet: Text | Count | None = None
+    carry_down: Texts = []
+    combine: dict[str, Take] = {}
+    unconfirmed: Texts = []
+    sheet: Text | Count | Annotated[list[Text | Count], Key(min_length=1)] | None = None
+    ignore_sheets: Texts = []
     header_row: Annotated[int, Key(ge=0)] | None = None
     encoding: Text | None = None
     delimiter: Delimiter | None = None
+    date_format: dict[str, Text] = {}
     date_order: Literal["mdy", "dmy", "ymd"] | None = None
-    decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
+    decimal: Mark | None = None
     layout: dict[str, Span] = {}
     record_length: Count | None = None
     header_records: Annotated[int, Key(ge=0)] | None = None
     trailer_records: Annotated[int, Key(ge=0)] | None = None
     trailer: dict[str, Span] = {}
+
+    @property
+    def named_sheets(self) -> list[str | int]:
+        if isinstance(self.sheet, list):
+            return self.sheet
+        return [] if self.sheet is None or self.sheet == "*" else [self.sheet]
 
 
 class FileSpec(FileOptions):
@@ -170,7 +186,7 @@ class Fill(PlanTable):
     statistic: Literal["mean", "median", "mode"] = "mean"
     shares: dict[str, Share] = {}
     minimum_days: Count = 30
-    take: dict[str, Literal["max", "sum", "min", "first", "last"]] = {}
+    take: dict[str, Take] = {}
     to: Kind | None = None
     count: Count | None = None
 
@@ -199,6 +215,10 @@ class Total(PlanTable):
     items: list[Item] = []
     table: Text | None = None
     sheet: Text | Count | None = None
+    header_row: Count | None = None
+    encoding: Text | None = None
+    delimiter: Delimiter | None = None
+    decimal: Mark | None = None
     by: Text = "employer"
     column: Text | None = None
 

@@ -1,13 +1,15 @@
 """What intake hands on: the cells as they came, and the records made from them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
 from rollcheck.schemas.fields import NEEDED, Kind
-from rollcheck.schemas.frames.lines import Cells, Lines, MissingItems
+from rollcheck.schemas.frames.lines import LINE, Cells, Lines, MissingItems
 from rollcheck.schemas.frames.records import Records
 
 
@@ -45,6 +47,18 @@ class TotalRow:
     cells: list[tuple[str | None, str]]  # each cell, with its header if it stands under one
 
 
+class Place(NamedTuple):
+    """Where a table stands among a plan's inputs."""
+
+    file: str = ""  # with its path inside an archive
+    sheet: str = ""
+    line: int = 0  # where it starts, if another table stands above it
+
+    def __str__(self) -> str:
+        sheet = f", sheet '{self.sheet}'" if self.sheet else ""
+        return self.file + sheet + (f", from line {self.line}" if self.line else "")
+
+
 @dataclass(frozen=True)
 class Table:
     """The member rows of one file or sheet, as text."""
@@ -59,6 +73,21 @@ class Table:
     from_workbook: bool = False
     serial_1904: bool = False
     semicolons: bool = False
+    place: Place = field(default_factory=Place)
+    headings: dict[int, str] = field(default_factory=dict)  # of sections, by line
+    below: list["Table"] = field(default_factory=list)  # under another header, or on later sheets
+    # What else its file holds, by place. It is opened only if nothing in the plan reads it.
+    passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)
+
+    def lines(self, reason: pl.Expr, rows: pl.Series | None = None) -> Lines:
+        """Some or all of its rows, as lines that give no record."""
+        text = pl.concat_str(self.headers, separator=" | ", ignore_nulls=True)
+        lines = self.cells.select(line=LINE, reason=reason, text=text)
+        return lines if rows is None else lines.filter(rows)
+
+    def without(self, rows: pl.Series, reason: pl.Expr) -> "Table":
+        skipped = pl.concat([self.skipped, self.lines(reason, rows)]).sort("line")
+        return replace(self, cells=self.cells.filter(~rows), skipped=skipped)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ class Fault(StrEnum):
 
     DATE = "is not a date"
     DATE_ORDER = "cannot be read, as its column mixes day-first and month-first dates"
+    DATE_FORMAT = "is not trusted, as no format fits most of its column"
     NUMBER = "is not a number"
     DECIMAL_MARK = "does not use the same decimal mark as the rest of its column"
     SCIENTIFIC = "was turned into scientific notation, probably by Excel, and its digits are lost"

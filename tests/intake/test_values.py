@@ -192,3 +192,59 @@ def test_codes():
 )
 def test_exact_ages(born, on, age):
     assert years_since(pl.Series([born]), on)[0] == round(age, 6)
+
+
+@pytest.mark.parametrize(
+    ("form", "text"),
+    [
+        (None, "3 févr. 2001"), (None, "3 de febrero de 2001"), (None, "3. Februar 2001"),
+        (None, "2001-02-03-08:00"), ("CYYDDD", "101034"), ("CYYMMDD", "1010203"),
+        ("YYDDD", "1034"),
+        ("DDMMYY", "30201"), ("yyyy/dd/mm", "2001/3/2"), ("%d %b %y", "3 Feb 01"),
+        ("swapped", "2001-03-02"), ("nearest day", "2001-02-02T23:00:00Z"),
+    ],
+)  # fmt: skip
+def test_other_forms_and_stated_formats(form, text):
+    received = cells("DOB", text, date_format={"birth_date": form} if form else {})
+    assert (column(received, "birth_date"), findings(received)) == (["2001-02-03"], [])
+
+
+@pytest.mark.parametrize("form", ["%y%j", "%y%m%d"])
+def test_a_mainframe_format_is_found(form):
+    days = [date(1994 + 3 * n, n, 2 * n + 9) for n in range(1, 8)]
+    texts = [f"{day.year // 100 - 19}{day:{form}}".lstrip("0") for day in days]
+    assert cells("Hire Date", *texts).records["hire_date"].to_list() == days
+
+
+def test_dates_that_fit_by_luck_are_not_trusted():
+    received = cells("DOB", "101015", "098110", "115306")
+    assert (column(received, "birth_date"), findings(received)) == (
+        [None] * 3,
+        ["column-implausible"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("texts", "doubted"),
+    [
+        (["14/03/1971", "1965-02-11", "1990-05-02"], True),
+        (["14/03/1971", "1965-02-11", "1990-05-22"], False),
+        (["14/03/1971", "02/11/1965", "1965-02-11", "1990-05-02"], False),
+        (["1971-03-13T23:00:00Z", "1965-11-02T00:00:00Z"], True),
+        (["3/13/1971 11:00 PM"], True),
+        (["3/13/1971 12:00:00 AM", "1971-03-13T05:00:00Z"], False),
+    ],
+)
+def test_half_swapped_dates_and_late_times(texts, doubted):
+    assert findings(cells("DOB", *texts)) == ["column-implausible"] * doubted
+
+
+def test_a_template_with_no_figure_is_blank():
+    records = cells("Service", " yrs,  mos", " / ", "1 yrs, 6 mos").records
+    assert (records["service"].to_list(), "fault_service" in records) == ([None, None, 1.5], False)
+
+
+def test_a_plans_own_words_for_periods():
+    data = "id,Pay,Basis\n1,1000,SM\n2,1000,Bi-Weekly\n3,1000,X\n"
+    received = read_bytes(data, period_column={"annual_pay": "Basis"}, periods={"sm": "semimonth"})
+    assert column(received, "annual_pay") == ["24000.00", "26000.00", None]

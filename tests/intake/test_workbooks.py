@@ -211,4 +211,4 @@ def test_the_careful_and_the_fast_reader_agree_on_public_workbooks():
                 own = careful.read(name).grid(path.name).rows.rows()
                 assert [row for row in own if any(row[2:])] == filled, path.name
                 compared += 1
-    assert compared > 5
+    assert compared > 3

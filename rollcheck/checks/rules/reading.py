@@ -33,6 +33,41 @@ def unreadable_lines(table: Table) -> pl.DataFrame:
     )
 
 
+@rule("unread-members", "error", once=True)
+def unread_members(c: Context) -> Checks:
+    """A sheet, a table or an archive's file that looks like members, and that nothing reads.
+
+    Whoever is listed there is missing from the valuation.
+
+    Read it with `sheet`, or in its own kind's table. If it is not needed, list it in
+    `ignore_sheets`.
+    """
+    return found_at_intake(c, "unread-members")
+
+
+@rule("unconfirmed-guess", "error", once=True)
+def unconfirmed_guess(c: Context) -> Checks:
+    """An entry in a file's `unconfirmed` list: something that was guessed when the plan was
+    drafted.
+
+    A wrong guess at a kind, an id or a period misstates every record.
+
+    Check the guess against its comment in the plan. Then delete the entry, or accept this.
+    """
+    return found_at_intake(c, "unconfirmed-guess")
+
+
+@rule("combined-copies", "error", once=True)
+def combined_copies(c: Context) -> Checks:
+    """Identical rows among those that `combine` summed.
+
+    A line that was sent twice has been counted twice.
+
+    Remove the copies from the file, or accept this if they are separate payments.
+    """
+    return found_at_intake(c, "combined-copies")
+
+
 @rule("unreadable-value", "error")
 def unreadable_value(c: Context) -> Checks:
     """A cell that is not a date, number or amount. The rest of its row is still checked.
@@ -122,7 +157,7 @@ def period_unknown(c: Context) -> Checks:
 
     Set `per`, `hours_per_year` or `days_per_year` in the file's table.
     """
-    return _found_at_intake(c, "period-unknown")
+    return found_at_intake(c, "period-unknown")
 
 
 @rule("date-order-conflict", "error", once=True)
@@ -133,7 +168,7 @@ def date_order_conflict(c: Context) -> Checks:
 
     Ask for the file in one format, or set `date_order`.
     """
-    return _found_at_intake(c, "date-order-conflict")
+    return found_at_intake(c, "date-order-conflict")
 
 
 @rule("ambiguous-column", "warning", once=True)
@@ -144,7 +179,7 @@ def ambiguous_column(c: Context) -> Checks:
 
     Name the right one in `columns`.
     """
-    return _found_at_intake(c, "ambiguous-column")
+    return found_at_intake(c, "ambiguous-column")
 
 
 @rule("control-total", "error", once=True)
@@ -155,7 +190,7 @@ def control_total(c: Context) -> Checks:
 
     Ask for the file again, or accept the exception with the explanation.
     """
-    return _found_at_intake(c, "control-total")
+    return found_at_intake(c, "control-total")
 
 
 @rule("failed-expression", "error", once=True)
@@ -184,6 +219,6 @@ def _faulty_fields(c: Context) -> list[str]:
     return [field for field in fields_of(c.kind) if f"fault_{field}" in c.records.columns]
 
 
-def _found_at_intake(c: Context, name: str) -> Checks:
+def found_at_intake(c: Context, name: str) -> Checks:
     for source in c.received.sources if c.received else []:
         yield from (found for rule, found in source.table.remarks.findings if rule == name)

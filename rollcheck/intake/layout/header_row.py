@@ -41,7 +41,7 @@ def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Heade
         )
 
     def score(names: list[str]) -> int:
-        return len({_recognised(name, expected) for name in names} - {None})
+        return len({recognised(name, expected) for name in names} - {None})
 
     singles = [Header(cells, [cells], line, line) for line, cells in top.items()]
     doubles = [
@@ -89,7 +89,7 @@ def _letters(index: int) -> str:
     return (_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
 
 
-def _recognised(name: str, expected: Set[str]) -> str | None:
+def recognised(name: str, expected: Set[str]) -> str | None:
     if same_header(name) in expected:
         return same_header(name)
     found = meaning(name) if len(name) < 80 and re.search("[A-Za-z]", name) else None
@@ -129,11 +129,11 @@ def _combine(upper: list[str], lower: list[str], expected: Set[str]) -> list[str
         # A merged label is written once, over the first of its columns.
         group = (above or group) if below else ""
         joined = f"{above or group} {below}".strip()
-        if _recognised(joined, expected) or (above and _QUALIFIERS.intersection(words(above))):
+        if recognised(joined, expected) or (above and _QUALIFIERS.intersection(words(above))):
             names.append(joined)
-        elif _recognised(below, expected):
+        elif recognised(below, expected):
             names.append(below)
-        elif below.startswith(("(", "[")) and _recognised(above, expected):
+        elif below.startswith(("(", "[")) and recognised(above, expected):
             names.append(above)
         else:
             names.append(f"{above} {below}".strip())

@@ -3,6 +3,7 @@
 import polars as pl
 
 from rollcheck.intake.formats.grid import BROKEN, Grid, trimmed
+from rollcheck.intake.layout.forms import DATE, form, is_wording, like_members
 from rollcheck.intake.layout.header_row import Header
 
 _JUST_TOTAL = r"(?i)^\W*((grand|sub)[ -]?)?totals?\W*$"
@@ -19,7 +20,7 @@ _NOTE = (
     r"|run (date|on|by))"
 )
 _STATISTIC = r"(?i)^((averages?|avg|means?|median|max(imum)?|min(imum)?)\W*|n ?= ?[\d,]+)$"
-_DATE = r"\b\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}\b"
+
 _DIGIT_DATE = r"\b(19|20)\d\d(0[1-9]|1[012])[0-3]\d( |$)"
 _SAMPLE = 5_000
 
@@ -70,7 +71,7 @@ def classify(
     )
     filled, worded, first, joined = map(pl.col, ("filled", "worded", "first", "joined"))
     thin = ragged | (filled < usual)
-    undated = ~joined.str.contains(f"{_DATE}|{_DIGIT_DATE}")
+    undated = ~joined.str.contains(f"{DATE}|{_DIGIT_DATE}")
     unlike_a_member = undated & (thin | pl.lit(ids_first))
     bare_total = first.str.contains(_JUST_TOTAL) & unlike_a_member
     few_words = (worded <= 2) & (undated | ragged | (worded == 1))
@@ -87,14 +88,21 @@ def classify(
     heading = phrase & (alone | (ragged & prose & first.str.contains(" ")))
 
     headers = [" ".join(filter(None, row)).lower() for row in header.rows]
+    # A page's title differs from the first only in its numbers.
+    banners = above.filter(
+        ~pl.col("line").is_in(like_members(above, full, columns)["line"].implode())
+    )
+    titles = banners.select(_joined(cells).str.replace_all(r"\d+", "0")).to_series()
+    titles = titles.filter(titles.str.contains(r"\pL{4}"))
     named = [cell for cell, name in zip(cells, header.names, strict=False) if name] or cells
     not_members = {
         "blank": filled == 0,
         "repeated header": joined.is_in(headers),
-        "repeated title": joined.is_in(above.select(_joined(cells)).to_series().implode()),
+        "repeated title": joined.is_in(above.select(_joined(cells)).to_series().implode())
+        | (thin & joined.str.replace_all(r"\d+", "0").is_in(titles.implode())),
         "ruled line": joined.str.contains(r"^[-=_*~+| ]{3,}$"),
         "total": bare_total | labelled_total | trailer,
-        "note": footnote | statistic | heading,
+        "note": footnote | statistic | heading | is_wording(full, columns, body["line"][0]),
         "beside the table": (filled == 1) & pl.coalesce(named).is_null(),
     }
     misfit = ragged
@@ -116,25 +124,12 @@ def _joined(cells: list[pl.Expr]) -> pl.Expr:
     return text.str.to_lowercase().str.replace_all(r"\s+", " ")
 
 
-def _form(column: str) -> pl.Expr:
-    cell = trimmed(pl.col(column))
-    return (
-        pl.when(cell.is_null())
-        .then(0)
-        .when(cell.str.contains(_DATE))
-        .then(1)
-        .when(cell.str.contains(r"\p{L}"))
-        .then(2)
-        .otherwise(3)
-    )
-
-
 def _in_usual_forms(body: pl.DataFrame, columns: list[str], width: int) -> pl.Expr:
     """Tells a stray separator at the end of a row from one inside it, which shifts the cells."""
     regular = body.filter(pl.col("width") == width)
-    forms = regular.select(_form(name).unique().implode().alias(name) for name in columns).row(0)
+    forms = regular.select(form(name).unique().implode().alias(name) for name in columns).row(0)
     return pl.all_horizontal(
-        _form(name).is_in(usual) for name, usual in zip(columns, forms, strict=True)
+        form(name).is_in(usual) for name, usual in zip(columns, forms, strict=True)
     )
 
 
@@ -153,3 +148,15 @@ def unlabelled_total(members: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
         column[-1] and abs(column.head(-1).sum() - column[-1]) < 0.011 for column in numbers
     )
     return last if is_sum else last.clear()
+
+
+def headings(rows: pl.DataFrame, columns: list[str]) -> dict[int, str]:
+    """By line: the text of those rows that have one cell, and are no footnote or rule."""
+    if rows.is_empty():
+        return {}
+    cells = [trimmed(pl.col(name)) for name in columns]
+    alone = rows.filter(pl.sum_horizontal(cell.is_not_null() for cell in cells) == 1)
+    texts, text = alone.select("line", text=pl.coalesce(cells)), pl.col("text")
+    return dict(
+        texts.filter(text.str.contains(r"\w"), ~text.str.contains(f"{_NOTE}|{_TOTAL}")).rows()
+    )

@@ -1,20 +1,52 @@
 """A grid to a table of members, with every other line accounted for."""
 
 from collections.abc import Set
+from dataclasses import replace
 
 import polars as pl
 
 from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.grid import BLANKS, Grid, trimmed
-from rollcheck.intake.layout.header_row import find_header, unique_names
+from rollcheck.intake.layout.forms import like_members
+from rollcheck.intake.layout.header_row import Header, find_header, unique_names
 from rollcheck.intake.layout.merged_cells import with_merged_cells
-from rollcheck.intake.layout.row_kinds import classify, expected_width, unlabelled_total
+from rollcheck.intake.layout.row_kinds import classify, expected_width, headings, unlabelled_total
+from rollcheck.intake.layout.stacked import cut
 from rollcheck.schemas.frames.lines import LINE, LINES
-from rollcheck.schemas.received import Remarks, Table, TotalRow
+from rollcheck.schemas.received import Place, Remarks, Table, TotalRow
 
 
-def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Remarks) -> Table:
-    header = find_header(grid, header_row, expected)
+def to_table(
+    grid: Grid, header_row: int | None, expected: Set[str], remarks: Remarks, sheet: str = ""
+) -> Table:
+    """The grid's first table, with any others `below` it."""
+    first, *others = cut(grid, header_row, expected)
+    below = [
+        _under(
+            find_header(g, None, expected), g, Remarks(), Place(g.source, sheet, g.rows["line"][0])
+        )
+        for g in others
+    ]
+    header = find_header(first, header_row, expected)
+    return replace(_under(header, first, remarks, Place(grid.source, sheet)), below=below)
+
+
+def continuation(grid: Grid, sheet: str, table: Table) -> Table | None:
+    """A sheet that has no header, and goes on where a table left off."""
+    columns = grid.cell_columns
+    if len(columns) != len(table.headers) or table.cells.is_empty():
+        return None
+    members = table.cells.rename(dict(zip(table.headers, columns, strict=True)))
+    top = grid.rows.filter(pl.coalesce(columns).is_not_null()).head(1)
+    if like_members(top, members, columns).is_empty():
+        return None
+    remarks = Remarks([f"Sheet: {sheet}, under the header of '{table.place.sheet}'."])
+    header = Header(table.headers, [table.headers], 0, 0)
+    continued = _under(header, grid, remarks, Place(grid.source, sheet))
+    return replace(continued, source=f"{grid.source}[{sheet}]")
+
+
+def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
     limits.check_columns(grid.source, len(header.names))
     if header.first_line > 1 or len(header.rows) > 1:
         two_rows = f"lines {header.first_line} and " if len(header.rows) > 1 else "line "
@@ -37,6 +69,16 @@ def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Re
     if hidden := members["line"].filter(members["line"].is_in(list(grid.hidden))).to_list():
         lines = ", ".join(map(str, hidden[:12])) + (", ..." if len(hidden) > 12 else "")
         remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
+
+    if (strays := like_members(above, members, columns)["line"]).len():
+        remarks.flag(
+            "unread-members",
+            None,
+            f"{place}, above the header",
+            f"{place}: {strays.len():,} rows above the header, from line {strays[0]}, look like "
+            "members and were not read. Move them under the header, or correct `header_row`.",
+        )
+    titled = [above, odd.filter(pl.col("reason").is_in(["note", "repeated title"]))]
 
     names = dict(zip(columns, unique_names(header.names), strict=True))
     kept = [
@@ -77,6 +119,12 @@ def to_table(grid: Grid, header_row: int | None, expected: Set[str], remarks: Re
         from_workbook=grid.from_workbook,
         serial_1904=grid.serial_1904,
         semicolons=grid.semicolons,
+        place=place,
+        headings={
+            line: text
+            for rows in titled
+            for line, text in headings(rows, grid.cell_columns).items()
+        },
     )
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import polars as pl
 
+from rollcheck.intake.values.months import MONTH_NUMBERS
 from rollcheck.schemas.records import Fault
 
 Order = Literal["mdy", "dmy", "ymd"]
@@ -16,20 +17,14 @@ _PLACEHOLDERS = [
     date(1, 1, 1), date(1753, 1, 1), date(1800, 1, 1), date(1899, 12, 30), date(1899, 12, 31),
     date(1900, 1, 1), date(2999, 12, 31), date(9999, 1, 1), date(9999, 9, 9), date(9999, 12, 31),
 ]  # fmt: skip
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    spelling: str(number)
-    for number, month in enumerate(_MONTHS.split(), start=1)
-    for spelling in (month, month[:3], month[:4])
-}
 _SEP = r" ?[-/. ] ?"
 _YEAR = r"(?<y>\d{4}|\d\d)"
 # In these forms the text itself says which part is the month.
 _PLAIN_FORMS = (
     rf"^(?<y>\d{{4}}){_SEP}(?<m>\d\d?|[a-z]+){_SEP}(?<d>\d\d?)$",
     r"^(?<y>1[89]\d\d|2[01]\d\d|9999|0001)(?<m>0\d|1[012])(?<d>[0-3]\d)$",
-    rf"^(?<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?<m>[a-z]{{3,}})[-/., ]*'?{_YEAR}$",
-    rf"^(?<m>[a-z]{{3,}})[-/. ]*(?<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+'?{_YEAR}$",
+    rf"^(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/. ]*(?<m>[a-z]{{3,}})[-/., ]*'?{_YEAR}$",
+    rf"^(?<m>[a-z]{{3,}})[-/. ]*(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/., ]+'?{_YEAR}$",
 )
 # In these, `m` and `d` may be the other way round.
 _OPEN_FORMS = (
@@ -82,6 +77,11 @@ class DateColumn:
         stray = (fewer == 1 and more > 1) or fewer <= more * _STRAY_SHARE
         return not stray and self.order != "ymd"
 
+    def read_as(self, dates: pl.Expr) -> "DateColumn":
+        """With one reading of each text, whatever the order."""
+        none = dict.fromkeys(("mdy", "dmy", "ymd"), pl.lit(None, pl.Date))
+        return DateColumn(self.readings.with_columns(plain=dates, **none))
+
     def resolve(self, order: Order, *, trusted: bool = True) -> pl.DataFrame:
         """text, value, fault, short_year. An untrusted order is not used on ambiguous cells."""
         ordered = pl.col(order)
@@ -128,14 +128,7 @@ def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> Date
 
 
 def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.DataFrame:
-    bare = (
-        pl.col("text")
-        .str.normalize("NFKC")
-        .str.replace(_TIME, "")
-        .str.replace(r"^(\d+)\.0+$", "$1")
-    )
-    bare = bare.str.to_lowercase().str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
-    texts = texts.with_columns(bare=bare)
+    texts = texts.with_columns(bare=bare_date(pl.col("text")))
     bare = pl.col("bare")
     if (
         texts["bare"]
@@ -178,15 +171,37 @@ def _first_match(forms: tuple[str, ...]) -> pl.Expr:
 
 def _to_date(form: str, month_part: str, day_part: str, latest: date) -> pl.Expr:
     parts = pl.col(form).struct
-    month = parts.field(month_part).replace(_MONTH_NUMBERS).cast(pl.Int32, strict=False)
-    day = parts.field(day_part).cast(pl.Int32, strict=False)
-    year = parts.field("y").cast(pl.Int32, strict=False)
+    return date_of(parts.field("y"), parts.field(month_part), parts.field(day_part), latest)
+
+
+def date_of(year: pl.Expr, month: pl.Expr, day: pl.Expr, latest: date) -> pl.Expr:
+    """From the parts' texts."""
+    is_short = year.str.len_bytes() == 2
+    month = month.replace(MONTH_NUMBERS).cast(pl.Int32, strict=False)
+    day, year = day.cast(pl.Int32, strict=False), year.cast(pl.Int32, strict=False)
     in_century = year + latest.year // 100 * 100
     too_late = in_century * 10_000 + month * 100 + day > int(latest.strftime("%Y%m%d"))
-    year = (
-        pl.when(parts.field("y").str.len_bytes() == 2)
-        .then(in_century - 100 * too_late.cast(pl.Int32))
-        .otherwise(year)
-    )
+    year = pl.when(is_short).then(in_century - 100 * too_late.cast(pl.Int32)).otherwise(year)
     text = pl.format("{}-{}-{}", year.cast(pl.String).str.zfill(4), month, day)
     return text.str.to_date("%Y-%m-%d", strict=False)
+
+
+def bare_date(text: pl.Expr) -> pl.Expr:
+    """In lower case, and without its accents, weekday, time or offset."""
+    return (
+        text.str.normalize("NFKD")
+        .str.replace_all(r"\pM", "")
+        .str.replace(_TIME, "")
+        .str.replace(r"^(\d+)\.0+$|^(\d{4}-\d\d-\d\d)(?:Z|[+-]\d\d:\d\d)$", "$1$2")
+        .str.to_lowercase()
+        .str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
+        .str.replace_all(" del? ", " ")
+    )
+
+
+def is_placeholder(texts: pl.Series) -> pl.Series:
+    """Whether each text is a date that stands for none, such as 9999-12-31."""
+    column = survey(texts, date.today())
+    read = column.resolve(column.order or "mdy")
+    blanks = read.filter(pl.col("value").is_null(), pl.col("fault").is_null())["text"]
+    return texts.is_in(blanks.implode()).fill_null(False)

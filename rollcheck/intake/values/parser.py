@@ -1,16 +1,16 @@
 """Types a table's cells, settling date order and decimal mark from whole columns."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
 from rollcheck.intake.formats.grid import BLANKS, trimmed
-from rollcheck.intake.values import dates, numbers
+from rollcheck.intake.values import numbers
 from rollcheck.intake.values.codes import EXCEL_ERROR, canonical_codes, decode
+from rollcheck.intake.values.date_columns import DateReader
 from rollcheck.schemas.ages import YEAR_DECIMALS
 from rollcheck.schemas.fields import FIELDS, MONEY, Field, Type
 from rollcheck.schemas.frames.lines import Parsed
@@ -24,6 +24,8 @@ _MARKERS = [
     *_MARKERS_IN_TEXT, "na", "nan", "nat", "null", "none", "nil", "unknown", "unk", "missing",
     "not available", "not applicable", ".", "?", "\u2013", "\u2014",
 ]  # fmt: skip
+# A report's wording with no figure in it: " yrs,  mos" and " / Monthly".
+_EMPTY_TEMPLATE = r"|[ ,/]*(?:(?:yrs?|years?|mos?|months?|days?|monthly|annually|hourly)[ ,/.]*)*"
 _SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
 # A column that is all in this form needs none of the work in `_text`.
 _PLAIN = {
@@ -31,8 +33,6 @@ _PLAIN = {
     Type.ID: "^[0-9A-Za-z-]+$",
     Type.SSN: "^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$",
 }
-# How far past the valuation date a two-digit year may lie.
-_YEARS_AHEAD = {"birth_date": 0, "beneficiary_birth_date": 0, "benefit_end_date": 75}
 
 
 @dataclass
@@ -52,7 +52,7 @@ class ColumnParser:
         """Numbers are left exact and unscaled, with the `period` that their cell states."""
         declared = FIELDS[name]
         if declared.type is Type.DATE:
-            return self._date(name)
+            return _lookup(self.texts[name].to_frame("text"), self._dates.read(name))
         if declared.numeric:
             return self._number(name)
         cells = self.texts[name].to_frame("text")
@@ -68,23 +68,18 @@ class ColumnParser:
 
     @property
     def day_first(self) -> bool:
-        return (self.options.date_order or self._siblings_order) == "dmy"
+        return self._dates.day_first
 
     @property
     def decimal_comma(self) -> bool:
         return (self.options.decimal or self._siblings_mark()) == ","
 
     @cached_property
-    def _dates(self) -> dict[str, dates.DateColumn]:
-        return {
-            name: dates.survey(
-                texts,
-                self.valuation_date + timedelta(days=365 * _YEARS_AHEAD.get(name, 5)),
-                serial_1904=self.serial_1904,
-            )
-            for name, texts in self.texts.items()
-            if FIELDS[name].type is Type.DATE
-        }
+    def _dates(self) -> DateReader:
+        texts = {name: own for name, own in self.texts.items() if FIELDS[name].type is Type.DATE}
+        return DateReader(
+            texts, self.options, self.valuation_date, self.remarks, self.headers, self.serial_1904
+        )
 
     @cached_property
     def _numbers(self) -> dict[str, numbers.NumberColumn]:
@@ -93,45 +88,6 @@ class ColumnParser:
             for name, texts in self.texts.items()
             if FIELDS[name].numeric
         }
-
-    @cached_property
-    def _orders(self) -> set[dates.Order]:
-        return {column.order for column in self._dates.values() if column.order}
-
-    @property
-    def _siblings_order(self) -> dates.Order | None:
-        return next(iter(self._orders)) if len(self._orders) == 1 else None
-
-    def _date(self, name: str) -> pl.DataFrame:
-        column, label = self._dates[name], FIELDS[name].label
-        stated = self.options.date_order
-        order = stated or column.order or _order_in(self.headers.get(name, ""))
-        order = order or self._siblings_order
-        if order == "ymd" and not column.readings["ymd"].count():
-            order = None
-        mixed = column.mixed and not stated
-        if mixed or (order is None and column.ambiguous and len(self._orders) > 1):
-            self.remarks.flag(
-                "date-order-conflict",
-                name,
-                "",
-                f"The file has both day-first and month-first dates, so the order of the {label} "
-                "is ambiguous. Set `date_order`, or ask for the file in one format.",
-            )
-        if order is None and column.ambiguous:
-            self.remarks.note(
-                f"{name}: nothing settles the order of day and month, so US order (month first) "
-                'is assumed. Set date_order = "dmy" if that is wrong.'
-            )
-        elif order in ("dmy", "ymd") and not stated and column.readings[order].count():
-            first = "day" if order == "dmy" else "year"
-            self.remarks.note(f"{name}: dates are read {first} first, as the file shows.")
-        if column.readings["short_year"].any():
-            self.remarks.note(
-                f"{name}: two-digit years take their century from the valuation date."
-            )
-        cells = self.texts[name].to_frame("text")
-        return _lookup(cells, column.resolve(order or "mdy", trusted=not mixed))
 
     def _number(self, name: str) -> pl.DataFrame:
         column = self._numbers[name]
@@ -160,6 +116,7 @@ def clean(cells: pl.Series, declared: Field) -> pl.Series:
     """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
     free_text = declared.type is Type.TEXT and not declared.codes
     markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
+    markers += _EMPTY_TEMPLATE if declared.numeric else ""
     marker = f"(?:|NULL|(?i:{markers}))"
     # Most columns need none of it, which one search of the whole column's text shows quickly.
     whole = "\0" + cells.str.join("\0") + "\0"
@@ -184,7 +141,7 @@ def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_da
     cleaned = clean(texts, declared)
     # The file's decimal mark is not theirs: SQL and TOML always use a point.
     options = options.model_copy(
-        update={"decimal": ".", "codes": canonical_codes(declared, options)}
+        update={"decimal": ".", "codes": canonical_codes(declared, options), "date_format": {}}
     )
     typed = ColumnParser({name: cleaned}, options, valuation_date).typed(name)
     if declared.numeric:
@@ -196,12 +153,6 @@ def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_da
         lost = pl.col("value").is_null() & pl.lit(cleaned).is_not_null()
         typed = typed.with_columns(fault=pl.when(lost).then(pl.lit(Fault.NUMBER.value)))
     return typed.select("value", "fault")
-
-
-def _order_in(header: str) -> dates.Order | None:
-    if re.search(r"(?i)\bdd\W?mm", header):
-        return "dmy"
-    return "mdy" if re.search(r"(?i)\bmm\W?dd\W?yy", header) else None
 
 
 def _lookup(cells: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:

@@ -1,14 +1,16 @@
 """Scales numbers to their field's unit: yearly amounts, years, shares and percents."""
 
+import re
 from decimal import Decimal
 
 import polars as pl
 
 from rollcheck.intake.layout.headers import period_in
+from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.numbers import EXACT
 from rollcheck.intake.values.parser import rounded
 from rollcheck.schemas.fields import Field, Type
-from rollcheck.schemas.plan import PERIODS_PER_YEAR, FileOptions
+from rollcheck.schemas.plan import PERIOD_WORDS, PERIODS_PER_YEAR, FileOptions
 from rollcheck.schemas.received import Remarks
 from rollcheck.schemas.records import Fault
 
@@ -18,6 +20,27 @@ PLAUSIBLE_MEDIANS = {
     "final_average_pay": (10_000, 500_000),
     "annual_benefit": (3_000, 300_000),
 }
+
+
+# fmt: off
+_PERIOD_CELLS: dict[str, str | None] = {
+    **PERIOD_WORDS,
+    "a": "year", "y": "year", "m": "month", "b": "biweek", "w": "week", "h": "hour", "d": "day",
+    "bw": "biweek", "salary": "year", "salaried": "year", "pa": "year", "": None,
+}
+# fmt: on
+
+
+def periods_of(cells: pl.Series, options: FileOptions) -> pl.Series:
+    """Each row's period, from a column of its own. An unknown word leaves the amount blank."""
+    own = {code_key(word): period for word, period in options.periods.items()}
+
+    def period(cell: str) -> str | None:
+        word = re.sub(r"^per |[\W_]", "", cell.strip().lower())
+        return own.get(code_key(cell.strip())) or _PERIOD_CELLS.get(word, "unknown")
+
+    cells = cells.fill_null("")
+    return cells.replace_strict({c: period(c) for c in cells.unique()}, return_dtype=pl.String)
 
 
 def to_unit(
@@ -82,10 +105,13 @@ def _to_yearly(
             "period-unknown",
             name,
             "",
-            f"{count:,} cells of '{header}' are hourly or daily rates, and stay blank. "
+            f"{count:,} cells of '{header}' are rates of an unknown period, and stay blank. "
+            "Say what its words mean with `periods`."
+            if "unknown" in in_cells
+            else f"{count:,} cells of '{header}' are hourly or daily rates, and stay blank. "
             "Give `hours_per_year` or `days_per_year` in the file's table.",
         )
-    elif not stated and not in_header:
+    elif not stated and not in_header and options.combine.get(name) != "sum":
         _report_assumption(scaled["value"].filter(typed["period"].is_null()), name, header, remarks)
     return scaled
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rollcheck.intake.values.codes import code_key
+from rollcheck.intake.values.date_formats import NEAREST_DAY, SWAPPED, pattern_of
 from rollcheck.pipeline.plan.mistakes import tables, unknown, valid_part
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 from rollcheck.schemas.plan import EVENTS, FileSpec, Mistake
@@ -24,7 +25,7 @@ def check_files(document: Mapping[str, Any]) -> list[Mistake]:
 
 def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:
     fields, what = fields_of(kind), f"a field of {kind} records"
-    for option in ("key", "columns", "absent"):
+    for option in ("key", "columns", "absent", "combine"):
         yield from unknown(f"{key}.{option}", what, getattr(spec, option), fields)
     yearly = [name for name in fields if FIELDS[name].yearly]
     years = [name for name in fields if FIELDS[name].type is Type.YEARS]
@@ -33,6 +34,7 @@ def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:
     yield from unknown(f"{key}.period_column", "an amount per period", spec.period_column, yearly)
     yield from unknown(f"{key}.codes", "a field with codes", spec.codes, coded)
     yield from unknown(f"{key}.trailer", "in the layout", spec.trailer, ["count", *spec.layout])
+    yield from _check_shaping(key, spec, fields)
     for name in years:
         if spec.per.get(name, "year") not in ("year", "month"):
             yield f"{key}.per.{name}", "it can be in years or months. Write 'year' or 'month'."
@@ -67,3 +69,19 @@ def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:
         codecs.lookup(spec.encoding or "utf-8")
     except LookupError:
         yield f"{key}.encoding", f"'{spec.encoding}' is not known. Try utf-8, cp1252 or cp037."
+
+
+def _check_shaping(key: str, spec: FileSpec, fields: list[str]) -> Iterator[Mistake]:
+    dates = [name for name in fields if FIELDS[name].type is Type.DATE]
+    yield from unknown(f"{key}.date_format", "a date field", spec.date_format, dates)
+    for name, form in spec.date_format.items():
+        if form not in (SWAPPED, NEAREST_DAY) and not pattern_of(form):
+            yield (
+                f"{key}.date_format.{name}",
+                "it must give the year and the day. Write it like DD/MM/YYYY or CYYDDD.",
+            )
+    for name, how in spec.combine.items():
+        if how == "sum" and name in fields and not FIELDS[name].numeric:
+            yield f"{key}.combine.{name}", "only numbers can be summed. Use max, min or last."
+    if spec.select and not spec.select.values and spec.select.blank is None:
+        yield f"{key}.select", "it selects nothing. Give `values` or `blank`."

@@ -9,8 +9,15 @@ from rollcheck.schemas.fields import NEEDED
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 _MET, _NOT_MET = Badge("met", "good"), Badge("not met", "bad")
-_READING = ("unreadable-row", "control-total", "no-records")
-_MEANING = ("date-order-conflict", "period-unknown", "ambiguous-column", "columns-swapped")
+_READING = ("unreadable-row", "unread-members", "control-total", "no-records")
+_MEANING = (
+    "unconfirmed-guess",
+    "column-implausible",
+    "date-order-conflict",
+    "period-unknown",
+    "ambiguous-column",
+    "columns-swapped",
+)
 _VALUES = ("missing-value", "unreadable-value", "unknown-code")
 
 
@@ -36,7 +43,10 @@ def verdict_section(run: Run) -> Section:
     ]
     rows: list[list[Cell]] = [
         ["Everything in the inputs that looks like members was read.", under(*_READING)],
-        ["No error is open on what a column means.", under(*_MEANING)],
+        [
+            "No guess is unconfirmed, and no column contradicts the field it was read as.",
+            under(*_MEANING),
+        ],
         [
             "Every valued record has each needed field, unless the plan lists it as `absent` or a "
             "steward has accepted the blank.",

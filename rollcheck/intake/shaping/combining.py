@@ -1,0 +1,104 @@
+"""Makes one record of a member's rows, before any rule runs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
+from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.plan import Take
+from rollcheck.schemas.received import Source
+from rollcheck.schemas.records import column_or_null, fault_of
+
+COMBINED = "combined into"  # the start of a line's reason in skipped.csv
+
+
+def combine(
+    records: pl.DataFrame, sources: list[Source], kind: Kind, takes: Mapping[str, Take]
+) -> tuple[pl.DataFrame, list[Source]]:
+    """Each member's first row stands for all. The others become lines that name it."""
+    remarks = sources[0].table.remarks
+    if records.height and not records["member_id"].count():
+        raise RollcheckError(
+            f"{sources[0].table.source}: `combine` needs to know whose each row is. "
+            "Map an id in `columns`, or give a `key`."
+        )
+    person = ["member_id", *(["payee_type"] if kind == "retiree" else [])]
+    facts = [n for n in dict.fromkeys(("ssn", *NEEDED[kind])) if n not in (*takes, *person)]
+    facts = [name for name in facts if records[name].count()]
+    counts = records.group_by(person).agg(pl.col(facts).drop_nulls().n_unique())
+    split = counts.filter(pl.any_horizontal(False, *(pl.col(name) > 1 for name in facts)))
+    apart = pl.col("member_id").is_in(split["member_id"].drop_nulls().implode())
+    if held := split["member_id"].count():
+        remarks.note(
+            f"{held:,} members' rows are not combined, as they differ in one of: "
+            f"{', '.join(facts)}. Add that field to `combine` to say which value holds."
+        )
+    alone = apart | pl.col("member_id").is_null()
+    records = records.with_columns(
+        into=pl.when(alone).then("row").otherwise(pl.col("row").min().over(person))
+    )
+    _report_copies(records, sources[0], takes)
+
+    combined = records.group_by("into", maintain_order=True).agg(_values(records, kind, takes))
+    sources = _without_later_rows(records, sources)
+    first = sources[0].first_row
+    combined = combined.with_columns(row=pl.int_range(first, first + pl.len(), dtype=ROW))
+    remarks.note(f"{records.height:,} rows are combined into {combined.height:,} records.")
+    return combined.select(records.drop("into").columns).cast(records.drop("into").schema), sources
+
+
+def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> list[pl.Expr]:
+    values = {name: pl.col(name).drop_nulls().first() for name in records.columns if name != "into"}
+    for name in fields_of(kind):
+        known, faulty = pl.col(name).count() > 0, fault_of(records, name).is_not_null().any()
+        if how := takes.get(name):
+            # One amount that cannot be read leaves the whole unknown.
+            known &= ~faulty if FIELDS[name].numeric or how != "first" else known
+            values[name] = pl.when(known).then(getattr(pl.col(name).drop_nulls(), how)())
+        for column in {f"fault_{name}", f"cell_{name}"} & set(values):
+            values[column] = pl.when(~known).then(values[column])
+        if f"rate_{name}" in values:
+            values[f"rate_{name}"] = column_or_null(records, f"rate_{name}").any()
+    return [value.alias(name) for name, value in values.items()]
+
+
+def _report_copies(records: pl.DataFrame, source: Source, takes: Mapping[str, Take]) -> None:
+    if "sum" not in takes.values():
+        return
+    copies = records.filter(~pl.struct("into", "fingerprint").is_first_distinct())
+    if copies.height:
+        lines = ", ".join(map(str, copies["line"].head(10))) + (", ..." * (copies.height > 10))
+        source.table.remarks.flag(
+            "combined-copies",
+            None,
+            source.table.source,
+            f"{copies.height:,} of the rows that were summed repeat an earlier one exactly "
+            f"(line {lines}).",
+        )
+
+
+def _without_later_rows(records: pl.DataFrame, sources: list[Source]) -> list[Source]:
+    firsts = records.select(into="row", first_source="source", first_line="line")
+    rows = records.select("row", "source", "into").join(firsts, on="into", maintain_order="left")
+    elsewhere = pl.when(pl.col("source") != pl.col("first_source")).then(
+        pl.col("first_source") + " "
+    )
+    rows = rows.select(
+        later=pl.col("row") != pl.col("into"),
+        reason=pl.format(f"{COMBINED} {{}}line {{}}", elsewhere.fill_null(""), "first_line"),
+    )
+    kept, first_row = [], sources[0].first_row
+    for source in sources:
+        own = rows.slice(source.first_row - sources[0].first_row, source.table.cells.height)
+        # An SSN that has lost its zeros would pass the mask on the way out.
+        shown = [
+            header for header in source.table.headers if header not in source.mapping.get("ssn", [])
+        ]
+        quoted = replace(source.table, headers=shown).without(own["later"], pl.lit(own["reason"]))
+        table = replace(quoted, headers=source.table.headers)
+        kept.append(replace(source, table=table, first_row=first_row))
+        first_row += table.cells.height
+    return kept

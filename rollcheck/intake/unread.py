@@ -1,0 +1,79 @@
+"""Finds what looks like members in a plan's files, and was read by nothing in the plan."""
+
+from collections.abc import Iterable, Mapping, Set
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.formats.grid import trimmed
+from rollcheck.intake.layout.forms import DATE
+from rollcheck.intake.layout.headers import meaning, name_parts
+from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Place, Received, Table
+
+
+def flag_unread(
+    received: Mapping[Kind, Received], specs: Mapping[Kind, FileOptions], read: Set[Place]
+) -> None:
+    """Each place is reported once, under the first kind whose file holds it."""
+    tables = [source.table for each in received.values() for source in each.sources]
+    ignored = {name.casefold() for spec in specs.values() for name in spec.ignore_sheets}
+    settled = set(read)
+    for table in tables:
+        for place, opener in table.passed_over.items():
+            if place in settled or {place.sheet.casefold(), _last_part(place)} & ignored:
+                continue
+            try:
+                others = [each for each in opener() if each.place not in settled]
+            except RollcheckError as error:
+                others = []
+                table.remarks.flag("unread-members", None, str(place), f"Not read: {error}")
+            settled |= {place, *(each.place for each in others)}
+            for other in filter(looks_like_members, others):
+                _report(other, table, tables)
+
+
+def _last_part(place: Place) -> str:
+    return place.file.rpartition("/")[2].casefold()
+
+
+def looks_like_members(table: Table) -> bool:
+    fields = {found.field for header in table.headers if (found := meaning(header))}
+    personal = name_parts(table.headers) or any(FIELDS[name].personal for name in fields)
+    if personal and len(fields) > 1:
+        return table.cells.height > 0
+    # Under unknown headers, or none, people's rows still have dates.
+    top = table.cells.head(100)
+    dated = (top[header].str.contains(DATE).sum() * 2 > top.height for header in table.headers)
+    return len(table.headers) > 3 and any(dated)
+
+
+def _report(other: Table, beside: Table, read: Iterable[Table]) -> None:
+    if not other.place.line and any(_same_people(other, table) for table in read):
+        beside.remarks.note(f"Not read: {other.place}. It lists only people who were read.")
+        return
+    remedy = (
+        "Give it a file of its own."
+        if other.place.line
+        else "Read it with `sheet` or in its kind's table, or list it in `ignore_sheets`."
+    )
+    beside.remarks.flag(
+        "unread-members",
+        None,
+        str(other.place),
+        f"{other.place}: its {other.cells.height:,} rows look like members, and were not read. "
+        + remedy,
+    )
+
+
+def _same_people(other: Table, table: Table) -> bool:
+    ours, theirs = _ids(table), _ids(other)
+    return bool(theirs.len() and theirs.is_in(ours.implode()).all())
+
+
+def _ids(table: Table) -> pl.Series:
+    for header in table.headers:
+        if (found := meaning(header)) and found.field in ("member_id", "ssn"):
+            return table.cells.select(trimmed(pl.col(header))).to_series().drop_nulls()
+    return pl.Series(dtype=pl.String)

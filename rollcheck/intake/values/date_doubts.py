@@ -1,0 +1,52 @@
+"""Signs that dates which can be read are nonetheless wrong, and their repairs."""
+
+import polars as pl
+
+from rollcheck.intake.values.dates import DateColumn
+
+_TIME = (
+    r"(?i)[T :,](?<hour>\d\d?):(?<minute>\d\d)[\d:.,]* ?(?<half>[AP]M)? ?(?<utc>Z|UTC|\+00:?00)?"
+)
+_ISO = pl.col("text").str.contains(r"^\d{4}-\d\d-\d\d") & pl.col("plain").is_not_null()
+
+
+def half_swapped(columns: dict[str, DateColumn]) -> list[str]:
+    """Excel converts the dates that fit its own order, swapped, and leaves the others as text."""
+    day, month = pl.col("plain").dt.day(), pl.col("plain").dt.month()
+    suspects, converted, left = [], 0, 0
+    for name, column in columns.items():
+        dates = column.readings.filter(_ISO & ~pl.col("blank"))
+        texts = column.readings.filter(pl.coalesce("mdy", "dmy").is_not_null())
+        if dates.is_empty() or texts.drop_nulls(["mdy", "dmy"]).height:
+            continue
+        if dates.select((day <= 12).all() & (day > 1).any()).item():
+            suspects.append((name, texts.height > 0 or dates.select((day != month).all()).item()))
+            converted += dates.filter(day != month).height
+            left += texts.height
+    return [name for name, shown in suspects if shown] if converted > 1 and left else []
+
+
+def swapped_back() -> pl.Expr:
+    """For a column's readings: what Excel converted, with day and month exchanged again."""
+    day = pl.col("plain").dt
+    text = pl.format("{}-{}-{}", day.year(), day.day(), day.month())
+    return pl.when(_ISO).then(text.str.to_date("%Y-%m-%d", strict=False)).otherwise("plain")
+
+
+def hour() -> pl.Expr:
+    parts = pl.col("text").str.extract_groups(_TIME).struct
+    shown, half = parts.field("hour").cast(pl.Int32), parts.field("half").str.to_uppercase()
+    whole = pl.when(half.is_null()).then(shown).otherwise(shown % 12 + 12 * (half == "PM"))
+    return whole + parts.field("minute").cast(pl.Int32) / 60
+
+
+def late_share(column: DateColumn) -> float:
+    """The share of dates at a time that could be the next midnight somewhere else."""
+    timed = column.readings.filter(
+        pl.col("text").str.contains(":", literal=True), ~pl.col("text").str.ends_with(" 00:00:00")
+    )
+    if timed.is_empty():
+        return 0
+    in_utc = pl.col("text").str.extract_groups(_TIME).struct.field("utc").is_not_null()
+    late = timed.filter(~pl.col("blank"), (hour() > 12) | (in_utc & (hour() > 10)))
+    return int(late["count"].sum()) / int(column.readings["count"].sum())

@@ -1,0 +1,172 @@
+"""Files that hold several tables, or several rows for a member."""
+
+from datetime import date
+
+import pytest
+
+from rollcheck.errors import RollcheckError
+from tests.intake.samples import workbook, zipped
+from tests.support import active, cli, column, decide, found, read_bytes, valued, write_rows
+
+HEADER = ["Member ID", "Name", "Sex", "DOB", "Service", "Annual Pay"]
+
+
+def rows(*numbers):
+    return [
+        [f"A{n:03}", f"Al {'BCDEFGH'[n]}o", "F", date(1970, 1, n), 9, 50_000 + n] for n in numbers
+    ]
+
+
+def text(*lines):
+    return "".join(",".join(map(str, line)) + "\n" for line in lines)
+
+
+def plan(case, data, options=""):
+    (case.folder / "file").write_bytes(data.encode() if isinstance(data, str) else data)
+    return case.write(f'[files.active]\npath = "file"\n{options}')
+
+
+def ids(run):
+    return [int(each[1:]) for each in valued(run, "member_id")]
+
+
+@pytest.mark.parametrize(
+    ("options", "members", "unread"),
+    [
+        ('sheet = "*"', [1, 2, 3], []),
+        ('sheet = ["General", 2]', [1, 2, 3], []),
+        ('sheet = "General"', [1, 2], ["file, sheet 'Police'"]),
+        ('sheet = "General"\nignore_sheets = ["police"]', [1, 2], []),
+        ('sheet = "General"\n[deaths]\npath = "file"\nsheet = "Police"', [1, 2], []),
+    ],
+)
+def test_every_sheet_of_members_is_read_or_named(case, options, members, unread):
+    sheets = {
+        "General": [HEADER, *rows(1, 2)],
+        "Police": [HEADER, *rows(3)],
+        "Summary": [["Employer", "Annual Pay"], ["City", 150_006]],
+        "Top earners": [HEADER[:2], rows(2)[0][:2]],
+    }
+    run = plan(case, workbook(sheets), options).compute()
+    assert (ids(run), found(run, "value")) == (members, [(each,) for each in unread])
+
+
+def test_a_table_goes_on_over_the_next_sheet(case):
+    run = plan(case, workbook({"1": [HEADER, *rows(1, 2)], "2": rows(3)})).compute()
+    assert run.valued["active"].select("source", "line").rows() == [
+        ("file", 2), ("file", 3), ("file[2]", 1)
+    ]  # fmt: skip
+
+
+def test_an_archives_file_that_no_kind_reads(case):
+    data = zipped(**{"actives.csv": text(HEADER, *rows(1)), "retirees.csv": text(HEADER, *rows(2))})
+    assert found(plan(case, data).compute(), "rule", "value") == [
+        ("unread-members", "file/retirees.csv")
+    ]
+
+
+def test_each_stacked_table_is_read_under_its_own_header(case):
+    monthly, payees = [*HEADER[:5], "Monthly Pay"], [*HEADER[:4], "Annual Benefit"]
+    data = text(
+        HEADER, *rows(1), [], ["Police"], monthly, [*rows(2)[0][:5], 4000], [],
+        payees, [*rows(3)[0][:4], 9000],
+    )  # fmt: skip
+    run = plan(case, data).compute()
+    assert valued(run, "annual_pay") == [50_001, 48_000]
+    assert found(run, "rule", "value") == [("unread-members", "file, from line 7")]
+    both = plan(case, data, '[files.retiree]\npath = "file"').compute()
+    assert valued(both, "annual_benefit", "retiree") == [9000]
+    assert "unread-members" not in both.exceptions["rule"]
+
+
+def test_members_above_the_header_and_under_another_kinds_heading(case):
+    data = text(*rows(1), HEADER, *rows(2), ["Retired members"], *rows(3))
+    assert found(plan(case, data).compute(), "rule") == [
+        ("column-implausible",),
+        ("unread-members",),
+    ]
+
+
+def test_titles_units_and_footers_are_not_members():
+    def title(page):
+        return ["Town Plan", "", "Run 07/03/2025", "", "", f"Sheet {page}"]
+
+    received = read_bytes(
+        text(
+            title(1), HEADER, ["", "", "M/F", "yyyy-mm-dd", "years", "$"], *rows(1, 2),
+            title(2), HEADER, *rows(3), ["NEW", "Di Ames", "", "", "", ""],
+            ["Checked by", "Jo Ames", "", "", "", ""],
+            ["", "Figures are unaudited", "", "", "", ""],
+        )
+    )  # fmt: skip
+    assert column(received, "member_id") == ["A001", "A002", "A003", "NEW"]
+
+
+def test_select_on_a_blank(case):
+    left = ["", "N/A", "9999-12-31", "2024-01-31"]
+    write_rows(case.folder / "all.csv", [active(n, Left=day) for n, day in enumerate(left, 1)])
+    table = '[files.{}]\npath = "all.csv"\nselect = {{ column = "Left", blank = {} }}\n'
+    run = case.write(table.format("active", "true") + table.format("inactive", "false")).compute()
+    assert [(a.read, a.valued) for a in run.accounts.values()] == [(3, 3), (1, 1)]
+
+
+def test_rows_of_other_years_can_be_skipped(case):
+    options = 'select = { column = "FY", values = "2025", others = "skip" }'
+    case.write(options=options, active=[active(1, FY=2024), active(1, FY=2025)])
+    assert case.run().exit_code == 0
+    assert [(r["line"], r["reason"]) for r in case.rows("skipped.csv")] == [("2", "not selected")]
+
+
+def test_carry_down():
+    data = "Employer,id,Pay\nCity,1,5\n,2,6\nTown,,\n,3,7\n,4,8\n"
+    received = read_bytes(data, carry_down=["employer"])
+    assert column(received, "employer") == ["City", "City", "Town", "Town"]
+    with pytest.raises(RollcheckError, match="no column 'Employr'"):
+        read_bytes("Employer,id\nCity,1\n", carry_down=["Employr"])
+
+
+def test_postings_under_a_name_become_one_record():
+    def block(name, pay):
+        postings = ([f"2024-{month:02}-01", "Posted", pay] for month in range(1, 13))
+        return text([name, "", ""], ["From", "Status", "Earnings"], *postings)
+
+    options = {"carry_down": ["name"], "key": ["name"], "combine": {"annual_pay": "sum"}}
+    records = read_bytes(block("Ames", 5000) + block("Bo", 5100), **options).records
+    assert records.select("name", "annual_pay").rows() == [("Ames", 60_000), ("Bo", 61_200)]
+
+
+def test_combine_keeps_every_line_and_every_question(case):
+    lines = [
+        active(1, annual_pay=40_000), active(2, annual_pay=30_000), active(1, annual_pay=2_345),
+        active(2, annual_pay="1,OOO"), active(3, sex="F"), active(3, sex="M"), active(4), active(4),
+    ]  # fmt: skip
+    case.write(options='combine = { annual_pay = "sum" }', active=lines).run()
+    assert [row["annual_pay"] for row in case.rows("valuation/active.csv")] == [
+        "42345.00", "", "50030.00", "50030.00", "100080.00"
+    ]  # fmt: skip
+    assert sorted((r["rule"], r["member_id"][-1:]) for r in case.rows("exceptions.csv")) == [
+        ("combined-copies", ""), *[("duplicate-id", "3")] * 2, ("unreadable-value", "2")
+    ]  # fmt: skip
+    assert [(r["line"], r["reason"][-6:]) for r in case.rows("skipped.csv")] == [
+        ("4", "line 2"), ("5", "line 3"), ("9", "line 8")
+    ]  # fmt: skip
+    assert "2345" in cli("trace", case.path, "00001").output.partition("Also made from")[2]
+
+
+def test_an_accepted_guess_is_asked_again_when_the_reading_changes(case):
+    guess = 'unconfirmed = ["service"]\n'
+    assert case.write(options=guess, active=[active(1, Dept=9)]).run().exit_code == 1
+    decide(case, "", "unconfirmed-guess", "accept")
+    assert case.compute().verdict.ready
+    case.write(options=guess + 'columns.service = "Dept"', active=[active(1, Dept=9)])
+    assert not case.compute().verdict.ready
+
+
+def test_a_statement_is_read_like_a_census(case):
+    table = "Employer;Payroll\nTotal Care;50.010,00\nTown;50.020,00\nAll employers;100.030,00\n"
+    (case.folder / "t.csv").write_text(table + "Total;100.030,00\n")
+    total = '[[totals]]\nname = "T"\nmeasure = "active_payroll"\ntable = "t.csv"\ntolerance = 0\n'
+    members = [active(1, employer="Total Care"), active(2, employer="Town")]
+    assert [t.passed for t in case.write(total, active=members).compute().verdict.tie_outs] == [
+        True
+    ] * 3
