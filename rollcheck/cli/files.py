@@ -24,14 +24,17 @@ def init(
         raise RollcheckError(
             f"{out}: it exists already. Remove it, or choose another name with --out."
         )
-    text = draft_plan(files, valuation_date.date(), out)
+    drafted = draft_plan(files, valuation_date.date(), out)
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text, encoding="utf-8")
-    shown = (
-        line for line in text.splitlines()[5:] if "GUESS" in line or line.startswith(("[", "path"))
+    out.write_text(drafted.text, encoding="utf-8")
+    terminal.show(drafted.read)
+    terminal.show(drafted.to_confirm)
+    confirm = (
+        "Check each guess, delete it from `unconfirmed`, and then"
+        if drafted.to_confirm.rows
+        else "Next"
     )
-    terminal.say_all(shown)
-    terminal.say(f"\nWrote {out}. Check the lines marked GUESS, then: rollcheck run {out}")
+    terminal.say(f"\nWrote {out}. {confirm}: rollcheck run {out}")
 
 
 def read(

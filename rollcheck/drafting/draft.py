@@ -1,190 +1,153 @@
 """Drafts a commented plan file from census files."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from rollcheck.drafting.guess_columns import Proposal, propose
-from rollcheck.drafting.guess_kinds import Part, find_parts
+from rollcheck.drafting.parts import Part, find_parts
+from rollcheck.drafting.proposal import Proposal, Setting, propose_columns
+from rollcheck.drafting.rows_and_periods import propose_periods, propose_rows
+from rollcheck.drafting.usual import usual_entries
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.layout.headers import period_in
-from rollcheck.intake.records import to_records
-from rollcheck.schemas.fields import FIELDS, KINDS, Kind, fields_of
-from rollcheck.schemas.plan import FileOptions
+from rollcheck.reports.rendering.exhibit import Cell, Exhibit
+from rollcheck.schemas.fields import AT_STAKE, KINDS, NEEDED, Kind, same_fact
 from rollcheck.sql.history import relative_path
 from rollcheck.ssns import hide
 
-_FILLS = {
-    "active": """
-[[fills]]
-name = "assumed-birth-date"
-file = "active"
-field = "birth_date"
-method = "entry-age"
-reason = "Members with no birth date are taken to have joined at the average entry age."
 
-[[fills]]
-name = "assumed-sex"
-file = "active"
-field = "sex"
-method = "split"
-shares = { F = 0.5, M = 0.5 }
-reason = "Members of unknown sex are split evenly."
-
-[[fills]]
-name = "token-pay"
-file = "active"
-method = "exclude"
-where = "annual_pay < 100"
-reason = "Members paid under 100 are taken to have left."
-
-[[fills]]
-name = "assumed-pay"
-file = "active"
-field = "annual_pay"
-method = "average"
-reason = "Members with no pay are given the average."
-""",
-}
-_TOTALS = {
-    "active": {"Active members": "active_count", "Covered payroll": "active_payroll"},
-    "inactive": {"Inactive members": "inactive_count"},
-    "retiree": {"Payees": "retiree_count", "Benefit payments": "annual_benefits"},
-}
+@dataclass(frozen=True)
+class DraftedPlan:
+    text: str
+    read: Exhibit
+    to_confirm: Exhibit
 
 
-def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> str:
-    parts = find_parts(list(dict.fromkeys(paths)))
+def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> DraftedPlan:
+    parts = find_parts(list(dict.fromkeys(paths)), valuation_date)
+    by_kind = {k: own for k in KINDS if (own := [p for p in parts if p.judged.kind == k])}
+    proposals = {kind: _propose(kind, own, out) for kind, own in by_kind.items()}
     lines = [
-        "# Drafted by `rollcheck init`. Check each line marked GUESS, then: rollcheck run PLAN",
+        "# Drafted by `rollcheck init`. Check what is `unconfirmed`, then: rollcheck run PLAN",
         "",
         "[plan]",
-        f"name = {_toml(out.resolve().parent.name or 'Plan')}  # GUESS: the folder's name",
+        f"name = {_toml(out.resolve().parent.name or 'Plan')}",
         f"valuation_date = {valuation_date}",
         '# prior = "../last-year/plan.toml"  # to reconcile with last year',
     ]
-    kinds = [kind for kind in KINDS if any(part.kind == kind for part in parts)]
-    for kind in kinds:
-        lines += ["", *_file_table(kind, [p for p in parts if p.kind == kind], valuation_date, out)]
+    for kind, proposal in proposals.items():
+        lines += ["", f"[files.{kind}]  # {by_kind[kind][0].judged.grounds}", *_lines(proposal)]
+    for fill in (each for proposal in proposals.values() for each in proposal.fills):
+        lines += ["", "[[fills]]", *(f"{key} = {_toml(value)}" for key, value in fill.items())]
+    lines += usual_entries(list(proposals))
 
-    lines += ["", "# Nothing is filled or left out unless the plan says so. These fills are usual."]
-    for kind in kinds:
-        lines += _commented(_FILLS.get(kind, ""))
-        lines += _commented(
-            f'\n[[fills]]\nname = "{kind}-copies"\nfile = "{kind}"\nmethod = "exclude"\n'
-            'flagged = "duplicate-row"\nreason = "A row that was sent twice is valued once."\n'
-        )
-    lines += ["", "# To tie the census to the financial statements, enter their figures."]
-    for name, measure in (pair for kind in kinds for pair in _TOTALS[kind].items()):
-        lines += _commented(
-            f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
-            '"Annual report"\n'
-        )
-    # A path must stay as it is, or the plan would not run.
-    return "".join(f"{line if line.startswith('path = ') else hide(line)}\n" for line in lines)
-
-
-def _toml(value: object) -> str:
-    # JSON's strings and lists are valid TOML.
-    single = value[0] if isinstance(value, list) and len(value) == 1 else value
-    return json.dumps(single, ensure_ascii=False)
-
-
-def _commented(text: str) -> list[str]:
-    return [f"# {line}" if line else "" for line in text.splitlines()]
+    read: list[list[Cell]] = [
+        [
+            hide(part.path.name + (f" [{part.sheet}]" if part.sheet else "")),
+            kind,
+            part.sample.table.cells.height,
+            *(hide(proposals[kind].reading.header(n) or "") for n in ("member_id", AT_STAKE[kind])),
+        ]
+        for kind, own in by_kind.items()
+        for part in own
+    ]
+    doubts: list[list[Cell]] = [
+        [kind, about, hide(grounds)]
+        for kind, proposal in proposals.items()
+        for about, grounds in proposal.unconfirmed.items()
+    ]
+    return DraftedPlan(
+        # A path must stay as it is, or the plan would not run.
+        "".join(f"{line if line.startswith('path = ') else hide(line)}\n" for line in lines),
+        Exhibit("Read", ["File", "Kind", "Rows", "Id", "Amount"], read),
+        Exhibit("To confirm", ["Kind", "What", "Evidence"], doubts),
+    )
 
 
-def _remark(text: str) -> list[str]:
-    return textwrap.wrap(text, 98, initial_indent="# ", subsequent_indent="#   ")
-
-
-def _file_table(kind: Kind, parts: list[Part], valuation_date: date, out: Path) -> Iterator[str]:
+def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
     first = parts[0]
-    paths = list(dict.fromkeys(relative_path(part.path, out.parent) for part in parts))
-    proposal = propose(first.table, kind, valuation_date)
-    if not proposal.columns:
+    proposal = propose_columns(first.sample, kind)
+    if not proposal.reading.choices:
         raise RollcheckError(
             f"{first.path}: no column could be recognised. Check that it is a census file with a "
             "header row, or write its `columns` into a plan; see docs/plan-file.md."
         )
-    yield f"[files.{kind}]  # {'' if first.sure else 'GUESS: '}{first.grounds}"
-    yield f"path = {_toml(paths)}"
-    own_sheets = [part.sheet for part in parts if part.path == first.path and part.sheet]
-    if len(paths) == 1 and own_sheets:
-        others = " or ".join(map(repr, own_sheets[1:]))
-        rivals = f"  # GUESS: it could be {others}" if others else ""
-        yield f"sheet = {_toml(own_sheets[0])}{rivals}"
+    columns, proposal.settings = proposal.settings, []
+    _propose_place(proposal, parts, out)
+    proposal.settings += [_if_shared(setting, parts) for setting in columns]
+    propose_periods(proposal, summed=propose_rows(proposal))
+
+    known = {*proposal.reading.choices, *(fill["field"] for fill in proposal.fills)}
+    if "ssn" in known or any(setting.key == "key" for setting in proposal.settings):
+        known.add("member_id")
+    missing = [name for name in NEEDED[kind] if not known & set(same_fact(name))]
+    if missing == ["member_id"]:
+        grounds = "nothing identifies a person, so records go by line"
+        proposal.guess("absent", missing, "member_id", grounds)
+    elif missing:
+        proposal.offer("absent", missing, "no column was found: map it above, or accept that")
+    return proposal
+
+
+def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
+    first = parts[0]
+    paths = list(dict.fromkeys(relative_path(part.path, out.parent) for part in parts))
+    proposal.state("path", paths if len(paths) > 1 else paths[0])
+    for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
+        proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
+    sheets = [part.sheet for part in parts if part.sheet] if len(paths) == 1 else []
+    if len(sheets) > 1 and all(re.search(r"20\d\d", sheet) for sheet in sheets):
+        *earlier, latest = sorted(sheets, key=lambda sheet: re.findall(r"20\d\d", sheet))
+        proposal.guess("sheet", latest, "sheet", "the sheet of the latest year is read")
+        proposal.state("ignore_sheets", earlier)
+    elif len(sheets) > 1:
+        proposal.guess("sheet", sheets, "sheet", "each of these sheets is taken to list others")
+    elif sheets:
+        proposal.state("sheet", sheets[0])
     if first.headless:
-        yield "header_row = 0  # GUESS: the first line looks like a member, not a header"
+        proposal.guess("header_row", 0, None, "the first line looks like a member, not a header")
     if first.select:
-        values = json.dumps(
-            sorted({v for p in parts if p.select for v in p.select.values}), ensure_ascii=False
-        )
-        yield f"select = {{ column = {_toml(first.select.column)}, values = {values} }}  # GUESS"
+        values = sorted({value for part in parts if part.select for value in part.select.values})
+        selection = first.select.model_copy(update={"values": values})
+        proposal.state("select", selection.model_dump(exclude_defaults=True))
 
-    for name in (each for each in fields_of(kind) if each in proposal.columns):
-        headers, grounds = proposal.columns[name], proposal.guesses.get(name)
-        # Files whose headers differ are each left to be recognised by themselves.
-        shared = all(header in part.table.headers for part in parts for header in headers)
-        rivals_of = proposal.rivals.get(name, [])
-        grounds = grounds or ("the likeliest" if rivals_of else None)
-        remark = f"  # GUESS: {grounds}" if grounds else ""
-        yield f"{'' if shared else '# '}columns.{name} = {_toml(headers)}{remark}"
-        yield from (f"# columns.{name} = {_toml(rival)}  # could also be it" for rival in rivals_of)
-    yield from _options(proposal)
 
-    options = FileOptions.model_validate(
-        {
-            name: getattr(proposal, name)
-            for name in ("columns", "ignore", "per", "key", "period_column")
-        }
-    )
-    received = to_records([first.table], kind, options, valuation_date)
-    if missing := received.missing_columns:
-        if missing == ["member_id"]:
-            yield (
-                'absent = ["member_id"]  # GUESS: nothing identifies a person, so records go '
-                "by line"
-            )
-        else:
-            yield (
-                f"# absent = {json.dumps(missing)}  # no column was found: map it above, or "
-                "accept that"
-            )
-    for note in first.table.remarks.notes:
-        if "assumed" in note:
-            yield from _remark(note)
-    if unmapped := received.sources[0].unmapped:
+def _if_shared(setting: Setting, parts: list[Part]) -> Setting:
+    """Files whose headers differ are each left to be recognised by themselves."""
+    if not setting.key.startswith("columns."):
+        return setting
+    headers = [setting.value] if isinstance(setting.value, str) else setting.value
+    shared = all(header in part.sample.table.headers for part in parts for header in headers)
+    return setting if shared else replace(setting, offered=True)
+
+
+def _lines(proposal: Proposal) -> Iterator[str]:
+    for setting in proposal.settings:
+        remark = f"  # {setting.remark}" if setting.remark else ""
+        yield f"{'# ' * setting.offered}{setting.key} = {_toml(setting.value)}{remark}"
+    sample = proposal.sample
+    used = {*sample.name_columns, *(each.header for each in proposal.reading.choices.values())}
+    if unmapped := [header for header in sample.table.headers if header not in used]:
         yield from _remark(f"Kept, but mapped to no field: {', '.join(unmapped)}")
+    for note in (each for each in sample.table.remarks.notes if "assumed" in each):
+        yield from _remark(note)
+    if proposal.unconfirmed:
+        yield "# Check each of these, and then delete it from the list."
+        for about, grounds in proposal.unconfirmed.items():
+            yield from _remark(f"{about}: {grounds}.")
+        yield f"unconfirmed = {_toml(list(proposal.unconfirmed))}"
 
 
-def _options(proposal: Proposal) -> Iterator[str]:
-    if proposal.ignore:
-        yield (
-            f"ignore = {json.dumps(proposal.ignore, ensure_ascii=False)}  # GUESS: the cells "
-            "do not fit the header"
-        )
-    if proposal.key:
-        yield (
-            f"key = {json.dumps(proposal.key)}  # GUESS: there is no id, and these tell "
-            "people apart"
-        )
-    for name, period in proposal.per.items():
-        yield f'per.{name} = "{period}"  # GUESS: the amounts are too small to be yearly'
-    for name, header in proposal.period_column.items():
-        yield f"period_column.{name} = {_toml(header)}  # GUESS: it gives each row's period"
-    headed = (
-        period_in(headers[0]) for name, headers in proposal.columns.items() if FIELDS[name].yearly
-    )
-    if "hour" in (*proposal.per.values(), *headed) or proposal.period_column:
-        yield "hours_per_year = 2080  # GUESS: 40 hours a week"
-    for name, codes in proposal.codes.items():
-        for code, meant in codes.items():
-            key = f"codes.{name}.{_toml(code)}"
-            yield (
-                f'{key} = "{meant}"  # GUESS'
-                if meant
-                else f'# {key} = "?"  # one of: {", ".join(FIELDS[name].codes)}'
-            )
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[A-Za-z_]+", key) else _toml(key) for key in value)
+        pairs = (f"{key} = {_toml(each)}" for key, each in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings and lists are valid TOML
+
+
+def _remark(text: str) -> list[str]:
+    return textwrap.wrap(text, 98, initial_indent="# ", subsequent_indent="#   ")

@@ -59,7 +59,7 @@ def _lower_population(paid: np.ndarray) -> tuple[float, float] | None:
     """The range of a group that stands well apart below the rest."""
     hourly = paid[(paid >= _HOURLY_RATES[0]) & (paid <= _HOURLY_RATES[1])]
     just_above = ((paid > _HOURLY_RATES[1]) & (paid < 1000)).sum()
-    if len(hourly) >= max(2, len(paid) * 0.05, just_above * 2):
+    if len(hourly) >= max(2 if len(paid) <= 10 else 3, len(paid) * 0.05, just_above * 2):
         return float(hourly[0]), float(hourly[-1])
     for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9):
         # Between two populations of pay, a tripling passes over next to nobody.

@@ -2,7 +2,10 @@
 
 import tomllib
 
-from tests.support import VALUATION, active, cli, retiree, write_rows
+import pytest
+
+from tests.intake.samples import workbook
+from tests.support import VALUATION, active, cli, retiree, valued, write_rows
 
 
 def drafted(case, *paths):
@@ -63,3 +66,105 @@ def test_init_splits_one_file_and_its_commented_entries_work(case):
     case.path.write_text(head + usual.replace("\n# ", "\n").replace("To tie", "# To tie"))
     run = case.compute()
     assert ([account.valued for account in run.accounts.values()], len(run.fills)) == ([1, 1, 1], 7)
+
+
+def staff(count=24, **columns):
+    """Members whose service follows their hire dates. A column of None is left out."""
+
+    def row(n):
+        own = active(n, service=16 - n % 7) | {
+            name: make and make(n) for name, make in columns.items()
+        }
+        return {name: cell for name, cell in own.items() if cell is not None}
+
+    return [row(n) for n in range(1, count + 1)]
+
+
+PAYROLL = 24 * 50_000 + 10 * 300
+
+
+def renamed(rows, headers):
+    return [dict(zip(headers.split(","), row.values(), strict=True)) for row in rows]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "EMPL_NBR,SEX_CD,BRTH_DT,HIRE_DT,SRVC_YRS,ANNL_RT",
+        "Matricule,Sexe,Date de naissance,Date d'embauche,Ancienneté,Salaire annuel",
+        "Personalnummer,Geschlecht,Geburtsdatum,Eintrittsdatum,Dienstjahre,Jahresgehalt",
+        "nr,geslacht,geboortedatum,datum_in_dienst,dienstjaren,jaarsalaris",
+        "Matrícula,Sexo,Data de Nascimento,Data de Admissão,Anos de Serviço,Salário Anual",
+        "No. Empleado,Sexo,FEC_NAC,Fecha de Ingreso,Antigüedad,Sueldo Anual",
+    ],
+)
+def test_plain_files_in_any_language_need_no_confirming(case, headers):
+    table = drafted(case, write_rows(case.folder / "x.csv", renamed(staff(), headers)))["active"]
+    assert (list(table["columns"].values()), table.get("unconfirmed")) == (headers.split(","), None)
+    run = case.compute()
+    assert (run.raw["active_payroll"], run.verdict.ready) == (PAYROLL, True)
+
+
+def test_a_code_is_not_service_and_the_hire_date_is_offered(case):
+    rows = staff(service=None, Unit=lambda n: 1 + n * 5 % 11, X=lambda n: 1 + n * 3 % 23)
+    table = drafted(case, write_rows(case.folder / "x.csv", rows))["active"]
+    assert ("service" in table["columns"], table["unconfirmed"]) == (False, ["service"])
+    run = case.compute()
+    # The first was hired on 2 February 2009.
+    assert (round(valued(run, "service")[0], 1), run.verdict.ready) == (16.4, False)
+
+
+def test_contents_outweigh_a_name_and_an_empty_column(case):
+    old = staff(birth_date=lambda n: f"19{40 + n % 15}-01-02", hire_date=None, service=None)
+    assert list(drafted(case, write_rows(case.folder / "staff.csv", old))) == ["retiree"]
+    case.path.unlink()
+    young = staff(**{"Termination Date": lambda n: "", "Retirement Date": lambda n: ""})
+    tables = drafted(case, write_rows(case.folder / "retirement pensioners.csv", young))
+    assert {kind: t["unconfirmed"] for kind, t in tables.items()} == {"active": ["kind"]}
+
+
+def test_a_file_is_split_by_its_leaving_dates(case):
+    rows = staff(RESIGN_DT=lambda n: "2025-01-31" if n < 3 else "")
+    drafted(case, write_rows(case.folder / "current and former.csv", rows))
+    assert [account.valued for account in case.compute().accounts.values()] == [22, 2]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Pay": lambda n: 25 if n < 7 else 52_000, "Basis": lambda n: "H" if n < 7 else "S"},
+        {"Pay": lambda n: 25 if n < 7 else 52_000},
+        {"Salary": lambda n: "" if n < 7 else 52_000, "Hourly Rate": lambda n: "$25.00" * (n < 7)},
+        {"Salary": lambda n: 52_000, "Pay Frequency": lambda n: ("Weekly", "Monthly")[n % 2]},
+        {"Rate": lambda n: 2000, "Pay Basis": lambda n: "Bi-weekly"},
+    ],
+)
+def test_pay_is_made_yearly(case, columns):
+    drafted(case, write_rows(case.folder / "x.csv", staff(annual_pay=None, **columns)))
+    assert valued(case.compute(), "annual_pay") == [52_000] * 24
+
+
+def test_pay_lines_are_combined_and_other_years_left(case):
+    lines = [
+        row | {"annual_pay": pay, "Pay Type": pay_type, "Fiscal Year": year}
+        for year in (2024, 2025)
+        for row in staff()
+        for pay_type, pay in (("Base", 20 * year), ("Holiday", 1500))
+    ]
+    table = drafted(case, write_rows(case.folder / "x.csv", lines))["active"]
+    assert table["unconfirmed"] == ["kind", "combine"]
+    assert valued(case.compute(), "annual_pay") == [42_000] * 24
+
+
+def test_the_sheets_of_members_are_found(case):
+    def sheet(rows):
+        return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+    book = {
+        "rente": [["jaar", "rente"], [2000, 0.02]],
+        "A": sheet(staff()[:9]),
+        "B": sheet(staff()[9:]),
+    }
+    (path := case.folder / "x.xlsx").write_bytes(workbook(book))
+    assert drafted(case, path)["active"]["sheet"] == ["A", "B"]
+    assert case.compute().raw["active_payroll"] == PAYROLL

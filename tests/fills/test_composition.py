@@ -215,3 +215,9 @@ def test_unmapped_numbers_are_read_in_the_files_decimal_mark(case):
     plan = fill("expression", field="annual_pay", value="raw_extra + 1000", where="true")
     run = case.write(plan, options='decimal = ","', active=rows).compute()
     assert valued(run, "annual_pay") == [2200, 1001.25, 1300.5]
+
+
+def test_merge_where_the_file_has_few_columns(case):
+    rows = [{"id": "A1", "sex": "F", "age": 40, "service": 5, "pay": pay} for pay in (9000, 8000)]
+    run = case.write(fill("merge", take={"annual_pay": "sum"}), active=rows).compute()
+    assert valued(run, "annual_pay") == [17_000]

@@ -159,6 +159,7 @@ def test_illinois_with_a_drafted_plan(tmp_path, names):
     ]
     cli("init", *files, "--valuation-date", "2015-11-30", "--out", case.path)
     assert_matches(case.run().summary, json.loads((tmp_path / "expected.json").read_bytes()))
+    assert names[0] == "a" or "unconfirmed =" not in case.path.read_text()
 
 
 @needs_shared

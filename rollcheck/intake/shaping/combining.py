@@ -6,11 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
+from rollcheck.schemas.fields import NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.plan import Take
 from rollcheck.schemas.received import Source
-from rollcheck.schemas.records import column_or_null, fault_of
 
 COMBINED = "combined into"  # the start of a line's reason in skipped.csv
 
@@ -53,15 +52,16 @@ def combine(
 def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> list[pl.Expr]:
     values = {name: pl.col(name).drop_nulls().first() for name in records.columns if name != "into"}
     for name in fields_of(kind):
-        known, faulty = pl.col(name).count() > 0, fault_of(records, name).is_not_null().any()
         if how := takes.get(name):
-            # One amount that cannot be read leaves the whole unknown.
-            known &= ~faulty if FIELDS[name].numeric or how != "first" else known
-            values[name] = pl.when(known).then(getattr(pl.col(name).drop_nulls(), how)())
+            taken = getattr(pl.col(name).drop_nulls(), how)()
+            known = values[name].is_not_null()  # a sum of blanks is not zero
+            if f"fault_{name}" in values:  # one amount that cannot be read leaves the whole unknown
+                known &= values[f"fault_{name}"].is_null()
+            values[name] = pl.when(known).then(taken)
         for column in {f"fault_{name}", f"cell_{name}"} & set(values):
-            values[column] = pl.when(~known).then(values[column])
+            values[column] = pl.when(values[name].is_null()).then(values[column])
         if f"rate_{name}" in values:
-            values[f"rate_{name}"] = column_or_null(records, f"rate_{name}").any()
+            values[f"rate_{name}"] = pl.col(f"rate_{name}").any()
     return [value.alias(name) for name, value in values.items()]
 
 

@@ -1,0 +1,121 @@
+"""How strongly a header speaks for a field."""
+
+import re
+from functools import cache
+from typing import NamedTuple
+
+from rapidfuzz.distance import OSA
+
+from rollcheck.drafting.vocabulary import in_english
+from rollcheck.intake.layout.headers import meaning, period_in, synonyms, words
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.plan import PERIOD_WORDS
+
+
+class Evidence(NamedTuple):
+    weight: float
+    doubt: str | None  # None where the header plainly names the field
+
+
+BY_CONTENTS = Evidence(0.2, "by its contents alone")
+
+_OTHER_TIMES = "prior previous original reciprocal beneficiary average min max minimum maximum"
+_NOT_AMOUNTS = f"{_OTHER_TIMES} id code type net tax percent zip phone contribution count hours"
+_NOT_PEOPLE = (
+    "department job position agency employer division class title grade location unit plan fund "
+    "row index batch union org zip phone check step tier group school district beneficiary "
+    "supervisor manager original"
+)
+# Words that point to a field, and words that rule it out.
+# fmt: off
+_KEYWORDS = {
+    "member_id": ("id key employee member payee retiree", _NOT_PEOPLE),
+    "sex": ("sex gender", "beneficiary"),
+    "ssn": ("ssn", "beneficiary"),
+    "birth_date": ("birth dob born", "beneficiary"),
+    "hire_date": (
+        "hire hired start entry join joined appointment employment membership seniority service",
+        "rehire end termination position job benefit pension retirement run extract pay period",
+    ),
+    "termination_date": (
+        "termination left leave exit quit end", "benefit pay period probation fiscal contract",
+    ),
+    "retirement_date": (
+        "retirement start effective commencement pension", "end hire birth employment run extract",
+    ),
+    "service": (
+        "service tenure seniority yos",
+        f"{_OTHER_TIMES} purchased military sick id code type line area cost",
+    ),
+    "annual_pay": (
+        "pay salary wage earning compensation rate gross base regular paid",
+        f"{_NOT_AMOUNTS} overtime ot bonus other grade step scale leave longevity benefit pension "
+        "retirement health extra retro",
+    ),
+    "annual_benefit": (
+        "benefit pension annuity allowance amount payment gross",
+        f"{_NOT_AMOUNTS} cola popup health insurance salary pay compensation lump deferred accrued",
+    ),
+    "deferred_benefit": ("benefit pension annuity accrued", f"{_NOT_AMOUNTS} lump salary pay"),
+}
+# fmt: on
+_VAGUE = {"date", "amount", "member", "column", "year", "month"}
+
+
+@cache
+def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
+    """None where the header says that the column is something else."""
+    english = in_english(header)
+    named = meaning(header, kind) or meaning(english, kind)
+    if named and named.field == field:
+        year = re.search(r"20(\d\d)", header)
+        later = int(year[1]) / 10**5 if year else 0
+        return Evidence(3 - named.rank / 1000 + later, None)
+    said = {*words(english), *re.findall("hours", english)}
+    pointing, against = (set(each.split()) for each in _KEYWORDS.get(field, ("", "")))
+    if named:
+        # A payroll that pays pensions calls them salaries.
+        is_pay = field == "annual_benefit" and named.field == "annual_pay"
+        return Evidence(0.5, "though its header says pay") if is_pay else None
+    if said - _VAGUE and _is_misspelt(words(english), field):
+        return Evidence(2, "by its spelling")
+    if said & against or not pointing:
+        return None
+    if kind == "retiree" and field == "hire_date" and "start" in said:
+        return None  # it is the pension that starts
+    if said & pointing:
+        weight = 1.5 + 0.3 * (period_in(english) == "year") + 0.2 * bool(said & {"salary", "base"})
+        return Evidence(weight - 0.3 * bool(said & {"total", "ytd"}), "by a word in its header")
+    if field == "annual_benefit" and (as_pay := meaning(english, "active")):
+        return Evidence(0.5, "though its header says pay") if as_pay.field == "annual_pay" else None
+    return None if said & _telling_words() and field not in ("sex", "ssn") else BY_CONTENTS
+
+
+@cache
+def _telling_words() -> set[str]:
+    keywords = (word for pair in _KEYWORDS.values() for each in pair for word in each.split())
+    return {*keywords, *(word for synonym in synonyms() for word in synonym)} - _VAGUE
+
+
+def _is_misspelt(said: tuple[str, ...], field: str) -> bool:
+    """Or cut short: each word is close to a synonym's."""
+    plain = [word for word in said if word not in PERIOD_WORDS.values()]
+    return any(
+        _is_close(plain, [word for word in synonym if word not in PERIOD_WORDS.values()])
+        for synonym, meanings in synonyms().items()
+        if any(each.field == field for each in meanings)
+    )
+
+
+def _is_close(said: list[str], synonym: list[str]) -> bool:
+    def near(word: str, known: str) -> bool:
+        cut_short = len(word) >= 4 and known.startswith(word)
+        slips = 0 if len(known) < 5 else 1 + (len(known) > 8)
+        return cut_short or OSA.distance(word, known) <= slips
+
+    said = [word for word in said if word not in ("member", "current", "amount") or word in synonym]
+    return (
+        len(said) == len(synonym) > 0
+        and all(any(near(word, known) for known in synonym) for word in said)
+        and all(any(near(word, known) for word in said) for known in synonym)
+    )

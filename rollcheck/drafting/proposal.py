@@ -1,0 +1,122 @@
+"""Proposes a file's table in a plan: each key, with the doubt about it if there is one."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from rollcheck.drafting.readings import Reading, best_reading
+from rollcheck.drafting.sample import Sample
+from rollcheck.intake.layout.mapping import candidates
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
+
+_PAYEE_WORDS = {
+    "alternate_payee": r"qd?i?l?dro|alt|divorc",
+    "beneficiary": r"surv|widow|spous|bene(?!fit)|child|depend|conting|death|viud|orfan|sobreviv"
+    r"|reversion|morte|partner|wezen|witwe|waise",
+    "disabled": r"disab|dsb|invalid",
+    "retiree": r"ret|serv|norm|early|regular|annuit|defer|vejez|jubil|vieillesse|aposent|ouderdom",
+}
+_SEX_WORDS = {
+    "M": r"1|h|h[oe]m(bre|me|em)|masc\w*|m[aä]nn\w*|var[oó]n|herr",
+    "F": r"2|v|mujer|mulher|femme|f[eé]m[ei]n\w*|vrouw|weiblich|frau",
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    value: Any
+    remark: str | None = None
+    offered: bool = False  # written as a comment, for a person to take up
+
+
+@dataclass
+class Proposal:
+    sample: Sample
+    reading: Reading
+    settings: list[Setting] = field(default_factory=list)
+    fills: list[dict[str, str]] = field(default_factory=list)
+    unconfirmed: dict[str, str] = field(default_factory=dict)  # with the evidence for each
+
+    def state(self, key: str, value: Any) -> None:
+        self.settings.append(Setting(key, value))
+
+    def guess(self, key: str, value: Any, about: str | None, grounds: str) -> None:
+        """`about` is the entry in `unconfirmed`, or None where a wrong guess changes no figure."""
+        self.settings.append(Setting(key, value, f"GUESS: {grounds}"))
+        if about:
+            self.doubt(about, grounds)
+
+    def doubt(self, about: str, grounds: str) -> None:
+        earlier = self.unconfirmed.get(about)
+        self.unconfirmed[about] = f"{earlier}; {grounds}" if earlier else grounds
+
+    def offer(self, key: str, value: Any, remark: str) -> None:
+        self.settings.append(Setting(key, value, remark, offered=True))
+
+    def fill(self, name: str, target: str, value: str, reason: str, **others: str) -> None:
+        self.fills.append(
+            {"name": name, "file": self.reading.kind, "field": target, "method": "expression"}
+            | {"value": value, **others, "reason": reason}
+        )
+
+
+def propose_columns(sample: Sample, kind: Kind) -> Proposal:
+    proposal = Proposal(sample, reading := best_reading(sample, kind))
+    decisive = {*NEEDED[kind], "age"}
+    if "service" in decisive and "service" not in reading.choices:
+        decisive.add("hire_date")
+    for name in fields_of(kind):
+        if name == "name" and sample.name_columns:
+            names = sample.name_columns
+            proposal.state("columns.name", names if len(names) > 1 else names[0])
+        if not (choice := reading.choices.get(name)):
+            continue
+        key, grounds = f"columns.{name}", f"'{choice.header}' is taken for it {choice.doubt}"
+        if choice.doubt:
+            proposal.guess(key, choice.header, name if name in decisive else None, grounds)
+        else:
+            proposal.state(key, choice.header)
+        taken = {each.header for each in reading.choices.values()}
+        for rival in (each for each in choice.rivals if each not in taken):
+            proposal.offer(key, rival, "could also be it")
+        if FIELDS[name].codes:
+            _propose_codes(proposal, name, choice.header)
+
+    used = {*sample.name_columns, *(choice.header for choice in reading.choices.values())}
+    misleading = [
+        header
+        for name, headers in candidates(sample.table.headers, kind).items()
+        for header in headers
+        if name not in reading.choices and header not in used and sample.texts(header).count()
+    ]
+    if misleading:
+        proposal.guess("ignore", misleading, None, "the cells do not fit the header")
+    return proposal
+
+
+def _propose_codes(proposal: Proposal, name: str, header: str) -> None:
+    sample = proposal.sample
+    faulty = sample.typed(header, name)["fault"].is_not_null()
+    strange = sorted(sample.texts(header).filter(faulty).unique())
+    if len(strange) > 30:
+        return
+    meant: dict[str, str | None] = {}
+    for code in strange:
+        if name == "payee_type":
+            found = (to for to, words in _PAYEE_WORDS.items() if re.search(words, code.lower()))
+        else:
+            plain = code.lower().lstrip("0")
+            found = (to for to, words in _SEX_WORDS.items() if re.fullmatch(words, plain))
+        slip = name != "payee_type" and len(code) < 3 and sample.readable(header, name) > 0.9
+        meant[code] = None if slip else next(found, None)
+    codes = set(sample.texts(header))
+    if meant.get("H") and "M" in codes and "F" not in codes:  # hombre and mujer
+        meant["M"] = "F"
+    for code, to in meant.items():
+        key = f'codes.{name}."{code}"' if re.fullmatch(r"[\w /.-]+", code) else None
+        if key and to:
+            about = name if name == "sex" and len(code) < 3 else None
+            proposal.guess(key, to, about, f"the code {code} is taken to mean {to}")
+        elif key:
+            proposal.offer(key, "?", f"one of: {', '.join(FIELDS[name].codes)}")

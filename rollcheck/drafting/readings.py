@@ -1,0 +1,183 @@
+"""Scores whole readings of a table: which column is which field, given a kind of member."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import polars as pl
+
+from rollcheck.drafting.header_evidence import BY_CONTENTS, Evidence, evidence
+from rollcheck.drafting.sample import TIMES_A_YEAR, Sample, median, share
+from rollcheck.drafting.vocabulary import in_english
+from rollcheck.intake.layout.forms import DATE
+from rollcheck.intake.layout.headers import period_in
+from rollcheck.intake.values.periods import PLAUSIBLE_MEDIANS
+from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
+from rollcheck.ssns import WRITTEN_AS_SSN
+
+_BEAM = 12
+# In the order in which they are placed. Only these may be found by their contents alone.
+_SOUGHT: dict[Kind, tuple[str, ...]] = {
+    "active": ("sex", "ssn", "birth_date", "hire_date", "member_id", "annual_pay", "service"),
+    "inactive": ("sex", "ssn", "birth_date", "hire_date", "member_id"),
+    "retiree": ("sex", "ssn", "birth_date", "retirement_date", "member_id", "annual_benefit"),
+}
+# Each pair's first date comes at least so many years before its second.
+_IN_ORDER = (
+    ("birth_date", "hire_date", 12),
+    ("birth_date", "retirement_date", 0),
+    ("hire_date", "termination_date", 0),
+    ("hire_date", "retirement_date", 0),
+)
+
+
+@dataclass(frozen=True)
+class Choice:
+    header: str
+    score: float
+    doubt: str | None
+    rivals: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reading:
+    kind: Kind
+    choices: dict[str, Choice] = field(default_factory=dict)  # by field
+    score: float = 0
+
+    def header(self, name: str) -> str | None:
+        return self.choices[name].header if name in self.choices else None
+
+
+@lru_cache(maxsize=8)
+def best_reading(sample: Sample, kind: Kind) -> Reading:
+    """A beam search, so that an early choice can give way when later columns disagree with it."""
+    beam = [Reading(kind)]
+    for name in dict.fromkeys([*_SOUGHT[kind], *fields_of(kind)]):
+        choices = _choices(sample, name, kind) if name != "name" else []
+        longer = [each for reading in beam for each in _extended(sample, reading, name, choices)]
+        beam = sorted([*longer, *beam], key=lambda reading: -reading.score)[:_BEAM]
+    return beam[0]
+
+
+def _extended(
+    sample: Sample, reading: Reading, name: str, choices: list[Choice]
+) -> Iterator[Reading]:
+    taken = {choice.header for choice in reading.choices.values()}
+    for choice in (each for each in choices if each.header not in taken):
+        agreement = _agreement(sample, reading, name, choice.header)
+        if choice.doubt is None:
+            agreement = max(agreement, 0.5 - choice.score)  # `run` will name the contradiction
+        elif name == "service" and choice.doubt == BY_CONTENTS.doubt and agreement <= 0:
+            continue  # any code passes for service, so it must follow the hire dates
+        score = reading.score + choice.score + agreement
+        yield Reading(reading.kind, reading.choices | {name: choice}, score)
+
+
+def _choices(sample: Sample, name: str, kind: Kind) -> list[Choice]:
+    scores: dict[str, tuple[float, Evidence]] = {}
+    for header in (h for h in sample.table.headers if h not in sample.name_columns):
+        said = evidence(header, name, kind)
+        if said is None or (said == BY_CONTENTS and name not in _SOUGHT[kind]):
+            continue
+        if sample.texts(header).count() and (fit := _fit(sample, header, name, said)) is not None:
+            scores[header] = said.weight + fit, said
+    ranked = sorted(scores, key=lambda header: -scores[header][0])[:4]
+    choices = []
+    for header in ranked:
+        (score, said), rivals = scores[header], tuple(each for each in ranked if each != header)
+        tied = [each for each in rivals if scores[each][1].weight >= said.weight]
+        tied = [each for each in tied if not sample.texts(each).equals(sample.texts(header))]
+        doubt = said.doubt or (f"though it could be '{tied[0]}'" if tied else None)
+        choices.append(Choice(header, score, doubt, rivals))
+    return choices
+
+
+def _fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None:
+    """What the cells add to the header's evidence; None if they cannot be the field."""
+    declared, texts = FIELDS[name], sample.texts(header).drop_nulls()
+    blind, filled = said == BY_CONTENTS, texts.len() / sample.cells.height
+    if blind and filled < 0.7:
+        return None
+    if name == "sex" and blind:
+        return 0 if {"M", "F"} <= set(texts) and sample.readable(header, name) > 0.9 else None
+    if declared.codes or declared.type is Type.TEXT:
+        return 0
+    if sample.readable(header, name) < (0.8 if said.doubt else 0.3):
+        return None
+    if declared.type is Type.SSN:
+        return None if blind and not texts.str.contains(WRITTEN_AS_SSN).all() else 0
+    if name == "member_id":
+        return _id_fit(sample, header, said)
+    if declared.type is Type.DATE:
+        dated = texts.str.contains(rf"{DATE}|\d[-/. ]\pL+[-/., ]+\d|^\d{{8}}$")
+        low, high = (28, 95) if name == "birth_date" else (0, 28)
+        years = sample.numbers(header, name)
+        if said.doubt and name == "birth_date" and median(years) < 15:
+            return None
+        in_range = low < median(years) < high and years.n_unique() > 1
+        if said.doubt and share(dated) < (0.9 if blind else 0.5 * (not in_range)):
+            return None
+        return None if blind and not in_range else 0.3 * in_range
+    if declared.type is Type.MONEY:
+        return _amount_fit(sample, header, name, said)
+    if declared.type is Type.YEARS and said.doubt:
+        return 0 if 0 < median(sample.numbers(header, name)) < (40 if blind else 480) else None
+    return 0
+
+
+def _id_fit(sample: Sample, header: str, said: Evidence) -> float | None:
+    """An id differs between people, and repeats only where the name does."""
+    ids = sample.whole([header]).to_series().drop_nulls()
+    if said.doubt and share(ids.head(3000).str.contains(r"^[A-Za-z-]*\d[\w-]*$")) < 0.95:
+        return None
+    distinct = ids.n_unique()
+    identifies = distinct > ids.len() * 0.9
+    if sample.name_columns and not identifies:
+        rows = sample.whole([header, *sample.name_columns]).drop_nulls(header)
+        identifies = rows.n_unique() < distinct * 1.1
+    if said == BY_CONTENTS:
+        plain = header in sample.table.headers[:2] and not ids.str.contains(DATE).any()
+        return 0.5 if identifies and plain else None
+    if not identifies:
+        return -1 if distinct * 60 > ids.len() and not (said.doubt or sample.name_columns) else None
+    counts_rows = (
+        ids.cast(pl.Int64, strict=False).diff().drop_nulls().eq(1).all() and ids[0] in "01"
+    )
+    return 0.2 if counts_rows else 1
+
+
+def _amount_fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None:
+    amounts = sample.numbers(header, name)
+    paid = amounts.filter(amounts > 0)
+    is_year = share(paid.is_between(1950, 2100)) > 0.9 and "rate" not in in_english(header)
+    if said.doubt and (is_year or median(paid) < (300 if said == BY_CONTENTS else 5)):
+        return None
+    gaps = round(4 - 4 * paid.len() / amounts.len()) / 4
+    if name not in PLAUSIBLE_MEDIANS:
+        return -gaps
+    if sample.typed(header, name)["period"].count():
+        return 0.4 - 2 * gaps
+    low, high = PLAUSIBLE_MEDIANS[name]
+    period = period_in(in_english(header))
+    plausible = low <= median(paid) * TIMES_A_YEAR[period or "year"] <= high
+    # A yearly amount needs no guess at the hours, and a full column leaves nobody out.
+    return 0.4 * (plausible and period != "hour") - 2 * gaps
+
+
+def _agreement(sample: Sample, reading: Reading, name: str, header: str) -> float:
+    def column(each: str) -> pl.Series | None:
+        own = header if each == name else reading.header(each)
+        return sample.numbers(own, each) if own else None
+
+    score = 0.0
+    for first, second, gap in (pair for pair in _IN_ORDER if name in pair):
+        earlier, later = column(first), column(second)
+        if earlier is not None and later is not None:
+            score -= 4 * (share(earlier - later < gap) > 0.5)
+    if name == "service" and (tenure := column("hire_date")) is not None:
+        service = sample.numbers(header, name)
+        related = pl.select(pl.corr(pl.lit(service), pl.lit(tenure).alias("t"))).item() or 0
+        follows = related > 0.6 and share((service - tenure).abs() < 3) > 0.5
+        score += 1 if follows else -3 * (related < 0.3 and share(service > tenure + 3) > 0.25)
+    return score
