@@ -11,6 +11,7 @@ from pathlib import Path
 from rollcheck.drafting.parts import Part, find_parts
 from rollcheck.drafting.proposal import Proposal, Setting, propose_columns
 from rollcheck.drafting.rows_and_periods import propose_periods, propose_rows
+from rollcheck.drafting.strangers import propose_strangers
 from rollcheck.drafting.usual import usual_entries
 from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
@@ -80,7 +81,9 @@ def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
     proposal.settings += [_if_shared(setting, parts) for setting in columns]
     propose_periods(proposal, summed=propose_rows(proposal))
 
-    known = {*proposal.reading.choices, *(fill["field"] for fill in proposal.fills)}
+    propose_strangers(proposal, first.select)
+
+    known = {*proposal.reading.choices, *(fill.get("field") for fill in proposal.fills)}
     if "ssn" in known or any(setting.key == "key" for setting in proposal.settings):
         known.add("member_id")
     missing = [name for name in NEEDED[kind] if not known & set(same_fact(name))]
@@ -98,6 +101,10 @@ def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
     proposal.state("path", paths if len(paths) > 1 else paths[0])
     for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
         proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
+    if len({year for part in parts for year in re.findall(r"20\d\d", part.path.name)[-1:]}) > 1:
+        proposal.doubt(
+            "path", "the files are all read as this year's, but their names differ in year"
+        )
     sheets = [part.sheet for part in parts if part.sheet] if len(paths) == 1 else []
     if len(sheets) > 1 and all(re.search(r"20\d\d", sheet) for sheet in sheets):
         *earlier, latest = sorted(sheets, key=lambda sheet: re.findall(r"20\d\d", sheet))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rollcheck.drafting.kinds import Judged, judge_kind
 from rollcheck.drafting.readings import best_reading
-from rollcheck.drafting.sample import Sample, share
+from rollcheck.drafting.sample import Sample
 from rollcheck.drafting.vocabulary import in_english
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import Blob, unpack
@@ -22,10 +22,11 @@ from rollcheck.schemas.plan import FileOptions, Selection
 from rollcheck.schemas.received import Table
 
 _STATUSES: dict[str, Kind] = {
-    **dict.fromkeys(("a", "act", "l", "loa", "current", "employed", "working"), "active"),
+    **dict.fromkeys(("a", "act", "alta", "l", "loa", "current", "employed", "working"), "active"),
     **dict.fromkeys(("i", "ina", "t", "v", "tv", "vt", "dv", "nv", "ceased", "left"), "inactive"),
     **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
 }
+_YEAR = re.compile(r"(?:FY ?)?(?:(?:20)?\d\d[-/])?(?:20)?(\d\d)")  # 2025, FY25 or 2024-25
 _YEAR_HEADERS = {"year", "fiscal", "calendar", "plan", "payroll", "reporting", "valuation"}
 
 
@@ -45,17 +46,17 @@ def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
     wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
     parts = []
     for whole in wholes:
+        if year := _latest_year(whole):
+            parts.append(year)
+            continue
         split = _by_status(whole) or _by_leaving_date(whole)
         # A kind has one `select` for all its files, so only files that are alike can be split.
         unlike = [p for p in wholes if p.sample.table.headers != whole.sample.table.headers]
         clash = {p.judged.kind for p in split} & {p.judged.kind for p in unlike}
         alike = [p for p in wholes if p is not whole and p not in unlike]
         if split and (clash or not all(_by_status(p) or _by_leaving_date(p) for p in alike)):
-            if len(split) > 1 and whole.judged.kind == "active":
-                grounds = f"{whole.judged.grounds}, though some are not, {split[0].judged.grounds}"
-                whole = replace(whole, judged=Judged("active", grounds, sure=False))
             split = []
-        parts += split or [_latest_year(whole)]
+        parts += split or [whole]
     return parts
 
 
@@ -112,7 +113,7 @@ def _selecting(whole: Part, selection: Selection, judged: Judged) -> Part:
     return replace(whole, sample=sample, judged=judged, select=selection)
 
 
-def _kind_of_status(status: str) -> Kind | None:
+def kind_of_status(status: str) -> Kind | None:
     text = in_english(status)
     if re.search(r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time)\b", text):
         return kind_named_in(text) or "active"
@@ -128,7 +129,7 @@ def _by_status(whole: Part) -> list[Part]:
         ):
             continue
         values = whole.sample.codes(header)
-        kinds = {value: _kind_of_status(value) for value in values}
+        kinds = {value: kind_of_status(value) for value in values}
         if "active" in said and whole.sample.readable(header, "vested") == 1:  # yes or no
             kinds = {v: "active" if v[0] in "YyTt1" else "inactive" for v in values}
         # Single letters mean a status only under that name: A and P may be annual and part-time.
@@ -158,7 +159,7 @@ def _by_leaving_date(whole: Part) -> list[Part]:
     if hired := reading.header("hire_date"):  # one who was hired again has not left
         left &= (since <= sample.numbers(hired, "hire_date")).fill_null(True)
     most = 0.5 if whole.judged.kind == "inactive" else 0.95
-    if not 0 < since.count() < since.len() * most or share(left.filter(since.is_not_null())) < 0.9:
+    if not 0 < since.count() < since.len() * most or not left.filter(since.is_not_null()).all():
         return []
     kinds: tuple[Kind, ...] = ("active", "inactive")
     return [
@@ -171,15 +172,16 @@ def _by_leaving_date(whole: Part) -> list[Part]:
     ]
 
 
-def _latest_year(whole: Part) -> Part:
+def _latest_year(whole: Part) -> Part | None:
     """A file of several years has a row for each person in each."""
     for header in whole.sample.table.headers:
         said = set(words(in_english(header)))
-        years = whole.sample.codes(header) if said and said <= _YEAR_HEADERS else []
-        if len(years) > 1 and all(re.fullmatch(r"(FY ?)?(19|20)\d\d", year) for year in years):
-            past = [year for year in years if int(year[-4:]) <= whole.sample.valuation_date.year]
-            year = (past or years)[-1]
+        labels = whole.sample.codes(header) if said and said <= _YEAR_HEADERS else []
+        ends = {2000 + int(end[1]): label for label in labels if (end := _YEAR.fullmatch(label))}
+        if len(ends) == len(labels) > 1:
+            past = [end for end in ends if end <= whole.sample.valuation_date.year]
+            year = ends[max(past, default=min(ends))]
             grounds = f"{whole.judged.grounds}; only the rows of {year} are read"
             selection = Selection(column=header, values=[year], others="skip")
             return _selecting(whole, selection, Judged(whole.judged.kind, grounds, sure=False))
-    return whole
+    return None

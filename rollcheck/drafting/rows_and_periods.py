@@ -46,7 +46,9 @@ def propose_rows(proposal: Proposal) -> bool:
     # A rate is repeated on each of a person's rows, and what was paid differs.
     is_rate = "rate" in words(in_english(amount)) or bool(period_in(in_english(amount)))
     repeats = rows.n_unique() < people * 1.1
-    how = "max" if repeats and (is_rate or median(sample.numbers(amount, name)) > 15_000) else "sum"
+    is_salary = "salary" in words(in_english(amount))
+    is_history = any("effective" in words(in_english(each)) for each in sample.table.headers)
+    how = "max" if (repeats or is_history) and (is_rate or is_salary) else "sum"
     grounds = f"{rows.height:,} rows are {people:,} people's, so the {how} of theirs is taken"
     proposal.guess(f"combine.{name}", how, "combine", grounds)
     for other in ("contributions", "service"):
@@ -156,7 +158,9 @@ def _propose_period_column(
             word: _period_of_group(name, period, median(paid.filter(cells == word)))
             for word, period in stated.items()
         }
-        if set(periods.values()) <= {"year"}:
+        if {period for word, period in periods.items() if paid.filter(cells == word).count()} <= {
+            "year"
+        }:
             continue
         proposal.state(f"period_column.{name}", header)
         own = {word: period for word, period in periods.items() if period != stated[word]}
@@ -172,7 +176,8 @@ def _may_hold_periods(sample: Sample, header: str) -> bool:
     said = {*in_english(header).split(), *words(in_english(header))}
     # M and W are sexes too, so single letters need a header that speaks of pay.
     telling = share(codes.str.len_chars() > 1) > 0.5 or said & {"pay", "rate", "salary"}
-    known = share(periods_of(codes, FileOptions()) != "unknown") >= 0.5
+    named = share(periods_of(codes, FileOptions()) != "unknown")
+    known = named > 0.5 or (named > 0 and bool(said & {"pay", "rate", "salary"}))
     return bool(said & {"basis", "frequency", "freq", "per"} or (known and telling))
 
 

@@ -35,6 +35,7 @@ _ENGLISH = {
     "service": "srvc servicio servico antiguedad anciennete dienst diensttijd dienstzeit",
     "year": "anos annees ans jaren jahre jaar jahres jahr anual annuel annuelle jaarlijks",
     "month": "mensual mensuel mensuelle mensal meses maand monat monats monatlich",
+    "semimonthly": "quincenal quincena quinzenal",
     "hour": "hora horaire uur stunden stunde",
     "salary": "slry salario sueldo salaire salaris gehalt lohn loon entgelt remuneracion "
     "remuneracao remuneration vencimento traitement bezuge",
@@ -44,7 +45,7 @@ _ENGLISH = {
     "pension": "pensao pensioen rente renten rentes mesada uitkering beneficio provento proventos",
     "amount": "monto importe montant valor bedrag betrag",
     "type": "tipo soort art",
-    "status": "sts estado statut situacao situacion",
+    "status": "sts estado estatus statut situacao situacion",
     "employer": "empleador employeur empregador werkgever arbeitgeber",
     "contribution": "aporte aportes cotisation cotisations contribuicao premie beitrag",
     "department": "dept dpt deptid departamento afdeling abteilung",

@@ -168,3 +168,34 @@ def test_the_sheets_of_members_are_found(case):
     (path := case.folder / "x.xlsx").write_bytes(workbook(book))
     assert drafted(case, path)["active"]["sheet"] == ["A", "B"]
     assert case.compute().raw["active_payroll"] == PAYROLL
+
+
+@pytest.mark.parametrize(
+    ("columns", "counts"),
+    [
+        (
+            {
+                "Termination Date": lambda n: {
+                    1: "2025-01-31",
+                    2: "2025-12-31",
+                    3: "2001-01-31",
+                }.get(n, "")
+            },
+            [23, 1],
+        ),
+        ({"Status": lambda n: "0" if n < 4 else "3"}, [24]),
+        ({"Status": lambda n: "Deceased" if n < 4 else "Active"}, [24]),
+        ({"Pension Plan Member": lambda n: "No" if n < 4 else "Yes"}, [24]),
+        (
+            {
+                "Fiscal Year": lambda n: "2023-24" if n > 20 else "2024-25",
+                "Leave Status": lambda n: "CEASED" if n < 4 else "ACTIVE",
+            },
+            [17, 3],
+        ),
+    ],
+)
+def test_rows_that_may_not_be_actives_are_a_named_doubt(case, columns, counts):
+    table = drafted(case, write_rows(case.folder / "actives.csv", staff(**columns)))["active"]
+    assert table["unconfirmed"] == ["kind"]
+    assert [records.height for records in case.compute().valued.values()] == counts

@@ -223,6 +223,7 @@ def test_faults_of_a_whole_population_are_each_reported_once(case):
     run = case.write(active=[{**row, **spoil[row["employer"]]} for row in now]).compute()
     assert wide(run) == [
         ("code-shifted", "tier", "9"),
+        ("column-implausible", "annual_pay", "active.csv: two populations"),
         ("column-shifted", "annual_pay", "employer D"),
         ("field-stood-still", "service", "employer B"),
         ("field-went-blank", "hire_date", "employer C"),

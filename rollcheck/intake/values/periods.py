@@ -106,7 +106,7 @@ def _to_yearly(
             name,
             "",
             f"{count:,} cells of '{header}' are rates of an unknown period, and stay blank. "
-            "Say what its words mean with `periods`."
+            "Say what the words mean in `periods`; hourly rates need `hours_per_year` too."
             if "unknown" in in_cells
             else f"{count:,} cells of '{header}' are hourly or daily rates, and stay blank. "
             "Give `hours_per_year` or `days_per_year` in the file's table.",

@@ -53,7 +53,7 @@ def open_book(blob: Blob, encoding: str | None = None) -> Book:
             )
         reader = fastexcel.read_excel(blob.data)
         careful = _careful_reader(blob.data)
-        hidden = careful.hidden if careful else set()
+        hidden = careful.hidden if careful else _hidden_sheets(reader)
         return Book(
             blob.name, reader.sheet_names, hidden, partial(_read, blob.name, reader, careful)
         )
@@ -87,6 +87,11 @@ def _careful_reader(data: bytes) -> Xls | Xlsx | None:
         return Xls(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
     return Xlsx(archive) if "xl/workbook.xml" in archive.namelist() else None
+
+
+def _hidden_sheets(reader: fastexcel.ExcelReader) -> set[str]:
+    sheets = (reader.load_sheet(name, header_row=None, n_rows=0) for name in reader.sheet_names)
+    return {sheet.name for sheet in sheets if sheet.visible != "visible"}
 
 
 def _read(

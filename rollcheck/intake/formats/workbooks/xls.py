@@ -14,6 +14,7 @@ class Xls:
             file_contents=data,
             formatting_info=True,
             ragged_rows=True,
+            ignore_workbook_corruption=True,  # exporters' files that Excel opens without a word
             logfile=io.StringIO(),
         )
         self.serial_1904 = bool(self._book.datemode)

@@ -18,7 +18,7 @@ _BUILT_IN_DATES = (*range(14, 23), *range(27, 37), 45, 47, *range(50, 59))
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 # A sieve, not a reader: it may only err towards the careful reading. It holds under any prefix.
 _MAY_NEED_CARE = (
-    r"""mergeCell|hidden|[<:]f[\s>/]|["']e["']|["'](?:[C-Z][A-Z]|[A-Z]{3})\d+["']|<!|\x00"""
+    r"""mergeCell|hidden|[<:]f[ \t\r\n>/]|["']e["']|(?:[C-Z]|[A-Z]{2})[A-Z][0-9]+["']|<!|\x00"""
 )
 
 
