@@ -173,13 +173,15 @@ def _by_leaving_date(whole: Part) -> list[Part]:
 
 
 def _latest_year(whole: Part) -> Part | None:
-    """A file of several years has a row for each person in each."""
+    """A file of several years has a row for each person in each. One old year is in doubt too."""
     for header in whole.sample.table.headers:
         said = set(words(in_english(header)))
         labels = whole.sample.codes(header) if said and said <= _YEAR_HEADERS else []
         ends = {2000 + int(end[1]): label for label in labels if (end := _YEAR.fullmatch(label))}
-        if len(ends) == len(labels) > 1:
-            past = [end for end in ends if end <= whole.sample.valuation_date.year]
+        this_year = whole.sample.valuation_date.year
+        is_stale = len(ends) == 1 and max(ends) < this_year - 1
+        if len(ends) == len(labels) and (len(ends) > 1 or is_stale):
+            past = [end for end in ends if end <= this_year]
             year = ends[max(past, default=min(ends))]
             grounds = f"{whole.judged.grounds}; only the rows of {year} are read"
             selection = Selection(column=header, values=[year], others="skip")

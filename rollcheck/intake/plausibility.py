@@ -17,6 +17,12 @@ _SAMPLE = 20_000
 # Even where the period is stated, a yearly median outside these is not believed.
 _POSSIBLE_MEDIANS = {"annual_pay": (6_000, 400_000), "annual_benefit": (600, 300_000)}
 _HOURLY_RATES = (7, 250)
+_DEAD = r"(?i)^(deceased|dead|died)$"
+_OTHER_STATUSES: dict[Kind, str] = {
+    "active": f"{_DEAD}|^(terminated|separated|retired|inactive)\\b",
+    "inactive": _DEAD,
+    "retiree": _DEAD,
+}
 _AGES: dict[Kind, tuple[int, int]] = {
     "active": (18, 68),
     "inactive": (18, 80),
@@ -84,6 +90,10 @@ def other_doubts(records: AnyFrame, kind: Kind, valuation_date: date) -> Iterato
         name = "birth_date" if sample["birth_date"].count() else "age"
         why = f"the median age is then {age:.0f}. Check it, and that these are {kind} records."
         yield Doubt(name, "ages", why, ~pl.col("age").is_between(low, high))
+    gone = pl.col("status").str.contains(_OTHER_STATUSES[kind])
+    if sample.select(gone.sum() >= max(3, sample.height * 0.05)).item():
+        why = f"it says that a large group are not {kind} members. Share them out with `select`."
+        yield Doubt("status", "statuses", why, gone)
     if kind == "active":
         yield from _service_doubts(sample, valuation_date)
         too_much = pl.col("contributions") * 2 > pl.col("annual_pay")

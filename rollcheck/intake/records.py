@@ -15,8 +15,9 @@ from rollcheck.intake.identity import assign_ids
 from rollcheck.intake.layout.header_row import unique_names
 from rollcheck.intake.layout.headers import holds_ssn, kind_named_in, snake_case
 from rollcheck.intake.layout.mapping import find_column, map_columns
-from rollcheck.intake.shaping.combining import combine
+from rollcheck.intake.shaping.combining import combine, counting_merged_cells_once
 from rollcheck.intake.shaping.selecting import selected
+from rollcheck.intake.unread import flag_table_beside
 from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.intake.values.periods import periods_of, to_unit
 from rollcheck.schemas.ages import years_since
@@ -108,6 +109,8 @@ def _type_table(
     table: Table, kind: Kind, options: FileOptions, valuation_date: date, first_row: int
 ) -> tuple[Source, pl.DataFrame]:
     mapping = map_columns(table, kind, options)
+    flag_table_beside(table, mapping, options)
+    table = counting_merged_cells_once(table, mapping, options.combine)
     if options.select:
         _reconcile_totals(table, mapping, _parser_for(table, mapping, options, valuation_date))
         chosen = selected(table, options.select)

@@ -34,6 +34,23 @@ def flag_unread(
                 _report(other, table, tables)
 
 
+def flag_table_beside(table: Table, mapping: Mapping[str, list[str]], options: FileOptions) -> None:
+    """Headers that all come twice, over other people, are a second table."""
+    first = next((mapping[name][0] for name in ("member_id", "ssn", "name") if name in mapping), "")
+    second = f"{first} (2)"
+    twice = sum(f"{headers[0]} (2)" in table.headers for headers in mapping.values())
+    if second not in table.headers or second in options.ignore or twice < len(mapping) * 0.8:
+        return
+    if table.cells[second].count() and not table.cells[second].equals(table.cells[first]):
+        table.remarks.flag(
+            "unread-members",
+            None,
+            f"{table.place}, beside the table",
+            f"{table.place}: a second table stands beside the first, from '{second}', and was not "
+            "read. Move it under the first, or list that header in `ignore`.",
+        )
+
+
 def _last_part(place: Place) -> str:
     return place.file.rpartition("/")[2].casefold()
 

@@ -75,6 +75,7 @@ class Table:
     semicolons: bool = False
     place: Place = field(default_factory=Place)
     headings: dict[int, str] = field(default_factory=dict)  # of sections, by line
+    merged: dict[str, pl.Series] = field(default_factory=dict)  # lines that repeat a merged cell
     below: list["Table"] = field(default_factory=list)  # under another header, or on later sheets
     # What else its file holds, by place. It is opened only if nothing in the plan reads it.
     passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)

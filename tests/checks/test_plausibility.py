@@ -28,6 +28,7 @@ def staff(**columns):
         ({"service": lambda n: 130 + n}, "too long"),
         ({"service": lambda n: 10 * (1 + n % 3)}, "against hire dates"),
         ({"birth_date": lambda n: f"19{40 + n % 15}-01-01"}, "ages"),
+        ({"status": lambda n: "Deceased" if n < 5 else "Active"}, "statuses"),
         ({"contributions": lambda n: 45_000}, "against pay"),
     ],
 )

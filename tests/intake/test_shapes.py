@@ -170,3 +170,8 @@ def test_a_statement_is_read_like_a_census(case):
     assert [t.passed for t in case.write(total, active=members).compute().verdict.tie_outs] == [
         True
     ] * 3
+
+
+def test_a_table_beside_another(case):
+    data = text(HEADER * 2, rows(1)[0] + rows(2)[0])
+    assert "unread-members" in plan(case, data).compute().exceptions["rule"]

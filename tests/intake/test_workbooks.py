@@ -212,3 +212,15 @@ def test_the_careful_and_the_fast_reader_agree_on_public_workbooks():
                 assert [row for row in own if any(row[2:])] == filled, path.name
                 compared += 1
     assert compared > 3
+
+
+def test_a_merged_amount_is_summed_once():
+    def write(_, sheet):
+        for number, row in enumerate(
+            [["id", "Job", "Annual Pay"], ["A1", "Clerk"], ["A1", "Aide"]]
+        ):
+            sheet.write_row(number, 0, row)
+        sheet.merge_range("C2:C3", 50_000)
+
+    received = read_bytes(built(write), combine={"annual_pay": "sum"})
+    assert column(received, "annual_pay") == ["50000.00"]

@@ -15,8 +15,8 @@ from rollcheck.schemas.received import Finding, Source
 @rule("column-implausible", "error", once=True)
 def column_implausible(c: Context) -> Checks:
     """A column that, for most rows or one large group, cannot be what it was read as: amounts of
-    another period, hourly rates among salaries, codes read as service, ages that do not fit the
-    kind, or dates whose format, order or time of day is in doubt.
+    another period, hourly rates among salaries, codes read as service, ages or statuses of
+    another kind, or dates whose format, order or time of day is in doubt.
 
     Every figure that rests on it is wrong, though each cell can be read.
 

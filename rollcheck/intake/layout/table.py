@@ -65,7 +65,7 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
         members = members.head(-1)
         total_rows = pl.concat([total_rows, unlabelled], how="diagonal").sort("line")
 
-    members = with_merged_cells(grid, members, header.last_line)
+    unmerged, members = members, with_merged_cells(grid, members, header.last_line)
     if hidden := members["line"].filter(members["line"].is_in(list(grid.hidden))).to_list():
         lines = ", ".join(map(str, hidden[:12])) + (", ..." if len(hidden) > 12 else "")
         remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
@@ -120,6 +120,10 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
         serial_1904=grid.serial_1904,
         semicolons=grid.semicolons,
         place=place,
+        merged={
+            names[column]: members["line"].filter(members[column].ne_missing(unmerged[column]))
+            for column in (kept if grid.merges else [])
+        },
         headings={
             line: text
             for rows in titled

@@ -8,8 +8,9 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import Take
-from rollcheck.schemas.received import Source
+from rollcheck.schemas.received import Source, Table
 
 COMBINED = "combined into"  # the start of a line's reason in skipped.csv
 
@@ -47,6 +48,21 @@ def combine(
     combined = combined.with_columns(row=pl.int_range(first, first + pl.len(), dtype=ROW))
     remarks.note(f"{records.height:,} rows are combined into {combined.height:,} records.")
     return combined.select(records.drop("into").columns).cast(records.drop("into").schema), sources
+
+
+def counting_merged_cells_once(
+    table: Table, mapping: Mapping[str, list[str]], takes: Mapping[str, Take]
+) -> Table:
+    """An amount that is merged over a member's rows is their total already."""
+    summed = [mapping[name][0] for name, how in takes.items() if how == "sum" and name in mapping]
+    once = (
+        pl.when(~pl.col(LINE).is_in(table.merged[header].implode()))
+        .then(pl.col(header))
+        .alias(header)
+        for header in summed
+        if header in table.merged
+    )
+    return replace(table, cells=table.cells.with_columns(once))
 
 
 def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> list[pl.Expr]:
