@@ -73,10 +73,11 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
         return Evidence(3 - named.rank / 1000 + later, None)
     said = {*words(english), *re.findall("hours", english)}
     pointing, against = (set(each.split()) for each in _KEYWORDS.get(field, ("", "")))
+    as_active = meaning(english, "active")
+    if field == "annual_benefit" and as_active and as_active.field == "annual_pay":
+        return Evidence(0.5, "though its header says pay")  # as a payroll calls pensions
     if named:
-        # A payroll that pays pensions calls them salaries.
-        is_pay = field == "annual_benefit" and named.field == "annual_pay"
-        return Evidence(0.5, "though its header says pay") if is_pay else None
+        return None
     if said - _VAGUE and _is_misspelt(words(english), field):
         return Evidence(2, "by its spelling")
     if said & against or not pointing:
@@ -86,8 +87,6 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
     if said & pointing:
         weight = 1.5 + 0.3 * (period_in(english) == "year") + 0.2 * bool(said & {"salary", "base"})
         return Evidence(weight - 0.3 * bool(said & {"total", "ytd"}), "by a word in its header")
-    if field == "annual_benefit" and (as_pay := meaning(english, "active")):
-        return Evidence(0.5, "though its header says pay") if as_pay.field == "annual_pay" else None
     return None if said & _telling_words() and field not in ("sex", "ssn") else BY_CONTENTS
 
 

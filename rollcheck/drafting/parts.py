@@ -27,6 +27,7 @@ _STATUSES: dict[str, Kind] = {
     **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
 }
 _YEAR = re.compile(r"(?:FY ?)?(?:(?:20)?\d\d[-/])?(?:20)?(\d\d)")  # 2025, FY25 or 2024-25
+_MONTH = re.compile(r"\d\d?[-/]20\d\d|20\d\d[-/]\d\d")
 _YEAR_HEADERS = {"year", "fiscal", "calendar", "plan", "payroll", "reporting", "valuation"}
 
 
@@ -46,8 +47,8 @@ def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
     wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
     parts = []
     for whole in wholes:
-        if year := _latest_year(whole):
-            parts.append(year)
+        if latest := _latest_year(whole) or _latest_month(whole):
+            parts.append(latest)
             continue
         split = _by_status(whole) or _by_leaving_date(whole)
         # A kind has one `select` for all its files, so only files that are alike can be split.
@@ -185,5 +186,18 @@ def _latest_year(whole: Part) -> Part | None:
             year = ends[max(past, default=min(ends))]
             grounds = f"{whole.judged.grounds}; only the rows of {year} are read"
             selection = Selection(column=header, values=[year], others="skip")
+            return _selecting(whole, selection, Judged(whole.judged.kind, grounds, sure=False))
+    return None
+
+
+def _latest_month(whole: Part) -> Part | None:
+    """A few monthly payrolls do not sum to a year's pay, as twelve do."""
+    for header in whole.sample.table.headers:
+        monthly = {"month", "period"} & set(words(in_english(header)))
+        labels = whole.sample.codes(header, most=11) if monthly else []
+        if len(labels) > 1 and all(_MONTH.fullmatch(label) for label in labels):
+            month = max(labels, key=lambda label: sorted(map(int, re.split("[-/]", label)))[::-1])
+            grounds = f"{whole.judged.grounds}; only the rows of {month} are read"
+            selection = Selection(column=header, values=[month], others="skip")
             return _selecting(whole, selection, Judged(whole.judged.kind, grounds, sure=False))
     return None

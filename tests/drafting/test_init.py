@@ -199,3 +199,14 @@ def test_rows_that_may_not_be_actives_are_a_named_doubt(case, columns, counts):
     table = drafted(case, write_rows(case.folder / "actives.csv", staff(**columns)))["active"]
     assert table["unconfirmed"] == ["kind"]
     assert [records.height for records in case.compute().valued.values()] == counts
+
+
+def test_of_a_few_monthly_payrolls_the_latest_is_read(case):
+    months = {"12/2024": 3000, "01/2025": 4000}
+    rows = [
+        row | {"annual_pay": "", "Mes": month, "Sueldo": pay}
+        for month, pay in months.items()
+        for row in staff()
+    ]
+    drafted(case, write_rows(case.folder / "x.csv", rows))
+    assert valued(case.compute(), "annual_pay") == [48_000] * 24
