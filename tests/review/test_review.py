@@ -19,7 +19,7 @@ TOTAL = '[[totals]]\nname = "Payroll"\nmeasure = "active_payroll"\namount = 1100
 def page(case):
     rows = [active(n, annual_pay=n, employer="AB"[n % 2]) for n in range(1, 61)]
     rows[0] |= {"name": "<b>Ames</b>", "ssn": "521-43-7788", "Spouse SSN": "521437799"}
-    case.write(active=rows).run()
+    case.write("[rules.column-implausible]\nenabled = false", active=rows).run()
     app = create_app(
         case.chain, case.out, Rerun(case.path, case.out, direct=True), Guard("secret", 8765)
     )
