@@ -3,9 +3,12 @@
 import difflib
 import traceback
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from rollcheck.ssns import hide
+
+_LINES_LISTED = 10
 
 
 class RollcheckError(Exception):
@@ -26,6 +29,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.55):
         return f"Did you mean '{by_lower[nearest[0]]}'?"
     return f"Choose from: {', '.join(options)}."
+
+
+def first_few(lines: Iterable[int]) -> str:
+    """Line numbers, as a message lists them."""
+    listed = [str(line) for line in islice(lines, _LINES_LISTED + 1)]
+    return ", ".join(listed[:_LINES_LISTED] + ["..."] * (len(listed) > _LINES_LISTED))
 
 
 def explain(error: Exception) -> RollcheckError:

@@ -69,6 +69,8 @@ class Context:
     comparison: Comparison | None
     everyone: Census  # `census` may be only the records that are being judged again
     corrected: pl.Series  # the rows that stewards have corrected
+    assumed_roles: pl.Series  # the rows whose payee type a fill has set
+    missing_columns: Sequence[str]  # needed fields that neither a file nor a fill has supplied
     failures: Sequence["Failure"]
     shared: dict[str, AnyFrame]  # work that the rules of one pass need not repeat
 

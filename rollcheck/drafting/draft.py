@@ -1,5 +1,6 @@
 """Drafts a commented plan file from census files."""
 
+import glob
 import json
 import re
 import textwrap
@@ -17,7 +18,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS, NEEDED, Kind, same_fact
 from rollcheck.sql.history import relative_path
-from rollcheck.ssns import hide
+from rollcheck.ssns import hide, hide_in_path
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,7 @@ def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> Drafte
         for about, grounds in proposal.unconfirmed.items()
     ]
     return DraftedPlan(
-        # A path must stay as it is, or the plan would not run.
-        "".join(f"{line if line.startswith('path = ') else hide(line)}\n" for line in lines),
+        "".join(f"{hide(line)}\n" for line in lines),
         Exhibit("Read", ["File", "Kind", "Rows", "Id", "Amount"], read),
         Exhibit("To confirm", ["Kind", "What", "Evidence"], doubts),
     )
@@ -97,7 +97,7 @@ def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
 
 def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
     first = parts[0]
-    paths = list(dict.fromkeys(relative_path(part.path, out.parent) for part in parts))
+    paths = list(dict.fromkeys(_path_to(part.path, out.parent, parts) for part in parts))
     proposal.state("path", paths if len(paths) > 1 else paths[0])
     for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
         proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
@@ -120,6 +120,16 @@ def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
         values = sorted({value for part in parts if part.select for value in part.select.values})
         selection = first.select.model_copy(update={"values": values})
         proposal.state("select", selection.model_dump(exclude_defaults=True))
+
+
+def _path_to(path: Path, folder: Path, parts: list[Part]) -> str:
+    """An SSN in it gives way to wildcards, which must find no file beyond those given."""
+    whole = str(path.resolve())
+    found = glob.glob(hide_in_path(whole)) if hide(whole) != whole else []  # noqa: PTH207
+    written = relative_path(path, folder)
+    if hide(written) != written and set(map(Path, found)) - {p.path.resolve() for p in parts}:
+        raise RollcheckError(f"{path}: its name may hold an SSN, and a plan must not. Rename it.")
+    return hide_in_path(written)
 
 
 def _if_shared(setting: Setting, parts: list[Part]) -> Setting:

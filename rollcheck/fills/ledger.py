@@ -22,7 +22,14 @@ from rollcheck.schemas.frames.edits import (
 )
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import among, concat_as, fault_of, shown, with_all_fields
+from rollcheck.schemas.records import (
+    among,
+    column_or_null,
+    concat_as,
+    fault_of,
+    shown,
+    with_all_fields,
+)
 
 _PLACE = ("row", "source", "line", "member_id")
 _ORIGINS = {"decision": "corrected", "fill": "filled"}
@@ -41,6 +48,7 @@ class Ledger:
     carried: dict[Kind, frozenset[str]] = field(default_factory=dict)
     # Rows that were left out, with the fields whose amounts went into another record.
     absorbed: tuple[tuple[pl.Series, list[str]], ...] = ()
+    left_behind: tuple[pl.DataFrame, ...] = ()  # by each move: `row`, and the fields that it lost
     flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
     _changes: list[pl.DataFrame] = field(default_factory=list)
     _exclusions: list[pl.DataFrame] = field(default_factory=list)
@@ -85,6 +93,11 @@ class Ledger:
     @property
     def corrected_rows(self) -> pl.Series:
         return self.changes.filter(cause="decision")["row"]
+
+    def filled_rows(self, name: str) -> pl.Series:
+        """Those whose value of a field was last set by a fill."""
+        latest = self.changes.filter(field=name).unique("row", keep="last")
+        return latest.filter(cause="fill")["row"]
 
     def checkable(self, kind: Kind) -> set[str]:
         """The fields that any record of a kind may have."""
@@ -166,12 +179,15 @@ class Ledger:
         self.absorbed = (*self.absorbed, (rows, names))
 
     def move(self, kind: Kind, to: Kind, edits: Edits) -> None:
-        """Fields that the new kind lacks stay behind, in the received records."""
+        """Fields that the new kind lacks stay behind. A record that moves back has them again."""
         moving = self._take_out(kind, edits)
         if moving.is_empty():
             return
         lost = set(fields_of(kind)) - set(fields_of(to))
-        moving = moving.drop(c for c in moving.columns if c.removeprefix("fault_") in lost)
+        staying = [name for name in moving.columns if name.removeprefix("fault_") in lost]
+        left = moving.select("row", *staying)
+        moving = self._with_left_behind(moving.drop(staying), to, set(fields_of(kind)))
+        self.left_behind += (left,)
         self.present.setdefault(to, self.present[kind] - lost | set(NEEDED[to]))
         brought = {n for n in fields_of(to) if n in moving.columns and _has_any(moving, n)}
         self.carried[to] = self.carried.get(to, frozenset()) | brought
@@ -196,6 +212,14 @@ class Ledger:
             "row", "member_id", file=pl.lit(kind), field=pl.lit("file"), new=pl.lit(kind)
         )
         self._log(self._changes, listed.join(edits, on="row"))
+
+    def _with_left_behind(self, records: pl.DataFrame, kind: Kind, held: Set[str]) -> pl.DataFrame:
+        wanted = set(fields_of(kind)) - held
+        for left in self.left_behind:
+            names = [name for name in left.columns if name.removeprefix("fault_") in wanted]
+            records = records.with_columns(column_or_null(records, name) for name in names)
+            records = records.update(left.select("row", *names), on="row", include_nulls=True)
+        return records
 
     def _take_out(self, kind: Kind, edits: Edits) -> pl.DataFrame:
         chosen = self.census[kind].select(among(edits["row"])).to_series()

@@ -1,5 +1,6 @@
 """Proves that an output folder is unaltered and follows from its inputs."""
 
+import glob
 import json
 import tempfile
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from rollcheck.intake.inputs import MissingFileError, sha256_of
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.reports.manifest import MANIFEST, hashes_in
+from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
 
@@ -36,14 +38,17 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
     if not result.differences:
         result.confirmed.append(f"All {len(manifest['outputs'])} output files match the manifest.")
     if others := sorted(actual.keys() - manifest["outputs"].keys() - {MANIFEST}):
-        result.unchecked.append(f"Not written by this run: {', '.join(others[:10])}.")
+        result.unchecked.append(f"Not written by this run: {hide(', '.join(others[:10]))}.")
 
-    plan_path = plan_path or (folder / manifest["plan"]["path"]).resolve()
-    sources = {plan_path: manifest["plan"]["sha256"]}
-    sources |= {plan_path.parent / name: digest for name, digest in manifest["inputs"].items()}
-    absent = [path.name for path in sources if not path.is_file()]
+    plan = manifest["plan"]
+    plan_path = plan_path or _find(folder, plan["path"], plan["sha256"]).resolve()
+    sources = {plan_path: plan["sha256"]}
+    sources |= {_find(plan_path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
+    absent = [hide(path.name) for path in sources if not path.is_file()]
     changed = [path for path in sources if path.is_file() and sha256_of(path) != sources[path]]
-    result.differences += [f"The input {path.name} has changed since the run." for path in changed]
+    result.differences += [
+        f"The input {hide(path.name)} has changed since the run." for path in changed
+    ]
     if absent:
         result.unchecked.append(
             f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
@@ -58,6 +63,15 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
         elif actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
             _recompute(folder, plan_path, manifest, actual, result)
     return result
+
+
+def _find(folder: Path, name: str, digest: str) -> Path:
+    """A manifest gives a name that could hold an SSN as a glob."""
+    if "?" not in name:
+        return folder / name
+    found = [folder / each for each in sorted(glob.glob(name, root_dir=folder))]  # noqa: PTH207
+    unchanged = [path for path in found if path.is_file() and sha256_of(path) == digest]
+    return [*unchanged, *found, folder / name][0]
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

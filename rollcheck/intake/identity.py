@@ -33,7 +33,8 @@ def assign_ids(
     own = ids.is_not_null()
     if has_ids and ssns.count():
         # Some systems use the SSN as the id, for some members or all.
-        is_ssn = (ids.str.replace_all("-", "", literal=True).str.zfill(9) == ssns).fill_null(False)
+        digits = ids.str.replace_all("-", "", literal=True).str.strip_chars_start("0")
+        is_ssn = (digits.str.zfill(9) == ssns).fill_null(False)
         if is_ssn.any():
             ids, own = hashed(ssns, key).zip_with(is_ssn, ids), own & ~is_ssn
     if key_fields:

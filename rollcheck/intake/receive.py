@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import RollcheckError, first_few
 from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.records import to_records
@@ -85,7 +85,6 @@ def source_name(plan: Plan, path: Path) -> str:
 
 
 def _describe_skipped(skipped: pl.DataFrame) -> str:
-    lines = ", ".join(map(str, skipped["line"].head(12)))
-    more = ", ..." if skipped.height > 12 else ""
+
     counts = ", ".join(f"{n:,} {reason}" for reason, n in Counter(skipped["reason"]).items())
-    return f"Skipped {skipped.height:,} lines ({counts}): {lines}{more}."
+    return f"Skipped {skipped.height:,} lines ({counts}): {first_few(skipped['line'])}."

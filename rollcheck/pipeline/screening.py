@@ -12,6 +12,7 @@ from rollcheck.exceptions.register import Screen
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.pipeline.given import Given
+from rollcheck.reconcile.needed import missing_columns
 from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reconcile.years.exits import listed_deaths
 from rollcheck.reconcile.years.two_years import TwoYears, compare
@@ -56,6 +57,7 @@ class Screening:
             census = self._with_context(self._records(ledger, rules, stage, only), rules)
             results = RuleResults()
             shared: dict[str, pl.DataFrame] = {}
+            missing = missing_columns(self.given.delivery.received, ledger)
             for kind, records in census.items():
                 if only is None or records.height:
                     context = Context(
@@ -67,6 +69,8 @@ class Screening:
                         comparison=self.years.comparison if self.years else None,
                         everyone=ledger.census,
                         corrected=ledger.corrected_rows,
+                        assumed_roles=ledger.filled_rows("payee_type"),
+                        missing_columns=missing.get(kind, ()),
                         failures=failures,
                         shared=shared,
                     )

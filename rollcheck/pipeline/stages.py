@@ -30,8 +30,9 @@ from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
 
-# Only when everything else has run is it known where the plan's SQL failed.
-_LAST_RULE = "failed-expression"
+# Only when everything else has run is it known which columns no fill supplied, and where the
+# plan's SQL failed.
+_LAST_RULES = ("missing-column", "failed-expression")
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def check(given: Given) -> Checked:
     day = given.plan.valuation_date
     ledger = Ledger.open(given.received, given.present, day)
     screening = Screening.of(given, ledger)
-    rules = {name: rule for name, rule in given.rules.items() if name != _LAST_RULE}
+    rules = {name: rule for name, rule in given.rules.items() if name not in _LAST_RULES}
     results = screening.screen(ledger, "received")(list(rules.values()), None)
     results.frames += [list_exceptions(name, each) for name, each in given.delivery.lists.items()]
     register = Register(given.received, rules, day)
@@ -132,12 +133,11 @@ def check_again(filled: Filled) -> Rechecked:
     decisions = apply_exclusions(decisions, ledger, register.exceptions, rules, after_fills=True)
     judge_again()
 
-    coverage = filled.coverage
-    if _LAST_RULE in rules:
-        failures = list(failures_in(screening, ledger, filled.fills))
-        results = screening.screen(ledger, "valuation", failures)([rules[_LAST_RULE]], None)
-        register.add(results)
-        coverage = [*coverage, *results.coverage]
+    failures = list(failures_in(screening, ledger, filled.fills))
+    last_rules = [rules[name] for name in _LAST_RULES if name in rules]
+    results = screening.screen(ledger, "valuation", failures)(last_rules, None)
+    register.add(results)
+    coverage = [*filled.coverage, *results.coverage]
     return Rechecked(screening, ledger, register, coverage, decisions, filled.fills)
 
 

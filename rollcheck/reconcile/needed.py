@@ -23,16 +23,23 @@ def missing_columns(received: Mapping[Kind, Received], ledger: Ledger) -> dict[K
     }
 
 
+def unanswered_columns(missing: Mapping[Kind, list[str]], exceptions: Exceptions) -> int:
+    """How many of the missing columns no steward has accepted."""
+    accepted = exceptions.filter(rule="missing-column", state="accepted")
+    return sum(map(len, missing.values())) - accepted.height
+
+
 def unanswered_blanks(
-    plan: Plan, ledger: Ledger, exceptions: Exceptions, missing: Mapping[Kind, list[str]]
+    plan: Plan, ledger: Ledger, exceptions: Exceptions
 ) -> dict[tuple[Kind, str], int]:
     """By kind and field: the blanks that are neither accepted nor held up by an open error."""
     spoken_for = exceptions.filter(
         (pl.col("state") == "accepted") | (IS_OPEN & (pl.col("severity") == "error"))
     )
+    columns = spoken_for.filter(rule="missing-column").select("file", "field").rows()
     counts = {}
     for kind, records in ledger.census.items():
-        for name in (each for each in plan.needed(kind) if each not in missing.get(kind, [])):
+        for name in (each for each in plan.needed(kind) if (kind, each) not in columns):
             rows = spoken_for.filter(pl.col("field").is_in(same_fact(name)))["row"]
             counts[kind, name] = records.select((lacks(name) & ~among(rows)).sum()).item()
     return {key: count for key, count in counts.items() if count}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from rollcheck.checks.suite import Expectation, SuiteResult, run_suite
 from rollcheck.reconcile.clues import diagnose
 from rollcheck.reconcile.gates import gate_limits
-from rollcheck.reconcile.needed import missing_columns, unanswered_blanks
+from rollcheck.reconcile.needed import missing_columns, unanswered_blanks, unanswered_columns
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.fields import Kind
@@ -32,7 +32,7 @@ class Verdict:
 def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Verdict:
     open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
     missing = missing_columns(context.received, context.ledger)
-    blanks = unanswered_blanks(context.plan, context.ledger, context.exceptions, missing)
+    blanks = unanswered_blanks(context.plan, context.ledger, context.exceptions)
     expectations = [
         *(
             Expectation(
@@ -54,7 +54,9 @@ def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Ve
             for p in proofs
         ),
         Expectation("Open errors", "errors", open_errors, 0, 0),
-        Expectation("Missing columns", "columns", sum(map(len, missing.values())), 0, 0),
+        Expectation(
+            "Missing columns", "columns", unanswered_columns(missing, context.exceptions), 0, 0
+        ),
         Expectation("Other needed values missing", "columns", sum(blanks.values()), 0, 0),
     ]
     suite = run_suite(f"{context.plan.name} {context.plan.valuation_date}", expectations)

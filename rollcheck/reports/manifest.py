@@ -9,6 +9,7 @@ from rollcheck.intake.inputs import sha256_of
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.sql.history import relative_path
+from rollcheck.ssns import hide_in_path
 
 MANIFEST = "manifest.json"
 _LIBRARIES = ("rollcheck", "polars", "duckdb", "pandera", "great-expectations", "prefect")
@@ -22,8 +23,11 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
         "format": 1,
         "command": command,
         "versions": {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
-        "plan": {"path": relative_path(plan.path, destination), "sha256": plan.sha256},
-        "inputs": {relative_path(path, plan.path.parent): sha for path, sha in run.inputs.items()},
+        "plan": {
+            "path": hide_in_path(relative_path(plan.path, destination)),
+            "sha256": plan.sha256,
+        },
+        "inputs": _inputs(run),
         "decisions": {
             "count": run.decisions.height,
             "sha256": hashlib.sha256(decided.encode()).hexdigest(),
@@ -33,6 +37,16 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
         "outputs": hashes_in(folder),
     }
     write_text(folder / MANIFEST, to_json(manifest))
+
+
+def _inputs(run: Run) -> dict[str, str]:
+    inputs: dict[str, str] = {}
+    for path, digest in run.inputs.items():
+        name = hide_in_path(relative_path(path, run.plan.path.parent))
+        while name in inputs:  # two names that differ only in their hidden digits
+            name += "*"
+        inputs[name] = digest
+    return inputs
 
 
 def hashes_in(folder: Path) -> dict[str, str]:

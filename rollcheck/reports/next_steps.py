@@ -12,16 +12,12 @@ from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
 from rollcheck.sql.expressions.syntax import columns_in, prior_columns
 
+_FAULTS_LISTED = 8
+
 
 def next_steps(run: Run) -> list[str]:
     """What to do, most pressing first."""
     steps = [
-        f"The {kind} file has no column for {', '.join(account.missing_columns)}. Map it with "
-        "`columns`, or list it under `absent` if the plan knowingly lacks it."
-        for kind, account in run.accounts.items()
-        if account.missing_columns
-    ]
-    steps += [
         f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. Fill "
         "it, list it under `absent`, or have a steward correct or accept each blank."
         for (kind, name), count in run.verdict.blanks.items()
@@ -72,7 +68,9 @@ def _faults_of_files(run: Run) -> list[str]:
     faults = run.exceptions.filter(
         IS_OPEN, IS_WIDE, pl.col("line").is_null(), pl.col("rule").is_in(rules)
     )
-    listed = faults.sort("severity", maintain_order=True).select("rule", "file", "message").head(5)
+    # A column that is missing explains much of the rest.
+    faults = faults.sort("severity", pl.col("rule") != "missing-column", maintain_order=True)
+    listed = faults.select("rule", "file", "message").head(_FAULTS_LISTED)
     return [f"{rule} ({kind}): {message}" for rule, kind, message in listed.iter_rows()]
 
 

@@ -75,7 +75,7 @@ class Mask:
             ids += [columns.filter(own)["member_id"], columns["original_member_id"]]
             ids += [columns[name].unique() for name in _CODES if _holds_codes(columns[name])]
         found = pl.concat(ids).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
-        is_known = found.str.replace_all(r"\D", "").is_in(pl.concat(ssns).implode())
+        is_known = found.str.replace_all(r"\D", "").str.tail(9).is_in(pl.concat(ssns).implode())
         return found.filter(~is_known & ~found.str.contains(WRITTEN_AS_SSN))
 
     @cached_property
@@ -85,5 +85,5 @@ class Mask:
 
 def _holds_codes(column: pl.Series) -> bool:
     """Such as employers' tax numbers: most cells have nine digits, and people share them."""
-    numbered = column.filter(column.str.contains(r"\d{9}"))
+    numbered = column.filter(column.str.contains(NINE_DIGITS))
     return numbered.len() * 2 > column.count() and numbered.n_unique() < numbered.len()

@@ -1,6 +1,6 @@
 """What intake hands on: the cells as they came, and the records made from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -80,14 +80,17 @@ class Table:
     # What else its file holds, by place. It is opened only if nothing in the plan reads it.
     passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)
 
-    def lines(self, reason: pl.Expr, rows: pl.Series | None = None) -> Lines:
-        """Some or all of its rows, as lines that give no record."""
-        text = pl.concat_str(self.headers, separator=" | ", ignore_nulls=True)
+    def lines(
+        self, reason: pl.Expr, rows: pl.Series | None = None, unquoted: Sequence[str] = ()
+    ) -> Lines:
+        """Some or all of its rows, as lines that give no record, less the `unquoted` columns."""
+        quoted = [header for header in self.headers if header not in unquoted]
+        text = pl.concat_str(quoted, separator=" | ", ignore_nulls=True)
         lines = self.cells.select(line=LINE, reason=reason, text=text)
         return lines if rows is None else lines.filter(rows)
 
-    def without(self, rows: pl.Series, reason: pl.Expr) -> "Table":
-        skipped = pl.concat([self.skipped, self.lines(reason, rows)]).sort("line")
+    def without(self, rows: pl.Series, reason: pl.Expr, unquoted: Sequence[str] = ()) -> "Table":
+        skipped = pl.concat([self.skipped, self.lines(reason, rows, unquoted)]).sort("line")
         return replace(self, cells=self.cells.filter(~rows), skipped=skipped)
 
 

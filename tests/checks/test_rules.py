@@ -100,7 +100,10 @@ def test_who_is_who(case):
 def test_a_missing_column_is_reported_once_unless_it_is_knowingly_absent(case):
     rows = [{"member_id": n, "age": 40, "annual_pay": 50_000} for n in (1, 2)]
     run = case.write(active=rows, options='absent = ["sex"]').compute()
-    assert (run.accounts["active"].missing_columns, found(run)) == (["service"], [])
+    assert (run.accounts["active"].missing_columns, found(run)) == (
+        ["service"],
+        [(None, "missing-column")],
+    )
     assert not run.verdict.ready
     not_run = {each.rule: each for each in run.coverage}["service-too-long"]
     assert (not_run.passed, not_run.not_checkable, not_run.why_not) == (

@@ -221,3 +221,43 @@ def test_a_fault_that_goes_with_another_row_is_credited_to_the_fill_that_removed
         fill("exclude", "second-jobs", where="annual_pay = 20000"), active=rows
     ).compute()
     assert found(run, "state", "by") == [("excluded", "second-jobs"), ("filled", "second-jobs")]
+
+
+def test_a_missing_column_is_an_exception_that_a_steward_may_accept(case):
+    rows = [{k: v for k, v in active(n).items() if k != "service"} for n in (1, 2)]
+    steps = case.write(active=rows).run().next_steps
+    assert steps[0].startswith("missing-column (active): The active file has no column for service")
+    decide_all(case, (None, "missing-column", "accept"))
+    run = case.compute()
+    assert (run.verdict.ready, states(run)) == (True, [(0, "missing-column", "accepted")])
+    assert run.accounts["active"].missing_columns == ["service"]
+
+
+@pytest.mark.parametrize("setting", ["enabled = false", 'severity = "warning"'])
+def test_no_setting_of_a_rule_hides_a_missing_column(case, setting):
+    rows = [{k: v for k, v in active(n).items() if k != "service"} for n in (1, 2)]
+    run = case.write(f"[rules.missing-column]\n{setting}\n", active=rows).compute()
+    assert (run.verdict.ready, run.verdict.blanks) == (False, {("active", "service"): 2})
+
+
+def test_a_record_that_moves_out_and_back_has_its_values_and_its_faults_again(case):
+    plan = fill("move", "out", where="true", to="retiree")
+    plan += fill(
+        "constant", "asks", file="retiree", field="service", value=1, flagged="unreadable-value"
+    )
+    plan += fill("move", "back", file="retiree", where="true", to="active")
+    rows = [active(1, contributions="lost"), active(2, contributions=2500)]
+    run = case.write(plan, active=rows).compute()
+    assert (valued(run, "annual_pay"), valued(run, "contributions")) == (
+        [50_010, 50_020],
+        [None, 2500],
+    )
+    assert [each for each in states(run) if each[2] == "open"] == [(1, "unreadable-value", "open")]
+
+
+def test_a_filled_payee_type_makes_no_second_person_of_one(case):
+    rows = [retiree(1), retiree(1, payee_type="", annual_benefit=12_000)]
+    rows += [retiree(2), retiree(2, payee_type="", birth_date="1955-05-05", sex="M")]
+    plan = fill("constant", file="retiree", field="payee_type", value="beneficiary")
+    run = case.write(plan, retiree=rows).compute()
+    assert states(run) == [(1, "duplicate-id", "open")] * 2 + [(2, "duplicate-id", "filled")] * 2

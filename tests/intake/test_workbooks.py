@@ -201,7 +201,7 @@ def test_number_formats(code, text):
 
 @needs_shared
 def test_the_careful_and_the_fast_reader_agree_on_public_workbooks():
-    compared = 0
+    compared = set()
     for path in (SHARED / "formats" / "excel").glob("*.xlsx"):
         careful = Xlsx(zipfile.ZipFile(path))
         [blob] = unpack(path.name, path.read_bytes())
@@ -210,8 +210,8 @@ def test_the_careful_and_the_fast_reader_agree_on_public_workbooks():
                 filled = [row for row in grid.rows.rows() if any(row[2:])]
                 own = careful.read(name).grid(path.name).rows.rows()
                 assert [row for row in own if any(row[2:])] == filled, path.name
-                compared += 1
-    assert compared > 3
+                compared.add(path.stem)
+    assert compared >= {"header-row", "unnamed-duplicated-columns"}
 
 
 def test_a_merged_amount_is_summed_once():

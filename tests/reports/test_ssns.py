@@ -24,6 +24,7 @@ FORMS = [
     "{}_{}_{}",
     "{}{}-{}",
     "{}{}{}.0",
+    "0{}{}{}",
 ]
 
 
@@ -42,9 +43,57 @@ def test_an_ssn_is_hidden_however_it_is_punctuated(form):
     assert ("***-**-8404" in hidden, leaks(hidden)) == (True, [])
 
 
-def test_what_is_no_ssn_is_left():
-    text = "123456789.00 1,234,567.89 102.123456 2025-06-30 4125584040 X123456789abcdef 100000000"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "4-1-2-5-5-8-4-0-4",
+        "4 1 2 5 5 8 4 0 4",
+        "41-2558404",
+        "412-558-404",
+        "412 558 404",
+        "000412558404",
+    ],
+)
+def test_an_ssn_is_hidden_however_it_is_grouped_or_padded(text):
+    assert hide(f"Doe {text}, Jane") == "Doe ***-**-8404, Jane"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "123456789.00 1,234,567.89 102.123456 2025-06-30 4125584040 X123456789abcdef 100000000",
+        "actives-2025-06-30-1.csv, 06-30-2025-1.csv, 2025-12345, 0000012345, 123.456.789,10",
+        "lines 1, 2, 3, 4, 5, 6, 7, 8, 9",
+    ],
+)
+def test_what_is_no_ssn_is_left(text):
     assert hide(text) == text
+
+
+def test_an_ssn_in_a_files_name_is_in_no_output_and_the_file_is_still_found(tmp_path):
+    files = [
+        write_rows(tmp_path / f"actives [a] {area}-55-8404.csv", [active(n) for n in numbers])
+        for area, numbers in ((412, (1, 2)), (413, (3,)))
+    ]
+    plan, arguments = tmp_path / "plan.toml", ("--valuation-date", VALUATION, "--out")
+    with pytest.raises(rollcheck.RollcheckError, match="Rename it") as refused:
+        cli("init", files[0], *arguments, plan)
+    printed = [str(refused.value), cli("init", *files, *arguments, plan).output]
+    assert rollcheck.run(plan).summary["files"]["active"]["valued"] == 3
+    verified = cli("verify", tmp_path / "out")
+    assert (verified.exit_code, "2 inputs are unchanged" in verified.output) == (0, True)
+    write_rows(files[0], [active(1)])
+    printed.append(cli("verify", tmp_path / "out").output)
+    assert "has changed" in printed[-1]
+    everything = [*printed, plan.read_text(), *contents(tmp_path / "out")]
+    assert [found for each in everything for found in leaks(each)] == []
+
+
+def test_ids_that_are_padded_ssns_are_hidden_or_warned_of(case):
+    rows = [active(n, member_id=f"0412558{400 + n}") for n in (1, 2)]
+    assert found(case.write(active=rows).compute()) == [(None, "ids-look-like-ssns")]
+    case.write(active=[{**row, "ssn": row["member_id"][1:]} for row in rows]).run()
+    assert [row["member_id"][0] for row in case.rows("valuation/active.csv")] == ["S", "S"]
 
 
 def test_no_output_holds_an_ssn_whichever_column_it_came_in(case):
@@ -65,7 +114,7 @@ def test_no_output_holds_an_ssn_whichever_column_it_came_in(case):
     ]
     usual = {"employer": "E1", "division": "D", "tier": "1", "status": "A", "annual_pay": 5}
     rows = [active(n, **{**usual, name: ssn(n - 1)}) for n, name in enumerate(columns, start=1)]
-    rows[10]["member_id"] = ssn(11)
+    rows[10]["member_id"] = ssn(12)
     rows.append(active(20, member_id="412558499", ssn="412-55-8498", **usual))
     rows.append(active(21, ssn="412-55-8499", **usual))
     write_rows(case.folder / "t.csv", [{"Employer": "E1", "Pay": 1}])

@@ -5,9 +5,11 @@ import polars as pl
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
 from rollcheck.schemas.people import (
     NEVER_ISSUED,
+    PERSONAL_FACTS,
     exact_copies,
     identifying_ssn,
     on_several_rows,
+    personal_fact,
     role,
 )
 from rollcheck.schemas.received import Finding
@@ -41,7 +43,13 @@ def duplicate_id(c: Context) -> Checks:
     sharing = sharing.filter(~among(exact_copies(sharing, c.corrected)))
     one_payment = pl.concat_str("member_id", identifying_ssn(), c.column("annual_benefit"))
     paid_twice = sharing.filter(one_payment.is_not_null() & one_payment.is_duplicated())
-    differing = pl.concat([on_several_rows(sharing)["row"], paid_twice["row"]])
+    # A payee type that a fill gave makes no second person, unless something else differs too.
+    alike = [personal_fact(name).drop_nulls().n_unique() <= 1 for name in PERSONAL_FACTS]
+    assumed_apart = pl.all_horizontal(among(c.assumed_roles).any(), pl.len() > 1, *alike)
+    one_person = sharing.filter(assumed_apart.over("member_id"))
+    differing = pl.concat(
+        [each["row"] for each in (on_several_rows(sharing), paid_twice, one_person)]
+    )
     fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing))
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
@@ -114,7 +122,7 @@ def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
     """
     for source in c.received.sources if c.received else []:
         own = c.records.filter("own_id", source=source.table.source)["member_id"].head(10_000)
-        digits = own.str.replace_all(r"[\W_]", "")
+        digits = own.str.replace_all(r"[\W_]", "").str.replace(r"^0+([1-9]\d{8})$", "$1")
         # Excel drops the zeros that some SSNs start with.
         whole = digits.str.contains(r"^\d{9}$")
         issued = digits.str.contains(r"^\d{7,9}$") & ~digits.str.zfill(9).str.contains(NEVER_ISSUED)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Listing, Test, rule
+from rollcheck.errors import first_few
 from rollcheck.schemas.fields import FIELDS, fields_of, same_fact
 from rollcheck.schemas.received import Finding, Table
 from rollcheck.schemas.records import Fault, among, fault_of, lacks
@@ -135,6 +136,22 @@ def missing_value(c: Context) -> Checks:
         )
 
 
+@rule("missing-column", "error", once=True)
+def missing_column(c: Context) -> Checks:
+    """A needed field that the file has no column for, and that no fill supplies.
+
+    No record of that kind can be valued as it stands.
+
+    Map it in `columns`, or fill it. If the plan knowingly lacks it, list it in `absent`.
+    """
+    for field in c.missing_columns:
+        message = (
+            f"The {c.kind} file has no column for {field}. Map it with `columns`, or list it "
+            "under `absent` if the plan knowingly lacks it."
+        )
+        yield Finding(field, "", message)
+
+
 @rule("no-records", "error", kinds=("active", "retiree"), once=True)
 def no_records(c: Context) -> Checks:
     """A file with a header and no members.
@@ -206,7 +223,7 @@ def failed_expression(c: Context) -> Checks:
         count, lines = failure.records.height, failure.records["line"].drop_nulls().sort()
         message = f"The SQL of {failure.place} reads a column that no file has."
         if count:
-            listed = ", ".join(map(str, lines.head(10))) + (", ..." if lines.len() > 10 else "")
+            listed = first_few(lines)
             message = f"The SQL of {failure.place} failed on {count:,} of the {c.kind} records"
             message += f" (line {listed})." if listed else "."
         members = failure.records["member_id"].sort().str.join(" ")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from rollcheck.errors import first_few
 from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.grid import BLANKS, Grid, trimmed
 from rollcheck.intake.layout.forms import like_members
@@ -67,7 +68,7 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
 
     unmerged, members = members, with_merged_cells(grid, members, header.last_line)
     if hidden := members["line"].filter(members["line"].is_in(list(grid.hidden))).to_list():
-        lines = ", ".join(map(str, hidden[:12])) + (", ..." if len(hidden) > 12 else "")
+        lines = first_few(hidden)
         remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
 
     if (strays := like_members(above, members, columns)["line"]).len():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import RollcheckError, first_few
 from rollcheck.schemas.fields import NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE
@@ -86,13 +86,12 @@ def _report_copies(records: pl.DataFrame, source: Source, takes: Mapping[str, Ta
         return
     copies = records.filter(~pl.struct("into", "fingerprint").is_first_distinct())
     if copies.height:
-        lines = ", ".join(map(str, copies["line"].head(10))) + (", ..." * (copies.height > 10))
         source.table.remarks.flag(
             "combined-copies",
             None,
             source.table.source,
             f"{copies.height:,} of the rows that were summed repeat an earlier one exactly "
-            f"(line {lines}).",
+            f"(line {first_few(copies['line'])}).",
         )
 
 
@@ -110,11 +109,8 @@ def _without_later_rows(records: pl.DataFrame, sources: list[Source]) -> list[So
     for source in sources:
         own = rows.slice(source.first_row - sources[0].first_row, source.table.cells.height)
         # An SSN that has lost its zeros would pass the mask on the way out.
-        shown = [
-            header for header in source.table.headers if header not in source.mapping.get("ssn", [])
-        ]
-        quoted = replace(source.table, headers=shown).without(own["later"], pl.lit(own["reason"]))
-        table = replace(quoted, headers=source.table.headers)
+        unquoted = source.mapping.get("ssn", [])
+        table = source.table.without(own["later"], pl.lit(own["reason"]), unquoted)
         kept.append(replace(source, table=table, first_row=first_row))
         first_row += table.cells.height
     return kept

@@ -18,7 +18,7 @@ _MEANING = (
     "ambiguous-column",
     "columns-swapped",
 )
-_VALUES = ("missing-value", "unreadable-value", "unknown-code")
+_VALUES = ("missing-column", "missing-value", "unreadable-value", "unknown-code")
 
 
 def verdict_section(run: Run) -> Section:
@@ -35,7 +35,7 @@ def verdict_section(run: Run) -> Section:
         ["age", *(name for names in NEEDED.values() for name in names)]
     )
     has_values = errors.filter(pl.col("rule").is_in(_VALUES), on_needed).is_empty()
-    complete = has_values and not any(verdict.missing_columns.values()) and not verdict.blanks
+    complete = has_values and not verdict.blanks
     limits = [
         *(tie.passed for tie in verdict.tie_outs),
         *(kept for _, kept in verdict.gates),
