@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/rollcheck demo rollcheck-demo
 
 test: .venv/installed
+	$(BIN)/python -m compileall -q rollcheck  # tests start the command many times
 	$(BIN)/pytest -n 3
 
 lint: .venv/installed

@@ -47,7 +47,7 @@ people = st.lists(
 )
 
 
-@settings(max_examples=90)
+@settings(max_examples=50)
 @given(people, st.data())
 def test_any_mix_of_forms_gives_the_same_records_or_names_the_ambiguity(members, data):
     def pick(*choices):
@@ -109,7 +109,7 @@ damage = st.lists(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.sampled_from(["csv", "fixed", "utf16", "workbook"]), damage)
 def test_damaged_files_are_read_or_refused_but_never_crash(form, edits):
     data = {

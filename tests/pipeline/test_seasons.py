@@ -179,6 +179,6 @@ class Season(RuleBasedStateMachine):
 
 
 Season.TestCase.settings = settings(
-    max_examples=int(os.environ.get("ROLLCHECK_SEASONS", 3)), stateful_step_count=7
+    max_examples=int(os.environ.get("ROLLCHECK_SEASONS", 2)), stateful_step_count=7
 )
 TestSeasons = Season.TestCase

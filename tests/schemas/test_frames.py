@@ -47,15 +47,18 @@ class Watcher:
         self.problems, self.checked, self.seen = set(), set(), {}
 
     def __call__(self, frame, event, result):
-        if event not in ("call", "return") or not (callee := package_of(frame)):
-            return
-        if package_of(frame.f_back) in (None, callee):
-            return
+        """A trace function. It follows only the calls that cross a package, and no lines."""
+        if not (callee := package_of(frame)) or package_of(frame.f_back) in (None, callee):
+            return None
+        frame.f_trace_lines = False
+        if event == "exception":
+            return self
         name = frame.f_code.co_qualname
         if function := function_of(frame.f_globals["__name__"], name):
             values = frame.f_locals if event == "call" else {"return": result}
             for key in values.keys() & {"self", *hints_of(function)}:
                 self.inspect(values[key], hints_of(function).get(key), f"{callee}: {name}: {key}")
+        return self
 
     def inspect(self, value, hint, place):
         if isinstance(hint, typing.TypeVar):  # it gives back what it was given
@@ -82,8 +85,8 @@ def test_every_frame_that_crosses_a_package_is_as_declared(tmp_path):
     keep = {}
     for row in case.rows("exceptions.csv"):
         keep.setdefault(row["rule"], row["member_id"])
-    threading.setprofile(watcher)
-    sys.setprofile(watcher)
+    threading.settrace(watcher)
+    sys.settrace(watcher)
     try:
         decide(case, keep["pay-too-high"], "pay-too-high", "correct", "50000")
         decide(case, keep["negative-value"], "negative-value", "exclude")
@@ -94,8 +97,8 @@ def test_every_frame_that_crosses_a_package_is_as_declared(tmp_path):
         cli("decisions", case.path, "--import", tmp_path / "log.csv")
         cli("init", tmp_path / "payees.csv", "--valuation-date", VALUATION, "--out", tmp_path / "p")
     finally:
-        sys.setprofile(None)
-        threading.setprofile(None)
+        sys.settrace(None)
+        threading.settrace(None)
     assert not watcher.problems, "\n".join(sorted(watcher.problems))
     assert {"Run.exceptions", "Received.records", "Audit.differences"} <= watcher.checked
 
