@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from rollcheck.drafting.evidence.readings import best_reading
 from rollcheck.drafting.parts import Part, find_parts
+from rollcheck.drafting.periods import propose_periods
 from rollcheck.drafting.proposal import Proposal, Setting, propose_columns
-from rollcheck.drafting.rows_and_periods import propose_periods, propose_rows
+from rollcheck.drafting.rows import propose_rows
 from rollcheck.drafting.strangers import propose_strangers
 from rollcheck.drafting.usual import usual_entries
 from rollcheck.errors import RollcheckError
@@ -30,8 +32,13 @@ class DraftedPlan:
 
 def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> DraftedPlan:
     parts = find_parts(list(dict.fromkeys(paths)), valuation_date)
-    by_kind = {k: own for k in KINDS if (own := [p for p in parts if p.judged.kind == k])}
+    given = {k: own for k in KINDS if (own := [p for p in parts if p.judged.kind == k])}
+    by_kind = {kind: _of_the_latest_year(own) for kind, own in given.items()}
     proposals = {kind: _propose(kind, own, out) for kind, own in by_kind.items()}
+    for kind, own in given.items():
+        if older := [part.path.name for part in own if part not in by_kind[kind]]:
+            grounds = f"{', '.join(older)} is left for an earlier year's plan; see `prior`"
+            proposals[kind].doubt("path", grounds)
     lines = [
         "# Drafted by `rollcheck init`. Check what is `unconfirmed`, then: rollcheck run PLAN",
         "",
@@ -68,6 +75,31 @@ def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> Drafte
     )
 
 
+def _year_in(path: Path) -> str | None:
+    return next(reversed(re.findall(r"20\d\d", path.name)), None)
+
+
+def _of_the_latest_year(parts: list[Part]) -> list[Part]:
+    """Files that are named for different years, and list the same people, are not one census."""
+    newest = max(_year_in(part.path) or "" for part in parts)
+    latest = [part for part in parts if _year_in(part.path) in (newest, None)]
+    if len(latest) == len(parts):
+        return parts
+    people = set().union(*map(_people_in, latest))
+    return [
+        part
+        for part in parts
+        if part in latest or len(people & (own := _people_in(part))) * 3 <= len(own)
+    ]
+
+
+def _people_in(part: Part) -> set[tuple[str, ...]]:
+    sample, reading = part.sample, best_reading(part.sample, part.judged.kind)
+    header = reading.header("member_id") or reading.header("ssn")
+    headers = [header] if header else sample.name_columns
+    return set(sample.whole(headers).rows()) if headers else set()
+
+
 def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
     first = parts[0]
     proposal = propose_columns(first.sample, kind)
@@ -81,7 +113,7 @@ def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
     proposal.settings += [_if_shared(setting, parts) for setting in columns]
     propose_periods(proposal, summed=propose_rows(proposal))
 
-    propose_strangers(proposal, first.select)
+    propose_strangers(proposal, first.select.column if first.select else None)
 
     known = {*proposal.reading.choices, *(fill.get("field") for fill in proposal.fills)}
     if "ssn" in known or any(setting.key == "key" for setting in proposal.settings):
@@ -101,7 +133,7 @@ def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
     proposal.state("path", paths if len(paths) > 1 else paths[0])
     for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
         proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
-    if len({year for part in parts for year in re.findall(r"20\d\d", part.path.name)[-1:]}) > 1:
+    if len({_year_in(part.path) for part in parts} - {None}) > 1:
         proposal.doubt(
             "path", "the files are all read as this year's, but their names differ in year"
         )
@@ -116,6 +148,9 @@ def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
         proposal.state("sheet", sheets[0])
     if first.headless:
         proposal.guess("header_row", 0, None, "the first line looks like a member, not a header")
+    if period := first.period:
+        grounds = f"only the rows whose '{period.column}' is {period.values[0]} are read"
+        proposal.guess("only", {period.column: period.values}, "only", grounds)
     if first.select:
         values = sorted({value for part in parts if part.select for value in part.select.values})
         selection = first.select.model_copy(update={"values": values})

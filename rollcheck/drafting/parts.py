@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from rollcheck.drafting.kinds import Judged, judge_kind
-from rollcheck.drafting.readings import best_reading
-from rollcheck.drafting.sample import Sample
-from rollcheck.drafting.vocabulary import in_english
+from rollcheck.drafting.evidence.kinds import Judged, judge_kind
+from rollcheck.drafting.evidence.latest import latest_period
+from rollcheck.drafting.evidence.readings import best_reading
+from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import Blob, unpack
 from rollcheck.intake.inputs import Inputs
@@ -21,17 +23,8 @@ from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.plan import FileOptions, Selection
 from rollcheck.schemas.received import Table
 
-_STATUSES: dict[str, Kind] = {
-    **dict.fromkeys(("a", "act", "alta", "l", "loa", "current", "employed", "working"), "active"),
-    **dict.fromkeys(("i", "ina", "t", "v", "tv", "vt", "dv", "nv", "ceased", "left"), "inactive"),
-    **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
-}
-_YEAR = re.compile(r"(?:FY ?)?(?:(?:20)?\d\d[-/])?(?:20)?(\d\d)")  # 2025, FY25 or 2024-25
-_MONTH = re.compile(r"\d\d?[-/]20\d\d|20\d\d[-/]\d\d")
-_YEAR_HEADERS = {"year", "fiscal", "calendar", "plan", "payroll", "reporting", "valuation"}
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """One kind's rows in one file."""
 
@@ -40,6 +33,7 @@ class Part:
     judged: Judged
     sheet: str | None = None
     select: Selection | None = None
+    period: Selection | None = None  # the one that is read, of several
     headless: bool = False
 
 
@@ -47,9 +41,6 @@ def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
     wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
     parts = []
     for whole in wholes:
-        if latest := _latest_year(whole) or _latest_month(whole):
-            parts.append(latest)
-            continue
         split = _by_status(whole) or _by_leaving_date(whole)
         # A kind has one `select` for all its files, so only files that are alike can be split.
         unlike = [p for p in wholes if p.sample.table.headers != whole.sample.table.headers]
@@ -90,8 +81,9 @@ def _parts_in(blob: Blob, path: Path, valuation_date: date) -> list[Part]:
     for sheet, sample in samples.items():
         names = [kind_named_in(in_english(each)) for each in (Path(blob.name).stem, sheet)]
         named = next(filter(None, reversed(names) if len(samples) > 1 else names), None)
-        judged = judge_kind(sample, named)
-        parts.append(Part(path, sample, judged, sheet if several else None, headless=headless))
+        own = _narrowed(sample, period) if (period := latest_period(sample)) else sample
+        judged = judge_kind(own, named)
+        parts.append(Part(path, own, judged, sheet if several else None, None, period, headless))
     return parts
 
 
@@ -107,18 +99,15 @@ def _is_a_member(headers: list[str]) -> bool:
     return numbers * 3 >= len(headers) and max(kind_scores(headers).values()) < 2
 
 
+def _narrowed(sample: Sample, selection: Selection) -> Sample:
+    cells = sample.table.cells.filter(selected(sample.table, selection))
+    return Sample(replace(sample.table, cells=cells), sample.valuation_date)
+
+
 def _selecting(whole: Part, selection: Selection, judged: Judged) -> Part:
-    table = whole.sample.table
-    own = replace(table, cells=table.cells.filter(selected(table, selection)))
-    sample = Sample(own, whole.sample.valuation_date)
-    return replace(whole, sample=sample, judged=judged, select=selection)
-
-
-def kind_of_status(status: str) -> Kind | None:
-    text = in_english(status)
-    if re.search(r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time)\b", text):
-        return kind_named_in(text) or "active"
-    return _STATUSES.get(status.lower()) or kind_named_in(text)
+    return replace(
+        whole, sample=_narrowed(whole.sample, selection), judged=judged, select=selection
+    )
 
 
 def _by_status(whole: Part) -> list[Part]:
@@ -138,6 +127,9 @@ def _by_status(whole: Part) -> list[Part]:
             kinds = kinds if set(kinds.values()) == set(KINDS) else {}
         if "active" not in kinds.values() or len(set(kinds.values()) - {None}) < 2:
             continue
+        # The dead and the refunded are read as some kind's, so that a fill can leave them out.
+        last = next(kind for kind in reversed(KINDS) if kind in kinds.values())
+        kinds |= {value: last for value in kinds if not kinds[value] and is_owed_nothing(value)}
         return [
             _selecting(
                 whole,
@@ -157,7 +149,8 @@ def _by_leaving_date(whole: Part) -> list[Part]:
         return []
     since = sample.numbers(header, "termination_date")
     left = since >= 0
-    if hired := reading.header("hire_date"):  # one who was hired again has not left
+    # One who was hired again has not left.
+    for hired in filter(None, (reading.header("hire_date"), sample.rehire_column)):
         left &= (since <= sample.numbers(hired, "hire_date")).fill_null(True)
     most = 0.5 if whole.judged.kind == "inactive" else 0.95
     if not 0 < since.count() < since.len() * most or not left.filter(since.is_not_null()).all():
@@ -171,33 +164,3 @@ def _by_leaving_date(whole: Part) -> list[Part]:
         )
         for kind in kinds
     ]
-
-
-def _latest_year(whole: Part) -> Part | None:
-    """A file of several years has a row for each person in each. One old year is in doubt too."""
-    for header in whole.sample.table.headers:
-        said = set(words(in_english(header)))
-        labels = whole.sample.codes(header) if said and said <= _YEAR_HEADERS else []
-        ends = {2000 + int(end[1]): label for label in labels if (end := _YEAR.fullmatch(label))}
-        this_year = whole.sample.valuation_date.year
-        is_stale = len(ends) == 1 and max(ends) < this_year - 1
-        if len(ends) == len(labels) and (len(ends) > 1 or is_stale):
-            past = [end for end in ends if end <= this_year]
-            year = ends[max(past, default=min(ends))]
-            grounds = f"{whole.judged.grounds}; only the rows of {year} are read"
-            selection = Selection(column=header, values=[year], others="skip")
-            return _selecting(whole, selection, Judged(whole.judged.kind, grounds, sure=False))
-    return None
-
-
-def _latest_month(whole: Part) -> Part | None:
-    """A few monthly payrolls do not sum to a year's pay, as twelve do."""
-    for header in whole.sample.table.headers:
-        monthly = {"month", "period"} & set(words(in_english(header)))
-        labels = whole.sample.codes(header, most=11) if monthly else []
-        if len(labels) > 1 and all(_MONTH.fullmatch(label) for label in labels):
-            month = max(labels, key=lambda label: sorted(map(int, re.split("[-/]", label)))[::-1])
-            grounds = f"{whole.judged.grounds}; only the rows of {month} are read"
-            selection = Selection(column=header, values=[month], others="skip")
-            return _selecting(whole, selection, Judged(whole.judged.kind, grounds, sure=False))
-    return None

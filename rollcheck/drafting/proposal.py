@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from rollcheck.drafting.readings import Reading, best_reading
-from rollcheck.drafting.sample import Sample
+from rollcheck.drafting.evidence.readings import Reading, best_reading
+from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.intake.layout.mapping import candidates
+from rollcheck.intake.records import raw_names
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
 
 _PAYEE_WORDS = {
@@ -17,8 +18,9 @@ _PAYEE_WORDS = {
     "retiree": r"ret|serv|norm|early|regular|annuit|defer|vejez|jubil|vieillesse|aposent|ouderdom",
 }
 _SEX_WORDS = {
-    "M": r"1|h|h[oe]m(bre|me|em)|masc\w*|m[aä]nn\w*|var[oó]n|herr",
-    "F": r"2|v|mujer|mulher|femme|f[eé]m[ei]n\w*|vrouw|weiblich|frau",
+    "M": r"1|h|h[oe]m(bre|me|em)|masc\w*|m[aä]nn\w*|var[oó]n|herr|mr|monsieur|sr|dhr",
+    "F": r"2|v|mujer|mulher|femme|f[eé]m[ei]n\w*|vrouw|weiblich|frau|mrs|ms|miss"
+    r"|mme|mlle|madame|sra|mevr\w*",
 }
 
 
@@ -54,11 +56,17 @@ class Proposal:
     def offer(self, key: str, value: Any, remark: str) -> None:
         self.settings.append(Setting(key, value, remark, offered=True))
 
-    def fill(self, name: str, target: str, value: str, reason: str, **others: str) -> None:
-        self.fills.append(
-            {"name": name, "file": self.reading.kind, "field": target, "method": "expression"}
-            | {"value": value, **others, "reason": reason}
-        )
+    def fill(self, name: str, reason: str, **keys: str) -> None:
+        name = name.replace("_", "-")
+        self.fills.append({"name": name, "file": self.reading.kind, **keys, "reason": reason})
+
+    def compute(self, name: str, target: str, value: str, reason: str, where: str) -> None:
+        self.fill(name, reason, field=target, method="expression", value=value, where=where)
+
+    def in_sql(self, header: str) -> str:
+        """The name by which the plan's SQL knows a column."""
+        fields = (name for name, each in self.reading.choices.items() if each.header == header)
+        return next(fields, raw_names([header])[header])
 
 
 def propose_columns(sample: Sample, kind: Kind) -> Proposal:
@@ -106,7 +114,7 @@ def _propose_codes(proposal: Proposal, name: str, header: str) -> None:
         if name == "payee_type":
             found = (to for to, words in _PAYEE_WORDS.items() if re.search(words, code.lower()))
         else:
-            plain = code.lower().lstrip("0")
+            plain = code.lower().lstrip("0").rstrip(".")
             found = (to for to, words in _SEX_WORDS.items() if re.fullmatch(words, plain))
         slip = name != "payee_type" and len(code) < 3 and sample.readable(header, name) > 0.9
         meant[code] = None if slip else next(found, None)

@@ -41,7 +41,7 @@ def read_file(
 
     tables = open_tables(path.name, Inputs().read(path), options, kind)
     received = receive_tables(tables, kind, options, day, key=key)
-    flag_unread({kind: received}, {kind: options}, {table.place for table in tables})
+    flag_unread([received], [options], {table.place for table in tables})
     return received
 
 

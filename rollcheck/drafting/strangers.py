@@ -1,63 +1,126 @@
-"""Notices rows that may not be of their table's kind, where no `select` has set them apart."""
+"""Notices rows that may not be of their table's kind, and drafts fills that deal with them."""
 
-import re
-
-from rollcheck.drafting.parts import kind_of_status
+from rollcheck.drafting.evidence.sample import share
+from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_unclear, kind_of_status
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.drafting.proposal import Proposal
-from rollcheck.drafting.vocabulary import in_english
 from rollcheck.intake.layout.headers import words
-from rollcheck.intake.records import raw_names
-from rollcheck.schemas.plan import Selection
+from rollcheck.schemas.fields import Kind
 
-_NOT_CARRIED = r"(?i)deceas|dead|died|death|refund|withdr|ended|expired|closed|stopped|cancel"
-_NOT_IN_PAY = r"(?i)inactive|suspend|terminat|ceased"
-_MEMBERSHIP = {"member", "membership", "eligible", "covered", "enrolled", "participant", "pension"}
+_MEMBERSHIP = {"member", "membership", "eligible", "covered", "enrolled", "participant"}
+_OF_THE_PLAN = {"pension", "plan", "retirement", "fund", "scheme", "is", "flag", "indicator"}
+_DATE_FORMATS = (
+    "%Y-%m-%d",
+    "%Y-%m-%d %H:%M:%S",
+    "%m/%d/%Y",
+    "%d/%m/%Y",
+    "%d.%m.%Y",
+    "%d-%b-%Y",
+    "%Y%m%d",
+)
 
 
-def propose_strangers(proposal: Proposal, select: Selection | None) -> None:
-    sample, reading = proposal.sample, proposal.reading
-    for header in (h for h in sample.table.headers if not (select and h == select.column)):
+def propose_strangers(proposal: Proposal, split_by: str | None) -> None:
+    """`split_by` is the header by which the file's rows are shared among the kinds already."""
+    sample = proposal.sample
+    for header in sample.table.headers:
         said, values = set(words(in_english(header))), sample.codes(header)
-        if "status" in said and not said & {"marital", "vested", "vesting"}:
-            _by_status(proposal, header, values)
-        elif said & _MEMBERSHIP and len(values) == 2 and sample.readable(header, "vested") == 1:
-            proposal.doubt("kind", f"all are read as members, though '{header}' says no of some")
-    ended = "termination_date" if reading.kind == "active" else "benefit_end_date"
-    if not (dates := reading.header(ended)):
+        if header == split_by or ("status" in said and not said & {"marital", "vested", "vesting"}):
+            _by_status(proposal, header, values, is_split=header == split_by)
+        elif (
+            said & {*_MEMBERSHIP, "pension"}
+            and len(values) == 2
+            and sample.readable(header, "vested") == 1
+        ):
+            _by_membership(proposal, header, said)
+    if proposal.reading.kind == "retiree":
+        _by_end_of_benefit(proposal)
+    elif proposal.reading.kind == "active":
+        _by_leaving_date(proposal)
+
+
+def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: bool) -> None:
+    kind, column = proposal.reading.kind, proposal.in_sql(header)
+    gone = [value for value in values if is_owed_nothing(value, kind)]
+    unclear = [value for value in values if is_unclear(value, kind) and len(values) > 1]
+    if gone and (is_split or share(proposal.sample.texts(header).is_in(gone)) < 0.5):
+        _exclude(proposal, f"{kind}-gone-by-{column}", _among(column, gone), _whose(header, gone))
+    else:
+        unclear += gone
+    if is_split:
         return
-    since = sample.numbers(dates, ended)
-    if reading.kind == "retiree":
-        if (since > 0).any():
-            proposal.doubt("kind", f"all are read as payees, though '{dates}' has passed for some")
-    elif (since >= 0).any():
-        # One who was hired again has not left.
-        not_rehired = " AND NOT coalesce(hire_date > termination_date, false)"
-        where = "termination_date <= valuation_date" + not_rehired * (
-            "hire_date" in reading.choices
-        )
-        _move(proposal, "leavers", where, "inactive", f"those whose '{dates}' has passed")
+    later_kinds: tuple[Kind, ...] = ("inactive", "retiree") if kind == "active" else ()
+    for to in later_kinds:
+        if own := [each for each in values if kind_of_status(each) == to and each not in gone]:
+            _move(proposal, f"{to}-by-{column}", _among(column, own), to, _whose(header, own))
+    if unclear:
+        proposal.doubt("kind", f"{_whose(header, unclear)} are read as {kind}")
 
 
-def _by_status(proposal: Proposal, header: str, values: list[str]) -> None:
-    kind = proposal.reading.kind
-    odd = [value for value in values if re.search(_NOT_CARRIED, value)]
-    if kind == "retiree":
-        odd += [value for value in values if re.search(_NOT_IN_PAY, value)]
-    if kind == "active":
-        mapped = proposal.reading.header("status") == header
-        column = "status" if mapped else raw_names([header])[header]
-        for to in ("inactive", "retiree"):
-            if own := [value for value in values if kind_of_status(value) == to]:
-                listed = ", ".join("'" + value.replace("'", "''") + "'" for value in own)
-                whom = f"those whose '{header}' is {listed}"
-                _move(proposal, f"{to}-by-{column}", f"{column} IN ({listed})", to, whom)
-        if len(values) > 1:
-            odd += [value for value in values if len(value) < 3 and not kind_of_status(value)]
-    if odd:
-        proposal.doubt("kind", f"those whose '{header}' is {' or '.join(odd)} are read as {kind}")
+def _by_membership(proposal: Proposal, header: str, said: set[str]) -> None:
+    """A column of yes and no. One may be a member of a union, or covered by a dental plan, too."""
+    if not said <= _MEMBERSHIP | _OF_THE_PLAN:
+        proposal.doubt("kind", f"all are read as members, though '{header}' says no of some")
+        return
+    sample, column = proposal.sample, proposal.in_sql(header)
+    noes = sample.texts(header).filter(~sample.typed(header, "vested")["value"]).unique().to_list()
+    _exclude(
+        proposal, f"{proposal.reading.kind}-non-members", _among(column, noes), _whose(header, noes)
+    )
 
 
-def _move(proposal: Proposal, name: str, where: str, to: str, whom: str) -> None:
-    fill = {"name": name.replace("_", "-"), "file": "active", "method": "move", "where": where}
-    proposal.fills.append(fill | {"to": to, "reason": f"They are {to}, by the file's own account."})
+def _by_end_of_benefit(proposal: Proposal) -> None:
+    header = proposal.reading.header("benefit_end_date")
+    if header is None:
+        return
+    ended = (proposal.sample.numbers(header, "benefit_end_date") > 0).fill_null(False)
+    whom = f"those whose '{header}' has passed"
+    if share(ended) >= 0.5:  # it may be the end of the period paid for
+        proposal.doubt("kind", f"{whom} are read as payees")
+    elif ended.any():
+        _exclude(proposal, "benefit-ended", "benefit_end_date < valuation_date", whom)
+
+
+def _by_leaving_date(proposal: Proposal) -> None:
+    sample, header = proposal.sample, proposal.reading.header("termination_date")
+    if header is None or not (sample.numbers(header, "termination_date") >= 0).any():
+        return
+    starts = ["hire_date"] if "hire_date" in proposal.reading.choices else []
+    if sample.rehire_column:
+        starts.append(_as_date(proposal, sample.rehire_column))
+    not_back = (f"NOT coalesce({start} > termination_date, false)" for start in starts)
+    where = " AND ".join(["termination_date <= valuation_date", *not_back])
+    _move(proposal, "leavers", where, "inactive", f"those whose '{header}' has passed")
+
+
+def _as_date(proposal: Proposal, header: str) -> str:
+    """SQL for the dates in a column that is no field. It fails aloud on one of another format."""
+    texts, dates = (
+        proposal.sample.texts(header),
+        proposal.sample.typed(header, "hire_date")["value"],
+    )
+    fitting = max(
+        _DATE_FORMATS, key=lambda each: (texts.str.to_date(each, strict=False) == dates).sum()
+    )
+    return f"strptime({proposal.in_sql(header)}, '{fitting}')::DATE"
+
+
+def _among(column: str, values: list[str]) -> str:
+    quoted = ("'" + value.replace("'", "''") + "'" for value in sorted(values))
+    return f"{column} IN ({', '.join(quoted)})"
+
+
+def _whose(header: str, values: list[str]) -> str:
+    return f"those whose '{header}' is {' or '.join(sorted(values))}"
+
+
+def _move(proposal: Proposal, name: str, where: str, to: Kind, whom: str) -> None:
+    reason = f"They are {to}, by the file's own account."
+    proposal.fill(name, reason, method="move", where=where, to=to)
     proposal.doubt("kind", f"a fill makes {whom} {to}")
+
+
+def _exclude(proposal: Proposal, name: str, where: str, whom: str) -> None:
+    reason = "They are owed nothing, by the file's own account."
+    proposal.fill(name, reason, method="exclude", where=where)
+    proposal.doubt("kind", f"a fill leaves out {whom}")

@@ -28,7 +28,7 @@ def choose(
     passed_over = {
         place: opener for table in sheets.values() for place, opener in table.passed_over.items()
     }
-    for table in (each for top in sheets.values() for each in (top, *top.below)):
+    for table in (each for top in sheets.values() for each in top.with_below):
         if all(table.place != each.place for each in chosen):
             passed_over[table.place] = [table].copy
     return [replace(chosen[0], passed_over=passed_over), *chosen[1:]]

@@ -13,6 +13,7 @@ from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import meaning, same_header, words
 from rollcheck.intake.layout.mapping import find_column
+from rollcheck.intake.layout.row_kinds import JUST_TOTAL
 from rollcheck.intake.receive import read_tables
 from rollcheck.intake.records import to_records
 from rollcheck.intake.values.parser import ColumnParser, clean, rounded
@@ -27,6 +28,17 @@ from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import sha256
 
 _FILE_OPTIONS = ("sheet", "header_row", "encoding", "delimiter", "decimal")
+_EVENT_WORDS = {
+    "date",
+    "on",
+    "effective",
+    "deceased",
+    "death",
+    "refund",
+    "refunded",
+    "termination",
+    "left",
+}
 _ROUNDING = Decimal("0.5")
 
 
@@ -34,8 +46,7 @@ def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySou
     """A list of deaths, refunds or terminations. It is read as an inactive file is."""
     tables = read_tables(plan, spec, name, inputs, None)
     date_field = "death_date" if name == "deaths" else "termination_date"
-    plain = {("date",), ("refund", "date"), ("date", "refund"), ("effective", "date")}
-    dated = [header for header in tables[0].headers if words(header) in plain]
+    dated = [header for header in tables[0].headers if _is_event_date(header)]
     if dated and date_field not in spec.columns:
         spec = spec.model_copy(update={"columns": {**spec.columns, date_field: dated[:1]}})
     received = to_records(tables, "inactive", spec, plan.valuation_date, key=key)
@@ -47,11 +58,22 @@ def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySou
     return received
 
 
+def _is_event_date(header: str) -> bool:
+    """Such as "Date" or "Deceased on", which name no field outside a list."""
+    said = set(words(header))
+    return bool(said & {"date", "on"}) and said <= _EVENT_WORDS and not meaning(header, "inactive")
+
+
 def events_of(name: str, received: Received, valuation_date: date) -> ExitList:
     """An event with no readable date is taken to have happened by the valuation date."""
     day = pl.col("death_date" if name == "deaths" else "termination_date")
     return received.records.select(
-        "member_id", "ssn", "name", "birth_date", date=day.fill_null(valuation_date)
+        "member_id",
+        "ssn",
+        "name",
+        "birth_date",
+        date=day.fill_null(valuation_date),
+        undated=day.is_null(),
     )
 
 
@@ -139,15 +161,14 @@ def _statement_lines(
         if group is None or amount is None:
             cause = f"'{groups}' is blank" if group is None else f"'{figures}' is not a number"
             raise RollcheckError(f"{table.source}, line {line}: {cause}. Mend the line.")
-        if not _is_total(group, amount, [each for _, each in lines]):
+        # A total needs no check of its own: each line is tied, and a missing one shows there.
+        if not (re.match(JUST_TOTAL, group) or _is_total(group, amount, [a for _, a in lines])):
             lines.append((group, amount))
     return lines
 
 
 def _is_total(label: str, amount: Decimal, above: list[Decimal]) -> bool:
     """An employer may be called Total Care, so such a label must also be a sum of those above."""
-    if re.fullmatch(r"(?i)\W*((grand|sub)\W?)?totals?\W*", label):
-        return True
     sums = accumulate(reversed(above))
     is_sum = any(abs(each - amount) <= len(above) * _ROUNDING for each in sums)
     return is_sum and bool(re.search(r"(?i)total|^all\b|gesamt|summe|totaal", label))

@@ -16,7 +16,7 @@ _FEWEST = 5  # records from which a column can be judged
 _SAMPLE = 20_000
 # Even where the period is stated, a yearly median outside these is not believed.
 _POSSIBLE_MEDIANS = {"annual_pay": (6_000, 400_000), "annual_benefit": (600, 300_000)}
-_HOURLY_RATES = (7, 250)
+HOURLY_RATES = (7, 250)
 _DEAD = r"(?i)^(deceased|dead|died)$"
 _OTHER_STATUSES: dict[Kind, str] = {
     "active": f"{_DEAD}|^(terminated|separated|retired|inactive)\\b",
@@ -63,8 +63,8 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
 
 def _lower_population(paid: np.ndarray) -> tuple[float, float] | None:
     """The range of a group that stands well apart below the rest."""
-    hourly = paid[(paid >= _HOURLY_RATES[0]) & (paid <= _HOURLY_RATES[1])]
-    just_above = ((paid > _HOURLY_RATES[1]) & (paid < 1000)).sum()
+    hourly = paid[(paid >= HOURLY_RATES[0]) & (paid <= HOURLY_RATES[1])]
+    just_above = ((paid > HOURLY_RATES[1]) & (paid < 1000)).sum()
     if len(hourly) >= max(2 if len(paid) <= 10 else 3, len(paid) * 0.05, just_above * 2):
         return float(hourly[0]), float(hourly[-1])
     for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9):

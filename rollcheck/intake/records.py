@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 
@@ -16,7 +17,7 @@ from rollcheck.intake.layout.header_row import unique_names
 from rollcheck.intake.layout.headers import holds_ssn, kind_named_in, snake_case
 from rollcheck.intake.layout.mapping import find_column, map_columns
 from rollcheck.intake.shaping.combining import combine, counting_merged_cells_once
-from rollcheck.intake.shaping.selecting import selected
+from rollcheck.intake.shaping.selecting import chosen_rows
 from rollcheck.intake.unread import flag_table_beside
 from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.intake.values.periods import periods_of, to_unit
@@ -89,12 +90,12 @@ def _fingerprinted(records: pl.DataFrame, present: set[str]) -> pl.DataFrame:
 def _flag_guesses(remarks: Remarks, options: FileOptions) -> None:
     # An acceptance confirms the guess as it stood, and not whatever replaces it.
     reading = options.model_dump_json(exclude={"unconfirmed"}, exclude_defaults=True)
+    covered = hashlib.sha256(reading.encode()).hexdigest()
     for guess in dict.fromkeys(options.unconfirmed):
         message = (
             f"How `{guess}` is read is a guess. Check it in the plan, and then delete it from "
             "`unconfirmed`."
         )
-        covered = hashlib.sha256(reading.encode()).hexdigest()
         finding = Finding(guess if guess in FIELDS else None, guess, message, covered=covered)
         remarks.findings.append(("unconfirmed-guess", finding))
 
@@ -111,9 +112,9 @@ def _type_table(
     mapping = map_columns(table, kind, options)
     flag_table_beside(table, mapping, options)
     table = counting_merged_cells_once(table, mapping, options.combine)
-    if options.select:
+    if options.select or options.only:
         _reconcile_totals(table, mapping, _parser_for(table, mapping, options, valuation_date))
-        chosen = selected(table, options.select)
+        chosen = chosen_rows(table, options)
         table.remarks.note(f"{chosen.sum():,} of {chosen.len():,} rows are selected as {kind}.")
         table = replace(table, cells=table.cells.filter(chosen), totals=[])
     else:
@@ -185,8 +186,10 @@ def _parser_for(
         joined = pl.concat_str(map(pl.lit, parts), separator=separator, ignore_nulls=True)
         return pl.select(joined).to_series().replace("", None)
 
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:  # polars cleans a column on one thread
+        texts = dict(zip(mapping, pool.map(text, mapping), strict=True))
     return ColumnParser(
-        {name: text(name) for name in mapping},
+        texts,
         options,
         valuation_date,
         table.remarks,

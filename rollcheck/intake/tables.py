@@ -48,8 +48,7 @@ def open_tables(
 
 
 def _every_table(blob: Blob) -> list[Table]:
-    tables = sheets(blob, FileOptions()).values()
-    return [each for table in tables for each in (table, *table.below)]
+    return [each for table in sheets(blob, FileOptions()).values() for each in table.with_below]
 
 
 def sheets(blob: Blob, options: FileOptions, wanted: Set[str] = frozenset()) -> dict[str, Table]:
@@ -85,8 +84,7 @@ def _workbook(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, T
 def _on_sheet(book: Book, name: str) -> list[Table]:
     if (grid := book.grid(name)) is None:
         return []
-    table = to_table(grid, None, set(), Remarks(), name)
-    return [table, *table.below]
+    return to_table(grid, None, set(), Remarks(), name).with_below
 
 
 def _parquet(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:

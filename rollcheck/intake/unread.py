@@ -8,17 +8,17 @@ from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import meaning, name_parts
-from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Place, Received, Table
 
 
 def flag_unread(
-    received: Mapping[Kind, Received], specs: Mapping[Kind, FileOptions], read: Set[Place]
+    received: Iterable[Received], specs: Iterable[FileOptions], read: Set[Place]
 ) -> None:
     """Each place is reported once, under the first kind whose file holds it."""
-    tables = [source.table for each in received.values() for source in each.sources]
-    ignored = {name.casefold() for spec in specs.values() for name in spec.ignore_sheets}
+    tables = [source.table for each in received for source in each.sources]
+    ignored = {name.casefold() for spec in specs for name in spec.ignore_sheets}
     settled = set(read)
     for table in tables:
         for place, opener in table.passed_over.items():

@@ -48,7 +48,10 @@ def read_delivery(
         for index, total in enumerate(plan.totals)
         if total.table
     }
-    flag_unread(received, plan.files, inputs.places | _actuarys_sheets(plan))
+    specs = [*plan.files.values(), *plan.events.values()]
+    flag_unread(
+        [*received.values(), *lists.values()], specs, inputs.places | _actuarys_sheets(plan)
+    )
     return Delivery(started_at, inputs, key, received, lists, statements)
 
 
@@ -64,7 +67,7 @@ def _actuarys_sheets(plan: Plan) -> set[Place]:
 
 def read_actuary(plan: Plan, delivery: Delivery) -> dict[Kind, Received]:
     theirs = receive(plan, plan.actuary, "actuary", delivery.inputs, delivery.key)
-    flag_unread(theirs, plan.actuary, delivery.inputs.places)
+    flag_unread(theirs.values(), plan.actuary.values(), delivery.inputs.places)
     return {
         kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
     }

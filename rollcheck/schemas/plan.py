@@ -99,7 +99,6 @@ class Selection(PlanTable):
     column: Text
     values: Annotated[list[str], BeforeValidator(_listed)] = []
     blank: bool | None = None
-    others: Literal["flag", "skip"] = "flag"  # the rows that no kind selects
 
 
 class FileOptions(PlanTable):
@@ -116,6 +115,7 @@ class FileOptions(PlanTable):
     days_per_year: Positive | None = None
     periods: dict[str, Period] = {}
     select: Selection | None = None
+    only: dict[str, Texts] = {}  # by header; rows with other values are skipped
     carry_down: Texts = []
     combine: dict[str, Take] = {}
     unconfirmed: Texts = []

@@ -80,6 +80,10 @@ class Table:
     # What else its file holds, by place. It is opened only if nothing in the plan reads it.
     passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)
 
+    @property
+    def with_below(self) -> list["Table"]:
+        return [self, *self.below]
+
     def lines(
         self, reason: pl.Expr, rows: pl.Series | None = None, unquoted: Sequence[str] = ()
     ) -> Lines:

@@ -136,6 +136,12 @@ def test_a_file_is_split_by_its_leaving_dates(case):
         {"Pay": lambda n: 25 if n < 7 else 52_000},
         {"Salary": lambda n: "" if n < 7 else 52_000, "Hourly Rate": lambda n: "$25.00" * (n < 7)},
         {"Salary": lambda n: 52_000, "Pay Frequency": lambda n: ("Weekly", "Monthly")[n % 2]},
+        {"Annual Salary ($000)": lambda n: 52},
+        {
+            "Annual Salary": lambda n: "" if n < 7 else 52_000,
+            "Typical Hours": lambda n: "20" * (n < 4),
+            "Hourly Rate": lambda n: "50.00" if n < 4 else "25" * (n < 7),
+        },
         {"Rate": lambda n: 2000, "Pay Basis": lambda n: "Bi-weekly"},
     ],
 )
@@ -152,7 +158,7 @@ def test_pay_lines_are_combined_and_other_years_left(case):
         for pay_type, pay in (("Base", 20 * year), ("Holiday", 1500))
     ]
     table = drafted(case, write_rows(case.folder / "x.csv", lines))["active"]
-    assert table["unconfirmed"] == ["kind", "combine"]
+    assert table["unconfirmed"] == ["only", "combine"]
     assert valued(case.compute(), "annual_pay") == [42_000] * 24
 
 
@@ -184,8 +190,17 @@ def test_the_sheets_of_members_are_found(case):
             [23, 1],
         ),
         ({"Status": lambda n: "0" if n < 4 else "3"}, [24]),
-        ({"Status": lambda n: "Deceased" if n < 4 else "Active"}, [24]),
-        ({"Pension Plan Member": lambda n: "No" if n < 4 else "Yes"}, [24]),
+        ({"Status": lambda n: "Deceased" if n < 4 else "Active"}, [21]),
+        ({"Status": lambda n: {1: "Deceased", 2: "Terminated"}.get(n, "Active")}, [22, 1]),
+        ({"Union Member": lambda n: "No" if n < 4 else "Yes"}, [24]),
+        (
+            {
+                "Termination Date": lambda n: "01/31/2020" * (n < 4),
+                "Rehire Date": lambda n: {1: "02/01/2021", 2: "02/01/2018"}.get(n, ""),
+            },
+            [22, 2],
+        ),
+        ({"Pension Plan Member": lambda n: "No" if n < 4 else "Yes"}, [21]),
         (
             {
                 "Fiscal Year": lambda n: "2023-24" if n > 20 else "2024-25",
@@ -197,7 +212,7 @@ def test_the_sheets_of_members_are_found(case):
 )
 def test_rows_that_may_not_be_actives_are_a_named_doubt(case, columns, counts):
     table = drafted(case, write_rows(case.folder / "actives.csv", staff(**columns)))["active"]
-    assert table["unconfirmed"] == ["kind"]
+    assert "kind" in table["unconfirmed"]
     assert [records.height for records in case.compute().valued.values()] == counts
 
 
@@ -210,3 +225,22 @@ def test_of_a_few_monthly_payrolls_the_latest_is_read(case):
     ]
     drafted(case, write_rows(case.folder / "x.csv", rows))
     assert valued(case.compute(), "annual_pay") == [48_000] * 24
+
+
+def test_of_two_years_files_the_later_is_read_unless_they_list_other_people(case):
+    files = [write_rows(case.folder / f"actives {year}.csv", staff()) for year in (2024, 2025)]
+    table = drafted(case, *files)["active"]
+    assert (table["path"], table["unconfirmed"]) == ("actives 2025.csv", ["path"])
+    case.path.unlink()
+    write_rows(files[0], staff(48)[24:])
+    assert len(drafted(case, *files)["active"]["path"]) == 2
+
+
+def test_payees_who_are_no_longer_paid_are_left_out_and_survivors_are_not(case):
+    statuses = {1: "Deceased", 2: "Survivor (member deceased)"}
+    rows = [
+        retiree(n, Status=statuses.get(n, "In pay"), benefit_end_date="2024-12-31" * (n == 3))
+        for n in range(1, 9)
+    ]
+    drafted(case, write_rows(case.folder / "payees.csv", rows))
+    assert sorted(case.compute().ledger.exclusions["member_id"]) == ["00001", "00003"]

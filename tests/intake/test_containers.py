@@ -3,7 +3,6 @@ import io
 import json
 import random
 import struct
-import subprocess
 from datetime import date
 from decimal import Decimal
 
@@ -19,7 +18,7 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions
 from tests.intake.samples import CSV, LAYOUT, workbook, zipped
-from tests.support import SHARED, active, column, found, needs_shared, read_bytes, tool, write_rows
+from tests.support import SHARED, active, column, found, needs_shared, read_bytes, write_rows
 
 
 @pytest.mark.parametrize("date_1904", [False, True])
@@ -58,16 +57,6 @@ def test_the_sheet_is_chosen_by_name_or_headers_and_never_by_chance():
         read_bytes(workbook({"2024": rows, "2025": rows}))
 
 
-@pytest.mark.parametrize("suffix", ["xls", "ods"])
-def test_other_workbook_formats(tmp_path, suffix):
-    (tmp_path / "a.xlsx").write_bytes(workbook({"S": [["id", "DOB"], ["007", date(1970, 3, 4)]]}))
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [tool("soffice"), profile, "--headless", "--convert-to", suffix, "a.xlsx"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    records = read_bytes((tmp_path / f"a.{suffix}").read_bytes()).records
-    assert records.select("member_id", "birth_date").rows() == [("007", date(1970, 3, 4))]
-
-
 def test_xlsb():
     """No free program writes this format, so the file is built from its records."""
 
@@ -99,6 +88,12 @@ def test_xlsb():
     }
     records = read_bytes(zipped(**parts)).records
     assert records.select("member_id", "birth_date").rows() == [("007", date(1970, 3, 4))]
+    near, far = (
+        struct.pack("<4I", 0, rows, 0, width) for rows, width in ((1, 1), (1_048_575, 16_383))
+    )
+    parts["xl/worksheets/sheet1.bin"] = parts["xl/worksheets/sheet1.bin"].replace(near, far)
+    with pytest.raises(RollcheckError, match="row 1,048,576 and column 16,384"):
+        read_bytes(zipped(**parts))
 
 
 def test_parquet_gzip_and_zip():

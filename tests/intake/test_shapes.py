@@ -111,10 +111,12 @@ def test_select_on_a_blank(case):
 
 
 def test_rows_of_other_years_can_be_skipped(case):
-    options = 'select = { column = "FY", values = "2025", others = "skip" }'
+    options = 'only = { FY = "2025" }'
     case.write(options=options, active=[active(1, FY=2024), active(1, FY=2025)])
     assert case.run().exit_code == 0
-    assert [(r["line"], r["reason"]) for r in case.rows("skipped.csv")] == [("2", "not selected")]
+    assert [(r["line"], r["reason"]) for r in case.rows("skipped.csv")] == [("2", "not in `only`")]
+    case.write(options=options, active=[active(1, FY=2025), active(2, FY="")])
+    assert case.compute().exceptions.select("line", "rule").rows() == [(3, "unreadable-row")]
 
 
 def test_carry_down():

@@ -14,6 +14,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import unpack
 from rollcheck.intake.formats.workbooks.number_formats import shown
 from rollcheck.intake.formats.workbooks.sheets import read_sheets
+from rollcheck.intake.formats.workbooks.sieve import has_bare_values
 from rollcheck.intake.formats.workbooks.xlsx import Xlsx
 from tests.intake.samples import workbook, zipped
 from tests.support import SHARED, column, needs_shared, read_bytes, tool
@@ -69,12 +70,13 @@ def test_merges_formats_and_hidden_rows(change):
     check(rewritten(built(dressed), change))
 
 
-def test_the_same_in_xls(tmp_path):
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_the_same_in_xls(tmp_path, suffix):
     (tmp_path / "a.xlsx").write_bytes(built(dressed))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [tool("soffice"), profile, "--headless", "--convert-to", "xls", "a.xlsx"]
+    command = [tool("soffice"), profile, "--headless", "--convert-to", suffix, "a.xlsx"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    check((tmp_path / "a.xls").read_bytes())
+    check((tmp_path / f"a.{suffix}").read_bytes())
 
 
 PAGE = """<html><head><style>td {}</style></head><body><table><tr><td><table>
@@ -224,3 +226,23 @@ def test_a_merged_amount_is_summed_once():
 
     received = read_bytes(built(write), combine={"annual_pay": "sum"})
     assert column(received, "annual_pay") == ["50000.00"]
+
+
+def test_formulas_with_results_take_the_fast_reader_and_one_without_does_not():
+    cell = "<x:c><x:f>A1</x:f><x:v>5</x:v></x:c><x:c><x:f t='shared'/><x:v>6</x:v></x:c>"
+    assert has_bare_values(cell.encode(), results_hold=True)
+    assert not has_bare_values(cell.encode(), results_hold=False)
+    for lacking in ("<c><f>A1</f></c>", "<c><f>A1</f><v/></c>", "<c><f>A1</f><v></v></c>"):
+        assert not has_bare_values((cell + lacking).encode(), results_hold=True)
+
+
+def test_an_ods_sheet_costs_only_the_cells_that_it_has():
+    def cell(text):
+        return f'<table-cell value-type="string"><p>{text}</p></table-cell>'
+
+    rows = [cell("id") + cell("Annual<s/>Pay"), cell("A1") + cell("50000")]
+    far = '<table-row number-rows-repeated="1048000"/><table-row>'
+    far += f'<table-cell number-columns-repeated="16000"/>{cell("x")}</table-row>'
+    body = "".join(f"<table-row>{row}</table-row>" for row in rows) + far
+    data = zipped(**{"content.xml": f'<document><table name="S">{body}</table></document>'})
+    assert column(read_bytes(data), "annual_pay") == ["50000.00"]

@@ -354,3 +354,15 @@ def test_a_cola_groups_sql_is_not_run_on_new_payees(case):
     payees = [retiree(1, service=0), retiree(2)]
     run = case.write("[cola]\nrate = 0\n" + group, active=[later(3)], retiree=payees).compute()
     assert "failed-expression" not in run.exceptions["rule"]
+
+
+def test_a_listed_death_with_no_date_is_not_given_one(case):
+    listed = [{"id": "00001", "Deceased on": "2025-03-01"}, {"id": "00002", "Deceased on": ""}]
+    write_rows(case.folder / "deaths.csv", listed)
+    run = case.write('[deaths]\npath = "deaths.csv"\n', retiree=[retiree(1), retiree(2)]).compute()
+    dated, undated = run.exceptions["message"]
+    assert ("died on 2025-03-01" in dated, "no date" in undated, "2025" in undated) == (
+        True,
+        True,
+        False,
+    )

@@ -187,6 +187,10 @@ def dead_but_carried(c: Context) -> Checks:
         message = pl.concat_str(
             message, pl.format(" About ${} may have been paid since.", paid), ignore_nulls=True
         )
+    if listed:
+        undated = pl.col("listed_undated") & pl.col("death_date").is_null()
+        no_date = "The list of deaths names the member, with no date, but the file still does."
+        message = pl.when(undated).then(pl.lit(no_date)).otherwise(message)
     yield Test("death_date", (died <= c.valuation_date).fill_null(False), message, died)
 
 

@@ -6,7 +6,7 @@ from rollcheck.intake.formats.grid import BROKEN, Grid, trimmed
 from rollcheck.intake.layout.forms import DATE, form, is_wording, like_members
 from rollcheck.intake.layout.header_row import Header
 
-_JUST_TOTAL = r"(?i)^\W*((grand|sub)[ -]?)?totals?\W*$"
+JUST_TOTAL = r"(?i)^\W*((grand|sub)[ -]?)?totals?\W*$"
 _TOTAL = (
     r"(?i)^\W*((grand|sub|report|file|overall)[ -]?)?(totals?|trailer|trlr?|eof)\b"
     r"|\b(sub)?totals?\W*$"
@@ -73,7 +73,7 @@ def classify(
     thin = ragged | (filled < usual)
     undated = ~joined.str.contains(f"{DATE}|{_DIGIT_DATE}")
     unlike_a_member = undated & (thin | pl.lit(ids_first))
-    bare_total = first.str.contains(_JUST_TOTAL) & unlike_a_member
+    bare_total = first.str.contains(JUST_TOTAL) & unlike_a_member
     few_words = (worded <= 2) & (undated | ragged | (worded == 1))
     labelled_total = first.str.contains(_TOTAL) & thin & few_words
     trailer = ragged & (first == "T") & (pl.col("line") == body["line"][-1])

@@ -13,7 +13,7 @@ from rollcheck.intake.values.dates import is_placeholder
 from rollcheck.intake.values.parser import clean
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.lines import LINE
-from rollcheck.schemas.plan import FileSpec, Selection
+from rollcheck.schemas.plan import FileOptions, FileSpec, Selection
 from rollcheck.schemas.received import Place, Table
 
 
@@ -29,20 +29,32 @@ def selected(table: Table, selection: Selection) -> pl.Series:
     return chosen | ((texts.is_null() | is_placeholder(texts)) == selection.blank)
 
 
+def within(table: Table, only: Mapping[str, list[str]]) -> pl.Series:
+    rows = pl.repeat(True, table.cells.height, eager=True)
+    for header, values in only.items():
+        rows &= selected(table, Selection(column=find_column(table, header, "only"), values=values))
+    return rows
+
+
+def chosen_rows(table: Table, options: FileOptions) -> pl.Series:
+    rows = within(table, options.only)
+    return rows & selected(table, options.select) if options.select else rows
+
+
 def account_for_shared_files(
     tables: dict[Kind, list[Table]], specs: Mapping[Kind, FileSpec]
 ) -> None:
     """In a file that kinds share, each row and each bad line must count once, and only once."""
-    sharers: dict[Place, list[tuple[Kind, int, Selection]]] = {}
+    sharers: dict[Place, list[tuple[Kind, int]]] = {}
     for kind, own in tables.items():
-        if selection := specs[kind].select:
+        if specs[kind].select or specs[kind].only:
             for index, table in enumerate(own):
-                sharers.setdefault(table.place, []).append((kind, index, selection))
+                sharers.setdefault(table.place, []).append((kind, index))
     for parts in sharers.values():
-        (kind, index, _), *others = parts
+        (kind, index), *others = parts
         table = tables[kind][index]
         chosen = pl.concat(
-            tables[k][i].cells[LINE].filter(selected(tables[k][i], how)) for k, i, how in parts
+            tables[k][i].cells[LINE].filter(chosen_rows(tables[k][i], specs[k])) for k, i in parts
         )
         if (twice := chosen.filter(chosen.is_duplicated())).len():
             raise RollcheckError(
@@ -50,15 +62,29 @@ def account_for_shared_files(
                 "row. Give each status to one `select` only."
             )
         unclaimed = ~table.cells[LINE].is_in(chosen.implode())
-        if any(selection.others == "skip" for *_, selection in parts):
-            lines = pl.concat([table.skipped, table.lines(pl.lit("not selected"), unclaimed)])
-            tables[kind][index] = replace(table, skipped=lines.sort("line"))
-        else:
-            reason = pl.lit("its status is in no kind's `select`")
-            lines = pl.concat([table.unreadable, table.lines(reason, unclaimed)])
-            tables[kind][index] = replace(table, unreadable=lines.sort("line"))
-        for other, position, _ in others:
+        passed_over = unclaimed & _surely_outside(table, specs[kind].only)
+        skipped = table.lines(pl.lit("not in `only`"), passed_over)
+        reason = (
+            "its status is in no kind's `select`"
+            if specs[kind].select
+            else "it is blank where `only` looks"
+        )
+        unreadable = table.lines(pl.lit(reason), unclaimed & ~passed_over)
+        tables[kind][index] = replace(
+            table,
+            skipped=pl.concat([table.skipped, skipped]).sort("line"),
+            unreadable=pl.concat([table.unreadable, unreadable]).sort("line"),
+        )
+        for other, position in others:
             shared = tables[other][position]
             tables[other][position] = replace(
                 shared, unreadable=shared.unreadable.clear(), totals=[]
             )
+
+
+def _surely_outside(table: Table, only: Mapping[str, list[str]]) -> pl.Series:
+    """A row with no year may be this year's."""
+    rows = pl.repeat(False, table.cells.height, eager=True)
+    for header, values in only.items():
+        rows |= ~selected(table, Selection(column=header, values=values, blank=True))
+    return rows

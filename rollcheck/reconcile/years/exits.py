@@ -44,7 +44,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     # A birth date settles who is meant. Without one, the listed person is taken to be the member.
     in_own_right = _same("birth_date").fill_null(~is_survivor_of_listed)
     found = found.filter(~is_dependant(found) | in_own_right)
-    return found.group_by("row").agg(pl.col("date").min())
+    return found.group_by("row").agg(pl.col("date").min(), pl.col("undated").all())
 
 
 def _same(field: str) -> pl.Expr:
@@ -53,7 +53,9 @@ def _same(field: str) -> pl.Expr:
 
 def listed_deaths(census: Census, years: Sequence[Census], deaths: ExitList) -> ListedDeaths:
     """The row and `listed_death` of the records that the deaths file names."""
-    return listed(stack(census, _PERSON), deaths, years).rename({"date": "listed_death"})
+    return listed(stack(census, _PERSON), deaths, years).rename(
+        {"date": "listed_death", "undated": "listed_undated"}
+    )
 
 
 def known_dead(
@@ -62,7 +64,7 @@ def known_dead(
     """The rows of those who have died, by their own record or by the list of deaths."""
     dates = [stack(census, ["row", "death_date"]).select("row", date="death_date")]
     if "deaths" in events:
-        dates.append(listed(stack(census, _PERSON), events["deaths"], years))
+        dates.append(listed(stack(census, _PERSON), events["deaths"], years).drop("undated"))
     return pl.concat(dates).filter(pl.col("date") <= valuation_date)["row"]
 
 

@@ -48,6 +48,7 @@ _FOR_RULES = {
     "matched_by": TEXT,
     "seen_before": pl.Boolean(),  # in any earlier year
     "listed_death": pl.Date(),  # from the plan's list of deaths
+    "listed_undated": pl.Boolean(),  # that list gives no date, so the valuation date stands in
     "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
 }
 EXPECTED_BENEFITS = {

@@ -21,10 +21,19 @@ Matches = Annotated[pl.DataFrame, Columns({"row": ROW, "prior_row": ROW, "matche
 ExitList = Annotated[
     pl.DataFrame,
     Columns(
-        {"member_id": TEXT, "ssn": TEXT, "name": TEXT, "birth_date": pl.Date(), "date": pl.Date()}
+        {
+            "member_id": TEXT,
+            "ssn": TEXT,
+            "name": TEXT,
+            "birth_date": pl.Date(),
+            "date": pl.Date(),
+            "undated": pl.Boolean(),
+        }
     ),
 ]
-ListedDeaths = Annotated[pl.DataFrame, Columns({"row": ROW, "listed_death": pl.Date()})]
+ListedDeaths = Annotated[
+    pl.DataFrame, Columns({"row": ROW, "listed_death": pl.Date(), "listed_undated": pl.Boolean()})
+]
 
 ColaCheck = Annotated[
     pl.DataFrame,

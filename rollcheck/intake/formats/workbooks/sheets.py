@@ -16,7 +16,9 @@ from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.containers import Blob, damaged, encrypted
 from rollcheck.intake.formats.grid import Grid, numbered
 from rollcheck.intake.formats.workbooks import markup, xml
+from rollcheck.intake.formats.workbooks.ods import Ods
 from rollcheck.intake.formats.workbooks.xls import Xls
+from rollcheck.intake.formats.workbooks.xlsb import check_extent
 from rollcheck.intake.formats.workbooks.xlsx import Xlsx
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
@@ -51,8 +53,14 @@ def open_book(blob: Blob, encoding: str | None = None) -> Book:
             return Book(
                 blob.name, list(sheets), set(), lambda n: sheets[n].grid(blob.name, typed=typed)
             )
+        archive = zipfile.ZipFile(io.BytesIO(blob.data)) if blob.data.startswith(b"PK") else None
+        if archive and "content.xml" in archive.namelist():
+            ods = Ods(archive)
+            return Book(
+                blob.name, list(ods.sheets), ods.hidden, lambda n: ods.sheets[n].grid(blob.name)
+            )
         reader = fastexcel.read_excel(blob.data)
-        careful = _careful_reader(blob.data)
+        careful = _careful_reader(blob, archive)
         hidden = careful.hidden if careful else _hidden_sheets(reader)
         return Book(
             blob.name, reader.sheet_names, hidden, partial(_read, blob.name, reader, careful)
@@ -70,7 +78,7 @@ def read_sheets(blob: Blob) -> dict[str, Grid]:
 def _explained(source: str) -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, SystemExit, RollcheckError):
+    except (KeyboardInterrupt, SystemExit, MemoryError, RollcheckError):
         raise
     except xml.EntityError:
         raise RollcheckError(
@@ -82,11 +90,13 @@ def _explained(source: str) -> Iterator[None]:
         raise damaged(source, "workbook") from None
 
 
-def _careful_reader(data: bytes) -> Xls | Xlsx | None:
-    if not data.startswith(b"PK"):
-        return Xls(data)
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    return Xlsx(archive) if "xl/workbook.xml" in archive.namelist() else None
+def _careful_reader(blob: Blob, archive: zipfile.ZipFile | None) -> Xls | Xlsx | None:
+    if archive is None:
+        return Xls(blob.data)
+    if "xl/workbook.xml" in archive.namelist():
+        return Xlsx(archive)
+    check_extent(blob.name, archive)
+    return None
 
 
 def _hidden_sheets(reader: fastexcel.ExcelReader) -> set[str]:

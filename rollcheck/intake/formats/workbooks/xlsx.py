@@ -6,20 +6,15 @@ from collections import defaultdict
 from functools import cache, cached_property
 from zipfile import ZipFile
 
-import polars as pl
-
 from rollcheck.intake.formats.workbooks import xml
 from rollcheck.intake.formats.workbooks.number_formats import id_mask, shown
+from rollcheck.intake.formats.workbooks.sieve import has_bare_values
 from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED, SparseSheet
 
 _YES = ("1", "true")
 _BUILT_IN_DATES = (*range(14, 23), *range(27, 37), 45, 47, *range(50, 59))
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
-# A sieve, not a reader: it may only err towards the careful reading. It holds under any prefix.
-_MAY_NEED_CARE = (
-    r"""mergeCell|hidden|[<:]f[ \t\r\n>/]|["']e["']|(?:[C-Z]|[A-Z]{2})[A-Z][0-9]+["']|<!|\x00"""
-)
 
 
 class Xlsx:
@@ -48,10 +43,7 @@ class Xlsx:
         if self.serial_1904 or any(map(id_mask, self._formats)):
             return False
         source = self._archive.read(self._part(self._paths[sheet]))
-        rows = re.findall(rb"""\br\s*=\s*["'][A-Z]*(\d+)""", source[-100_000:])
-        if max(map(int, rows), default=0) > 1000 + len(source) // 40:  # more than it could hold
-            return False
-        return not pl.Series([source.decode(errors="replace")]).str.contains(_MAY_NEED_CARE).item()
+        return has_bare_values(source, results_hold=not self._awaits_calculation)
 
     def read(self, name: str) -> SparseSheet:
         sheet, line = SparseSheet(), 0

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import polars as pl
 
-from rollcheck.drafting.header_evidence import BY_CONTENTS, Evidence, evidence
-from rollcheck.drafting.sample import TIMES_A_YEAR, Sample, median, share
-from rollcheck.drafting.vocabulary import in_english
+from rollcheck.drafting.evidence.header_evidence import BY_CONTENTS, Evidence, evidence
+from rollcheck.drafting.evidence.sample import TIMES_A_YEAR, Sample, median, share
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.intake.values.periods import PLAUSIBLE_MEDIANS
@@ -16,6 +16,12 @@ from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
 from rollcheck.ssns import WRITTEN_AS_SSN
 
 _BEAM = 12
+# What the cells add to a header's evidence, which is 3 where the header names the field.
+_USUAL_DATES, _USUAL_AMOUNTS = 0.3, 0.4
+_DISTINCT_IDS, _UNNAMED_IDS, _ROW_NUMBERS, _REPEATED_IDS = 1, 0.5, 0.2, -1
+_ALL_BLANK = -2  # in proportion, for a column of amounts with gaps
+# What columns add by how they stand to each other.
+_FOLLOWS_HIRE_DATES, _OUTRUNS_HIRE_DATES, _DATES_OUT_OF_ORDER = 1, -3, -4
 # In the order in which they are placed. Only these may be found by their contents alone.
 _SOUGHT: dict[Kind, tuple[str, ...]] = {
     "active": ("sex", "ssn", "birth_date", "hire_date", "member_id", "annual_pay", "service"),
@@ -118,7 +124,7 @@ def _fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None
         in_range = low < median(years) < high and years.n_unique() > 1
         if said.doubt and share(dated) < (0.9 if blind else 0.5 * (not in_range)):
             return None
-        return None if blind and not in_range else 0.3 * in_range
+        return None if blind and not in_range else _USUAL_DATES * in_range
     if declared.type is Type.MONEY:
         return _amount_fit(sample, header, name, said)
     if declared.type is Type.YEARS and said.doubt:
@@ -138,13 +144,15 @@ def _id_fit(sample: Sample, header: str, said: Evidence) -> float | None:
         identifies = rows.n_unique() < distinct * 1.1
     if said == BY_CONTENTS:
         plain = header in sample.table.headers[:2] and not ids.str.contains(DATE).any()
-        return 0.5 if identifies and plain else None
+        return _UNNAMED_IDS if identifies and plain else None
     if not identifies:
-        return -1 if distinct * 60 > ids.len() and not (said.doubt or sample.name_columns) else None
+        could_be_pay_lines = distinct * 60 > ids.len()  # weekly ones, at the most
+        plainly_named = not (said.doubt or sample.name_columns)
+        return _REPEATED_IDS if could_be_pay_lines and plainly_named else None
     counts_rows = (
         ids.cast(pl.Int64, strict=False).diff().drop_nulls().eq(1).all() and ids[0] in "01"
     )
-    return 0.2 if counts_rows else 1
+    return _ROW_NUMBERS if counts_rows else _DISTINCT_IDS
 
 
 def _amount_fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None:
@@ -157,12 +165,12 @@ def _amount_fit(sample: Sample, header: str, name: str, said: Evidence) -> float
     if name not in PLAUSIBLE_MEDIANS:
         return -gaps
     if sample.typed(header, name)["period"].count():
-        return 0.4 - 2 * gaps
+        return _USUAL_AMOUNTS + _ALL_BLANK * gaps
     low, high = PLAUSIBLE_MEDIANS[name]
     period = period_in(in_english(header))
     plausible = low <= median(paid) * TIMES_A_YEAR[period or "year"] <= high
     # A yearly amount needs no guess at the hours, and a full column leaves nobody out.
-    return 0.4 * (plausible and period != "hour") - 2 * gaps
+    return _USUAL_AMOUNTS * (plausible and period != "hour") + _ALL_BLANK * gaps
 
 
 def _agreement(sample: Sample, reading: Reading, name: str, header: str) -> float:
@@ -174,10 +182,11 @@ def _agreement(sample: Sample, reading: Reading, name: str, header: str) -> floa
     for first, second, gap in (pair for pair in _IN_ORDER if name in pair):
         earlier, later = column(first), column(second)
         if earlier is not None and later is not None:
-            score -= 4 * (share(earlier - later < gap) > 0.5)
+            score += _DATES_OUT_OF_ORDER * (share(earlier - later < gap) > 0.5)
     if name == "service" and (tenure := column("hire_date")) is not None:
         service = sample.numbers(header, name)
         related = pl.select(pl.corr(pl.lit(service), pl.lit(tenure).alias("t"))).item() or 0
         follows = related > 0.6 and share((service - tenure).abs() < 3) > 0.5
-        score += 1 if follows else -3 * (related < 0.3 and share(service > tenure + 3) > 0.25)
+        outruns = related < 0.3 and share(service > tenure + 3) > 0.25
+        score += _FOLLOWS_HIRE_DATES if follows else _OUTRUNS_HIRE_DATES * outruns
     return score

@@ -21,7 +21,7 @@ _ENGLISH = {
     "name": "nme nam nombre nombres nom nome naam",
     "last name": "lname apellido apellidos sobrenome achternaam nachname familienname",
     "first name": "fname prenom voornaam vorname",
-    "sex": "sx sexo sexe genero genre geslacht geschlecht",
+    "sex": "sx sexo sexe genero genre geslacht geschlecht civilite anrede",
     "date": "dat fecha fec fch data datum",
     "birth": "bday nacimiento nac naissance naiss nascimento nasc geboorte geburts geburt geb",
     "age": "edad idade leeftijd alter",
@@ -31,7 +31,8 @@ _ENGLISH = {
     "termination": "trm resignation resign resigned leaving baja cese egreso sortie depart "
     "demissao desligamento uitdienst uitdiensttreding austritt austritts",
     "retirement": "rtrmt jubilacion retiro retraite aposentadoria pensionering",
-    "death": "fallecimiento defuncion deces obito overlijden overlijdens sterbe todes",
+    "death": "fallecido falecido decede overleden verstorben "
+    "fallecimiento defuncion deces obito overlijden overlijdens sterbe todes",
     "service": "srvc servicio servico antiguedad anciennete dienst diensttijd dienstzeit",
     "year": "anos annees ans jaren jahre jaar jahres jahr anual annuel annuelle jaarlijks",
     "month": "mensual mensuel mensuelle mensal mes competencia meses maand monat monats monatlich",

@@ -1,11 +1,10 @@
-"""Proposes what one row of a file is, and what period its amounts are for."""
+"""Proposes what period a file's amounts are for."""
 
 import re
 
 import polars as pl
 
-from rollcheck.drafting.proposal import Proposal
-from rollcheck.drafting.sample import (
+from rollcheck.drafting.evidence.sample import (
     DAYS_PER_YEAR,
     HOURS_PER_YEAR,
     TIMES_A_YEAR,
@@ -13,9 +12,10 @@ from rollcheck.drafting.sample import (
     median,
     share,
 )
-from rollcheck.drafting.vocabulary import in_english
+from rollcheck.drafting.evidence.vocabulary import in_english
+from rollcheck.drafting.proposal import Proposal
 from rollcheck.intake.layout.headers import period_in, words
-from rollcheck.intake.records import raw_names
+from rollcheck.intake.plausibility import HOURLY_RATES
 from rollcheck.intake.values.periods import periods_of
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.plan import FileOptions
@@ -23,75 +23,11 @@ from rollcheck.schemas.plan import FileOptions
 # Medians that are surely yearly.
 _YEARLY = {"annual_pay": (15_000, 300_000), "final_average_pay": (15_000, 300_000)}
 _YEARLY_PENSION = (8_000, 200_000)
-_HIGHEST_HOURLY_RATE = 250
-_ROWS_A_PERSON = 1.2  # below this, repeated ids are faults rather than the file's shape
-
-
-def propose_rows(proposal: Proposal) -> bool:
-    """Says who each row is. True if a member's amounts are to be summed."""
-    sample, reading = proposal.sample, proposal.reading
-    who = [header] if (header := reading.header("member_id") or reading.header("ssn")) else []
-    who = who or _propose_key(proposal)
-    name = AT_STAKE[reading.kind]
-    if not (amount := reading.header(name)):
-        return False
-    if not who:
-        return _propose_blocks(proposal, name)
-    if payee_type := reading.header("payee_type"):
-        who = [*who, payee_type]
-    rows = sample.whole([*who, amount]).drop_nulls(who[0])
-    people = rows.select(who).n_unique()
-    if not people or rows.height < people * _ROWS_A_PERSON:
-        return False
-    # A rate is repeated on each of a person's rows, and what was paid differs.
-    is_rate = "rate" in words(in_english(amount)) or bool(period_in(in_english(amount)))
-    repeats = rows.n_unique() < people * 1.1
-    is_salary = "salary" in words(in_english(amount))
-    is_history = any("effective" in words(in_english(each)) for each in sample.table.headers)
-    how = "max" if (repeats or is_history) and (is_rate or is_salary) else "sum"
-    grounds = f"{rows.height:,} rows are {people:,} people's, so the {how} of theirs is taken"
-    proposal.guess(f"combine.{name}", how, "combine", grounds)
-    for other in ("contributions", "service"):
-        if other in reading.choices:
-            proposal.state(f"combine.{other}", how if FIELDS[other].yearly else "max")
-    return how == "sum"
-
-
-def _propose_key(proposal: Proposal) -> list[str]:
-    sample, names = proposal.sample, proposal.sample.name_columns
-    keys = {
-        (other,): [*names, header]
-        for other in ("birth_date", "retirement_date", "hire_date")
-        if names and (header := proposal.reading.header(other))
-    }
-    for fields, headers in keys.items():
-        complete = sample.whole(headers).drop_nulls()
-        if complete.height >= sample.table.cells.height * 0.99:
-            about = None if complete.n_unique() >= complete.height * 0.99 else "member_id"
-            proposal.guess(
-                "key", ["name", *fields], about, "there is no id, so these stand for one"
-            )
-            return headers
-    if names and sample.whole(names).n_unique() * 2 <= sample.table.cells.height:
-        proposal.guess("key", ["name"], "member_id", "there is no id, and each name has its rows")
-        return names
-    return []
-
-
-def _propose_blocks(proposal: Proposal, name: str) -> bool:
-    """Postings under a heading for each member, with the header repeated."""
-    table = proposal.sample.table
-    if (
-        proposal.sample.name_columns
-        or not table.headings
-        or "repeated header" not in table.skipped["reason"]
-    ):
-        return False
-    grounds = "each heading is taken for a member's name, and the rows under it for payments"
-    proposal.guess("carry_down", ["name"], "combine", grounds)
-    proposal.state("key", ["name"])
-    proposal.state(f"combine.{name}", "sum")
-    return True
+_THOUSANDS = r"(?i)\bk[€$£]|[€$£]k\b|\(k\)|\bteur\b|thousands|milliers|[($']0{3}s?\b"
+_WEEKLY_HOURS = (
+    r"(typical|standard|std|scheduled|weekly|contract\w*) (hours|hrs)"
+    r"|(hours|hrs) (per |a )?(week|wk)"
+)
 
 
 def propose_periods(proposal: Proposal, *, summed: bool) -> None:
@@ -119,6 +55,12 @@ def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
     in_cells, stated = sample.typed(header, name)["period"], period_in(in_english(header))
     if in_cells.count() or not paid.count():
         return set(in_cells.drop_nulls())
+    if re.search(_THOUSANDS, header) and median(paid) < 1000:
+        reason = "The file gives it in thousands."
+        proposal.compute(
+            f"{kind}-{name}-in-units", name, f"{name} * 1000", reason, f"{name} IS NOT NULL"
+        )
+        paid *= 1000
     if stated and stated != period_in(header):
         proposal.state(f"per.{name}", stated)
     if name not in (*_YEARLY, "annual_benefit") or stated not in (None, "year"):
@@ -141,7 +83,7 @@ def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
 def _likely_period(name: str, middle: float) -> str:
     if name == "annual_benefit":
         return "month" if middle < 6_000 else "year"
-    limits = {"hour": _HIGHEST_HOURLY_RATE, "day": 600, "biweek": 2_500, "month": 12_000}
+    limits = {"hour": HOURLY_RATES[1], "day": 600, "biweek": 2_500, "month": 12_000}
     return next((period for period, limit in limits.items() if middle < limit), "year")
 
 
@@ -188,32 +130,41 @@ def _period_of_group(name: str, stated: str | None, middle: float) -> str:
 
 
 def _propose_hourly_fill(proposal: Proposal, header: str, paid: pl.Series) -> bool:
-    """For hourly rates among salaries, or in a column beside them."""
-    sample, reason = proposal.sample, f"Hourly rates are for {HOURS_PER_YEAR:,} hours a year."
-    hourly = paid.is_between(7, _HIGHEST_HOURLY_RATE)
-    between = paid.is_between(_HIGHEST_HOURLY_RATE, 1000).sum()
-    if share(hourly) > 0.03 and hourly.sum() > between * 2 and share(paid > 10_000) > 0.1:
-        where = f"annual_pay BETWEEN 7 AND {_HIGHEST_HOURLY_RATE}"
-        proposal.fill(
-            "hourly-rates", "annual_pay", f"annual_pay * {HOURS_PER_YEAR}", reason, where=where
-        )
+    """For hourly rates among salaries, in which case it is true, or in a column beside them."""
+    sample, (lowest, highest) = proposal.sample, HOURLY_RATES
+    hourly, between = paid.is_between(lowest, highest), paid.is_between(highest, 1000)
+    if share(hourly) > 0.03 and hourly.sum() > between.sum() * 2 and share(paid > 10_000) > 0.1:
+        _make_yearly(proposal, "annual_pay", f"annual_pay BETWEEN {lowest} AND {highest}")
         proposal.doubt("annual_pay", f"small amounts in '{header}' are taken for hourly rates")
         return True
-    for other, raw in raw_names(sample.table.headers).items():
-        if other == header or not re.search(
-            r"(?i)hourly|per hour|hr?_? ?rate|hour rate", in_english(other)
-        ):
-            continue
-        rates = sample.numbers(other, "annual_pay")
-        if (paid.is_null() & (rates > 0)).any():
-            rate = f"try_cast(regexp_replace({raw}, '[^0-9.]', '', 'g') AS DECIMAL(18, 4))"
-            where = f"coalesce(annual_pay, 0) = 0 AND {rate} > 0"
-            proposal.fill(
-                "hourly-rates", "annual_pay", f"{rate} * {HOURS_PER_YEAR}", reason, where=where
-            )
-            proposal.doubt("annual_pay", f"those with no '{header}' are paid '{other}' full time")
+    for other in (each for each in sample.table.headers if each != header):
+        named = re.search(r"hourly|per hour|hr?_? ?rate|hour rate", in_english(other))
+        if named and (paid.is_null() & (sample.numbers(other, "annual_pay") > 0)).any():
+            rate = _as_number(proposal, other)
+            _make_yearly(proposal, rate, f"coalesce(annual_pay, 0) = 0 AND {rate} > 0")
+            proposal.doubt("annual_pay", f"a fill pays those with no '{header}' their '{other}'")
             break
     return False
+
+
+def _make_yearly(proposal: Proposal, rate: str, where: str) -> None:
+    sample = proposal.sample
+    hours, reason = str(HOURS_PER_YEAR), f"Hourly rates are for {HOURS_PER_YEAR:,} hours a year."
+    for header in (
+        each for each in sample.table.headers if re.search(_WEEKLY_HOURS, in_english(each))
+    ):
+        if 0 < median(sample.numbers(header, "service")) <= 60:
+            hours = f"coalesce(nullif({_as_number(proposal, header)}, 0) * 52, {HOURS_PER_YEAR})"
+            reason = (
+                f"Hourly rates are for 52 weeks of '{header}', or else {HOURS_PER_YEAR:,} hours."
+            )
+    proposal.compute("hourly-rates", "annual_pay", f"{rate} * {hours}", reason, where)
+
+
+def _as_number(proposal: Proposal, header: str) -> str:
+    """SQL for a column that is no field, and so is text."""
+    digits = f"regexp_replace(replace({proposal.in_sql(header)}, ',', '.'), '[^0-9.]', '', 'g')"
+    return f"try_cast({digits} AS DECIMAL(18, 4))"
 
 
 def _propose_service(proposal: Proposal) -> None:
@@ -226,5 +177,5 @@ def _propose_service(proposal: Proposal) -> None:
     elif hired := reading.header("hire_date"):
         years = "greatest(date_diff('day', hire_date, valuation_date), 0) / 365.25"
         reason = "The file has no service, so it is counted from the hire date, with no breaks."
-        proposal.fill("service-from-hire", "service", years, reason, where="hire_date IS NOT NULL")
+        proposal.compute("service-from-hire", "service", years, reason, "hire_date IS NOT NULL")
         proposal.doubt("service", f"no column has it, so a fill counts it from '{hired}'")

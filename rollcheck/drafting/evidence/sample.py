@@ -1,11 +1,12 @@
 """Some of a table's rows, with each column tried as any field."""
 
+import re
 from datetime import date
 from functools import cached_property
 
 import polars as pl
 
-from rollcheck.drafting.vocabulary import in_english
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.layout.headers import meaning, name_parts
 from rollcheck.intake.values.parser import ColumnParser, clean
@@ -66,6 +67,11 @@ class Sample:
             return []
         values = self.whole([header]).to_series().drop_nulls().unique().sort()
         return values.to_list() if values.len() <= most else []
+
+    @cached_property
+    def rehire_column(self) -> str | None:
+        named = (h for h in self.table.headers if re.search(r"\bre ?hire", in_english(h)))
+        return next((h for h in named if self.typed(h, "hire_date")["value"].count()), None)
 
     @cached_property
     def name_columns(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import OSA
 
-from rollcheck.drafting.vocabulary import in_english
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.headers import meaning, period_in, synonyms, words
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import PERIOD_WORDS

@@ -1,0 +1,1 @@
+"""What the headers and the cells of a table say of how to read it."""

@@ -1,0 +1,41 @@
+"""Finds the period to read, in a table that holds several years or months."""
+
+import re
+
+from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.evidence.vocabulary import in_english
+from rollcheck.intake.layout.headers import words
+from rollcheck.schemas.plan import Selection
+
+_YEAR = re.compile(r"(?:FY ?)?(?:(?:20)?\d\d[-/])?(?:20)?(\d\d)")  # 2025, FY25 or 2024-25
+_MONTH = re.compile(r"\d\d?[-/]20\d\d|20\d\d[-/]\d\d")
+_YEAR_HEADERS = {"year", "fiscal", "calendar", "plan", "payroll", "reporting", "valuation"}
+
+
+def latest_period(sample: Sample) -> Selection | None:
+    return _latest_year(sample) or _latest_month(sample)
+
+
+def _latest_year(sample: Sample) -> Selection | None:
+    """A file of several years has a row for each person in each. One old year is in doubt too."""
+    this_year = sample.valuation_date.year
+    for header in sample.table.headers:
+        said = set(words(in_english(header)))
+        labels = sample.codes(header) if said and said <= _YEAR_HEADERS else []
+        ends = {2000 + int(end[1]): label for label in labels if (end := _YEAR.fullmatch(label))}
+        is_stale = len(ends) == 1 and max(ends) < this_year - 1
+        if len(ends) == len(labels) and (len(ends) > 1 or is_stale):
+            past = [end for end in ends if end <= this_year]
+            return Selection(column=header, values=[ends[max(past, default=min(ends))]])
+    return None
+
+
+def _latest_month(sample: Sample) -> Selection | None:
+    """A few monthly payrolls do not sum to a year's pay, as twelve do."""
+    for header in sample.table.headers:
+        monthly = {"month", "period"} & set(words(in_english(header)))
+        labels = sample.codes(header, most=11) if monthly else []
+        if len(labels) > 1 and all(_MONTH.fullmatch(label) for label in labels):
+            month = max(labels, key=lambda label: sorted(map(int, re.split("[-/]", label)))[::-1])
+            return Selection(column=header, values=[month])
+    return None

@@ -1,0 +1,82 @@
+"""An OpenDocument spreadsheet cell by cell. Its empty rows and cells come as counts."""
+
+import re
+from collections.abc import Iterator
+from zipfile import ZipFile
+
+from rollcheck.intake.formats.workbooks import xml
+from rollcheck.intake.formats.workbooks.number_formats import shown
+from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED, SparseSheet
+
+_CELLS = ("{*}table-cell", "{*}covered-table-cell")
+_PADDED_ID = re.compile(r"0\d+|[A-Z]{1,4}-?\d+|\d+(-\d+)+")
+_MOST_CELLS = 100_000_000  # a repeated cell takes no room in the file
+
+
+class Ods:
+    def __init__(self, archive: ZipFile) -> None:
+        self.sheets: dict[str, SparseSheet] = {}
+        self.hidden: set[str] = set()
+        self._cells = 0
+        unseen_styles, sheet, line = set(), SparseSheet(), 1
+        with archive.open("content.xml") as file:
+            for element in xml.stream(file, "style", "table-row", "table"):
+                about, name = xml.attributes(element), xml.name_of(element)
+                if name == "style":
+                    if any(xml.attributes(each).get("display") == "false" for each in element):
+                        unseen_styles.add(about.get("name"))
+                elif name == "table-row":
+                    lines = range(line, line + int(about.get("number-rows-repeated", 1)))
+                    filled = self._put_row(sheet, element, lines)
+                    if filled and about.get("visibility", "visible") != "visible":
+                        sheet.hidden += lines
+                    line = lines.stop
+                else:
+                    self.sheets[about["name"]] = sheet
+                    if about.get("style-name") in unseen_styles:
+                        self.hidden.add(about["name"])
+                    sheet, line = SparseSheet(), 1
+
+    def _put_row(self, sheet: SparseSheet, row: xml.Element, lines: range) -> bool:
+        """Whether it holds anything."""
+        before, column = self._cells, 0
+        for cell in row.iterchildren(*_CELLS):
+            about = xml.attributes(cell)
+            columns = range(column, column + int(about.get("number-columns-repeated", 1)))
+            column = columns.stop
+            if xml.name_of(cell) != "table-cell" or not (text := _text(cell, about)):
+                continue
+            self._cells += len(lines) * len(columns)
+            if self._cells > _MOST_CELLS:
+                raise MemoryError
+            down, across = (int(about.get(f"number-{n}-spanned", 1)) for n in ("rows", "columns"))
+            sheet.span(lines[0], columns[0], down - 1, across - 1)
+            for line in lines:
+                for each in columns:
+                    sheet.put(line, each, text)
+        return self._cells > before
+
+
+def _text(cell: xml.Element, about: dict[str, str]) -> str:
+    displayed = "\n".join("".join(_pieces(each)) for each in cell.iterchildren("{*}p"))
+    if "date-value" in about:
+        return about["date-value"].replace("T", " ")
+    if "boolean-value" in about:
+        return about["boolean-value"]
+    if "value" in about and about.get("value-type") != "error":
+        plain = shown(float(about["value"]), "")
+        # The file keeps what the format shows, which matters only where that is an id.
+        is_id = _PADDED_ID.fullmatch(displayed) and about.get("value-type") == "float"
+        digits = re.sub(r"\D", "", displayed).lstrip("0")
+        return displayed if is_id and digits == plain else plain
+    if "formula" in about and "value-type" not in about:
+        return NOT_CALCULATED
+    return "#VALUE!" if displayed.startswith("Err:") and "formula" in about else displayed
+
+
+def _pieces(element: xml.Element) -> Iterator[str]:
+    yield element.text or ""
+    for child in element:
+        name = xml.name_of(child)
+        yield from (" ",) if name in ("s", "tab", "line-break") else _pieces(child)
+        yield child.tail or ""
