@@ -28,6 +28,11 @@ _NEVER_SSNS = (
     r"(?<!\d)(?:19|20)\d\d(?:-\d\d){0,2}(?=-\d)",  # a date or a year, and then a serial number
     r"(?<!\d)\d\d?-\d\d?-(?:19|20)\d\d(?!\d)",
 )
+LOOSELY_NINE_DIGITS = r"\d(?:\W{0,2}\d){8}"
+# An amount with separators and cents is left alone, as a total may equal an SSN by chance.
+_LOOSE_RUN = re.compile(
+    r"(?<![\w.,])(?!\d{1,3}(?:,\d{3})+\.\d\d)\d(?:\W{0,2}\d){8,10}(?![\da-df-zA-DF-Z]|[.,]\d)"
+)
 _TOKEN = re.compile(rf"{'|'.join(_NEVER_SSNS)}|(?<!\d)(?P<ssn>{NINE_DIGITS})(?!\d)")
 
 
@@ -40,6 +45,17 @@ def hide(text: str, ids: Container[str] = ()) -> str:
         return "***-**-" + re.sub(r"\D", "", token["ssn"])[-4:]
 
     return _TOKEN.sub(masked, text)
+
+
+def hide_known(text: str, ssns: Container[str]) -> str:
+    """The members' own SSNs are known in any form: between any marks, or with digits beside."""
+
+    def masked(run: re.Match[str]) -> str:
+        digits = re.sub(r"\D", "", run[0])
+        found = next((each for each in (digits[:9], digits[-9:]) if each in ssns), None)
+        return f"***-**-{found[-4:]}" if found else run[0]
+
+    return _LOOSE_RUN.sub(masked, text)
 
 
 def hide_in_path(path: str) -> str:

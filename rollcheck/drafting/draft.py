@@ -146,6 +146,10 @@ def _propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
         proposal.guess("sheet", sheets, "sheet", "each of these sheets is taken to list others")
     elif sheets:
         proposal.state("sheet", sheets[0])
+    if any(hide(sheet) != sheet for sheet in sheets):
+        raise RollcheckError(
+            f"{first.path}: a sheet's name may hold an SSN, and a plan must not. Rename it."
+        )
     if first.headless:
         proposal.guess("header_row", 0, None, "the first line looks like a member, not a header")
     if period := first.period:

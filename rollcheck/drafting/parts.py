@@ -9,7 +9,7 @@ from pathlib import Path
 from rollcheck.drafting.evidence.kinds import Judged, judge_kind
 from rollcheck.drafting.evidence.latest import latest_period
 from rollcheck.drafting.evidence.readings import best_reading
-from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.evidence.sample import Sample, median
 from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.errors import RollcheckError
@@ -125,6 +125,7 @@ def _by_status(whole: Part) -> list[Part]:
         # Single letters mean a status only under that name: A and P may be annual and part-time.
         if not {"status", "active"} & said and all(len(value) < 3 for value in values):
             kinds = kinds if set(kinds.values()) == set(KINDS) else {}
+        kinds |= {value: "active" for value in kinds if _is_paid_leave(whole.sample, header, value)}
         if "active" not in kinds.values() or len(set(kinds.values()) - {None}) < 2:
             continue
         # The dead and the refunded are read as some kind's, so that a fill can leave them out.
@@ -140,6 +141,15 @@ def _by_status(whole: Part) -> list[Part]:
             if (own := [value for value in kinds if kinds[value] == kind])
         ]
     return []
+
+
+def _is_paid_leave(sample: Sample, header: str, status: str) -> bool:
+    """In HR systems P and S are leave with pay and suspension, and not pensioner and survivor."""
+    born = best_reading(sample, "active").header("birth_date") if status in ("P", "S") else None
+    ages = (
+        sample.numbers(born, "birth_date").filter(sample.texts(header) == status) if born else None
+    )
+    return ages is not None and 0 < median(ages) < 55
 
 
 def _by_leaving_date(whole: Part) -> list[Part]:

@@ -24,6 +24,8 @@ from rollcheck.schemas.plan import FileOptions
 _YEARLY = {"annual_pay": (15_000, 300_000), "final_average_pay": (15_000, 300_000)}
 _YEARLY_PENSION = (8_000, 200_000)
 _THOUSANDS = r"(?i)\bk[€$£]|[€$£]k\b|\(k\)|\bteur\b|thousands|milliers|[($']0{3}s?\b"
+_IBERIAN = r"(?i)sueldo|sal[aá]rio\b|remunera(ci|[cç][aã]o)|vencimento|provento|mesada|monto"
+_LEAST_SALARY = 8_000  # under it, "Salary" says how someone is paid, and not for how long
 _WEEKLY_HOURS = (
     r"(typical|standard|std|scheduled|weekly|contract\w*) (hours|hrs)"
     r"|(hours|hrs) (per |a )?(week|wk)"
@@ -70,14 +72,23 @@ def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
     if about == "annual_pay" and _propose_hourly_fill(proposal, header, paid):
         return set()
     low, high = _YEARLY.get(name, _YEARLY_PENSION)
-    if stated or low <= median(paid) <= high:
+    # Spanish and Portuguese payrolls are mostly monthly, and a peso's size says nothing of that.
+    is_iberian = re.search(_IBERIAN, header) is not None
+    if stated or (low <= median(paid) <= high and not is_iberian):
         return set()
     period = _likely_period(name, median(paid))
+    if is_iberian and (_names_a_month(sample) or not low <= median(paid) <= high):
+        period = "month"
     if name == "final_average_pay" and period != "year":
         period = "month"
     grounds = f"the median of '{header}' is about {float(f'{median(paid):.2g}'):,.0f}"
     proposal.guess(f"per.{name}", period, about, f"{grounds}, which is taken to be per {period}")
     return {period}
+
+
+def _names_a_month(sample: Sample) -> bool:
+    texts = (*sample.table.headers, *sample.table.headings.values())
+    return any(period_in(in_english(text)) == "month" for text in texts)
 
 
 def _likely_period(name: str, middle: float) -> str:
@@ -97,8 +108,10 @@ def _propose_period_column(
         listed = cells.drop_nulls().unique().sort()
         stated = dict(zip(listed, periods_of(listed, FileOptions()), strict=True))
         periods = {
-            word: _period_of_group(name, period, median(paid.filter(cells == word)))
-            for word, period in stated.items()
+            word: _period_of_group(
+                name, _meant(sample, word, cells == word, paid), median(paid.filter(cells == word))
+            )
+            for word in listed
         }
         if {period for word, period in periods.items() if paid.filter(cells == word).count()} <= {
             "year"
@@ -110,6 +123,18 @@ def _propose_period_column(
             proposal.guess("periods", own, about, f"words in '{header}' go by the amounts' size")
         return set(periods.values())
     return set()
+
+
+def _meant(sample: Sample, word: str, rows: pl.Series, paid: pl.Series) -> str | None:
+    """A word's period, in any language. A small "Salary" is for one of its members' pay periods."""
+    if word.lower().startswith("salar") and median(paid.filter(rows)) < _LEAST_SALARY:
+        named = (
+            h for h in sample.table.headers if {"frequency", "freq"} & set(words(in_english(h)))
+        )
+        usual = (sample.texts(header).filter(rows).drop_nulls().mode().sort() for header in named)
+        word = next((each[0] for each in usual if each.len()), "")
+    period: str | None = periods_of(pl.Series([in_english(word)]), FileOptions()).item()
+    return period
 
 
 def _may_hold_periods(sample: Sample, header: str) -> bool:

@@ -37,6 +37,10 @@ def assign_ids(
         is_ssn = (digits.str.zfill(9) == ssns).fill_null(False)
         if is_ssn.any():
             ids, own = hashed(ssns, key).zip_with(is_ssn, ids), own & ~is_ssn
+        # Others put a letter before it, or a payee's number after it.
+        holds_ssn = (ids.str.contains(pl.lit(ssns), literal=True) & ~is_ssn).fill_null(False)
+        if holds_ssn.any():
+            ids, own = hashed(ids, key).zip_with(holds_ssn, ids), own & ~holds_ssn
     if key_fields:
         from_key = records.with_columns(member_id=ids).select(key_text(key_fields)).to_series()
         from_key = hashed(from_key, key) if "ssn" in key_fields else from_key

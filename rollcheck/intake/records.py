@@ -61,6 +61,7 @@ def to_records(
         sources.append(source)
         first_row += frame.height
 
+    _flag_orders_that_differ(sources)
     records = pl.concat(frames, how="diagonal")
     present = {field for source in sources for field in source.mapping}
     if options.key or "ssn" in present:
@@ -85,6 +86,20 @@ def to_records(
 def _fingerprinted(records: pl.DataFrame, present: set[str]) -> pl.DataFrame:
     compared = [*sorted(present), *(c for c in records.columns if c.startswith(("raw_", "cell_")))]
     return records.with_columns(fingerprint=records.select(compared).hash_rows())
+
+
+def _flag_orders_that_differ(sources: Sequence[Source]) -> None:
+    if not (day_first := next((each.table.source for each in sources if each.day_first), None)):
+        return
+    for source in sources:
+        for name in source.assumed_order:
+            source.table.remarks.flag(
+                "date-order-conflict",
+                name,
+                source.table.source,
+                f"{source.table.source}: nothing settles the order of the {FIELDS[name].label}, "
+                f"so it is read month first, but {day_first} is day first. Set `date_order`.",
+            )
 
 
 def _flag_guesses(remarks: Remarks, options: FileOptions) -> None:
@@ -141,7 +156,7 @@ def _type_table(
             columns[f"fault_{name}"] = typed["fault"]
             columns[f"cell_{name}"] = _quoted(parser.texts[name], typed["fault"], name)
 
-    source = Source(table, first_row, mapping, parser.day_first)
+    source = Source(table, first_row, mapping, parser.day_first, parser.assumed_order)
     # A plan may know a column as raw_, from before it became a field.
     older = {h for name, own in mapping.items() if name in first_fields_of(kind) for h in own}
     raw = raw_names([header for header in table.headers if header not in older])

@@ -9,10 +9,11 @@ from functools import cache
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
+from rollcheck.intake.beside.lists import read_list
+from rollcheck.intake.beside.statements import read_statement
 from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
 from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs, locate
-from rollcheck.intake.lists import read_list, read_statement
 from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.unread import flag_unread
 from rollcheck.pipeline.safeguards import key_digests
@@ -48,10 +49,16 @@ def read_delivery(
         for index, total in enumerate(plan.totals)
         if total.table
     }
-    specs = [*plan.files.values(), *plan.events.values()]
-    flag_unread(
-        [*received.values(), *lists.values()], specs, inputs.places | _actuarys_sheets(plan)
-    )
+    read = inputs.places | _actuarys_sheets(plan)
+    flag_unread(received.values(), plan.files.values(), read)
+    # Those on a list are in the census too, so a list's other sheets are judged apart from it.
+    census_files = {
+        source.table.place.file for each in received.values() for source in each.sources
+    }
+    apart = [
+        each for each in lists.values() if each.sources[0].table.place.file not in census_files
+    ]
+    flag_unread(apart, plan.events.values(), read)
     return Delivery(started_at, inputs, key, received, lists, statements)
 
 

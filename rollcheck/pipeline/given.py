@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.checks.rule import Rule
-from rollcheck.intake.lists import events_of
+from rollcheck.intake.beside.lists import events_of
 from rollcheck.pipeline.delivery import Delivery
 from rollcheck.reconcile.years.exits import ExitLists
 from rollcheck.reconcile.years.two_years import Year

@@ -9,14 +9,16 @@ import polars as pl
 
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
+from rollcheck.schemas.people import NEVER_ISSUED
 from rollcheck.schemas.records import column_or_null
-from rollcheck.ssns import NINE_DIGITS, WRITTEN_AS_SSN, hide
+from rollcheck.ssns import LOOSELY_NINE_DIGITS, NINE_DIGITS, WRITTEN_AS_SSN, hide, hide_known
 
 T = TypeVar("T")
 
 _CODES = [name for name, field in FIELDS.items() if field.categorical]
 NUMBERED_COLUMNS = ["member_id", "original_member_id", "ssn", *_CODES]
 _DIGESTS = ("exception_id", "decision_id", "basis", "question_key")
+_SHARED_BY = 5
 
 
 class Mask:
@@ -37,7 +39,7 @@ class Mask:
 
     def _masked(self, thing: Any) -> Any:
         if isinstance(thing, str):
-            return thing if hasattr(thing, "__html__") else hide(thing, self)
+            return thing if hasattr(thing, "__html__") else self._text(thing)
         if isinstance(thing, pl.DataFrame):
             return thing.with_columns(self._column(each) for each in thing if each.dtype == TEXT)
         if isinstance(thing, Mapping):
@@ -50,23 +52,33 @@ class Mask:
             )
         return thing
 
+    def _text(self, text: str) -> str:
+        return hide_known(hide(text, self), self._ssns)
+
     def _column(self, texts: pl.Series) -> pl.Series:
         if texts.name in _DIGESTS or not texts.count():
             return texts
-        suspects = texts.filter(texts.str.contains(NINE_DIGITS)).unique()
+        pattern = (
+            NINE_DIGITS if texts.name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
+        )
+        suspects = texts.filter(texts.str.contains(pattern)).unique()
         if suspects.is_empty():
             return texts
         suspects = suspects.filter(~suspects.is_in(self._ids.implode()))
         return (
-            texts.replace(suspects, [hide(text, self) for text in suspects])
+            texts.replace(suspects, [self._text(text) for text in suspects])
             if suspects.len()
             else texts
         )
 
     @cached_property
+    def _ssns(self) -> "_Known":
+        return _Known(self.records)
+
+    @cached_property
     def _ids(self) -> pl.Series:
         nothing = pl.Series(dtype=TEXT)
-        ids, ssns = [pl.Series(self.figures, dtype=TEXT)], [nothing]
+        ids, ssns, shared = [pl.Series(self.figures, dtype=TEXT)], [nothing], [nothing]
         for frame in self.records():
             columns = frame.select(column_or_null(frame, name) for name in NUMBERED_COLUMNS)
             ssns.append(columns["ssn"].drop_nulls())
@@ -74,13 +86,38 @@ class Mask:
             own = frame["own_id"] if "own_id" in frame.columns else True
             ids += [columns.filter(own)["member_id"], columns["original_member_id"]]
             ids += [columns[name].unique() for name in _CODES if _holds_codes(columns[name])]
+            shared += [_widely_shared(frame, name) for name in _CODES if name in frame.columns]
         found = pl.concat(ids).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
         is_known = found.str.replace_all(r"\D", "").str.tail(9).is_in(pl.concat(ssns).implode())
-        return found.filter(~is_known & ~found.str.contains(WRITTEN_AS_SSN))
+        is_code = found.is_in(pl.concat(shared).implode())
+        return found.filter(~is_known & (is_code | ~found.str.contains(WRITTEN_AS_SSN)))
 
     @cached_property
     def _ids_as_set(self) -> frozenset[str]:
         return frozenset(self._ids)
+
+
+class _Known:
+    """The members' SSNs. They are fetched only once something is looked up."""
+
+    def __init__(self, records: Callable[[], Iterable[AnyFrame]]) -> None:
+        self._records = records
+
+    def __contains__(self, digits: object) -> bool:
+        return digits in self._all
+
+    @cached_property
+    def _all(self) -> frozenset[str]:
+        known = (frame["ssn"].drop_nulls() for frame in self._records() if "ssn" in frame.columns)
+        return frozenset(
+            each for ssns in known for each in ssns.filter(~ssns.str.contains(NEVER_ISSUED))
+        )
+
+
+def _widely_shared(frame: AnyFrame, name: str) -> pl.Series:
+    """Such as an account code, 100-20-3000. No SSN is in so many records."""
+    written = frame.filter(pl.col(name).str.contains(WRITTEN_AS_SSN))
+    return written.filter(pl.col("row").n_unique().over(name) >= _SHARED_BY)[name].unique()
 
 
 def _holds_codes(column: pl.Series) -> bool:

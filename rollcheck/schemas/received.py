@@ -106,6 +106,7 @@ class Source:
     first_row: int
     mapping: dict[str, list[str]]  # field -> headers
     day_first: bool
+    assumed_order: Sequence[str] = ()  # the fields that are read month first for want of evidence
 
     @property
     def unmapped(self) -> list[str]:

@@ -142,6 +142,12 @@ def test_a_file_is_split_by_its_leaving_dates(case):
             "Typical Hours": lambda n: "20" * (n < 4),
             "Hourly Rate": lambda n: "50.00" if n < 4 else "25" * (n < 7),
         },
+        {"Sueldo Bruto": lambda n: "RD$ 2.000,00", "Periodicidad": lambda n: "Biweekly"},
+        {
+            "Pay Rate": lambda n: 25 if n < 7 else 2000,
+            "Pay Rate Description": lambda n: "Hourly" if n < 7 else "Salary",
+            "Pay Frequency": lambda n: "Biweekly",
+        },
         {"Rate": lambda n: 2000, "Pay Basis": lambda n: "Bi-weekly"},
     ],
 )
@@ -244,3 +250,12 @@ def test_payees_who_are_no_longer_paid_are_left_out_and_survivors_are_not(case):
     ]
     drafted(case, write_rows(case.folder / "payees.csv", rows))
     assert sorted(case.compute().ledger.exclusions["member_id"]) == ["00001", "00003"]
+
+
+@pytest.mark.parametrize(("month", "times"), [("Junio", 12), ("", 1)])
+def test_the_size_of_a_spanish_salary_does_not_settle_its_period(case, month, times):
+    rows = staff(annual_pay=None, Sueldo=lambda n: 40_000, Mes=(lambda n: month) if month else None)
+    assert drafted(case, write_rows(case.folder / "x.csv", rows))["active"]["unconfirmed"] == [
+        "annual_pay"
+    ]
+    assert valued(case.compute(), "annual_pay") == [40_000 * times] * 24

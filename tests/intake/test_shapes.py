@@ -177,3 +177,56 @@ def test_a_statement_is_read_like_a_census(case):
 def test_a_table_beside_another(case):
     data = text(HEADER * 2, rows(1)[0] + rows(2)[0])
     assert "unread-members" in plan(case, data).compute().exceptions["rule"]
+
+
+@pytest.mark.parametrize(
+    "options", ['only = { FY = "2025" }', 'select = { column = "FY", blank = false }']
+)
+def test_an_excel_error_selects_a_row_neither_in_nor_out(case, options):
+    run = case.write(
+        options=options, active=[active(1, FY="2,025"), active(2, FY="#REF!")]
+    ).compute()
+    assert (run.accounts["active"].valued, run.exceptions.select("line", "rule").rows()) == (
+        1,
+        [(3, "unreadable-row")],
+    )
+
+
+def test_a_listed_death_with_nothing_to_select_it_by_is_not_passed_over(case):
+    listed = [{"id": f"0000{n}", "Type": each} for n, each in enumerate(("", "R", "D"), start=1)]
+    write_rows(case.folder / "exits.csv", listed)
+    plan = '[deaths]\npath = "exits.csv"\nselect = { column = "Type", values = "D" }\n'
+    run = case.write(plan, active=[active(1), active(2), active(3)]).compute()
+    assert run.exceptions.select("file", "line", "rule").rows() == [
+        ("active", 4, "dead-but-carried"),
+        ("deaths", 2, "unreadable-row"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("pays", "label"), [((30_000, 20_000, 50_000), "City"), ((50_000, 50_000), "Total")]
+)
+def test_a_members_subtotal_is_not_summed_unasked(case, pays, label):
+    rows = [active(1, annual_pay=pay, employer="City") for pay in pays]
+    rows[-1]["employer"] = label
+    run = case.write(options='combine = { annual_pay = "sum" }', active=rows).compute()
+    assert found(run) == [(None, "combined-copies")]
+
+
+def test_two_files_of_one_kind_are_read_as_one(case):
+    write_rows(case.folder / "b.csv", [active(1, annual_pay=5, birth_date="01/02/1966")])
+    case.write(
+        options='combine = { annual_pay = "sum" }', active=[active(1, birth_date="1966-01-02")]
+    )
+    case.path.write_text(case.path.read_text().replace('"active.csv"', '["active.csv", "b.csv"]'))
+    assert found(case.compute()) == []
+    write_rows(case.folder / "active.csv", [active(2, birth_date="25/03/1967")])
+    assert (None, "date-order-conflict") in found(case.compute())
+    write_rows(case.folder / "active.csv", [active(1, member_id="1", birth_date="1966-01-02")])
+    assert {("1", "duplicate-id"), ("00001", "duplicate-id")} <= set(found(case.compute()))
+
+
+@pytest.mark.parametrize(("form", "serial"), [("swapped", "25661"), ("nearest day", "25630.95")])
+def test_repairs_apply_to_bare_serials(form, serial):
+    received = read_bytes(f"id,DOB\nA1,{serial}\n", date_format={"birth_date": form})
+    assert column(received, "birth_date") == ["1970-03-04"]

@@ -246,3 +246,25 @@ def test_an_ods_sheet_costs_only_the_cells_that_it_has():
     body = "".join(f"<table-row>{row}</table-row>" for row in rows) + far
     data = zipped(**{"content.xml": f'<document><table name="S">{body}</table></document>'})
     assert column(read_bytes(data), "annual_pay") == ["50000.00"]
+
+
+def page(*rows):
+    return f"<html><table><tr><td>id<td>Annual Pay<td>Employer{''.join(rows)}</table></html>"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        page("<tr><td>A1<td>50411<td><font><b>City", "<tr><td>A2<td>2.5<td><font><b>City"),
+        page("<tr><td>A1<td>50411<td>City</tr>", "<td>A2<td>2.5<td>City"),
+        page("<tr><td>A1<td>50411<td><table><tr><td>City</table>", "<tr><td>A2<td>2.5<td>City"),
+        page("<tr><td>A1<td>50411<sup>1</sup><td>City") + page("<tr><td>A2<td>2.5<td>City"),
+        page(
+            '<tr><td>A1<td><span style="display:none">1</span>50411<td>City',
+            '<tr><td>A2<td x:num="2.5">3<td>Ci<span style="display:none">ty</span>',
+        ),
+    ],
+)
+def test_a_sloppy_page_is_read_as_a_browser_shows_it(text):
+    records = read_bytes(text).records.select("member_id", "annual_pay", "employer")
+    assert records.rows() == [("A1", 50_411, "City"), ("A2", 2.5, "City")]

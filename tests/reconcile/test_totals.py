@@ -147,3 +147,14 @@ def test_only_the_five_largest_gaps_are_named(case):
     clue = case.write(total(table='"t.csv"'), active=rows).compute().verdict.tie_outs[0].clues[0]
     gaps = "; ".join(f"{n} (-{n},000.00)" for n in (7, 6, 5, 4, 3))
     assert clue == f"The largest gaps are in {gaps}."
+
+
+def test_a_tables_own_total_must_be_the_sum_of_its_lines(case):
+    plan = '[[totals]]\nname = "T"\nmeasure = "active_payroll"\ntable = "t.csv"\n'
+    case.write(plan, active=[active(1, employer="Ca\u00f1on")])
+    table = "Employer,Payroll,Remarks\n,$,\nCan\u0303on,50010,Audited\nTotal,{},\n"
+    (case.folder / "t.csv").write_text(table.format(50_010), encoding="utf-8")
+    assert case.compute().verdict.ready
+    (case.folder / "t.csv").write_text(table.format(90_000), encoding="utf-8")
+    with pytest.raises(RollcheckError, match=r"line 4: the total is 90,000\.00"):
+        case.compute()

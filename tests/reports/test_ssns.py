@@ -180,3 +180,15 @@ def test_ids_and_totals_that_only_resemble_ssns_are_kept_and_a_masked_id_is_told
         "***-**-0301",
     ]
     assert ("ids-look-like-ssns" in steps, "total says 412345678" in steps) == (True, True)
+
+
+def test_a_members_own_ssn_is_known_in_any_form_and_a_shared_code_is_kept(case):
+    forms = ["{},{},{}", "({}) {}-{}", "0{}-{}-{}", "{}{}{}01", "{}'{}{}", "{}{}{}.00"]
+    rows = [
+        active(n, ssn=f"412-55-840{n}", name=form.format(412, 55, 8400 + n), division="100-20-3000")
+        for n, form in enumerate(forms, start=1)
+    ]
+    rows.append(active(7, ssn="412-55-8407", member_id="A412558407", division="100-20-3000"))
+    case.write(active=rows).run()
+    assert [found for each in contents(case.out) for found in leaks(each)] == []
+    assert {row["division"] for row in case.rows("valuation/active.csv")} == {"100-20-3000"}

@@ -13,7 +13,7 @@ from rollcheck.schemas.people import (
     role,
 )
 from rollcheck.schemas.received import Finding
-from rollcheck.schemas.records import among, repeated, stack
+from rollcheck.schemas.records import NO_ROWS, among, repeated, stack
 from rollcheck.ssns import WRITTEN_AS_SSN
 
 
@@ -50,7 +50,9 @@ def duplicate_id(c: Context) -> Checks:
     differing = pl.concat(
         [each["row"] for each in (on_several_rows(sharing), paid_twice, one_person)]
     )
-    fails = pl.when(pl.col("member_id").is_not_null()).then(among(differing))
+    fails = pl.when(pl.col("member_id").is_not_null()).then(
+        among(pl.concat([differing, _but_for_zeros(c.records)]))
+    )
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
 
@@ -138,6 +140,19 @@ def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
                 f'columns.ssn = "{header}" in [files.{c.kind}].'
             )
             yield Finding("member_id", header, message)
+
+
+def _but_for_zeros(records: pl.DataFrame) -> pl.Series:
+    """The rows of one person whose id has lost its zeros on some of them, as Excel drops them."""
+    ids = records["member_id"]
+    if not ids.str.starts_with("0").any() or ids.str.len_bytes().n_unique() == 1:
+        return NO_ROWS
+    bare = pl.concat_str(
+        pl.col("member_id").str.strip_chars_start("0"), "birth_date", separator=" "
+    )
+    people = records.select("row", "member_id", bare=bare)
+    people = people.filter(repeated(people["bare"]))
+    return people.filter(pl.col("member_id").n_unique().over("bare") > 1)["row"]
 
 
 def _sharing(c: Context, column: str) -> pl.DataFrame:

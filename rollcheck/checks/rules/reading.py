@@ -4,6 +4,7 @@ import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Listing, Test, rule
 from rollcheck.errors import first_few
+from rollcheck.intake.shaping.combining import COMBINED
 from rollcheck.schemas.fields import FIELDS, fields_of, same_fact
 from rollcheck.schemas.received import Finding, Table
 from rollcheck.schemas.records import Fault, among, fault_of, lacks
@@ -60,11 +61,11 @@ def unconfirmed_guess(c: Context) -> Checks:
 
 @rule("combined-copies", "error", once=True)
 def combined_copies(c: Context) -> Checks:
-    """Identical rows among those that `combine` summed.
+    """Identical rows, or members' own subtotals, among those that `combine` summed.
 
-    A line that was sent twice has been counted twice.
+    What was sent twice has been counted twice.
 
-    Remove the copies from the file, or accept this if they are separate payments.
+    Remove those rows from the file, or accept this if they are separate payments.
     """
     return found_at_intake(c, "combined-copies")
 
@@ -161,8 +162,14 @@ def no_records(c: Context) -> Checks:
     Ask for the file again, or accept the exception if the plan truly has none.
     """
     for source in c.received.sources if c.received else []:
-        if source.table.cells.is_empty():
-            yield Finding(None, source.table.source, "The file has no members.")
+        reasons = source.table.skipped["reason"]
+        if source.table.cells.is_empty() and not reasons.str.starts_with(COMBINED).any():
+            none = (
+                "`only` takes none of its rows"
+                if "not in `only`" in reasons
+                else "The file has no members"
+            )
+            yield Finding(None, source.table.source, f"{none}.")
 
 
 @rule("period-unknown", "warning", once=True)

@@ -86,7 +86,9 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
         return None  # it is the pension that starts
     if said & pointing:
         weight = 1.5 + 0.3 * (period_in(english) == "year") + 0.2 * bool(said & {"salary", "base"})
-        return Evidence(weight - 0.3 * bool(said & {"total", "ytd"}), "by a word in its header")
+        is_past = bool(said & {"total", "ytd"}) or {"last", "year"} <= said
+        is_rate = field == "annual_benefit" and period_in(english) == "month"
+        return Evidence(weight + 0.3 * is_rate - 0.4 * is_past, "by a word in its header")
     return None if said & _telling_words() and field not in ("sex", "ssn") else BY_CONTENTS
 
 

@@ -1,20 +1,24 @@
 """Works out which kind of member a table holds, by adding up the signs of each."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample, median, share
+from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.schemas.fields import KINDS, Kind
 
 # The fields that speak for a kind, with their weights. Most others could be anyone's.
 _MARKS: dict[Kind, dict[str, float]] = {
     "active": {"annual_pay": 1.5},
     "inactive": {"deferred_benefit": 1.5, "vested": 1},
-    "retiree": {"annual_benefit": 1.5}
-    | dict.fromkeys(("retirement_date", "payee_type", "option", "original_benefit"), 1),
+    "retiree": {"annual_benefit": 1.5, "retirement_date": 1.5}
+    | dict.fromkeys(("payee_type", "option", "original_benefit"), 1),
 }
 _SURE_COLUMN = 2.5  # the score of a column that counts in full
+_JOBS = r"^(?!.*(last|former|retire)).*\b(job|title|position|occupation)"
+_SUGGESTIVE = 0.7
 _TELLING = 2.0  # a file's name, or a lack of pay
 _DECISIVE = 3.0  # ages or leaving dates, which outweigh a name
 _AGAINST = -1.0
@@ -52,6 +56,9 @@ def _signs(sample: Sample, reading: Reading) -> Iterator[Sign]:
     for name, weight in _MARKS[kind].items():
         if (choice := reading.choices.get(name)) and _bears_out(sample, name, choice.header):
             yield f"'{choice.header}'", weight * min(1, max(choice.score, 0) / _SURE_COLUMN)
+    jobs = (h for h in sample.table.headers if re.search(_JOBS, in_english(h)))
+    if kind == "active" and "annual_pay" in reading.choices and (job := next(jobs, None)):
+        yield f"'{job}'", _SUGGESTIVE
     if kind != "retiree" and _has_stopped_contributing(sample):
         yield "its lack of pay or contributions", _TELLING if kind == "inactive" else _UNSETTLING
     if (left := reading.header("termination_date")) and _share_passed(sample, left) > 0.8:

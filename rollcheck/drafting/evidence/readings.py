@@ -121,6 +121,8 @@ def _fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None
         years = sample.numbers(header, name)
         if said.doubt and name == "birth_date" and median(years) < 15:
             return None
+        if said.doubt and years.n_unique() == 1 and years.len() > 10:  # the date of the report
+            return None
         in_range = low < median(years) < high and years.n_unique() > 1
         if said.doubt and share(dated) < (0.9 if blind else 0.5 * (not in_range)):
             return None

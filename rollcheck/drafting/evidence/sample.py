@@ -78,11 +78,16 @@ class Sample:
         english = {in_english(header): header for header in self.table.headers}
         if "first name" in english and "name" in english:  # beside a first name, it is the last
             english.setdefault("last name", english["name"])
+        if "last name" in english and "name" in english:  # and the other way about
+            english.setdefault("first name", english["name"])
         if parts := name_parts(english):
             return [english[part] for part in parts]
-        return [h for e, h in english.items() if (found := meaning(e)) and found.field == "name"][
-            :1
-        ]
+        whole = (
+            h
+            for e, h in english.items()
+            if e == "last name name" or (meaning(e) or ("", ""))[1] == "name"
+        )
+        return list(whole)[:1]
 
 
 def median(values: pl.Series) -> float:

@@ -35,11 +35,15 @@ _ENGLISH = {
     "fallecimiento defuncion deces obito overlijden overlijdens sterbe todes",
     "service": "srvc servicio servico antiguedad anciennete dienst diensttijd dienstzeit",
     "year": "anos annees ans jaren jahre jaar jahres jahr anual annuel annuelle jaarlijks",
-    "month": "mensual mensuel mensuelle mensal mes competencia meses maand monat monats monatlich",
+    "month": "mensual mensualizada mensualizado "
+    "mensuel mensuelle mensal mes competencia meses maand monat monats monatlich",
     "semimonthly": "quincenal quincena quinzenal",
     "hour": "hora horaire uur stunden stunde",
     "salary": "slry salario sueldo salaire salaris gehalt lohn loon entgelt remuneracion "
     "remuneracao remuneration vencimento traitement bezuge",
+    "frequency": "periodicidad periodicidade frecuencia periodicite",
+    "full": "completo complet",
+    "job": "cargo puesto poste functie",
     "rate": "rt rte",
     "gross": "grs bruto bruta brut brutto",
     "net": "neto netto liquido liquida",
@@ -52,7 +56,7 @@ _ENGLISH = {
     "department": "dept dpt deptid departamento afdeling abteilung",
     "active": "activo activos actif actifs ativo ativos actief actieven aktiv aktive",
     "inactive": "inactivo inactivos inactif inactifs inativo inativos slaper slapers",
-    "": "de del da do du d van der des",
+    "": "de del da do du d van der des primer primeiro catalogo s y",
 }
 # fmt: on
 _WORDS = {word: english for english, words in _ENGLISH.items() for word in words.split()}

@@ -19,5 +19,6 @@ def with_merged_cells(grid: Grid, members: pl.DataFrame, header_line: int) -> pl
         )
         covering = members.select("line").join_asof(merges, on="line")
         values = covering.select(pl.when(pl.col("line") <= pl.col("bottom")).then("merged"))
-        members = members.with_columns(pl.col(column).fill_null(values.to_series()))
+        # What was in a cell before it was merged may still be in the file, where nobody sees it.
+        members = members.with_columns(pl.coalesce(values.to_series(), column).alias(column))
     return members

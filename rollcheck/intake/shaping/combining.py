@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from rollcheck.errors import RollcheckError, first_few
+from rollcheck.intake.layout.row_kinds import JUST_TOTAL
 from rollcheck.schemas.fields import NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE
@@ -41,6 +42,8 @@ def combine(
         into=pl.when(alone).then("row").otherwise(pl.col("row").min().over(person))
     )
     _report_copies(records, sources[0], takes)
+    for name in (each for each, how in takes.items() if how == "sum"):
+        _report_subtotals(records, sources[0], name)
 
     combined = records.group_by("into", maintain_order=True).agg(_values(records, kind, takes))
     sources = _without_later_rows(records, sources)
@@ -92,6 +95,29 @@ def _report_copies(records: pl.DataFrame, source: Source, takes: Mapping[str, Ta
             source.table.source,
             f"{copies.height:,} of the rows that were summed repeat an earlier one exactly "
             f"(line {first_few(copies['line'])}).",
+        )
+
+
+def _report_subtotals(records: pl.DataFrame, source: Source, name: str) -> None:
+    """Rows that say that they are totals; or that are, for most of those who have three or more."""
+    amount, rows = pl.col(name), pl.len().over("into")
+    is_sum = (amount != 0) & (amount * 2 == amount.sum().over("into"))
+    labelled = pl.any_horizontal(pl.col(pl.String).str.contains(JUST_TOTAL).fill_null(False))
+    sums = records.filter(is_sum, (rows > 2) | labelled)
+    usual = sums.height * 2 > records.filter(rows > 2)["into"].n_unique()
+    if (subtotals := sums if usual else sums.filter(labelled)).height:
+        source.table.remarks.flag(
+            "combined-copies",
+            name,
+            source.table.source,
+            f"{subtotals.height:,} of the rows that were summed are totals of their members' other "
+            f'rows (line {first_few(subtotals["line"])}). Remove them, or combine by "max".',
+        )
+    partial = records.filter(amount.is_null() & (amount.count().over("into") > 0))
+    if partial.height:
+        source.table.remarks.note(
+            f"{name}: {partial.height:,} of the rows that were summed have none, and add nothing "
+            f"(line {first_few(partial['line'])})."
         )
 
 

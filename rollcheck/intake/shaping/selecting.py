@@ -1,5 +1,6 @@
 """Shares the rows of one file among the kinds."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.layout.mapping import find_column
-from rollcheck.intake.values.codes import code_key
+from rollcheck.intake.values.codes import EXCEL_ERROR, code_key
 from rollcheck.intake.values.dates import is_placeholder
 from rollcheck.intake.values.parser import clean
 from rollcheck.schemas.fields import FIELDS, Kind
@@ -20,13 +21,23 @@ from rollcheck.schemas.received import Place, Table
 def selected(table: Table, selection: Selection) -> pl.Series:
     cells = table.cells[find_column(table, selection.column, "select")]
     codes = pl.select(trimmed(pl.lit(cells))).to_series().fill_null("")
-    wanted = {code_key(value) for value in selection.values}
-    chosen = codes.is_in([code for code in codes.unique() if code_key(code) in wanted])
+    wanted = set(map(_key, selection.values))
+    chosen = codes.is_in([code for code in codes.unique() if _key(code) in wanted])
     if selection.blank is None:
         return chosen
     # N/A and 9999-12-31 are how systems leave a date blank.
     texts = clean(cells, FIELDS["termination_date"])
-    return chosen | ((texts.is_null() | is_placeholder(texts)) == selection.blank)
+    as_asked = (texts.is_null() | is_placeholder(texts)) == selection.blank
+    return chosen | (as_asked & ~_is_error(cells))
+
+
+def _key(code: str) -> str:
+    """A workbook gives a date with a time, and may show a year as 2,025."""
+    return code_key(re.sub(r"(?<=^\d),(?=\d{3}$)| 00:00:00$", "", code))
+
+
+def _is_error(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars().str.contains(EXCEL_ERROR).fill_null(False)
 
 
 def within(table: Table, only: Mapping[str, list[str]]) -> pl.Series:
@@ -67,7 +78,7 @@ def account_for_shared_files(
         reason = (
             "its status is in no kind's `select`"
             if specs[kind].select
-            else "it is blank where `only` looks"
+            else "it has no value to select it by"
         )
         unreadable = table.lines(pl.lit(reason), unclaimed & ~passed_over)
         tables[kind][index] = replace(
@@ -86,5 +97,7 @@ def _surely_outside(table: Table, only: Mapping[str, list[str]]) -> pl.Series:
     """A row with no year may be this year's."""
     rows = pl.repeat(False, table.cells.height, eager=True)
     for header, values in only.items():
-        rows |= ~selected(table, Selection(column=header, values=values, blank=True))
+        rows |= ~selected(table, Selection(column=header, values=values, blank=True)) & ~_is_error(
+            table.cells[find_column(table, header, "only")]
+        )
     return rows

@@ -1,6 +1,7 @@
 """Coded cells: the usual spellings, and a plan's own lists of codes."""
 
 import re
+import unicodedata
 from typing import Any
 
 import polars as pl
@@ -22,7 +23,9 @@ def code_key(text: str) -> str:
     """Codes match whatever their case and punctuation, and with or without leading zeros."""
     if number := re.fullmatch(r"0*(\d+)(\.0)?", text):
         return number[1]
-    return " ".join(re.findall(r"[^\W_]+|[+%]", text.casefold())) or text
+    return (
+        " ".join(re.findall(r"[^\W_]+|[+%]", unicodedata.normalize("NFC", text).casefold())) or text
+    )
 
 
 def decode(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFrame:

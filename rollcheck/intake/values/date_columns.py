@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -27,6 +27,8 @@ class DateReader:
     remarks: Remarks
     headers: Mapping[str, str]
     serial_1904: bool
+    from_workbook: bool = False
+    assumed_order: list[str] = field(default_factory=list)  # fields that nothing settled
 
     @property
     def day_first(self) -> bool:
@@ -77,7 +79,10 @@ class DateReader:
             return column
         # A workbook's own dates arrive in ISO form, whatever the format of its texts.
         iso = pl.when(pl.col("text").str.contains(r"^\d{4}-\d\d-\d\d")).then("plain")
-        return column.read_as(pl.coalesce(date_formats.in_format(form, latest), iso))
+        stored = pl.col("text").str.contains(r" \d\d:\d\d:\d\d$") & self.from_workbook
+        return column.read_as(
+            pl.coalesce(pl.when(stored).then(iso), date_formats.in_format(form, latest), iso)
+        )
 
     @cached_property
     def _orders(self) -> set[Order]:
@@ -130,6 +135,7 @@ class DateReader:
                 "is ambiguous. Set `date_order`, or ask for the file in one format.",
             )
         if order is None and column.ambiguous:
+            self.assumed_order.append(name)
             self.remarks.note(
                 f"{name}: nothing settles the order of day and month, so US order (month first) "
                 'is assumed. Set date_order = "dmy" if that is wrong.'

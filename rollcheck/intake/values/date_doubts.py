@@ -5,8 +5,9 @@ import polars as pl
 from rollcheck.intake.values.dates import DateColumn
 
 _TIME = (
-    r"(?i)[T :,](?<hour>\d\d?):(?<minute>\d\d)[\d:.,]* ?(?<half>[AP]M)? ?(?<utc>Z|UTC|\+00:?00)?"
+    r"(?i)[T :,](?<hour>\d\d?):(?<minute>\d\d)[\d:.,]* ?(?<half>[AP])?\.?M?\.? ?(?<utc>Z|UTC|\+00)?"
 )
+_SERIAL = r"^\d{5}(\.\d+)?$"
 _ISO = pl.col("text").str.contains(r"^\d{4}-\d\d-\d\d") & pl.col("plain").is_not_null()
 
 
@@ -30,14 +31,19 @@ def swapped_back() -> pl.Expr:
     """For a column's readings: what Excel converted, with day and month exchanged again."""
     day = pl.col("plain").dt
     text = pl.format("{}-{}-{}", day.year(), day.day(), day.month())
-    return pl.when(_ISO).then(text.str.to_date("%Y-%m-%d", strict=False)).otherwise("plain")
+    return (
+        pl.when(_ISO | pl.col("text").str.contains(_SERIAL))
+        .then(text.str.to_date("%Y-%m-%d", strict=False))
+        .otherwise("plain")
+    )
 
 
 def hour() -> pl.Expr:
     parts = pl.col("text").str.extract_groups(_TIME).struct
     shown, half = parts.field("hour").cast(pl.Int32), parts.field("half").str.to_uppercase()
-    whole = pl.when(half.is_null()).then(shown).otherwise(shown % 12 + 12 * (half == "PM"))
-    return whole + parts.field("minute").cast(pl.Int32) / 60
+    whole = pl.when(half.is_null()).then(shown).otherwise(shown % 12 + 12 * (half == "P"))
+    in_serial = pl.col("text").str.extract(_SERIAL).cast(pl.Float64) * 24
+    return pl.coalesce(whole + parts.field("minute").cast(pl.Int32) / 60, in_serial)
 
 
 def late_share(column: DateColumn) -> float:

@@ -11,7 +11,7 @@ from rollcheck.schemas.records import Fault
 
 Order = Literal["mdy", "dmy", "ymd"]
 
-_TIME = r"(?i)[T :,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?$"
+_TIME = r"(?i)[T :,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]\.?M\.?)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$"
 _PLACEHOLDER_TEXT = r"^([0 /.-]*|[9 /.-]{5,}|1900-01-00|0?1/0?0/(1900|00)|00/01/1900|0?1/0?1/0001)$"
 _PLACEHOLDERS = [
     date(1, 1, 1), date(1753, 1, 1), date(1800, 1, 1), date(1899, 12, 30), date(1899, 12, 31),

@@ -14,7 +14,7 @@ EXACT = pl.Decimal(38, 10)
 LARGEST = 10**12
 
 _PERIOD = r"(?:/|\bper\b|\ba\b)? ?([a-z][a-z-]+)\.?$"
-_CURRENCY = r"us\$|usd|cad|eur|gbp|[$€£%]"
+_CURRENCY = r"\b[a-z]{1,3}\$|usd|cad|eur|gbp|aud|nzd|chf|mxn|brl|[$€£¥₹%]"
 _UNIT = r"(\d+(?:[.,]\d+)?) ?"
 _DURATION = (
     rf"^(?:{_UNIT}(?:years?|yrs?|y)\.?)?(?:,? ?(?:and )?{_UNIT}(?:months?|mths?|mos?|m)\.?)?"

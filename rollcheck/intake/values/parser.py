@@ -71,6 +71,11 @@ class ColumnParser:
         return self._dates.day_first
 
     @property
+    def assumed_order(self) -> list[str]:
+        """The fields typed so far whose order of day and month nothing has settled."""
+        return self._dates.assumed_order
+
+    @property
     def decimal_comma(self) -> bool:
         return (self.options.decimal or self._siblings_mark()) == ","
 
@@ -78,7 +83,13 @@ class ColumnParser:
     def _dates(self) -> DateReader:
         texts = {name: own for name, own in self.texts.items() if FIELDS[name].type is Type.DATE}
         return DateReader(
-            texts, self.options, self.valuation_date, self.remarks, self.headers, self.serial_1904
+            texts,
+            self.options,
+            self.valuation_date,
+            self.remarks,
+            self.headers,
+            self.serial_1904,
+            self.from_workbook,
         )
 
     @cached_property

@@ -6,12 +6,11 @@ import io
 import re
 from collections.abc import Iterator
 
-from lxml import etree
-
 from rollcheck.intake.formats.containers import Blob, damaged, wrong_type
 from rollcheck.intake.formats.text import to_utf8
 from rollcheck.intake.formats.workbooks import xml
 from rollcheck.intake.formats.workbooks.number_formats import shown
+from rollcheck.intake.formats.workbooks.pages import page_to_sheet
 from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED, SparseSheet
 from rollcheck.schemas.received import Remarks
 
@@ -22,7 +21,7 @@ def web_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
     """As in Excel, all of a page's tables are one sheet."""
     pages = _archived_pages(blob) if blob.format == "mhtml" else [("Sheet1", blob.data, None)]
     sheets = {
-        name: _page(blob.name, _as_utf8(blob.name, page, encoding or own))
+        name: page_to_sheet(blob.name, _as_utf8(blob.name, page, encoding or own))
         for name, page, own in pages
     }
     if not any(sheet.columns for sheet in sheets.values()):
@@ -50,54 +49,16 @@ def _as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
     return to_utf8(name, data, said if code_page and not is_utf8 else None, Remarks())
 
 
-def _page(name: str, data: bytes) -> SparseSheet:
-    parser = etree.HTMLParser(encoding="utf-8", no_network=True, remove_comments=True)
-    root, sheet = etree.parse(io.BytesIO(data), parser).getroot(), SparseSheet()
-    if root is None:
-        return sheet
-    closed = len(re.findall(rb"(?i)</table", data))
-    if closed < len(root.findall(".//table")) or any(e.level > 2 for e in parser.error_log):
-        raise damaged(name, "web page")
-    etree.strip_elements(root, "script", "style", with_tail=False)
-    for element in root.iter("br", "p", "div"):
-        element.tail = " " + (element.tail or "")
-    # A row that holds a table only lays out the page.
-    rows = (row for row in root.iter("tr", "thead") if _is_row_of_cells(row))
-    covered: dict[int, int] = {}  # by column, the last line that a cell above reaches
-    table = None
-    for line, row in enumerate(rows, start=1):
-        if (own := next(row.iterancestors("table"), None)) is not table:
-            table, covered = own, {}
-        column = 0
-        for cell in row.iter("td", "th"):
-            while covered.get(column, 0) >= line:
-                column += 1
-            down, across = _more(cell.get("rowspan")), _more(cell.get("colspan"))
-            sheet.put(line, column, " ".join(xml.text_of(cell).split()))
-            sheet.span(line, column, down, across)
-            covered |= dict.fromkeys(range(column, column + across + 1), line + down)
-            column += across + 1
-        if re.search(r"display\s*:\s*none", row.get("style", "")):
-            sheet.hidden.append(line)
-    return sheet
-
-
-def _is_row_of_cells(row: xml.Element) -> bool:
-    return row.find(".//tr") is None
-
-
-def _more(span: str | None) -> int:
-    return min(max(int(span), 1), 65_534) - 1 if span and span.isdecimal() else 0
-
-
 def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
     data = re.sub(rb"^\s*<\?xml[^>]*>", b"", _as_utf8(blob.name, blob.data, encoding))
     formats: dict[str, str] = {}
     sheets: dict[str, SparseSheet] = {}
     sheet, line = SparseSheet(), 0
+    serial_1904 = re.search(rb"<(\w+:)?Date1904\b", data) is not None
     for element in xml.stream(io.BytesIO(data), "Style", "Row", "Worksheet"):
         about = xml.attributes(element)
         if xml.name_of(element) == "Style":
+            formats[about.get("ID", "")] = formats.get(about.get("Parent", "-"), "")
             for code in element.iterfind("{*}NumberFormat"):
                 formats[about.get("ID", "")] = xml.attributes(code).get("Format", "")
         elif xml.name_of(element) == "Worksheet":
@@ -105,24 +66,27 @@ def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
             sheet, line = SparseSheet(), 0
         else:
             line = int(about.get("Index", line + 1))
-            _xml_row(element, line, sheet, formats)
+            _xml_row(element, line, sheet, formats, serial_1904)
             sheet.hidden += [line] * (about.get("Hidden") == "1")
             line += int(about.get("Span", 0))
     return sheets
 
 
-def _xml_row(row: xml.Element, line: int, sheet: SparseSheet, formats: dict[str, str]) -> None:
+def _xml_row(
+    row: xml.Element, line: int, sheet: SparseSheet, formats: dict[str, str], serial_1904: bool
+) -> None:
     column = -1
     for cell in row.iterfind("{*}Cell"):
         about, data = xml.attributes(cell), cell.find("{*}Data")
         column = int(about.get("Index", column + 2)) - 1
-        if data is None:
+        if data is None or (xml.attributes(data).get("Type") == "Number" and not xml.text_of(data)):
             text = NOT_CALCULATED if "Formula" in about else ""
         elif xml.attributes(data).get("Type") == "Number" and _is_number(xml.text_of(data)):
             code = formats.get(about.get("StyleID", ""), "")
             # "Standard" and "Currency" are names of formats, and their letters mean no date.
-            code = "" if re.fullmatch(r"[A-Z][a-z]+([ /][A-Z][a-z]+)?", code) else code
-            text = shown(float(xml.text_of(data)), code)
+            if re.fullmatch(r"[A-Z][a-z]+([ /][A-Z][a-z]+)?", code):
+                code = "yyyy" if code.endswith("Date") else ""
+            text = shown(float(xml.text_of(data)), code, serial_1904=serial_1904)
         else:
             text = xml.text_of(data)
         sheet.put(line, column, text)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from functools import cache
 
 _PIECE = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(General|.)', re.IGNORECASE)
-_CURRENCIES = {"R", "USD", "CAD", "AUD", "NZD", "EUR", "GBP", "CHF"}
+_CURRENCIES = {"R", "USD", "CAD", "AUD", "NZD", "EUR", "GBP", "CHF", "RM", "DM", "MXN", "BRL"}
 _LAST_SERIAL = 2_958_465  # 9999-12-31
 
 

@@ -84,6 +84,12 @@ def _explained(source: str) -> Iterator[None]:
         raise RollcheckError(
             f"{source}: its XML declares entities, which are not read. Save it again from Excel."
         ) from None
+    except xml.MalformedError as error:
+        if "EntityRef" in error.msg:
+            raise RollcheckError(
+                f"{source}, line {error.lineno}: its XML has a bare &, which must be written &amp;."
+            ) from None
+        raise damaged(source, "workbook") from None
     except BaseException as error:  # a damaged file can panic the Rust reader
         if re.search("(?i)password|encrypted", str(error)):
             raise encrypted(source) from None

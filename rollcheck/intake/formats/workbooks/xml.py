@@ -6,6 +6,7 @@ from typing import IO
 from lxml import etree
 
 Element = etree._Element
+MalformedError = etree.XMLSyntaxError
 
 
 class EntityError(Exception):

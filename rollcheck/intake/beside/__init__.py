@@ -1,0 +1,1 @@
+"""The small tables that come beside the census."""
