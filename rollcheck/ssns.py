@@ -20,7 +20,7 @@ NINE_DIGITS = f"(?:{'|'.join(_FORMS)})"
 WRITTEN_AS_SSN = rf"^\d{{3}}{_WIDER_GAP}\d\d{_WIDER_GAP}\d{{4}}$"
 
 _NEVER_SSNS = (
-    r"(?<![^\W_])(?=\d*[A-Za-z])(?:[XDB]?[0-9a-f]{15,}|S[0-9A-F]{16})(?![^\W_])",  # digests
+    r"(?<![^\W_])(?=\d*[A-Za-z])(?:[XDBQ]?[0-9a-f]{15,}|S[0-9A-F]{16})(?![^\W_])",  # digests
     r"\b[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\b",  # a UUID
     r"(?<![\d.])\d+\.(?:\d\d|\d{5,})(?![.,]?\d)",  # an amount, or a float
     r"(?<![\d.])\d{3}[ .]\d{3}[ .]\d{3},\d\d(?!\d)",  # an amount with a decimal comma

@@ -137,6 +137,18 @@ def decide_all(case, *answers):
     assert ([each.why for each in receipt.refused], receipt.recorded) == ([], len(answers))
 
 
+def question(case, member_id):
+    """The member's open question in the last run, or else the first; "" is a group's."""
+    rows = [row for row in case.rows("questions.csv") if row["member_id"] == member_id]
+    return min(rows, key=lambda row: row["state"] != "open")
+
+
+def reply(case, member_id, decision, value=None, **keys):
+    """Answers the member's question. Returns why it was refused, if it was."""
+    given = Answer(question(case, member_id)["question_id"], decision, value, **keys)
+    return [each.why for each in record(case.chain, [given], "Steward").refused]
+
+
 def states(run):
     """Every exception as (member number, rule, state)."""
     rows = run.exceptions.select("member_id", "rule", "state").rows()

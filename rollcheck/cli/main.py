@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from rollcheck.cli import auditing, files, running, stewarding
+from rollcheck.cli import auditing, files, running, season, stewarding
 from rollcheck.errors import explain
 
 app = typer.Typer(
@@ -27,6 +27,9 @@ for command in (
     stewarding.answers,
     stewarding.review,
     stewarding.decisions,
+    season.diff,
+    season.sign_off,
+    season.next_year,
     auditing.trace,
     auditing.sample,
     auditing.verify,

@@ -19,7 +19,7 @@ def answers(
     from rollcheck.cli import terminal
     from rollcheck.pipeline.plan.chain import load_chain
     from rollcheck.pipeline.plan.loading import load_plan
-    from rollcheck.stewarding.workbook_in import record_workbook
+    from rollcheck.stewarding.workbook.reading import record_workbook
 
     receipt, problems, replaced = record_workbook(load_chain(load_plan(plan)), workbook, by)
     terminal.say_all(replaced, "yellow")
@@ -52,7 +52,8 @@ def decisions(
         Path | None, typer.Option("--import", metavar="CSV", help="Add an exported log.")
     ] = None,
     undo: Annotated[
-        str | None, typer.Option(metavar="EXCEPTION_ID", help="Withdraw a decision.")
+        str | None,
+        typer.Option(metavar="ID", help="Withdraw the answer to a question or exception."),
     ] = None,
     by: Annotated[str, typer.Option(metavar="NAME", help="Who withdraws it.")] = "",
 ) -> None:

@@ -2,9 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -21,11 +22,13 @@ from rollcheck.reports.rendering.exhibit import (
     amount,
     figure,
     pass_or_fail,
+    severity_badge,
     text,
 )
 from rollcheck.schemas.measures import MEASURES
 
 _TONES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
+_CAUSES_SHOWN = 8
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -80,6 +83,7 @@ def show_section(section: Section) -> None:
 def show_outcome(result: Outcome) -> None:
     summary = result.summary
     say(f"\n{summary['plan']}, {summary['valuation_date']}", "bold")
+    _show_questions(summary["questions"])
     columns = [
         name
         for name in ("read", "unreadable", "excluded", "moved_out", "moved_in", "added", "valued")
@@ -118,6 +122,24 @@ def show_outcome(result: Outcome) -> None:
         say((result.out / "suggested-fills.toml").read_text(encoding="utf-8").rstrip())
     if result.out:
         say(f"\nReport: {result.out / 'report.html'}")
+
+
+def _show_questions(questions: Mapping[str, Any]) -> None:
+    """By cause, the weightiest first. Members' own values stay out of what may be a log."""
+    causes = questions["causes"]
+    rows: list[list[Cell]] = [
+        [
+            each["cause"],
+            severity_badge(each["severity"]),
+            each["questions"],
+            each["exceptions"],
+            each["proposed"] or None,
+        ]
+        for each in causes[:_CAUSES_SHOWN]
+    ]
+    if rest := questions["open"] - sum(each["questions"] for each in causes[:_CAUSES_SHOWN]):
+        rows.append(["other causes", None, rest, None, None])
+    show(Exhibit("", ["Open questions", "", "Questions", "Exceptions", "With a proposal"], rows))
 
 
 def _cell(cell: Cell) -> Text:

@@ -10,6 +10,7 @@ import polars as pl
 from rollcheck.checks.rule import Rule
 from rollcheck.checks.validate import RuleResults
 from rollcheck.fills.ledger import Ledger
+from rollcheck.schemas.decisions import PRIOR_ID
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.edits import Changes
@@ -149,6 +150,7 @@ def _with_authors(exceptions: pl.DataFrame, edits: Recent) -> pl.DataFrame:
         (changes.filter(field="file"), ["row"]),
         (changes, ["row"]),
         (either, ["member_id"]),
+        (changes.filter(field=PRIOR_ID).with_columns(member_id="new"), ["member_id"]),
     ]
     for number, (log, on) in enumerate(nearest_first):
         latest = log.sort("step", "by").drop_nulls(on).unique(on, keep="last")

@@ -60,7 +60,9 @@ def exception_ids(exceptions: pl.DataFrame) -> pl.Series:
 
 def bases(exceptions: AnyFrame, valuation_date: date) -> pl.Series:
     """A digest of what else each question showed. An acceptance holds only while it is the same."""
-    this_year = pl.when("dated").then(f"{valuation_date} " + pl.col("message"))
+    # Release 0.1.0 wrote amounts with no separators.
+    message = pl.col("message").str.replace_all(",", "", literal=True)
+    this_year = pl.when("dated").then(f"{valuation_date} " + message)
     parts = [part.fill_null("") for part in (pl.col("file"), pl.col("covered"), this_year)]
     text = exceptions.select(pl.concat_str(parts, separator="\x1f")).to_series()
     return ("B" + sha256(text).str.head(15)).alias("basis")

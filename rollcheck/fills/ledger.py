@@ -8,6 +8,7 @@ from datetime import date
 import polars as pl
 
 from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.decisions import PRIOR_ID
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.edits import (
@@ -21,6 +22,7 @@ from rollcheck.schemas.frames.edits import (
     Origins,
 )
 from rollcheck.schemas.frames.records import Census, Records
+from rollcheck.schemas.frames.years import ConfirmedMatches
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import (
     among,
@@ -28,6 +30,7 @@ from rollcheck.schemas.records import (
     concat_as,
     fault_of,
     shown,
+    stack,
     with_all_fields,
 )
 
@@ -198,6 +201,15 @@ class Ledger:
             *_PLACE, file=pl.lit(kind), field=pl.lit("file"), old=pl.lit(kind), new=pl.lit(to)
         )
         self._log(self._changes, listed.join(edits, on="row"))
+
+    def confirm_matches(self, edits: Edits) -> None:
+        """`new` is the id that each record had last year."""
+        places = stack(self.census, _PLACE).join(edits, on="row")
+        self._log(self._changes, places.with_columns(field=pl.lit(PRIOR_ID)))
+
+    @property
+    def confirmed_matches(self) -> ConfirmedMatches:
+        return self.changes.filter(field=PRIOR_ID).select("row", prior_id="new")
 
     def new_rows(self, count: int) -> pl.Series:
         self.next_row += count

@@ -7,7 +7,7 @@ from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
 from rollcheck.reports import outputs
 from rollcheck.reports.outbox import Outbox
-from rollcheck.stewarding.workbook_out import write_workbooks
+from rollcheck.stewarding.workbook.writing import write_workbooks
 
 
 def write_data(run: Run, audit: Audit | None, folder: Path) -> None:

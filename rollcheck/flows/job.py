@@ -75,7 +75,8 @@ class Job:
         corrected = step("apply decisions", lambda: stages.correct(checked))
         filled = step("apply fills", lambda: stages.fill(corrected))
         rechecked = step("check for valuation", lambda: stages.check_again(filled))
-        return delivery, step("reconcile", lambda: stages.reconcile(rechecked))
+        questioned = step("ask questions", lambda: stages.ask(rechecked))
+        return delivery, step("reconcile", lambda: stages.reconcile(questioned))
 
     def _decisions(self, chain: Sequence[Plan], folders: Sequence[Path]) -> Decisions:
         if chain is not self.chain:

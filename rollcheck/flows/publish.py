@@ -39,7 +39,7 @@ def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
             for stored in used.borrowed_runs:
                 copy_run(store, stored, warehouse)
             for year in (*used.earlier_runs, run):
-                store_run(store, year, warehouse, for_later_year=year is not run)
+                store_run(store, year, warehouse, out if year is run else None)
             for writer in writers:
                 writer.result()
             write_manifest(run, "audit" if audit else "run", draft.path, out)

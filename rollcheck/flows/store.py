@@ -39,11 +39,14 @@ def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
             path = relative_path(run["warehouse"].parent / each["plan_file"], warehouse.parent)
             for table, rows in source.tables_of(each["run_id"]):
                 if table == "runs":
-                    rows = rows.with_columns(plan_file=pl.lit(path), for_later_year=True)
+                    rows = rows.with_columns(
+                        plan_file=pl.lit(path), for_later_year=True, out_folder=None
+                    )
                 store.append(table, rows, run_id=run_id)
 
 
-def store_run(store: Warehouse, run: Run, warehouse: Path, *, for_later_year: bool) -> None:
+def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> None:
+    """`out` is None for a year that is stored only so that a later one can be compared with it."""
     run_id = store.query("history/next_run_id").item()
     plan, ledger = run.plan, run.ledger
     present = {kind: sorted(each.present) for kind, each in run.received.items()}
@@ -60,7 +63,8 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, *, for_later_year: bo
         "plan_text": plan.text,
         "summary": summary_json(run),
         "fields_present": json.dumps(present),
-        "for_later_year": for_later_year,
+        "for_later_year": out is None,
+        "out_folder": relative_path(out, warehouse.parent) if out else None,
     }
     tables = {
         "runs": pl.DataFrame([about]),
@@ -69,6 +73,8 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, *, for_later_year: bo
             for path, digest in run.inputs.items()
         ),
         "exceptions": run.exceptions,
+        "questions": run.questions.with_row_index("rank"),
+        "proposals": run.proposals,
         "placements": run.placements,
         "changes": ledger.changes,
         "exclusions": ledger.exclusions,

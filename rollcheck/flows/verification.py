@@ -15,6 +15,7 @@ from rollcheck.flows.job import Job
 from rollcheck.intake.inputs import MissingFileError, sha256_of
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
@@ -46,9 +47,15 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
     sources |= {_find(plan_path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
     absent = [hide(path.name) for path in sources if not path.is_file()]
     changed = [path for path in sources if path.is_file() and sha256_of(path) != sources[path]]
-    result.differences += [
-        f"The input {hide(path.name)} has changed since the run." for path in changed
-    ]
+    # Work goes on after a sign-off, and that is no fault in the copy that was frozen.
+    is_signed = SIGN_OFF in manifest["outputs"]
+    told = result.unchecked if is_signed else result.differences
+    told += [f"The input {hide(path.name)} has changed since the run." for path in changed]
+    if is_signed and changed:
+        result.unchecked.append("So the outputs were not recomputed.")
+    if is_signed and actual.get(SIGN_OFF) == manifest["outputs"][SIGN_OFF]:
+        signed = json.loads((folder / SIGN_OFF).read_bytes())
+        result.confirmed.append(f"Signed off by {signed['signed_by']} at {signed['signed_at']}.")
     if absent:
         result.unchecked.append(
             f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
@@ -110,12 +117,16 @@ def _recompute(
         write_data(run, audit, Path(scratch))
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]
-    result.differences += [f"{name} is not what the inputs give." for name in differing]
+    other_prior = run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]
+    told = (
+        result.unchecked if other_prior and SIGN_OFF in manifest["outputs"] else result.differences
+    )
+    told += [f"{name} is not what the inputs give." for name in differing]
     if not differing:
         result.confirmed.append(
             f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
         )
-    elif run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]:
+    elif other_prior:
         result.unchecked.append(
             "Last year's plan, files or decisions are not those that the run saw."
         )

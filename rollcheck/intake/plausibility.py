@@ -54,6 +54,10 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
         beyond = pl.col(name) < low if median < low else pl.col(name) > high
         yield Doubt(name, "period", why, beyond & (pl.col(name) > 0))
     elif name == "annual_pay" and (bounds := _lower_population(paid)):
+        if np.median(paid[paid > bounds[1]]) > high:
+            why = f"one large group is over {_roughly(high)}, as amounts in cents would be."
+            yield Doubt(name, "two populations", why, pl.col(name).cast(pl.Float64) > bounds[1])
+            return
         why = (
             f"it holds two populations: one large group is under {_roughly(bounds[1] * 1.1)}, "
             f"as hourly or monthly rates would be. {remedy}"

@@ -38,10 +38,13 @@ def fingerprint(
 def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.StoredRun | None:
     """The stored run of `chain[0]` as its files now stand, or as they stood if they are gone.
 
-    It is looked for in the warehouse of the year being run; if the files are gone, in any.
+    It is looked for in the warehouse of the year being run; if the files are gone, in any. For
+    an earlier year, a run that was signed off comes before all that.
     """
     plan = chain[0]
     runs = history.runs_anywhere(plan, whole_chain)
+    if plan is not whole_chain[0] and (signed := history.last_signed(runs)):
+        return signed
     runs = [run for run in runs if run["plan_sha256"] == plan.sha256]
     if not runs:
         return None
@@ -74,7 +77,15 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         earlier_ids = store.query(
             "history/stored_ids", run_ids=[each["run_id"] for each in earlier] or [0]
         )
-    gone = "Last year's files are no longer there, so its stored run was used."
+    note = (
+        "Last year's files are no longer there, so its stored run was used."
+        if run.get("files_gone")
+        else None
+    )
+    if run["signed_at"]:
+        note = (
+            f"Last year is the run signed off by {run['signed_by']}, on {run['signed_at'].date()}."
+        )
     return Year(
         plan,
         run["fingerprint"],
@@ -84,7 +95,7 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         earlier_ids["member_id"],
         {each["valuation_date"]: _measures(each) for each in (run, *earlier)},
         placed,
-        gone if run.get("files_gone") else None,
+        note,
     )
 
 

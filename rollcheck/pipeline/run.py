@@ -19,6 +19,7 @@ from rollcheck.reconcile.years.movement import Movement
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.exceptions import Decisions, Exceptions, Placements
+from rollcheck.schemas.frames.questions import Proposals, Questions
 from rollcheck.schemas.frames.records import Census, WithPrior
 from rollcheck.schemas.frames.years import ColaCheck, Matches
 from rollcheck.schemas.masking import Mask
@@ -53,6 +54,8 @@ class Run:
     rules: Mapping[str, Rule]
     coverage: list[Coverage]
     exceptions: Exceptions
+    questions: Questions
+    proposals: Proposals
     faults: FinalFaults
     placements: Placements
     decisions: Decisions  # those in force, with their `status`

@@ -17,6 +17,7 @@ from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reconcile.years.exits import listed_deaths
 from rollcheck.reconcile.years.two_years import TwoYears, compare
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.records import among, stack
@@ -40,11 +41,27 @@ class Screening:
         }
         if given.prior is None:
             return cls(given, corrected, None, {})
-        years = compare(given.plan, corrected, given.prior, given.exit_lists)
+        years = compare(
+            given.plan, corrected, given.prior, given.exit_lists, ledger.confirmed_matches
+        )
         compared = {
             kind: years.beside_last_year(kind, rows) for kind, rows in ledger.census.items()
         }
         return cls(given, corrected, years, compared)
+
+    @property
+    def unmatched(self) -> AnyFrame | None:
+        """The `member_id` of each record that is in one year only, with its `row` if in this."""
+        if self.years is None:
+            return None
+        matching, columns = self.years.matching, ["row", "member_id"]
+        new = stack(self.corrected, columns).filter(
+            among(matching.now.filter(pl.col("matched_by").is_null())["row"])
+        )
+        gone = stack(self.years.prior.corrected, columns).filter(
+            among(matching.prior.filter("gone")["row"])
+        )
+        return pl.concat([new.select(columns), gone.select("member_id")], how="diagonal")
 
     def with_prior(self, kind: Kind, records: Records, names: Sequence[str]) -> Records:
         """With no prior year no column is added, and a plan's SQL finds each one blank."""

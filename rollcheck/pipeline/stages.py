@@ -1,6 +1,6 @@
 """The stages of a year's run. Each takes the result of the one before, and leaves it unchanged.
 
-check -> correct -> fill -> check_again -> reconcile
+check -> correct -> fill -> check_again -> ask -> reconcile
 """
 
 from dataclasses import dataclass, replace
@@ -8,13 +8,20 @@ from dataclasses import dataclass, replace
 from rollcheck.checks.validate import Coverage
 from rollcheck.exceptions.decisions.accepting import acceptances_among
 from rollcheck.exceptions.decisions.editing import apply_corrections, apply_exclusions
+from rollcheck.exceptions.decisions.membership import (
+    apply_additions,
+    apply_matches,
+    told_exits,
+)
 from rollcheck.exceptions.decisions.placing import place, place_on_assumed
 from rollcheck.exceptions.decisions.status import placements, with_status
 from rollcheck.exceptions.exit_lists import list_exceptions
 from rollcheck.exceptions.faults import FinalFaults, LiveFaults
+from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, apply_fills
 from rollcheck.fills.ledger import Ledger
+from rollcheck.pipeline.asking import ask_about
 from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
 from rollcheck.pipeline.prior import fingerprint
@@ -26,6 +33,7 @@ from rollcheck.reconcile.verdict import judge
 from rollcheck.reconcile.years.cola import cola_check
 from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.reconcile.years.two_years import matches_in
+from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
@@ -69,6 +77,15 @@ class Rechecked(_Stage):
     fills: list[FillResult]
 
 
+@dataclass(frozen=True)
+class Questioned(_Stage):
+    """With the exceptions grouped into questions, and answers proposed."""
+
+    decisions: PlacedDecisions
+    fills: list[FillResult]
+    asking: Asking
+
+
 def check(given: Given) -> Checked:
     day = given.plan.valuation_date
     ledger = Ledger.open(given.received, given.present, day)
@@ -84,11 +101,13 @@ def check(given: Given) -> Checked:
 def correct(checked: Checked) -> Corrected:
     screening, given = checked.screening, checked.screening.given
     ledger, register = checked.ledger.copy(), replace(checked.register)
+    own = given.decisions.filter(~IS_REMARK)
+    unmatched = screening.unmatched if "match" in own["decision"] else None
+    if (matched := apply_matches(own, ledger, unmatched)).height:
+        screening = Screening.of(given, ledger)  # last year's decisions follow the match too
     years = screening.years
     followed = years.followed(given.received, given.decisions) if years else PLACEMENTS.to_frame()
-    decisions = place(
-        given.decisions, given.received, register.exceptions, followed, ledger.valuation_date
-    )
+    decisions = place(own, given.received, register.exceptions, followed, ledger.valuation_date)
 
     def judge_again() -> Screening:
         """A decision may change who matches whom, so the years are compared anew."""
@@ -97,6 +116,7 @@ def correct(checked: Checked) -> Corrected:
         register.refresh(register.rules.values(), ledger, screen, after_fills=False)
         return anew
 
+    decisions = apply_additions(decisions.update(matched, on="decision_id"), ledger)
     decisions = apply_corrections(decisions, ledger, after_fills=False)
     if last_correction := ledger.last_edit:
         screening = judge_again()
@@ -141,11 +161,24 @@ def check_again(filled: Filled) -> Rechecked:
     return Rechecked(screening, ledger, register, coverage, decisions, filled.fills)
 
 
-def reconcile(rechecked: Rechecked) -> Run:
-    screening, ledger, register = rechecked.screening, rechecked.ledger, rechecked.register
+def ask(done: Rechecked) -> Questioned:
+    asking = ask_about(done.screening, done.ledger, done.register, done.decisions)
+    return Questioned(
+        done.screening,
+        done.ledger,
+        done.register,
+        done.coverage,
+        done.decisions,
+        done.fills,
+        asking,
+    )
+
+
+def reconcile(questioned: Questioned) -> Run:
+    screening, ledger, register = questioned.screening, questioned.ledger, questioned.register
     given, years = screening.given, screening.years
     plan, delivery, prior = given.plan, given.delivery, given.prior
-    exceptions = register.in_order()
+    exceptions, proposals = questioned.asking.exceptions, questioned.asking.proposals
     context = TotalsContext(plan, delivery.received, ledger, screening.with_prior, exceptions)
     ties = [
         tie
@@ -156,7 +189,8 @@ def reconcile(rechecked: Rechecked) -> Run:
     valuation = aggregates.measure(ledger.census, ledger.present)
     history = {**given.history, **(prior.history if prior else {}), plan.valuation_date: valuation}
     by_steward = among(ledger.exclusions.filter(cause="decision")["row"])
-    placed = placements(rechecked.decisions, exceptions, register.used)
+    placed = placements(questioned.decisions, exceptions, register.used)
+    told = told_exits(questioned.decisions, exceptions, register.used)
     hashes = delivery.inputs.hashes
     run = Run(
         plan=plan,
@@ -169,22 +203,24 @@ def reconcile(rechecked: Rechecked) -> Run:
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
         rules=given.rules,
-        coverage=rechecked.coverage,
+        coverage=questioned.coverage,
         exceptions=exceptions,
+        questions=questioned.asking.questions,
+        proposals=proposals,
         faults=FinalFaults(register.flags(ledger), register.accepted()),
         placements=placed,
         decisions=with_status(given.decisions, placed, exceptions),
-        fills=rechecked.fills,
+        fills=questioned.fills,
         with_prior=screening.with_prior,
         raw=aggregates.measure(given.received, given.present),
         valuation=valuation,
         proofs=proofs,
         years=years,
-        movement=roll_forward(years, ledger, given.exit_lists) if years else None,
+        movement=roll_forward(years, ledger, given.exit_lists, told) if years else None,
         matches=matches_in(screening.compared) if years else None,
         cola=cola_check(screening.compared, exceptions) if plan.cola_terms else None,
         history=dict(sorted(history.items())),
-        verdict=judge(context, ties, proofs),
+        verdict=judge(context, ties, proofs, proposals),
     )
     check_invariants(run)
     return run

@@ -36,6 +36,8 @@ class TieOut:
     passed: bool = False  # set from the suite's result
     clues: list[str] = field(default_factory=list)
     headline: str = ""  # the first clue that cannot give away one member's amount
+    remedy: list[str] = field(default_factory=list)  # questions whose proposals would make it tie
+    lines_left: int = 0  # of its table, that would still not tie
 
     @property
     def measure(self) -> Measure:
@@ -110,6 +112,8 @@ def tie_out(
     total: Total, table: Mapping[str, Decimal] | None, context: TotalsContext
 ) -> list[TieOut]:
     """The total's tie-out and, if it has a table, one for each of its lines."""
+    if total.is_wanted:
+        return []
     census, present = context.records(total), context.ledger.present
     measured = aggregates.measure(census, present).get(total.measure) if census else None
     if measured is not None:

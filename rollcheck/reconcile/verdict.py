@@ -7,9 +7,11 @@ from rollcheck.reconcile.clues import diagnose
 from rollcheck.reconcile.gates import gate_limits
 from rollcheck.reconcile.needed import missing_columns, unanswered_blanks, unanswered_columns
 from rollcheck.reconcile.proofs import Proof
+from rollcheck.reconcile.remedies import with_remedies
 from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import IS_OPEN
+from rollcheck.schemas.frames.questions import Proposals
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ class Verdict:
         return "ready" if self.ready else "attention"
 
 
-def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Verdict:
+def judge(
+    context: TotalsContext, ties: list[TieOut], proofs: list[Proof], proposals: Proposals
+) -> Verdict:
     open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
     missing = missing_columns(context.received, context.ledger)
     blanks = unanswered_blanks(context.plan, context.ledger, context.exceptions)
@@ -59,12 +63,14 @@ def judge(context: TotalsContext, ties: list[TieOut], proofs: list[Proof]) -> Ve
         ),
         Expectation("Other needed values missing", "columns", sum(blanks.values()), 0, 0),
     ]
+    if wanted := sum(total.is_wanted for total in context.plan.totals):
+        expectations.append(Expectation("Statement figures wanted", "total", wanted, 0, 0))
     suite = run_suite(f"{context.plan.name} {context.plan.valuation_date}", expectations)
     # The tie-outs come first in the suite, so their numbers are their places in `ties`.
     judged = [replace(tie, passed=number not in suite.failed) for number, tie in enumerate(ties)]
     return Verdict(
         suite,
-        [diagnose(tie, judged, context) for tie in judged],
+        with_remedies([diagnose(tie, judged, context) for tie in judged], proposals, context),
         [
             (e, number not in suite.failed)
             for number, e in enumerate(expectations)

@@ -14,6 +14,7 @@ import psutil
 from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.intake.inputs import sha256_of
 
+SIGN_OFF = "sign-off.json"  # marks a folder as frozen
 _DRAFT = ".rollcheck-draft-"
 
 
@@ -102,6 +103,10 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
     """Write into `path`, then call `swap`. Any failure in the block restores the old files."""
     if folder.exists() and not folder.is_dir():
         raise RollcheckError(f"{folder}: it is a file, not a folder. Choose another with --out.")
+    if (folder / SIGN_OFF).exists():
+        raise RollcheckError(
+            f"{folder}: it holds a signed run, which is never replaced. Choose another with --out."
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f"{_DRAFT}*"):
         owner = leftover.name.removeprefix(_DRAFT).split("-")[0]

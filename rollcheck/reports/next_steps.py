@@ -4,6 +4,7 @@ import polars as pl
 
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.totals import TieOut
 from rollcheck.reports.rendering.exhibit import (
     amount,
     plural,
@@ -17,7 +18,8 @@ _FAULTS_LISTED = 8
 
 def next_steps(run: Run) -> list[str]:
     """What to do, most pressing first."""
-    steps = [
+    steps = [_remedy(tie, run) for tie in run.verdict.tie_outs if tie.remedy]
+    steps += [
         f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. Fill "
         "it, list it under `absent`, or have a steward correct or accept each blank."
         for (kind, name), count in run.verdict.blanks.items()
@@ -33,14 +35,19 @@ def next_steps(run: Run) -> list[str]:
     told = [tie.total for tie in failed if not tie.is_part]
     if parts := [tie.name for tie in failed if tie.total not in told]:
         steps.append(f"Find out why these do not tie: {'; '.join(parts[:5])}.")
+    if wanted := [total.name for total in run.plan.totals if total.is_wanted]:
+        steps.append(f"Enter this year's statement figures in the plan, for: {'; '.join(wanted)}.")
     steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
     steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):
         rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
         if rules.height:
+            questions = run.questions.filter(IS_OPEN, severity=severity).height
+            asked = f"{plural(questions, 'question')}, for " if questions else ""
+            beneath = plural(int(rules["count"].sum()), f"open {severity}")
             top = rules.sort("count", "rule", descending=[True, False]).head(3).rows()
             steps.append(
-                f"{verb} {plural(int(rules['count'].sum()), f'open {severity}')} in exceptions.xlsx"
+                f"{verb} {asked}{beneath}, in exceptions.xlsx"
                 f"{', chiefly' if rules.height > 3 else ':'} "
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
@@ -60,6 +67,23 @@ def next_steps(run: Run) -> list[str]:
     if run.verdict.ready:
         steps.insert(0, "The files in the valuation folder can go to the actuary.")
     return steps
+
+
+def _remedy(tie: TieOut, run: Run) -> str:
+    """Questions go by their ids and places, as these steps may end up in a log."""
+    chosen = run.questions.filter(pl.col("question_id").is_in(tie.remedy))
+    named = [
+        f"{each['question_id']} ({each['cause']}"
+        + (f", on line {each['line']})" if each["line"] else ")")
+        for each in chosen.head(_FAULTS_LISTED).iter_rows(named=True)
+    ]
+    if chosen.height > len(named):
+        named.append("and the others in summary.json")
+    but = f", but for {plural(tie.lines_left, 'line')} of its table," if tie.lines_left else ""
+    return (
+        f"{tie.name} would tie{but} if you took the proposed answer to "
+        f"{plural(chosen.height, 'question')}: {'; '.join(named)}."
+    )
 
 
 def _faults_of_files(run: Run) -> list[str]:

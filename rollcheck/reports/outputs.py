@@ -16,10 +16,12 @@ from rollcheck.reports.sections.edits import edits_section
 from rollcheck.reports.sections.exceptions import exceptions_section
 from rollcheck.reports.sections.method import coverage_section, files_section
 from rollcheck.reports.sections.movement import movement_section
+from rollcheck.reports.sections.questions import questions_section
 from rollcheck.reports.sections.records import missing_section, records_section
 from rollcheck.reports.sections.tie_outs import tie_outs_section
 from rollcheck.reports.sections.verdict import verdict_section
 from rollcheck.reports.summary import summary_of
+from rollcheck.schemas.frames.questions import PUBLISHED
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import KIND_ORDER, canonical
 
@@ -50,6 +52,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
     )
     sections = [
         verdict_section(run),
+        questions_section(run),
         tie_outs_section(run),
         records_section(run),
         missing,
@@ -109,7 +112,20 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
     files = {
         "exceptions.csv": run.exceptions.select(
             *("file", "source", "line", "member_id", "rule", "severity", "field", "value"),
-            *("message", "state", "by", "stage", "at_stake", "employer", "exception_id"),
+            *(
+                "message",
+                "state",
+                "by",
+                "stage",
+                "at_stake",
+                "employer",
+                "exception_id",
+                "question_id",
+            ),
+        ),
+        "questions.csv": run.questions.select(PUBLISHED),
+        "proposals.csv": run.proposals.select(
+            "question_id", *place, "field", "value", "proposed", "evidence"
         ),
         "changes.csv": run.ledger.changes.sort("row", "step", "field").select(
             *place, "field", "old", "new", "by", "reason", *source

@@ -2,9 +2,13 @@
 
 from dataclasses import asdict
 
+import polars as pl
+
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
+
+_CAUSES_LISTED = 100
 
 
 def summary_json(run: Run) -> str:
@@ -45,6 +49,7 @@ def summary_of(run: Run) -> dict[str, object]:
                 "passed": tie.passed,
                 "part": tie.is_part,
                 "clues": tie.clues,
+                "questions": tie.remedy,
             }
             for tie in run.verdict.tie_outs
         ],
@@ -62,6 +67,25 @@ def summary_of(run: Run) -> dict[str, object]:
             "open_warnings": severities.get("warning", 0),
             **{state: states.get(state, 0) for state in STATES},
         },
+        "questions": _questions(run),
         "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
         "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
+    }
+
+
+def _questions(run: Run) -> dict[str, object]:
+    still_open = run.questions.filter(IS_OPEN)
+    causes = still_open.group_by("cause", maintain_order=True).agg(
+        pl.col("severity").min(),
+        pl.len().alias("questions"),
+        pl.col("exceptions").sum(),
+        pl.col("proposed").count(),
+    )
+    return {
+        "open": still_open.height,
+        "open_errors": still_open.filter(severity="error").height,
+        "proposed": still_open["proposed"].count(),
+        "asked": still_open.filter(answer="asked").height,
+        "closed": run.questions.height - still_open.height,
+        "causes": causes.head(_CAUSES_LISTED).to_dicts(),
     }

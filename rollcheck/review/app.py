@@ -2,7 +2,6 @@
 
 import math
 import secrets
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -18,33 +17,37 @@ from starlette.datastructures import FormData
 
 from rollcheck.auditing.tracing import trace
 from rollcheck.checks.catalogue import rules_for
-from rollcheck.errors import explain
-from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.errors import RollcheckError, explain
+from rollcheck.reports.rendering.exhibit import as_read
 from rollcheck.reports.rendering.page import templates
+from rollcheck.review.forms import FormError, Reply, answers_in, recorded, text, typed_in
 from rollcheck.review.guard import Guard
 from rollcheck.review.pages import PAGE_SIZE, Filters, LatestRun
+from rollcheck.review.previews import previews, proposed_changes
 from rollcheck.review.rerun import Rerun
 from rollcheck.schemas.fields import FIELDS, KINDS
 from rollcheck.schemas.frames.exceptions import STATES
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import stored_mask
-from rollcheck.stewarding.answers import Answer
-from rollcheck.stewarding.recording import record
+from rollcheck.stewarding.season.diff import diff
+from rollcheck.stewarding.season.signing import sign_off
 
 _DOWNLOADS = (
-    "report.html", "exceptions.xlsx", "exceptions.csv", "changes.csv", "excluded.csv",
+    "report.html", "exceptions.xlsx", "questions.csv", "proposals.csv", "exceptions.csv",
+    "changes.csv", "excluded.csv",
     "decisions.csv", "exhibits.xlsx", *(f"valuation/{kind}.csv" for kind in KINDS),
 )  # fmt: skip
-_MOST_AT_ONCE = 20_000
-Message = tuple[str, str]  # tone and text
+_PAGES = ("/queue?", "/member?", "/questions?", "/question?", "/add?")
+_LEADING = 5  # questions on the overview
 
 
 def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> FastAPI:
     plan, rules = chain[0], rules_for(chain[0])
     loader = ChoiceLoader([PackageLoader("rollcheck.review"), PackageLoader("rollcheck.reports")])
     pages = templates().overlay(loader=loader)
-    messages: dict[str, list[Message]] = {}  # carried across a redirect
+    pages.filters = {**pages.filters, "as_read": lambda value, field: as_read(field, value)}
+    replies: dict[str, Reply] = {}
 
     @lru_cache(1)
     def mask_of(run_id: int) -> Mask:
@@ -54,6 +57,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         request: Request, name: str, latest: LatestRun | None, status: int = 200, **values: Any
     ) -> HTMLResponse:
         mask = mask_of(latest.run["run_id"]) if latest else Mask()
+        reply = replies.pop(request.cookies.get("said", ""), Reply())
         html = pages.get_template(name).render(
             plan=plan,
             rerun=rerun,
@@ -61,7 +65,8 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             fields=FIELDS,
             here=request.url.remove_query_params("token"),
             steward=unquote(request.cookies.get("steward", "")),
-            messages=messages.pop(request.cookies.get("said", ""), []),
+            messages=mask(reply.messages),
+            typed=reply.typed,
             latest=latest,
             **mask(values),
         )
@@ -90,19 +95,22 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             now=now,
             before=before,
             by_rule=latest.facets()[0],
+            leading=latest.questions(Filters(), size=_LEADING).to_dicts(),
             downloads=[name for name in _DOWNLOADS if (out / name).is_file()],
         )
 
     @app.get("/queue")
-    def queue(
+    @app.get("/questions")
+    def listing(
         request: Request,
         filters: Annotated[Filters, Depends()],
         page: Annotated[int, Query(ge=1, le=10**7)] = 1,
     ) -> HTMLResponse:
-        latest = LatestRun.open(chain)
-        rows = latest.exceptions(filters, page)
+        latest, of_questions = LatestRun.open(chain), request.url.path == "/questions"
+        fetch = latest.questions if of_questions else latest.exceptions
+        rows = fetch(filters, page)
         if rows.is_empty() and page > 1:  # the last page has just been answered
-            rows, page = latest.exceptions(filters), 1
+            rows, page = fetch(filters), 1
         by_rule, employers = latest.facets()
         matching = rows["matching"].first() or 0
         choices = {
@@ -110,7 +118,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             "employer": employers,
             "kind": KINDS,
             "severity": ("error", "warning"),
-            "state": (*STATES, "all"),
+            "state": (*STATES, *["answered"] * of_questions, "all"),
         }
         return render(
             request,
@@ -124,22 +132,90 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             pages=math.ceil(int(str(matching)) / PAGE_SIZE),
         )
 
+    @app.get("/question")
+    def question(request: Request, id: str = "") -> HTMLResponse:
+        latest, filters = LatestRun.open(chain), Filters(state="all", question=id or "none")
+        asked, proposals = latest.questions(filters).to_dicts(), latest.proposals(id)
+        return render(
+            request,
+            "question.html",
+            latest,
+            200 if asked else 404,
+            asked=asked,
+            proposed=proposed_changes(proposals) if proposals.height else None,
+            rows=latest.exceptions(filters).to_dicts(),
+        )
+
     @app.get("/member")
     def member(request: Request, id: str = "", row: int | None = None) -> HTMLResponse:
         latest, story = LatestRun.open(chain), trace(chain, id, row)
         rows = latest.exceptions(Filters(state="all", member=id or f"#{row}"), size=200).to_dicts()
-        status = 200 if story.found else 404
-        return render(request, "member.html", latest, status, story=story, rows=rows, asked=id)
+        own = latest.own_decisions(id)
+        status = 200 if story.found or own else 404
+        return render(
+            request,
+            "member.html",
+            latest,
+            status,
+            story=story,
+            rows=rows,
+            asked=id,
+            own=own,
+            records=latest.records_of(id),
+        )
+
+    @app.get("/add")
+    def add(request: Request, kind: str = "") -> HTMLResponse:
+        kind = kind if kind in plan.files else next(iter(plan.files))
+        return render(request, "add.html", LatestRun.open(chain), kind=kind)
+
+    @app.get("/changes")
+    def changes(request: Request, since: str = "") -> HTMLResponse:
+        latest = LatestRun.open(chain)
+        found = diff(chain, [since] if since else []) if latest.previous else None
+        title, sections = (found.title, found.sections) if found else ("", [])
+        return render(request, "changes.html", latest, title=title, sections=sections)
+
+    def answered(request: Request, form: FormData, filters: Filters) -> Response:
+        try:
+            if form.get("cancel"):
+                return carried(form, Reply([], typed_in(form)))
+            answers = answers_in(form, chain, filters)
+            latest = LatestRun.open(chain)
+            if not form.get("confirmed") and (sections := previews(answers, latest)):
+                return render(
+                    request, "confirm.html", latest, sections=sections, form=form.multi_items()
+                )
+            return carried(form, recorded(form, chain, answers))
+        except FormError as error:
+            return carried(form, Reply([("bad", str(error))], typed_in(form)))
+
+    def carried(form: FormData, reply: Reply) -> Response:
+        said, response = secrets.token_hex(8), _back(form)
+        replies[said] = reply
+        response.set_cookie("said", said, samesite="strict")
+        response.set_cookie("steward", quote(text(form, "by")), samesite="strict")
+        return response
 
     @app.post("/decide")
     async def decide(request: Request, filters: Annotated[Filters, Depends()]) -> Response:
+        return await run_in_threadpool(answered, request, await request.form(), filters)
+
+    @app.post("/sign-off")
+    async def sign(request: Request) -> Response:
         form = await request.form()
-        said = secrets.token_hex(8)
-        messages[said] = await run_in_threadpool(_decide, chain, form, filters)
-        response = _back(form)
-        response.set_cookie("said", said, samesite="strict")
-        response.set_cookie("steward", quote(str(form.get("by", ""))), samesite="strict")
-        return response
+        folder = plan.locate(text(form, "folder")) if text(form, "folder") else None
+        try:
+            signed = await run_in_threadpool(
+                sign_off, chain, text(form, "by"), text(form, "despite"), folder
+            )
+        except RollcheckError as error:
+            return carried(form, Reply([("bad", str(error))], typed_in(form)))
+        done = (
+            "good",
+            f"Run {signed.run_id} is signed off. Its outputs are frozen in {signed.folder}.",
+        )
+        return carried(form, Reply([done, *(("bad", each) for each in signed.cautions)]))
 
     @app.post("/rerun")
     async def run_again(request: Request) -> Response:
@@ -164,42 +240,5 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
 
 
 def _back(form: FormData) -> RedirectResponse:
-    place = str(form.get("back", ""))
-    return RedirectResponse(place if place.startswith(("/queue?", "/member?")) else "/", 303)
-
-
-def _decide(chain: Sequence[Plan], form: FormData, filters: Filters) -> list[Message]:
-    """`act` is a decision, and after a colon the exception; with none, it is for those ticked."""
-    decision, _, single = str(form.get("act", "")).partition(":")
-    by, note = (str(form.get(name, "")).strip() for name in ("by", "note"))
-    ids = [single] if single else [str(each) for each in form.getlist("ticked")]
-    seen = {each: str(form.get(f"seen:{each}", "")) for each in ids}
-    if form.get("everything") and not single:
-        rows = LatestRun.open(chain).exceptions(filters, size=_MOST_AT_ONCE + 1)
-        if rows.height > _MOST_AT_ONCE:
-            return [("bad", f"That is over {_MOST_AT_ONCE:,} exceptions. Narrow the filters.")]
-        seen = (
-            dict(zip(rows["exception_id"], rows["decision_id"].fill_null(""), strict=True)) | seen
-        )
-    if not by or not seen:
-        return [("bad", "Tick the exceptions first." if by else "Enter your name first.")]
-
-    def typed(name: str) -> str | None:
-        return str(form.get(name, "")).strip() if decision == "correct" else None
-
-    answers = [
-        Answer(
-            each, decision, typed(f"value:{each}"), note, field=typed(f"field:{each}"), seen=last
-        )
-        for each, last in seen.items()
-    ]
-    receipt = record(chain, answers, by)
-    refused = Counter(each.why for each in receipt.refused)
-    told = [
-        ("bad", f"{why} ({count:,} exceptions)" if count > 1 else why)
-        for why, count in refused.items()
-    ]
-    if receipt.recorded or not told:
-        done = "withdrawn" if decision == "undo" else "recorded"
-        told.insert(0, ("good", f"{plural(receipt.recorded, 'decision')} {done}."))
-    return told
+    place = text(form, "back")
+    return RedirectResponse(place if place.startswith(_PAGES) else "/", 303)

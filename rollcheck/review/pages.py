@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from rollcheck.exceptions.decisions.log import IS_CORRECTION, STATE_AFTER, latest_entries, load_log
+from rollcheck.exceptions.decisions.log import IS_CORRECTION, in_force, latest_entries, load_log
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import (
     Cell,
@@ -20,6 +20,7 @@ from rollcheck.reports.rendering.exhibit import (
     figure,
     pass_or_fail,
 )
+from rollcheck.schemas.decisions import ADDED, IS_REMARK, STATE_AFTER, UNPROMPTED
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import Plan
@@ -39,10 +40,11 @@ class Filters:
     state: str = "open"
     search: str = ""
     member: str = ""  # an id, or # and a row number
+    question: str = ""
 
-    def link(self, page: int) -> str:
+    def link(self, page: int, path: str = "/queue") -> str:
         chosen = {name: value for name, value in asdict(self).items() if value}
-        return "/queue?" + urlencode({**chosen, "page": page})
+        return f"{path}?" + urlencode({**chosen, "page": page})
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,61 @@ class LatestRun:
     @property
     def waiting(self) -> int:
         """Decisions that the latest run has not seen."""
-        return self.log.filter(pl.col("decided_at") > self.run["started_at"])[
-            "exception_id"
-        ].n_unique()
+        since = self.log.filter(~IS_REMARK, pl.col("decided_at") > self.run["started_at"])
+        whole = pl.when(pl.col("answer").is_not_null()).then("question_id")
+        return int(since.select(pl.coalesce(whole, "exception_id").n_unique()).item())
+
+    def questions(self, filters: Filters, page: int = 1, size: int = PAGE_SIZE) -> pl.DataFrame:
+        wanted = asdict(replace(filters, search=filters.search.strip().lower()))
+        del wanted["member"]
+        with reading(self.plan.warehouse) as store:
+            return store.query(
+                "review/questions",
+                run_id=self.run["run_id"],
+                said=self._said(),
+                **wanted,
+                size=size,
+                skip=(page - 1) * size,
+            )
+
+    def proposals(self, question_id: str) -> pl.DataFrame:
+        with reading(self.plan.warehouse) as store:
+            return store.query(
+                "questions/proposals_of", run_id=self.run["run_id"], ids=[question_id]
+            )
+
+    def records_of(self, member_id: str) -> list[dict[str, Any]]:
+        """The file and line of each record that was received under an id."""
+        with reading(self.plan.warehouse) as store:
+            found = store.query(
+                "decisions/named_records", run_id=self.run["run_id"], ids=[member_id]
+            )
+        return found.filter(member_id=member_id).to_dicts()
+
+    def own_decisions(self, member_id: str) -> list[dict[str, Any]]:
+        """Those in force on a member that answer no exception."""
+        unprompted = pl.col("rule").is_in([UNPROMPTED, ADDED])
+        return (
+            shown_decisions(in_force(self.log)).filter(unprompted, member_id=member_id).to_dicts()
+        )
+
+    def _said(self) -> pl.DataFrame:
+        """For each question, what has been said since the run, and its last decision ever."""
+        log = self.log.filter(valuation_date=self.plan.valuation_date).drop_nulls("question_id")
+        is_new = pl.col("decided_at") > self.run["started_at"]
+        stands = is_new & among(in_force(log)["decision_id"], "decision_id")
+        decides, word = stands & ~IS_REMARK, pl.coalesce("answer", "decision")
+        return log.group_by("question_id").agg(
+            seen=pl.col("decision_id").filter(~IS_REMARK).last(),
+            decided=decides.sum(),
+            undone=(is_new & (pl.col("decision") == "undo")).sum(),
+            is_whole=(decides & pl.col("answer").is_not_null()).any(),
+            is_edit=(decides & pl.col("decision").is_in(["correct", "exclude"])).any(),
+            answer=word.filter(stands & (word != "note")).last(),
+            note=pl.col("note").filter(stands).drop_nulls().last(),
+            answered_by=pl.col("by").filter(stands).last(),
+            answered_on=pl.col("decided_at").dt.date().filter(stands).last(),
+        )
 
     def exceptions(self, filters: Filters, page: int = 1, size: int = PAGE_SIZE) -> pl.DataFrame:
         wanted = asdict(replace(filters, search=filters.search.strip().lower()))

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 _CODES = [name for name, field in FIELDS.items() if field.categorical]
 NUMBERED_COLUMNS = ["member_id", "original_member_id", "ssn", *_CODES]
-_DIGESTS = ("exception_id", "decision_id", "basis", "question_key")
+_DIGESTS = ("exception_id", "decision_id", "question_id", "basis", "question_key", "as_written")
 _SHARED_BY = 5
 
 

@@ -134,6 +134,14 @@ class FileOptions(PlanTable):
     trailer: dict[str, Span] = {}
 
     @property
+    def times_a_year(self) -> dict[str, Decimal]:
+        """For each period whose length is known."""
+        own = {"hour": self.hours_per_year, "day": self.days_per_year}
+        return {
+            period: Decimal(times) for period, times in {**PERIODS_PER_YEAR, **own}.items() if times
+        }
+
+    @property
     def named_sheets(self) -> list[str | int]:
         if isinstance(self.sheet, list):
             return self.sheet
@@ -221,6 +229,17 @@ class Total(PlanTable):
     decimal: Mark | None = None
     by: Text = "employer"
     column: Text | None = None
+    wanted: bool = False  # the statement's figure is still to come
+
+    @property
+    def file_spec(self) -> FileSpec:
+        """How its `table` is read."""
+        options = ("sheet", "header_row", "encoding", "delimiter", "decimal")
+        return FileSpec(path=[self.table or ""], **{name: getattr(self, name) for name in options})
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.amount is None and self.table is None
 
 
 class Gate(PlanTable):

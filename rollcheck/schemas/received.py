@@ -23,6 +23,7 @@ class Finding:
     rows: pl.Series | None = None  # the records concerned, where a fill could mend them
     at_stake: Decimal | None = None
     covered: str | None = None  # beside the message, what must be unchanged for an acceptance
+    prior_rows: pl.Series | None = None  # last year's records, where it is about those who left
 
 
 @dataclass

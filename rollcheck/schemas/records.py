@@ -8,6 +8,7 @@ import polars as pl
 from rollcheck.schemas.fields import (
     FIELDS,
     KINDS,
+    MONEY,
     Kind,
     Type,
     fields_of,
@@ -97,6 +98,24 @@ def shown(field: str, value: pl.Expr | None = None) -> pl.Expr:
     """A field's value as outputs show it: as text, and an SSN by its last four digits."""
     text = (pl.col(field) if value is None else value).cast(pl.String)
     return pl.lit("***-**-") + text.str.tail(4) if FIELDS[field].type is Type.SSN else text
+
+
+def with_separators(amount: pl.Expr) -> pl.Expr:
+    """62,348.91. polars has no format for it, so the digits are grouped from the right."""
+    text = amount.cast(pl.String)
+    whole = text.str.extract(r"(\d+)").str.reverse().str.replace_all(r"(\d{3})\B", "${1},")
+    sign, cents = text.str.extract(r"^(-?)"), text.str.extract(r"\d((?:\.\d+)?)$")
+    return sign + whole.str.reverse() + cents
+
+
+def in_words(field: str, value: pl.Expr) -> pl.Expr:
+    """A field's value as a sentence gives it."""
+    is_money = FIELDS[field].type is Type.MONEY
+    return (
+        with_separators(value.round(2).cast(MONEY, strict=False))
+        if is_money
+        else shown(field, value)
+    )
 
 
 def hide_ssns(text: pl.Expr) -> pl.Expr:

@@ -67,6 +67,12 @@ def latest_run(store: Warehouse, plan: Plan) -> StoredRun:
     return runs.row(-1, named=True)
 
 
+def last_signed(runs: Sequence[StoredRun]) -> StoredRun | None:
+    """Of a run and its copies, the one that comes last."""
+    signed = sorted((run for run in runs if run["signed_at"]), key=lambda run: run["signed_at"])
+    return signed[-1] if signed else None
+
+
 def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
     """The stored runs that this one was compared with, the latest year first."""
     by_fingerprint = {each["fingerprint"]: each for each in store.query("history/runs").to_dicts()}

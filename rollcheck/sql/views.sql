@@ -36,3 +36,10 @@ CREATE OR REPLACE VIEW open_exceptions AS
 SELECT plan, valuation_date, exceptions.*
 FROM exceptions JOIN latest_runs USING (run_id)
 WHERE state = 'open';
+
+
+
+CREATE OR REPLACE VIEW open_questions AS
+SELECT plan, valuation_date, questions.*
+FROM questions JOIN latest_runs USING (run_id)
+WHERE state = 'open';

@@ -10,7 +10,7 @@ import polars as pl
 from rollcheck.exceptions.decisions.stored_questions import stored_questions
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.schemas.fields import FIELDS, fields_of
-from rollcheck.schemas.frames.exceptions import STAGES
+from rollcheck.schemas.frames.exceptions import STAGES, StoredQuestions
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import Warehouse
@@ -30,10 +30,17 @@ class Asked:
     day_first: Set[str]  # kinds
 
     @classmethod
-    def load(cls, store: Warehouse, plan: Plan, answers: Sequence[Answer]) -> "Asked":
+    def load(
+        cls,
+        store: Warehouse,
+        plan: Plan,
+        answers: Sequence[Answer],
+        stand_ins: Sequence[StoredQuestions],
+    ) -> "Asked":
         run_id = history.latest_run(store, plan)["run_id"]
         ids = [answer.exception_id for answer in answers]
         found = stored_questions(store, plan, run_id, plan.valuation_date, ids)
+        found = pl.concat([found, *stand_ins], how="vertical_relaxed")
         questions = defaultdict(list)
         for question in found.iter_rows(named=True):
             questions[question["exception_id"]].append(question)

@@ -24,9 +24,13 @@ def field_to_correct(answer: Answer, question: Row, asked: Asked) -> str:
     kinds = [
         (asked.record(question["row"], s) or question)["file"] for s in ("received", "valuation")
     ]
-    choices = list(dict.fromkeys(name for kind in kinds for name in fields_of(kind)))
     if not (written := answer.field or question["field"]):
         raise Refusal(answer, "This is not about one value. Name the field to correct.", "field")
+    return field_named(answer, written, kinds)
+
+
+def field_named(answer: Answer, written: str, kinds: Sequence[Kind]) -> str:
+    choices = list(dict.fromkeys(name for kind in kinds for name in fields_of(kind)))
     known = meaning(written, kinds[-1])
     by_label = {FIELDS[name].label.lower(): name for name in choices}
     for name in (snake_case(written), by_label.get(written.lower()), known and known.field):

@@ -16,6 +16,7 @@ from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import snake_case
 from rollcheck.pipeline.safeguards import decision_ids_in
 from rollcheck.reports.rendering.csv_files import shown_decisions, write_csv
+from rollcheck.schemas.decisions import LOGGED
 from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import DECISIONS, FIRST_DECISION_COLUMNS, Decisions
 from rollcheck.schemas.plan import Plan
@@ -23,7 +24,6 @@ from rollcheck.schemas.received import Remarks
 from rollcheck.schemas.records import among
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import writing
-from rollcheck.stewarding.answers import CHOICES
 
 # A corrected SSN is masked in a file, so it cannot be restored from one.
 _MASKED = (
@@ -53,7 +53,7 @@ def read_decisions(path: Path) -> Decisions:
     log = log.with_columns(
         pl.col("decided_at").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False),
         pl.col("valuation_date").str.to_date("%Y-%m-%d", strict=False),
-        pl.when(pl.col("decision").is_in([*CHOICES, "undo"])).then("decision").alias("decision"),
+        pl.when(pl.col("decision").is_in(LOGGED)).then("decision").alias("decision"),
     )
     # Excel rewrites the dates when it saves. It will then have rewritten ids and amounts too.
     for name in _REQUIRED:

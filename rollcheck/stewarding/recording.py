@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
@@ -19,12 +20,13 @@ from rollcheck.exceptions.decisions.log import (
     merged,
 )
 from rollcheck.intake.layout.headers import snake_case
+from rollcheck.schemas.decisions import ADDED, ANSWERS, EXITS, IS_REMARK, LOGGED, REMARKS
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading, writing
-from rollcheck.stewarding.answers import CHANGED_SINCE, CHOICES, Answer, Receipt, Refusal
+from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Receipt, Refusal
 from rollcheck.stewarding.asked import Asked, Row
 from rollcheck.stewarding.corrections import (
     conflicts,
@@ -33,32 +35,62 @@ from rollcheck.stewarding.corrections import (
     parse_corrections,
     replaced_value,
 )
+from rollcheck.stewarding.expansion import Expansion
+from rollcheck.stewarding.whole_questions import GONE_RULES, UNKNOWN_DECISION
 
 T = TypeVar("T")
 _SAID = ("decision", "corrected_field", "corrected_value", "note", "basis", "valuation_date")
+# The rules whose exceptions these decisions can answer. `proposed` is never logged as such.
+_ONLY_FOR = {
+    **dict.fromkeys(EXITS, GONE_RULES),
+    "match": ("vanished",),
+    "add": (ADDED,),
+    "proposed": (),
+}
 
 
 def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt:
     plan = chain[0]
     if not (by := " ".join(by.split())):
         raise RollcheckError("Every decision needs a name. Say who is deciding.")
-    with reading(plan.warehouse) as store:
-        asked = Asked.load(store, plan, answers)
     elsewhere = load_log(chain)
+    with reading(plan.warehouse) as store:
+        expansion = Expansion(store, plan, elsewhere, answers)
+        asked = Asked.load(store, plan, list(expansion.given), expansion.stand_ins)
     # The log is read again under the lock, so that of two stewards the second is always told.
     with writing(plan.warehouse) as store:
         log = merged([elsewhere, log_in(store, chain, plan.warehouse)])
         known = set(store.query("decisions/log")["decision_id"])
         batch = _Batch(plan, asked, log, known)
-        entries = batch.entries_for(answers)
+        entries = batch.entries_for(list(expansion.given))
         start = max([datetime.now(UTC).replace(tzinfo=None), *log["decided_at"].tail(1)])
         stamp = {"by": by, "plan": plan.name, "plan_file": history.plan_file(plan, plan.warehouse)}
         rows = [
             {**entry, **stamp, "decided_at": start + timedelta(microseconds=number)}
-            for number, entry in enumerate(entries, start=1)
+            for number, entry in enumerate(entries.values(), start=1)
         ]
         store.append("decisions", pl.DataFrame(rows, schema=DECISIONS))
-    return batch.receipt
+    return _receipt(answers, expansion, batch, set(entries))
+
+
+def _receipt(
+    answers: Sequence[Answer], expansion: Expansion, batch: "_Batch", new: Set[Answer]
+) -> Receipt:
+    """In terms of the answers as they were given, however many entries each has made."""
+    given, order = expansion.given, {answer: number for number, answer in enumerate(answers)}
+    refusals = {(each.answer, each.why): each for each in expansion.refused}
+    for each in batch.refused:
+        rivals = [given[rival] for rival in each.rivals if given[rival] != given[each.answer]]
+        refusals.setdefault(
+            (given[each.answer], each.why), Refusal(given[each.answer], each.why, each.part, rivals)
+        )
+    recorded = {given[answer] for answer in new}
+    return Receipt(
+        len(recorded),
+        len({given[answer] for answer in batch.unchanged} - recorded) + expansion.repeated,
+        list({given[answer]: who for answer, who in batch.replaced}.items()),
+        sorted(refusals.values(), key=lambda refusal: order[refusal.answer]),
+    )
 
 
 class _Batch:
@@ -69,15 +101,21 @@ class _Batch:
         self.latest = {
             row["exception_id"]: row for row in latest_entries(log).iter_rows(named=True)
         }
-        this_year = log.filter(pl.col("decision") != "undo", valuation_date=plan.valuation_date)
+        this_year = log.filter(
+            pl.col("decision") != "undo", ~IS_REMARK, valuation_date=plan.valuation_date
+        )
         self.answered: dict[tuple[str, str | None], Row] = {
             (row["exception_id"], basis): row
             for row in this_year.iter_rows(named=True)
             for basis in (row["basis"], None)
         }
-        self.receipt = Receipt()
+        remarks = in_force(log).filter(IS_REMARK).iter_rows(named=True)
+        self.remarks = {row["exception_id"]: row for row in remarks}
+        self.refused: list[Refusal] = []
+        self.unchanged: list[Answer] = []
+        self.replaced: list[tuple[Answer, str]] = []  # with whose decision it was
 
-    def entries_for(self, answers: Sequence[Answer]) -> list[Row]:
+    def entries_for(self, answers: Sequence[Answer]) -> dict[Answer, Row]:
         questions = self._each(answers, self._question)
         correcting = [answer for answer in questions if answer.decision == "correct"]
         columns = self._each(correcting, lambda answer: self._column(answer, questions[answer]))
@@ -91,13 +129,12 @@ class _Batch:
 
         usable = [answer for answer in questions if answer in columns or answer not in correcting]
         entries = self._each(usable, entry)
-        for refusal in self._conflicts(entries):
-            self.receipt.refused.append(refusal)
-            for answer in (refusal.answer, *refusal.rivals):
-                del entries[answer]
-        order = {answer: number for number, answer in enumerate(answers)}
-        self.receipt.refused.sort(key=lambda refusal: order[refusal.answer])
-        return [entry for answer, entry in entries.items() if self._is_new(answer, entry)]
+        for find in (_disagreements, self._conflicts):
+            for refusal in find(entries):
+                self.refused.append(refusal)
+                for answer in (refusal.answer, *refusal.rivals):
+                    del entries[answer]
+        return {answer: entry for answer, entry in entries.items() if self._is_new(answer, entry)}
 
     def _each(self, answers: Iterable[Answer], work: Callable[[Answer], T]) -> dict[Answer, T]:
         results = {}
@@ -105,21 +142,22 @@ class _Batch:
             try:
                 results[answer] = work(answer)
             except Refusal as refusal:
-                self.receipt.refused.append(refusal)
+                self.refused.append(refusal)
         return results
 
     def _question(self, answer: Answer) -> Row:
         """The exception; or, once an answer has changed it, the log's entry for it."""
         last = self.latest.get(answer.exception_id)
-        if last and answer.seen is not None and answer.seen != last["decision_id"]:
+        is_unseen = last is not None and answer.seen not in (None, last["decision_id"])
+        if last and is_unseen and answer.decision not in REMARKS:
             decided = f"{last['by']} has already decided this ({last['decision']})"
             raise Refusal(answer, f"{decided}, so yours was not recorded.")
         if answer.decision == "undo":
             if last is None or last["decision"] == "undo":
                 raise Refusal(answer, "There is nothing to undo.")
             return last
-        if answer.decision not in CHOICES:
-            raise Refusal(answer, "The decision must be accept, correct or exclude.")
+        if answer.decision not in (*ANSWERS, *LOGGED):
+            raise Refusal(answer, UNKNOWN_DECISION)
         now = self.asked.questions.get(answer.exception_id, [])
         same = [each for each in now if answer.basis in (None, each["basis"])]
         if question := next(iter(same), None) or self.answered.get(
@@ -136,7 +174,12 @@ class _Batch:
         entry = {name: question.get(name) for name in DECISIONS}
         entry |= dict.fromkeys(("corrected_value", "corrected_field", "replaces"))
         entry |= {"valuation_date": self.plan.valuation_date, "decision": answer.decision}
-        if answer.corrected_value and answer.decision != "correct":
+        entry["question_id"], entry["answer"] = answer.part_of or (entry["question_id"], None)
+        if question["rule"] not in _ONLY_FOR.get(answer.decision, [question["rule"]]):
+            raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")
+        if answer.decision in _ONLY_FOR:
+            entry["corrected_value"] = answer.corrected_value
+        elif answer.corrected_value and answer.decision != "correct":
             raise Refusal(answer, "There is a corrected value, but the decision is not 'correct'.")
         if answer.decision == "exclude":
             if not _is_record(question) and question["rule"] != "unreadable-row":
@@ -193,18 +236,34 @@ class _Batch:
         return list(conflicts(new, recorded))
 
     def _is_new(self, answer: Answer, entry: Row) -> bool:
-        last = self.latest.get(answer.exception_id)
+        is_remark = answer.decision in REMARKS
+        earlier = self.remarks if is_remark else self.latest
+        last = earlier.get(answer.exception_id)
         same_question = last is not None and last["basis"] in (None, entry["basis"])
         if last:
             last = {**last, "corrected_field": corrected_field(last)}
         if entry["decision_id"] in self.known or (last and all(last[k] == entry[k] for k in _SAID)):
-            self.receipt.unchanged += 1
+            self.unchanged.append(answer)
             return False
-        if last and same_question and "undo" not in (last["decision"], answer.decision):
-            self.receipt.replaced.append((answer, last["by"]))
-        self.latest[answer.exception_id] = {**entry, "by": "you"}
-        self.receipt.recorded += 1
+        undoes = last is not None and "undo" in (last["decision"], answer.decision)
+        if last and same_question and not (undoes or is_remark):
+            self.replaced.append((answer, last["by"]))
+        earlier[answer.exception_id] = {**entry, "by": "you"}
         return True
+
+
+def _disagreements(entries: Mapping[Answer, Row]) -> list[Refusal]:
+    """Such as one answer to a member's question, and another to an exception under it."""
+    together = defaultdict(list)
+    for answer, entry in entries.items():
+        if answer.decision not in (*REMARKS, "undo"):
+            together[answer.exception_id, entry["basis"]].append(answer)
+    said = ("decision", "corrected_field", "corrected_value")
+    return [
+        Refusal(own[0], "These answer one question in different ways.", rivals=own[1:])
+        for own in together.values()
+        if len({tuple(entries[answer][name] for name in said) for answer in own}) > 1
+    ]
 
 
 def _is_record(question: Row) -> bool:

@@ -23,7 +23,7 @@ def main(folder):
         "verdict": (outcome.verdict, outcome.exit_code, audited.exit_code),
         "payroll": outcome.summary["valuation"]["active_payroll"],
         "saved": json.loads(Path(outcome.out, "summary.json").read_bytes()) == outcome.summary,
-        "first step": outcome.next_steps[0].split(":")[0],
+        "steps": "Payroll does not tie" in [step.split(":")[0] for step in outcome.next_steps],
         "unexplained": audited.audit["unexplained"],
         "read": actives.select("line", "member_id", "ssn", "service").row(0),
         "refused": "no such plan file" in refusal,

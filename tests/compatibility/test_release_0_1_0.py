@@ -133,7 +133,7 @@ def test_a_program_written_against_its_api(stored):
         "verdict": ("attention", 1, 1),
         "payroll": PAYROLL,
         "saved": True,
-        "first step": "Payroll does not tie",
+        "steps": True,
         "unexplained": 1,
         "read": (2, "A1", "***-**-7001", 15),
         "refused": True,

@@ -41,8 +41,8 @@ def test_a_fill_that_does_not_mend_the_fault_leaves_it_open_with_the_new_value(c
     plan = fill("expression", field="annual_pay", value="annual_pay / 10", where="true")
     run = case.write(plan, active=rows).compute()
     assert found(run, "member_id", "state", "value", "message") == [
-        ("00001", "filled", "500000.00", "Pay changed by 900.0% from last year's 50000.00."),
-        ("00002", "open", "90000.00", "Pay changed by 80.0% from last year's 50000.00."),
+        ("00001", "filled", "500000.00", "Pay changed by 900.0% from last year's 50,000.00."),
+        ("00002", "open", "90000.00", "Pay changed by 80.0% from last year's 50,000.00."),
     ]
 
 
@@ -204,7 +204,7 @@ def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     chain = case.chain
     given = Given(chain[0], read_delivery(chain), DECISIONS.to_frame(), None, {})
     corrected = stages.correct(stages.check(given))
-    run = stages.reconcile(stages.check_again(stages.fill(corrected)))
+    run = stages.reconcile(stages.ask(stages.check_again(stages.fill(corrected))))
     assert (run.valued["active"].height, corrected.ledger.census["active"].height) == (1, 2)
     assert corrected.register.exceptions["state"].to_list() == ["open"]
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from rollcheck.pipeline.invariants import InvariantError, check_invariants
 from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.columns import ROW
 from tests.support import Case, active, fill, found, shell
 
 FILLS = (
@@ -109,7 +110,8 @@ def rolled_forward(run, last=3, now=3):
     """A roll-forward that foots, from only the first few records of either year."""
     prior = replace(run.years.prior, valued={"active": run.years.prior.valued["active"].head(last)})
     ledger = with_records(run, lambda records: records.head(now)).ledger
-    return replace(run, movement=roll_forward(replace(run.years, prior=prior), ledger, {}))
+    told = pl.DataFrame(schema={"row": ROW, "exit": pl.String})
+    return replace(run, movement=roll_forward(replace(run.years, prior=prior), ledger, {}, told))
 
 
 BREAKS = {
@@ -143,7 +145,7 @@ def test_the_same_bytes_in_another_time_zone_and_locale(case):
     elsewhere = os.environ | {"TZ": "Pacific/Kiritimati", "LC_ALL": "C", "PYTHONHASHSEED": "7"}
     shell("run", case.path, "--direct", "--out", case.folder / "again", env=elsewhere)
     names = [path.relative_to(case.out) for path in case.out.rglob("*.csv")]
-    assert len(names) == 7
+    assert len(names) == 9
     assert [
         n for n in names if (case.out / n).read_bytes() != (case.folder / "again" / n).read_bytes()
     ] == []

@@ -164,7 +164,7 @@ def test_the_deaths_file_finds_the_dead_but_not_their_survivors(case):
         (1, "dead-but-carried"), (2, "dead-but-carried"), (4, "dead-but-carried")
     )
     assert (
-        "About $23984 " in run.exceptions.filter(member_id="00001")["message"][0]
+        "About $23,984 " in run.exceptions.filter(member_id="00001")["message"][0]
     )  # 365 of 365.25 days
 
 

@@ -1,18 +1,15 @@
 import html
 import re
-import subprocess
 
 import pytest
 from fastapi.testclient import TestClient
-from playwright.sync_api import expect, sync_playwright
 
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
 from rollcheck.review.rerun import Rerun
-from tests.support import COMMAND, active, tool
+from tests.support import active
 
 ADDRESS = "http://127.0.0.1:8765"
-TOTAL = '[[totals]]\nname = "Payroll"\nmeasure = "active_payroll"\namount = 110020\n'
 
 
 @pytest.fixture
@@ -69,28 +66,54 @@ def test_bulk_decisions_a_rival_and_undo(page, case):
     assert members(page.get("/queue?employer=B")) == ["00001"]
 
 
-def test_from_the_queue_to_a_correction_and_a_tie_out_in_a_browser(case):
-    chromium = tool("chromium", "chromium-browser", "google-chrome")
-    expect.set_options(timeout=180_000)
-    case.write(TOTAL, active=[active(1, annual_pay=6_000_000), active(2)]).run()
-    command = [*COMMAND, "review", case.path, "--port", "0", "--direct"]
-    with (
-        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
-        sync_playwright() as driver,
+def test_what_is_typed_stays_and_a_typed_value_is_not_accepted_as_the_old_one(page, case):
+    first, second = (row["exception_id"] for row in case.rows("exceptions.csv")[-2:])
+    form = {
+        "by": "One",
+        "back": "/queue?",
+        "note": "Rang HR",
+        f"value:{first}": "61,000",
+        f"value:{second}": "sixty",
+    }
+    for act, why in (
+        (f"accept:{first}", "but the decision is not"),
+        (f"correct:{second}", "not a valid pay"),
     ):
-        try:
-            page = driver.chromium.launch(executable_path=chromium).new_page()
-            page.goto(server.stdout.readline().split()[1])
-            expect(page.get_by_text("does not tie")).to_be_visible()
-            page.get_by_role("link", name="Queue").click()
-            page.get_by_label("Your name").fill("Steward")
-            page.keyboard.press("Enter")
-            page.keyboard.press("c")
-            page.keyboard.type("60,000\n")
-            expect(page.get_by_text("1 decision recorded")).to_be_visible()
-            page.get_by_role("link", name="Overview").click()
-            page.get_by_role("button", name="Run again").click()
-            expect(page.get_by_text("ties", exact=True)).to_be_visible()
-            expect(page.get_by_role("heading", name="Ready")).to_be_visible()
-        finally:
-            server.terminate()
+        shown = page.post("/decide", data={**form, "act": act}).text
+        assert all(
+            text in shown for text in (why, 'value="Rang HR"', 'value="61,000"', 'value="sixty"')
+        )
+    shown = page.post("/decide", data={**form, "act": f"correct:{first}"}).text
+    assert [
+        text in shown for text in ("1 decision recorded", 'value="sixty"', 'value="Rang HR"')
+    ] == [True, True, False]
+
+
+def test_bulk_exclusions_and_a_groups_answer_are_shown_before_they_are_recorded(page, case):
+    form = {"act": "exclude", "everything": "on", "by": "One"}
+    shown = page.post("/decide?employer=B", data=form).text
+    assert (
+        "30 members will be left out of the valuation, with 900 of pay" in shown
+    )  # 1 + 3 + ... + 59
+    [question] = case.rows("questions.csv")
+    shown = page.post(
+        "/decide", data={"act": f"accept:{question['question_id']}", "by": "One"}
+    ).text
+    assert ("60 exceptions will be accepted" in shown, case.compute().decisions.height) == (True, 0)
+    assert (
+        "30 decisions recorded"
+        in page.post("/decide?employer=B", data={**form, "confirmed": "1"}).text
+    )
+
+
+def test_a_member_is_corrected_and_another_added_with_no_exception(page, case):
+    amend = {"act": "amend", "new:member_id": "00002", "new:field": "service", "new:value": "9"}
+    shown = page.post("/decide", data={**amend, "by": "One", "back": "/member?id=00002"}).text
+    assert "The service is corrected to 9" in shown
+    new = {f"new:{name}": value for name, value in active(99, file="active").items()}
+    assert (
+        "1 decision recorded"
+        in page.post("/decide", data={**new, "act": "add", "by": "One", "back": "/add?"}).text
+    )
+    case.run()
+    assert all(text in page.get("/changes").text for text in ("1 added", "1 of service changed"))

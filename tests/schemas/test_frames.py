@@ -92,6 +92,7 @@ def test_every_frame_that_crosses_a_package_is_as_declared(tmp_path):
         decide(case, keep["negative-value"], "negative-value", "exclude")
         decide(case, keep["vanished"], "vanished", "accept")
         cli("audit", case.path, "--direct")
+        cli("diff", case.path)
         cli("trace", case.path, keep["pay-too-high"])
         cli("decisions", case.path, "--export", tmp_path / "log.csv")
         cli("decisions", case.path, "--import", tmp_path / "log.csv")

@@ -10,7 +10,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.flows.job import run_job
 from rollcheck.review.pages import LatestRun
 from rollcheck.stewarding.log_files import export_decisions, read_decisions
-from rollcheck.stewarding.workbook_in import record_workbook
+from rollcheck.stewarding.workbook.reading import record_workbook
 from tests.support import Case, active, cli, decide, fill, found, retiree, tool, type_into
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from rollcheck.errors import RollcheckError
-from rollcheck.stewarding.workbook_in import record_workbook
+from rollcheck.stewarding.workbook.reading import record_workbook
 from tests.support import Case, active, cli, decide, type_into, valued
 
 

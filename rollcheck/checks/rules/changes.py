@@ -11,9 +11,12 @@ from rollcheck.checks.rule import (
     one_decimal,
     rule,
 )
+from rollcheck.schemas.ages import years_between
+from rollcheck.schemas.decisions import CONFIRMED
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.records import in_words, with_separators
 
 
 def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
@@ -22,7 +25,9 @@ def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
 
 
 def _was(field: str, what: str) -> pl.Expr:
-    return pl.format(f"{what}; last year it was {{}}.", prior_corrected(field))
+    return pl.format(
+        f"{what}; last year it was {{}}.", in_words(field, pl.col(prior_corrected(field)))
+    )
 
 
 def _growth(field: str) -> pl.Expr:
@@ -75,7 +80,7 @@ def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
     message = pl.format(
         "Pay changed by {}% from last year's {}.",
         one_decimal(growth * 100),
-        prior_corrected("annual_pay"),
+        with_separators(pl.col(prior_corrected("annual_pay"))),
     )
     yield Test("annual_pay", continuing(c, (growth > rise) | (growth < -fall)), message)
 
@@ -98,9 +103,9 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Chec
         fails = gap.abs() > 12 * monthly
         message = pl.format(
             "With the COLA the benefit should be {}, so it is {} by {} a year.",
-            "expected_benefit",
+            with_separators(pl.col("expected_benefit")),
             pl.when(gap > 0).then(pl.lit("overpaid")).otherwise(pl.lit("underpaid")),
-            gap.abs(),
+            with_separators(gap.abs()),
         )
     yield Test("annual_benefit", continuing(c, fails), message)
 
@@ -151,7 +156,7 @@ def vanished(c: Context) -> Checks:
 @rule("new-with-history", "warning", kinds=("active", "retiree"), across=True, two_year=True)
 def new_with_history(c: Context, *, above: float = 3) -> Checks:
     """Never seen before, yet a retiree (not a beneficiary), or an active with over 3 years of
-    service.
+    service or, where that is unknown, since the hire date.
 
     The member was missing from earlier valuations, which shows up now as a loss.
 
@@ -166,6 +171,10 @@ def new_with_history(c: Context, *, above: float = 3) -> Checks:
     else:
         fails = new & (pl.col("service") > max(above, c.year.elapsed))
         yield Test("service", fails, "New this year, yet with years of service.")
+        since_hire = years_between(pl.col("hire_date"), c.valuation_date)
+        long_ago = since_hire > max(above, c.year.elapsed)
+        fails = pl.when(pl.col("service").is_null()).then(new & long_ago)
+        yield Test("hire_date", fails, "New this year, yet hired years ago.")
 
 
 @rule("left-pay-status", "warning", kinds=("active", "inactive"), across=True, two_year=True)
@@ -197,9 +206,10 @@ def id_changed(c: Context) -> Checks:
     Confirm that they are one person.
     """
     both_ids = pl.col("own_id") & pl.col(prior_corrected("own_id"))
+    changed = pl.col("member_id") != pl.col(prior_corrected("member_id"))
     yield Test(
         "member_id",
-        pl.when(both_ids).then(pl.col("member_id") != pl.col(prior_corrected("member_id"))),
+        pl.when(both_ids).then(changed & (pl.col("matched_by") != CONFIRMED)),
         pl.format(
             "Last year the id was {}; matched by {}.", prior_corrected("member_id"), "matched_by"
         ),

@@ -8,6 +8,7 @@ from rollcheck.checks.rule import Checks, Context, Test, one_decimal, rule
 from rollcheck.schemas.ages import DAYS_PER_YEAR, years_between, years_since
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.records import with_separators
 
 
 @rule("age-out-of-range", "error", needs=("age",), covers=("birth_date", "age", "payee_type"))
@@ -185,7 +186,9 @@ def dead_but_carried(c: Context) -> Checks:
         years = (pl.lit(c.valuation_date) - died).dt.total_days() / DAYS_PER_YEAR
         paid = (pl.col("annual_benefit") * years).round().cast(pl.Int64)
         message = pl.concat_str(
-            message, pl.format(" About ${} may have been paid since.", paid), ignore_nulls=True
+            message,
+            pl.format(" About ${} may have been paid since.", with_separators(paid)),
+            ignore_nulls=True,
         )
     if listed:
         undated = pl.col("listed_undated") & pl.col("death_date").is_null()

@@ -27,7 +27,8 @@ def _last_year(c: Context) -> pl.DataFrame:
 
 
 def _lost_finding(c: Context, field: str, value: str, message: str, lost: pl.DataFrame) -> Finding:
-    return Finding(field, value, message, at_stake=Decimal(lost[AT_STAKE[c.kind]].abs().sum()))
+    at_stake = Decimal(lost[AT_STAKE[c.kind]].abs().sum())
+    return Finding(field, value, message, at_stake=at_stake, prior_rows=lost["row"])
 
 
 def _gone_groups(last: pl.DataFrame, members: int) -> Iterator[tuple[str, str, pl.DataFrame]]:

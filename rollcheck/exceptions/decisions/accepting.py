@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 
 from rollcheck.exceptions.curing import closed
-from rollcheck.exceptions.decisions.log import STATE_AFTER
 from rollcheck.exceptions.identity import bases
+from rollcheck.schemas.decisions import EXITS, STATE_AFTER
 from rollcheck.schemas.frames.exceptions import IS_OPEN, Exceptions, PlacedDecisions
 from rollcheck.schemas.records import among
 
@@ -14,7 +14,7 @@ from rollcheck.schemas.records import among
 def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
     """To exclude a line that is no record is to accept that it is not valued."""
     on_a_line = (pl.col("decision") == "exclude") & (pl.col("rule") == "unreadable-row")
-    return decisions.filter((pl.col("decision") == "accept") | on_a_line)
+    return decisions.filter(pl.col("decision").is_in(["accept", *EXITS]) | on_a_line)
 
 
 def accept(

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.exceptions.decisions.stored_questions import stored_questions
+from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
 from rollcheck.schemas.plan import Plan
@@ -13,7 +14,6 @@ from rollcheck.schemas.records import concat_as
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import Warehouse, reading
 
-STATE_AFTER = {"accept": "accepted", "correct": "corrected", "exclude": "excluded"}
 IS_CORRECTION = pl.col("decision") == "correct"
 # Release 0.1.0 could correct only the field that was questioned.
 CORRECTED_FIELD = pl.coalesce("corrected_field", "field")
@@ -42,25 +42,27 @@ def merged(logs: Iterable[Decisions]) -> Decisions:
 
 
 def latest_entries(log: Decisions) -> Decisions:
-    """The latest entry for each exception, undoings included."""
-    return _in_order(log).unique("exception_id", keep="last", maintain_order=True)
+    """The latest entry for each exception, undoings included and remarks not."""
+    return (
+        _in_order(log).filter(~IS_REMARK).unique("exception_id", keep="last", maintain_order=True)
+    )
 
 
 def in_force(log: Decisions) -> Decisions:
     """A later answer to an exception replaces an earlier one, if it answers the same question.
 
     One id may stand for two questions: when another field was corrected and the rule still fails,
-    or when two lines of a list have the same fault.
+    or when two lines of a list have the same fault. Remarks replace nothing, and all stand.
     """
     is_undo = pl.col("decision") == "undo"
     not_undone = is_undo.cum_sum(reverse=True).over("exception_id") == 0
     elsewhere = IS_CORRECTION & CORRECTED_FIELD.ne_missing(pl.col("field"))
     stands_apart = elsewhere | pl.col("subject").str.starts_with("@")
-    last_on_question = pl.struct("exception_id", "basis").is_last_distinct()
-    latest = pl.col("exception_id").is_last_distinct() | (
+    last_on_question = pl.struct("exception_id", "basis", IS_REMARK).is_last_distinct()
+    latest = pl.struct("exception_id", IS_REMARK).is_last_distinct() | (
         stands_apart & pl.col("basis").is_not_null() & last_on_question
     )
-    return _in_order(log).filter(not_undone & latest)
+    return _in_order(log).filter(not_undone & (latest | IS_REMARK))
 
 
 def _in_order(log: Decisions) -> Decisions:

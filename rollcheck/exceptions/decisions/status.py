@@ -52,6 +52,6 @@ def with_status(decisions: Decisions, placed: Placements, exceptions: Exceptions
     return (
         decisions.select(DECISIONS.names())
         .join(statuses, on="decision_id", how="left", maintain_order="left")
-        .with_columns(remark=remark)
+        .with_columns(pl.col("status").fill_null("noted"), remark=remark)  # remarks have no place
         .select(*dict.fromkeys([*FIRST_DECISION_COLUMNS, "status", *DECISIONS, "remark"]))
     )

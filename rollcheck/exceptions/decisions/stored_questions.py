@@ -7,11 +7,14 @@ import polars as pl
 
 from rollcheck.checks.catalogue import CATALOGUE, rules_for
 from rollcheck.checks.rule import Rule
-from rollcheck.exceptions.identity import bases
+from rollcheck.exceptions.identity import bases, exception_ids, subjects
+from rollcheck.schemas.decisions import UNPROMPTED
 from rollcheck.schemas.fields import FIELDS, KINDS, fields_of
+from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS, STAGES, StoredQuestions
 from rollcheck.schemas.people import person, role
 from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.records import concat_as
 from rollcheck.sql.warehouse import Warehouse
 
 
@@ -23,10 +26,7 @@ def stored_questions(
     records = store.query(
         "decisions/questioned_records", run_id=run_id, asked=exceptions.select("row")
     )
-    received = records.filter(stage="received")
-    alone = pl.struct("file", person(received)).is_unique() & pl.col("member_id").is_not_null()
-    roles = received.filter(alone).select("row", role(received))
-    questions = exceptions.join(roles, on="row", how="left", maintain_order="left")
+    questions = exceptions.join(_roles(records), on="row", how="left", maintain_order="left")
     unknown = pl.lit(False)
     if questions["dated"].has_nulls():
         questions = _with_what_was_covered(questions, records, CATALOGUE | rules_for(plan))
@@ -34,6 +34,37 @@ def stored_questions(
     return questions.with_columns(
         basis=pl.when(~unknown).then(bases(questions, valuation_date))
     ).select(*EXCEPTIONS, "role", "basis")
+
+
+def unprompted_questions(store: Warehouse, run_id: int, values: AnyFrame) -> StoredQuestions:
+    """Stand-ins for exceptions, on which to correct each `row` and `field` that has none."""
+    records = store.query("decisions/questioned_records", run_id=run_id, asked=values.select("row"))
+    received = records.filter(stage="received").sort("row")
+    if received.is_empty():
+        return without_exception(values.clear())
+    tied = subjects({kind: received.filter(file=kind) for kind in KINDS}, values["row"])
+    questions = values.join(received.select("row", "file", "line", "member_id"), on="row").join(
+        tied, on="row"
+    )
+    return without_exception(
+        questions.join(_roles(records), on="row", how="left").with_columns(rule=pl.lit(UNPROMPTED))
+    )
+
+
+def without_exception(questions: AnyFrame) -> StoredQuestions:
+    """The id rests on the member and the field alone, so a later answer replaces an earlier."""
+    fixed = questions.with_columns(
+        state=pl.lit("open"), stage=pl.lit("received"), basis=pl.lit("B")
+    )
+    whole = concat_as([fixed], pl.Schema({**EXCEPTIONS, "role": TEXT, "basis": TEXT}))
+    return whole.with_columns(exception_id=exception_ids(whole)) if whole.height else whole
+
+
+def _roles(records: pl.DataFrame) -> pl.DataFrame:
+    """Of the rows that an id and a role single out."""
+    received = records.filter(stage="received")
+    alone = pl.struct("file", person(received)).is_unique() & pl.col("member_id").is_not_null()
+    return received.filter(alone).select("row", role(received))
 
 
 def _with_what_was_covered(

@@ -21,15 +21,13 @@ from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import FileSpec, Plan, Total
 from rollcheck.schemas.received import Table
 
-_FILE_OPTIONS = ("sheet", "header_row", "encoding", "delimiter", "decimal")
 _ROUNDING = Decimal("0.5")
 _NUMBER = r"^\W*\d[\d.,' ]*\W*$"
 _MONEY = FIELDS["contribution_balance"]
 
 
 def read_statement(plan: Plan, total: Total, key: str, inputs: Inputs) -> dict[str, Decimal]:
-    options = {name: getattr(total, name) for name in _FILE_OPTIONS}
-    spec = FileSpec(path=[total.table or ""], **options)
+    spec = total.file_spec
     expected = [total.by, total.column or total.measure]
     statement: dict[str, Decimal] = {}
     for table in read_tables(plan, spec, f"{key}.table", inputs, None, expected):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 
 import polars as pl
@@ -147,7 +148,10 @@ def rounded(value: pl.Expr, declared: Field) -> pl.Expr:
 
 
 def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_date: date) -> Parsed:
-    """Type values that a person or a fill supplies. They are written as valuation files are."""
+    """Type values that a person or a fill supplies. They are written as valuation files are.
+
+    An amount is yearly unless it states its period, as in "3,320.40 / month".
+    """
     declared = FIELDS[name]
     cleaned = clean(texts, declared)
     # The file's decimal mark is not theirs: SQL and TOML always use a point.
@@ -159,8 +163,13 @@ def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_da
         value = pl.col("value")
         if declared.type is Type.SHARE:
             value = pl.when("percent").then(value / 100).otherwise(value)
-        yearly = pl.col("period").is_null() | (pl.col("period") == "year")
-        typed = typed.with_columns(value=pl.when(yearly).then(rounded(value, declared)))
+        times = options.times_a_year if declared.yearly else {"year": Decimal(1)}
+        factor = (
+            pl.col("period")
+            .fill_null("year")
+            .replace_strict(times, default=None, return_dtype=numbers.EXACT)
+        )
+        typed = typed.with_columns(value=rounded(value * factor, declared))
         lost = pl.col("value").is_null() & pl.lit(cleaned).is_not_null()
         typed = typed.with_columns(fault=pl.when(lost).then(pl.lit(Fault.NUMBER.value)))
     return typed.select("value", "fault")

@@ -1,7 +1,6 @@
 """Scales numbers to their field's unit: yearly amounts, years, shares and percents."""
 
 import re
-from decimal import Decimal
 
 import polars as pl
 
@@ -10,7 +9,7 @@ from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.numbers import EXACT
 from rollcheck.intake.values.parser import rounded
 from rollcheck.schemas.fields import Field, Type
-from rollcheck.schemas.plan import PERIOD_WORDS, PERIODS_PER_YEAR, FileOptions
+from rollcheck.schemas.plan import PERIOD_WORDS, FileOptions
 from rollcheck.schemas.received import Remarks
 from rollcheck.schemas.records import Fault
 
@@ -68,11 +67,7 @@ def _to_yearly(
     typed: pl.DataFrame, declared: Field, header: str, options: FileOptions, remarks: Remarks
 ) -> pl.DataFrame:
     name = declared.name
-    factors: dict[str, Decimal | None] = {
-        **{period: Decimal(times) for period, times in PERIODS_PER_YEAR.items()},
-        "hour": options.hours_per_year,
-        "day": options.days_per_year,
-    }
+
     stated, in_header = options.per.get(name), period_in(header)
     in_cells = sorted(typed["period"].drop_nulls().unique())
     period = pl.lit(stated or in_header or "year")
@@ -91,8 +86,7 @@ def _to_yearly(
         basis = "the plan" if stated else "its header"
         remarks.note(f"{name}: '{header}' is per {stated or in_header}, by {basis}.")
 
-    known = {period: factor for period, factor in factors.items() if factor}
-    factor = period.replace_strict(known, default=None, return_dtype=EXACT)
+    factor = period.replace_strict(options.times_a_year, default=None, return_dtype=EXACT)
     unrated = pl.col("value").is_not_null() & factor.is_null()
     as_it_stands = not in_cells and (stated or in_header or "year") == "year"
     scaled = typed.select(

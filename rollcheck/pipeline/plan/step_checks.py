@@ -139,9 +139,9 @@ class _Checker:
 
     def _total(self, key: str, total: model.Total, written: set[str]) -> Iterator[Mistake]:
         yield from unknown(f"{key}.measure", "a measure", [total.measure], MEASURES)
-        if not {"amount", "table"} & written:
+        if not {"amount", "table"} & written and not total.wanted:
             yield f"{key}.amount", "it is required. Add it, or name a `table` of amounts."
-        if not total.table and any(item.line for item in total.items):
+        if not (total.table or total.is_wanted) and any(item.line for item in total.items):
             yield f"{key}.items", "an item names a line, but there is no `table`. Add one."
         if measure := MEASURES.get(total.measure):
             yield from self._kind(f"{key}.measure", measure.kind)

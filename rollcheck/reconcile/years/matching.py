@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from rollcheck.intake.identity import key_text
+from rollcheck.schemas.decisions import CONFIRMED
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.frames.years import PeopleBefore, PeopleNow
+from rollcheck.schemas.frames.years import ConfirmedMatches, PeopleBefore, PeopleNow
 from rollcheck.schemas.people import (
     bare_id,
     comparable_role,
@@ -36,7 +37,12 @@ def _after(numbers: pl.Series) -> int:
     return highest + 1 if isinstance(highest, int) else 0
 
 
-def match(now: Census, prior: Census, keys: Sequence[Sequence[str]] = ()) -> Matching:
+def match(
+    now: Census,
+    prior: Census,
+    keys: Sequence[Sequence[str]] = (),
+    confirmed: ConfirmedMatches | None = None,
+) -> Matching:
     columns = list(dict.fromkeys([*_IDENTIFYING, *(field for key in keys for field in key)]))
     rows_now, rows_prior = stack(now, columns), stack(prior, columns)
     has_types = all(
@@ -51,8 +57,12 @@ def match(now: Census, prior: Census, keys: Sequence[Sequence[str]] = ()) -> Mat
     ]
     paired = by_id[0].join(by_id[1], on="key").collect()
     pairs = [paired.select("person", "person_right", matched_by=pl.lit("id"))]
-    left, right = rows_now, rows_prior
-    for how, key, conflict in _fallbacks(keys):
+    left, right, ways = rows_now, rows_prior, list(_fallbacks(keys))
+    if confirmed is not None and confirmed.height:
+        left = left.join(confirmed, on="row", how="left")
+        right = right.with_columns(prior_id="member_id")
+        ways.insert(0, (CONFIRMED, pl.concat_str("prior_id", "role"), pl.lit(False)))
+    for how, key, conflict in ways:
         left = left.filter(first, ~among(pairs[-1]["person"], "person"))
         right = right.filter(first, ~among(pairs[-1]["person_right"], "person"))
         sole = [

@@ -12,6 +12,7 @@ from rollcheck.reconcile.years.exits import ExitLists, explain_exits
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.frames.years import ToldExits
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
 from rollcheck.sql.engine import query
@@ -19,8 +20,8 @@ from rollcheck.sql.engine import query
 _IN_PAY = ("retired", "disabled", "beneficiary")
 STATUSES = ("active", "inactive", *_IN_PAY)
 CAUSES = (
-    "new", "rehired", "terminated", "retired", "disabled", "died", "refunded", "benefit ended",
-    "data adjustment", "unexplained",
+    "new", "rehired", "terminated", "retired", "disabled", "died", "refunded", "transferred",
+    "benefit ended", "data adjustment", "unexplained",
 )  # fmt: skip
 _KIND = {None: "none", "active": "active", "inactive": "inactive"}
 
@@ -57,14 +58,18 @@ class Movement:
     matches: dict[str, int]  # people, by how they were matched
 
 
-def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists) -> Movement:
+def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldExits) -> Movement:
     matching, valued = years.matching, ledger.census
     last = _valued(years.prior.valued, matching.prior, matching.first_unused, is_now=False)
     now = _valued(valued, matching.now, matching.first_unused + last.height, is_now=True)
+    exits = [
+        _exits_of_the_left_out(years, ledger, events),
+        told.join(matching.prior, on="row").select("person", "exit"),
+    ]
     flows = query(
         "frames/movement",
         valued=pl.concat([last, now]),
-        explanations=_explanations(years, last, now, _exits_of_the_left_out(years, ledger, events)),
+        explanations=_explanations(years, last, now, pl.concat(exits)),
     ).to_dicts()
 
     between: Counter[tuple[str, str]] = Counter()
@@ -132,11 +137,11 @@ def _exits_of_the_left_out(years: TwoYears, ledger: Ledger, events: ExitLists) -
 
 
 def _explanations(
-    years: TwoYears, last: pl.DataFrame, now: pl.DataFrame, left_out: pl.DataFrame
+    years: TwoYears, last: pl.DataFrame, now: pl.DataFrame, other_exits: pl.DataFrame
 ) -> pl.DataFrame:
     """Causes for those who were valued in one year only."""
     departed = years.comparison.people_before.drop_nulls("exit").select("person", "exit")
-    exits = pl.concat([departed, left_out]).filter(~among(now["person"], "person"))
+    exits = pl.concat([departed, other_exits]).filter(~among(now["person"], "person"))
     death_first = exits.sort(pl.col("exit") != "died", "exit").rename({"exit": "explanation"})
     in_both_files = years.matching.prior.filter(~pl.col("gone"))["person"].to_frame()
     in_one_valuation = in_both_files.filter(

@@ -19,7 +19,7 @@ from rollcheck.schemas.comparison import Comparison
 from rollcheck.schemas.fields import COMPARED, Kind, fields_of
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, Decisions, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
-from rollcheck.schemas.frames.years import Matches
+from rollcheck.schemas.frames.years import ConfirmedMatches, Matches
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.people import PERSONAL_FACTS, are_two_people, personal_fact
 from rollcheck.schemas.plan import Plan
@@ -163,11 +163,13 @@ class TwoYears:
         return payees.hstack(expected.drop("row"))
 
 
-def compare(plan: Plan, census: Census, prior: Year, events: ExitLists) -> TwoYears:
+def compare(
+    plan: Plan, census: Census, prior: Year, events: ExitLists, confirmed: ConfirmedMatches
+) -> TwoYears:
     """`census` is this year after corrections, with the records that stewards excluded."""
     specs = [*plan.files.values(), *prior.plan.files.values()]
     keys = list(dict.fromkeys(tuple(spec.key) for spec in specs if spec.key))
-    matching = match(census, prior.corrected, keys)
+    matching = match(census, prior.corrected, keys, confirmed)
     gone = matching.prior.filter("gone")["row"]
     exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
     # One of a person's records may explain them all.

@@ -1,10 +1,12 @@
 """Tables and sections as plain data, so that a page and a workbook show the same figures."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal
 
+from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.measures import Measure
 
 Style = Literal["count", "dollars", "cents", "years", "percent", "rate"]
@@ -107,6 +109,16 @@ def figure(value: Decimal | float | None, style: Style) -> Figure | None:
 def amount(measure: Measure, value: Decimal | None, money: Style = "cents") -> Figure | None:
     styles: dict[str, Style] = {"count": "count", "sum": money, "mean": "years"}
     return figure(value, styles[measure.statistic])
+
+
+def as_read(field: str | None, value: str | None) -> str | None:
+    """A field's stored text as people read it: an amount has separators."""
+    is_money = field in FIELDS and FIELDS[field].type is Type.MONEY
+    return (
+        f"{Decimal(value):,}"
+        if is_money and value and re.fullmatch(r"-?\d+\.\d\d", value)
+        else value
+    )
 
 
 def ratio(top: Decimal | None, bottom: Decimal | None) -> Figure | None:

@@ -5,17 +5,24 @@ list are made here, ten times as fast, and put into the sheet that it wrote.
 """
 
 import re
+from collections.abc import Mapping, Sequence
+from datetime import date
 
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name
+
+from rollcheck.schemas.fields import FIELDS, Type
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _CELL_CHARACTERS = 32_767
 
 
-def with_rows(sheet: str, rows: pl.DataFrame) -> str:
-    """Add rows under a sheet's header row. Each cell takes its column's style."""
+def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) -> str:
+    """Add rows under a sheet's header row. Each cell takes its column's style.
+
+    An amount or a date in a column `of_the_field` takes that of the sheet's amounts or dates.
+    """
     styles = {
         column: style
         for first, last, style in re.findall(
@@ -23,9 +30,12 @@ def with_rows(sheet: str, rows: pl.DataFrame) -> str:
         )
         for column in range(int(first) - 1, int(last))
     }
+    by_type = {dtype.base_type(): styles.get(n, "0") for n, dtype in enumerate(rows.dtypes)}
     number = pl.int_range(2, pl.len() + 2).cast(pl.String)
     cells = [
-        _cell(series, xl_col_to_name(column), styles.get(column, "0"))
+        _mixed(series, xl_col_to_name(column), styles.get(column, "0"), by_type)
+        if series.name in of_the_field
+        else _cell(series, xl_col_to_name(column), styles.get(column, "0"))
         for column, series in enumerate(rows.iter_columns())
         if series.count()
     ]
@@ -38,10 +48,48 @@ def with_rows(sheet: str, rows: pl.DataFrame) -> str:
     return sheet.replace("</sheetData>", f"{body}</sheetData>", 1)
 
 
+def _mixed(
+    series: pl.Series, letter: str, style: str, by_type: Mapping[type[pl.DataType], str]
+) -> pl.Expr:
+    text = pl.col(series.name)
+
+    def holds(*types: Type) -> pl.Expr:
+        return pl.col("field").is_in([name for name, each in FIELDS.items() if each.type in types])
+
+    number = pl.when(text.str.contains(r"^-?\d{1,13}(\.\d+)?$")).then(text)
+    day = pl.when(holds(Type.DATE)).then(text).str.to_date("%Y-%m-%d", strict=False)
+    return pl.coalesce(
+        _number(pl.when(holds(Type.MONEY)).then(number), letter, by_type.get(pl.Decimal, style)),
+        _number(pl.when(holds(Type.YEARS, Type.PERCENT, Type.SHARE)).then(number), letter, style),
+        _number(_serial(day), letter, by_type.get(pl.Date, style)),
+        _text(text, letter, style),
+    )
+
+
 def _cell(series: pl.Series, letter: str, style: str) -> pl.Expr:
-    text = pl.col(series.name).cast(pl.String)
+    value = pl.col(series.name)
     if series.dtype.is_numeric():
-        return pl.format(f'<c r="{letter}{{}}" s="{style}"><v>{{}}</v></c>', " row", text)
+        return _number(value, letter, style)
+    text = _text(value.cast(pl.String), letter, style)
+    return (
+        pl.coalesce(_number(_serial(value), letter, style), text)
+        if series.dtype == pl.Date
+        else text
+    )
+
+
+def _serial(day: pl.Expr) -> pl.Expr:
+    """Null before March 1900, where Excel has no dates or wrong ones."""
+    return pl.when(day >= date(1900, 3, 1)).then((day - date(1899, 12, 30)).dt.total_days())
+
+
+def _number(value: pl.Expr, letter: str, style: str) -> pl.Expr:
+    return pl.format(
+        f'<c r="{letter}{{}}" s="{style}"><v>{{}}</v></c>', " row", value.cast(pl.String)
+    )
+
+
+def _text(text: pl.Expr, letter: str, style: str) -> pl.Expr:
     # An inline string is never a formula. Excel reads _x0041_ as an escape, unless it is escaped.
     text = text.str.head(_CELL_CHARACTERS).str.replace_many(_ENTITIES)
     text = text.str.replace_all(_NOT_IN_XML, "\ufffd").str.replace_all(

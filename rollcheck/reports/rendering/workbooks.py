@@ -31,7 +31,8 @@ class Workbook:
         options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
         self.workbook = xlsxwriter.Workbook(target, options)
         self.workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same bytes every time
-        self.lists: dict[str, pl.DataFrame] = {}  # rows still to go in, by their sheet's part
+        # The rows that are still to go in, by their sheet's part.
+        self.lists: dict[str, tuple[pl.DataFrame, Sequence[str]]] = {}
         self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
 
     def format(self, **properties: object) -> Any:
@@ -81,18 +82,26 @@ class Workbook:
         rows: AnyFrame,
         widths: Mapping[str, int] | None = None,
         to_fill_in: Sequence[str] = (),
+        of_the_field: Sequence[str] = (),
     ) -> Any:
-        """A sheet with one header row, frozen and filtered. It ends at Excel's row limit."""
+        """A sheet with one header row, frozen and filtered. It ends at Excel's row limit.
+
+        The text in the columns `of_the_field` is written as whatever each row's `field` holds.
+        """
         sheet, rows = self.sheet(name), self.mask(rows.head(EXCEL_ROWS))
         for column, series in enumerate(rows.iter_columns()):
             style: dict[str, object] = dict(TO_FILL_IN) if series.name in to_fill_in else {}
             if series.dtype.is_decimal():
                 style = {"num_format": "#,##0.00"}
+            elif series.dtype == pl.Date:
+                style = {"num_format": "yyyy-mm-dd"}
+            elif series.name in of_the_field:
+                style = {"align": "right"}
             width = (widths or {}).get(series.name, max(12, len(series.name) + 4))
             wrapped = self.format(**style, valign="top", text_wrap=width > 40)
             sheet.set_column(column, column, width, wrapped)
             sheet.write_string(0, column, series.name, self.format(**HEADER))
-        self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows
+        self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows, of_the_field
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
@@ -123,6 +132,6 @@ def new_book(path: Path, mask: Mask) -> Iterator[Workbook]:
         for part in laid_out.infolist():
             data = laid_out.read(part)
             if part.filename in book.lists:
-                data = with_rows(data.decode(), book.lists[part.filename]).encode()
+                data = with_rows(data.decode(), *book.lists[part.filename]).encode()
             archive.writestr(part, data, zipfile.ZIP_DEFLATED, compresslevel=1)
     path.write_bytes(finished.getvalue())

@@ -8,6 +8,7 @@ from rollcheck.exceptions.ranking import by_rule
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import Figure, Notes, Section, amount, plural
 from rollcheck.reports.sections.edits import describe_effects
+from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
@@ -101,7 +102,14 @@ def _concerns(run: Run) -> list[str]:
 
 def _corrections(run: Run) -> list[str]:
     applied = run.decisions.filter(status="applied")["decision"].value_counts().sort("decision")
-    done = {"accept": "accepted as right", "correct": "corrected", "exclude": "excluded"}
+    done = {
+        "accept": "accepted as right",
+        "correct": "corrected",
+        "exclude": "excluded",
+        "match": "matched with last year's records",
+        "add": "added as missing",
+        **{cause: f"explained as {cause}" for cause in EXITS},
+    }
     return [f"Stewards {done[decision]}: {count:,}." for decision, count in applied.iter_rows()]
 
 

@@ -7,6 +7,7 @@ from rollcheck.reports.rendering.exhibit import (
     Cell,
     Exhibit,
     Section,
+    as_read,
     figure,
     severity_badge,
 )
@@ -33,7 +34,7 @@ def exceptions_section(run: Run) -> Section:
             f"{row['file']}{', line ' + str(row['line']) if row['line'] else ''}",
             row["member_id"],
             Badge(row["rule"], severity_badge(row["severity"]).tone),
-            row["value"],
+            as_read(row["field"], row["value"]),
             row["message"],
             figure(row["at_stake"], "dollars"),
         ]

@@ -38,6 +38,7 @@ def verdict_section(run: Run) -> Section:
     complete = has_values and not verdict.blanks
     limits = [
         *(tie.passed for tie in verdict.tie_outs),
+        *(not total.is_wanted for total in run.plan.totals),
         *(kept for _, kept in verdict.gates),
         *(proof.passed for proof in run.proofs),
     ]

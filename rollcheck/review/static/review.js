@@ -22,7 +22,7 @@ const shortcuts = {
   c: (row) => row?.querySelector("[data-key=c]")?.focus(),
   "/": () => document.querySelector("[type=search]")?.focus(),
 };
-for (const key of "aeu") shortcuts[key] = (row) => row?.querySelector(`[data-key=${key}]`)?.click();
+for (const key of "aeup") shortcuts[key] = (row) => row?.querySelector(`[data-key=${key}]`)?.click();
 
 document.addEventListener("keydown", (event) => {
   const target = event.target;
@@ -34,39 +34,52 @@ document.addEventListener("keydown", (event) => {
   } else if (event.key === "Enter" && target.dataset.key === "c") {
     event.preventDefault();
     target.nextElementSibling.click();
-  } else if (event.key === "Escape" || (event.key === "Enter" && target.form.id === "decide")) {
+  } else if (event.key === "Escape" || (event.key === "Enter" && target.form.matches(".decide"))) {
     (currentRow() ?? rows[0])?.focus();
   }
 });
 
 // After a decision the page reloads; carry on from the same place in the list.
-document.querySelector("#decide")?.addEventListener("submit", () => {
-  sessionStorage.setItem("place", rows.indexOf(currentRow()));
-});
+for (const form of document.querySelectorAll(".decide")) {
+  form.addEventListener("submit", () => sessionStorage.setItem("place", rows.indexOf(currentRow())));
+  form.querySelector(".tick-all").addEventListener("change", (event) => {
+    for (const box of form.querySelectorAll("[name=ticked]")) box.checked = event.target.checked;
+  });
+}
 const place = Number(sessionStorage.getItem("place") ?? -1);
 sessionStorage.removeItem("place");
 if (place >= 0 && !document.querySelector(".message.bad")) {
   rows[Math.min(place, rows.length - 1)]?.focus();
 }
 
-document.querySelector("#tick-all")?.addEventListener("change", (event) => {
-  for (const box of document.querySelectorAll("[name=ticked]")) box.checked = event.target.checked;
-});
+
 for (const filter of document.querySelectorAll(".filters select")) {
   filter.addEventListener("change", () => filter.form.submit());
 }
 
-const step = document.querySelector("#step");
-async function followRun() {
+// A reload would lose whatever has been typed and not recorded.
+const isTyping = () =>
+  [...document.querySelectorAll("main input:not([type], [name=by])")].some((box) => box.value);
+
+async function followRun(step) {
   const status = await (await fetch("/rerun")).json();
   if (status.step) {
     step.textContent = status.step;
-    setTimeout(followRun, 400);
-  } else if (document.activeElement.matches("input:not([type=checkbox])")) {
-    step.textContent = "Finished. Reload to see the result."; // do not lose what is being typed
-    step.previousElementSibling.remove();
+    setTimeout(followRun, 400, step);
+  } else if (isTyping()) {
+    step.textContent = "Finished. Reload to see the result.";
+    document.querySelector("progress")?.remove();
   } else {
     location.reload();
   }
 }
-if (step) followRun();
+if (document.querySelector("#step")) followRun(document.querySelector("#step"));
+
+document.querySelector(".rerun").addEventListener("submit", async (event) => {
+  if (!isTyping()) return;
+  event.preventDefault();
+  const form = event.target;
+  await fetch(form.action, { method: "POST", redirect: "manual" });
+  form.replaceChildren(document.createElement("progress"), document.createElement("span"));
+  followRun(form.lastChild);
+});

@@ -35,6 +35,7 @@ EXCEPTIONS = pl.Schema(
         "exception_id": TEXT,
         "covered": TEXT,  # the record's other values that the rule judged
         "dated": pl.Boolean(),  # an acceptance holds for this valuation date only
+        "question_id": TEXT,
     }
 )
 Exceptions = Annotated[pl.DataFrame, Columns(EXCEPTIONS)]
@@ -67,7 +68,7 @@ DECISIONS = pl.Schema(
         "rule": TEXT,
         "field": TEXT,
         "value": TEXT,
-        "decision": TEXT,  # accept, correct, exclude or undo
+        "decision": TEXT,  # see schemas/decisions.py
         "corrected_value": TEXT,
         "note": TEXT,
         # Release 0.1.0 stored none of the rest.
@@ -76,6 +77,8 @@ DECISIONS = pl.Schema(
         "role": TEXT,  # set where the id, with this role, singled the record out
         "basis": TEXT,  # a digest of what else the question showed
         "stage": TEXT,  # what it was made on: "received", "corrected" or "valuation"
+        "question_id": TEXT,
+        "answer": TEXT,  # what was said, where this entry is part of an answer to a whole question
     }
 )
 FIRST_DECISION_COLUMNS = DECISIONS.names()[: DECISIONS.names().index("note") + 1]

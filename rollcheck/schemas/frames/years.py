@@ -49,3 +49,9 @@ ColaCheck = Annotated[
         }
     ),
 ]
+
+
+# Last year's records, with the cause of leaving that a steward has given.
+ToldExits = Annotated[pl.DataFrame, Columns({"row": ROW, "exit": TEXT})]
+# This year's records, with last year's id as a steward has confirmed it.
+ConfirmedMatches = Annotated[pl.DataFrame, Columns({"row": ROW, "prior_id": TEXT})]

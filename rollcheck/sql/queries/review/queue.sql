@@ -2,7 +2,7 @@
 -- Only narrow columns are filtered and sorted; the rest are fetched for the page alone.
 WITH matching AS MATERIALIZED (
     SELECT
-        exceptions.rowid AS place, "row", line, at_stake,
+        exceptions.rowid AS place, "row", prior_row, line, at_stake,
         "row" IS NULL AND prior_row IS NULL AS is_wide,
         CASE
             WHEN answers.state <> 'open' AND overrules THEN answers.state
@@ -11,6 +11,7 @@ WITH matching AS MATERIALIZED (
         END AS state_now
     FROM exceptions LEFT JOIN answers USING (exception_id)
     WHERE run_id = $run_id
+        AND ($question = '' OR exceptions.question_id = $question)
         AND ($rule = '' OR exceptions.rule = $rule)
         AND ($employer = '' OR employer = $employer)
         AND ($kind = '' OR exceptions.file = $kind)
@@ -37,6 +38,14 @@ page AS MATERIALIZED (
 names AS (
     SELECT "row", name FROM records
     WHERE run_id = $run_id AND stage = 'received' AND "row" IN (SELECT "row" FROM page)
+),
+
+names_last_year AS (
+    SELECT "row" AS prior_row, name FROM records
+    WHERE stage = 'received' AND "row" IN (SELECT prior_row FROM page) AND run_id = (
+        SELECT max(run_id) FROM runs
+        WHERE fingerprint = (SELECT prior_fingerprint FROM runs WHERE run_id = $run_id)
+    )
 )
 
 SELECT
@@ -45,10 +54,12 @@ SELECT
     exceptions.state AS stored_state,
     coalesce(answers."by", exceptions."by") AS "by",
     answers.state <> 'open' AND state_now <> 'open' AS decided,
-    decision_id, corrected_field, corrected_value, note, name,
+    decision_id, corrected_field, corrected_value, note,
+    coalesce(names.name, names_last_year.name) AS name,
     (SELECT count(*) FROM matching) AS matching
 FROM page
 JOIN exceptions ON exceptions.rowid = place
 LEFT JOIN answers USING (exception_id)
 LEFT JOIN names ON names."row" = page."row"
+LEFT JOIN names_last_year ON names_last_year.prior_row = page.prior_row
 ORDER BY is_wide DESC, page.at_stake DESC NULLS LAST, place

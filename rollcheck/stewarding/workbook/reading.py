@@ -1,9 +1,9 @@
 """Reads the answers typed into an exceptions workbook."""
 
 import hashlib
-from collections import defaultdict
+import json
 from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,18 @@ from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading
 from rollcheck.ssns import hide
-from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Receipt
-from rollcheck.stewarding.question_keys import is_titled_for, plan_stamp, split_key
+from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Member, Receipt
 from rollcheck.stewarding.recording import record
+from rollcheck.stewarding.workbook.keys import as_written, is_titled_for, plan_stamp, split_key
+from rollcheck.stewarding.workbook.layout import CORRECTIONS, NEW_MEMBERS, TO_ANSWER
 
-_SPELLINGS = {"accepted": "accept", "corrected": "correct", "excluded": "exclude"}
+_SPELLINGS = {
+    "accepted": "accept",
+    "corrected": "correct",
+    "excluded": "exclude",
+    "propose": "proposed",
+    "ask": "asked",
+}
 _TITLE = ": questions on the data at "
 
 
@@ -73,21 +80,38 @@ def _answered_rows(path: Path, sheets: Mapping[str, Grid]) -> Iterator[_Answered
     has_questions = "Summary" in sheets
     for sheet, grid in sheets.items():
         columns: dict[str, int] = {}
+        is_form = sheet in (CORRECTIONS, NEW_MEMBERS)
+        needed = {"member_id"} if is_form else {"decision", "corrected_value"}
         for line, _, *raw in grid.rows.iter_rows():
             cells = [(cell or "").strip(BLANKS) or None for cell in raw]
             if not columns:
                 headers = {snake_case(cell): index for index, cell in enumerate(cells) if cell}
-                columns = headers if {"decision", "corrected_value"} <= headers.keys() else {}
+                columns = headers if needed <= headers.keys() else {}
                 has_questions |= bool(columns)
-            elif cells[columns["decision"]] or cells[columns["corrected_value"]]:
-                yield _AnsweredRow(
-                    sheet, line, {name: cells[i] for name, i in columns.items()}, columns
-                )
+                continue
+            named = {name: cells[index] for name, index in columns.items()}
+            if not is_form:
+                named = _as_typed(named)
+            if any(named.get(name) for name in (columns if is_form else TO_ANSWER)):
+                yield _AnsweredRow(sheet, line, named, columns)
     if not has_questions:
         raise RollcheckError(
             f"{path}: no sheet has the columns `decision` and `corrected_value`. "
             "Give the exceptions.xlsx that a run wrote, with the answers typed in."
         )
+
+
+def _as_typed(cells: dict[str, str | None]) -> dict[str, str | None]:
+    """Without the answer that the row came with, which must not undo one given since."""
+    if not (written := cells.get("as_written")):
+        return cells
+    answer, _, note = written.partition("-")
+    now = as_written(*(cells.get(name) for name in TO_ANSWER))
+    if not now.startswith(answer):
+        return cells
+    return cells | dict.fromkeys(
+        TO_ANSWER if now.endswith(note) else ("decision", "corrected_value")
+    )
 
 
 def _check_plan(
@@ -114,50 +138,74 @@ def _check_plan(
 
 
 def _answers(
-    rows: Sequence[_AnsweredRow], exceptions: pl.DataFrame, origin: str
+    rows: Sequence[_AnsweredRow], asked: pl.DataFrame, origin: str
 ) -> tuple[dict[Answer, _AnsweredRow], list[str]]:
-    """The answers with their rows, and what is wrong with the other rows."""
-    stated = exceptions.filter(
-        pl.col("exception_id").is_in([r.cells.get("exception_id") for r in rows])
-    )
-    by_id = {each["exception_id"]: each for each in stated.iter_rows(named=True)}
-    given: dict[tuple[str, str | None], dict[Answer, _AnsweredRow]] = defaultdict(dict)
-    problems = []
+    """The answers with their rows, and what is wrong with the other rows.
+
+    `asked` has the latest run's exceptions and questions, the latter under the rule `Questions`.
+    """
+    stated = [row.cells.get(name) for row in rows for name in ("exception_id", "question_id")]
+    by_id = {each["id"]: each for each in asked.filter(pl.col("id").is_in(stated)).to_dicts()}
+    answers, problems = {}, []
     for row in rows:
-        cells, decision = row.cells, (row.cells["decision"] or "").lower()
-        exception_id = cells.get("exception_id") or _identify(row, exceptions)
-        exception = by_id.get(exception_id, {})
-        if exception_id is None:
+        cells = row.cells
+        column = "exception_id" if "exception_id" in cells else "question_id"
+        target = (
+            None
+            if row.sheet in (CORRECTIONS, NEW_MEMBERS)
+            else cells.get(column) or _identify(row, asked)
+        )
+        if target is None and (answer := _on_a_member(row)):
+            answers[replace(answer, origin=origin)] = row
+        elif target is None:
             problems.append(
                 f"{row.place('decision')}: The row matches no single exception of the latest run."
             )
-        elif problem := _problem(row, exception):
+        elif problem := _problem(row, known := by_id.get(target, {})):
             problems.append(problem)
         else:
-            basis, field = split_key(cells.get("question_key"))[0], cells.get("field")
+            decision, field = (cells["decision"] or "note").lower(), cells.get("field")
             answer = Answer(
-                exception_id,
+                target,
                 _SPELLINGS.get(decision, decision),
                 cells.get("corrected_value"),
                 cells.get("note"),
-                field=None if exception and field == exception["field"] else field,
-                basis=basis,
+                field=None if known and field == known["field"] else field,
+                basis=split_key(cells.get("question_key"))[0],
                 origin=origin,
             )
-            given[exception_id, basis][answer] = row
-    answers: dict[Answer, _AnsweredRow] = {}
-    for own in given.values():
-        if len({(each.decision, each.field, each.corrected_value) for each in own}) == 1:
-            answers |= own
-        else:
-            places = [row.place("decision") for row in own.values()]
-            problems.append(f"{', '.join(places)}: These answer one question in different ways.")
+            answers[answer] = row
     return answers, problems
+
+
+def _on_a_member(row: _AnsweredRow) -> Answer | None:
+    """From one of the two forms, or from a row that was typed under the questions."""
+    cells = row.cells
+    line, kind = cells.get("line") or "", (cells.get("file") or "").lower() or None
+    member = Member(cells.get("member_id") or "", kind, int(line) if line.isdecimal() else None)
+    if row.sheet == NEW_MEMBERS:
+        values = {
+            n: text for n, text in cells.items() if text and n not in ("file", "member_id", "note")
+        }
+        return Answer("", "add", json.dumps(values), cells.get("note"), member=member)
+    is_typed = (cells.get("decision") or "").lower().startswith("correct") and not cells.get(
+        "question"
+    )
+    if row.sheet == CORRECTIONS or (is_typed and member.member_id):
+        return Answer(
+            "",
+            "correct",
+            cells.get("corrected_value"),
+            cells.get("note"),
+            cells.get("field"),
+            member=member,
+        )
+    return None
 
 
 def _problem(row: _AnsweredRow, exception: Mapping[str, Any]) -> str | None:
     cells = row.cells
-    if not cells["decision"]:
+    if cells["corrected_value"] and not cells["decision"]:
         return f"{row.place('decision')}: There is a corrected value, but no decision."
     # Excel may have dropped an id's zeros; another id means that columns were sorted apart.
     owner, shown = exception.get("member_id"), cells.get("member_id")
@@ -180,10 +228,13 @@ def _problem(row: _AnsweredRow, exception: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _identify(row: _AnsweredRow, exceptions: pl.DataFrame) -> str | None:
-    """For a row that has lost its exception_id: the one exception that fits its other cells."""
-    same = [
-        pl.col(name).eq_missing(row.cells.get(name)) for name in ("member_id", "field", "value")
-    ]
-    matching = exceptions.filter(*same, rule=row.sheet)["exception_id"].unique()
+def _identify(row: _AnsweredRow, asked: pl.DataFrame) -> str | None:
+    """For a row that has lost its id: the one exception or question that fits its other cells."""
+    same = [pl.col(name).eq_missing(row.cells.get(name)) for name in ("member_id", "field")]
+    text = (row.cells.get("value") or "").removesuffix(" 00:00:00") or None
+    number = pl.lit(text, pl.String).cast(pl.Float64, strict=False)
+    value = pl.col("value").eq_missing(text) | (
+        pl.col("value").cast(pl.Float64, strict=False) == number
+    )
+    matching = asked.filter(*same, value, rule=row.sheet)["id"].unique()
     return str(matching[0]) if matching.len() == 1 else None

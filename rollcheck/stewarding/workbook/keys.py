@@ -6,8 +6,6 @@ from datetime import date
 
 import polars as pl
 
-from rollcheck.exceptions.identity import bases
-from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.plan import Plan
 
 
@@ -15,9 +13,8 @@ def plan_stamp(name: str, valuation_date: date) -> str:
     return hashlib.sha256(f"{name}\x1f{valuation_date}".encode()).hexdigest()[:6]
 
 
-def question_keys(exceptions: AnyFrame, plan: Plan) -> pl.Series:
-    keys = bases(exceptions, plan.valuation_date) + f"-{plan_stamp(plan.name, plan.valuation_date)}"
-    return keys.alias("question_key")
+def question_keys(bases: pl.Series, plan: Plan) -> pl.Series:
+    return (bases + f"-{plan_stamp(plan.name, plan.valuation_date)}").alias("question_key")
 
 
 def split_key(key: str | None) -> tuple[str | None, str | None]:
@@ -34,3 +31,9 @@ def title(name: str, valuation_date: date, employer: str | None) -> str:
 def is_titled_for(text: str, name: str, valuation_date: date) -> bool:
     pattern = rf"{re.escape(name)}(, employer .*)?: questions on the data at {valuation_date}"
     return re.fullmatch(pattern, text, re.DOTALL) is not None
+
+
+def as_written(decision: str | None, corrected_value: str | None, note: str | None) -> str:
+    """A mark of the answer and of the note that a row came with, to tell whether either is new."""
+    texts = (f"{decision or ''}\x1f{corrected_value or ''}", " ".join((note or "").split()))
+    return "W" + "-".join(hashlib.sha256(text.encode()).hexdigest()[:6] for text in texts)

@@ -1,0 +1,1 @@
+"""Drafts next year's plan from this year's and the new files."""

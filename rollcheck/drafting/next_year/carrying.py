@@ -1,0 +1,134 @@
+"""Carries a plan into the next year, with its comments, and without its statement figures."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from rollcheck.drafting.next_year.columns import follow_columns
+from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
+from rollcheck.errors import RollcheckError
+from rollcheck.schemas.plan import Plan
+from rollcheck.sql.history import relative_path
+from rollcheck.ssns import hide, hide_in_path
+
+_WANTED = "WANTED"
+
+
+@dataclass(frozen=True)
+class NextPlan:
+    text: str
+    valuation_date: date
+    read: list[tuple[str, str]]  # each table of the plan, with its new files
+    changed: list[str]
+    wanted: list[str]
+
+
+def a_year_after(day: date) -> date:
+    return day.replace(year=day.year + 1, day=28 if (day.month, day.day) == (2, 29) else day.day)
+
+
+def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -> NextPlan:
+    day = day or a_year_after(plan.valuation_date)
+    if day <= plan.valuation_date:
+        raise RollcheckError(
+            f"--valuation-date {day} is not after {plan.valuation_date}. Give a later one."
+        )
+    for path in (each for each in paths if not each.is_file()):
+        raise RollcheckError(f"{path}: there is no such file. Check the path.")
+    document: Any = tomlkit.parse(plan.text)
+    about = document["plan"]
+    about["valuation_date"], about["prior"] = day, relative_path(plan.path, out.parent)
+    for key in {"warehouse", "id_key"} & set(about):
+        about[key] = relative_path(plan.locate(about[key]), out.parent)
+
+    found = successors(list(slots_of(plan)), list(dict.fromkeys(paths)))
+    read, changed, wanted, set_aside = [], [], [], []
+    for slot, own in found.items():
+        entry = reduce(getitem, slot.keys, document)
+        if own:
+            names = [hide_in_path(relative_path(each.path, out.parent)) for each in own]
+            entry["table" if slot.keys[0] == "totals" else "path"] = _one_or_all(slot, own, names)
+            read.append((slot.label, ", ".join(names)))
+            changed += [
+                f"{slot.label}: {each}" for each in follow_columns(slot, own[0], entry, day)
+            ]
+        elif slot.keys[0] == "files":
+            entry["path"] = f"{_WANTED}: this year's {slot.kind} file"
+            wanted.append(f"the file for {slot.label}")
+        elif slot.keys[0] == "totals":
+            del entry["table"]
+        else:
+            entry["path"] = _WANTED
+            set_aside.append(_set_aside(document, slot.keys))
+            wanted.append(f"the file for {slot.label}")
+    wanted += _without_figures(document, set_aside)
+    changed += _to_check(document, plan, day)
+    text = tomlkit.dumps(document).rstrip() + "\n"
+    text = re.sub(r"(?m)^\[(actuary|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(set_aside)
+    return NextPlan(hide(text), day, read, [hide(each) for each in changed], wanted)
+
+
+def _one_or_all(slot: Slot, own: Sequence[Successor], names: list[str]) -> str | list[str]:
+    if len(names) > 1 and slot.keys[0] == "totals":
+        raise RollcheckError(
+            f"{own[1].path}: it and {own[0].path.name} are both like the table of "
+            f"{slot.label}. Give one of them."
+        )
+    return names if len(names) > 1 else names[0]
+
+
+def _set_aside(document: Any, keys: Sequence[Any]) -> str:
+    """Takes a table out of the plan, and gives it back as comments."""
+    *above, last = keys
+    parent = reduce(getitem, above, document)
+    nested = reduce(lambda inner, key: {key: inner}, reversed(keys), parent[last].unwrap())
+    del parent[last]
+    lines = tomlkit.dumps(nested).strip().splitlines()
+    return f"\n# {_WANTED}: complete this for the new year, or delete it.\n" + "".join(
+        f"# {line}\n" for line in lines
+    )
+
+
+def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
+    for total in document.get("totals", []):
+        labels = [item["label"] for item in total.get("items", [])]
+        for key in {"amount", "items"} & set(total):
+            del total[key]
+        if "table" not in total:
+            total["wanted"] = tomlkit.item(True).comment(
+                f"{_WANTED}: put this year's `amount` or `table` here"
+            )
+            yield f"the statement's figure for {total['name']}"
+        if labels:
+            items = ", ".join(
+                f"{{ label = {tomlkit.item(str(each)).as_string()}, amount = ? }}"
+                for each in labels
+            )
+            total["name"].comment(f"{_WANTED}: items = [{items}]")
+            yield f"the reconciling items of {total['name']}"
+    for name in list(document.get("proofs", {})):
+        proof = document["proofs"][name]
+        for key in set(proof) - {"tolerance", "corridor", "rate", "years"}:
+            proof[key] = _WANTED
+        set_aside.append(_set_aside(document, ("proofs", name)))
+        yield f"the figures for proofs.{name}"
+
+
+def _to_check(document: Mapping[str, Any], plan: Plan, day: date) -> Iterator[str]:
+    """What is carried over, though it may have been true of one year only."""
+    if plan.cola and plan.cola.effective_date:
+        later = plan.cola.effective_date
+        for _ in range(day.year - plan.valuation_date.year):
+            later = a_year_after(later)
+        document["cola"]["effective_date"] = later
+    if plan.cola_terms:
+        yield "cola: last year's terms are carried over; check the rate"
+    for fill in (each for each in plan.fills if each.count):
+        yield f"fills ({fill.name}): it adds {fill.count:,} records again; check that it should"

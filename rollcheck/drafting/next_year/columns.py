@@ -1,0 +1,78 @@
+"""Compares a file's columns with last year's, and follows those that were renamed."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from tomlkit import inline_table
+
+from rollcheck.drafting.evidence.latest import latest_period
+from rollcheck.drafting.evidence.readings import best_reading
+from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.next_year.successors import Slot, Successor
+from rollcheck.intake.layout.headers import period_in, same_header
+from rollcheck.intake.layout.mapping import candidates
+from rollcheck.schemas.fields import FIELDS
+
+
+def follow_columns(slot: Slot, new: Successor, entry: Any, day: date) -> Iterator[str]:
+    """Edits the plan's `entry`, and yields what a person should know. Each guess is unconfirmed."""
+    then, now = (
+        {same_header(h): h for h in headers} for headers in (slot.headers, new.table.headers)
+    )
+    gone = [then[each] for each in then if each not in now]
+    added = [now[each] for each in now if each not in then]
+    if gone:
+        yield f"columns that have gone: {', '.join(gone)}"
+    if added and then:
+        yield f"new columns: {', '.join(added)}"
+    if slot.keys[0] == "totals":
+        return
+    sample, guesses = Sample(new.table, day), list(slot.spec.unconfirmed)
+    if new.other_sheet:
+        entry["sheet"] = new.table.place.sheet
+        guesses.append("sheet")
+        yield f"last year's sheet is not there, so '{new.table.place.sheet}' is read"
+    if slot.spec.only:
+        if period := latest_period(sample):
+            entry["only"] = inline_table().add(period.column, period.values)
+        guesses.append("only")
+        yield "check that `only` takes this year's rows"
+    if gone and slot.kind:
+        yield from _renamed(slot, sample, entry, gone, added, guesses)
+    if guesses:
+        entry["unconfirmed"] = list(dict.fromkeys(guesses))
+
+
+def _renamed(
+    slot: Slot, sample: Sample, entry: Any, gone: list[str], added: list[str], guesses: list[str]
+) -> Iterator[str]:
+    assert slot.kind is not None
+    mapped = {
+        name: own[:1] for name, own in candidates(slot.headers, slot.kind).items()
+    } | slot.spec.columns
+    lost = {
+        name: own[0]
+        for name, own in mapped.items()
+        if {*map(same_header, own)} & {*map(same_header, gone)}
+    }
+    known = candidates(sample.table.headers, slot.kind)
+    reading = best_reading(sample, slot.kind)
+    for name, old in lost.items():
+        header = next(
+            (each for each in (*known.get(name, ()), reading.header(name)) if each in added), None
+        )
+        if header is None and len(gone) == len(added) == 1:
+            header = added[0]
+        if name in slot.spec.columns:
+            del entry["columns"][name]
+        if header is None:
+            yield f"{name} was read from '{old}', and now has no column"
+            continue
+        is_plain = header in known.get(name, ())
+        if name in slot.spec.columns or not is_plain:
+            entry.setdefault("columns", inline_table())[name] = header
+        same_period = not FIELDS[name].numeric or period_in(header) == period_in(old)
+        if not (is_plain and same_period):
+            guesses.append(name)
+        yield f"{name} is now read from '{header}', and not '{old}'"

@@ -1,0 +1,126 @@
+"""Says which new file takes the place of which of last year's."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+from pathlib import Path
+
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.inputs import Inputs, locate
+from rollcheck.intake.layout.headers import kind_named_in, meaning, same_header
+from rollcheck.intake.tables import open_tables
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.plan import FileSpec, Plan
+from rollcheck.schemas.received import Table
+from rollcheck.sql import history
+from rollcheck.sql.warehouse import reading
+
+Keys = tuple[str | int, ...]  # of a table within the plan
+_LEAST_LIKENESS = 0.35
+_NAME, _KIND_NAMED = 0.4, 0.3  # what each adds to the share of columns in common
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A place in the plan that names files."""
+
+    keys: Keys
+    spec: FileSpec
+    kind: Kind | None
+    headers: list[str]  # last year's
+
+    @property
+    def label(self) -> str:
+        return ".".join(str(key + 1 if isinstance(key, int) else key) for key in self.keys)
+
+
+@dataclass(frozen=True)
+class Successor:
+    path: Path
+    table: Table
+    other_sheet: bool  # last year's `sheet` is not in it
+
+
+def slots_of(plan: Plan) -> Iterator[Slot]:
+    specs: list[tuple[Keys, FileSpec, Kind | None]] = [
+        *((("files", kind), spec, kind) for kind, spec in plan.files.items()),
+        *(((name,), spec, None) for name, spec in plan.events.items()),
+        *((("actuary", kind), spec, kind) for kind, spec in plan.actuary.items()),
+        *(
+            (("totals", n), total.file_spec, None)
+            for n, total in enumerate(plan.totals)
+            if total.table
+        ),
+    ]
+    for keys, spec, kind in specs:
+        try:
+            headers = _table(locate(plan, spec.path, "")[0], spec, kind).headers
+        except RollcheckError:
+            headers = _stored_headers(plan, kind) if keys[0] == "files" else []
+        yield Slot(keys, spec, kind, headers)
+
+
+def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[Successor]]:
+    """Each file goes to the slot that it is most like, and to any that shared a file with that."""
+    fits = {(slot, path): fit for slot in slots for path in paths if (fit := _fit(slot, path))}
+    found: dict[Slot, list[Successor]] = {slot: [] for slot in slots}
+    left = list(paths)
+    ranked = sorted(fits, key=lambda pair: -fits[pair][0])
+    # First each slot has one file. Those left over then join the slot that they are most like.
+    for only_empty in (True, False):
+        for slot, path in ranked:
+            best = max(fit[0] for (_, other), fit in fits.items() if other == path)
+            is_open = not found[slot] and fits[slot, path][0] >= best - _KIND_NAMED
+            if path in left and (is_open or not only_empty):
+                left.remove(path)
+                for sharer in (
+                    s for s in slots if s.spec.path == slot.spec.path and (s, path) in fits
+                ):
+                    found[sharer].append(fits[sharer, path][1])
+    for path in left:
+        raise RollcheckError(
+            f"{path}: it is like none of the files that the plan reads. Leave it out, and add its "
+            "table to the new plan."
+        )
+    return found
+
+
+def _table(path: Path, spec: FileSpec, kind: Kind | None) -> Table:
+    return open_tables(path.name, Inputs().read(path), spec, kind)[0]
+
+
+def _stored_headers(plan: Plan, kind: Kind | None) -> list[str]:
+    for run in history.runs_anywhere(plan, [plan])[-1:]:
+        with reading(run["warehouse"]) as store:
+            stored = store.query("history/headers", run_id=run["run_id"], file=kind)
+        return stored["header"].to_list()
+    return []
+
+
+def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
+    for spec in (slot.spec, slot.spec.model_copy(update={"sheet": None, "carry_down": []})):
+        try:
+            table = _table(path, spec, slot.kind)
+            break
+        except RollcheckError:
+            continue
+    else:
+        return None
+    then, now = (_columns(headers, slot.kind) for headers in (slot.headers, table.headers))
+    names = (SequenceMatcher(None, _bare(path.name), _bare(old)).ratio() for old in slot.spec.path)
+    named = kind_named_in(path.stem)
+    likeness = len(then & now) / len(then | now) + _NAME * max(names)
+    if named:
+        likeness += _KIND_NAMED if named == slot.kind else -_KIND_NAMED
+    other_sheet = spec is not slot.spec and bool(slot.spec.named_sheets)
+    return (likeness, Successor(path, table, other_sheet)) if likeness >= _LEAST_LIKENESS else None
+
+
+def _columns(headers: Sequence[str], kind: Kind | None) -> set[str]:
+    """By field where the header names one, as headers get renamed."""
+    return {found.field if (found := meaning(h, kind)) else _bare(same_header(h)) for h in headers}
+
+
+def _bare(name: str) -> str:
+    return re.sub(r".*[/\\]|\.\w+$|[\d\W_]", "", name.lower())

@@ -1,0 +1,1 @@
+"""Proposes the true value behind an exception, where other evidence bears one out."""

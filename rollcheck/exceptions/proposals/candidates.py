@@ -1,0 +1,178 @@
+"""Tries every slip on the values in doubt, and keeps those that the witnesses bear out."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from rollcheck.exceptions.proposals.norms import AMOUNTS, DATES, UNCHANGING, Norms
+from rollcheck.exceptions.proposals.slips import SWAPPED_PAIRS, Slip, scalings, slips_of
+from rollcheck.exceptions.proposals.witnesses import (
+    Strength,
+    Witness,
+    contribution_gap,
+    last_years_amount,
+    witnesses,
+)
+from rollcheck.schemas.fields import FIELDS, MONEY, Type, fields_of
+from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.records import among, concat_as, in_words
+
+# `other` is a second field that changes with the first. `alone` is false where the slip could be
+# a real change, unless a whole group shares it.
+CANDIDATES = pl.Schema(
+    {
+        "row": ROW, "blamed": TEXT, "new": TEXT, "other": TEXT, "other_new": TEXT, "slip": TEXT,
+        "factor": pl.Float64(), "evidence": TEXT, "support": pl.Int64(), "misfit": pl.Float64(),
+        "alone": pl.Boolean(),
+    }
+)  # fmt: skip
+TRIED_FIELDS = tuple(dict.fromkeys((*AMOUNTS, "service", *DATES, *UNCHANGING)))
+_CLEARLY_BETTER = 1.5
+_AT_ONCE = 50_000  # records, each of which is tried in some forty ways
+
+
+def candidates(facts: pl.DataFrame, doubts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
+    """`doubts` has the `row`, `field` and `rule` of each value that an open exception involves."""
+
+    def in_doubt(name: str, **others: str) -> pl.Expr:
+        return among(doubts.filter(field=name, **others)["row"])
+
+    facts = facts.with_columns(pay_in_doubt=in_doubt("annual_pay", blamed="annual_pay"))
+    own = [name for name in TRIED_FIELDS if name in fields_of(norms.kind)]
+    found: list[pl.DataFrame] = []
+    for name in (each for each in own if each in doubts["field"]):
+        suspects = facts.filter(in_doubt(name)).with_columns(
+            is_default=in_doubt(name, rule="shared-date")
+        )
+        for part in suspects.iter_slices(_AT_ONCE):
+            found += _on_one_field(part, name, norms)
+    for pair in (each for each in SWAPPED_PAIRS if set(each) <= set(fields_of(norms.kind))):
+        suspects = facts.filter(in_doubt(pair[0]) | in_doubt(pair[1])).drop_nulls(pair)
+        if suspects.height:
+            found.append(_swapped(suspects, pair, norms))
+    return _unambiguous(concat_as(found, CANDIDATES))
+
+
+def as_text(name: str, value: pl.Expr) -> pl.Expr:
+    """As the valuation files write it."""
+    is_money = FIELDS[name].type is Type.MONEY
+    return (value.round(2).cast(MONEY, strict=False) if is_money else value).cast(TEXT)
+
+
+def _on_one_field(facts: pl.DataFrame, name: str, norms: Norms) -> Iterator[pl.DataFrame]:
+    facts = facts.filter(pl.coalesce(pl.col(f"^(prior_corrected_)?{name}$")).is_not_null())
+    if facts.is_empty():
+        return
+    heard = list(witnesses(name, norms))
+    tried = _tried(_as_sent(facts, name, heard), name, list(slips_of(name, norms)))
+    yield _described(_borne_out(tried, heard), name)
+    if name == "annual_pay" and facts["contributions"].count():
+        yield _with_contributions(facts, norms)
+
+
+def _as_sent(facts: pl.DataFrame, name: str, heard: Sequence[Witness]) -> pl.DataFrame:
+    """Adds how each witness agrees with the record as it stands. A change must better that."""
+    unchanged = facts.with_columns(sent=name, factor=pl.lit(None, pl.Float64))
+    agreed = (each.agreement.alias(f"agreed {n}") for n, each in enumerate(heard))
+    return unchanged.with_columns(agreed).drop("sent", "factor")
+
+
+def _tried(facts: pl.DataFrame, name: str, slips: Sequence[Slip]) -> pl.DataFrame:
+    """A row for each record and slip, with the slip undone."""
+    about = pl.DataFrame(
+        [(str(n), each.name, int(each.needs), each.factor) for n, each in enumerate(slips)],
+        schema={"variable": TEXT, "slip": TEXT, "needs": pl.Int64, "factor": pl.Float64},
+        orient="row",
+    )
+    values = facts.select("row", **{str(n): each.undone for n, each in enumerate(slips)})
+    tried = values.unpivot(index="row", value_name=name).drop_nulls().join(about, on="variable")
+    tried = tried.join(facts.rename({name: "sent"}), on="row")
+    return tried.filter(pl.col(name).ne_missing(pl.col("sent")))
+
+
+def _with_contributions(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
+    """Pay and contributions that have slipped together agree with each other as they stand."""
+    facts = facts.filter(contribution_gap(norms).abs() <= max(norms.contribution_gap.width, 0.1))
+    heard = [last_years_amount("annual_pay", norms)]
+    tried = _tried(
+        _as_sent(facts, "annual_pay", heard), "annual_pay", list(scalings("annual_pay", norms))
+    )
+    tried = tried.with_columns(
+        pl.col("contributions") * pl.col("factor"), needs=Strength.FAIR.value
+    )
+    found = _borne_out(tried, heard)
+    # One member may truly have been paid for a month only, but not a hundred times over.
+    return _described(found, "annual_pay", "contributions").with_columns(alone=pl.col("factor") < 1)
+
+
+def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.DataFrame:
+    first, second = pair
+    heard = [each for name in pair for each in witnesses(name, norms)]
+    tried = (
+        _as_sent(facts, first, heard)
+        .with_columns(
+            pl.col(first).alias(second),
+            pl.col(second).alias(first),
+            sent=first,
+            slip=pl.lit(f"and the {FIELDS[second].label} are swapped"),
+            needs=Strength.WEAK.value,
+            factor=pl.lit(None, pl.Float64),
+            pay_in_doubt=False,
+        )
+        .filter(pl.col(first) != pl.col(second))
+    )
+    return _described(_borne_out(tried, heard), first, second)
+
+
+def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
+    strengths = [each.agreement for each in heard]
+    refuted = pl.any_horizontal(each.refutes.fill_null(False) for each in heard)
+    won_over = (pl.when(own > pl.col(f"agreed {n}")).then(own) for n, own in enumerate(strengths))
+    kept = tried.filter(pl.max_horizontal(won_over) >= pl.col("needs"), ~refuted)
+    # A weak witness is worth a word only where there is no better.
+    strongest = pl.max_horizontal(strengths).clip(upper_bound=Strength.FAIR.value)
+    clauses = [
+        pl.when(own >= strongest).then(each.says)
+        for own, each in zip(strengths, heard, strict=True)
+    ]
+    return kept.with_columns(
+        support=pl.sum_horizontal(strengths),
+        misfit=pl.mean_horizontal(pl.when(each.misfit <= 1).then(each.misfit) for each in heard),
+        evidence=pl.concat_list(clauses)
+        .list.drop_nulls()
+        .list.unique(maintain_order=True)
+        .list.join(", and "),
+    )
+
+
+def _described(found: pl.DataFrame, name: str, other: str | None = None) -> pl.DataFrame:
+    label = FIELDS[name].label
+    also = (
+        pl.format(f", and the {FIELDS[other].label} {{}}", in_words(other, pl.col(other)))
+        if other
+        else pl.lit("")
+    )
+    claim = pl.format(f"The {label} would be {{}}{{}}", in_words(name, pl.col(name)), also)
+    return found.select(
+        "row", "factor", "support", "misfit",
+        blamed=pl.lit(name),
+        new=as_text(name, pl.col(name)),
+        other=pl.lit(other, TEXT),
+        other_new=as_text(other, pl.col(other)) if other else pl.lit(None, TEXT),
+        slip=pl.format(f"the {label} {{}}", "slip"),
+        evidence=pl.format("{}: {}.", claim, "evidence"),
+        alone=pl.lit(True),
+    ).drop_nulls("new")  # fmt: skip
+
+
+def _unambiguous(found: pl.DataFrame) -> pl.DataFrame:
+    """Each value's best candidate, unless another value is about as well borne out."""
+    value = ["row", "blamed", "other"]
+    ranked = found.sort(-pl.col("support"), "misfit", "slip", "new").unique(
+        [*value, "new"], keep="first", maintain_order=True
+    )
+    rival = {name: pl.col(name).shift(-1).over(value) for name in ("support", "misfit")}
+    tied = (rival["support"] == pl.col("support")) & (
+        rival["misfit"] <= pl.col("misfit") * _CLEARLY_BETTER
+    )
+    return ranked.filter(pl.struct(value).is_first_distinct(), ~tied.fill_null(False))

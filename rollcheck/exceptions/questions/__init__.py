@@ -1,0 +1,1 @@
+"""Groups exceptions into questions: one for each cause."""

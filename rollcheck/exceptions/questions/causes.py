@@ -1,0 +1,184 @@
+"""Gives each exception the key of its cause. The first way that claims an exception has it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from rollcheck.checks.rule import Rule
+from rollcheck.exceptions.involved import involved
+from rollcheck.exceptions.proposals.search import Found
+from rollcheck.exceptions.questions.clusters import Cluster
+from rollcheck.exceptions.questions.repeats import repeats, small_groups_gone
+from rollcheck.schemas.frames.columns import TEXT, AnyFrame
+from rollcheck.schemas.frames.exceptions import IS_WIDE, Exceptions
+from rollcheck.schemas.frames.questions import MATCH, Proposals
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.records import among, concat_as, stack
+
+# `number` is the exception's place. `cause` and `blamed` are null where its own rule and field do.
+CLAIMS = pl.Schema({"number": pl.UInt32(), "key": TEXT, "cause": TEXT, "blamed": TEXT})
+SHARING_RULES = ("duplicate-id", "duplicate-ssn", "in-two-files")
+# Copies of a row have the same faults for the same reasons.
+_WHO = pl.col("subject").str.replace(r"(#[0-9a-f]{20})\.\d+$", "$1")
+_MANY_FAULTS = 3
+
+
+def own_key(field: str) -> pl.Expr:
+    return pl.concat_str(_WHO, field, separator=" ")
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What is known of the exceptions' causes."""
+
+    rules: Mapping[str, Rule]
+    census: Census  # as received
+
+    clusters: Sequence[Cluster]
+    found: Found
+    matches: Proposals
+    broken_lines: AnyFrame  # file, source, line and text
+
+
+def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
+    left, claimed = exceptions.with_row_index("number"), []
+    ways = (
+        _matched,
+        _coded,
+        _clustered,
+        _proposed,
+        _broken,
+        _gone,
+        _shared,
+        _repeated,
+        _by_field,
+        _alone,
+    )
+    for way in ways:
+        if left.height:
+            found = concat_as(list(way(left, clues)), CLAIMS).unique(
+                "number", keep="first", maintain_order=True
+            )
+            left = left.filter(~among(found["number"], "number"))
+            claimed.append(found)
+    return concat_as(claimed, CLAIMS).sort("number")
+
+
+def _matched(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    if clues.matches.height:
+        pairs = clues.matches.select(
+            "row", "prior_row", key="match " + pl.col("value"), cause=pl.lit(MATCH)
+        )
+        yield left.join(pairs, on="prior_row")
+        yield left.filter(rule="new-with-history").join(pairs, on="row")
+
+
+def _coded(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    unknown = left.filter(rule="unknown-code")
+    if unknown.height:
+        coded = unknown.with_columns(
+            key=pl.concat_str("file", "rule", "field", "value", separator=" ")
+        )
+        yield coded
+        causes = coded.select("row", "key", involved="field", cause="rule", blamed="field")
+        yield involved(left, clues.rules).join(causes, on=["row", "involved"]).sort("key")
+
+
+def _clustered(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    faults = involved(left, clues.rules) if clues.clusters else left
+    for cluster in clues.clusters:
+        as_a_whole = pl.any_horizontal(False, *(group.exception for group in cluster.groups))
+        # Of a whole column's fault, the symptoms are the cells that were there and gave no value.
+        unread = (
+            pl.col("rule").is_in(["unreadable-value", "missing-value"])
+            & pl.col("value").is_not_null()
+        )
+        within = (
+            unread & (pl.col("file") == cluster.kind)
+            if cluster.rows is None
+            else among(cluster.rows)
+        )
+        for own in (
+            left.filter((IS_WIDE & as_a_whole) | among(cluster.prior_rows, "prior_row")),
+            faults.filter(within, pl.col("involved").is_in(list(cluster.fields))),
+        ):
+            yield own.with_columns(key=pl.lit(cluster.key), cause=pl.lit(cluster.cause))
+
+
+def _proposed(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    slips = clues.found.proposals.select("row", "blamed", cause="slip").unique(["row", "blamed"])
+    cleared = clues.found.cleared.join(slips, on=["row", "blamed"])
+    yield left.join(cleared, on=["row", "rule", "field"], nulls_equal=True).with_columns(
+        key=own_key("blamed")
+    )
+
+
+def _broken(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """A member whose line cannot be read seems to have vanished."""
+    lines, gone = left.filter(rule="unreadable-row"), left.filter(rule="vanished")
+    if lines.height and gone.height:
+        words = clues.broken_lines.with_columns(member_id=pl.col("text").str.extract_all(r"[\w-]+"))
+        words = words.explode("member_id").filter(among(gone["member_id"], "member_id"))
+        words = words.unique(["file", "source", "line"], keep="first", maintain_order=True)
+        owned = lines.drop("member_id").join(words, on=["file", "source", "line"])
+        owned = owned.select("number", "file", "member_id", key="exception_id", cause="rule")
+        yield owned
+        yield gone.join(owned.drop("number"), on=["file", "member_id"]).sort("key")
+
+
+def _gone(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    if (gone := left.filter(rule="vanished")).height:
+        yield from small_groups_gone(gone, clues.census)
+
+
+def _shared(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """Records that share an id or an SSN are asked about together."""
+    sharing = left.filter(pl.col("rule").is_in(SHARING_RULES))
+    if sharing.height:
+        ssns = stack(clues.census, ["row", "ssn"]).select("row", "ssn")
+        sharing = sharing.join(ssns.filter(among(sharing["row"])), on="row", how="left")
+        # The key is the lowest of their ids, as a digest of an SSN would give it away.
+        lowest = pl.when(pl.col("ssn").is_not_null()).then(pl.col("member_id").min().over("ssn"))
+        sharing = sharing.with_columns(lowest=pl.coalesce(lowest, "member_id", "subject"))
+        yield sharing.with_columns(key="shared " + pl.col("lowest").min().over("member_id"))
+
+
+def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    on_records = left.filter(pl.col("prior_row").is_null(), pl.col("line").is_not_null())
+    common = repeats(on_records, clues.census, clues.rules)
+    if common.height:
+        yield common
+        causes = common.select("row", "key", "cause", involved="field", blamed="field")
+        yield involved(left, clues.rules).join(causes, on=["row", "involved"]).sort("key")
+
+
+def _by_field(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """Of the values that an exception involves, blame the one that most of the member's do."""
+    on_records = left.drop_nulls(["row", "field"]).select(
+        "number", "subject", "rule", "field", "state"
+    )
+    several = pl.col("subject").is_duplicated()
+    faults = involved(on_records.filter(several), clues.rules).with_columns(
+        times=pl.len().over("subject", "involved"),
+        asked=(pl.col("involved") == pl.col("field")).sum().over("subject", "involved"),
+    )
+    blamed = faults.sort("times", "asked", "involved", descending=[True, True, False]).unique(
+        "number", keep="first"
+    )
+    blamed = blamed.with_columns(blamed="involved")
+    # A row that is shifted, blank or somebody else's has many faults, and one cause.
+    is_open = pl.col("state") == "open"
+    other_person = (is_open & (pl.col("rule") == "static-field-changed")).sum().over("subject") > 1
+    many = pl.col("blamed").filter(is_open).n_unique().over("subject") >= _MANY_FAULTS
+    yield blamed.filter(is_open & (other_person | many)).select(
+        "number", key=_WHO, cause=pl.lit("several values of one record")
+    )
+    yield blamed.with_columns(key=own_key("blamed"))
+    yield on_records.with_columns(key=own_key("field"))
+
+
+def _alone(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    is_copy = pl.col("rule") == "duplicate-row"
+    key = pl.when(is_copy).then(own_key("rule")).otherwise(pl.concat_str("file", "exception_id"))
+    yield left.with_columns(key=key)

@@ -1,0 +1,77 @@
+"""Causes that many records share, as the rules on groups and the proposals have found them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from rollcheck.exceptions.groups import Group
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.questions import Proposals
+from rollcheck.schemas.records import NO_ROWS
+
+# These name a column and no records, and yet are about the values in it.
+_OF_A_COLUMN = ("period-unknown", "date-order-conflict", "column-implausible")
+
+
+@dataclass(frozen=True)
+class Cluster:
+    key: str
+    cause: str
+    kind: str
+    fields: frozenset[str]
+    rows: pl.Series | None  # None is a whole column
+    prior_rows: pl.Series
+    groups: tuple[Group, ...] = ()  # the exceptions that are about it as a whole
+
+    def overlaps(self, other: "Cluster") -> bool:
+        if self.kind != other.kind or not self.fields & other.fields:
+            return False
+        if self.rows is None or other.rows is None:
+            return True
+        shared = self.rows.is_in(other.rows.implode()).sum()
+        return shared * 2 > min(self.rows.len(), other.rows.len())
+
+    def joined_with(self, other: "Cluster") -> "Cluster":
+        known = [each.rows for each in (self, other) if each.rows is not None]
+        return replace(
+            self,
+            fields=self.fields | other.fields,
+            rows=pl.concat(known).unique() if known else None,
+            groups=self.groups + other.groups,
+        )
+
+
+def clusters_of(groups: Sequence[Group], proposals: Proposals) -> list[Cluster]:
+    """Several findings often have one cause. A shared slip says most of it, so it comes first."""
+    clusters = list(_of_slips(proposals))
+    found = [cluster for group in groups if (cluster := _of_group(group))]
+    for cluster in sorted(found, key=lambda each: (each.rows is None, -len(each.fields))):
+        same = next((n for n, each in enumerate(clusters) if each.overlaps(cluster)), None)
+        if same is None:
+            clusters.append(cluster)
+        else:
+            clusters[same] = clusters[same].joined_with(cluster)
+    return clusters
+
+
+def _of_slips(proposals: Proposals) -> Iterator[Cluster]:
+    shared = proposals.drop_nulls("scope").sort("file", "scope", "slip")
+    for (kind, scope, slip), own in shared.group_by("file", "scope", "slip", maintain_order=True):
+        cause = f"{slip}, for {scope}"
+        yield Cluster(
+            f"{kind} {cause}", cause, kind, frozenset(own["field"]), own["row"].unique(), NO_ROWS
+        )
+
+
+def _of_group(group: Group) -> Cluster | None:
+    finding = group.finding
+    key = f"{group.kind} {group.rule} {finding.field} {finding.value}"
+    if finding.prior_rows is not None:
+        return Cluster(
+            key, group.rule, group.kind, frozenset(), NO_ROWS, finding.prior_rows, (group,)
+        )
+    if finding.field is None or (finding.rows is None and group.rule not in _OF_A_COLUMN):
+        return None
+    fields = {finding.field, *({finding.value} & FIELDS.keys())}  # two, if they are swapped
+    return Cluster(key, group.rule, group.kind, frozenset(fields), finding.rows, NO_ROWS, (group,))

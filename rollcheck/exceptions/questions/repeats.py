@@ -1,0 +1,75 @@
+"""Exceptions that are too many and too alike to be separate accidents."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from rollcheck.checks.rule import Rule
+from rollcheck.schemas.fields import GROUPS
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.records import stack
+
+_SAME_VALUE = 20  # records with one and the same wrong value, or none
+_MOST_OF_A_GROUP = (5, 0.6)  # the fewest, and their share of an employer or division
+_MUCH_OF_A_FILE = (20, 0.25)
+_A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are each a member's own
+
+
+def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]) -> pl.DataFrame:
+    """The exceptions that are part of a pattern, with its `key` and `cause`."""
+    fault = ["file", "rule", "field"]
+    exceptions = exceptions.filter(pl.len().over(fault) >= _MOST_OF_A_GROUP[0])
+    if exceptions.is_empty():
+        return exceptions
+    everyone = stack(census, GROUPS)
+    for names in (["file"], *(["file", name] for name in GROUPS)):
+        sizes = everyone.group_by(names).len(f"in_{names[-1]}")
+        exceptions = exceptions.join(sizes, on=names, how="left", maintain_order="left")
+
+    def is_common(limits: tuple[int, float], size: str, *within: str) -> pl.Expr:
+        return pl.len().over([*fault, *within]) >= pl.max_horizontal(
+            limits[0], pl.col(size) * limits[1]
+        )
+
+    def in_group(name: str) -> pl.Expr:
+        is_part = pl.col(f"in_{name}") < pl.col("in_file")
+        return pl.when(is_part & is_common(_MOST_OF_A_GROUP, f"in_{name}", name)).then(
+            f"most of {name} " + pl.col(name)
+        )
+
+    one_year = pl.col("rule").is_in([rule.name for rule in rules.values() if not rule.two_year])
+    nearly_all = is_common(_MOST_OF_A_GROUP, "in_file")
+    same_value = (pl.len().over([*fault, "value"]) >= _SAME_VALUE) & one_year
+    exceptions = exceptions.with_columns(
+        scope=pl.coalesce(
+            pl.when(nearly_all).then(pl.lit("much of the file")),
+            in_group("employer"),
+            in_group("division"),
+            pl.when(same_value).then(pl.lit("many records, with one value")),
+            pl.when(is_common(_MUCH_OF_A_FILE, "in_file")).then(pl.lit("much of the file")),
+            pl.when(is_common(_A_HABIT, "in_file") & one_year).then(pl.lit("many records")),
+        )
+    ).drop_nulls("scope")
+    value = pl.when(pl.col("scope").str.ends_with("one value")).then("value")
+    patterns = exceptions.with_columns(
+        key=pl.concat_str(*fault, "scope", value, separator=" ", ignore_nulls=True),
+        cause=pl.format("{}, for {}", "rule", "scope"),
+    )
+    # One wrong value sets off several rules. The commonest pattern has each record's others too.
+    commonest_first = patterns.sort(
+        -pl.len().over("key").cast(pl.Int64), "key", maintain_order=True
+    )
+    value_of_record = [pl.coalesce("row", -pl.col("number").cast(pl.Int64)), pl.col("field")]
+    return commonest_first.with_columns(pl.col("key", "cause").first().over(value_of_record))
+
+
+def small_groups_gone(vanished: pl.DataFrame, census: Census) -> Iterator[pl.DataFrame]:
+    """An employer or division that is too small for `group-gone`, and has nobody left."""
+    now = stack(census, GROUPS)
+    for name in GROUPS:
+        gone = vanished.drop_nulls(name).join(now, on=["file", name], how="anti")
+        if now[name].count():
+            yield gone.filter(pl.len().over("file", name) > 1).with_columns(
+                key=pl.concat_str("file", pl.lit("gone"), name, separator=" "),
+                cause=pl.format(f"all of {name} {{}} have gone", name),
+            )

@@ -1,0 +1,250 @@
+"""Turns whatever a steward has said into answers to single exceptions, which the log holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import polars as pl
+
+from rollcheck.exceptions.decisions.log import in_force, latest_entries
+from rollcheck.exceptions.decisions.stored_questions import unprompted_questions
+from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.decisions import EXITS, IS_REMARK, REMARKS
+from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.frames.exceptions import Decisions, StoredQuestions
+from rollcheck.schemas.plan import FileOptions, Plan
+from rollcheck.sql import history
+from rollcheck.sql.warehouse import Warehouse
+from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Refusal
+from rollcheck.stewarding.asked import Row
+from rollcheck.stewarding.members import addition, value_named
+from rollcheck.stewarding.whole_questions import Part, parts_of
+
+
+class Expansion:
+    def __init__(
+        self, store: Warehouse, plan: Plan, log: Decisions, answers: Sequence[Answer]
+    ) -> None:
+        self.given: dict[Answer, Answer] = {}  # for each answer to one exception, the one given
+        self.stand_ins: list[StoredQuestions] = []  # for the exceptions that do not exist
+        self.refused: list[Refusal] = []
+        self.repeated = 0  # answers to questions that they have settled already
+        self._store, self._plan, self._log = store, plan, log
+        self._run = history.latest_run(store, plan)
+        self._day_first = set(self._query("decisions/day_first")["file"])
+        self._date = cache(self._date_in)
+        self._load(answers)
+        parts: list[tuple[Answer, Part]] = []
+        for answer in answers:
+            try:
+                parts += [(answer, part) for part in self._parts(answer)]
+            except Refusal as refusal:
+                self.refused.append(refusal)
+        self._settle(parts)
+
+    def _query(self, name: str, **arguments: object) -> pl.DataFrame:
+        return self._store.query(name, run_id=self._run["run_id"], **arguments)
+
+    def _load(self, answers: Sequence[Answer]) -> None:
+        ids = [answer.exception_id for answer in answers]
+        if not any(a.is_to_a_question or a.decision in ("proposed", *EXITS) for a in answers):
+            ids = []
+        exceptions = self._query("questions/exceptions_of", ids=ids or [""])
+        ids = exceptions["question_id"].unique().to_list() or [""]
+        self._exception = {each["exception_id"]: each for each in exceptions.to_dicts()}
+        self._exceptions = _by_question(self._exception.values())
+        self._proposals = _by_question(self._query("questions/proposals_of", ids=ids).to_dicts())
+        self._questions = _by_question(self._query("questions/by_id", ids=ids).to_dicts())
+        names = [answer.member.member_id for answer in answers if answer.member]
+        self._records = (
+            self._query("decisions/named_records", ids=names).to_dicts() if names else []
+        )
+        this_year = self._log.filter(~IS_REMARK, valuation_date=self._plan.valuation_date)
+        self._last = {each["question_id"]: each for each in this_year.sort("decided_at").to_dicts()}
+        self._standing = _by_question(in_force(this_year).to_dicts())
+        self._latest = dict(latest_entries(self._log).select("exception_id", "decision_id").rows())
+
+    def _parts(self, answer: Answer) -> list[Part]:
+        if answer.member:
+            return [self._on_member(answer)]
+        if answer.decision in EXITS and answer.corrected_value:
+            if (day := self._date(answer.corrected_value)) is None:
+                raise Refusal(
+                    answer, "That is not a date up to the valuation date.", "corrected_value"
+                )
+            typed, answer = answer, replace(answer, corrected_value=day)
+            try:
+                return (
+                    self._on_question(answer)
+                    if answer.is_to_a_question
+                    else self._on_exception(answer)
+                )
+            except Refusal as refusal:
+                raise Refusal(typed, refusal.why, refusal.part) from None
+        return self._on_question(answer) if answer.is_to_a_question else self._on_exception(answer)
+
+    def _date_in(self, text: str) -> str | None:
+        options = FileOptions(date_order="dmy" if self._day_first else "mdy")
+        day = parse_values("death_date", pl.Series([text]), options, self._plan.valuation_date)[
+            "value"
+        ].item()
+        return str(day) if day and day <= self._plan.valuation_date else None
+
+    def _on_member(self, answer: Answer) -> Part:
+        assert answer.member is not None
+        if answer.decision != "add":
+            row, name = value_named(answer, answer.member, self._records)
+            return Part(replace(answer, field=name), row, answer.member.member_id)
+        stand_in, values = addition(
+            answer, answer.member, self._plan, self._records, bool(self._day_first)
+        )
+        self.stand_ins.append(stand_in)
+        return Part(
+            replace(answer, exception_id=stand_in["exception_id"].item(), corrected_value=values)
+        )
+
+    def _on_exception(self, answer: Answer) -> list[Part]:
+        """A proposal, or a group's cause of leaving, reaches past the exception that it is on."""
+        exception = self._exception.get(answer.exception_id)
+        if exception is None or answer.decision not in ("proposed", *EXITS):
+            return [Part(answer)]
+        question_id, whose = exception["question_id"], (exception["row"], exception["prior_row"])
+        if whose == (None, None) and not exception["line"]:
+            return self._whole(answer, question_id)
+        if answer.decision != "proposed":
+            return [Part(answer)]
+        own = [
+            p
+            for p in self._proposals[question_id]
+            if p["row"] == whose[0] or (p["prior_row"] is not None and p["prior_row"] == whose[1])
+        ]
+        if exception["state"] == "corrected":
+            self.repeated += 1
+            return []
+        return parts_of(answer, self._questions[question_id][0], self._exceptions[question_id], own)
+
+    def _on_question(self, answer: Answer) -> list[Part]:
+        question_id = answer.exception_id
+        last, standing = self._last.get(question_id), self._standing[question_id]
+        if (
+            last
+            and answer.seen not in (None, last["decision_id"])
+            and answer.decision not in REMARKS
+        ):
+            decided = (
+                f"{last['by']} has already decided this ({last['answer'] or last['decision']})"
+            )
+            raise Refusal(answer, f"{decided}, so yours was not recorded.")
+        if answer.decision == "undo":
+            if not standing:
+                raise Refusal(answer, "There is nothing to undo.")
+            return _undoing(answer, standing)
+        question = next(iter(self._questions[question_id]), None)
+        is_stale = question is None or answer.basis not in (None, question["basis"])
+        is_settled = (
+            question is not None and question["state"] != "open" and answer.decision == "proposed"
+        )
+        if is_stale or is_settled:
+            if self._was_said(answer):
+                self.repeated += 1
+                return []
+            if is_stale:
+                raise Refusal(answer, CHANGED_SINCE)
+        return self._whole(answer, question_id)
+
+    def _was_said(self, answer: Answer) -> bool:
+        said = self._log.filter(question_id=answer.exception_id, answer=answer.decision)
+        if answer.decision != "correct" or said.is_empty():
+            return said.height > 0
+        typed = pl.Series([answer.corrected_value], dtype=TEXT)
+        value = parse_values(
+            said["corrected_field"][-1], typed, FileOptions(), self._plan.valuation_date
+        )
+        return bool(said["corrected_value"].eq_missing(value["value"].cast(TEXT).item()).any())
+
+    def _whole(self, answer: Answer, question_id: str) -> list[Part]:
+        question = self._questions[question_id][0]
+        parts = parts_of(
+            answer, question, self._exceptions[question_id], self._proposals[question_id]
+        )
+        parts = [
+            replace(p, answer=replace(p.answer, part_of=(question_id, answer.decision)))
+            for p in parts
+        ]
+        if answer.decision in REMARKS:
+            return parts
+        # Another answer takes the place of the last, unless a run has applied that and asked again.
+        replaced = [
+            each
+            for each in self._standing[question_id]
+            if each["answer"] not in (None, answer.decision)
+            and (question["state"] != "open" or each["decided_at"] > self._run["started_at"])
+        ]
+        return [*parts, *_undoing(answer, replaced)]
+
+    def _settle(self, parts: list[tuple[Answer, Part]]) -> None:
+        """Find each correction its exception, and let what is said of one member prevail."""
+        ids = self._exceptions_for([part for _, part in parts if not part.answer.exception_id])
+        apart = [p.answer for _, p in parts if not p.answer.part_of]
+        own = (
+            self._exception.get(a.exception_id)
+            for a in apart
+            if a.decision not in (*REMARKS, "undo")
+        )
+        singled_out = {(e["question_id"], e["member_id"]) for e in own if e and e["member_id"]}
+        answered = set()
+        for given, part in parts:
+            answer = part.answer
+            exception_id = answer.exception_id or ids.get((part.row, answer.field))
+            if exception_id is None:
+                self.refused.append(
+                    Refusal(given, "The record was added, so it cannot be corrected here.")
+                )
+                continue
+            question = self._questions[answer.part_of[0]][0] if answer.part_of else None
+            if (
+                question
+                and not question["member_id"]
+                and (question["question_id"], part.member_id) in singled_out
+            ):
+                continue
+            if answer.decision == "undo" and (given, exception_id) in answered:
+                continue
+            answered.add((given, exception_id))
+            if given.is_to_a_question or exception_id != given.exception_id:
+                answer = replace(
+                    answer, exception_id=exception_id, seen=self._latest.get(exception_id, "")
+                )
+            self.given[answer] = given
+
+    def _exceptions_for(
+        self, corrections: Sequence[Part]
+    ) -> dict[tuple[int | None, str | None], str]:
+        if not corrections:
+            return {}
+        wanted = [(part.row, part.answer.field) for part in corrections]
+        values = pl.DataFrame(wanted, schema={"row": ROW, "field": TEXT}, orient="row").unique()
+        found = self._query("decisions/open_on_rows", asked=values).unique(
+            ["row", "field"], keep="first"
+        )
+        lacking = values.join(found, on=["row", "field"], how="anti")
+        self.stand_ins.append(
+            stand_ins := unprompted_questions(self._store, self._run["run_id"], lacking)
+        )
+        return {
+            (row, field): own
+            for each in (found, stand_ins)
+            for row, field, own in each.select(found.columns).iter_rows()
+        }
+
+
+def _by_question(rows: Iterable[Row]) -> defaultdict[str, list[Row]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row["question_id"]].append(row)
+    return grouped
+
+
+def _undoing(answer: Answer, entries: Sequence[Row]) -> list[Part]:
+    return [Part(Answer(each["exception_id"], "undo", origin=answer.origin)) for each in entries]

@@ -1,0 +1,90 @@
+"""Answers that name a member and no exception: a correction, or someone missing from the files."""
+
+import json
+from collections.abc import Sequence
+
+import polars as pl
+
+from rollcheck.errors import suggest
+from rollcheck.exceptions.decisions.stored_questions import without_exception
+from rollcheck.intake.identity import key_text
+from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.decisions import ADDED
+from rollcheck.schemas.fields import FIELDS, Kind, fields_of, same_fact
+from rollcheck.schemas.frames.exceptions import StoredQuestions
+from rollcheck.schemas.plan import Plan
+from rollcheck.stewarding.answers import Answer, Member, Refusal
+from rollcheck.stewarding.asked import Row
+from rollcheck.stewarding.corrections import field_named
+
+
+def value_named(answer: Answer, member: Member, records: Sequence[Row]) -> tuple[int, str]:
+    """The row and the field to correct. `records` are those received under much the same ids."""
+    alike = [r for r in records if r["member_id"].lstrip("0") == member.member_id.lstrip("0")]
+    own = [each for each in alike if each["member_id"] == member.member_id] or alike
+    own = [r for r in own if member.kind in (None, r["file"]) and member.line in (None, r["line"])]
+    if not own:
+        raise Refusal(answer, "No record that was received has this id.", "member_id")
+    if not answer.field:
+        raise Refusal(answer, "Name the field to correct.", "field")
+    name = field_named(answer, answer.field, [each["file"] for each in own])
+    own = [each for each in own if name in fields_of(each["file"])]
+    if len(own) > 1:
+        places = ", ".join(f"{each['file']} line {each['line']}" for each in own)
+        raise Refusal(
+            answer,
+            f"Several records have this id ({places}). Give the file and the line.",
+            "member_id",
+        )
+    return own[0]["row"], name
+
+
+def addition(
+    answer: Answer, member: Member, plan: Plan, records: Sequence[Row], day_first: bool
+) -> tuple[StoredQuestions, str]:
+    """A stand-in for the exception, and the member's values as the log stores them."""
+    kinds = [kind for kind in plan.files if member.kind in (None, kind)]
+    if len(kinds) != 1:
+        raise Refusal(
+            answer,
+            f"Say which file the member belongs in. {suggest(member.kind or '', plan.files)}",
+            "file",
+        )
+    kind = kinds[0]
+    values = _parsed(answer, plan, kind, day_first)
+    key = plan.files[kind].key
+    member_id = member.member_id or (_from_key(values, key) if "ssn" not in key else None)
+    if not member_id:
+        raise Refusal(answer, "Give the member's id.", "member_id")
+    if any((each["file"], each["member_id"]) == (kind, member_id) for each in records):
+        raise Refusal(answer, f"The {kind} file has this member already.", "member_id")
+    for name in plan.needed(kind):
+        if name != "member_id" and not values.keys() & set(same_fact(name)):
+            raise Refusal(answer, f"Give the member's {FIELDS[name].label}.", name)
+    about = {"file": kind, "member_id": member_id, "subject": f"{member_id}@{kind}", "rule": ADDED}
+    return without_exception(pl.DataFrame([about])), json.dumps(values, ensure_ascii=False)
+
+
+def _parsed(answer: Answer, plan: Plan, kind: Kind, day_first: bool) -> dict[str, str]:
+    options = plan.files[kind].model_copy(update={"date_order": "dmy" if day_first else "mdy"})
+    values = {}
+    for name, text in sorted(json.loads(answer.corrected_value or "{}").items()):
+        if name not in fields_of(kind):
+            raise Refusal(answer, f"The {kind} file has no such field.", name)
+        value = (
+            parse_values(name, pl.Series([text]), options, plan.valuation_date)["value"]
+            .cast(pl.String)
+            .item()
+        )
+        if value is None:
+            raise Refusal(answer, f"That is not a valid {FIELDS[name].label}.", name)
+        values[name] = value
+    return values
+
+
+def _from_key(values: dict[str, str], key: list[str]) -> str | None:
+    return (
+        pl.DataFrame([values]).select(key_text(key)).item()
+        if key and values.keys() >= set(key)
+        else None
+    )

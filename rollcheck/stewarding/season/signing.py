@@ -1,0 +1,122 @@
+"""Records who approved a run, and freezes a copy of its outputs."""
+
+import json
+import secrets
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rollcheck.errors import RollcheckError
+from rollcheck.exceptions.decisions.log import load_log
+from rollcheck.intake.inputs import sha256_of
+from rollcheck.reports.folder import SIGN_OFF
+from rollcheck.reports.manifest import MANIFEST
+from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.rendering.text_files import to_json, write_text
+from rollcheck.schemas.decisions import IS_REMARK
+from rollcheck.schemas.masking import Mask
+from rollcheck.schemas.plan import Plan
+from rollcheck.sql import history
+from rollcheck.sql.history import StoredRun, relative_path
+from rollcheck.sql.warehouse import reading, writing
+from rollcheck.ssns import hide_in_path
+
+
+class NotReadyError(RollcheckError):
+    """The run needs attention, and nobody has said why it may be signed all the same."""
+
+
+@dataclass(frozen=True)
+class Signed:
+    run_id: int
+    folder: Path
+    cautions: list[str]  # what has changed since the run
+
+
+def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path | None) -> Signed:
+    plan = chain[0]
+    folder = folder or plan.path.parent / plan.default_out.name.replace("out", "signed", 1)
+    by, despite = " ".join(by.split()), (despite or "").strip() or None
+    if not by:
+        raise RollcheckError("A sign-off needs a name. Say who is signing.")
+    with reading(plan.warehouse) as store:
+        run = history.latest_run(store, plan)
+    if run["verdict"] != "ready" and despite is None:
+        raise NotReadyError(
+            "The last run is not Ready, so it was not signed. Deal with its next steps and run "
+            "again, or say why it may stand with --despite."
+        )
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        what = (
+            "holds a signed run, which is never replaced"
+            if (folder / SIGN_OFF).exists()
+            else "is not empty"
+        )
+        raise RollcheckError(f"{folder}: it {what}. Choose another folder with --out.")
+    out = plan.warehouse.parent / run["out_folder"] if run["out_folder"] else plan.default_out
+    manifest, now = _manifest_of(run, out), datetime.now(UTC).replace(tzinfo=None)
+    signature = {"signed_at": now, "signed_by": by, "despite": despite}
+    draft = folder.with_name(f".{folder.name}-{secrets.token_hex(4)}")
+    try:
+        _copy(manifest, out, draft)
+        about = {
+            "plan": run["plan"],
+            "valuation_date": run["valuation_date"],
+            "run": run["run_id"],
+            "verdict": run["verdict"],
+        }
+        Outbox(draft, Mask()).json(
+            SIGN_OFF, {"format": 1, **about, **signature, "signed_at": f"{now:%Y-%m-%dT%H:%M:%SZ}"}
+        )
+        manifest["outputs"][SIGN_OFF] = sha256_of(draft / SIGN_OFF)
+        manifest["plan"]["path"] = hide_in_path(relative_path(plan.path, folder))
+        write_text(draft / MANIFEST, to_json(manifest))
+        with writing(plan.warehouse) as store:
+            place = relative_path(folder, plan.warehouse.parent)
+            store.append("sign_offs", pl.DataFrame([signature]), run_id=run["run_id"], folder=place)
+            if folder.exists():
+                folder.rmdir()
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return Signed(run["run_id"], folder, _cautions(chain, run))
+
+
+def _manifest_of(run: StoredRun, out: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((out / MANIFEST).read_bytes())
+        if manifest["fingerprint"] == run["fingerprint"]:
+            return manifest
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise RollcheckError(f"{out}: it does not hold the last run's files. Run again, and then sign.")
+
+
+def _copy(manifest: dict[str, Any], out: Path, draft: Path) -> None:
+    for name, digest in manifest["outputs"].items():
+        if (out / name).is_file() and (draft / name).resolve().is_relative_to(draft.resolve()):
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(out / name, draft / name)
+        if not (draft / name).is_file() or sha256_of(draft / name) != digest:
+            raise RollcheckError(
+                f"{out / name}: it is not as the run wrote it. Run again, and then sign."
+            )
+
+
+def _cautions(chain: Sequence[Plan], run: StoredRun) -> list[str]:
+    plan = chain[0]
+    with reading(plan.warehouse) as store:
+        inputs = store.query("history/inputs", run_id=run["run_id"]).rows()
+    sources = {plan.path: run["plan_sha256"], **{plan.locate(name): sha for name, sha in inputs}}
+    changed = [
+        path.name for path, sha in sources.items() if path.is_file() and sha256_of(path) != sha
+    ]
+    cautions = [f"{name} has changed since that run." for name in Mask()(changed)]
+    if later := load_log(chain).filter(~IS_REMARK, pl.col("decided_at") > run["started_at"]).height:
+        cautions.append(f"Decisions that were made since that run, and are not in it: {later:,}.")
+    return cautions

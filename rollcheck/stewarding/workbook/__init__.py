@@ -1,0 +1,1 @@
+"""exceptions.xlsx, on its way out and back."""

@@ -1,0 +1,186 @@
+"""diff, sign-off and next-year."""
+
+import json
+import tomllib
+
+import pytest
+
+import rollcheck
+from rollcheck.errors import RollcheckError
+from tests.support import (
+    Case,
+    active,
+    cli,
+    fill,
+    found,
+    inactive,
+    read_rows,
+    reply,
+    retiree,
+    write_rows,
+)
+
+
+def test_diff_gives_members_values_questions_and_totals(case):
+    case.write(active=[active(1, annual_pay=5), active(2), active(3)], inactive=[inactive(5)]).run()
+    with pytest.raises(RollcheckError, match="only once"):
+        cli("diff", case.path)
+    reply(case, "00001", "correct", "41,000")
+    case.write(
+        active=[active(1, annual_pay=5), active(4, sex="")], inactive=[inactive(3), inactive(5)]
+    ).run()
+    printed = cli("diff", case.path, "--csv", case.folder / "d.csv").output
+    assert [
+        (r["change"], r["member_id"], r["old"], r["new"]) for r in read_rows(case.folder / "d.csv")
+    ] == [
+        ("changed", "00001", "5.00", "41000.00"),
+        ("removed", "00002", "50020.00", ""),
+        ("moved", "00003", "active", "inactive"),
+        ("added", "00004", "", "50040.00"),
+    ]
+    assert all(
+        text in printed
+        for text in ("-9,015.00", "1 new and 1 no longer open", "active.csv differs")
+    )
+    case.run()
+    assert "The same members" in cli("diff", case.path).output
+    assert "1 added" in cli("diff", case.path, "1", "3").output
+
+
+def test_a_signed_run_is_frozen_verifies_and_is_next_years_baseline(first_year):
+    case, signed = first_year, first_year.folder / "signed"
+    case.write(active=[active(1, sex=""), active(2)]).run()
+    assert (cli("sign-off", case.path, "--by", "Chief").exit_code, signed.exists()) == (1, False)
+    assert cli("sign-off", case.path, "--by", "Chief", "--despite", "Asked twice").exit_code == 0
+    signature = json.loads((signed / "sign-off.json").read_text())
+    assert (signature["signed_by"], signature["despite"]) == ("Chief", "Asked twice")
+    assert "byte for byte" in cli("verify", signed).output
+
+    frozen = {path: path.read_bytes() for path in signed.rglob("*.*")}
+    case.write(active=[active(1, annual_pay=9_000), active(2), active(3)]).run()
+    for again in (
+        ("sign-off", case.path, "--by", "Other"),
+        ("run", case.path, "--direct", "--out", signed),
+    ):
+        with pytest.raises(RollcheckError, match="never replaced"):
+            cli(*again)
+    assert (
+        frozen == {path: path.read_bytes() for path in signed.rglob("*.*")},
+        cli("verify", signed).exit_code,
+    ) == (True, 0)
+
+    later = case.next_year("2026").write(active=[active(n, service=11) for n in (1, 2)])
+    for _ in range(2):
+        outcome = later.run()
+        assert (
+            outcome.summary["exceptions"]["open"],
+            "signed off by Chief" in " ".join(outcome.next_steps),
+        ) == (0, True)
+    (signed / "valuation" / "active.csv").write_text("")
+    assert cli("verify", signed).exit_code == 1
+
+
+def test_outputs_that_were_edited_are_not_signed_and_another_folder_is_found(case):
+    rollcheck.run(case.write(active=[active(1)]).path, case.folder / "elsewhere")
+    report = case.folder / "elsewhere" / "report.html"
+    written = report.read_bytes()
+    report.write_text("")
+    with pytest.raises(RollcheckError, match="not as the run wrote it"):
+        cli("sign-off", case.path, "--by", "Chief")
+    report.write_bytes(written)
+    deep = case.folder / "archive" / "2025"
+    assert cli("sign-off", case.path, "--by", "Chief", "--out", deep).exit_code == 0
+    assert "byte for byte" in cli("verify", deep).output
+
+
+PLAN = """
+# The system confirmed these.
+[rules.pay-jump]
+rise = 0.4
+
+[deaths]
+path = "deaths.csv"
+
+[[totals]]
+name = "Payroll"
+measure = "active_payroll"
+amount = 98765
+tolerance = 0.03
+items = [{ label = "Leavers' pay", amount = 4321 }]
+
+[proofs.liability]
+opening = 7654
+service_cost = 0
+benefits = 0
+rate = 0
+reported = 7654
+"""
+
+
+def test_next_year_carries_the_plan_and_wants_the_figures(first_year):
+    case, later = first_year, Case(first_year.folder.with_name("2026"))
+    write_rows(case.folder / "deaths.csv", [{"id": "9", "Date": "2025-01-01"}])
+
+    def actives(header, **changes):
+        return [
+            {header if k == "annual_pay" else k: v for k, v in active(n, **changes).items()}
+            for n in (1, 2)
+        ]
+
+    options = 'columns.annual_pay = "Base 2025"  # the base rate'
+    case.write(
+        PLAN + fill("constant", field="sex", value="F"),
+        options=options,
+        active=actives("Base 2025", Room=1),
+        retiree=[retiree(3)],
+    ).run()
+    files = [
+        write_rows(later.folder / "b.csv", actives("Base 2026", service=11, tier="1")),
+        write_rows(later.folder / "a.csv", [retiree(3)]),
+    ]
+    printed = cli("next-year", case.path, *files, "--out", later.path).output
+    text = later.path.read_text(encoding="utf-8")
+    plan = tomllib.loads(text)
+    assert plan["files"] == {
+        "active": {
+            "path": "b.csv",
+            "columns": {"annual_pay": "Base 2026"},
+            "unconfirmed": ["annual_pay"],
+        },
+        "retiree": {"path": "a.csv"},
+    }
+    assert (str(plan["plan"]["valuation_date"]), plan["rules"], len(plan["fills"])) == (
+        "2026-06-30",
+        {"pay-jump": {"rise": 0.4}},
+        1,
+    )
+    assert plan["totals"] == [
+        {"name": "Payroll", "measure": "active_payroll", "tolerance": 0.03, "wanted": True}
+    ]
+    assert [each for each in ("98765", "4321", "7654", "deaths.csv") if each in text] == []
+    assert all(
+        each in text
+        for each in ("The system confirmed", "Leavers' pay", "# [deaths]", "# [proofs.liability]")
+    )
+    assert all(
+        each in printed
+        for each in ("gone: Base 2025, Room", "new columns: Base 2026, tier", "figure for Payroll")
+    )
+
+    later.path.write_text(text.replace('unconfirmed = ["annual_pay"]', ""), encoding="utf-8")
+    run = later.compute()
+    assert (found(run), run.verdict.ready, run.movement.between_kinds) == (
+        [],
+        False,
+        {("active", "active"): 2, ("retiree", "retiree"): 1},
+    )
+    later.path.write_text(later.path.read_text().replace("wanted = true", "amount = 100030"))
+    assert later.compute().verdict.ready
+
+
+def test_next_year_never_reads_last_years_file_for_one_that_is_missing(case):
+    case.write(active=[active(1)], retiree=[retiree(3)])
+    new = write_rows(case.folder / "active 2026.csv", [active(1)])
+    cli("next-year", case.path, new, "--out", case.folder / "2026.toml")
+    with pytest.raises(RollcheckError, match="WANTED"):
+        rollcheck.run(case.folder / "2026.toml")
