@@ -240,10 +240,9 @@ def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:
 
 def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
     """The text of faulty cells, as exceptions may show it."""
-    faulty = faults.is_not_null().arg_true()
-    text = pl.lit(texts.gather(faulty))
-    quoted = pl.select("***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)).to_series()
-    return pl.repeat(None, texts.len(), dtype=pl.String, eager=True).scatter(faulty, quoted)
+    # Not by `scatter`: after that, polars 2.2 counts equal long texts in a group as distinct.
+    text = pl.when(pl.lit(faults).is_not_null()).then(texts)
+    return pl.select("***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)).to_series()
 
 
 def _age_centenarians(

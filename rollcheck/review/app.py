@@ -18,6 +18,7 @@ from starlette.datastructures import FormData
 from rollcheck.auditing.tracing import trace
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.errors import RollcheckError, explain
+from rollcheck.exceptions.questions.causes import SHARING_RULES
 from rollcheck.reports.rendering.exhibit import as_read
 from rollcheck.reports.rendering.page import templates
 from rollcheck.review.forms import FormError, Reply, answers_in, recorded, text, typed_in
@@ -63,6 +64,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             rerun=rerun,
             rules=rules,
             fields=FIELDS,
+            sharing_rules=SHARING_RULES,
             here=request.url.remove_query_params("token"),
             steward=unquote(request.cookies.get("steward", "")),
             messages=mask(reply.messages),

@@ -37,9 +37,14 @@ def test_a_wrong_cell_is_one_question_with_all_that_it_set_off(case):
 
 
 def test_an_unknown_code_is_one_question(case):
-    rows = [retiree(n, payee_type=("DB", "DC", "retiree")[n % 3]) for n in range(1, 10)]
+    rows = [
+        retiree(n, payee_type=("Defined benefit", "DC", "retiree")[n % 3]) for n in range(1, 10)
+    ]
     run = case.write(retiree=rows).compute()
-    assert sorted(asked(run, "member_id", "value", "members")) == [(None, "DB", 3), (None, "DC", 3)]
+    assert sorted(asked(run, "member_id", "value", "members")) == [
+        (None, "DC", 3),
+        (None, "Defined benefit", 3),
+    ]
 
 
 @pytest.mark.parametrize("fields", [["annual_pay"], ["annual_pay", "contributions"]])
@@ -149,3 +154,10 @@ def test_the_fewest_questions_that_would_make_a_total_tie_come_first(case):
         f"Whole would tie if you took the proposed answer to 1 question: {ids['00001']}"
     )
     assert not any(text in " ".join(outcome.next_steps) for text in ("00001", "41,731", "41731"))
+
+
+def test_ids_that_are_repeated_throughout_a_file_are_one_question(case):
+    rows = [active(n % 200, annual_pay=40_000 + n) for n in range(1, 231)]
+    assert asked(case.write(active=rows).compute(), "cause", "members") == [
+        ("duplicate-id, for much of the file", 30)
+    ]

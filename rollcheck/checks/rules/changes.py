@@ -79,7 +79,7 @@ def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
     growth = _growth("annual_pay")
     message = pl.format(
         "Pay changed by {}% from last year's {}.",
-        one_decimal(growth * 100),
+        with_separators(one_decimal(growth * 100)),
         with_separators(pl.col(prior_corrected("annual_pay"))),
     )
     yield Test("annual_pay", continuing(c, (growth > rise) | (growth < -fall)), message)

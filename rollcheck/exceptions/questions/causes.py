@@ -50,8 +50,8 @@ def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
         _proposed,
         _broken,
         _gone,
-        _shared,
         _repeated,
+        _shared,
         _by_field,
         _alone,
     )
@@ -145,8 +145,8 @@ def _shared(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
 
 
 def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
-    on_records = left.filter(pl.col("prior_row").is_null(), pl.col("line").is_not_null())
-    common = repeats(on_records, clues.census, clues.rules)
+    on_members = left.filter(pl.coalesce("line", "prior_row").is_not_null())
+    common = repeats(on_members, clues.census, clues.rules)
     if common.height:
         yield common
         causes = common.select("row", "key", "cause", involved="field", blamed="field")

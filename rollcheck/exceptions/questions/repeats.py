@@ -38,6 +38,7 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
         )
 
     one_year = pl.col("rule").is_in([rule.name for rule in rules.values() if not rule.two_year])
+    is_gone = pl.col("rule") == "vanished"  # as many are where a plan has no lists of exits
     nearly_all = is_common(_MOST_OF_A_GROUP, "in_file")
     same_value = (pl.len().over([*fault, "value"]) >= _SAME_VALUE) & one_year
     exceptions = exceptions.with_columns(
@@ -47,7 +48,9 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
             in_group("division"),
             pl.when(same_value).then(pl.lit("many records, with one value")),
             pl.when(is_common(_MUCH_OF_A_FILE, "in_file")).then(pl.lit("much of the file")),
-            pl.when(is_common(_A_HABIT, "in_file") & one_year).then(pl.lit("many records")),
+            pl.when(is_common(_A_HABIT, "in_file") & (one_year | is_gone)).then(
+                pl.lit("many records")
+            ),
         )
     ).drop_nulls("scope")
     value = pl.when(pl.col("scope").str.ends_with("one value")).then("value")

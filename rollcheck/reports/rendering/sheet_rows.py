@@ -16,6 +16,7 @@ from rollcheck.schemas.fields import FIELDS, Type
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _CELL_CHARACTERS = 32_767
+WRAPS_OVER = 40  # a column's width, in characters
 
 
 def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) -> str:
@@ -40,12 +41,32 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         if series.count()
     ]
     xml = pl.concat_str(
-        pl.lit('<row r="'), " row", pl.lit('">'), *cells, pl.lit("</row>"), ignore_nulls=True
+        pl.lit('<row r="'),
+        " row",
+        pl.lit('"'),
+        _height(sheet, rows),
+        pl.lit(">"),
+        *cells,
+        pl.lit("</row>"),
+        ignore_nulls=True,
     )
     body = rows.with_columns(number.alias(" row")).select(xml.str.join()).item()
     extent = f"A1:{xl_col_to_name(rows.width - 1)}{rows.height + 1}"
     sheet = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', sheet, count=1)
     return sheet.replace("</sheetData>", f"{body}</sheetData>", 1)
+
+
+def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
+    """Room for the text that wraps. Not every spreadsheet program works that out on opening."""
+    widths = re.findall(r'<col min="(\d+)" max="(\d+)" width="([\d.]+)"', sheet)
+    lines = [
+        (pl.nth(column).str.len_chars() * 1.15 / float(width)).ceil()
+        for first, last, width in widths
+        for column in range(int(first) - 1, int(last))
+        if float(width) > WRAPS_OVER + 1 and rows.dtypes[column] == pl.String
+    ]
+    most = pl.max_horizontal(1, *lines).clip(upper_bound=8).cast(pl.Int32)
+    return pl.when(most > 1).then(pl.format(' ht="{}" customHeight="1"', most * 15))
 
 
 def _mixed(

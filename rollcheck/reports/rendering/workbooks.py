@@ -13,7 +13,7 @@ import polars as pl
 import xlsxwriter
 
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, text
-from rollcheck.reports.rendering.sheet_rows import with_rows
+from rollcheck.reports.rendering.sheet_rows import WRAPS_OVER, with_rows
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.masking import Mask
 
@@ -98,7 +98,7 @@ class Workbook:
             elif series.name in of_the_field:
                 style = {"align": "right"}
             width = (widths or {}).get(series.name, max(12, len(series.name) + 4))
-            wrapped = self.format(**style, valign="top", text_wrap=width > 40)
+            wrapped = self.format(**style, valign="top", text_wrap=width > WRAPS_OVER)
             sheet.set_column(column, column, width, wrapped)
             sheet.write_string(0, column, series.name, self.format(**HEADER))
         self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows, of_the_field

@@ -1,8 +1,10 @@
 """The open questions, weightiest first, with the answers that are proposed."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import (
-    Badge,
     Cell,
     Exhibit,
     Section,
@@ -22,10 +24,9 @@ def questions_section(run: Run) -> Section:
         return Section("Questions", intro="No question is open.")
     rows: list[list[Cell]] = [
         [
-            each["member_id"]
-            or (plural(each["members"], "member") if each["members"] else each["file"]),
-            Badge(each["cause"], severity_badge(each["severity"]).tone),
-            " ".join(filter(None, (each["question"], each["evidence"]))),
+            _who(each),
+            severity_badge(each["severity"]),
+            " ".join(filter(None, (f"`{each['cause']}`", each["question"], each["evidence"]))),
             as_read(each["field"], each["value"]),
             as_read(each["field"], each["proposed"]),
             each["exceptions"],
@@ -33,7 +34,7 @@ def questions_section(run: Run) -> Section:
         ]
         for each in still_open.head(_TOP_QUESTIONS).iter_rows(named=True)
     ]
-    headers = ["Who", "Cause", "Question", "Value", "Proposed", "Exceptions", "At stake"]
+    headers = ["Who", "", "Question", "Value", "Proposed", "Exceptions", "At stake"]
     note = f"{len(rows):,} of {still_open.height:,} are shown. questions.csv has them all."
     beneath = plural(run.exceptions.filter(IS_OPEN).height, "open exception")
     intro = (
@@ -41,3 +42,9 @@ def questions_section(run: Run) -> Section:
         "exceptions.xlsx. Nothing that is proposed is applied until someone says so."
     )
     return Section("Questions", [Exhibit("", headers, rows, note)], intro)
+
+
+def _who(question: Mapping[str, Any]) -> str:
+    line = f", line {question['line']}" if question["line"] else ""
+    many = plural(question["members"], "member") if question["members"] else question["file"]
+    return f"{question['member_id'] or many}{line}"

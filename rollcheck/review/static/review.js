@@ -53,6 +53,14 @@ if (place >= 0 && !document.querySelector(".message.bad")) {
 }
 
 
+// A page may have two forms. Each takes along what is typed in the other, so that it comes back.
+for (const form of document.querySelectorAll("main form[method=post]")) {
+  form.addEventListener("formdata", ({ formData }) => {
+    for (const box of document.querySelectorAll("main form[method=post] input:not([type])")) {
+      if (box.value && !formData.has(box.name)) formData.append(box.name.replace(/^note$/, "note:"), box.value);
+    }
+  });
+}
 for (const filter of document.querySelectorAll(".filters select")) {
   filter.addEventListener("change", () => filter.form.submit());
 }

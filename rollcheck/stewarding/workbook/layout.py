@@ -5,7 +5,7 @@ TO_ANSWER = ("decision", "corrected_value", "note")
 OF_THE_FIELD = ("value", "last_year", "proposed")  # each is of the type of the row's `field`
 
 QUESTION_COLUMNS = {
-    "member_id": 14, "name": 22, "question": 48, "field": 17, "value": 14, "proposed": 14,
+    "member_id": 14, "name": 22, "question": 48, "field": 17, "value": 19, "proposed": 17,
     "evidence": 48, "decision": 12, "corrected_value": 17, "note": 30, "state": 11,
     "answered_by": 16, "answered_on": 13, "cause": 30, "severity": 10, "members": 11,
     "exceptions": 12, "at_stake": 14, "last_year": 14, "rules": 30, "employer": 12,

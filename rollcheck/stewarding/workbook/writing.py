@@ -119,6 +119,9 @@ def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
     return rows.with_columns(
         question_keys(questions["basis"], run.plan),
         pl.when(~IS_OPEN).then("corrected_value").alias("corrected_value"),
+        name=pl.when(pl.col("members") > 1)
+        .then(pl.format("{} members", "members"))
+        .otherwise("name"),
         decision="answer",
         last_year="last_value",
     )
