@@ -145,7 +145,8 @@ def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
 def _but_for_zeros(records: pl.DataFrame) -> pl.Series:
     """The rows of one person whose id has lost its zeros on some of them, as Excel drops them."""
     ids = records["member_id"]
-    if not ids.str.starts_with("0").any() or ids.str.len_bytes().n_unique() == 1:
+    lengths = ids.str.len_bytes()
+    if not (lengths < (lengths.filter(ids.str.starts_with("0")).max() or 0)).any():
         return NO_ROWS
     bare = pl.concat_str(
         pl.col("member_id").str.strip_chars_start("0"), "birth_date", separator=" "

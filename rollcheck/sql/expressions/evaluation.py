@@ -80,7 +80,9 @@ def _try_twice(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
         second = _run(guarded(sql, second_try=True), as_floats, condition)
     except ExpressionError:  # it needs a decimal, so the first result stands
         return result
-    return pl.DataFrame([column.scatter(again, second[column.name]) for column in result])
+    # Not by `scatter`: after that, polars 2.2 counts equal long texts in a group as distinct.
+    retried = second.cast(result.schema).with_columns(index=again)
+    return result.with_row_index().update(retried, on="index", include_nulls=True).drop("index")
 
 
 def _run(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
