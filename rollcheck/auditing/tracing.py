@@ -118,7 +118,11 @@ def _record(stages: pl.DataFrame, cells: pl.DataFrame, edits: pl.DataFrame) -> l
         for name in FIELDS
         if name not in cells["field"] and (received.get(name) or valued.get(name))
     ]
-    origin = f"{received['source']}, line {received['line']}" if received else "Assumed by a fill"
+    origin = (
+        f"{received['source']}, line {received['line']}"
+        if received
+        else "Added, by a fill or a steward"
+    )
     fate = "excluded" if excluded else f"valued as {valued['file']}"
     changes = edits.select(
         pl.col("field").fill_null("(excluded)"), "old", "new", "by", "reason"

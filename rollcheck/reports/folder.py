@@ -103,10 +103,7 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
     """Write into `path`, then call `swap`. Any failure in the block restores the old files."""
     if folder.exists() and not folder.is_dir():
         raise RollcheckError(f"{folder}: it is a file, not a folder. Choose another with --out.")
-    if (folder / SIGN_OFF).exists():
-        raise RollcheckError(
-            f"{folder}: it holds a signed run, which is never replaced. Choose another with --out."
-        )
+    refuse_if_signed(folder)
     folder.mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f"{_DRAFT}*"):
         owner = leftover.name.removeprefix(_DRAFT).split("-")[0]
@@ -122,6 +119,15 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
         raise
     finally:
         shutil.rmtree(workspace, ignore_errors=True)
+
+
+def refuse_if_signed(path: Path) -> None:
+    """For anything that is about to be written."""
+    for folder in (path.resolve(), *path.resolve().parents):
+        if (folder / SIGN_OFF).exists():
+            raise RollcheckError(
+                f"{folder}: it holds a signed run, which is never replaced. Choose another place."
+            )
 
 
 def _is_running(pid: int) -> bool:

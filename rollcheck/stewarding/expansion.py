@@ -16,6 +16,7 @@ from rollcheck.schemas.frames.exceptions import Decisions, StoredQuestions
 from rollcheck.schemas.plan import FileOptions, Plan
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import Warehouse
+from rollcheck.ssns import hide
 from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Refusal
 from rollcheck.stewarding.asked import Row
 from rollcheck.stewarding.members import addition, value_named
@@ -96,6 +97,10 @@ class Expansion:
         if answer.decision != "add":
             row, name = value_named(answer, answer.member, self._records)
             return Part(replace(answer, field=name), row, answer.member.member_id)
+        typed_id = answer.member.member_id
+        if hide(typed_id) != typed_id and not self._query("decisions/has_own_ids").item():
+            why = "This plan keeps SSNs out of its ids, and that may be one. Make up another id."
+            raise Refusal(answer, why, "member_id")
         stand_in, values = addition(
             answer, answer.member, self._plan, self._records, bool(self._day_first)
         )
@@ -172,8 +177,9 @@ class Expansion:
             replace(p, answer=replace(p.answer, part_of=(question_id, answer.decision)))
             for p in parts
         ]
-        if answer.decision in REMARKS:
-            return parts
+        if answer.decision in REMARKS:  # to ask after all is to take back an answer
+            reopens = answer.decision == "asked" and question["state"] != "open"
+            return [*_undoing(answer, self._standing[question_id] if reopens else []), *parts]
         # Another answer takes the place of the last, unless a run has applied that and asked again.
         replaced = [
             each
@@ -186,13 +192,7 @@ class Expansion:
     def _settle(self, parts: list[tuple[Answer, Part]]) -> None:
         """Find each correction its exception, and let what is said of one member prevail."""
         ids = self._exceptions_for([part for _, part in parts if not part.answer.exception_id])
-        apart = [p.answer for _, p in parts if not p.answer.part_of]
-        own = (
-            self._exception.get(a.exception_id)
-            for a in apart
-            if a.decision not in (*REMARKS, "undo")
-        )
-        singled_out = {(e["question_id"], e["member_id"]) for e in own if e and e["member_id"]}
+        singled_out = self._singled_out([part.answer for _, part in parts])
         answered = set()
         for given, part in parts:
             answer = part.answer
@@ -217,6 +217,18 @@ class Expansion:
                     answer, exception_id=exception_id, seen=self._latest.get(exception_id, "")
                 )
             self.given[answer] = given
+
+    def _singled_out(self, answers: Sequence[Answer]) -> set[tuple[str, str]]:
+        """The questions and members that have an answer of their own, now or since the run."""
+        apart = (a for a in answers if not a.part_of and a.decision not in (*REMARKS, "undo"))
+        now = filter(None, (self._exception.get(each.exception_id) for each in apart))
+        earlier = (
+            each
+            for own in self._standing.values()
+            for each in own
+            if each["answer"] is None and each["decided_at"] > self._run["started_at"]
+        )
+        return {(e["question_id"], e["member_id"]) for e in (*now, *earlier) if e["member_id"]}
 
     def _exceptions_for(
         self, corrections: Sequence[Part]

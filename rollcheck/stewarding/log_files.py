@@ -15,6 +15,7 @@ from rollcheck.intake.formats.text import tidy_lines, to_utf8
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import snake_case
 from rollcheck.pipeline.safeguards import decision_ids_in
+from rollcheck.reports.folder import refuse_if_signed
 from rollcheck.reports.rendering.csv_files import shown_decisions, write_csv
 from rollcheck.schemas.decisions import LOGGED
 from rollcheck.schemas.frames.columns import TEXT
@@ -33,6 +34,7 @@ _REQUIRED = ("decision_id", "decided_at", "by", "valuation_date", "exception_id"
 
 
 def export_decisions(chain: Sequence[Plan], path: Path) -> Decisions:
+    refuse_if_signed(path)
     log = load_log(chain)
     if path.exists():
         if not path.read_bytes()[:64].startswith(b"decision_id,"):

@@ -56,7 +56,9 @@ def addition(
     member_id = member.member_id or (_from_key(values, key) if "ssn" not in key else None)
     if not member_id:
         raise Refusal(answer, "Give the member's id.", "member_id")
-    if any((each["file"], each["member_id"]) == (kind, member_id) for each in records):
+    if any(
+        r["file"] == kind and r["member_id"].lstrip("0") == member_id.lstrip("0") for r in records
+    ):
         raise Refusal(answer, f"The {kind} file has this member already.", "member_id")
     for name in plan.needed(kind):
         if name != "member_id" and not values.keys() & set(same_fact(name)):

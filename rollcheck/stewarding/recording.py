@@ -61,7 +61,7 @@ def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt
     with writing(plan.warehouse) as store:
         log = merged([elsewhere, log_in(store, chain, plan.warehouse)])
         known = set(store.query("decisions/log")["decision_id"])
-        batch = _Batch(plan, asked, log, known)
+        batch = _Batch(plan, asked, log, known, by)
         entries = batch.entries_for(list(expansion.given))
         start = max([datetime.now(UTC).replace(tzinfo=None), *log["decided_at"].tail(1)])
         stamp = {"by": by, "plan": plan.name, "plan_file": history.plan_file(plan, plan.warehouse)}
@@ -96,8 +96,8 @@ def _receipt(
 class _Batch:
     """Answers that are given together, checked against the latest run and the log."""
 
-    def __init__(self, plan: Plan, asked: Asked, log: Decisions, known: Set[str]) -> None:
-        self.plan, self.asked, self.log, self.known = plan, asked, log, known
+    def __init__(self, plan: Plan, asked: Asked, log: Decisions, known: Set[str], by: str) -> None:
+        self.plan, self.asked, self.log, self.known, self.by = plan, asked, log, known, by
         self.latest = {
             row["exception_id"]: row for row in latest_entries(log).iter_rows(named=True)
         }
@@ -109,6 +109,7 @@ class _Batch:
             for row in this_year.iter_rows(named=True)
             for basis in (row["basis"], None)
         }
+        self.said_before = set(this_year.filter(by=by).select("exception_id", *_SAID).rows())
         remarks = in_force(log).filter(IS_REMARK).iter_rows(named=True)
         self.remarks = {row["exception_id"]: row for row in remarks}
         self.refused: list[Refusal] = []
@@ -244,6 +245,20 @@ class _Batch:
             last = {**last, "corrected_field": corrected_field(last)}
         if entry["decision_id"] in self.known or (last and all(last[k] == entry[k] for k in _SAID)):
             self.unchanged.append(answer)
+            return False
+        # A workbook that is answered a few rows at a time is recorded again with its old rows.
+        is_repeat = (answer.exception_id, *(entry[name] for name in _SAID)) in self.said_before
+        if (
+            answer.origin
+            and is_repeat
+            and last
+            and (last["decision"] == "undo" or last["by"] not in (self.by, "you"))
+        ):
+            why = (
+                f"You gave this answer before, and {last['by']} has since changed or undone it. "
+                "To give it again, add a note."
+            )
+            self.refused.append(Refusal(answer, why))
             return False
         undoes = last is not None and "undo" in (last["decision"], answer.decision)
         if last and same_question and not (undoes or is_remark):

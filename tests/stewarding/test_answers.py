@@ -7,7 +7,7 @@ import pytest
 
 from rollcheck.stewarding.workbook.reading import record_workbook
 from tests.exceptions.test_questions import RATE, member
-from tests.support import active, cli, question, reply, states, type_into, valued
+from tests.support import active, cli, decide, question, reply, states, type_into, valued
 
 
 def season(case, now, count=9):
@@ -223,3 +223,41 @@ def test_a_field_with_no_exception_is_corrected_and_a_missing_member_added(case)
         .valued
         == 9
     )
+
+
+def test_an_answer_for_a_group_leaves_one_that_a_member_has_just_been_given(case):
+    case.write(active=[active(1, sex="Q"), active(2, sex="Q")]).run()
+    decide(case, "00001", "unknown-code", "correct", "M")
+    assert reply(case, "", "correct", "F") == []
+    assert valued(case.compute(), "sex") == ["M", "F"]
+
+
+def test_an_old_row_does_not_come_back_when_its_workbook_is_answered_further(case):
+    case.write(active=[active(1, annual_pay=5), active(2, annual_pay=6)]).run()
+    path = case.out / "exceptions.xlsx"
+    type_into(path, {("Questions", "00001"): ("exclude", None)})
+    record_workbook(case.chain, path, "Steward")
+    reply(case, "00001", "undo")
+    type_into(path, {("Questions", "00002"): ("correct", 45_000)})
+    [problem] = record_workbook(case.chain, path, "Steward")[1]
+    assert ("has since changed or undone it" in problem, valued(case.compute(), "annual_pay")) == (
+        True,
+        [5, 45_000],
+    )
+
+
+def test_to_ask_after_all_opens_a_question_again(case):
+    case.write(active=[active(1, annual_pay=5)]).run()
+    reply(case, "00001", "accept")
+    case.run()
+    reply(case, "00001", "asked", note="Not sure")
+    assert case.compute().questions.select("state", "answer", "note").rows() == [
+        ("open", "asked", "Not sure")
+    ]
+
+
+def test_an_ssn_is_not_taken_as_the_id_of_a_missing_member(case):
+    case.write(options='key = ["ssn"]', active=[active(1, member_id="", ssn="412-55-0001")]).run()
+    append(case.out / "exceptions.xlsx", "Missing members", **active(2, member_id="412550002"))
+    [problem] = record_workbook(case.chain, case.out / "exceptions.xlsx", "Steward")[1]
+    assert "keeps SSNs out of its ids" in problem

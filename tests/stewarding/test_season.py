@@ -60,7 +60,8 @@ def test_a_signed_run_is_frozen_verifies_and_is_next_years_baseline(first_year):
     case.write(active=[active(1, annual_pay=9_000), active(2), active(3)]).run()
     for again in (
         ("sign-off", case.path, "--by", "Other"),
-        ("run", case.path, "--direct", "--out", signed),
+        ("run", case.path, "--direct", "--out", signed / "valuation"),
+        ("decisions", case.path, "--export", signed / "decisions.csv"),
     ):
         with pytest.raises(RollcheckError, match="never replaced"):
             cli(*again)
@@ -184,3 +185,42 @@ def test_next_year_never_reads_last_years_file_for_one_that_is_missing(case):
     cli("next-year", case.path, new, "--out", case.folder / "2026.toml")
     with pytest.raises(RollcheckError, match="WANTED"):
         rollcheck.run(case.folder / "2026.toml")
+
+
+def test_next_year_does_not_go_on_reading_a_column_that_is_named_for_last_year(case):
+    rows = [{**active(1, annual_pay=""), "Pay 2025": 50_000, "employer": "A"}]
+    write_rows(case.folder / "s.csv", [{"Employer": "A", "FY25": 50_000}])
+    total = '[[totals]]\nname = "T"\nmeasure = "active_payroll"\ntable = "s.csv"\ncolumn = "FY25"\n'
+    case.write(total, options='columns.annual_pay = "Pay 2025"', active=rows)
+    later = case.folder / "2026"
+    files = [
+        write_rows(later / "active.csv", [rows[0] | {"Pay 2026": 52_000}]),
+        write_rows(later / "s.csv", [{"Employer": "A", "FY25": 50_000, "FY26": 52_000}]),
+    ]
+    cli("next-year", case.path, *files, "--out", later / "plan.toml")
+    run = Case(later).compute()
+    assert (run.raw["active_payroll"], run.verdict.tie_outs[0].statement) == (52_000, 52_000)
+    assert (None, "unconfirmed-guess") in found(run)
+
+
+def test_next_year_keeps_inline_tables_valid(case):
+    case.write(active=[active(1)])
+    total = (
+        '{name = "T", measure = "active_count", amount = 1, items = [{label = "x", amount = 0}]}'
+    )
+    case.path.write_text(f"totals = [{total}]\n" + case.path.read_text())
+    cli("next-year", case.path, case.folder / "active.csv", "--out", case.folder / "2026.toml")
+    assert tomllib.loads((case.folder / "2026.toml").read_text())["totals"][0]["wanted"]
+
+
+def test_next_year_takes_no_census_file_for_the_actuarys(case):
+    case.write(active=[active(1), active(2)]).actuary(active=[active(1), active(2)])
+    files = [write_rows(case.folder / f"{name}.csv", [active(1)]) for name in ("water", "city")]
+    cli("next-year", case.path, *files, "--out", case.folder / "2026.toml")
+    plan = tomllib.loads((case.folder / "2026.toml").read_text())
+    own = plan["files"]["active"]
+    assert (sorted(own["path"]), own["unconfirmed"], plan.get("actuary", {})) == (
+        ["city.csv", "water.csv"],
+        ["path"],
+        {},
+    )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Table
 
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
@@ -56,9 +57,7 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
             names = [hide_in_path(relative_path(each.path, out.parent)) for each in own]
             entry["table" if slot.keys[0] == "totals" else "path"] = _one_or_all(slot, own, names)
             read.append((slot.label, ", ".join(names)))
-            changed += [
-                f"{slot.label}: {each}" for each in follow_columns(slot, own[0], entry, day)
-            ]
+            changed += [f"{slot.label}: {each}" for each in follow_columns(slot, own, entry, day)]
         elif slot.keys[0] == "files":
             entry["path"] = f"{_WANTED}: this year's {slot.kind} file"
             wanted.append(f"the file for {slot.label}")
@@ -101,17 +100,19 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
         labels = [item["label"] for item in total.get("items", [])]
         for key in {"amount", "items"} & set(total):
             del total[key]
+        takes_comments = isinstance(total, Table)  # an inline one does not
         if "table" not in total:
-            total["wanted"] = tomlkit.item(True).comment(
-                f"{_WANTED}: put this year's `amount` or `table` here"
-            )
+            total["wanted"] = tomlkit.item(True)
+            if takes_comments:
+                total.item("wanted").comment(f"{_WANTED}: put this year's `amount` or `table` here")
             yield f"the statement's figure for {total['name']}"
         if labels:
             items = ", ".join(
                 f"{{ label = {tomlkit.item(str(each)).as_string()}, amount = ? }}"
                 for each in labels
             )
-            total["name"].comment(f"{_WANTED}: items = [{items}]")
+            if takes_comments:
+                total["name"].comment(f"{_WANTED}: items = [{items}]")
             yield f"the reconciling items of {total['name']}"
     for name in list(document.get("proofs", {})):
         proof = document["proofs"][name]

@@ -1,6 +1,6 @@
 """Compares a file's columns with last year's, and follows those that were renamed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -9,14 +9,16 @@ from tomlkit import inline_table
 from rollcheck.drafting.evidence.latest import latest_period
 from rollcheck.drafting.evidence.readings import best_reading
 from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.next_year.dated import follow_years
 from rollcheck.drafting.next_year.successors import Slot, Successor
 from rollcheck.intake.layout.headers import period_in, same_header
 from rollcheck.intake.layout.mapping import candidates
 from rollcheck.schemas.fields import FIELDS
 
 
-def follow_columns(slot: Slot, new: Successor, entry: Any, day: date) -> Iterator[str]:
+def follow_columns(slot: Slot, own: Sequence[Successor], entry: Any, day: date) -> Iterator[str]:
     """Edits the plan's `entry`, and yields what a person should know. Each guess is unconfirmed."""
+    new = own[0]
     then, now = (
         {same_header(h): h for h in headers} for headers in (slot.headers, new.table.headers)
     )
@@ -26,9 +28,20 @@ def follow_columns(slot: Slot, new: Successor, entry: Any, day: date) -> Iterato
         yield f"columns that have gone: {', '.join(gone)}"
     if added and then:
         yield f"new columns: {', '.join(added)}"
-    if slot.keys[0] == "totals":
-        return
     sample, guesses = Sample(new.table, day), list(slot.spec.unconfirmed)
+    if any(each.path.resolve() in slot.files for each in own):
+        guesses.append("path")
+        yield "it is given the very file that last year read"
+    elif slot.files and len(own) != len(slot.files):
+        guesses.append("path")
+        yield f"it has {len(own)} of the new files, and had {len(slot.files)} last year"
+    named_before = entry.get("sheet"), entry.get("column")
+    yield from follow_years(slot, new, entry, guesses)
+    if slot.keys[0] == "totals":
+        # A total has no `unconfirmed`, so a table that may be last year's is left out.
+        if guesses and named_before == (entry.get("sheet"), entry.get("column")):
+            del entry["table"]
+        return
     if new.other_sheet:
         entry["sheet"] = new.table.place.sheet
         guesses.append("sheet")

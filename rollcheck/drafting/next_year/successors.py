@@ -29,6 +29,7 @@ class Slot:
     spec: FileSpec
     kind: Kind | None
     headers: list[str]  # last year's
+    files: list[Path]  # the same, where they are at hand
 
     @property
     def label(self) -> str:
@@ -54,11 +55,13 @@ def slots_of(plan: Plan) -> Iterator[Slot]:
         ),
     ]
     for keys, spec, kind in specs:
+        files: list[Path] = []
         try:
-            headers = _table(locate(plan, spec.path, "")[0], spec, kind).headers
+            files = locate(plan, spec.path, "")
+            headers = table_in(files[0], spec, kind).headers
         except RollcheckError:
             headers = _stored_headers(plan, kind) if keys[0] == "files" else []
-        yield Slot(keys, spec, kind, headers)
+        yield Slot(keys, spec, kind, headers, [each.resolve() for each in files])
 
 
 def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[Successor]]:
@@ -70,8 +73,12 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
     # First each slot has one file. Those left over then join the slot that they are most like.
     for only_empty in (True, False):
         for slot, path in ranked:
-            best = max(fit[0] for (_, other), fit in fits.items() if other == path)
-            is_open = not found[slot] and fits[slot, path][0] >= best - _KIND_NAMED
+            # The actuary's files come later, if at all, so they take none that is in doubt.
+            slack = 0 if slot.keys[0] == "actuary" else _KIND_NAMED
+            rival = max(
+                (fit[0] for (s, p), fit in fits.items() if p == path and s is not slot), default=0
+            )
+            is_open = not found[slot] and fits[slot, path][0] >= rival - slack
             if path in left and (is_open or not only_empty):
                 left.remove(path)
                 for sharer in (
@@ -86,7 +93,7 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
     return found
 
 
-def _table(path: Path, spec: FileSpec, kind: Kind | None) -> Table:
+def table_in(path: Path, spec: FileSpec, kind: Kind | None) -> Table:
     return open_tables(path.name, Inputs().read(path), spec, kind)[0]
 
 
@@ -101,7 +108,7 @@ def _stored_headers(plan: Plan, kind: Kind | None) -> list[str]:
 def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
     for spec in (slot.spec, slot.spec.model_copy(update={"sheet": None, "carry_down": []})):
         try:
-            table = _table(path, spec, slot.kind)
+            table = table_in(path, spec, slot.kind)
             break
         except RollcheckError:
             continue
@@ -111,6 +118,8 @@ def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
     names = (SequenceMatcher(None, _bare(path.name), _bare(old)).ratio() for old in slot.spec.path)
     named = kind_named_in(path.stem)
     likeness = len(then & now) / len(then | now) + _NAME * max(names)
+    if slot.keys[0] == "actuary" and not re.search("(?i)actuar|valu", "/".join(path.parts[-2:])):
+        likeness -= _NAME
     if named:
         likeness += _KIND_NAMED if named == slot.kind else -_KIND_NAMED
     other_sheet = spec is not slot.spec and bool(slot.spec.named_sheets)

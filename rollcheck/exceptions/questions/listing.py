@@ -236,7 +236,7 @@ def _with_proposals(questions: pl.DataFrame, proposals: Proposals) -> pl.DataFra
 def _with_answers(
     questions: pl.DataFrame, claimed: pl.DataFrame, decisions: Decisions, day: date
 ) -> pl.DataFrame:
-    """An open question shows its latest remark, and a closed one its latest decision."""
+    """An open question shows `asked`, and a closed one its decision. Each shows its last note."""
     if decisions.is_empty():
         return questions
     own = decisions.drop("question_id").join(
@@ -245,7 +245,7 @@ def _with_answers(
     said = pl.concat([own.select(decisions.columns), decisions.filter(valuation_date=day)])
     said = said.join(questions.select("question_id", "state"), on="question_id")
     latest = (
-        said.filter(IS_REMARK == IS_OPEN)
+        said.filter((IS_REMARK == IS_OPEN) | (pl.col("decision") == "note"))
         .sort("decided_at")
         .group_by("question_id")
         .agg(

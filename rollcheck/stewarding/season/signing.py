@@ -14,7 +14,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import load_log
 from rollcheck.intake.inputs import sha256_of
-from rollcheck.reports.folder import SIGN_OFF
+from rollcheck.reports.folder import SIGN_OFF, refuse_if_signed
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.text_files import to_json, write_text
@@ -51,13 +51,9 @@ def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path |
             "The last run is not Ready, so it was not signed. Deal with its next steps and run "
             "again, or say why it may stand with --despite."
         )
+    refuse_if_signed(folder)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        what = (
-            "holds a signed run, which is never replaced"
-            if (folder / SIGN_OFF).exists()
-            else "is not empty"
-        )
-        raise RollcheckError(f"{folder}: it {what}. Choose another folder with --out.")
+        raise RollcheckError(f"{folder}: it is not empty. Choose another folder with --out.")
     out = plan.warehouse.parent / run["out_folder"] if run["out_folder"] else plan.default_out
     manifest, now = _manifest_of(run, out), datetime.now(UTC).replace(tzinfo=None)
     signature = {"signed_at": now, "signed_by": by, "despite": despite}
