@@ -7,11 +7,16 @@ import polars as pl
 from rollcheck.checks.validate import RuleResults
 from rollcheck.exceptions.curing import STATE_AFTER_EDIT, closed
 from rollcheck.fills.ledger import Ledger
-from rollcheck.schemas.fields import same_fact
+from rollcheck.schemas.fields import FIELDS, same_fact
 from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import Exceptions
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import NO_ROWS, among
+
+_SIBLINGS: dict[str | None, tuple[str, ...]] = {
+    "contributions": ("annual_pay",),
+    "service": ("hire_date", "birth_date"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,13 @@ class Group:
             pl.col("message") == self.finding.message,
             pl.col("value").eq_missing(self.finding.value or None),
         )
+
+    @property
+    def judged_against(self) -> frozenset[str]:
+        """Other fields, any of which may be the one that is wrong."""
+        if self.rule == "column-implausible":
+            return frozenset(_SIBLINGS.get(self.finding.field, ()))
+        return frozenset({self.finding.value} & FIELDS.keys())  # two columns that are swapped
 
     def unmended(self, ledger: Ledger) -> pl.Series:
         """Its records that still have the value questioned."""
@@ -69,7 +81,8 @@ class Group:
 
     def _edits(self, ledger: Ledger) -> pl.DataFrame:
         field = self.finding.field
-        changes = ledger.changes.filter(pl.col("field").is_in(same_fact(field) if field else []))
+        fields = [*(same_fact(field) if field else []), *self.judged_against]
+        changes = ledger.changes.filter(pl.col("field").is_in(fields))
         edits = pl.concat(
             [each.select("row", "by", "cause") for each in (changes, ledger.exclusions)]
         )

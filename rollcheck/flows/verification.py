@@ -17,6 +17,7 @@ from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
+from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
@@ -61,7 +62,9 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
             f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
         )
     elif not changed:
-        result.confirmed.append(f"The plan and its {len(sources) - 1} inputs are unchanged.")
+        result.confirmed.append(
+            f"The plan and its {plural(len(sources) - 1, 'input')} are unchanged."
+        )
         if (writer := manifest["versions"].get("rollcheck")) != version("rollcheck"):
             result.unchecked.append(
                 f"The outputs were not recomputed, as rollcheck {writer} wrote them and this is "
@@ -118,15 +121,14 @@ def _recompute(
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]
     other_prior = run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]
-    told = (
-        result.unchecked if other_prior and SIGN_OFF in manifest["outputs"] else result.differences
-    )
-    told += [f"{name} is not what the inputs give." for name in differing]
+    if not (other_prior and SIGN_OFF in manifest["outputs"]):
+        result.differences += [f"{name} is not what the inputs give." for name in differing]
     if not differing:
         result.confirmed.append(
             f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
         )
     elif other_prior:
         result.unchecked.append(
-            "Last year's plan, files or decisions are not those that the run saw."
+            "The outputs could not be recomputed: last year's plan, files or decisions are not "
+            "those that the run saw."
         )

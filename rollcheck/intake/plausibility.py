@@ -10,10 +10,12 @@ import polars as pl
 from rollcheck.intake.values.periods import PLAUSIBLE_MEDIANS
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
 
 _FEWEST = 5  # records from which a column can be judged
 _SAMPLE = 20_000
+_ANOTHER_PERIOD = 8  # times last year's amount, or that share of it
 # Even where the period is stated, a yearly median outside these is not believed.
 _POSSIBLE_MEDIANS = {"annual_pay": (6_000, 400_000), "annual_benefit": (600, 300_000)}
 HOURLY_RATES = (7, 250)
@@ -56,13 +58,27 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
     elif name == "annual_pay" and (bounds := _lower_population(paid)):
         if np.median(paid[paid > bounds[1]]) > high:
             why = f"one large group is over {_roughly(high)}, as amounts in cents would be."
-            yield Doubt(name, "two populations", why, pl.col(name).cast(pl.Float64) > bounds[1])
+            yield Doubt(name, "two populations", why, pl.col(name) > high)
             return
         why = (
             f"it holds two populations: one large group is under {_roughly(bounds[1] * 1.1)}, "
             f"as hourly or monthly rates would be. {remedy}"
         )
         yield Doubt(name, "two populations", why, pl.col(name).cast(pl.Float64).is_between(*bounds))
+
+
+def doubts_since_last_year(records: AnyFrame, name: str) -> Iterator[Doubt]:
+    """A column in another period than last year's may be of a believable size by itself."""
+    if prior_corrected(name) not in records.columns:
+        return
+    now, last = (pl.col(each).cast(pl.Float64) for each in (name, prior_corrected(name)))
+    low, high = PLAUSIBLE_MEDIANS[name]
+    sample, ratio = _sample(records, keep=prior_corrected(name)), pl.when(last > 0).then(now / last)
+    leapt = ~ratio.is_between(1 / _ANOTHER_PERIOD, _ANOTHER_PERIOD) & (now > 0)
+    if _mostly(sample, leapt) and low <= sample.select(last.median()).item() <= high:
+        times = sample.select(ratio.median()).item()
+        why = f"it is typically {times:.3g} times last year's. State its period with per.{name}."
+        yield Doubt(name, "against last year", why, leapt)
 
 
 def _lower_population(paid: np.ndarray) -> tuple[float, float] | None:
@@ -131,10 +147,11 @@ def _mostly(
     return results.count() >= fewest and results.sum() > results.count() * share
 
 
-def _sample(records: pl.DataFrame) -> pl.DataFrame:
+def _sample(records: pl.DataFrame, keep: str | None = None) -> pl.DataFrame:
     if records.height <= _SAMPLE:
         return records
-    return records.select(pl.exclude("^(raw|prior)_.*$")).sample(_SAMPLE, seed=0)
+    wanted = [c for c in records.columns if c == keep or not c.startswith(("raw_", "prior_"))]
+    return records.select(wanted).sample(_SAMPLE, seed=0)
 
 
 def _roughly(amount: float) -> str:

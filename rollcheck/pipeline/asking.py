@@ -15,7 +15,7 @@ from rollcheck.reconcile.years.likely_matches import likely_matches
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import IS_OPEN, Exceptions, PlacedDecisions
 from rollcheck.schemas.frames.questions import PROPOSALS, QUESTIONS, Proposals
-from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.frames.records import Records, prior_corrected, prior_valued
 from rollcheck.schemas.records import among
 
 
@@ -34,7 +34,7 @@ def ask_about(
     clues = Clues(
         given.rules,
         given.received,
-        clusters_of(register.groups, found.proposals),
+        clusters_of(register.groups, found.proposals, ledger.census),
         found,
         _proposed_matches(screening, exceptions),
         broken_lines,
@@ -48,7 +48,15 @@ def _proposed_values(
     years, plan = screening.years, screening.given.plan
 
     def beside_last_year(kind: Kind, records: Records) -> Records:
-        return years.like_with_like(kind, records, ledger) if years else records
+        if years is None:
+            return records
+        records = years.like_with_like(kind, records, ledger)
+        if kind != "inactive":
+            return records
+        # No rule compares this with last year's, so it has not been fetched.
+        name = "deferred_benefit"
+        records = years.with_prior(kind, records, [prior_valued(name)])
+        return records.with_columns(pl.col(prior_valued(name)).alias(prior_corrected(name)))
 
     elapsed = years.comparison.elapsed if years else 1
     norms = {
@@ -62,7 +70,7 @@ def _proposed_values(
         exceptions,
         register.flags(ledger),
     )
-    return propose(trial, norms, beside_last_year)
+    return propose(trial, norms, beside_last_year, screening.corrected)
 
 
 def _proposed_matches(screening: Screening, exceptions: Exceptions) -> Proposals:

@@ -102,6 +102,8 @@ def recorded(form: FormData, chain: Sequence[Plan], answers: Sequence[Answer]) -
             raise FormError("Type the note first.")
         if text(form, "act").startswith("left") and answer.decision not in EXITS:
             raise FormError("Choose why they left.")
+        if answer.decision == "accept" and text(form, f"exit:{answer.exception_id}"):
+            raise FormError("A cause of leaving is chosen. Press Left to record it, or clear it.")
     receipt = record(chain, answers, text(form, "by"))
     refused = Counter(each.why for each in receipt.refused)
     told = [

@@ -208,7 +208,7 @@ class _Batch:
             raise Refusal(answer, f"The corrected value is not a valid {label}.", "corrected_value")
         stage, replaces = self._replaced(question, field)
         if values[answer] == replaces:
-            why = "That is the value already there. Choose 'accept' instead."
+            why = "That is the value as it was sent. Choose 'accept', or undo its correction."
             raise Refusal(answer, why, "corrected_value")
         return {
             "corrected_field": field,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from rollcheck.reconcile.remedies import fewest
 from tests.exceptions.slips import REAL_CHANGES, SLIPS, census, score
-from tests.support import active, retiree, valued
+from tests.support import active, fill, inactive, retiree, valued
 
 
 def test_nine_in_ten_slips_get_the_true_value_and_real_changes_get_none(case):
@@ -63,3 +63,31 @@ def test_the_search_finds_a_smallest_set_wherever_there_is_one(changes, gap, all
     found = fewest(Decimal(gap), Decimal(allowed), named)
     assert (None if found is None else len(found)) == min(sizes, default=None)
     assert found is None or abs(gap + sum(named[each] for each in found)) <= allowed
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        {"annual_benefit": 2000},
+        {"birth_date": "2020-01-01", "retirement_date": "1946-02-02", "payee_type": "beneficiary"},
+    ],
+)
+def test_the_odder_of_two_years_values_is_not_proposed(case, slip):
+    others = [retiree(n) for n in range(2, 5)]
+    case.last_year(retiree=[retiree(1, **slip), *others])
+    now = retiree(1, payee_type=slip.get("payee_type", "retiree"))
+    run = case.write(retiree=[now, *others]).compute()
+    assert (run.questions.height > 0, run.proposals.height) == (True, 0)
+
+
+def test_a_cap_does_not_hide_a_slip(case):
+    case.last_year(active=[active(1, service=9)])
+    cap = fill("expression", field="annual_pay", where="annual_pay > 350000", value="350000")
+    run = case.write(cap, active=[active(1, annual_pay=5_101_000)]).compute()
+    assert run.questions["proposed"].to_list() == ["51010.00"]
+
+
+def test_a_deferred_benefit_with_the_wrong_sign_is_judged_by_last_years(case):
+    case.last_year(inactive=[inactive(1, deferred_benefit=5684.75)])
+    run = case.write(inactive=[inactive(1, deferred_benefit=-5684.75)]).compute()
+    assert run.questions["proposed"].to_list() == ["5684.75"]

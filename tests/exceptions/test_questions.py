@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import active, fill, retiree, write_rows
+from tests.support import active, fill, reply, retiree, write_rows
 
 RATE = "[rules.contribution-rate]\nrate = 0.1\n"
 
@@ -161,3 +161,53 @@ def test_ids_that_are_repeated_throughout_a_file_are_one_question(case):
     assert asked(case.write(active=rows).compute(), "cause", "members") == [
         ("duplicate-id, for much of the file", 30)
     ]
+
+
+def scaled(rows, name, **factors):
+    """Each employer's values, times its factor."""
+    return [r | {name: round(r[name] * factors.get(r["employer"], 1), 2)} for r in rows]
+
+
+def test_a_real_rise_within_a_groups_slip_takes_the_groups_factor_and_is_asked_about_next(case):
+    true = [member(n, contributions="") for n in range(1, 76)]
+    for row, rise in zip(true[2:12:3], (1.2, 0.5, 2.17), strict=False):
+        row["annual_pay"] = round(row["annual_pay"] * rise, 2)
+    case.last_year(active=[member(n, 0) for n in range(1, 76)])
+    case.write(active=scaled(true, "annual_pay", A=1 / 12)).run()
+    assert [row["proposed"] for row in case.rows("questions.csv")] == ["x 12"]
+    reply(case, "", "proposed")
+    still_open = case.compute().questions.filter(state="open")
+    assert sorted(still_open["member_id"]) == ["00006", "00009"]
+
+
+def test_each_employers_slip_is_its_own_question_and_takes_in_no_other_member(case):
+    rows = scaled([member(n) for n in range(1, 76)], "annual_pay", A=1 / 12, B=1 / 26)
+    rows[1]["annual_pay"] = 5
+    assert sorted(asked(two_years(case, rows, 75), "members", "proposed"), key=str) == [
+        (1, None),
+        (25, "x 12"),
+        (25, "x 26"),
+    ]
+
+
+def test_an_employers_service_in_months_is_one_question_where_breaks_are_common(case):
+    rows = [member(n, service=3 + n % 8) for n in range(1, 61)]
+    run = case.write(active=scaled(rows, "service", A=12)).compute()
+    assert asked(run, "members", "proposed") == [(20, "/ 12")]
+
+
+def test_a_slip_of_one_who_shares_a_hire_date_is_not_part_of_that_question(case):
+    def hired(n):
+        return "2012-09-03" if n < 40 else f"2012-{n % 12 + 1:02}-{n % 27 + 1:02}"
+
+    case.last_year(active=[member(n, 0, hire_date=hired(n)) for n in range(1, 80)])
+    rows = [member(n, hire_date=hired(n)) for n in range(1, 80)]
+    rows[0]["service"] = 120
+    run = case.write(active=rows).compute()
+    assert sorted(asked(run, "field", "proposed")) == [("hire_date", None), ("service", "10.0")]
+
+
+def test_a_column_at_a_twelfth_of_last_years_is_not_ready(case):
+    case.last_year(retiree=[retiree(n) for n in range(1, 9)])
+    run = case.write(retiree=[retiree(n, annual_benefit=2000) for n in range(1, 9)]).compute()
+    assert (run.verdict.ready, asked(run, "proposed")) == (False, [("24000.00",)])

@@ -68,3 +68,12 @@ def test_a_confirmed_match_is_remembered_and_is_no_exit(case):
     assert run.questions.select("question_id", "answer").rows() == [
         (question["question_id"], "proposed")
     ]
+
+
+def test_a_twin_who_joins_is_not_taken_for_the_one_who_left(case):
+    key = 'key = ["name", "birth_date"]\nabsent = ["sex"]'
+    left = {"name": "Orlo, Ada", "birth_date": "1990-04-05", "annual_pay": 50_000}
+    case.last_year(options=key, active=[left | {"hire_date": "2015-01-05", "service": 9}])
+    twin = left | {"name": "Orlo, Mia", "hire_date": "2025-01-06", "service": 0.4}
+    run = case.write(options=key, active=[twin]).compute()
+    assert run.questions.select("rules", "proposed").rows() == [("vanished", None)]

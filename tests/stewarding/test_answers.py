@@ -1,13 +1,16 @@
 """Answers to whole questions, remarks, and what no exception asks about."""
 
+import json
 from datetime import datetime
 
 import openpyxl
 import pytest
 
+from rollcheck.stewarding.answers import Answer, Member
+from rollcheck.stewarding.recording import record
 from rollcheck.stewarding.workbook.reading import record_workbook
 from tests.exceptions.test_questions import RATE, member
-from tests.support import active, cli, decide, question, reply, states, type_into, valued
+from tests.support import active, cli, decide, inactive, question, reply, states, type_into, valued
 
 
 def season(case, now, count=9):
@@ -261,3 +264,21 @@ def test_an_ssn_is_not_taken_as_the_id_of_a_missing_member(case):
     append(case.out / "exceptions.xlsx", "Missing members", **active(2, member_id="412550002"))
     [problem] = record_workbook(case.chain, case.out / "exceptions.xlsx", "Steward")[1]
     assert "keeps SSNs out of its ids" in problem
+
+
+@pytest.mark.parametrize(
+    "arrives",
+    [
+        {"active": [active(1), active(20, name="Ash, Bo", hire_date="2011-01-03")]},
+        {"active": [active(1), active(20)]},
+        {"active": [active(1)], "inactive": [inactive(20, member_id="TEMP1", hire_date="")]},
+    ],
+)
+def test_a_missing_member_gives_way_to_the_same_person_under_any_id_or_kind(case, arrives):
+    case.write(active=[active(1)]).run()
+    values = {name: str(value) for name, value in active(20, name="Bo Ash").items()}
+    del values["member_id"]
+    added = Answer("", "add", json.dumps(values), member=Member("TEMP1"))
+    assert record(case.chain, [added], "Steward").recorded == 1
+    assert case.compute().accounts["active"].added == 1
+    assert case.write(**arrives).compute().accounts["active"].added == 0

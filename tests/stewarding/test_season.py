@@ -224,3 +224,59 @@ def test_next_year_takes_no_census_file_for_the_actuarys(case):
         ["path"],
         {},
     )
+
+
+def next_plan(case, *files):
+    cli("next-year", case.path, *files, "--out", case.folder / "2026.toml")
+    return tomllib.loads((case.folder / "2026.toml").read_text())
+
+
+def renamed(row, **headers):
+    return {headers.get(name, name): value for name, value in row.items()}
+
+
+def test_next_year_follows_a_new_period_and_one_part_of_a_joined_name(case):
+    row = retiree(1, Last="Ash", First="Bo")
+    options = 'per.annual_benefit = "month"\ncolumns.name = ["Last", "First"]'
+    case.write(options=options, retiree=[renamed(row, annual_benefit="Benefit")])
+    own = next_plan(case, write_rows(case.folder / "new/retiree.csv", [row]))["files"]["retiree"]
+    assert own.get("per", {}) == {}
+    (case.folder / "2026.toml").unlink()
+    row = renamed(row, annual_benefit="Benefit", Last="Surname")
+    own = next_plan(case, write_rows(case.folder / "new/retiree.csv", [row]))["files"]["retiree"]
+    assert own["columns"]["name"] == ["Surname", "First"]
+
+
+def test_next_year_keeps_the_other_conditions_of_only(case):
+    case.write(
+        options='only = {Year = "2025", Fund = "G"}', active=[active(1, Year=2025, Fund="G")]
+    )
+    rows = [active(1, Year=year, Fund="G") for year in (2025, 2026)]
+    own = next_plan(case, write_rows(case.folder / "new/active.csv", rows))["files"]["active"]
+    assert own["only"] == {"Year": ["2026"], "Fund": "G"}
+
+
+def test_next_year_does_not_give_a_member_last_years_fixed_amount(case):
+    fills = fill(
+        "expression", "one", field="annual_pay", value="41000", where="member_id = '00001'"
+    )
+    fills += fill("average", "all", field="annual_pay")
+    case.write(fills, active=[active(1)])
+    plan = next_plan(case, write_rows(case.folder / "new/active.csv", [active(1)]))
+    assert [each["name"] for each in plan["fills"]] == ["all"]
+
+
+def test_next_year_follows_a_shared_file_that_now_comes_as_two(case):
+    write_rows(case.folder / "all.csv", [active(1, Kind="A"), retiree(2, Kind="R")])
+    tables = (
+        f'[files.{kind}]\npath = "all.csv"\nselect = {{column = "Kind", values = ["{code}"]}}\n'
+        for kind, code in (("active", "A"), ("retiree", "R"))
+    )
+    case.write("".join(tables))
+    files = [
+        write_rows(case.folder / "actives.csv", [active(1)]),
+        write_rows(case.folder / "retirees.csv", [retiree(2)]),
+    ]
+    assert next_plan(case, *files)["files"] == {
+        kind: {"path": f"{kind}s.csv", "unconfirmed": ["kind"]} for kind in ("active", "retiree")
+    }

@@ -7,7 +7,7 @@ import polars as pl
 from rollcheck.checks.rule import Checks, Context, rule
 from rollcheck.checks.rules.reading import found_at_intake
 from rollcheck.intake.layout.headers import period_in
-from rollcheck.intake.plausibility import Doubt, amount_doubts, other_doubts
+from rollcheck.intake.plausibility import Doubt, amount_doubts, doubts_since_last_year, other_doubts
 from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.received import Finding, Source
 
@@ -15,8 +15,9 @@ from rollcheck.schemas.received import Finding, Source
 @rule("column-implausible", "error", once=True)
 def column_implausible(c: Context) -> Checks:
     """A column that, for most rows or one large group, cannot be what it was read as: amounts of
-    another period, hourly rates among salaries, codes read as service, ages or statuses of
-    another kind, or dates whose format, order or time of day is in doubt.
+    another period (by their size, or against last year's), hourly rates among salaries, codes read
+    as service, ages or statuses of another kind, or dates whose format, order or time of day is in
+    doubt.
 
     Every figure that rests on it is wrong, though each cell can be read.
 
@@ -41,5 +42,6 @@ def _doubts(c: Context, source: Source, records: pl.DataFrame) -> Iterator[Doubt
     if name in source.mapping and c.kind != "inactive":
         in_cells = f"rate_{name}" in records.columns or name in options.period_column
         said = name in options.per or in_cells or period_in(source.mapping[name][0])
-        yield from amount_doubts(records, name, period_stated=bool(said))
+        doubts = list(amount_doubts(records, name, period_stated=bool(said)))
+        yield from doubts or doubts_since_last_year(records, name)
     yield from other_doubts(records, c.kind, c.valuation_date)

@@ -15,7 +15,8 @@ from tomlkit.items import Table
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
 from rollcheck.errors import RollcheckError
-from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.plan import Fill, Plan
 from rollcheck.sql.history import relative_path
 from rollcheck.ssns import hide, hide_in_path
 
@@ -68,6 +69,10 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
             set_aside.append(_set_aside(document, slot.keys))
             wanted.append(f"the file for {slot.label}")
     wanted += _without_figures(document, set_aside)
+    for number, fill in reversed(list(enumerate(plan.fills))):
+        if _is_for_one_year(fill):
+            set_aside.append(_as_comments({"fills": [document["fills"].pop(number).unwrap()]}))
+            changed.append(f"fills ({fill.name}): it names members, so it is left as a comment")
     changed += _to_check(document, plan, day)
     text = tomlkit.dumps(document).rstrip() + "\n"
     text = re.sub(r"(?m)^\[(actuary|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(set_aside)
@@ -89,6 +94,17 @@ def _set_aside(document: Any, keys: Sequence[Any]) -> str:
     parent = reduce(getitem, above, document)
     nested = reduce(lambda inner, key: {key: inner}, reversed(keys), parent[last].unwrap())
     del parent[last]
+    return _as_comments(nested)
+
+
+def _is_for_one_year(fill: Fill) -> bool:
+    """It gives named members a fixed amount, which would overwrite next year's."""
+    is_fixed = not isinstance(fill.value, str) or not re.search("[A-Za-z]", fill.value)
+    changes = fill.field in FIELDS and FIELDS[fill.field].numeric and fill.value is not None
+    return changes and is_fixed and bool(re.search(r"\b(member_id|ssn|name)\b", fill.where or ""))
+
+
+def _as_comments(nested: Mapping[str, Any]) -> str:
     lines = tomlkit.dumps(nested).strip().splitlines()
     return f"\n# {_WANTED}: complete this for the new year, or delete it.\n" + "".join(
         f"# {line}\n" for line in lines

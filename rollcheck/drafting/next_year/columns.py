@@ -46,9 +46,13 @@ def follow_columns(slot: Slot, own: Sequence[Successor], entry: Any, day: date) 
         entry["sheet"] = new.table.place.sheet
         guesses.append("sheet")
         yield f"last year's sheet is not there, so '{new.table.place.sheet}' is read"
+    if slot.spec.select and slot.spec.select.column in gone:
+        del entry["select"]
+        guesses.append("kind")
+        yield "the column that `select` read has gone, so every row is taken"
     if slot.spec.only:
         if period := latest_period(sample):
-            entry["only"] = inline_table().add(period.column, period.values)
+            entry["only"][period.column] = period.values
         guesses.append("only")
         yield "check that `only` takes this year's rows"
     if gone and slot.kind:
@@ -64,10 +68,9 @@ def _renamed(
     mapped = {
         name: own[:1] for name, own in candidates(slot.headers, slot.kind).items()
     } | slot.spec.columns
+    have_gone = {*map(same_header, gone)}
     lost = {
-        name: own[0]
-        for name, own in mapped.items()
-        if {*map(same_header, own)} & {*map(same_header, gone)}
+        name: old for name, own in mapped.items() for old in own if same_header(old) in have_gone
     }
     known = candidates(sample.table.headers, slot.kind)
     reading = best_reading(sample, slot.kind)
@@ -83,9 +86,15 @@ def _renamed(
             yield f"{name} was read from '{old}', and now has no column"
             continue
         is_plain = header in known.get(name, ())
-        if name in slot.spec.columns or not is_plain:
+        if len(mapped[name]) > 1:  # a name that is joined from several columns
+            joined = [header if each == old else each for each in mapped[name]]
+            entry.setdefault("columns", inline_table())[name] = joined
+        elif name in slot.spec.columns or not is_plain:
             entry.setdefault("columns", inline_table())[name] = header
         same_period = not FIELDS[name].numeric or period_in(header) == period_in(old)
         if not (is_plain and same_period):
             guesses.append(name)
         yield f"{name} is now read from '{header}', and not '{old}'"
+        if name in slot.spec.per and period_in(header) not in (None, slot.spec.per[name]):
+            del entry["per"][name]
+            yield f"'{header}' names another period, so per.{name} is dropped"

@@ -81,16 +81,22 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
             is_open = not found[slot] and fits[slot, path][0] >= rival - slack
             if path in left and (is_open or not only_empty):
                 left.remove(path)
-                for sharer in (
-                    s for s in slots if s.spec.path == slot.spec.path and (s, path) in fits
-                ):
-                    found[sharer].append(fits[sharer, path][1])
+                is_shared = slot.spec.select is None or _can_select(slot, fits[slot, path][1])
+                for sharer in slots if is_shared else [slot]:
+                    if sharer.spec.path == slot.spec.path and (sharer, path) in fits:
+                        found[sharer].append(fits[sharer, path][1])
     for path in left:
         raise RollcheckError(
             f"{path}: it is like none of the files that the plan reads. Leave it out, and add its "
             "table to the new plan."
         )
     return found
+
+
+def _can_select(slot: Slot, new: Successor) -> bool:
+    """A file that several kinds shared may now come as one for each, without that column."""
+    column = slot.spec.select.column if slot.spec.select else ""
+    return same_header(column) in map(same_header, new.table.headers)
 
 
 def table_in(path: Path, spec: FileSpec, kind: Kind | None) -> Table:

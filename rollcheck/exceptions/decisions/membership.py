@@ -9,6 +9,7 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.decisions import EXITS
+from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.exceptions import (
     PLACEMENTS,
@@ -18,6 +19,7 @@ from rollcheck.schemas.frames.exceptions import (
     Placements,
 )
 from rollcheck.schemas.frames.years import ToldExits
+from rollcheck.schemas.people import bare_id, name_and_birth
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.records import among, stack, with_all_fields
 
@@ -56,34 +58,50 @@ def apply_additions(decisions: PlacedDecisions, ledger: Ledger) -> PlacedDecisio
     due = decisions.filter(decision="add", valuation_date=ledger.valuation_date)
     if due.is_empty():
         return decisions
-    sent = stack(ledger.census, ["member_id"])
-    due = due.unique("decision_id", maintain_order=True).join(
-        sent, on=["file", "member_id"], how="anti", maintain_order="left"
-    )
-    due = due.filter(pl.col("file").is_in(list(ledger.census)))
+    due = due.unique("decision_id", maintain_order=True)
+    sent = stack(ledger.census, ["member_id", "name", "birth_date", "hire_date", "sex"])
     ledger.step += 1
+    held = []
     for kind in (each for each in list(ledger.census) if each in due["file"]):
         own = due.filter(file=kind)
-        typed = [json.loads(each) for each in own["corrected_value"]]
-        values = {
-            name: parse_values(
-                name,
-                pl.Series([each.get(name) for each in typed], dtype=TEXT),
-                FileOptions(),
-                ledger.valuation_date,
-            )["value"]
-            for name in sorted(set().union(*typed))
-        }
-        rows = ledger.new_rows(own.height)
-        records = with_all_fields(own.select(rows, "member_id", own_id=True, **values), kind)
-        ages = years_since(records["birth_date"], ledger.valuation_date).fill_null(records["age"])
-        ledger.add(
-            kind,
-            records.with_columns(age=ages),
-            own.select(rows, *_author("Missing from the file.")),
-        )
-    held = among(due["decision_id"], "decision_id")
-    return decisions.with_columns(status=pl.when(held).then(pl.lit("applied")).otherwise("status"))
+        records = _typed_records(own, kind, ledger)
+        is_missing = ~_is_among(records.with_columns(file=pl.lit(kind)), sent)
+        own, records = own.filter(is_missing), records.filter(is_missing)
+        if own.height:
+            rows = ledger.new_rows(own.height)
+            authors = own.select(rows, *_author("Missing from the file."))
+            ledger.add(kind, records.with_columns(rows), authors)
+            held += own["decision_id"].to_list()
+    status = pl.when(pl.col("decision_id").is_in(held)).then(pl.lit("applied")).otherwise("status")
+    return decisions.with_columns(status=status)
+
+
+def _typed_records(additions: pl.DataFrame, kind: Kind, ledger: Ledger) -> pl.DataFrame:
+    typed = [json.loads(each) for each in additions["corrected_value"]]
+    values = {
+        name: parse_values(
+            name,
+            pl.Series([each.get(name) for each in typed], dtype=TEXT),
+            FileOptions(),
+            ledger.valuation_date,
+        )["value"]
+        for name in sorted(set().union(*typed))
+    }
+    records = with_all_fields(additions.select("row", "member_id", own_id=True, **values), kind)
+    ages = years_since(records["birth_date"], ledger.valuation_date).fill_null(records["age"])
+    return records.with_columns(age=ages)
+
+
+def _is_among(added: pl.DataFrame, sent: pl.DataFrame) -> pl.Series:
+    """A steward may have had to make up the id, or may have mistaken the kind."""
+    ways = (
+        pl.concat_str("file", bare_id(), separator="|"),
+        pl.concat_str(bare_id(), "birth_date", separator="|"),
+        name_and_birth(),
+        pl.concat_str("birth_date", "hire_date", "sex"),
+    )
+    known = (way.is_in(sent.select(way).to_series().implode()).fill_null(False) for way in ways)
+    return added.select(pl.any_horizontal(known)).to_series()
 
 
 def told_exits(decisions: PlacedDecisions, exceptions: Exceptions, used: Set[str]) -> ToldExits:

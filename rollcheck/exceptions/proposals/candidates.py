@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from rollcheck.exceptions.proposals.norms import AMOUNTS, DATES, UNCHANGING, Norms
-from rollcheck.exceptions.proposals.slips import SWAPPED_PAIRS, Slip, scalings, slips_of
+from rollcheck.exceptions.proposals.slips import IN_MONTHS, SWAPPED_PAIRS, Slip, scalings, slips_of
 from rollcheck.exceptions.proposals.witnesses import (
     Strength,
     Witness,
@@ -68,6 +68,8 @@ def _on_one_field(facts: pl.DataFrame, name: str, norms: Norms) -> Iterator[pl.D
     yield _described(_borne_out(tried, heard), name)
     if name == "annual_pay" and facts["contributions"].count():
         yield _with_contributions(facts, norms)
+    if name == "service":
+        yield _perhaps_in_months(facts, norms)
 
 
 def _as_sent(facts: pl.DataFrame, name: str, heard: Sequence[Witness]) -> pl.DataFrame:
@@ -105,6 +107,21 @@ def _with_contributions(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
     return _described(found, "annual_pay", "contributions").with_columns(alone=pl.col("factor") < 1)
 
 
+def _perhaps_in_months(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
+    """Where breaks and part-time work are common, this tells only if a whole group shows it."""
+    years = (pl.col("service") / 12).round(6)
+    fitting = facts.filter(pl.col("service") > norms.career * 3, years <= norms.career + 1)
+    fitting = fitting.with_columns(
+        service=years,
+        slip=pl.lit(IN_MONTHS),
+        factor=1 / 12,
+        support=0,
+        misfit=1.0,
+        evidence=pl.format("it is {} years from the hire date", norms.career.round(1)),
+    )
+    return _described(fitting, "service").with_columns(alone=False)
+
+
 def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.DataFrame:
     first, second = pair
     heard = [each for name in pair for each in witnesses(name, norms)]
@@ -126,7 +143,11 @@ def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.Dat
 
 def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
     strengths = [each.agreement for each in heard]
-    refuted = pl.any_horizontal(each.refutes.fill_null(False) for each in heard)
+    lost = (
+        (own == 0) & (pl.col(f"agreed {n}") > 0) & each.misfit.is_not_null()
+        for n, (own, each) in enumerate(zip(strengths, heard, strict=True))
+    )
+    refuted = pl.any_horizontal(*lost, *(each.refutes.fill_null(False) for each in heard))
     won_over = (pl.when(own > pl.col(f"agreed {n}")).then(own) for n, own in enumerate(strengths))
     kept = tried.filter(pl.max_horizontal(won_over) >= pl.col("needs"), ~refuted)
     # A weak witness is worth a word only where there is no better.
@@ -147,6 +168,7 @@ def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
 
 def _described(found: pl.DataFrame, name: str, other: str | None = None) -> pl.DataFrame:
     label = FIELDS[name].label
+    subject = "the amount of contributions" if name == "contributions" else f"the {label}"
     also = (
         pl.format(f", and the {FIELDS[other].label} {{}}", in_words(other, pl.col(other)))
         if other
@@ -159,7 +181,7 @@ def _described(found: pl.DataFrame, name: str, other: str | None = None) -> pl.D
         new=as_text(name, pl.col(name)),
         other=pl.lit(other, TEXT),
         other_new=as_text(other, pl.col(other)) if other else pl.lit(None, TEXT),
-        slip=pl.format(f"the {label} {{}}", "slip"),
+        slip=pl.format(f"{subject} {{}}", "slip"),
         evidence=pl.format("{}: {}.", claim, "evidence"),
         alone=pl.lit(True),
     ).drop_nulls("new")  # fmt: skip

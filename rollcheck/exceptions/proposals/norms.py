@@ -14,14 +14,16 @@ from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import column_or_null
 
-AMOUNTS = ("annual_pay", "contributions", "annual_benefit", "contribution_balance")
+AMOUNTS = (
+    "annual_pay", "contributions", "annual_benefit", "contribution_balance", "deferred_benefit",
+)  # fmt: skip
 DATES = ("birth_date", "hire_date", "retirement_date", "termination_date")
 UNCHANGING = ("birth_date", "hire_date", "retirement_date", "sex", "payee_type", "option")
 _SAMPLE = 20_000
 _FEWEST = 3
 _USUAL_RISE = 0.03
 _YEARLY_MEDIANS = {"annual_pay": (8_000, 300_000), "annual_benefit": (2_000, 200_000)}
-_TYPICAL = {"annual_pay": 50_000, "annual_benefit": 25_000}
+TYPICAL = {"annual_pay": 50_000, "annual_benefit": 25_000}
 _END_OF_SERVICE = {"inactive": "termination_date", "retiree": "retirement_date"}
 
 
@@ -90,6 +92,10 @@ class Norms:
         return self._spread(step, (usual.centre - 0.5, usual.centre + 0.5), usual, 0.02)
 
     @cached_property
+    def service_is_whole(self) -> bool:
+        return bool(self._sample.select((pl.col("service") % 1 == 0).mean() > 0.95).item())
+
+    @cached_property
     def service_gap(self) -> Spread:
         return self._spread(pl.col("service") - self.career, (-3, 3), Spread(0, 1), 0.1)
 
@@ -122,7 +128,7 @@ class Norms:
         low, high = _YEARLY_MEDIANS[name]
         medians = self._sample.select(pl.col(prior_corrected(name), name).median()).row(0)
         return float(
-            next((each for each in medians if each and low <= each <= high), _TYPICAL[name])
+            next((each for each in medians if each and low <= each <= high), TYPICAL[name])
         )
 
     @cached_property

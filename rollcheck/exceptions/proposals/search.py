@@ -13,7 +13,7 @@ from rollcheck.exceptions.proposals.trial import Trial, edits_of
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.questions import PROPOSALS, Proposals
-from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.records import among, concat_as
 
 _FEWEST_THAT_SHARE = 3
@@ -26,19 +26,30 @@ class Found:
 
 
 def propose(
-    trial: Trial, norms: dict[Kind, Norms], beside_last_year: Callable[[Kind, Records], Records]
+    trial: Trial,
+    norms: dict[Kind, Norms],
+    beside_last_year: Callable[[Kind, Records], Records],
+    before_fills: Census,
 ) -> Found:
     doubts = involved(trial.flags, trial.rules).select(
         "row", "rule", blamed="field", field="involved"
     )
     doubts = doubts.filter(pl.col("field").is_in(TRIED_FIELDS))
-    census = trial.ledger.census
+    census, filled = trial.ledger.census, trial.ledger.changes.filter(cause="fill")
     found = [CANDIDATES.to_frame().with_columns(file=pl.lit(""))]
     for kind, records in census.items():
         if (suspects := records.filter(among(doubts["row"]))).height:
-            facts = facts_of(beside_last_year(kind, suspects))
             own = doubts.filter(among(suspects["row"]))
-            found.append(candidates(facts, own, norms[kind]).with_columns(file=pl.lit(kind)))
+            tried = candidates(facts_of(beside_last_year(kind, suspects)), own, norms[kind])
+            found.append(tried.with_columns(file=pl.lit(kind)))
+            # A cap or an average may have covered the slip up.
+            covered = own.join(filled, on=["row", "field"], how="semi").join(
+                tried, left_on=["row", "field"], right_on=["row", "blamed"], how="anti"
+            )
+            sent = before_fills.get(kind, suspects.clear()).filter(among(covered["row"]))
+            if sent.height:
+                tried = candidates(facts_of(beside_last_year(kind, sent)), covered, norms[kind])
+                found.append(tried.with_columns(file=pl.lit(kind), factor=pl.lit(None, pl.Float64)))
     passed, cleared = trial.passing(pl.concat(found))
 
     proposals = []

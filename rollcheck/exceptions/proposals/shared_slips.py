@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from rollcheck.exceptions.proposals.candidates import as_text
-from rollcheck.exceptions.proposals.norms import Norms, log_ratio
-from rollcheck.schemas.fields import AT_STAKE, FIELDS, GROUPS
+from rollcheck.exceptions.proposals.norms import TYPICAL, Norms, log_ratio
+from rollcheck.exceptions.proposals.slips import ORDERED_PAIRS
+from rollcheck.schemas.fields import FIELDS, GROUPS
 from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.records import among, in_words
@@ -15,25 +16,38 @@ WHOLE_FILE = "the whole file"
 _FEWEST_IN_GROUP, _FEWEST_IN_FILE = 3, 5
 # Only about a third of all dates can have their day and month swapped.
 _SHARE_SCALED, _SHARE_OTHERWISE = 0.5, 0.25
+_SLIP = ["file", "blamed", "other", "slip", "factor"]
 
 
 def with_scopes(found: pl.DataFrame, facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
     """Adds each candidate's `scope`, and candidates for the rest of a group that has slipped.
 
+    A member who had a real rise as well may seem to fit another slip. The group's prevails.
     `facts` are those of all the kind's records.
     """
-    parts = []
-    for _, alike in found.group_by("blamed", "other", "slip", "factor", maintain_order=True):
+    shared = found.clear().with_columns(scope=pl.lit(None, TEXT))
+    slips = found.partition_by(_SLIP, maintain_order=True)
+    for alike in sorted(slips, key=lambda each: -each.height):
+        taken = among(shared.filter(blamed=alike["blamed"][0])["row"])
+        alike = alike.filter(~taken)
         for scope, members in _scopes(alike, facts):
-            rest = members.filter(~among(found.filter(blamed=alike["blamed"][0])["row"]))
             own = alike.filter(among(members["row"]))
-            parts += [
-                each.with_columns(scope=pl.lit(scope))
-                for each in (own, _extended(own, rest, scope, norms))
-            ]
-            alike = alike.filter(~among(members["row"]))
-        parts.append(alike.filter("alone").with_columns(scope=pl.lit(None, TEXT)))
-    return pl.concat(parts, how="diagonal")
+            rest = _extended(own, members.filter(~among(own["row"]), ~taken), scope, norms)
+            parts = (each.with_columns(scope=pl.lit(scope)) for each in (own, rest))
+            shared = pl.concat([shared, *parts], how="diagonal")
+    single = found.filter("alone")
+    for mine in ("blamed", "other"):
+        for theirs in ("blamed", "other"):
+            single = single.join(
+                shared, left_on=["row", mine], right_on=["row", theirs], how="anti"
+            )
+    return pl.concat([shared, single], how="diagonal")
+
+
+def within(scope: str) -> pl.Expr:
+    """Selects the records of a scope. It is null for all if that is no employer or division."""
+    name, _, value = scope.partition(" ")
+    return pl.col(name) == value if name in GROUPS else pl.lit(None, pl.Boolean)
 
 
 def _scopes(alike: pl.DataFrame, facts: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -54,34 +68,56 @@ def _scopes(alike: pl.DataFrame, facts: pl.DataFrame) -> Iterator[tuple[str, pl.
     if choices:
         (missed, groups, _), name, values = min(choices, key=lambda choice: choice[0])
         if not is_general or (groups == 1 and -missed == alike.height):
-            yield from (
-                (f"{name} {value}", facts.filter(pl.col(name) == value)) for value in values
-            )
+            scopes = (f"{name} {value}" for value in values)
+            yield from ((scope, facts.filter(within(scope))) for scope in scopes)
             return
     if is_general:
         yield WHOLE_FILE, facts
 
 
 def _extended(own: pl.DataFrame, rest: pl.DataFrame, scope: str, norms: Norms) -> pl.DataFrame:
-    """Newcomers have no evidence of their own, but their amounts have the same look."""
+    """The rest of the group has too little evidence of its own, but may have the same look."""
     first = own.row(0, named=True)
     name, other, factor = first["blamed"], first["other"], first["factor"]
-    if factor is None or name != AT_STAKE[norms.kind]:
+    if factor is not None:
+        new = (pl.col(name) * factor).round(6)
+        other_new = pl.col(other or name) * factor
+        slipped = rest.filter(_is_nearer(name, new, norms))
+    elif (name, other) in ORDERED_PAIRS:
+        new, other_new = pl.col(other), pl.col(name)
+        slipped = rest.filter(pl.col(name) > pl.col(other))
+    elif (other, name) in ORDERED_PAIRS:
+        new, other_new = pl.col(other), pl.col(name)
+        slipped = rest.filter(pl.col(name) < pl.col(other))
+    else:
         return own.clear()
-    usual, scaled = pl.coalesce(prior_corrected(name), norms.usual(name)), pl.col(name) * factor
-    slipped = rest.filter(log_ratio(scaled, usual).abs() * 2 < log_ratio(pl.col(name), usual).abs())
     grounds = f"{own.height:,} others in {scope} have the same slip"
     return slipped.select(
         "row",
-        *(
-            pl.lit(first[each], own[each].dtype).alias(each)
-            for each in ("file", "blamed", "other", "slip", "factor")
-        ),
-        new=as_text(name, scaled),
-        other_new=as_text(other, pl.col(other) * factor) if other else pl.lit(None, TEXT),
+        *(pl.lit(first[each], own[each].dtype).alias(each) for each in _SLIP),
+        new=as_text(name, new),
+        other_new=as_text(other, other_new) if other else pl.lit(None, TEXT),
         evidence=pl.format(
-            f"The {FIELDS[name].label} would be {{}}: {{}}.",
-            in_words(name, scaled),
-            pl.lit(grounds),
+            f"The {FIELDS[name].label} would be {{}}: {{}}.", in_words(name, new), pl.lit(grounds)
         ),
     )
+
+
+def _is_nearer(name: str, scaled: pl.Expr, norms: Norms) -> pl.Expr:
+    """Whether a scaled value is nearer than the one sent to what the member might have."""
+
+    def nearer(expected: pl.Expr, times: int) -> pl.Expr:
+        return log_ratio(scaled, expected).abs() * times < log_ratio(pl.col(name), expected).abs()
+
+    last = pl.col(prior_corrected(name))
+    if name == "service":
+        # Part-timers have less than their time since hire, but nobody has several times as much.
+        expected = pl.coalesce(last + norms.service_step.centre, norms.career / 2)
+    elif name == "contributions":
+        part_year = norms.career.clip(0, 1).fill_null(1)
+        expected = pl.col("annual_pay") * norms.contribution_rate * part_year
+    else:
+        expected = last
+    # The usual amount says little of one member, so the scaled one must be twice as near to it.
+    by_others = nearer(pl.lit(norms.usual(name)), 2) if name in TYPICAL else pl.lit(False)
+    return pl.coalesce(nearer(expected, 1), by_others)

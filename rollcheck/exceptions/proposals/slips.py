@@ -1,7 +1,7 @@
 """The slips that people and systems make, each undone to give a value to try."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -22,6 +22,16 @@ SWAPPED_PAIRS = (
     ("annual_pay", "service"),
     ("contribution_balance", "contributions"),
 )
+# In each of these the first is always the smaller.
+ORDERED_PAIRS = (
+    ("birth_date", "hire_date"),
+    ("birth_date", "retirement_date"),
+    ("hire_date", "termination_date"),
+    ("hire_date", "retirement_date"),
+    ("contributions", "annual_pay"),
+    ("service", "annual_pay"),
+)
+IN_MONTHS = "is in months"
 DIGITS_SWAPPED = "has two digits swapped"  # one member's slip, and never a group's
 _PERIODS = {"a month": 12, "half a month": 24, "two weeks": 26, "a week": 52}
 _HOURS, _DAYS = 2080, 260
@@ -43,8 +53,10 @@ def slips_of(name: str, norms: Norms) -> Iterator[Slip]:
         for times in (1, 12) if FIELDS[name].yearly else (1,):  # it may have been typed monthly
             yield from _digits_swapped(pl.col(name), times, Strength.EXACT)
     elif name == "service":
-        yield _scaled(name, "is in months", 1 / 12)
-        yield from _shifted_points(name, (10, 100))
+        yield _scaled(name, IN_MONTHS, 1 / 12)
+        for slip in _shifted_points(name, (10, 100)):
+            fits = (slip.undone % 1 == 0) | (not norms.service_is_whole)
+            yield replace(slip, undone=pl.when(fits).then(slip.undone))
         yield _sign(name)
         yield from _digits_swapped(pl.col(name), 1, Strength.FAIR)
     elif name in DATES:

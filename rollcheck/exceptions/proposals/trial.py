@@ -24,6 +24,11 @@ def edits_of(candidates: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([candidates.with_columns(field="blamed"), second])
 
 
+def _evidence_of(column: str) -> pl.Expr:
+    """Some fields bear witness to each other. Once one has changed, that evidence is void."""
+    return pl.col(column).replace({"hire_date": "service", "contributions": "annual_pay"})
+
+
 @dataclass(frozen=True)
 class Trial:
     ledger: Ledger
@@ -45,9 +50,9 @@ class Trial:
             waiting = waiting.filter(~pl.col("row").is_first_distinct())
             for column in ("blamed", "other"):
                 waiting = waiting.join(
-                    edits_of(passed),
-                    left_on=["row", column],
-                    right_on=["row", "field"],
+                    edits_of(passed).select("row", evidence_of=_evidence_of("field")),
+                    left_on=["row", _evidence_of(column)],
+                    right_on=["row", "evidence_of"],
                     how="anti",
                     maintain_order="left",
                 )

@@ -7,7 +7,14 @@ from enum import IntEnum
 
 import polars as pl
 
-from rollcheck.exceptions.proposals.norms import AMOUNTS, UNCHANGING, Norms, log_ratio, years_from
+from rollcheck.exceptions.proposals.norms import (
+    AMOUNTS,
+    TYPICAL,
+    UNCHANGING,
+    Norms,
+    log_ratio,
+    years_from,
+)
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.records import in_words
@@ -76,11 +83,19 @@ def last_years_amount(name: str, norms: Norms) -> Witness:
     )
     exact = (gap <= _TO_THE_CENT) | (pl.col(name).round(2) == last)
     return Witness(
-        gap / min(max(growth.width, least), most),
+        pl.when(~_slipped_last_year(name, norms)).then(gap) / min(max(growth.width, least), most),
         pl.when(exact).then(Strength.EXACT.value).otherwise(Strength.FAIR.value),
         pl.format(f"last year's {FIELDS[name].label} was {{}}", in_words(name, last)),
         refutes=on_leave & (name == "annual_pay") & pl.col("contributions").is_null(),
     )
+
+
+def _slipped_last_year(name: str, norms: Norms) -> pl.Expr:
+    """Two years that are a factor apart cannot say which is wrong. The odder one is taken to be."""
+    if name not in TYPICAL:
+        return pl.lit(False)
+    sent, tried = (log_ratio(pl.col(c), pl.lit(norms.usual(name))).abs() for c in ("sent", name))
+    return ((sent < tried) & pl.col("factor").is_not_null()).fill_null(False)
 
 
 def contribution_gap(norms: Norms) -> pl.Expr:
@@ -159,4 +174,5 @@ def _age_at(event: str) -> Witness:
         pl.when(is_member, age.is_between(*_AGES_AT[event])).then(1.0),
         pl.lit(Strength.WEAK.value),
         pl.format(f"the age at the {FIELDS[event].label} is then {{}}", age.floor().cast(pl.Int64)),
+        refutes=age < 0,
     )

@@ -11,7 +11,7 @@ from rollcheck.exceptions.proposals.search import Found
 from rollcheck.exceptions.questions.clusters import Cluster
 from rollcheck.exceptions.questions.repeats import repeats, small_groups_gone
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
-from rollcheck.schemas.frames.exceptions import IS_WIDE, Exceptions
+from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE, Exceptions
 from rollcheck.schemas.frames.questions import MATCH, Proposals
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, concat_as, stack
@@ -99,9 +99,15 @@ def _clustered(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
             if cluster.rows is None
             else among(cluster.rows)
         )
+        # A member of the group may have a slip of their own, in another field.
+        apart = clues.found.cleared.filter(~pl.col("blamed").is_in(list(cluster.fields)))
+        members = faults.filter(within, pl.col("involved").is_in(list(cluster.fields)))
+        states = left.filter(IS_WIDE & as_a_whole)["state"]
+        if states.len() and states.is_in(["corrected", "filled"]).all():
+            members = members.filter(~IS_OPEN)  # what outlasts the group's cure has another cause
         for own in (
             left.filter((IS_WIDE & as_a_whole) | among(cluster.prior_rows, "prior_row")),
-            faults.filter(within, pl.col("involved").is_in(list(cluster.fields))),
+            members.join(apart, on=["row", "rule", "field"], how="anti", maintain_order="left"),
         ):
             yield own.with_columns(key=pl.lit(cluster.key), cause=pl.lit(cluster.cause))
 

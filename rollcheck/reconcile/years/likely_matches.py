@@ -64,7 +64,13 @@ def likely_matches(
         & (weight - weight.shift(-1).over(side) >= _AHEAD).fill_null(True)
         for side in ("row", "row_right")
     ]
-    sure = scored.filter(*is_best, weight - math.log2(leavers.height) >= _SURE)
+    # Twins share a surname and a birth date, and so would pass on weight alone.
+    may_be_twins = (
+        pl.col("renamed") & ~_same("hire_date") & ~pl.col("service_follows").fill_null(False)
+    )
+    sure = scored.filter(
+        *is_best, ~may_be_twins.fill_null(False), weight - math.log2(leavers.height) >= _SURE
+    )
     return concat_as([_described(sure).sort("row")], PROPOSALS)
 
 
