@@ -41,6 +41,7 @@ def audit_summary(audit: Audit) -> dict[str, object]:
             for s in audit.suggestions
         ],
         "notes": audit.notes,
+        "liabilities": [asdict(each) for each in audit.agreements],
     }
 
 
@@ -69,5 +70,7 @@ def suggested_fills(audit: Audit) -> str:
 def write_data(audit: Audit, outbox: Outbox) -> None:
     outbox.csv("differences.csv", audit.differences)
     outbox.csv("bridge-records.csv", audit.bridge_records)
+    if audit.agreements:
+        outbox.csv("liability-comparison.csv", audit.liability_pairs)
     outbox.json("audit.json", audit_summary(audit))
     outbox.text("suggested-fills.toml", suggested_fills(audit))

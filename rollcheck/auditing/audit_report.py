@@ -3,6 +3,7 @@
 import polars as pl
 
 from rollcheck.auditing.audit_files import as_toml, describe_fit
+from rollcheck.auditing.liabilities.exhibits import agreement_exhibits, groups_apart
 from rollcheck.auditing.result import VESTING, Audit, Statistic
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import (
@@ -23,7 +24,10 @@ from rollcheck.schemas.measures import MEASURES
 
 def next_steps(audit: Audit) -> list[str]:
     if audit.explained:
-        return ["Every difference from the actuary's files is explained."]
+        return [
+            "Every difference from the actuary's files is explained.",
+            *groups_apart(audit.agreements),
+        ]
     steps = [
         f"Look into {plural(audit.unexplained, 'unexplained difference')} from the "
         "actuary's files in differences.csv."
@@ -35,7 +39,7 @@ def next_steps(audit: Audit) -> list[str]:
             "of them. Confirm "
             "each with the actuary, then append it from suggested-fills.toml to the plan."
         )
-    return steps
+    return steps + groups_apart(audit.agreements)
 
 
 def _statistics(statistics: list[Statistic]) -> list[list[Cell]]:
@@ -88,6 +92,7 @@ def section(audit: Audit) -> Section:
         if bridge.steps:
             blocks.append(Exhibit(title, ["", "Records", "Amount"], rows, strong=[0, -1]))
     blocks += [
+        *agreement_exhibits(audit.agreements),
         Exhibit(
             "Member statistics by division",
             ["Division", *headers],
@@ -116,6 +121,7 @@ def write_workbook(audit: Audit, section: Section, outbox: Outbox, most_rows: in
             pl.col("explained_by").is_not_null(), maintain_order=True
         ),
         "Bridge records": audit.bridge_records,
+        **({"Liabilities": audit.liability_pairs} if audit.agreements else {}),
         **({"Unwritten rules": pl.concat(fitted)} if fitted else {}),
     }
     most_rows = min(most_rows, EXCEL_ROWS)

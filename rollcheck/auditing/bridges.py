@@ -52,14 +52,22 @@ def bridge(
         if measure.field
         else ours.eq_missing(their)
     )
+    effects = run.ledger.effects.filter(measure=measure.name)
+    raw = run.raw.get(measure.name, Decimal(0))
+    return bridge_over(measure, records.with_columns(reproduced=same), effects, raw, actuary)
+
+
+def bridge_over(
+    measure: Measure, records: pl.DataFrame, effects: pl.DataFrame, raw: Decimal, actuary: Decimal
+) -> Bridge:
+    """`records` has each one's three amounts, and whether our edits have `reproduced` the last."""
     entries = query(
         "frames/bridge",
-        records=records.select("row", "member_id", "raw", "ours", "actuary", reproduced=same),
-        effects=run.ledger.effects.filter(measure=measure.name),
+        records=records.select("row", "member_id", "raw", "ours", "actuary", "reproduced"),
+        effects=effects.select("row", "by", "step", "amount"),
     )
     totals = entries.group_by("cause", maintain_order=True).agg(pl.len(), pl.col("amount").sum())
     steps = [Step(*row) for row in totals.iter_rows()]
-    raw = run.raw.get(measure.name, Decimal(0))
     if raw + sum(step.amount for step in steps) != actuary:
         raise InvariantError(f"the bridge of {measure.name} does not foot")
     listed = entries.select(pl.lit(measure.name).alias("measure"), "cause", "member_id", "amount")

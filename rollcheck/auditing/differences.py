@@ -11,8 +11,8 @@ from rollcheck.intake.records import raw_names
 from rollcheck.intake.values import numbers
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, Kind, Type, with_sources
-from rollcheck.schemas.frames.audit import DIFFERENCES, Differences
-from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.audit import DIFFERENCES
+from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import AuditOptions
 from rollcheck.schemas.received import Received
@@ -45,7 +45,8 @@ def find_differences(
     theirs: Census,
     pairing: Pairing,
     compared: Mapping[Kind, Sequence[str]],
-) -> Differences:
+) -> pl.DataFrame:
+    """With each one's `row`, `their_row` and `their_file` too."""
     frames = [*_whole_records(run, theirs, pairing)]
     for kind, fields in compared.items():
         paired = pairing.ours.filter(pl.col("our_file").is_not_null(), their_file=kind)
@@ -59,8 +60,10 @@ def find_differences(
             )
             for source in received[kind].sources
         )
-    found = concat_as(frames, pl.Schema({**DIFFERENCES, "row": ROW}))
-    return found.sort(KIND_ORDER, "member_id", "status", "field", "row", "note").drop("row")
+    found = concat_as(
+        frames, pl.Schema({**DIFFERENCES, "row": ROW, "their_row": ROW, "their_file": TEXT})
+    )
+    return found.sort(KIND_ORDER, "member_id", "status", "field", "row", "note", "their_row")
 
 
 def _authors(edits: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -152,6 +155,8 @@ def _field(run: Run, theirs: pl.DataFrame, paired: pl.DataFrame, name: str) -> p
         .join(authors, on="row", how="left")
         .select(
             "row",
+            "their_row",
+            "their_file",
             "member_id",
             *(shown(name, pl.col(each)).alias(each) for each in ("raw", "ours", "actuary")),
             file=pl.coalesce("raw_file", "our_file"),
@@ -166,9 +171,9 @@ def _extra_columns(run: Run, theirs: Received, paired: pl.DataFrame) -> Iterator
     """Numbers outside the catalogue, such as two firms' liabilities for the same sample lives."""
     kind = theirs.kind
     for header, other in run.plan.actuary[kind].compare.items():
-        actuary = _numbers(theirs, header, "their_row", "actuary")
-        ours = _numbers(run.received.get(kind), other, "row", "ours")
-        ours = ours if ours is not None else _numbers(theirs, other, "their_row", "ours")
+        actuary = numbers_under(theirs, header, "their_row", "actuary")
+        ours = numbers_under(run.received.get(kind), other, "row", "ours")
+        ours = ours if ours is not None else numbers_under(theirs, other, "their_row", "ours")
         if actuary is None or ours is None:
             raise RollcheckError(
                 f"{run.plan.path}: actuary.{kind}.compare: there is no unmapped column "
@@ -190,7 +195,9 @@ def unmapped_column(received: Received, header: str) -> pl.Series | None:
     return None
 
 
-def _numbers(received: Received | None, header: str, key: str, label: str) -> pl.DataFrame | None:
+def numbers_under(
+    received: Received | None, header: str, key: str, label: str
+) -> pl.DataFrame | None:
     if received is None or (texts := unmapped_column(received, header)) is None:
         return None
     column = numbers.survey(texts)

@@ -9,12 +9,20 @@ import polars as pl
 from rollcheck.auditing.bridges import Bridge, bridge
 from rollcheck.auditing.differences import find_differences, unmapped_column
 from rollcheck.auditing.inference.search import Suggestion, infer
+from rollcheck.auditing.liabilities.comparison import Agreement, compare_liabilities
+from rollcheck.auditing.liabilities.their_data import TheirData
 from rollcheck.auditing.pairing import pair
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.layout.headers import words
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind, fields_of
-from rollcheck.schemas.frames.audit import BridgeRecords, Differences
+from rollcheck.schemas.frames.audit import (
+    DIFFERENCES,
+    LIABILITY_PAIRS,
+    BridgeRecords,
+    Differences,
+    LiabilityPairs,
+)
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import MEASURES, Measures
@@ -50,6 +58,8 @@ class Audit:
     bridges: list[Bridge]
     suggestions: list[Suggestion]
     notes: list[str]
+    agreements: list[Agreement]  # of our liabilities with the actuary's own
+    liability_pairs: LiabilityPairs
     mask: Mask  # it knows the actuary's ids too
 
     @property
@@ -85,6 +95,22 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
     divisions = sorted({name for side in divided for name in side}, key=lambda name: name or "~")
     if len(divisions) == 1:
         divisions = []  # its figures would only repeat the whole plan's
+    bridges = [
+        bridge(measure, run, theirs, pairing, actuary[name])
+        for name, measure in MEASURES.items()
+        if measure.additive and name in actuary
+    ]
+    agreements: list[Agreement] = []
+    liability_pairs = LIABILITY_PAIRS.to_frame()
+    if (
+        run.liabilities
+        and (data := TheirData(run, run.liabilities, theirs, pairing, compared)).kinds
+    ):
+        differences = data.priced(differences)
+        bridges.append(data.bridge(differences))
+        agreements, liability_pairs = compare_liabilities(
+            run, run.liabilities.valuation, received, pairing
+        )
     open_fields = differences.filter(pl.col("explained_by").is_null())["field"].unique()
     return Audit(
         statistics=_statistics(raw, ours, actuary),
@@ -94,12 +120,10 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
             )
             for name in divisions
         },
-        differences=differences,
-        bridges=[
-            bridge(measure, run, theirs, pairing, actuary[name])
-            for name, measure in MEASURES.items()
-            if measure.additive and name in actuary
-        ],
+        differences=differences.select(DIFFERENCES.names()),
+        bridges=bridges,
+        agreements=agreements,
+        liability_pairs=liability_pairs,
         suggestions=infer(
             run,
             theirs,

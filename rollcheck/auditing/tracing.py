@@ -1,18 +1,27 @@
 """One member, from raw line to valuation record, over all years."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from rollcheck.auditing.liabilities.workings import Workings, workings
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, load_log
+from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import holds_ssn
+from rollcheck.liability.basis import read_bases
+from rollcheck.pipeline.plan.loading import archived_plan
+from rollcheck.reports.folder import refuse_if_signed
+from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Block, Cell, Exhibit, Notes, Section
+from rollcheck.reports.rendering.workbooks import new_book
 from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import among, shown
 from rollcheck.sql import history
@@ -25,6 +34,7 @@ class Trace:
     found: bool
     sections: list[Section]
     similar: list[str]  # if not found: ids that differ only in zeros or punctuation
+    workings: list[Workings]  # of each of this year's valued records
 
 
 def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) -> Trace:
@@ -52,6 +62,9 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
             _year(store, run, ids, row if run["run_id"] in own["run_id"] else None)
             for run in runs.iter_rows(named=True)
         ]
+        valued = [
+            w for run in own.iter_rows(named=True) for w in _workings(store, plan, run, ids, row)
+        ]
         found = any(year.blocks for year in years)
         similar = store.query("trace/similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
     log = shown_decisions(load_log(chain).filter(among(pl.Series(ids), "member_id")))
@@ -61,8 +74,29 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
     ).rows()
     headers = ["When", "By", "Rule", "Value", "Decision", "Field", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
-    story = Trace(", ".join(known), found, [*years, *decisions], list(similar["member_id"]))
+    sections = [*years, *decisions, *map(_liability, valued)]
+    story = Trace(", ".join(known), found, sections, list(similar["member_id"]), valued)
     return history.stored_mask(chain)(story)
+
+
+def _workings(
+    store: Warehouse, plan: Plan, run: history.StoredRun, ids: list[str], row: int | None
+) -> Iterator[Workings]:
+    """On the assumptions that the run had, whatever the plan now says."""
+    run_id = run["run_id"]
+    rows = store.query("trace/records", run_id=run_id, ids=ids, row=row)["row"].to_list()
+    lives = store.query("trace/liabilities", run_id=run_id, rows=rows or [None])
+    if lives.is_empty():
+        return
+    text = store.query("history/plan_text", run_id=run_id).item()
+    basis = read_bases(archived_plan(plan.path, text, run["plan_sha256"]), Inputs())[0]
+    for life in lives.iter_slices(1):
+        yield workings(basis, life["file"].item(), life.drop("file"))
+
+
+def _liability(own: Workings) -> Section:
+    changed = "" if own.agrees else " A table has changed since the run, so the years below differ."
+    return Section("Liability", [own.summary, *own.years[:1]], INDICATIVE + changed)
 
 
 def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | None) -> Section:
@@ -133,3 +167,17 @@ def _record(stages: pl.DataFrame, cells: pl.DataFrame, edits: pl.DataFrame) -> l
         ),
         Exhibit("Changes", ["Field", "Old", "New", "By", "Reason"], changes),
     ]
+
+
+def write_workings(story: Trace, path: Path) -> None:
+    if not story.workings:
+        raise RollcheckError(
+            f"{path}: it was not written, as the last run has no liability for this member. Give "
+            "the plan [assumptions], and run it."
+        )
+    if path.exists():
+        raise RollcheckError(f"{path}: it exists. Choose another name.")
+    refuse_if_signed(path)
+    with new_book(path, Mask()) as book:
+        for number, own in enumerate(story.workings, start=1):
+            book.write_exhibits(f"Life {number}", [own.summary, *own.years])

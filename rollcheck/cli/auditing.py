@@ -10,7 +10,13 @@ from rollcheck.cli.arguments import KindName, PlanPath
 from rollcheck.ssns import hide
 
 
-def trace(plan: PlanPath, member_id: Annotated[str, typer.Argument(metavar="MEMBER_ID")]) -> None:
+def trace(
+    plan: PlanPath,
+    member_id: Annotated[str, typer.Argument(metavar="MEMBER_ID")],
+    workbook: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the liability's workings for Excel.")
+    ] = None,
+) -> None:
     """Follow one member from raw line to valuation record, over all years."""
     from rollcheck.auditing import tracing
     from rollcheck.cli import terminal
@@ -28,6 +34,9 @@ def trace(plan: PlanPath, member_id: Annotated[str, typer.Argument(metavar="MEMB
     terminal.say(f"Member {result.name}", "bold")
     for section in result.sections:
         terminal.show_section(section)
+    if workbook:
+        tracing.write_workings(result, workbook)
+        terminal.say(f"\nWorkings: {workbook}")
 
 
 def sample(

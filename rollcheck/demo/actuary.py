@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.demo.liabilities import with_liabilities
 from rollcheck.demo.population import Population
 from rollcheck.schemas.fields import MONEY, Kind
 
@@ -11,7 +12,7 @@ def _raised(amount: pl.Expr, percent: int) -> pl.Expr:
     return ((whole_cents * (100 + percent) + 50) // 100).cast(MONEY) / 100
 
 
-def valuation_files(population: Population) -> dict[Kind, pl.DataFrame]:
+def valuation_files(population: Population, plan_text: str) -> dict[Kind, pl.DataFrame]:
     fault, pay = pl.col("fault").fill_null(""), pl.col("annual_pay")
     last = population.last["active"].select(
         "member_id", last_pay="annual_pay", last_service="service"
@@ -44,12 +45,17 @@ def valuation_files(population: Population) -> dict[Kind, pl.DataFrame]:
         .filter(fault != "dead")
         .with_columns(
             pl.col("option").replace("J100", "POP100"),
+            misread=pl.col("option") == "J100",
             annual_benefit=_raised(pl.col("monthly_benefit"), 0) * 12,
         )
     )
-    common = ["member_id", "division", "sex", "birth_date"]
-    return {
-        "active": actives.select(*common, "service", "annual_pay"),
-        "inactive": inactives.select(*common, "vested"),
-        "retiree": payees.select(*common, "payee_type", "option", "annual_benefit"),
+    files = with_liabilities(
+        {"active": actives, "inactive": inactives, "retiree": payees}, plan_text
+    )
+    own: dict[Kind, list[str]] = {
+        "active": ["service", "annual_pay", "accrued_liability", "normal_cost"],
+        "inactive": ["vested", "accrued_liability"],
+        "retiree": ["payee_type", "option", "annual_benefit", "accrued_liability"],
     }
+    common = ["member_id", "division", "sex", "birth_date"]
+    return {kind: rows.select(*common, *own[kind]) for kind, rows in files.items()}

@@ -87,6 +87,9 @@ FAULTS = (
           suits=_CONTINUING & (pl.col("retirement_date") > OPTION_CLOSED) & _IS_MEMBER),
     Fault("dead", "retiree", "dead-but-carried", 2),
     Fault("listed as inactive", "retiree", "left-pay-status", 0.5),
+    Fault("off the formula", "retiree", "benefit-not-formula", 1,
+          {"average_pay": cents(pl.col("average_pay") * 0.9)},
+          suits=_CONTINUING & (pl.col("payee_type") == "Retiree") & (_SERVICE < 30)),
 )
 # fmt: on
 _CUT_OFF = "listing cut off"

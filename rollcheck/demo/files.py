@@ -38,6 +38,7 @@ _HEADERS: dict[Kind, dict[str, str]] = {
         **_PERSON, "payee_type": "Payee Type", "retirement_date": "Retirement Date",
         "monthly_benefit": "Monthly Benefit", "option": "Option", "survivor_percent": "Survivor %",
         "beneficiary_birth_date": "Beneficiary DOB", "benefit_end_date": "Benefit End Date",
+        "first_benefit": "Original Monthly Benefit", "average_pay": "Annual Final Average Pay",
     },
 }  # fmt: skip
 _US_DATE = "%m/%d/%Y"
@@ -54,15 +55,13 @@ def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> P
         .agg(Payroll=(pl.col("annual_pay").sum() / 1000).round().cast(pl.Int64))
     )
     exits = {"member_id": "Member No", "ssn": "SSN", "birth_date": "DOB", "left": "Date"}
+    theirs = valuation_files(population, _plan(clean, {}))
     contents = {
-        "plan.toml": _plan(clean).encode(),
+        "plan.toml": _plan(clean, theirs).encode(),
         "prior/plan.toml": _prior_plan().encode(),
         **{NAMES[kind]: _census(kind, rows) for kind, rows in population.now.items()},
         **{f"prior/{NAMES[kind]}": _census(kind, rows) for kind, rows in population.last.items()},
-        **{
-            f"actuary/{NAMES[kind]}": _csv(rows)
-            for kind, rows in valuation_files(population).items()
-        },
+        **{f"actuary/{NAMES[kind]}": _csv(rows) for kind, rows in theirs.items()},
         "deaths.csv": _csv(population.deaths.rename(exits)),
         "refunds.csv": _csv(population.refunds.rename(exits)),
         "payroll-by-employer.csv": _csv(payroll.sort("Employer")),
@@ -96,11 +95,14 @@ def _census(kind: Kind, rows: pl.DataFrame) -> bytes:
     return _csv(rows.select(list(headers)).rename(headers)).replace(STRAY_COMMA.encode(), b",")
 
 
-def _plan(clean: Population) -> str:
+def _plan(clean: Population, theirs: dict[Kind, pl.DataFrame]) -> str:
+    totals = {kind: round(rows["accrued_liability"].sum()) for kind, rows in theirs.items()}
+    reported = ", ".join(f"{kind} = {total}" for kind, total in totals.items() if total > 0)
     benefits = round(clean.now["retiree"]["monthly_benefit"].sum() * 12)
     died = clean.last["retiree"].join(clean.deaths, on="member_id", how="semi")
     paid_to_the_dead = round(died["monthly_benefit"].sum() * 6)
     return Template((files("rollcheck.demo") / "plan.toml").read_text(encoding="utf-8")).substitute(
+        reported=f"{{ {reported} }}",
         active_count=clean.now["active"].height,
         benefit_payments=benefits + paid_to_the_dead,
         paid_to_the_dead=paid_to_the_dead,

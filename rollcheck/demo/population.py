@@ -18,6 +18,7 @@ SETTLED = 20  # the first actives stay put, so that a run of ids can be cut from
 _EMPLOYERS = {f"E{n:02}": share for n, share in enumerate((30, 20, 14, 10, 9, 7, 6, 4), start=1)}
 _DIVISIONS = {"E01": "State", "E02": "Schools", "E05": "Schools", "E04": "Safety", "E08": "Safety"}
 _OPTIONS_UP_TO = {"LIFE": 0.5, "J50": 0.72, "J100": 0.9, "POP100": 1}
+_OPTION_FACTORS = {"J50": 0.93, "J100": 0.87, "POP100": 0.85}  # as the plan file has them
 # Made-up syllables, so that no name is anybody's.
 _STEMS = "Ald Brev Cav Dorn Elm Farr Gald Hest Ist Jor Kel Lorn Mav Nesk Orr Pell Quen Rud Sev Tarn"
 _ENDINGS = "aby anto ecott ellin enmere iford imont oby orin ovale undy wick"
@@ -206,6 +207,7 @@ class Generator:
             *(pl.when(u < share).then(pl.lit(name)) for name, share in _OPTIONS_UP_TO.items()),
         )
         percent = option.replace_strict({"J50": 50, "J100": 100, "POP100": 100}, default=0)
+        factor = option.replace_strict(_OPTION_FACTORS, default=1.0)
         spouse = pl.col("birth_date") + pl.duration(days=(pl.col("z") * 1200).cast(pl.Int32))
         return people.with_columns(
             payee_type=pl.when(pl.col("v") < 0.06)
@@ -215,6 +217,8 @@ class Generator:
             survivor_percent=percent,
             beneficiary_birth_date=pl.when(percent > 0).then(spouse),
             monthly_benefit=self._pension(),
+            first_benefit=self._pension(),
+            average_pay=cents(pl.col("annual_pay") * 0.95 / factor),
             benefit_end_date=pl.lit(None, pl.Date),
         )
 

@@ -15,7 +15,7 @@ from rollcheck.drafting.periods import propose_periods
 from rollcheck.drafting.proposal import Proposal, Setting, propose_columns
 from rollcheck.drafting.rows import propose_rows
 from rollcheck.drafting.strangers import propose_strangers
-from rollcheck.drafting.usual import usual_entries
+from rollcheck.drafting.usual import offered_assumptions, usual_entries
 from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS, NEEDED, Kind, same_fact
@@ -51,7 +51,7 @@ def draft_plan(paths: Sequence[Path], valuation_date: date, out: Path) -> Drafte
         lines += ["", f"[files.{kind}]  # {by_kind[kind][0].judged.grounds}", *_lines(proposal)]
     for fill in (each for proposal in proposals.values() for each in proposal.fills):
         lines += ["", "[[fills]]", *(f"{key} = {_toml(value)}" for key, value in fill.items())]
-    lines += usual_entries(list(proposals))
+    lines += [*usual_entries(list(proposals)), *offered_assumptions()]
 
     read: list[list[Cell]] = [
         [

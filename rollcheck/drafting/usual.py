@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from rollcheck.liability.basis import GENERIC
 from rollcheck.schemas.fields import Kind
 
 _FILLS = {
@@ -60,6 +61,15 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
             f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
             '"Annual report"\n'
         )
+
+
+def offered_assumptions() -> Iterator[str]:
+    yield from (
+        "",
+        "# To see what each fault is worth in liability, put the valuation's own assumptions and",
+        "# benefits in place of these generic ones; see docs/liability.md.",
+    )
+    yield from _commented(GENERIC[GENERIC.index("[assumptions]") :])
 
 
 def _commented(text: str) -> list[str]:

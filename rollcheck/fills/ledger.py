@@ -38,6 +38,18 @@ _PLACE = ("row", "source", "line", "member_id")
 _ORIGINS = {"decision": "corrected", "fill": "filled"}
 
 
+@dataclass(frozen=True)
+class Version:
+    """Records as an edit left them."""
+
+    kind: Kind
+    field: str | None
+    step: int
+    edits: Edits
+    records: Records
+    have_left: bool = False  # the kind; these are then as they last stood in it
+
+
 @dataclass
 class Ledger:
     census: Census
@@ -57,6 +69,7 @@ class Ledger:
     _exclusions: list[pl.DataFrame] = field(default_factory=list)
     _effects: list[pl.DataFrame] = field(default_factory=list)
     set_aside: dict[Kind, tuple[Records, ...]] = field(default_factory=dict)  # excluded records
+    versions: tuple[Version, ...] | None = None  # kept only where edits are to be priced
 
     @classmethod
     def open(
@@ -169,6 +182,8 @@ class Ledger:
             ),
             *(pl.when(~is_changed).then(column).alias(column) for column in faults),
         )
+        if self.versions is not None:
+            self._keep(Version(kind, name, self.step, edits, self.census[kind][positions]))
         return changed["row"]
 
     def exclude(self, kind: Kind, edits: Edits) -> None:
@@ -239,6 +254,7 @@ class Ledger:
         if leaving.height:
             self.census[kind] = self.census[kind].filter(~chosen)
             self._log_amounts(kind, leaving, edits, -1)
+            self._keep(Version(kind, None, self.step, edits, leaving, have_left=True))
         return leaving
 
     def _put_in(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
@@ -246,6 +262,13 @@ class Ledger:
         existing = [self.census[kind]] if kind in self.census else []
         self.census[kind] = pl.concat([*existing, records], how="diagonal").sort("row")
         self._log_amounts(kind, records, edits, +1)
+        self._keep(
+            Version(kind, None, self.step, edits, self.census[kind].filter(among(records["row"])))
+        )
+
+    def _keep(self, version: Version) -> None:
+        if self.versions is not None:
+            self.versions += (version,)
 
     def _log_amounts(self, kind: Kind, records: pl.DataFrame, edits: Edits, sign: int) -> None:
         for measure in MEASURES.values():

@@ -76,7 +76,8 @@ class Job:
         filled = step("apply fills", lambda: stages.fill(corrected))
         rechecked = step("check for valuation", lambda: stages.check_again(filled))
         questioned = step("ask questions", lambda: stages.ask(rechecked))
-        return delivery, step("reconcile", lambda: stages.reconcile(questioned))
+        priced = step("price the data", lambda: stages.price(questioned))
+        return delivery, step("reconcile", lambda: stages.reconcile(priced))
 
     def _decisions(self, chain: Sequence[Plan], folders: Sequence[Path]) -> Decisions:
         if chain is not self.chain:

@@ -104,6 +104,9 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> 
     for table, rows in tables.items():
         store.append(table, rows, run_id=run_id)
 
+    for kind, lives in run.liabilities.valuation.lives.items() if run.liabilities else ():
+        store.append("liabilities", lives, run_id=run_id, file=kind)
+
     sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
     for source_id, (kind, source) in enumerate(sources, start=1):
         _store_source(store, kind, source, run_id=run_id, source_id=source_id)

@@ -16,6 +16,8 @@ from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.unread import flag_unread
+from rollcheck.liability.basis import Basis, read_bases
+from rollcheck.liability.tables.library import own_table_paths
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
@@ -30,6 +32,7 @@ class Delivery:
     received: dict[Kind, Received]
     lists: dict[str, Received]  # deaths, refunds, terminations
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
+    bases: list[Basis]  # the plan's assumptions, then each scenario's
 
 
 def read_delivery(
@@ -39,6 +42,7 @@ def read_delivery(
     plan, inputs = chain[0], Inputs()
     key = key_source(chain, inputs, folders, make_key=make_key)
     started_at = datetime.now(UTC).replace(tzinfo=None)
+    bases = read_bases(plan, inputs)
     received = receive(plan, plan.files, "files", inputs, key)
     lists = {
         name: follow_ssn_ids(read_list(plan, name, spec, inputs, key), received, key)
@@ -59,7 +63,7 @@ def read_delivery(
         each for each in lists.values() if each.sources[0].table.place.file not in census_files
     ]
     flag_unread(apart, plan.events.values(), read)
-    return Delivery(started_at, inputs, key, received, lists, statements)
+    return Delivery(started_at, inputs, key, received, lists, statements, bases)
 
 
 def _actuarys_sheets(plan: Plan) -> set[Place]:
@@ -129,4 +133,5 @@ def input_paths(plan: Plan) -> list[Path]:
     named |= {name: spec.path for name, spec in plan.events.items()}
     named |= {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, start=1) if t.table}
     paths = [path for key, patterns in named.items() for path in locate(plan, patterns, key)]
+    paths += own_table_paths(plan)
     return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))

@@ -13,6 +13,7 @@ from rollcheck.checks.validate import Coverage
 from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
+from rollcheck.liability.result import Liabilities
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement
@@ -70,6 +71,7 @@ class Run:
     matches: Matches | None
     cola: ColaCheck | None
     history: Mapping[date, Measures]
+    liabilities: Liabilities | None  # where the plan has assumptions
 
     @property
     def valued(self) -> Census:

@@ -11,6 +11,7 @@ from rollcheck.checks.validate import RuleResults, validate
 from rollcheck.exceptions.register import Screen
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
+from rollcheck.liability.conditions import condition_failures
 from rollcheck.pipeline.given import Given
 from rollcheck.reconcile.needed import missing_columns
 from rollcheck.reconcile.totals import TotalsContext
@@ -125,7 +126,7 @@ class Screening:
 def failures_in(
     screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
 ) -> Iterator[Failure]:
-    """Everywhere that a plan's SQL failed: in its rules, fills, totals and COLA groups."""
+    """Everywhere that a plan's SQL failed: in its rules, fills, totals, benefits and COLAs."""
     given, with_prior = screening.given, screening.with_prior
     yield from own_rule_failures(given.plan, ledger.census, with_prior)
     for result in (each for each in fills if each.failed.len()):
@@ -134,5 +135,6 @@ def failures_in(
         yield Failure(fill.file, f"fills ({fill.name})", f"{fill.where} {fill.value}", records)
     received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
     yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
+    yield from condition_failures(given.plan, ledger.census)
     if screening.years:
         yield from screening.years.cola_failures(screening.compared)

@@ -1,6 +1,6 @@
 """The stages of a year's run. Each takes the result of the one before, and leaves it unchanged.
 
-check -> correct -> fill -> check_again -> ask -> reconcile
+check -> correct -> fill -> check_again -> ask -> price -> reconcile
 """
 
 from dataclasses import dataclass, replace
@@ -21,9 +21,11 @@ from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, apply_fills
 from rollcheck.fills.ledger import Ledger
+from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.asking import ask_about
 from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
+from rollcheck.pipeline.pricing import price_year
 from rollcheck.pipeline.prior import fingerprint
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.screening import Screening, failures_in
@@ -86,9 +88,20 @@ class Questioned(_Stage):
     asking: Asking
 
 
+@dataclass(frozen=True)
+class Priced(_Stage):
+    """With the questions ranked by what they are worth."""
+
+    decisions: PlacedDecisions
+    fills: list[FillResult]
+    asking: Asking
+    liabilities: Liabilities | None
+
+
 def check(given: Given) -> Checked:
     day = given.plan.valuation_date
     ledger = Ledger.open(given.received, given.present, day)
+    ledger.versions = () if given.plan.assumptions else None
     screening = Screening.of(given, ledger)
     rules = {name: rule for name, rule in given.rules.items() if name not in _LAST_RULES}
     results = screening.screen(ledger, "received")(list(rules.values()), None)
@@ -174,11 +187,25 @@ def ask(done: Rechecked) -> Questioned:
     )
 
 
-def reconcile(questioned: Questioned) -> Run:
-    screening, ledger, register = questioned.screening, questioned.ledger, questioned.register
+def price(done: Questioned) -> Priced:
+    asking, liabilities = price_year(done.screening, done.ledger, done.register, done.asking)
+    return Priced(
+        done.screening,
+        done.ledger,
+        done.register,
+        done.coverage,
+        done.decisions,
+        done.fills,
+        asking,
+        liabilities,
+    )
+
+
+def reconcile(priced: Priced) -> Run:
+    screening, ledger, register = priced.screening, priced.ledger, priced.register
     given, years = screening.given, screening.years
     plan, delivery, prior = given.plan, given.delivery, given.prior
-    exceptions, proposals = questioned.asking.exceptions, questioned.asking.proposals
+    exceptions, proposals = priced.asking.exceptions, priced.asking.proposals
     context = TotalsContext(plan, delivery.received, ledger, screening.with_prior, exceptions)
     ties = [
         tie
@@ -189,8 +216,8 @@ def reconcile(questioned: Questioned) -> Run:
     valuation = aggregates.measure(ledger.census, ledger.present)
     history = {**given.history, **(prior.history if prior else {}), plan.valuation_date: valuation}
     by_steward = among(ledger.exclusions.filter(cause="decision")["row"])
-    placed = placements(questioned.decisions, exceptions, register.used)
-    told = told_exits(questioned.decisions, exceptions, register.used)
+    placed = placements(priced.decisions, exceptions, register.used)
+    told = told_exits(priced.decisions, exceptions, register.used)
     hashes = delivery.inputs.hashes
     run = Run(
         plan=plan,
@@ -203,14 +230,14 @@ def reconcile(questioned: Questioned) -> Run:
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
         rules=given.rules,
-        coverage=questioned.coverage,
+        coverage=priced.coverage,
         exceptions=exceptions,
-        questions=questioned.asking.questions,
+        questions=priced.asking.questions,
         proposals=proposals,
         faults=FinalFaults(register.flags(ledger), register.accepted()),
         placements=placed,
         decisions=with_status(given.decisions, placed, exceptions),
-        fills=questioned.fills,
+        fills=priced.fills,
         with_prior=screening.with_prior,
         raw=aggregates.measure(given.received, given.present),
         valuation=valuation,
@@ -220,6 +247,7 @@ def reconcile(questioned: Questioned) -> Run:
         matches=matches_in(screening.compared) if years else None,
         cola=cola_check(screening.compared, exceptions) if plan.cola_terms else None,
         history=dict(sorted(history.items())),
+        liabilities=priced.liabilities,
         verdict=judge(context, ties, proofs, proposals),
     )
     check_invariants(run)

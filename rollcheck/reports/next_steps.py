@@ -5,6 +5,7 @@ import polars as pl
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.totals import TieOut
+from rollcheck.reports.liability.words import caveats, headline
 from rollcheck.reports.rendering.exhibit import (
     amount,
     plural,
@@ -51,6 +52,9 @@ def next_steps(run: Run) -> list[str]:
                 f"{', chiefly' if rules.height > 3 else ':'} "
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
+    if run.liabilities:
+        steps.append(f"{headline(run.liabilities.materiality)} These figures are only indicative.")
+        steps += caveats(run.liabilities)
     if not run.years and (reading := _reading_last_year(run)):
         steps.append(f"With no `prior` in the plan, these had no last year to read: {reading}.")
     if run.years and run.years.prior.note:

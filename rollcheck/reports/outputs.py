@@ -5,6 +5,9 @@ from dataclasses import asdict, dataclass
 import polars as pl
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.liability.data import liability_files, with_effects
+from rollcheck.reports.liability.figures import liability_section
+from rollcheck.reports.liability.materiality import materiality_section
 from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.csv_files import shown_decisions
@@ -50,7 +53,9 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
         missing_section(run),
         disclosure_section(run),
     )
+    worth, liabilities = materiality_section(run), liability_section(run.liabilities)
     sections = [
+        worth,
         verdict_section(run),
         questions_section(run),
         tie_outs_section(run),
@@ -61,6 +66,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
         supplement.section if supplement else None,
         since,
         census,
+        liabilities,
         files_section(run),
         coverage_section(run),
         disclosure,
@@ -81,7 +87,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
     outbox.json("gx/suite.json", run.verdict.suite.suite)
     outbox.json("gx/result.json", run.verdict.suite.result)
-    _write_exhibits([*census.exhibits, *grids], [since, missing], outbox)
+    _write_exhibits([*census.exhibits, *grids], [since, missing, worth, liabilities], outbox)
 
 
 def _write_exhibits(census: list[Exhibit], others: list[Section | None], outbox: Outbox) -> None:
@@ -135,7 +141,8 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         ),
         "skipped.csv": pl.concat(skipped),
         "coverage.csv": pl.DataFrame(map(asdict, run.coverage), infer_schema_length=None),
-        "decisions.csv": shown_decisions(run.decisions),
+        "decisions.csv": with_effects(shown_decisions(run.decisions), run.liabilities),
+        **liability_files(run, source),
         **{f"valuation/{kind}.csv": canonical(rows, kind) for kind, rows in run.valued.items()},
     }
     return files if run.cola is None else {**files, "cola.csv": run.cola}

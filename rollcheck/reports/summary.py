@@ -5,8 +5,10 @@ from dataclasses import asdict
 import polars as pl
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.liability.data import liability_summary
 from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
+from rollcheck.schemas.plan import Fill
 
 _CAUSES_LISTED = 100
 
@@ -35,6 +37,7 @@ def summary_of(run: Run) -> dict[str, object]:
                 "reason": result.fill.reason,
                 "effects": result.effects,
                 "notes": result.notes,
+                **_priced(run, result.fill),
             }
             for result in run.fills
         ],
@@ -70,6 +73,15 @@ def summary_of(run: Run) -> dict[str, object]:
         "questions": _questions(run),
         "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
         "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
+        **({"liability": liability_summary(run.liabilities)} if run.liabilities else {}),
+    }
+
+
+def _priced(run: Run, fill: Fill) -> dict[str, object]:
+    if run.liabilities is None:
+        return {}
+    return {
+        "liability": {"effect": run.liabilities.effect_of(fill), **run.liabilities.assumed_by(fill)}
     }
 
 

@@ -19,7 +19,8 @@ from rollcheck.auditing.tracing import trace
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.errors import RollcheckError, explain
 from rollcheck.exceptions.questions.causes import SHARING_RULES
-from rollcheck.reports.rendering.exhibit import as_read
+from rollcheck.reports.liability.words import INDICATIVE
+from rollcheck.reports.rendering.exhibit import as_read, worth_of
 from rollcheck.reports.rendering.page import templates
 from rollcheck.review.forms import FormError, Reply, answers_in, recorded, text, typed_in
 from rollcheck.review.guard import Guard
@@ -48,6 +49,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
     loader = ChoiceLoader([PackageLoader("rollcheck.review"), PackageLoader("rollcheck.reports")])
     pages = templates().overlay(loader=loader)
     pages.filters = {**pages.filters, "as_read": lambda value, field: as_read(field, value)}
+    pages.globals = {**pages.globals, "worth_of": worth_of, "indicative": INDICATIVE}
     replies: dict[str, Reply] = {}
 
     @lru_cache(1)

@@ -12,11 +12,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     PrivateAttr,
-    StringConstraints,
 )
 from pydantic import Field as Key
 
+from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit, Scenario
 from rollcheck.schemas.fields import NEEDED, Kind, same_fact
+from rollcheck.schemas.plan_types import Count, PlanTable, Positive, Share, Text
 
 
 def _listed(value: object) -> object:
@@ -58,12 +59,8 @@ PERIOD_WORDS = {
     for word in words.split()
 }
 
-Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Texts = Annotated[list[Text], BeforeValidator(_listed)]
 Day = Annotated[date, BeforeValidator(_iso_only)]
-Share = Annotated[Decimal, Key(ge=0, le=1)]
-Positive = Annotated[Decimal, Key(gt=0)]
-Count = Annotated[int, Key(ge=1)]
 Period = Annotated[
     Literal["year", "quarter", "month", "semimonth", "biweek", "week", "day", "hour"],
     BeforeValidator(_period),
@@ -73,10 +70,6 @@ Mark = Annotated[Literal[".", ","], BeforeValidator(_mark)]
 Take = Literal["max", "sum", "min", "first", "last"]
 Severity = Literal["error", "warning"]
 Mistake = tuple[str, str]  # a key, then the problem and its remedy
-
-
-class PlanTable(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class About(PlanTable):
@@ -160,6 +153,7 @@ class ExclusionMark(PlanTable):
 class ActuaryFile(FileSpec):
     excluded: ExclusionMark | None = None
     compare: dict[str, Text] = {}
+    liabilities: dict[Literal["pvb", "accrued_liability", "normal_cost"], Text] = {}  # to headers
 
 
 class RuleSettings(BaseModel):
@@ -360,6 +354,9 @@ class Plan(PlanTable):
     actuary: dict[Kind, ActuaryFile] = {}
     audit: AuditOptions = AuditOptions()
     loads: list[Load] = []
+    assumptions: Assumptions | None = None
+    benefits: list[Benefit] = []
+    scenarios: list[Scenario] = []
     proofs: Proofs = Proofs()
     report: ReportOptions = ReportOptions()
 

@@ -1,10 +1,11 @@
 """Writes an auditor's samples, and evaluates them once they are vouched."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import polars as pl
 
+from rollcheck.auditing.liabilities.workings import workings
 from rollcheck.auditing.samples.completeness import check_completeness
 from rollcheck.auditing.samples.design import Design, conclusion
 from rollcheck.auditing.samples.drawing import VOUCHED, covering_lives, draw
@@ -17,6 +18,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
 from rollcheck.reports.manifest import hashes_in
 from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.rendering.exhibit import Exhibit
 from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.masking import Mask
@@ -46,12 +48,9 @@ def write_samples(
     lives = covering_lives(
         run.valued, {f.name: changes.filter(by=f.name)["row"] for f in run.plan.fills}
     )
-    files = {
-        "sample": sample,
-        "test-lives": stack(run.valued, ["row", *columns, "tier", "division"])
-        .join(lives, on="row", maintain_order="left")
-        .drop("row"),
-    }
+    everyone = stack(run.valued, ["row", *columns, "tier", "division"])
+    lives, sheets = _with_liabilities(run, everyone.join(lives, on="row", maintain_order="left"))
+    files = {"sample": sample, "test-lives": lives.drop("row")}
     told = [
         f"{kind}: {rows.height:,} of {real[kind].height:,} records drawn."
         for kind, rows in drawn.items()
@@ -76,11 +75,37 @@ def write_samples(
                     column = rows.columns.index("deviation")
                     choices = {"validate": "list", "source": ["no", "yes"]}
                     sheet.data_validation(1, column, max(1, rows.height), column, choices)
+            for name, exhibits in sheets.items():
+                book.write_exhibits(name, exhibits)
         about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}
         write_text(draft.path / _MANIFEST, to_json({**about, "outputs": hashes_in(draft.path)}))
         draft.swap()
     told += draft.notices()
     return told, outside is None or files["completeness"].is_empty()
+
+
+def _with_liabilities(
+    run: Run, lives: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, list[Exhibit]]]:
+    """Adds each test life's figures and its `sheet`, and gives those sheets."""
+    if run.liabilities is None or not (valuation := run.liabilities.valuation).lives:
+        return lives, {}
+    values = pl.concat(valuation.values(kind) for kind in valuation.lives)
+    lives = lives.join(values, on="row", how="left", maintain_order="left").with_columns(
+        sheet=pl.when(pl.col("pvb").is_not_null()).then(
+            pl.format("Life {}", pl.int_range(1, pl.len() + 1))
+        )
+    )
+    sheets = {}
+    for life in lives.drop_nulls("sheet").iter_rows(named=True):
+        kind = life["file"]
+        own = workings(valuation.valuer.basis, kind, valuation.lives[kind].filter(row=life["row"]))
+        who = life["member_id"] or f"Line {life['line']}"
+        sheets[life["sheet"]] = [
+            replace(own.summary, title=f"{who}, {kind}. {own.summary.title}"),
+            *own.years,
+        ]
+    return lives, sheets
 
 
 def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:

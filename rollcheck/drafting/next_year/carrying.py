@@ -15,6 +15,7 @@ from tomlkit.items import Table
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
 from rollcheck.errors import RollcheckError
+from rollcheck.schemas.actuarial.assumptions import SEXES
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Fill, Plan
 from rollcheck.sql.history import relative_path
@@ -73,7 +74,7 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
         if _is_for_one_year(fill):
             set_aside.append(_as_comments({"fills": [document["fills"].pop(number).unwrap()]}))
             changed.append(f"fills ({fill.name}): it names members, so it is left as a comment")
-    changed += _to_check(document, plan, day)
+    changed += [*_to_check(document, plan, day), *_carry_assumptions(document, plan, out)]
     text = tomlkit.dumps(document).rstrip() + "\n"
     text = re.sub(r"(?m)^\[(actuary|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(set_aside)
     return NextPlan(hide(text), day, read, [hide(each) for each in changed], wanted)
@@ -136,6 +137,28 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
             proof[key] = _WANTED
         set_aside.append(_set_aside(document, ("proofs", name)))
         yield f"the figures for proofs.{name}"
+
+
+def _carry_assumptions(document: Any, plan: Plan, out: Path) -> Iterator[str]:
+    if "assumptions" not in document:
+        return
+    yield "assumptions: last year's are carried over; check them"
+    if document["assumptions"].pop("reported", None) is not None:
+        yield "assumptions: `reported` was last year's, and is left out"
+    for own in (document["assumptions"], *document.get("scenarios", [])):
+        _move_tables(own, "improvement", plan, out)
+        for role in list(own.get("mortality", {})):
+            _move_tables(own["mortality"], role, plan, out)
+
+
+def _move_tables(parent: Any, key: str, plan: Plan, out: Path) -> None:
+    """The paths of a plan's own tables are relative to it."""
+    named = parent.get(key)
+    if isinstance(named, Mapping):
+        for sex in SEXES:
+            _move_tables(named, sex, plan, out)
+    elif isinstance(named, str) and not named.isdecimal():
+        parent[key] = relative_path(plan.locate(named), out.parent)
 
 
 def _to_check(document: Mapping[str, Any], plan: Plan, day: date) -> Iterator[str]:

@@ -81,7 +81,10 @@ def apply_exclusions(
         in_kind = (pl.col("file") == kind) | among(moved_from_there, "decision_id")
         leaving = due.filter(among(records["row"]), in_kind)
         if leaving.height:
-            ledger.exclude(kind, leaving.unique("row", keep="last").select("row", "by", **_AUTHOR))
+            ledger.exclude(
+                kind,
+                leaving.unique("row", keep="last").select("row", "by", "decision_id", **_AUTHOR),
+            )
             decisions = _marked(decisions, leaving, "applied")
     return decisions
 
@@ -111,7 +114,7 @@ def _fitting(corrections: pl.DataFrame, records: Records, name: str) -> pl.DataF
 def _correct(corrections: pl.DataFrame, ledger: Ledger, kind: Kind, name: str) -> None:
     new = parse_values(name, corrections["corrected_value"], FileOptions(), ledger.valuation_date)
     ledger.step += 1
-    edits = corrections.select("row", "by", **_AUTHOR, new=new["value"], yearly=True)
+    edits = corrections.select("row", "by", "decision_id", **_AUTHOR, new=new["value"], yearly=True)
     ledger.set_values(kind, name, edits)
 
 

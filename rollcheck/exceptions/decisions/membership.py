@@ -69,7 +69,7 @@ def apply_additions(decisions: PlacedDecisions, ledger: Ledger) -> PlacedDecisio
         own, records = own.filter(is_missing), records.filter(is_missing)
         if own.height:
             rows = ledger.new_rows(own.height)
-            authors = own.select(rows, *_author("Missing from the file."))
+            authors = own.select(rows, "decision_id", *_author("Missing from the file."))
             ledger.add(kind, records.with_columns(rows), authors)
             held += own["decision_id"].to_list()
     status = pl.when(pl.col("decision_id").is_in(held)).then(pl.lit("applied")).otherwise("status")

@@ -11,6 +11,8 @@ from rollcheck.schemas.records import stack
 
 _SAME_VALUE = 20  # records with one and the same wrong value, or none
 _MOST_OF_A_GROUP = (5, 0.6)  # the fewest, and their share of an employer or division
+_PROVISIONS = ("tier", "option")  # a formula can be wrong for one of these
+_OVER_HALF = (3, 0.501)
 _MUCH_OF_A_FILE = (20, 0.25)
 _A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are each a member's own
 
@@ -18,11 +20,13 @@ _A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are 
 def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]) -> pl.DataFrame:
     """The exceptions that are part of a pattern, with its `key` and `cause`."""
     fault = ["file", "rule", "field"]
-    exceptions = exceptions.filter(pl.len().over(fault) >= _MOST_OF_A_GROUP[0])
+    exceptions = exceptions.filter(pl.len().over(fault) >= _OVER_HALF[0])
     if exceptions.is_empty():
         return exceptions
-    everyone = stack(census, GROUPS)
-    for names in (["file"], *(["file", name] for name in GROUPS)):
+    everyone = stack(census, ["row", *GROUPS, *_PROVISIONS])
+    terms = everyone.select("row", *_PROVISIONS)
+    exceptions = exceptions.join(terms, on="row", how="left", maintain_order="left")
+    for names in (["file"], *(["file", name] for name in (*GROUPS, *_PROVISIONS))):
         sizes = everyone.group_by(names).len(f"in_{names[-1]}")
         exceptions = exceptions.join(sizes, on=names, how="left", maintain_order="left")
 
@@ -31,9 +35,9 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
             limits[0], pl.col(size) * limits[1]
         )
 
-    def in_group(name: str) -> pl.Expr:
+    def in_group(name: str, limits: tuple[int, float] = _MOST_OF_A_GROUP) -> pl.Expr:
         is_part = pl.col(f"in_{name}") < pl.col("in_file")
-        return pl.when(is_part & is_common(_MOST_OF_A_GROUP, f"in_{name}", name)).then(
+        return pl.when(is_part & is_common(limits, f"in_{name}", name)).then(
             f"most of {name} " + pl.col(name)
         )
 
@@ -44,6 +48,9 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     exceptions = exceptions.with_columns(
         scope=pl.coalesce(
             pl.when(nearly_all).then(pl.lit("much of the file")),
+            pl.when(rule="benefit-not-formula").then(
+                pl.coalesce(in_group(name, _OVER_HALF) for name in (*_PROVISIONS, *GROUPS))
+            ),
             in_group("employer"),
             in_group("division"),
             pl.when(same_value).then(pl.lit("many records, with one value")),

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
+from rollcheck.pipeline.plan.basis_checks import check_basis
 from rollcheck.pipeline.plan.mistakes import describe, tables, unknown, valid_part
 from rollcheck.schemas import plan as model
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
@@ -21,7 +22,7 @@ _METHOD_KEYS = {key for each in METHODS.values() for key in (*each.needs, *each.
 
 
 def check_steps(document: Mapping[str, Any]) -> list[Mistake]:
-    return list(_Checker(document).mistakes())
+    return [*_Checker(document).mistakes(), *check_basis(document)]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Charts as inline SVG, so that the page needs no script and no network."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pygal
 from markupsafe import Markup
@@ -41,9 +41,36 @@ def bar_chart(title: str, counts: Mapping[str, int]) -> str:
         js=[],
         disable_xml_declaration=True,
     )
-    chart.uuid = re.sub(r"\W", "-", title)  # random by default, which would change the page
     chart.x_labels = list(counts)
     chart.add(title, list(counts.values()))
+    return _as_svg(chart, title)
+
+
+def range_chart(title: str, ranges: Sequence[tuple[str, float, float]]) -> str:
+    """A bar for each label, from its low to its high, with the first on top."""
+    chart = pygal.HorizontalStackedBar(
+        title=title,
+        style=Style(**{**vars(_STYLE), "colors": ("#b5651d", "#2f6690")}),
+        width=960,
+        height=70 + 24 * len(ranges),
+        margin=8,
+        margin_right=30,
+        show_legend=False,
+        truncate_label=52,
+        max_scale=7,
+        order_min=0,
+        value_formatter=lambda amount: f"{amount:,.0f}",
+        js=[],
+        disable_xml_declaration=True,
+    )
+    chart.x_labels, falls, rises = map(list, zip(*reversed(ranges), strict=True))
+    chart.add("Could fall", falls)
+    chart.add("Could rise", rises)
+    return _as_svg(chart, title)
+
+
+def _as_svg(chart: pygal.Graph, title: str) -> str:
+    chart.uuid = re.sub(r"\W", "-", title)  # random by default, which would change the page
     # The script is for tooltips, and HTML needs no namespaces.
     unneeded = r'<script.*?</script>|<!--.*?-->| xmlns(:xlink)?="[^"]*"'
     return Markup(re.sub(unneeded, "", chart.render(), flags=re.DOTALL))

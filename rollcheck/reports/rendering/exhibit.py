@@ -9,7 +9,7 @@ from typing import Literal
 from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.measures import Measure
 
-Style = Literal["count", "dollars", "cents", "years", "percent", "rate"]
+Style = Literal["count", "dollars", "cents", "years", "percent", "rate", "factor"]
 _PLACES: dict[Style, int] = {
     "count": 0,
     "dollars": 0,
@@ -17,6 +17,7 @@ _PLACES: dict[Style, int] = {
     "years": 1,
     "percent": 1,
     "rate": 2,
+    "factor": 6,
 }
 
 
@@ -24,6 +25,8 @@ _PLACES: dict[Style, int] = {
 class Figure:
     value: Decimal | float
     style: Style
+    # How Excel works it out. {row}, {next} and {previous} are rows, and {first} is the table's.
+    formula: str = ""
 
     @property
     def is_share(self) -> bool:
@@ -119,6 +122,13 @@ def as_read(field: str | None, value: str | None) -> str | None:
         if is_money and value and re.fullmatch(r"-?\d+\.\d\d", value)
         else value
     )
+
+
+def worth_of(effect: Decimal | None, low: Decimal | None, high: Decimal | None) -> Cell:
+    """A question's price: its proposal's effect, or else its range."""
+    if effect is not None or low is None or high is None or low == high:
+        return figure(low if effect is None else effect, "dollars")
+    return f"{Figure(low, 'dollars')} to {Figure(high, 'dollars')}"
 
 
 def ratio(top: Decimal | None, bottom: Decimal | None) -> Figure | None:

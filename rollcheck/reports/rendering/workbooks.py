@@ -69,7 +69,7 @@ class Workbook:
             for index, cells in enumerate(exhibit.rows):
                 style = {"bold": True, "top": 1} if exhibit.is_strong(index) else {}
                 for column, cell in enumerate(cells):
-                    self._write_cell(sheet, row, column, cell, style)
+                    self._write_cell(sheet, row, column, cell, style, first_row=row - index)
                 row += 1
             sheet.write(row, 0, exhibit.note, self.format(italic=True, font_color="#5B6773"))
             row += 2
@@ -108,13 +108,25 @@ class Workbook:
         return sheet
 
     def _write_cell(
-        self, sheet: Any, row: int, column: int, cell: Cell, style: Mapping[str, object]
+        self,
+        sheet: Any,
+        row: int,
+        column: int,
+        cell: Cell,
+        style: Mapping[str, object],
+        first_row: int,
     ) -> None:
         if isinstance(cell, int):
             cell = Figure(cell, "count")
         if isinstance(cell, Figure):
             number = self.format(**style, num_format=cell.excel_format)
-            sheet.write_number(row, column, float(cell.value), number)
+            if cell.formula:
+                formula = cell.formula.format(
+                    previous=row, row=row + 1, next=row + 2, first=first_row + 1
+                )
+                sheet.write_formula(row, column, formula, number, float(cell.value))
+            else:
+                sheet.write_number(row, column, float(cell.value), number)
         else:
             align = "right" if cell in ("*", "withheld") else "left"
             sheet.write(row, column, text(cell), self.format(**style, align=align))

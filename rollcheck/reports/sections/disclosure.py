@@ -1,13 +1,16 @@
 """A draft data disclosure under the headings of ASOP 23, section 4.1. Facts only."""
 
 import re
+from decimal import Decimal
 
 import polars as pl
 
 from rollcheck.exceptions.ranking import by_rule
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.liability.materiality import possible_bias
+from rollcheck.reports.liability.words import move
 from rollcheck.reports.rendering.exhibit import Figure, Notes, Section, amount, plural
-from rollcheck.reports.sections.edits import describe_effects
+from rollcheck.reports.sections.edits import describe_fill
 from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.frames.exceptions import IS_OPEN
@@ -110,7 +113,11 @@ def _corrections(run: Run) -> list[str]:
         "add": "added as missing",
         **{cause: f"explained as {cause}" for cause in EXITS},
     }
-    return [f"Stewards {done[decision]}: {count:,}." for decision, count in applied.iter_rows()]
+    steps = [f"Stewards {done[decision]}: {count:,}." for decision, count in applied.iter_rows()]
+    if run.liabilities and (edits := run.liabilities.edits.filter(cause="decision")).height:
+        effect = Decimal(edits["amount"].sum())
+        steps.append(f"Together these moved the indicative accrued liability by {move(effect)}.")
+    return steps
 
 
 def _adjustments(run: Run) -> list[str]:
@@ -118,7 +125,7 @@ def _adjustments(run: Run) -> list[str]:
         *(
             f"{each.fill.name} ({each.fill.method}, "
             f"{plural(each.records, f'{each.fill.file} record')}): "
-            f"{each.fill.reason} Effect: {describe_effects(each.effects) or 'none on any measure'}."
+            f"{each.fill.reason} Effect: {describe_fill(run, each) or 'none on any measure'}."
             for each in run.fills
         ),
         *(
@@ -130,7 +137,7 @@ def _adjustments(run: Run) -> list[str]:
 
 
 def _bias(run: Run) -> list[str]:
-    facts = []
+    facts = list(possible_bias(run, run.liabilities)) if run.liabilities else []
     for kind, records in run.valued.items():
         if account := run.accounts[kind].excluded:
             facts.append(

@@ -2,8 +2,13 @@
 
 from decimal import Decimal
 
+import polars as pl
+
+from rollcheck.fills.apply import FillResult
 from rollcheck.pipeline.run import Run
-from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Section
+from rollcheck.reports.liability.data import with_effects
+from rollcheck.reports.liability.words import INDICATIVE, fill_worth
+from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, Section
 from rollcheck.schemas.measures import MEASURES
 
 
@@ -15,6 +20,11 @@ def describe_effects(effects: dict[str, Decimal]) -> str:
     )
 
 
+def describe_fill(run: Run, result: FillResult) -> str:
+    worth = fill_worth(run.liabilities, result.fill) if result.records else ""
+    return "; ".join(filter(None, (describe_effects(result.effects), worth)))
+
+
 def edits_section(run: Run) -> Section:
     rows: list[list[Cell]] = [
         [
@@ -24,14 +34,12 @@ def edits_section(run: Run) -> Section:
             ),
             " ".join([result.fill.reason, *result.notes]),
             result.records,
-            describe_effects(result.effects) or "None",
+            describe_fill(run, result) or "None on any count or sum",
         ]
         for result in run.fills
     ]
-    decided = (
-        run.decisions.group_by("by", "decision", "status").len().sort("status", "by", "decision")
-    )
-    stale = run.stale_decisions
+    decided = _decided(run)
+    stale, caution = run.stale_decisions, f" {INDICATIVE}" if run.liabilities else ""
     return Section(
         "Fills and decisions",
         [
@@ -41,7 +49,7 @@ def edits_section(run: Run) -> Section:
                 rows,
                 complete_in="summary.json",
             ),
-            Exhibit("Stewards' decisions", ["By", "Decision", "Status", "Number"], decided.rows()),
+            decided,
             Exhibit(
                 "Decisions that no longer apply",
                 ["Member", "Rule", "Value then", "Decision", "By", "Status"],
@@ -51,7 +59,19 @@ def edits_section(run: Run) -> Section:
                 complete_in="decisions.csv",
             ),
         ],
-        "changes.csv and excluded.csv list every record."
-        if rows or decided.height
+        f"changes.csv and excluded.csv list every record.{caution}"
+        if rows or decided.rows
         else "The plan has no fills, and nothing was changed.",
     )
+
+
+def _decided(run: Run) -> Exhibit:
+    groups = with_effects(run.decisions, run.liabilities).group_by("by", "decision", "status")
+    counts = groups.agg(pl.len(), pl.col("^liability_effect$").sum()).sort(
+        "status", "by", "decision"
+    )
+    rows: list[list[Cell]] = [
+        [*row[:4], *(Figure(effect, "dollars") for effect in row[4:])] for row in counts.rows()
+    ]
+    headers = ["By", "Decision", "Status", "Number", "Accrued liability"][: counts.width]
+    return Exhibit("Stewards' decisions", headers, rows)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.exhibit import (
     Cell,
     Exhibit,
@@ -12,6 +13,7 @@ from rollcheck.reports.rendering.exhibit import (
     figure,
     plural,
     severity_badge,
+    worth_of,
 )
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
@@ -30,12 +32,19 @@ def questions_section(run: Run) -> Section:
             as_read(each["field"], each["value"]),
             as_read(each["field"], each["proposed"]),
             each["exceptions"],
-            figure(each["at_stake"], "dollars"),
+            worth_of(each["liability_effect"], each["liability_low"], each["liability_high"])
+            if run.liabilities
+            else figure(each["at_stake"], "dollars"),
         ]
         for each in still_open.head(_TOP_QUESTIONS).iter_rows(named=True)
     ]
-    headers = ["Who", "", "Question", "Value", "Proposed", "Exceptions", "At stake"]
-    note = f"{len(rows):,} of {still_open.height:,} are shown. questions.csv has them all."
+    headers = ["Who", "", "Question", "Value", "Proposed", "Exceptions"]
+    headers.append("Liability" if run.liabilities else "At stake")
+    note = f"{len(rows):,} of {still_open.height:,} are shown. questions.csv has them all. " + (
+        f"The liability is what the proposal would move it by, or else a range. {INDICATIVE}"
+        if run.liabilities
+        else "They are in order of their weight on a generic basis. At stake is a yearly amount."
+    )
     beneath = plural(run.exceptions.filter(IS_OPEN).height, "open exception")
     intro = (
         f"{plural(still_open.height, 'cause')} raised the {beneath}. Answer them in "

@@ -14,7 +14,8 @@ _LOGGED = {**_AUTHOR, "step": pl.Int32()}  # the step orders the edits
 
 # What the ledger is asked to do to each row. Where a field is set, `new` is its value.
 Edits = Annotated[
-    pl.DataFrame, Columns({"row": ROW, **_AUTHOR}, {"new": None, "yearly": pl.Boolean()})
+    pl.DataFrame,
+    Columns({"row": ROW, **_AUTHOR}, {"new": None, "yearly": pl.Boolean(), "decision_id": TEXT}),
 ]
 
 # `yearly` says that the new amount stands for a whole year, so that nothing may annualise it.

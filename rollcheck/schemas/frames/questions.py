@@ -54,6 +54,8 @@ QUESTIONS = pl.Schema(
         "note": TEXT,
         "answered_by": TEXT,
         "answered_on": pl.Date(),
+        "liability_low": MONEY,
+        "liability_high": MONEY,
         # The rest are not in questions.csv.
         "row": ROW,
         "prior_row": ROW,

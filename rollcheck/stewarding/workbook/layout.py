@@ -12,6 +12,7 @@ QUESTION_COLUMNS = {
     "birth_date": 13, "hire_date": 12, "file": 9, "line": 8, "question_id": 19, "question_key": 20,
     "as_written": 16,
 }  # fmt: skip
+LIABILITY_COLUMNS = {"liability_effect": 17, "liability_low": 16, "liability_high": 16}
 EXCEPTION_COLUMNS = {
     "member_id": 14, "name": 22, "question": 52, "field": 18, "value": 14, "last_year": 14,
     "decision": 12, "corrected_value": 18, "note": 30, "state": 11, "by": 18, "employer": 12,

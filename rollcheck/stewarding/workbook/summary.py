@@ -6,6 +6,7 @@ import polars as pl
 
 from rollcheck.exceptions.ranking import by_rule
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.reports.rendering.workbooks import EXCEL_ROWS, HEADER, Workbook
 from rollcheck.schemas.frames.exceptions import IS_OPEN
@@ -46,6 +47,8 @@ def summarise(
             f"exceptions (report.workbook_rows; Excel's row limit is {EXCEL_ROWS + 1:,} a sheet). "
             "exceptions.csv is complete."
         )
+    if run.liabilities:
+        lines.append(f"The liability columns say what each answer could move. {INDICATIVE}")
     for row, line in enumerate(lines, start=2):
         sheet.write_string(row, 0, line, book.format(bold=row - 2 >= len(_HOW_TO_ANSWER)))
 

@@ -51,7 +51,7 @@ def _write(run: Run, outbox: Outbox, name: str, employer: str | None) -> None:
             book,
             layout.QUESTIONS,
             _question_rows(questions.head(most), run),
-            layout.QUESTION_COLUMNS,
+            _question_columns(run),
         )
         links = {}
         for rule in by_rule(exceptions)["rule"]:
@@ -62,6 +62,13 @@ def _write(run: Run, outbox: Outbox, name: str, employer: str | None) -> None:
             links[rule] = sheet.name, min(own.height, EXCEL_ROWS)
         _write_forms(book, run)
         summarise(book, summary, run, questions, exceptions, links, employer)
+
+
+def _question_columns(run: Run) -> dict[str, int]:
+    columns = list(layout.QUESTION_COLUMNS.items())
+    place = list(layout.QUESTION_COLUMNS).index("state")
+    priced = layout.LIABILITY_COLUMNS.items() if run.liabilities else ()
+    return dict([*columns[:place], *priced, *columns[place:]])
 
 
 def _write_sheet(book: Workbook, name: str, rows: pl.DataFrame, widths: Mapping[str, int]) -> Any:

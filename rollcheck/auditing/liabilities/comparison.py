@@ -1,0 +1,147 @@
+"""The actuary's own PVB, liability and normal cost beside ours, record by record."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.auditing.differences import numbers_under
+from rollcheck.auditing.pairing import Pairing
+from rollcheck.errors import RollcheckError
+from rollcheck.intake.layout.headers import words
+from rollcheck.liability.result import Valuation
+from rollcheck.pipeline.run import Run
+from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.audit import LIABILITY_PAIRS, LiabilityPairs
+from rollcheck.schemas.frames.liability import DOLLARS, Measure
+from rollcheck.schemas.received import Received
+from rollcheck.schemas.records import concat_as
+
+_HEADERS: dict[Measure, str] = {
+    "pvb": r"pvf?b|a?pv (future )?benefit|(actuarial )?present value (projected |future )?benefit",
+    "accrued_liability": r"(ean )?(a?al|tpl|(actuarial |total pension )?(accrued )?liab(ility)?)",
+    "normal_cost": r"(ean |total )?(nc|normal cost|service cost)",
+}
+_CLOSE, _FAIR = 0.01, 0.05
+_TOLERANCES: dict[Measure, float] = {
+    "pvb": _CLOSE,
+    "accrued_liability": _CLOSE,
+    "normal_cost": _FAIR,
+}
+_GROUPS = ("option", "payee_type", "tier", "division", "employer", "sex")
+_FEWEST, _MOST_GROUPS = 3, 5
+_A_DOLLAR = 1  # valuation files round to this
+
+
+@dataclass(frozen=True)
+class Apart:
+    """A group whose ratio, of ours to the actuary's, is unlike the others'."""
+
+    field: str
+    value: str
+    records: int
+    ratio: float
+    others_ratio: float
+
+
+@dataclass(frozen=True)
+class Agreement:
+    file: Kind
+    measure: Measure
+    column: str
+    records: int
+    not_compared: int  # no number, or no record of ours
+    ours: Decimal
+    actuary: Decimal
+    within_1_percent: int
+    within_5_percent: int
+    apart: list[Apart]
+
+
+def compare_liabilities(
+    run: Run, valuation: Valuation, received: Mapping[Kind, Received], pairing: Pairing
+) -> tuple[list[Agreement], LiabilityPairs]:
+    agreements, listed = [], []
+    for kind in (each for each in received if each in valuation.lives):
+        traits = [name for name in _GROUPS if name in fields_of(kind)]
+        ours = run.valued[kind].select("member_id", *traits).hstack(valuation.values(kind))
+        pairs = pairing.ours.filter(their_file=kind).select("row", "their_row").join(ours, on="row")
+        in_file = (
+            pairing.ours.filter(their_file=kind).height
+            + pairing.theirs.filter(their_file=kind).height
+        )
+        for measure, header, theirs in _their_figures(run, received[kind]):
+            both = _compared(
+                pairs.with_columns(ours=measure).join(theirs.drop_nulls(), on="their_row")
+            )
+            listed.append(both.sort("row").with_columns(file=pl.lit(kind), measure=pl.lit(measure)))
+            agreements.append(
+                Agreement(
+                    file=kind,
+                    measure=measure,
+                    column=header,
+                    records=both.height,
+                    not_compared=in_file - both.height,
+                    ours=Decimal(both["ours"].sum()),
+                    actuary=Decimal(both["actuary"].sum()),
+                    within_1_percent=both.filter(within="1%").height,
+                    within_5_percent=both["within"].count(),
+                    apart=list(_apart(both, traits, _TOLERANCES[measure])),
+                )
+            )
+    return agreements, concat_as(listed, LIABILITY_PAIRS)
+
+
+def _their_figures(run: Run, theirs: Received) -> Iterator[tuple[Measure, str, pl.DataFrame]]:
+    named = run.plan.actuary[theirs.kind].liabilities
+    for measure, pattern in _HEADERS.items():
+        known = [h for h in theirs.sources[0].unmapped if re.fullmatch(pattern, " ".join(words(h)))]
+        if not (header := named.get(measure, next(iter(known), None))):
+            continue
+        numbers = numbers_under(theirs, header, "their_row", "actuary")
+        if numbers is None:
+            raise RollcheckError(
+                f"{run.plan.path}: actuary.{theirs.kind}.liabilities.{measure}: there is no "
+                f"unmapped column '{header}'. Check its header."
+            )
+        if numbers["actuary"].abs().sum() or theirs.kind == "active":
+            yield measure, header, numbers.with_columns(pl.col("actuary").round(2).cast(DOLLARS))
+
+
+def _compared(pairs: pl.DataFrame) -> pl.DataFrame:
+    ours, theirs = (pl.col(side).cast(pl.Float64) for side in ("ours", "actuary"))
+
+    def is_within(share: float) -> pl.Expr:
+        return (ours - theirs).abs() <= pl.max_horizontal(theirs.abs() * share, _A_DOLLAR)
+
+    return pairs.with_columns(
+        ratio=pl.when(theirs != 0).then((ours / theirs).round(4)),
+        within=pl.when(is_within(_CLOSE))
+        .then(pl.lit("1%"))
+        .when(is_within(_FAIR))
+        .then(pl.lit("5%")),
+    )
+
+
+def _apart(pairs: pl.DataFrame, traits: list[str], tolerance: float) -> Iterator[Apart]:
+    """The plainest first. Its records are then set aside, so that they cast no shadow on others."""
+    pairs = pairs.filter(pl.col("ratio") > 0)
+    for _ in range(_MOST_GROUPS):
+        usual = pairs["ratio"].median()
+        is_off = (pl.col("ratio") / usual - 1).abs() > tolerance
+        groups = pl.concat(
+            pairs.drop_nulls(name)
+            .group_by(value=name)
+            .agg(pl.len(), pl.col("ratio").median(), off=is_off.sum())
+            .with_columns(field=pl.lit(name), place=traits.index(name))
+            for name in traits
+        ).filter(pl.col("len") >= _FEWEST, is_off)
+        if groups.is_empty() or not isinstance(usual, float):
+            return
+        explains = 2 * pl.col("off").cast(pl.Int64) - pl.col("len")
+        first = groups.sort(-explains, "place", "value").row(0, named=True)
+        pairs = pairs.filter(pl.col(first["field"]).ne_missing(first["value"]))
+        others = pairs.select(pl.col("ratio").median().round(4)).item()
+        yield Apart(first["field"], first["value"], first["len"], round(first["ratio"], 4), others)

@@ -1,0 +1,126 @@
+"""Values the actuary's data on our basis, so that each difference has a price."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import polars as pl
+
+from rollcheck.auditing.bridges import Bridge, bridge_over
+from rollcheck.auditing.pairing import Pairing
+from rollcheck.liability.result import Liabilities
+from rollcheck.pipeline.run import Run
+from rollcheck.schemas.fields import FIELDS, Kind, same_fact
+from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.liability import DOLLARS
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.measures import Measure
+from rollcheck.schemas.records import among
+
+ACCRUED = Measure(
+    "accrued_liability", "Accrued liability, on our indicative basis", "active", "sum", None, ""
+)
+_NOTHING = pl.Schema({"row": ROW, "amount": DOLLARS})
+
+
+@dataclass(frozen=True)
+class TheirData:
+    run: Run
+    liabilities: Liabilities
+    theirs: Census
+    pairing: Pairing
+    compared: Mapping[Kind, Sequence[str]]
+
+    @property
+    def kinds(self) -> list[Kind]:
+        return [kind for kind in self.theirs if kind in self.liabilities.valuation.lives]
+
+    @cached_property
+    def records(self) -> pl.DataFrame:
+        """Each pair, or record alone, with its liability: `raw`, `ours` and the `actuary`'s."""
+        valuation, raw = self.liabilities.valuation, self.run.raw_census
+        sides = {
+            "raw": [self._worth(kind, raw[kind]) for kind in self.kinds if kind in raw],
+            "ours": [_amounts(valuation.values(kind)) for kind in self.kinds],
+            "actuary": [self._worth(kind, self._as_theirs(kind)) for kind in self.kinds],
+        }
+        records = pl.concat([self.pairing.ours, self.pairing.theirs], how="diagonal")
+        for side, parts in sides.items():
+            amounts = pl.concat([_NOTHING.to_frame(), *parts]).rename({"amount": side})
+            key = "their_row" if side == "actuary" else "row"
+            records = records.join(amounts, left_on=key, right_on="row", how="left")
+        return records
+
+    def priced(self, differences: pl.DataFrame) -> pl.DataFrame:
+        """Adds `liability_effect`: with the actuary's value or record, less with ours."""
+        gap = pl.col("actuary").fill_null(0) - pl.col("ours").fill_null(0)
+        gaps = self.records.select("row", "their_row", "member_id", "repeated", effect=gap)
+        listed = differences.with_row_index("place").filter(pl.col("file").is_in(self.kinds))
+        is_whole = pl.col("field").is_null() | (pl.col("field") == "file")
+        whole = listed.filter(is_whole, pl.col("status") != "duplicate-key")
+        repeats = gaps.filter("repeated").group_by("member_id").agg(pl.col("effect").sum())
+        effects = [
+            whole.join(gaps, on="row"),
+            whole.filter(pl.col("row").is_null()).join(gaps, on="their_row"),
+            listed.filter(status="duplicate-key").join(repeats, on="member_id"),
+            *self._of_fields(listed.filter(pl.col("field").is_in(list(FIELDS)))),
+        ]
+        found = pl.concat(each.select("place", liability_effect="effect") for each in effects)
+        numbered = differences.drop("liability_effect").with_row_index("place")
+        return numbered.join(found, on="place", how="left", maintain_order="left").drop("place")
+
+    def bridge(self, differences: pl.DataFrame) -> Bridge:
+        ours, theirs = pl.col("ours"), pl.col("actuary")
+        unexplained = among(differences.filter(pl.col("explained_by").is_null())["row"])
+        agrees = ours.is_not_null() & theirs.is_not_null() & ~unexplained
+        records = self.records.with_columns(reproduced=ours.eq_missing(theirs) | agrees)
+        edits = self.liabilities.edits.filter(
+            pl.col("file").is_in(self.kinds), pl.col("amount") != 0
+        )
+        raw, actuary = (Decimal(records[side].sum()) for side in ("raw", "actuary"))
+        return bridge_over(ACCRUED, records, edits, raw, actuary)
+
+    def _of_fields(self, differences: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        for (kind, name), own in differences.group_by("their_file", "field"):
+            if kind in self.kinds:
+                pairs = own.select("place", "row", "their_row")
+                changed = self._overlaid(self.run.valued[kind], pairs, kind, [name])
+                worth = self._worth(kind, changed).with_columns(changed["place"])
+                ours = _amounts(self.liabilities.valuation.values(kind))
+                effect = pl.col("amount") - pl.col("amount_right")
+                yield worth.join(ours, on="row").with_columns(effect=effect)
+
+    def _as_theirs(self, kind: Kind) -> pl.DataFrame:
+        """Their records, by their own rows. What they have no column for is taken from ours."""
+        pairs = self.pairing.ours.filter(their_file=kind).select("row", "their_row")
+        valued, raw = self.run.valued[kind], self.run.raw_census.get(kind)
+        left_out = [] if raw is None else [raw.filter(~among(valued["row"]))]
+        ours = pl.concat([valued, *left_out], how="diagonal")
+        paired = self._overlaid(ours, pairs, kind, self.compared[kind]).with_columns(
+            row="their_row"
+        )
+        alone = self.theirs[kind].filter(~among(paired["row"]))
+        return pl.concat([paired.drop("their_row"), alone], how="diagonal")
+
+    def _overlaid(
+        self, ours: pl.DataFrame, pairs: pl.DataFrame, kind: Kind, fields: Sequence[str]
+    ) -> pl.DataFrame:
+        names = list(dict.fromkeys(each for name in fields for each in same_fact(name)))
+        theirs = self.theirs[kind].select(*names, their_row="row")
+        both = ours.join(pairs, on="row").join(theirs, on="their_row", suffix=" theirs")
+        if "option" in names and "survivor_percent" not in self.compared[kind]:
+            # With another option the survivor's share is what that one gives.
+            is_same = pl.col("option").eq_missing(pl.col("option theirs"))
+            both = both.with_columns(
+                pl.when(is_same).then(pl.col("survivor_percent", "popup_benefit"))
+            )
+        return both.drop(names).rename({f"{name} theirs": name for name in names})
+
+    def _worth(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
+        own = records.drop("place", strict=False)
+        return _amounts(self.liabilities.valuation.valuer.value(kind, own))
+
+
+def _amounts(values: pl.DataFrame) -> pl.DataFrame:
+    return values.select("row", amount="accrued_liability")

@@ -1,0 +1,79 @@
+"""Assumptions and benefits, with their tables read."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from importlib.resources import files
+
+import numpy as np
+
+from rollcheck.intake.inputs import Inputs
+from rollcheck.liability.tables.cohorts import death_rates
+from rollcheck.liability.tables.library import Tables, every_basis, read_tables
+from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.plan import Plan
+
+GENERIC = (files("rollcheck.liability") / "generic.toml").read_text(encoding="utf-8")
+_FOR_ACTIVES = ("pay_rise", "termination", "retirement")
+_BENEFIT_KEYS: dict[Kind, tuple[str, ...]] = {
+    "active": ("multiplier", "average_years", "vesting", "normal_age"),
+    "inactive": ("normal_age",),
+    "retiree": (),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    name: str
+    assumptions: Assumptions
+    benefits: Sequence[Benefit]
+    tables: Tables
+    valuation_date: date
+
+    @property
+    def discount(self) -> float:
+        return 1 / (1 + (self.assumptions.interest or 0))
+
+    @cached_property
+    def death_rates(self) -> np.ndarray:
+        return death_rates(self.assumptions, self.tables, self.valuation_date.year)
+
+    def lacks(self, kind: Kind) -> list[str]:
+        """The keys without which a kind cannot be valued."""
+        own = self.assumptions
+        given = {"interest": own.interest, "mortality.retiree": own.mortality.retiree}
+        keys = [key for key, value in given.items() if value is None]
+        if kind == "active":
+            keys += ["mortality.active"] if own.mortality.active is None else []
+            keys += [key for key in _FOR_ACTIVES if getattr(own, key) is None]
+        return [f"assumptions.{key}" for key in keys] + self.benefits_lack(_BENEFIT_KEYS[kind])
+
+    def benefits_lack(self, keys: Sequence[str]) -> list[str]:
+        if not self.benefits:
+            return [f"benefits.{key}" for key in keys]
+        return [
+            f"benefits[{number}].{key}"
+            for number, benefit in enumerate(self.benefits, start=1)
+            for key in keys
+            if getattr(benefit, key) is None
+        ]
+
+
+def read_bases(plan: Plan, inputs: Inputs) -> list[Basis]:
+    """The plan's own, then each scenario's. There is none without [assumptions]."""
+    names = ["The plan's assumptions", *(scenario.name for scenario in plan.scenarios)]
+    return [
+        Basis(name, own, plan.benefits, read_tables(plan, own, key, inputs), plan.valuation_date)
+        for name, (key, own) in zip(names, every_basis(plan).items(), strict=False)
+    ]
+
+
+def generic_basis(plan: Plan) -> Basis:
+    keys = tomllib.loads(GENERIC)
+    assumptions = Assumptions.model_validate(keys["assumptions"])
+    tables = read_tables(plan, assumptions, "generic", Inputs())
+    benefits = [Benefit.model_validate(each) for each in keys["benefits"]]
+    return Basis("Generic", assumptions, benefits, tables, plan.valuation_date)

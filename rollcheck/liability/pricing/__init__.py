@@ -1,0 +1,1 @@
+"""What the data's faults, and the edits that mended them, are worth."""

@@ -1,0 +1,140 @@
+"""Gives each open question the effect of its proposal or a range, and puts the weightiest first."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from rollcheck.exceptions.questions.listing import Asking
+from rollcheck.exceptions.register import Register
+from rollcheck.liability.pricing.doubts import doubts_of, on_records
+from rollcheck.liability.pricing.ranges import MOVES, Pricer, summed, with_ages
+from rollcheck.schemas.fields import MONEY, Kind
+from rollcheck.schemas.frames.columns import TEXT
+from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
+from rollcheck.schemas.frames.liability import DOLLARS, EXPOSURES, Exposures
+from rollcheck.schemas.frames.questions import MATCH, QUESTIONS
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.records import among, concat_as
+
+_PRICES = pl.Schema({**EXPOSURES, "weight": DOLLARS, "effect": DOLLARS})
+# Warnings after which a whole column may be anything.
+_ON_MEANING = ("period-unknown", "ambiguous-column")
+_SAMPLE = 2_000
+_FIGURES = ("liability_effect", "liability_low", "liability_high")
+
+
+@dataclass(frozen=True)
+class PricedQuestions:
+    asking: Asking
+    exposures: Exposures  # on the plan's own basis only
+    unpriced: int  # open questions that could be worth anything
+    doubted: Mapping[Kind, pl.Series]  # for each kind, a key for each record and field in doubt
+
+
+def price_questions(
+    asking: Asking,
+    register: Register,
+    pricers: Mapping[Kind, Pricer],
+    shown: list[Kind],
+    last_year: Census,
+) -> PricedQuestions:
+    """The kinds in `shown` are on the plan's own basis. The others' prices only set the order."""
+    questions = asking.questions
+    matches = questions.filter(cause=MATCH)["question_id"]
+    exceptions = asking.exceptions.filter(IS_OPEN, ~among(matches, "question_id"))
+    faults = on_records(exceptions, register.groups)
+    proposals = asking.proposals.filter(pl.col("prior_row").is_null())
+    parts, doubted = [], {}
+    for kind, pricer in pricers.items():
+        own = faults.filter(among(pricer.records["row"]))
+        doubted[kind] = own.select(doubt_key()).to_series()
+        found = [
+            *_of_records(pricer, own, proposals.filter(file=kind), register),
+            *_of_the_missing(pricer, exceptions.filter(file=kind), last_year),
+        ]
+        parts += [each.with_columns(source=pl.lit("question"), file=pl.lit(kind)) for each in found]
+    prices = concat_as(parts, _PRICES)
+    of_files = exceptions.filter(
+        IS_WIDE, (pl.col("severity") == "error") | pl.col("rule").is_in(_ON_MEANING)
+    )
+    unpriced = of_files.filter(~among(prices["name"], "question_id"))["question_id"].unique()
+    return PricedQuestions(
+        replace(asking, questions=_ranked(questions, prices, unpriced, shown)),
+        prices.filter(pl.col("file").is_in(shown)).select(EXPOSURES.names()),
+        unpriced.len(),
+        doubted,
+    )
+
+
+def doubt_key() -> pl.Expr:
+    return pl.concat_str("row", pl.col("field").replace("age", "birth_date"), separator=" ")
+
+
+def _of_records(
+    pricer: Pricer, faults: pl.DataFrame, proposals: pl.DataFrame, register: Register
+) -> Iterator[pl.DataFrame]:
+    if faults.is_empty() and proposals.is_empty():
+        return
+    unanswered = faults.join(proposals, on=["question_id", "row"], how="anti")
+    doubts = doubts_of(unanswered, register.rules, pricer.alternatives.bearing)
+    proposals = proposals.select("row", "field", "proposed", name="question_id")
+    now = pricer.worth(pl.concat([faults["row"], proposals["row"]]))
+    moves = pricer.moves(doubts, proposals, now)
+    effects = (
+        moves.join(proposals, on=["name", "row"], how="semi")
+        .group_by("name")
+        .agg(effect=pl.col("move").sum())
+    )
+    # A fault that moves nothing still has its member's liability resting on it.
+    unmoved = faults.select("row", name="question_id", move=0, cost=0)
+    yield summed(concat_as([moves, unmoved], MOVES), now).join(effects, on="name", how="left")
+
+
+def _of_the_missing(
+    pricer: Pricer, exceptions: pl.DataFrame, last_year: Census
+) -> Iterator[pl.DataFrame]:
+    """A vanished member is worth last year's record, and an unreadable line an average one."""
+    gone = exceptions.drop_nulls("prior_row").select(name="question_id", row="prior_row").unique()
+    if gone.height:
+        records = last_year[pricer.kind].filter(among(gone["row"]))
+        older = records.with_columns(age=pl.col("age") + pricer.elapsed)
+        yield _as_rises(
+            gone.join(pricer.valuer.value(pricer.kind, with_ages(older, pricer.valuer)), on="row")
+        )
+    lines = exceptions.filter(~among(gone["name"], "question_id"), rule="unreadable-row")
+    if lines.height and pricer.records.height:
+        # Sorted, so that the order of the file's rows does not change the sample.
+        few = pricer.records.select("row", "member_id").sort("member_id")["row"]
+        worth = pricer.worth(few.gather_every(max(1, few.len() // _SAMPLE))).drop("row")
+        average = worth.cast(pl.Float64).mean().select(pl.all().round(2).cast(DOLLARS))
+        yield _as_rises(lines.select(name="question_id").join(average, how="cross"))
+
+
+def _as_rises(worth: pl.DataFrame) -> pl.DataFrame:
+    rise = pl.col("accrued_liability").clip(lower_bound=0).sum()
+    weight = rise + pl.col("normal_cost").abs().sum()
+    return worth.group_by("name").agg(records=pl.len(), rests_on=0, low=0, high=rise, weight=weight)
+
+
+def _ranked(
+    questions: pl.DataFrame, prices: pl.DataFrame, unpriced: pl.Series, shown: list[Kind]
+) -> pl.DataFrame:
+    def figure(total: pl.Expr) -> pl.Expr:
+        return pl.when(pl.col("file").is_in(shown).all()).then(total).cast(MONEY, strict=False)
+
+    totals = prices.group_by(question_id=pl.col("name").cast(TEXT)).agg(
+        pl.col("weight", "rests_on").sum(),
+        liability_effect=figure(pl.when(pl.col("effect").count() > 0).then(pl.col("effect").sum())),
+        liability_low=figure(pl.col("low").sum()),
+        liability_high=figure(pl.col("high").sum()),
+    )
+    priced = questions.drop(_FIGURES).join(totals, on="question_id", how="left")
+    # Two records that are one person are valued once either way.
+    is_match = IS_OPEN & (pl.col("cause") == MATCH) & pl.col("file").is_in(shown)
+    priced = priced.with_columns(
+        pl.when(is_match).then(0).otherwise(n).cast(MONEY).alias(n) for n in _FIGURES
+    )
+    largest_first = (-pl.col(name).fill_null(0) for name in ("weight", "rests_on", "at_stake"))
+    order = [~IS_OPEN, ~among(unpriced, "question_id"), *largest_first, "severity", "question_id"]
+    return priced.sort(order).select(QUESTIONS.names())

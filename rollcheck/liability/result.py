@@ -1,0 +1,131 @@
+"""A year's liabilities, with the prices of its edits and of what is still in doubt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import polars as pl
+
+from rollcheck.fills.ledger import Ledger
+from rollcheck.liability.basis import Basis
+from rollcheck.liability.materiality import Materiality, Totals
+from rollcheck.liability.pricing.assumed import assumed_by_fills, price_assumed
+from rollcheck.liability.pricing.edits import price_edits
+from rollcheck.liability.pricing.questions import PricedQuestions
+from rollcheck.liability.pricing.ranges import Pricer
+from rollcheck.liability.valuing.valuer import Valuer, value_lives
+from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.frames.liability import (
+    LIABILITY_MEASURES,
+    STAND_INS,
+    VALUES,
+    EditEffects,
+    Exposures,
+    Measure,
+    StandInCounts,
+    StandIns,
+    ValuedLives,
+    Values,
+)
+from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.plan import Fill
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Every record of the kinds that the plan gives enough for."""
+
+    valuer: Valuer
+    lives: Mapping[Kind, ValuedLives]
+    stand_ins: Mapping[Kind, StandIns]
+
+    @classmethod
+    def of(cls, basis: Basis, census: Census) -> "Valuation":
+        valuer, lives, stand_ins = Valuer.of(basis, census), {}, {}
+        for kind in valuer.kinds:
+            reader = valuer.read(kind, census[kind])
+            own, stand_ins[kind] = reader.lives, reader.stand_ins
+            lives[kind] = own.hstack(value_lives(basis, kind, own).drop("row"))
+        return cls(valuer, lives, stand_ins)
+
+    def values(self, kind: Kind) -> Values:
+        return self.lives[kind].select(VALUES.names())
+
+    @cached_property
+    def totals(self) -> Totals:
+        return {kind: _summed(lives) for kind, lives in self.lives.items()}
+
+    @cached_property
+    def stand_in_counts(self) -> StandInCounts:
+        none = STAND_INS.to_frame().join(VALUES.to_frame(), on="row").with_columns(file=pl.lit(""))
+        noted = (
+            own.join(self.values(kind), on="row").with_columns(file=pl.lit(kind))
+            for kind, own in self.stand_ins.items()
+        )
+        counts = pl.concat([none, *noted]).group_by("file", "field", "how")
+        return counts.agg(records=pl.len(), rests_on=pl.col("accrued_liability").sum()).sort(
+            "file", "field", "how"
+        )
+
+    def on(self, basis: Basis) -> Totals:
+        """The same members' totals on another basis."""
+        other = Valuer(basis, self.valuer.typical)
+        return {k: _summed(other.value(k, other.typical[k].records)) for k in self.lives}
+
+
+@dataclass(frozen=True)
+class Liabilities:
+    valuation: Valuation
+    scenarios: Mapping[str, Totals]
+    edits: EditEffects
+    exposures: Exposures
+    materiality: Materiality
+
+    def effect_of(self, fill: Fill) -> Decimal | None:
+        """None if the fill's kind is not valued."""
+        if fill.file not in self.valuation.lives:
+            return None
+        return Decimal(self.edits.filter(cause="fill", by=fill.name)["amount"].sum())
+
+    def assumed_by(self, fill: Fill) -> dict[str, Decimal]:
+        """The liability that `rests_on` its guesses, with `low` and `high`; or nothing."""
+        own = self.exposures.filter(source="fill", name=fill.name).select("rests_on", "low", "high")
+        return own.sum().row(0, named=True) if own.height else {}
+
+
+def liabilities_of(
+    valuation: Valuation,
+    scenarios: Sequence[Basis],
+    received: Census,
+    ledger: Ledger,
+    fills: Sequence[Fill],
+    pricers: Mapping[Kind, Pricer],
+    questions: PricedQuestions,
+) -> Liabilities:
+    valuer, guesses = valuation.valuer, assumed_by_fills(ledger.changes, fills)
+    parts = [questions.exposures]
+    for kind in valuation.lives:
+        labels = {name: field.label for name, field in FIELDS.items()}
+        stand_ins = valuation.stand_ins[kind].with_columns(name=pl.col("field").replace(labels))
+        parts += [
+            price_assumed(
+                pricers[kind], source, own, valuation.values(kind), questions.doubted[kind]
+            )
+            for source, own in (("fill", guesses), ("stand-in", stand_ins.drop("how").unique()))
+        ]
+    exposures = pl.concat(parts)
+    unvalued = [kind for kind in valuer.lacking if ledger.census[kind].height]
+    return Liabilities(
+        valuation,
+        {basis.name: valuation.on(basis) for basis in scenarios},
+        price_edits(valuer, received, ledger.versions or ()),
+        exposures,
+        Materiality(
+            valuer.basis.assumptions, valuation.totals, exposures, unvalued, questions.unpriced
+        ),
+    )
+
+
+def _summed(values: pl.DataFrame) -> dict[Measure, Decimal]:
+    return {name: Decimal(values[name].sum()) for name in LIABILITY_MEASURES}

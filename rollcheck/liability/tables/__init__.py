@@ -1,0 +1,1 @@
+"""Mortality tables and improvement scales, from their files to each cohort's death rates."""

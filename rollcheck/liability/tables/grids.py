@@ -1,0 +1,78 @@
+"""Reads a table of rates from a CSV file or a workbook."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from rollcheck.intake.formats.grid import BLANKS
+from rollcheck.intake.tables import open_tables
+from rollcheck.liability.tables.rates import Entry, RateTable, TableError, table_of
+from rollcheck.schemas.actuarial.assumptions import Sex
+from rollcheck.schemas.plan import FileOptions
+
+Line = tuple[int, list[str]]  # its number and its cells
+_YEAR = re.compile(r"((?:19|2[01])\d\d)\+?")
+_HEADED: dict[Sex, str] = {"M": r"\b(m|males?|men)\b", "F": r"\b(f|females?|women)\b"}
+
+
+def read_grid(name: str, data: bytes, sex: Sex, *, is_scale: bool) -> RateTable:
+    """A column of ages, then of rates: one, one for each sex, or in a scale one for each year."""
+    table = open_tables(name, data, FileOptions(header_row=0), None)[0]
+    lines = [
+        (line, [(cell or "").strip(BLANKS) for cell in cells])
+        for line, *cells in table.cells.iter_rows()
+    ]
+    start = next((n for n, (_, cells) in enumerate(lines) if _has_numbers(cells)), len(lines))
+    for line, reason in table.unreadable.select("line", "reason").iter_rows():
+        raise TableError(f"line {line}: {reason}. Correct it.")
+    body = lines[start:]
+    headers = [re.sub(r"[\s_]+", " ", h.lower()) for h in lines[start - 1][1]] if start else []
+    entries = _entries(headers, body, sex) if body else iter(())
+    return table_of(name, entries, is_scale=is_scale)
+
+
+def _has_numbers(cells: Sequence[str]) -> bool:
+    """A row of years is a header."""
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+\d.,eE% ]*\d[%+]?", cell)]
+    return not all(map(_YEAR.fullmatch, numbers))
+
+
+def _entries(headers: list[str], body: list[Line], sex: Sex) -> Iterator[Entry]:
+    used = [n for n in range(len(body[0][1])) if any(cells[n] for _, cells in body)]
+    named = {n: headers[n] if headers else "" for n in used}
+    age = next((n for n, header in named.items() if re.search(r"\bage\b|^x$", header)), used[0])
+    year = next((n for n, header in named.items() if header == "year"), None)
+    others = [n for n in used if n not in (age, year)]
+    by_year = {n: int(found[1]) for n in others if (found := _YEAR.fullmatch(named[n]))}
+    for line, cells in body:
+        whole_age = _whole(line, cells[age].removesuffix("+"))
+        for column in by_year or [_rate_column(others, named, sex)]:
+            if cells[column]:
+                own_year = by_year.get(column) if year is None else _whole(line, cells[year])
+                yield whole_age, own_year, _number(line, cells[column])
+            else:
+                raise TableError(f"it has a gap: line {line} has no rate for age {whole_age}.")
+
+
+def _rate_column(columns: list[int], named: dict[int, str], sex: Sex) -> int:
+    ways = (_HEADED[sex], r"^(q ?\(?x?\)?|rate|death rate|mortality|improvement)$")
+    for found in ([n for n in columns if re.search(way, named[n])] for way in ways):
+        if len(found) == 1:
+            return found[0]
+    of_other_sex = _HEADED["F" if sex == "M" else "M"]
+    if len(columns) != 1 or re.search(of_other_sex, named[columns[0]]):
+        raise TableError("it is not clear which column has the rates. Head it `rate`, or M and F.")
+    return columns[0]
+
+
+def _number(line: int, text: str) -> float:
+    try:
+        number = float(text.removesuffix("%").replace(",", "."))
+    except ValueError:
+        raise TableError(f"line {line}: '{text[:20]}' is not a number. Correct it.") from None
+    return number / 100 if text.endswith("%") else number
+
+
+def _whole(line: int, text: str) -> int:
+    if not (number := _number(line, text)).is_integer():
+        raise TableError(f"line {line}: '{text[:20]}' is not a whole age or year. Correct it.")
+    return int(number)

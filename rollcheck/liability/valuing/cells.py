@@ -1,0 +1,50 @@
+"""Works factors out once for each cell of whole years, and goes linearly between the cells."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+Axes = tuple[str, str]  # two columns in years, such as age and service
+_AT_ONCE = 5_000  # cells, each of which is projected over a lifetime
+
+
+def corners(axes: Axes) -> Iterator[tuple[list[pl.Expr], pl.Expr]]:
+    """The four cells around a life: each one's whole years, and its weight."""
+    for steps in product((0, 1), repeat=2):
+        whole = [pl.col(a).floor().cast(pl.Int32) + n for a, n in zip(axes, steps, strict=True)]
+        first, second = (
+            pl.col(a) % 1 if n else 1 - pl.col(a) % 1 for a, n in zip(axes, steps, strict=True)
+        )
+        yield whole, first * second
+
+
+def factors_for(
+    lives: pl.DataFrame,
+    keys: Sequence[str],
+    axes: Axes,
+    factors_of: Callable[[pl.DataFrame], np.ndarray],
+) -> np.ndarray:
+    """A row for each life. `factors_of` gives a row for each cell; a cell has `keys` and `axes`."""
+    own = lives.select(*keys, *(pl.col(name).floor() for name in axes))
+    distinct = own.unique()
+    place = _places(own, distinct)
+    around = [(distinct.with_columns(whole), weight) for whole, weight in corners(axes)]
+    cells = pl.concat(each for each, _ in around).unique()
+    table = np.concatenate([factors_of(part) for part in cells.iter_slices(_AT_ONCE)])
+    factors = np.zeros((lives.height, table.shape[1]))
+    for corner, weight in around:
+        factors += table[_places(corner, cells)][place] * lives.select(weight).to_numpy()
+    return factors
+
+
+def coded(column: pl.Series, codes: Sequence[str]) -> np.ndarray:
+    """Each value's place among the codes."""
+    return column.replace_strict(codes, range(len(codes))).to_numpy()
+
+
+def _places(rows: pl.DataFrame, among: pl.DataFrame) -> np.ndarray:
+    numbered = among.with_row_index("place")
+    found = rows.join(numbered, on=rows.columns, nulls_equal=True, maintain_order="left")
+    return found["place"].to_numpy()

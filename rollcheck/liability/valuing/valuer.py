@@ -1,0 +1,84 @@
+"""Values any records on one basis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from rollcheck.liability.basis import Basis
+from rollcheck.liability.valuing.careers import value_careers
+from rollcheck.liability.valuing.lives import LifeReader
+from rollcheck.liability.valuing.pensions import value_pensions
+from rollcheck.liability.valuing.typical import Typical
+from rollcheck.schemas.actuarial.assumptions import SEXES
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.liability import DOLLARS, LIABILITY_MEASURES, VALUES, Lives, Values
+from rollcheck.schemas.frames.records import Census, Records
+
+
+@dataclass(frozen=True, eq=False)
+class Valuer:
+    """Stand-ins come from the valued census, so that a record has one value wherever it is."""
+
+    basis: Basis
+    typical: dict[Kind, Typical]
+
+    @classmethod
+    def of(cls, basis: Basis, census: Census) -> "Valuer":
+        return cls(basis, {kind: Typical(kind, records) for kind, records in census.items()})
+
+    @cached_property
+    def lacking(self) -> dict[Kind, list[str]]:
+        """The kinds that the plan gives too little for, with the keys."""
+        lacks = {kind: self.basis.lacks(kind) for kind in self.typical}
+        if "inactive" in lacks:
+            lacks["inactive"] = self._inactives_lack()
+        return {kind: keys for kind, keys in lacks.items() if keys}
+
+    @property
+    def kinds(self) -> list[Kind]:
+        return [kind for kind in self.typical if kind not in self.lacking]
+
+    def read(self, kind: Kind, records: Records) -> LifeReader:
+        return LifeReader(self.basis, self.typical[kind], records)
+
+    def value(self, kind: Kind, records: Records) -> Values:
+        """In the order of the records, among which a `row` may be repeated."""
+        if records.is_empty():
+            return VALUES.to_frame()
+        return value_lives(self.basis, kind, self.read(kind, records).lives)
+
+    def _inactives_lack(self) -> list[str]:
+        """It depends on what their file gives: pensions, balances alone, or neither."""
+        records, keys = self.typical["inactive"].records, self.basis.lacks("inactive")
+        if (records["deferred_benefit"] > 0).any():
+            return keys
+        if records["contribution_balance"].count():
+            return []
+        return keys + self.basis.benefits_lack(["multiplier"])
+
+
+def value_lives(basis: Basis, kind: Kind, lives: Lives) -> Values:
+    totals = np.zeros((lives.height, len(LIABILITY_MEASURES)))
+    sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
+    if sexed.height:
+        if kind == "active":
+            values = value_careers(basis, sexed)
+        else:
+            values = np.outer(value_pensions(basis, sexed), [1, 1, 0])
+        for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
+            totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
+    if kind == "inactive":
+        totals[:, :2] = np.fmax(totals[:, :2], lives.select("balance").to_numpy())
+    cents = pl.DataFrame(totals, list(LIABILITY_MEASURES), orient="row")
+    return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
+
+
+def with_sexes(lives: pl.DataFrame) -> pl.DataFrame:
+    """A life of unknown sex becomes half a man and half a woman, each with its `share`."""
+    unknown = pl.col("sex").is_null()
+    halves = (lives.filter(unknown).with_columns(sex=pl.lit(sex), share=0.5) for sex in SEXES)
+    sexed = pl.concat([lives.filter(~unknown).with_columns(share=1.0), *halves])
+    opposite = pl.when(sex="M").then(pl.lit("F")).otherwise(pl.lit("M"))
+    return sexed.with_columns(spouse_sex=pl.coalesce("spouse_sex", opposite))

@@ -1,0 +1,66 @@
+"""Mistakes in a plan's assumptions, benefits and scenarios that their types do not catch."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+import polars as pl
+from pydantic import ValidationError
+
+from rollcheck.pipeline.plan.mistakes import describe, tables, valid_part
+from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit, Scenario
+from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.plan import Mistake
+from rollcheck.sql.expressions.evaluation import evaluate
+from rollcheck.sql.expressions.syntax import ExpressionError, columns_in
+
+
+def check_basis(document: Mapping[str, Any]) -> Iterator[Mistake]:
+    takes_all = None
+    for key, _, table in tables(document, "benefits"):
+        if benefit := valid_part(Benefit, table):
+            if takes_all:
+                yield key, f"{takes_all} has no `where`, so this is never reached. Put that last."
+            takes_all = takes_all or (None if "where" in table else key)
+            yield from _benefit(key, benefit)
+    base = valid_part(Assumptions, document.get("assumptions"))
+    if base:
+        yield from _groups("assumptions", base)
+    names = set()
+    for key, _, table in tables(document, "scenarios"):
+        if "assumptions" not in document:
+            yield key, "it changes [assumptions], and the plan has none. Add them."
+        elif base and (scenario := valid_part(Scenario, table)):
+            if scenario.name in names and "name" in table:
+                yield f"{key}.name", f"another scenario is named '{scenario.name}'. Rename one."
+            names.add(scenario.name)
+            try:
+                changed = scenario.applied_to(base)
+            except ValidationError as error:
+                yield from describe(error, Assumptions, key)
+            else:
+                yield from _groups(key, changed) if "cola" in table else ()
+
+
+def _benefit(key: str, benefit: Benefit) -> Iterator[Mistake]:
+    yield from _condition(f"{key}.where", benefit.where)
+    if benefit.early_age and benefit.normal_age and benefit.early_age > benefit.normal_age:
+        yield f"{key}.early_age", "it is above `normal_age`. Correct one of them."
+
+
+def _groups(key: str, assumptions: Assumptions) -> Iterator[Mistake]:
+    for number, group in enumerate(assumptions.cola.groups, start=1):
+        yield from _condition(f"{key}.cola.groups[{number}].where", group.where)
+
+
+def _condition(key: str, sql: str | None) -> Iterator[Mistake]:
+    """It is put to every kind. A field that a kind lacks is blank there."""
+    if sql is None:
+        return
+    try:
+        raw = [name for name in columns_in(sql) if name.startswith("raw_")]
+        columns_in(sql, [*FIELDS, "valuation_date", *raw])
+        if not raw:  # whether those hold numbers is not yet known
+            evaluate(sql, pl.DataFrame({"row": [0]}), date.min, condition=True)
+    except ExpressionError as error:
+        yield key, str(error)

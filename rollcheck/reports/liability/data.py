@@ -1,0 +1,68 @@
+"""liability.csv, liability-effects.csv, and their part of summary.json."""
+
+from dataclasses import asdict
+
+import polars as pl
+
+from rollcheck.liability.materiality import Reach, total_of
+from rollcheck.liability.result import Liabilities
+from rollcheck.pipeline.run import Run
+from rollcheck.schemas.frames.liability import LIABILITY_MEASURES
+
+_COLUMNS = ["file", "line", "member_id", *LIABILITY_MEASURES]
+
+
+def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
+    """`source` is that column, where a line number alone is not enough."""
+    if run.liabilities is None:
+        return {}
+    valuation, columns = run.liabilities.valuation, [*_COLUMNS, *source]
+    valued = [
+        run.valued[kind]
+        .select("line", "member_id", "source", file=pl.lit(kind))
+        .hstack(valuation.values(kind))
+        .select(columns)
+        for kind in run.valued
+        if kind in valuation.lives
+    ]
+    edits = run.liabilities.edits.select(
+        "file", "member_id", "field", "by", "cause", liability_effect="amount"
+    )
+    return {
+        "liability.csv": pl.concat(valued) if valued else pl.DataFrame(schema=columns),
+        "liability-effects.csv": edits,
+    }
+
+
+def with_effects(decisions: pl.DataFrame, liabilities: Liabilities | None) -> pl.DataFrame:
+    """Those that changed a record get their `liability_effect`."""
+    if liabilities is None:
+        return decisions
+    effects = liabilities.edits.group_by("decision_id").agg(liability_effect=pl.col("amount").sum())
+    return decisions.join(effects, on="decision_id", how="left", maintain_order="left")
+
+
+def liability_summary(liabilities: Liabilities) -> dict[str, object]:
+    valuation, materiality = liabilities.valuation, liabilities.materiality
+    ours, scaled = Reach.of(liabilities.exposures), materiality.reach
+    return {
+        **{str(kind): totals for kind, totals in valuation.totals.items()},
+        "uncertainty": {"low": ours.low, "high": ours.high},
+        "scenarios": [
+            {"name": name, "accrued_liability": total_of(totals), "by_kind": totals}
+            for name, totals in liabilities.scenarios.items()
+        ],
+        "materiality": {
+            "judgement": materiality.judgement,
+            "withheld_as": materiality.withheld,
+            "liability": materiality.liability,
+            **asdict(scaled),
+            "net": scaled.net,
+            "share": materiality.share(scaled.furthest),
+            "limit": materiality.assumptions.materiality,
+            "unpriced_questions": materiality.unpriced,
+            "ratios": {name: round(ratio, 4) for name, ratio in materiality.ratios.items()},
+        },
+        "not_valued": valuation.valuer.lacking,
+        "stand_ins": valuation.stand_in_counts.to_dicts(),
+    }

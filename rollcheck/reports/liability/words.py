@@ -1,0 +1,70 @@
+"""Liabilities in sentences, for the report, the disclosure and the terminal."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+
+from rollcheck.liability.materiality import Materiality
+from rollcheck.liability.result import Liabilities
+from rollcheck.reports.rendering.exhibit import Figure, plural
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.plan import Fill, Load
+
+INDICATIVE = (
+    "These are indicative figures for judging the data. They are not the actuary's valuation, "
+    "and not an opinion."
+)
+_KINDS_NAMED: dict[Kind, str] = {
+    "active": r"\bactive",
+    "inactive": r"inactive|deferred|terminated",
+    "retiree": r"retire|payee|annuitant|pensioner|in pay",
+}
+
+
+def dollars(amount: Decimal) -> str:
+    return str(Figure(amount, "dollars"))
+
+
+def move(amount: Decimal) -> str:
+    return f"+{dollars(amount)}" if round(amount) > 0 else dollars(amount)
+
+
+def headline(materiality: Materiality) -> str:
+    reach, limit = materiality.reach, Figure(materiality.assumptions.materiality, "rate")
+    if (share := materiality.share(reach.furthest)) is None:
+        return f"Materiality is not judged, as {materiality.withheld}."
+    moved = (
+        f"Open questions and assumed values could move the accrued liability of "
+        f"{dollars(materiality.liability)} by {move(reach.low)} to {move(reach.high)}, or up to "
+        f"{Figure(share, 'rate')}."
+    )
+    if materiality.withheld:
+        return f"{moved} The judgement against {limit} is withheld, as {materiality.withheld}."
+    side = "over" if materiality.judgement == "material" else "within"
+    return f"{moved} That is {side} the materiality of {limit}."
+
+
+def caveats(liabilities: Liabilities) -> Iterator[str]:
+    """What the figures leave out."""
+    for kind, keys in liabilities.valuation.valuer.lacking.items():
+        yield f"The {kind} records are not valued, as the plan lacks {', '.join(keys)}."
+    if unpriced := liabilities.materiality.unpriced:
+        yield f"Not priced, being about a whole file: {plural(unpriced, 'open question')}."
+
+
+def fill_worth(liabilities: Liabilities | None, fill: Fill) -> str:
+    """Empty where it has no price."""
+    if liabilities is None or (effect := liabilities.effect_of(fill)) is None:
+        return ""
+    if assumed := liabilities.assumed_by(fill):
+        return (
+            f"Accrued liability of {dollars(assumed['rests_on'])} rests on it, and could move by "
+            f"{move(assumed['low'])} to {move(assumed['high'])}"
+        )
+    return f"Accrued liability {move(effect)}"
+
+
+def loaded_kinds(load: Load, materiality: Materiality) -> list[Kind]:
+    """Those that its `applies_to` names; if it names none, all."""
+    named = [k for k, words in _KINDS_NAMED.items() if re.search(words, load.applies_to.lower())]
+    return [kind for kind in materiality.liabilities if kind in named or not named]
