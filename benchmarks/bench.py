@@ -75,7 +75,7 @@ def python(*arguments: str) -> Trial:
 
 
 class Plan:
-    """The demo's files, with a plan that leaves out the prior year."""
+    """The demo's files, with plans that leave out the prior year, the liabilities, or both."""
 
     def __init__(self, folder: Path, members: int, faulty: float = 0.02) -> None:
         # In another process, so that this one holds no memory while it measures.
@@ -83,7 +83,11 @@ class Plan:
             self.two_years = pool.submit(write_demo, folder, members, 1, faulty).result()
         self.folder = folder
         self.one_year = folder / "one-year.toml"
-        self.one_year.write_text(re.sub(r"(?m)^prior = .*\n", "", self.two_years.read_text()))
+        self.priced = folder / "priced.toml"
+        text = self.two_years.read_text()
+        self.priced.write_text(re.sub(r"(?m)^prior = .*\n", "", text))
+        self.two_years.write_text(text.partition("[assumptions]")[0])
+        self.one_year.write_text(self.priced.read_text().partition("[assumptions]")[0])
         self.warehouse = folder / "census.duckdb"
 
     def run(self, plan: Path, *options: str, stored: Path | None = None) -> Cost:
@@ -94,6 +98,9 @@ class Plan:
 
     def direct(self) -> Cost:
         return self.run(self.one_year, "--direct")
+
+    def with_liabilities(self) -> Cost:
+        return self.run(self.priced, "--direct")
 
     def through_prefect(self) -> Cost:
         return self.run(self.one_year)
@@ -146,13 +153,14 @@ def small(scratch: Path) -> list[Bar]:
 def large(scratch: Path) -> list[Bar]:
     plan, spoilt = Plan(scratch / "one", 1_000_000), Plan(scratch / "half", 1_000_000, faulty=0.5)
     script = str(Path(__file__).with_name("peers.py"))
-    *_, peer, direct, served, prior, half, five = compare(
+    *_, peer, direct, priced, served, prior, half, five = compare(
         {
             **{
                 f"1,000,000, row checks in {name}": python(script, name, str(plan.folder))
                 for name in PEERS
             },
             "1,000,000, direct": plan.direct,
+            "1,000,000, direct, with liabilities": plan.with_liabilities,
             "1,000,000, Prefect": plan.through_prefect,
             "1,000,000, direct, prior year stored": plan.with_prior,
             "1,000,000, direct, half faulty": spoilt.direct,
@@ -166,6 +174,7 @@ def large(scratch: Path) -> list[Bar]:
         ("1,000,000, direct, over Great Expectations", direct.seconds / peer.seconds, 0.5),
         ("1,000,000, direct, GB", direct.gigabytes, 2.5),
         ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.8),
+        ("With liabilities, over without", priced.seconds / direct.seconds, 1.5),
         ("With a prior year, over one year", prior.seconds / direct.seconds, 1.5),
         ("Half faulty, over 2% faulty", half.seconds / direct.seconds, 2),
         ("5,000,000, over 1,000,000", five.seconds / direct.seconds, 5.5),

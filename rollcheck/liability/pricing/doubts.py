@@ -27,7 +27,11 @@ def on_records(exceptions: pl.DataFrame, groups: Sequence[Group]) -> pl.DataFram
         own = wide.filter(group.exception).select("question_id", "rule", pl.col("field").cast(TEXT))
         members = pl.DataFrame({"row": group.finding.rows})
         parts.append(own.head(1).join(members, how="cross").select(columns))
-    return pl.concat(parts)
+    # Of the records that share an id or an SSN, the first is taken to belong.
+    shares, row = pl.col("rule").is_in(SHARING_RULES), pl.col("row")
+    sharing = pl.when(shares).then(row)
+    first, last = sharing.min().over("question_id"), sharing.max().over("question_id")
+    return pl.concat(parts).with_columns(belongs=shares & (row == first) & (row != last))
 
 
 def doubts_of(faults: pl.DataFrame, rules: Mapping[str, Rule], bearing: Set[str]) -> pl.DataFrame:
@@ -39,24 +43,21 @@ def doubts_of(faults: pl.DataFrame, rules: Mapping[str, Rule], bearing: Set[str]
     is_whole = rule.is_in(_OF_THE_RECORD) | field.is_null()
     is_formula = rule == "benefit-not-formula"
     is_own = is_whole | is_formula | field.is_in(list(bearing))
-    own = faults.filter(is_own).with_columns(
+    own = faults.filter(is_own, ~pl.col("belongs")).with_columns(
         field=pl.when(is_whole)
         .then(pl.lit(WHOLE_RECORD))
         .when(is_formula)
         .then(pl.lit(FORMULA))
         .otherwise(field)
     )
-    # Of the records that share an id or an SSN, one is taken to belong.
-    rows = pl.col("row").filter(rule.is_in(SHARING_RULES))
-    is_kept = (pl.col("row") == rows.min().over("question_id")) & (
-        rows.n_unique().over("question_id") > 1
-    )
-    own = own.filter(~(rule.is_in(SHARING_RULES) & is_kept))
-    others = involved(faults.filter(~is_own), rules).with_columns(field="involved").drop("involved")
     two_year = [each.name for each in rules.values() if each.two_year]
     is_lost = rule.is_in(["missing-value", "unreadable-value", "unknown-code"])
-    tells = (rule.is_in(two_year) | is_lost).any().over("question_id", "row", "field")
-    doubts = pl.concat([own, others]).select(
-        "row", "field", name="question_id", last_year_tells=tells
+    others = involved(faults.filter(~is_own), rules)
+    doubts = pl.concat(
+        [
+            own.select("question_id", "row", "field", tells=rule.is_in(two_year) | is_lost),
+            others.select("question_id", "row", field="involved", tells=True),
+        ]
     )
-    return doubts.unique()
+    alike = doubts.group_by("row", "field", name="question_id")
+    return alike.agg(last_year_tells=pl.col("tells").any())

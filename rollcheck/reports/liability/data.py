@@ -16,11 +16,12 @@ def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
     """`source` is that column, where a line number alone is not enough."""
     if run.liabilities is None:
         return {}
-    valuation, columns = run.liabilities.valuation, [*_COLUMNS, *source]
+    valuation, columns = run.liabilities.valuation, [*_COLUMNS, *source, "stand_ins"]
     valued = [
         run.valued[kind]
         .select("line", "member_id", "source", file=pl.lit(kind))
         .hstack(valuation.values(kind))
+        .join(_listed(valuation.stand_ins[kind]), on="row", how="left", maintain_order="left")
         .select(columns)
         for kind in run.valued
         if kind in valuation.lives
@@ -32,6 +33,10 @@ def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
         "liability.csv": pl.concat(valued) if valued else pl.DataFrame(schema=columns),
         "liability-effects.csv": edits,
     }
+
+
+def _listed(stand_ins: pl.DataFrame) -> pl.DataFrame:
+    return stand_ins.group_by("row").agg(stand_ins=pl.col("field").unique().sort().str.join(" "))
 
 
 def with_effects(decisions: pl.DataFrame, liabilities: Liabilities | None) -> pl.DataFrame:
