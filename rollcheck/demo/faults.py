@@ -78,7 +78,7 @@ FAULTS = (
           {"monthly_benefit": pl.lit(0.0)}),
     Fault("no COLA", "retiree", "benefit-change", 3,
           {"monthly_benefit": cents(pl.col("monthly_benefit") / 1.02)}),
-    Fault("no spouse", "retiree", "survivor-missing", 3, {"beneficiary_birth_date": None},
+    Fault("no spouse", "retiree", "survivor-missing", 2, {"beneficiary_birth_date": None},
           suits=_CONTINUING & (pl.col("survivor_percent") > 0)),
     Fault("benefit ended", "retiree", "paid-past-end", 1,
           {"benefit_end_date": pl.lit(date(2025, 1, 31))}),

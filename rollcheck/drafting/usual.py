@@ -66,8 +66,7 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
 def offered_assumptions() -> Iterator[str]:
     yield from (
         "",
-        "# To see what each fault is worth in liability, put the valuation's own assumptions and",
-        "# benefits in place of these generic ones; see docs/liability.md.",
+        "# To see what each fault is worth in liability, put the valuation's own figures in these.",
     )
     yield from _commented(GENERIC[GENERIC.index("[assumptions]") :])
 

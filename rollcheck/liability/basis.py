@@ -17,6 +17,7 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 
 GENERIC = (files("rollcheck.liability") / "generic.toml").read_text(encoding="utf-8")
+_A_LONG_LIFE = 99
 _FOR_ACTIVES = ("pay_rise", "termination", "retirement")
 _BENEFIT_KEYS: dict[Kind, tuple[str, ...]] = {
     "active": ("multiplier", "average_years", "vesting", "normal_age"),
@@ -40,6 +41,19 @@ class Basis:
     @cached_property
     def death_rates(self) -> np.ndarray:
         return death_rates(self.assumptions, self.tables, self.valuation_date.year)
+
+    @cached_property
+    def odd_tables(self) -> list[str]:
+        """What looks wrong with the payees' tables. They are used all the same."""
+        found = []
+        for key, table in self.tables.items():
+            if key.startswith("mortality.") and not key.startswith("mortality.active"):
+                first, last = table.rates[[0, -1], 0]
+                if last < first:
+                    found.append(f"the rates of {key[:-2]} fall with age")
+                elif table.last_age < _A_LONG_LIFE and last < 1:
+                    found.append(f"{key[:-2]} ends at age {table.last_age}, after which all die")
+        return list(dict.fromkeys(found))
 
     def lacks(self, kind: Kind) -> list[str]:
         """The keys without which a kind cannot be valued."""

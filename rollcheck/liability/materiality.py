@@ -1,6 +1,6 @@
 """Whether what is in doubt could move the liability by enough to matter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -48,6 +48,8 @@ class Materiality:
     unscaled: Exposures
     unvalued: list[Kind]
     unpriced: int  # open questions
+    odd_tables: Sequence[str]
+    untied: Sequence[str] = ()  # the totals that do not tie, and that no proposal would mend
 
     @cached_property
     def reported(self) -> dict[str, Decimal]:
@@ -92,12 +94,17 @@ class Materiality:
         far = [k for k in KINDS if abs(self.ratios.get(k, Decimal(1)) - 1) > _FURTHEST_RATIO]
         if far:
             return f"our {' and '.join(far)} liability is over 10% from the actuary's"
-        if self.unvalued:
-            return f"the {' and '.join(self.unvalued)} records are not valued"
+        absent = {*self.unvalued, *self.reported.keys() - self.totals.keys()}
+        if unvalued := [kind for kind in KINDS if kind in absent]:
+            return f"the {' and '.join(unvalued)} records are not valued"
+        if self.odd_tables:
+            return self.odd_tables[0]
         if self.liability <= 0:
             return "there is no liability to compare with"
         if self.unpriced and not self._is_over:
             return "open questions about whole files could be worth anything"
+        if self.untied and not self._is_over:
+            return f"a total does not tie ({self.untied[0]}), so members or amounts may be missing"
         return None
 
     @property

@@ -1,7 +1,7 @@
 """A year's liabilities, with the prices of its edits and of what is still in doubt."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from rollcheck.liability.pricing.edits import price_edits
 from rollcheck.liability.pricing.questions import PricedQuestions
 from rollcheck.liability.pricing.ranges import Pricer
 from rollcheck.liability.valuing.valuer import Valuer, value_lives
+from rollcheck.reconcile.totals import TieOut
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.liability import (
     LIABILITY_MEASURES,
@@ -82,6 +83,11 @@ class Liabilities:
     exposures: Exposures
     materiality: Materiality
 
+    def given(self, tie_outs: Sequence[TieOut]) -> "Liabilities":
+        mendable = [tie.total for tie in tie_outs if tie.remedy and not tie.lines_left]
+        untied = [tie.name for tie in tie_outs if not tie.passed and tie.total not in mendable]
+        return replace(self, materiality=replace(self.materiality, untied=untied))
+
     def effect_of(self, fill: Fill) -> Decimal | None:
         """None if the fill's kind is not valued."""
         if fill.file not in self.valuation.lives:
@@ -122,7 +128,12 @@ def liabilities_of(
         price_edits(valuer, received, ledger.versions or ()),
         exposures,
         Materiality(
-            valuer.basis.assumptions, valuation.totals, exposures, unvalued, questions.unpriced
+            valuer.basis.assumptions,
+            valuation.totals,
+            exposures,
+            unvalued,
+            questions.unpriced,
+            valuer.basis.odd_tables,
         ),
     )
 

@@ -219,6 +219,7 @@ def reconcile(priced: Priced) -> Run:
     placed = placements(priced.decisions, exceptions, register.used)
     told = told_exits(priced.decisions, exceptions, register.used)
     hashes = delivery.inputs.hashes
+    verdict = judge(context, ties, proofs, proposals)
     run = Run(
         plan=plan,
         started_at=delivery.started_at,
@@ -247,8 +248,8 @@ def reconcile(priced: Priced) -> Run:
         matches=matches_in(screening.compared) if years else None,
         cola=cola_check(screening.compared, exceptions) if plan.cola_terms else None,
         history=dict(sorted(history.items())),
-        liabilities=priced.liabilities,
-        verdict=judge(context, ties, proofs, proposals),
+        liabilities=priced.liabilities.given(verdict.tie_outs) if priced.liabilities else None,
+        verdict=verdict,
     )
     check_invariants(run)
     return run

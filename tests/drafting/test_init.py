@@ -63,8 +63,9 @@ def test_init_splits_one_file_and_its_commented_entries_work(case):
         "retiree": ["Retired"],
     }
     head, usual = case.path.read_text().split("These fills are usual.")
-    case.path.write_text(head + usual.replace("\n# ", "\n").replace("To tie", "# To tie"))
+    case.path.write_text(head + usual.replace("\n# ", "\n").replace("\nTo ", "\n# To "))
     run = case.compute()
+    assert list(run.liabilities.valuation.totals) == ["active", "inactive", "retiree"]
     assert ([account.valued for account in run.accounts.values()], len(run.fills)) == ([1, 1, 1], 7)
 
 

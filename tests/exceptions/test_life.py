@@ -204,7 +204,7 @@ def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     chain = case.chain
     given = Given(chain[0], read_delivery(chain), DECISIONS.to_frame(), None, {})
     corrected = stages.correct(stages.check(given))
-    run = stages.reconcile(stages.ask(stages.check_again(stages.fill(corrected))))
+    run = stages.reconcile(stages.price(stages.ask(stages.check_again(stages.fill(corrected)))))
     assert (run.valued["active"].height, corrected.ledger.census["active"].height) == (1, 2)
     assert corrected.register.exceptions["state"].to_list() == ["open"]
 

@@ -121,8 +121,8 @@ def test_open_questions_come_first_and_the_weightiest_first_among_them(case):
     listed = case.rows("questions.csv")
     assert [(row["member_id"], row["state"]) for row in listed] == [
         ("00002", "open"),
-        ("00003", "open"),
         ("00001", "open"),
+        ("00003", "open"),
         ("00002", "filled"),
     ]
     assert ",".join(listed[0]).startswith(

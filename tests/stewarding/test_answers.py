@@ -154,8 +154,8 @@ def test_notes_and_asked_are_kept_and_shown_and_leave_the_question_open(case):
     assert cli("answers", case.path, path, "--by", "Steward").exit_code == 0
     case.run()
     for name in ("Questions", "pay-too-low"):
-        shown = [(row["state"], row["decision"], row["note"]) for row in sheet(path, name)]
-        assert shown == [("open", "asked", "Rang HR"), ("open", None, "Rang HR")]
+        shown = {r["member_id"]: (r["state"], r["decision"], r["note"]) for r in sheet(path, name)}
+        assert shown == {"00001": ("open", None, "Rang HR"), "00002": ("open", "asked", "Rang HR")}
     assert question(case, "00002")["answered_on"] >= "2025"
     assert cli("verify", case.out).exit_code == 0
 

@@ -37,7 +37,7 @@ _A_DOLLAR = 1  # valuation files round to this
 
 @dataclass(frozen=True)
 class Apart:
-    """A group whose ratio, of ours to the actuary's, is unlike the others'."""
+    """A group whose median ratio, of the actuary's figure to ours, is unlike the others'."""
 
     field: str
     value: str
@@ -127,10 +127,12 @@ def _compared(pairs: pl.DataFrame) -> pl.DataFrame:
 
 def _apart(pairs: pl.DataFrame, traits: list[str], tolerance: float) -> Iterator[Apart]:
     """The plainest first. Its records are then set aside, so that they cast no shadow on others."""
-    pairs = pairs.filter(pl.col("ratio") > 0)
+    # This way round, a group that the actuary values at nothing has a ratio too.
+    theirs, ours = (pl.col(side).cast(pl.Float64) for side in ("actuary", "ours"))
+    pairs = pairs.filter(ours > 0).with_columns(ratio=theirs / ours)
     for _ in range(_MOST_GROUPS):
         usual = pairs["ratio"].median()
-        is_off = (pl.col("ratio") / usual - 1).abs() > tolerance
+        is_off = (pl.col("ratio") - usual).abs() > pl.lit(usual).abs() * tolerance
         groups = pl.concat(
             pairs.drop_nulls(name)
             .group_by(value=name)

@@ -47,7 +47,7 @@ def agreement_exhibits(agreements: Sequence[Agreement]) -> list[Exhibit]:
             "Groups that stand apart",
             ["Kind", "", "Group", "Records", "Their ratio", "Others' ratio"],
             apart,
-            "Each ratio is a median of ours over the actuary's. One side may have misread a code.",
+            "Each ratio is a median of the actuary's over ours. One side may have misread a code.",
         ),
     ]
 
@@ -60,8 +60,8 @@ def groups_apart(agreements: Sequence[Agreement]) -> list[str]:
             steps.setdefault(
                 (each.file, group.field, group.value),
                 f"Ask how {FIELDS[group.field].label} {group.value} is valued. For its "
-                f"{plural(group.records, f'{each.file} record')}, our "
+                f"{plural(group.records, f'{each.file} record')}, the actuary's "
                 f"{LIABILITY_MEASURES[each.measure].lower()} is {Figure(group.ratio, 'percent')} "
-                f"of the actuary's, against {Figure(group.others_ratio, 'percent')} for others.",
+                f"of ours, against {Figure(group.others_ratio, 'percent')} for others.",
             )
     return list(steps.values())

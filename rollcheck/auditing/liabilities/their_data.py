@@ -118,7 +118,7 @@ class TheirData:
         return both.drop(names).rename({f"{name} theirs": name for name in names})
 
     def _worth(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
-        own = records.drop("place", strict=False)
+        own = records.drop("place", "their_row", strict=False)
         return _amounts(self.liabilities.valuation.valuer.value(kind, own))
 
 

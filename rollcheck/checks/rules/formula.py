@@ -23,8 +23,11 @@ _A_MONTH = 1 / 12
     "warning",
     kinds=("retiree",),
     needs=("service", "final_average_pay"),
-    covers=("service", "final_average_pay", "option"),
-)
+    covers=(
+        "service", "final_average_pay", "option", "survivor_percent", "payee_type", "birth_date",
+        "age", "retirement_date", "original_benefit",
+    ),
+)  # fmt: skip
 def benefit_not_formula(c: Context, *, tolerance: float = 0.005) -> Checks:
     """A retiree's first benefit that is over 0.5% from what `[[benefits]]` gives for the service
     and the final average pay, after the early cut and the option's factor.

@@ -5,6 +5,7 @@ from typing import Literal
 
 import polars as pl
 
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.plan import PERIOD_WORDS
 from rollcheck.schemas.records import Fault
 
@@ -42,7 +43,7 @@ class NumberColumn:
 
     texts: pl.Series
     plain: pl.Series  # null where the text is not a plain number
-    others: pl.DataFrame  # text, period, percent, and a reading under each decimal mark
+    others: AnyFrame  # text, period, percent, and a reading under each decimal mark
     plain_points: int  # plain numbers that prove the mark to be a point
     three_places: bool  # some plain number, such as 52.000, could be thousands
 
@@ -60,7 +61,7 @@ class NumberColumn:
     def ambiguous(self) -> bool:
         return self.three_places or bool((self.others["."] != self.others[","]).any())
 
-    def resolve(self, mark: Mark, *, plain_is_exact: bool = False) -> pl.DataFrame:
+    def resolve(self, mark: Mark, *, plain_is_exact: bool = False) -> AnyFrame:
         """value, period, percent and fault for each cell. A workbook's plain numbers are exact."""
         cells = pl.DataFrame({"text": self.texts, "plain": self.plain})
         others = self.others

@@ -6,7 +6,8 @@ from functools import cached_property
 import polars as pl
 
 from rollcheck.liability.basis import Basis
-from rollcheck.liability.valuing.typical import Typical
+from rollcheck.liability.lives.facts import ENTRY
+from rollcheck.liability.lives.typical import Typical
 from rollcheck.schemas.actuarial.assumptions import SEXES
 from rollcheck.schemas.ages import years_before, years_between
 from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
@@ -42,7 +43,7 @@ class Alternatives:
         names |= {name for sql in conditions for name in columns_in(sql)}
         names |= {"retirement_date"} if terms.waiting_years else set()
         names |= set() if terms.compound else {"original_benefit"}
-        return frozenset(names & set(fields_of(kind)))
+        return frozenset(names & set(fields_of(kind)) | {ENTRY})
 
     def from_last_year(self, name: str) -> list[dict[str, pl.Expr]]:
         """Each sets fields. Last year's value is in its `prior_corrected_` column."""
@@ -60,8 +61,23 @@ class Alternatives:
             return [{name: last}, {name: last.cast(pl.Float64) * _A_GOOD_RISE**self.elapsed}]
         return [{name: last}]
 
+    def a_year_on(self, records: pl.DataFrame) -> pl.DataFrame:
+        """Last year's records, as they might be now."""
+        day = self.basis.valuation_date
+        records = records.with_columns(
+            age=pl.coalesce(years_between(pl.col("birth_date"), day), pl.col("age") + self.elapsed)
+        )
+        moving = {"active": ("service", "annual_pay"), "retiree": ("annual_benefit",)}
+        for name in moving.get(self.typical.kind, ()):
+            last = records.with_columns(pl.col(name).alias(prior_corrected(name)))
+            moved = self.from_last_year(name)[-1][name].cast(FIELDS[name].dtype, strict=False)
+            records = records.with_columns(last.select(moved.alias(name)))
+        return records
+
     def from_others(self, name: str) -> list[dict[str, pl.Expr]]:
-        """The ends of what is usual among the kind's other members."""
+        """The ends of what is usual among the kind's members, the cheaper first."""
+        if name == ENTRY:
+            return [{name: pl.lit(place)} for place in range(len(self.basis.benefits))]
         if name in ("birth_date", "age"):
             return [{"age": each} for each in self._ages()]
         if name in ("option", "survivor_percent"):
@@ -76,11 +92,11 @@ class Alternatives:
             return self._services()
         if name == "beneficiary_birth_date":
             age = pl.col("age").clip(0, 120)
-            return [years_before(day, age + gap) for gap in (-_SPOUSE_WITHIN, _SPOUSE_WITHIN)]
+            return [years_before(day, age + gap) for gap in (_SPOUSE_WITHIN, -_SPOUSE_WITHIN)]
         if name in ("benefit_end_date", "popup_benefit", "original_benefit"):
             return [pl.lit(None)]
         if field.type is Type.FLAG:
-            return [pl.lit(True), pl.lit(False)]
+            return [pl.lit(False), pl.lit(True)]
         if field.type is Type.DATE:
             tails = self.typical.tails(years_between(pl.col(name), day), (0, 30))
             return [years_before(day, pl.lit(years)) for years in tails]
@@ -93,7 +109,7 @@ class Alternatives:
         middle, _ = self.typical.middle("age")
         ages = self.typical.tails(pl.col("age"), (middle - 15, middle + 15))
         if self.typical.kind != "active":
-            return [pl.lit(age) for age in ages]
+            return [pl.lit(age) for age in sorted(ages, reverse=self.typical.kind == "retiree")]
         at_entry = self.typical.tails(pl.col("age") - pl.col("service"), (22, 45))
         pairs = zip(at_entry, ages, strict=True)
         return [pl.coalesce(pl.col("service") + entry, age) for entry, age in pairs]

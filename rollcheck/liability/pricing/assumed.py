@@ -6,10 +6,9 @@ import polars as pl
 
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.liability.pricing.questions import doubt_key
-from rollcheck.liability.pricing.ranges import Pricer, summed
+from rollcheck.liability.pricing.ranges import Pricer
 from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.frames.liability import EXPOSURES, Exposures
-from rollcheck.schemas.frames.questions import PROPOSALS
 from rollcheck.schemas.plan import Fill
 from rollcheck.schemas.records import among, concat_as
 
@@ -39,9 +38,7 @@ def price_assumed(
         return EXPOSURES.to_frame()
     doubts = own.filter(~doubt_key().is_in(doubted.implode())).with_columns(last_year_tells=True)
     now = values.filter(among(own["row"]))
-    moves = pricer.moves(doubts, PROPOSALS.to_frame(), now)
-    unmoved = own.select("name", "row", move=0, cost=0)
-    prices = summed(concat_as([moves, unmoved], moves.schema), now)
+    prices = pricer.prices(own, doubts, doubts.clear().with_columns(proposed=pl.lit("")), now)
     return concat_as(
         [prices.with_columns(source=pl.lit(source), file=pl.lit(pricer.kind))], EXPOSURES
     )

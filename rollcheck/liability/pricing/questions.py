@@ -8,7 +8,7 @@ import polars as pl
 from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.liability.pricing.doubts import doubts_of, on_records
-from rollcheck.liability.pricing.ranges import MOVES, Pricer, summed, with_ages
+from rollcheck.liability.pricing.ranges import Pricer
 from rollcheck.schemas.fields import MONEY, Kind
 from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
@@ -18,8 +18,7 @@ from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, concat_as
 
 _PRICES = pl.Schema({**EXPOSURES, "weight": DOLLARS, "effect": DOLLARS})
-# Warnings after which a whole column may be anything.
-_ON_MEANING = ("period-unknown", "ambiguous-column")
+_ON_MEANING = ("period-unknown", "ambiguous-column", "column-implausible", "columns-swapped")
 _SAMPLE = 2_000
 _FIGURES = ("liability_effect", "liability_low", "liability_high")
 
@@ -43,8 +42,13 @@ def price_questions(
     questions = asking.questions
     matches = questions.filter(cause=MATCH)["question_id"]
     exceptions = asking.exceptions.filter(IS_OPEN, ~among(matches, "question_id"))
-    faults = on_records(exceptions, register.groups)
     proposals = asking.proposals.filter(pl.col("prior_row").is_null())
+    # A column that is not what it was read as is no guide to what its values should be.
+    is_beyond_us = pl.col("rule").is_in(_ON_MEANING) & ~among(
+        proposals["question_id"], "question_id"
+    )
+    unknowable = among(exceptions.filter(is_beyond_us)["question_id"], "question_id")
+    faults = on_records(exceptions.filter(~unknowable), register.groups)
     parts, doubted = [], {}
     for kind, pricer in pricers.items():
         own = faults.filter(among(pricer.records["row"]))
@@ -79,16 +83,10 @@ def _of_records(
     unanswered = faults.join(proposals, on=["question_id", "row"], how="anti")
     doubts = doubts_of(unanswered, register.rules, pricer.alternatives.bearing)
     proposals = proposals.select("row", "field", "proposed", name="question_id")
-    now = pricer.worth(pl.concat([faults["row"], proposals["row"]]))
-    moves = pricer.moves(doubts, proposals, now)
-    effects = (
-        moves.join(proposals, on=["name", "row"], how="semi")
-        .group_by("name")
-        .agg(effect=pl.col("move").sum())
+    concerned = pl.concat(
+        [faults.select("row", name="question_id"), proposals.select("row", "name")]
     )
-    # A fault that moves nothing still has its member's liability resting on it.
-    unmoved = faults.select("row", name="question_id", move=0, cost=0)
-    yield summed(concat_as([moves, unmoved], MOVES), now).join(effects, on="name", how="left")
+    yield pricer.prices(concerned, doubts, proposals, pricer.worth(concerned["row"]))
 
 
 def _of_the_missing(
@@ -97,11 +95,8 @@ def _of_the_missing(
     """A vanished member is worth last year's record, and an unreadable line an average one."""
     gone = exceptions.drop_nulls("prior_row").select(name="question_id", row="prior_row").unique()
     if gone.height:
-        records = last_year[pricer.kind].filter(among(gone["row"]))
-        older = records.with_columns(age=pl.col("age") + pricer.elapsed)
-        yield _as_rises(
-            gone.join(pricer.valuer.value(pricer.kind, with_ages(older, pricer.valuer)), on="row")
-        )
+        records = pricer.alternatives.a_year_on(last_year[pricer.kind].filter(among(gone["row"])))
+        yield _as_rises(gone.join(pricer.valuer.value(pricer.kind, records), on="row"))
     lines = exceptions.filter(~among(gone["name"], "question_id"), rule="unreadable-row")
     if lines.height and pricer.records.height:
         # Sorted, so that the order of the file's rows does not change the sample.

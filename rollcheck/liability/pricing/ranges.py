@@ -1,4 +1,4 @@
-"""How far records' accrued liability could move, were a value in doubt another."""
+"""How far records' accrued liability could move, were the values in doubt others."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from rollcheck.checks.rules.formula import Formula
+from rollcheck.liability.lives.facts import ENTRY
 from rollcheck.liability.pricing.alternatives import Alternatives
 from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.schemas.actuarial.assumptions import Benefit
@@ -14,13 +15,36 @@ from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, Kind, Type
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.liability import DOLLARS
-from rollcheck.schemas.frames.records import prior_corrected
+from rollcheck.schemas.frames.records import Records, prior_corrected
 from rollcheck.schemas.records import among, concat_as
 
-# `name` is whatever raises the doubt, such as a question. `cost` is the move in normal cost.
-MOVES = pl.Schema({"name": TEXT, "row": ROW, "move": DOLLARS, "cost": DOLLARS})
 # What else may be in doubt, in place of a field.
 WHOLE_RECORD, FORMULA = "the whole record", "the formula"
+# `name` is whatever raises the doubt, such as a question. `cost` is the move in normal cost.
+_MOVES = pl.Schema({"name": TEXT, "row": ROW, "move": DOLLARS, "cost": DOLLARS})
+_OWNER = ["name", "row"]
+
+
+@dataclass(frozen=True)
+class _Doubt:
+    """One field of some records, and what it might be instead."""
+
+    owners: pl.DataFrame  # `name` and `row`
+    last_year: pl.DataFrame  # `row`, and any column that the alternatives read
+    alternatives: Sequence[Mapping[str, pl.Expr]]
+
+    def tried(self, records: pl.DataFrame, which: int) -> pl.DataFrame:
+        is_own = among(self.owners["row"])
+        seen = records.join(self.last_year, on="row", how="left", maintain_order="left")
+        return records.with_columns(
+            seen.select(
+                pl.when(is_own)
+                .then(value.cast(seen[name].dtype, strict=False))
+                .otherwise(name)
+                .alias(name)
+                for name, value in self.alternatives[which].items()
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +53,7 @@ class Pricer:
 
     valuer: Valuer
     kind: Kind
-    last_year: pl.DataFrame | None  # this year's records, with last year's values beside them
+    last_year: Records | None  # this year's records, with last year's values beside them
     elapsed: float
     benefits: Sequence[Benefit]  # the plan's own, whatever the basis
 
@@ -44,101 +68,141 @@ class Pricer:
     def worth(self, rows: pl.Series) -> pl.DataFrame:
         return self.valuer.value(self.kind, self.records.filter(among(rows)))
 
-    def moves(
-        self, doubts: pl.DataFrame, proposals: pl.DataFrame, now: pl.DataFrame
+    def prices(
+        self,
+        concerned: pl.DataFrame,
+        doubts: pl.DataFrame,
+        proposals: pl.DataFrame,
+        now: pl.DataFrame,
     ) -> pl.DataFrame:
-        """A row for each alternative. `now` has the values of at least the records in doubt.
+        """For each name: its `records`, what `rests_on` them, `low`, `high`, `weight` and `effect`.
 
-        `doubts` has `name`, `row`, `field`, and whether `last_year_tells`. `proposals` has `name`,
-        `row`, `field` and `proposed`.
+        Each of the first three has `name` and `row`. `doubts` also has `field` and whether
+        `last_year_tells`; `proposals` has `field` and `proposed`. `now` has the records' values.
         """
-        others = [*self._in_doubt(doubts), *self._as_proposed(proposals)]
-        gone = doubts.filter(field=WHOLE_RECORD).select("name", "row")
-        after = [gone.with_columns(accrued_liability=0, normal_cost=0)]
-        if others:
-            tried = pl.concat(others, how="diagonal_relaxed")
-            after.append(
-                self.valuer.value(self.kind, tried.drop("owner")).with_columns(name=tried["owner"])
+        records = self.records.filter(among(pl.concat([doubts["row"], proposals["row"]])))
+        records = records.with_columns(pl.lit(None, pl.Int32).alias(ENTRY))
+        in_doubt = list(self._doubts(doubts, records))
+        proposed = self._moves(
+            [self._proposed(_owned(records, proposals), proposals, ["row", "owner"])], now
+        )
+        tried = [
+            each.tried(_owned(records, each.owners), which)
+            for each in in_doubt
+            for which in range(len(each.alternatives))
+        ]
+        gone = doubts.filter(field=WHOLE_RECORD).select(_OWNER).join(now, on="row")
+        moves = [
+            proposed,
+            self._moves(tried, now),
+            gone.with_columns(move=-pl.col("accrued_liability"), cost="normal_cost"),
+            concerned.select(*_OWNER, move=0, cost=0),  # as each value may be right
+        ]
+        each = _extremes(concat_as(moves, _MOVES))
+        each = _widened(each, self._together(records, in_doubt, proposals, now))
+        totals = (
+            each.join(now, on="row", how="left")
+            .group_by("name")
+            .agg(
+                pl.col("low", "high", "weight").sum(),
+                records=pl.len(),
+                rests_on=pl.col("accrued_liability").sum(),
             )
-        both = pl.concat(after, how="diagonal_relaxed").join(now, on="row", suffix="_now")
-        moves = both.with_columns(
+        )
+        effects = proposed.group_by("name").agg(effect=pl.col("move").sum())
+        return totals.join(effects, on="name", how="left")
+
+    def _moves(self, tried: Sequence[pl.DataFrame], now: pl.DataFrame) -> pl.DataFrame:
+        if not tried:
+            return _MOVES.to_frame()
+        records = pl.concat(tried)
+        after = self.valuer.value(self.kind, records.drop("owner")).with_columns(
+            name=records["owner"]
+        )
+        moves = after.join(now, on="row", suffix="_now").with_columns(
             move=pl.col("accrued_liability") - pl.col("accrued_liability_now"),
             cost=pl.col("normal_cost") - pl.col("normal_cost_now"),
         )
-        return concat_as([moves], MOVES)
+        return concat_as([moves], _MOVES)
 
-    def _owned(self, doubts: pl.DataFrame) -> pl.DataFrame:
-        owners = doubts.select("row", owner="name").unique()
-        return self.records.filter(among(doubts["row"])).join(owners, on="row")
+    def _together(
+        self,
+        records: pl.DataFrame,
+        in_doubt: Sequence[_Doubt],
+        proposals: pl.DataFrame,
+        now: pl.DataFrame,
+    ) -> pl.DataFrame:
+        """The extremes of records with several faults, each of which may hide another's worth."""
+        owners = pl.concat([proposals.select(_OWNER).unique(), *(d.owners for d in in_doubt)])
+        several = records.filter(among(owners.filter(pl.col("row").is_duplicated())["row"]))
+        ends = []
+        for which in (0, -1) if several.height else ():
+            end = self._proposed(several.with_columns(owner=pl.lit("")), proposals, ["row"])
+            for doubt in in_doubt:
+                end = doubt.tried(end, which)
+            ends.append(end)
+        return _extremes(self._moves(ends, now)).drop("name")
 
-    def _in_doubt(self, doubts: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        for (name,), own in doubts.group_by("field"):
+    def _doubts(self, doubts: pl.DataFrame, records: pl.DataFrame) -> Iterator[_Doubt]:
+        nothing = doubts.select("row").clear()
+        for (name,), own in doubts.sort("field").group_by("field", maintain_order=True):
             if name == FORMULA:
-                yield self._by_formula(self._owned(own))
+                formula = Formula(self.benefits, records, self.valuer.basis.valuation_date)
+                ratio = formula.benefit() / pl.coalesce(formula.first_benefits.values())
+                due = pl.col("annual_benefit").cast(pl.Float64) * ratio.fill_null(1)
+                yield _Doubt(own.select(_OWNER), nothing, [{"annual_benefit": due}])
             elif name in self.alternatives.bearing:
                 last = self._last_years(name, own.filter("last_year_tells")["row"])
-                if last.height:
-                    known = self._owned(own).join(last, on="row")
-                    yield from (
-                        _set(known, each) for each in self.alternatives.from_last_year(name)
-                    )
-                if (unknown := self._owned(own.filter(~among(last["row"])))).height:
-                    yield from (_set(unknown, each) for each in self.alternatives.from_others(name))
+                is_known = among(last["row"])
+                if (known := own.filter(is_known).select(_OWNER)).height:
+                    yield _Doubt(known, last, self.alternatives.from_last_year(name))
+                unknown = own.filter(~is_known).select(_OWNER)
+                if unknown.height and (others := self.alternatives.from_others(name)):
+                    yield _Doubt(unknown, nothing, others)
 
     def _last_years(self, name: str, rows: pl.Series) -> pl.DataFrame:
         if self.last_year is None or prior_corrected(name) not in self.last_year.columns:
             return rows.clear().to_frame("row")
         return self.last_year.select("row", prior_corrected(name)).filter(among(rows)).drop_nulls()
 
-    def _by_formula(self, records: pl.DataFrame) -> pl.DataFrame:
-        formula = Formula(self.benefits, records, self.valuer.basis.valuation_date)
-        ratio = formula.benefit() / pl.coalesce(formula.first_benefits.values())
-        amount = pl.col("annual_benefit").cast(pl.Float64)
-        return _set(records, {"annual_benefit": pl.coalesce(amount * ratio, amount)})
-
-    def _as_proposed(self, proposals: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        if proposals.is_empty():
-            return
-        records = self._owned(proposals)
-        for (name,), own in proposals.group_by("field"):
-            records = records.join(
-                own.select("row", "proposed", owner="name"), on=["row", "owner"], how="left"
-            )
+    def _proposed(
+        self, records: pl.DataFrame, proposals: pl.DataFrame, on: list[str]
+    ) -> pl.DataFrame:
+        for (name,), own in proposals.rename({"name": "owner"}).group_by("field"):
             text, field = pl.col("proposed"), FIELDS[name]
             new = (
                 text.str.to_date("%Y-%m-%d") if field.type is Type.DATE else text.cast(field.dtype)
             )
-            records = records.with_columns(pl.coalesce(new, name).alias(name)).drop("proposed")
-        yield with_ages(records, self.valuer)
+            records = records.update(own.select(*on, new.alias(name)).unique(on), on=on)
+        ages = years_since(records["birth_date"], self.valuer.basis.valuation_date)
+        return records.with_columns(age=pl.coalesce(ages, "age"))
 
 
-def with_ages(records: pl.DataFrame, valuer: Valuer) -> pl.DataFrame:
-    """After a birth date has been changed."""
-    ages = years_since(records["birth_date"], valuer.basis.valuation_date)
-    return records.with_columns(age=pl.coalesce(ages, "age"))
+def _owned(records: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
+    """A record's own `name` is a person's."""
+    return records.join(owners.select("row", owner="name").unique(), on="row")
 
 
-def _set(records: pl.DataFrame, values: Mapping[str, pl.Expr]) -> pl.DataFrame:
-    return records.with_columns(
-        value.cast(FIELDS[name].dtype, strict=False).alias(name) for name, value in values.items()
-    )
-
-
-def summed(moves: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
-    """For each name: its records' ranges added up. As each value may be right, each range has 0."""
-    each = moves.group_by("name", "row").agg(
-        low=pl.col("move").min(),
-        high=pl.col("move").max(),
+def _extremes(moves: pl.DataFrame) -> pl.DataFrame:
+    return moves.group_by(_OWNER).agg(
+        low=pl.col("move").min().clip(upper_bound=0),
+        high=pl.col("move").max().clip(lower_bound=0),
         weight=(pl.col("move").abs() + pl.col("cost").abs()).max(),
     )
-    return (
-        each.join(now, on="row", how="left")
-        .group_by("name")
-        .agg(
-            pl.col("weight").sum(),
-            records=pl.len(),
-            rests_on=pl.col("accrued_liability").sum(),
-            low=pl.col("low").clip(upper_bound=0).sum(),
-            high=pl.col("high").clip(lower_bound=0).sum(),
-        )
+
+
+def _widened(each: pl.DataFrame, together: pl.DataFrame) -> pl.DataFrame:
+    """What a record's faults could move together, beyond their sum, is shared among them."""
+    both = each.join(together, on="row", suffix="_together")
+
+    def share(name: str) -> pl.Expr:
+        beyond = pl.col(f"{name}_together").abs() - pl.col(name).abs().sum().over("row")
+        return (beyond.clip(lower_bound=0) / pl.len().over("row")).cast(DOLLARS)
+
+    widened = both.select(
+        *_OWNER,
+        low=pl.col("low") - share("low"),
+        high=pl.col("high") + share("high"),
+        weight=pl.col("weight") + share("weight"),
     )
+    return pl.concat([each.filter(~among(together["row"])), widened])

@@ -58,8 +58,8 @@ def _rate_column(columns: list[int], named: dict[int, str], sex: Sex) -> int:
     for found in ([n for n in columns if re.search(way, named[n])] for way in ways):
         if len(found) == 1:
             return found[0]
-    of_other_sex = _HEADED["F" if sex == "M" else "M"]
-    if len(columns) != 1 or re.search(of_other_sex, named[columns[0]]):
+    something_else = _HEADED["F" if sex == "M" else "M"] + r"|^[pld] ?\(?x\)?$|surviv(al|ing)"
+    if len(columns) != 1 or re.search(something_else, named[columns[0]]):
         raise TableError("it is not clear which column has the rates. Head it `rate`, or M and F.")
     return columns[0]
 

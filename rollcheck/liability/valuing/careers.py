@@ -11,6 +11,7 @@ from rollcheck.liability.tables.cohorts import AGES, OLDEST
 from rollcheck.liability.valuing.annuities import Annuities
 from rollcheck.liability.valuing.cells import Axes, coded, factors_for
 from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Benefit
+from rollcheck.schemas.frames.liability import Cells
 
 AXES: Axes = ("age", "service")
 _SERVICE = AGES
@@ -35,7 +36,7 @@ class Career:
     years_pay: np.ndarray  # that of this year's pay alone
 
 
-def project_careers(basis: Basis, cells: pl.DataFrame) -> Career:
+def project_careers(basis: Basis, cells: Cells) -> Career:
     """The cells share one [[benefits]] entry and one COLA rate."""
     own, benefit = basis.assumptions, basis.benefits[cells["benefit"][0]]
     sex = coded(cells["sex"], SEXES)[:, None]

@@ -10,6 +10,7 @@ from rollcheck.liability.tables.cohorts import AGES, OLDEST
 from rollcheck.liability.valuing.annuities import cola_growth, monthly_weights, surviving
 from rollcheck.liability.valuing.cells import Axes, coded, factors_for
 from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Role
+from rollcheck.schemas.frames.liability import Cells
 
 AXES: Axes = ("age", "spouse_age")
 _KEYS = (
@@ -42,7 +43,7 @@ class Pension:
         return years
 
 
-def project_pensions(basis: Basis, cells: pl.DataFrame) -> Pension:
+def project_pensions(basis: Basis, cells: Cells) -> Pension:
     def column(name: str) -> np.ndarray:
         return cells[name].to_numpy()[:, None]
 

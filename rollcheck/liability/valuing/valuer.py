@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from rollcheck.liability.basis import Basis
+from rollcheck.liability.lives.reader import LifeReader
+from rollcheck.liability.lives.typical import Typical
 from rollcheck.liability.valuing.careers import value_careers
-from rollcheck.liability.valuing.lives import LifeReader
 from rollcheck.liability.valuing.pensions import value_pensions
-from rollcheck.liability.valuing.typical import Typical
 from rollcheck.schemas.actuarial.assumptions import SEXES
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.liability import DOLLARS, LIABILITY_MEASURES, VALUES, Lives, Values
 from rollcheck.schemas.frames.records import Census, Records
 
@@ -75,7 +76,7 @@ def value_lives(basis: Basis, kind: Kind, lives: Lives) -> Values:
     return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
 
 
-def with_sexes(lives: pl.DataFrame) -> pl.DataFrame:
+def with_sexes(lives: AnyFrame) -> AnyFrame:
     """A life of unknown sex becomes half a man and half a woman, each with its `share`."""
     unknown = pl.col("sex").is_null()
     halves = (lives.filter(unknown).with_columns(sex=pl.lit(sex), share=0.5) for sex in SEXES)

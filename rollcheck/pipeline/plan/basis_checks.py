@@ -11,6 +11,7 @@ from rollcheck.pipeline.plan.mistakes import describe, tables, valid_part
 from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit, Scenario
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Mistake
+from rollcheck.schemas.records import with_all_fields
 from rollcheck.sql.expressions.evaluation import evaluate
 from rollcheck.sql.expressions.syntax import ExpressionError, columns_in
 
@@ -61,6 +62,7 @@ def _condition(key: str, sql: str | None) -> Iterator[Mistake]:
         raw = [name for name in columns_in(sql) if name.startswith("raw_")]
         columns_in(sql, [*FIELDS, "valuation_date", *raw])
         if not raw:  # whether those hold numbers is not yet known
-            evaluate(sql, pl.DataFrame({"row": [0]}), date.min, condition=True)
+            blank = with_all_fields(pl.DataFrame({"row": [0], "own_id": [True]}), "active")
+            evaluate(sql, blank, date.min, condition=True)
     except ExpressionError as error:
         yield key, str(error)

@@ -15,6 +15,7 @@ from rollcheck.reports.liability.words import (
     headline,
     loaded_kinds,
     move,
+    settled,
 )
 from rollcheck.reports.rendering.charts import range_chart
 from rollcheck.reports.rendering.exhibit import (
@@ -42,7 +43,9 @@ def materiality_section(run: Run) -> Section | None:
     if run.liabilities is None:
         return None
     materiality = run.liabilities.materiality
-    blocks: list[Block] = [Notes("What this leaves out", list(caveats(run.liabilities)))]
+    blocks: list[Block] = [
+        Notes("What this leaves out", [*caveats(run.liabilities), *settled(run.liabilities)])
+    ]
     if materiality.totals:
         blocks = [_reach(materiality), *_largest(run, materiality), *blocks]
         blocks.append(
@@ -60,7 +63,7 @@ def possible_bias(run: Run, liabilities: Liabilities) -> Iterator[str]:
         yield f"Gross, that is {dollars(reach.gross)}; net, {move(reach.net)}."
         yield from filter(None, [_scaling(materiality)])
         yield from (_beside(load, materiality) for load in run.plan.loads)
-    yield from caveats(liabilities)
+    yield from (*caveats(liabilities), *settled(liabilities))
     for each in liabilities.valuation.stand_in_counts.iter_rows(named=True):
         records = plural(each["records"], f"{each['file']} record")
         yield f"A stand-in for {each['field']} in {records}: {each['how']}."

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 
+import polars as pl
+
 from rollcheck.liability.materiality import Materiality
 from rollcheck.liability.result import Liabilities
 from rollcheck.reports.rendering.exhibit import Figure, plural
@@ -48,8 +50,24 @@ def caveats(liabilities: Liabilities) -> Iterator[str]:
     """What the figures leave out."""
     for kind, keys in liabilities.valuation.valuer.lacking.items():
         yield f"The {kind} records are not valued, as the plan lacks {', '.join(keys)}."
+    for oddity in liabilities.valuation.valuer.basis.odd_tables:
+        yield f"Check the tables: {oddity}."
     if unpriced := liabilities.materiality.unpriced:
-        yield f"Not priced, being about a whole file: {plural(unpriced, 'open question')}."
+        yield f"Not priced, as about a whole file or column: {plural(unpriced, 'open question')}."
+
+
+def settled(liabilities: Liabilities) -> Iterator[str]:
+    """What is taken as right, and so is not in the range."""
+    edits = liabilities.edits
+    if edits.height:
+        # A record that leaves one kind for another has two entries in a step.
+        is_left_out = pl.col("field").is_null() & (pl.len().over("row", "step") == 1)
+        left_out = edits.filter(is_left_out, pl.col("amount") < 0)
+        moved, gone = (move(Decimal(each["amount"].sum())) for each in (edits, left_out))
+        yield (
+            f"Fills and decisions have moved the liability by {moved} already, of which {gone} is "
+            "for records left out or merged. That is taken as right."
+        )
 
 
 def fill_worth(liabilities: Liabilities | None, fill: Fill) -> str:

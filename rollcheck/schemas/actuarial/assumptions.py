@@ -143,9 +143,14 @@ class Scenario(BaseModel):
         """A table of COLA terms or of mortality changes only the keys that it has."""
         keys: dict[str, Any] = base.model_dump(exclude_unset=True)
         for key, value in (self.model_extra or {}).items():
-            merges = key in _MERGED and isinstance(value, Mapping)
-            keys[key] = {**keys.get(key, {}), **value} if merges else value
+            keys[key] = _merged(keys.get(key), value) if key in _MERGED else value
         return Assumptions.model_validate(keys)
+
+
+def _merged(old: object, new: object) -> object:
+    if not isinstance(old, Mapping) or not isinstance(new, Mapping):
+        return new
+    return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
 
 
 class Benefit(PlanTable):

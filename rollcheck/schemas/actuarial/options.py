@@ -1,30 +1,47 @@
 """What an option's code says of the form of a pension, where it says so plainly."""
 
+import re
+from collections.abc import Callable
+
 import polars as pl
 
-_JOINT = r"(?:J ?(?:&|AND)? ?S?A?|JOINT(?: (?:&|AND) SURVIVOR)?|POP[- ]?(?:UP)?|CA|SURVIVOR)"
-_PERCENT = r"(100|[1-9]\d(?:\.\d+)?)"
-_SURVIVOR = rf"^{_JOINT}[-_ ]*{_PERCENT} ?%?$|^{_PERCENT} ?%?[-_ ]*{_JOINT}\b"
-_CERTAIN = r"(?:C ?(?:&|AND)? ?L|CC|CERTAIN(?: (?:&|AND) LIFE)?|GUARANTEED?)"
-_YEARS = (
-    rf"^(5|10|15|20)[-_ ]*(?:Y(?:EA)?RS?)?[-_ ]*{_CERTAIN}\b|^(?:{_CERTAIN}|C)[-_ ]*(5|10|15|20)$"
-)
+_JOINT = re.compile(r"JOINT|SURV|CONTINGENT|(?<![A-Z])(J ?(&|AND)? ?S?A?|POP(UP)?|CA)(?![A-Z])")
+_PERCENT = re.compile(r"(?<![\d.])(100|[2-9]\d(?:\.\d+)?)(?: ?([12])/3)?(?!\d)")
+_CERTAIN = r"(?:CERTAIN|GUARANTEED?|(?<![A-Z])(?:C ?(?:&|AND)? ?L|CC|C(?=[-_ ]?\d\d))(?![A-Z]))"
+_TERM = r"(?<!\d)(5|10|15|20|60|120|180|240)(?![\d%])"
+_GUARANTEE = re.compile(rf"{_TERM}[-_ ]*(?:(?:Y|MO)[A-Z]*[-_ ]*)?{_CERTAIN}|{_CERTAIN}\D*{_TERM}")
+_ONE_LIFE = re.compile(r"LIFE|SINGLE|STRAIGHT|MAX|UNMOD|NONE|^SLA?$|^LO$")
+_USUAL_PERCENT = 50
 
 
 def survivor_percent_in(options: pl.Series) -> pl.Expr:
-    """As in J50, "100% J&S" or POP75."""
-    return _number_in(options, _SURVIVOR)
+    """As in J50, "Joint and 66 2/3% Survivor" or POP75. Null where the code does not say."""
+    return _read(options, _survivor_percent)
 
 
 def certain_years_in(options: pl.Series) -> pl.Expr:
-    """As in C10, 10CL or "10 years certain and life"."""
-    return _number_in(options, _YEARS)
+    """As in C10, 10CL or "120 months certain"."""
+    return _read(options, _certain_years)
 
 
-def _number_in(options: pl.Series, pattern: str) -> pl.Expr:
+def _survivor_percent(code: str) -> float | None:
+    if not _JOINT.search(code):
+        return 0 if _ONE_LIFE.search(code) or _GUARANTEE.search(code) else None
+    if found := _PERCENT.search(_GUARANTEE.sub("", code)):
+        return float(found[1]) + int(found[2] or 0) / 3
+    return _USUAL_PERCENT
+
+
+def _certain_years(code: str) -> float | None:
+    if not (found := _GUARANTEE.search(code)):
+        return None
+    term = int(found[1] or found[2])
+    return term / 12 if term >= 60 else term
+
+
+def _read(options: pl.Series, number_in: Callable[[str], float | None]) -> pl.Expr:
     codes = options.unique().drop_nulls()
-    found = codes.str.to_uppercase().str.extract_groups(pattern).struct.unnest()
-    numbers = found.select(pl.coalesce(pl.all()).cast(pl.Float64)).to_series()
+    numbers = pl.Series([number_in(code.upper()) for code in codes], dtype=pl.Float64)
     return pl.col(options.name).replace_strict(
         codes, numbers, default=None, return_dtype=pl.Float64
     )

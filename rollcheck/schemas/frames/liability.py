@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import polars as pl
 
-from rollcheck.schemas.frames.columns import ROW, TEXT, Columns
+from rollcheck.schemas.frames.columns import ANY_OTHERS, ROW, TEXT, Columns
 
 Measure = Literal["pvb", "accrued_liability", "normal_cost"]
 LIABILITY_MEASURES: dict[Measure, str] = {
@@ -39,6 +39,8 @@ LIVES = pl.Schema(
     }
 )
 Lives = Annotated[pl.DataFrame, Columns(LIVES)]
+# Lives at whole years, or only those of their columns that factors depend on.
+Cells = Annotated[pl.DataFrame, Columns({"sex": TEXT, "age": _WHOLE}, ANY_OTHERS)]
 
 VALUES = pl.Schema([("row", ROW), *((name, DOLLARS) for name in LIABILITY_MEASURES)])
 Values = Annotated[pl.DataFrame, Columns(VALUES)]

@@ -50,6 +50,7 @@ _FOR_RULES = {
     "listed_death": pl.Date(),  # from the plan's list of deaths
     "listed_undated": pl.Boolean(),  # that list gives no date, so the valuation date stands in
     "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
+    "benefits": pl.Int32(),  # the [[benefits]] entry to try, in place of the one that fits
 }
 EXPECTED_BENEFITS = {
     "cola_term": TEXT,

@@ -1,0 +1,63 @@
+"""What an inactive member is owed: a deferred pension, or a balance."""
+
+import polars as pl
+
+from rollcheck.liability.lives.facts import Facts, number
+
+
+def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
+    basis, is_vested = facts.basis, _is_vested(facts)
+    # Systems write a pension that they have not worked out as 0.
+    stated = pl.when(pl.col("deferred_benefit") != 0).then(number("deferred_benefit"))
+    facts.note(
+        "deferred_benefit", "less than zero, and valued as it stands", is_vested & (stated < 0)
+    )
+    has_formula = not basis.benefits_lack(["multiplier"]) and not basis.lacks("inactive")
+    by_formula = is_vested & stated.is_null() & has_formula
+    has_pension = by_formula | (is_vested & stated.is_not_null())
+    lacks_balance = ~has_pension & pl.col("contribution_balance").is_null()
+    rate = facts.of_benefit("contribution")
+    by_rate = lacks_balance & (rate > 0).fill_null(False)
+
+    service = facts.service(pl.col("termination_date"), by_formula | by_rate)
+    pay = facts.or_middle("annual_pay", by_formula | by_rate)
+    if has_formula:
+        shares = (
+            pl.when(facts.benefit == n).then(b.accrual(service))
+            for n, b in enumerate(basis.benefits)
+        )
+        how = "the formula on service and pay"
+        pension = facts.either(
+            "deferred_benefit", stated, pl.coalesce(shares) * pay, how, is_vested
+        )
+    else:
+        pension = facts.or_middle("deferred_benefit", is_vested, stated)
+    facts.note("contribution_balance", "contributions on pay and service", by_rate)
+    balance = (
+        pl.when(by_rate)
+        .then(rate * pay * service)
+        .when(lacks_balance)
+        .then(facts.or_middle("contribution_balance", lacks_balance & ~by_rate))
+        .otherwise(number("contribution_balance"))
+    )
+    return {
+        "amount": pl.when(is_vested).then(pension).otherwise(0),
+        "balance": balance,
+        "benefit": facts.benefit,
+        "starts_at": facts.of_benefit("normal_age").fill_null(0),
+    }
+
+
+def _is_vested(facts: Facts) -> pl.Expr:
+    service = pl.coalesce("eligibility_service", "service")
+    by_service, has_pension = service >= facts.of_benefit("vesting"), pl.col("deferred_benefit") > 0
+    known = pl.coalesce("vested", by_service, has_pension)
+    facts.note(
+        "vested",
+        "not vested, though a pension is given",
+        ~known & has_pension & pl.col("vested").is_null(),
+    )
+    has_no_balance = pl.col("contribution_balance").is_null()
+    return facts.either(
+        "vested", known, has_no_balance, "vested only if there is no balance either"
+    )
