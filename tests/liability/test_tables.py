@@ -1,5 +1,6 @@
 """Tables from the SOA's files and a plan's own, and a plan's mistakes in them."""
 
+import openpyxl
 import pytest
 
 from rollcheck.errors import RollcheckError
@@ -118,3 +119,16 @@ def test_each_role_takes_its_own_table_from_a_file_of_several():
 def test_a_mistake_in_the_keys_is_named(case, text, mistake):
     with pytest.raises(RollcheckError, match=mistake):
         load_plan(case.write(text, retiree=[retiree(1)]).path)
+
+
+def test_a_sheet_of_notes_is_passed_over_but_a_second_table_is_not(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me", "Ask the actuary"])
+    for row in (["age", "q"], [60, 0.01], [61, 0.02]):
+        (book["Rates"] if "Rates" in book else book.create_sheet("Rates")).append(row)
+    book.save(tmp_path / "t")
+    assert basis_of(OWN, folder=tmp_path).death_rates[RETIREE, MAN, 60, 61] == 0.02
+    book.copy_worksheet(book["Rates"])
+    book.save(tmp_path / "t")
+    with pytest.raises(RollcheckError, match="several of its sheets"):
+        basis_of(OWN, folder=tmp_path)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from rollcheck.intake.formats.containers import unpack
 from rollcheck.intake.formats.grid import BLANKS
-from rollcheck.intake.tables import open_tables
+from rollcheck.intake.tables import sheets
 from rollcheck.liability.tables.rates import Entry, RateTable, TableError, table_of
 from rollcheck.schemas.actuarial.assumptions import Sex
 from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.received import Table
 
 Line = tuple[int, list[str]]  # its number and its cells
 _YEAR = re.compile(r"((?:19|2[01])\d\d)\+?")
@@ -16,11 +18,8 @@ _HEADED: dict[Sex, str] = {"M": r"\b(m|males?|men)\b", "F": r"\b(f|females?|wome
 
 def read_grid(name: str, data: bytes, sex: Sex, *, is_scale: bool) -> RateTable:
     """A column of ages, then of rates: one, one for each sex, or in a scale one for each year."""
-    table = open_tables(name, data, FileOptions(header_row=0), None)[0]
-    lines = [
-        (line, [(cell or "").strip(BLANKS) for cell in cells])
-        for line, *cells in table.cells.iter_rows()
-    ]
+    table = _sheet_of_rates(name, data)
+    lines = _lines(table)
     start = next((n for n, (_, cells) in enumerate(lines) if _has_numbers(cells)), len(lines))
     for line, reason in table.unreadable.select("line", "reason").iter_rows():
         raise TableError(f"line {line}: {reason}. Correct it.")
@@ -28,6 +27,22 @@ def read_grid(name: str, data: bytes, sex: Sex, *, is_scale: bool) -> RateTable:
     headers = [re.sub(r"[\s_]+", " ", h.lower()) for h in lines[start - 1][1]] if start else []
     entries = _entries(headers, body, sex) if body else iter(())
     return table_of(name, entries, is_scale=is_scale)
+
+
+def _sheet_of_rates(name: str, data: bytes) -> Table:
+    options = FileOptions(header_row=0)
+    tables = [table for blob in unpack(name, data) for table in sheets(blob, options).values()]
+    rated = [each for each in tables if any(_has_numbers(cells) for _, cells in _lines(each))]
+    if len(rated) > 1:
+        raise TableError("several of its sheets hold numbers. Save the table in a file of its own.")
+    return (rated or tables)[0]
+
+
+def _lines(table: Table) -> list[Line]:
+    return [
+        (line, [(cell or "").strip(BLANKS) for cell in cells])
+        for line, *cells in table.cells.iter_rows()
+    ]
 
 
 def _has_numbers(cells: Sequence[str]) -> bool:
