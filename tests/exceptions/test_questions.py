@@ -1,7 +1,9 @@
 """One question for each cause."""
 
+import polars as pl
 import pytest
 
+from rollcheck.exceptions.proposals.shared_slips import within
 from tests.support import active, fill, reply, retiree, write_rows
 
 RATE = "[rules.contribution-rate]\nrate = 0.1\n"
@@ -211,3 +213,7 @@ def test_a_column_at_a_twelfth_of_last_years_is_not_ready(case):
     case.last_year(retiree=[retiree(n) for n in range(1, 9)])
     run = case.write(retiree=[retiree(n, annual_benefit=2000) for n in range(1, 9)]).compute()
     assert (run.verdict.ready, asked(run, "proposed")) == (False, [("24000.00",)])
+
+
+def test_a_scope_that_is_no_group_selects_nobody_from_a_long_file():
+    assert pl.DataFrame({"row": range(300_000)}).filter(within("2")).is_empty()

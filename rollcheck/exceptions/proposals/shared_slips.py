@@ -47,7 +47,8 @@ def with_scopes(found: pl.DataFrame, facts: pl.DataFrame, norms: Norms) -> pl.Da
 def within(scope: str) -> pl.Expr:
     """Selects the records of a scope. It is null for all if that is no employer or division."""
     name, _, value = scope.partition(" ")
-    return pl.col(name) == value if name in GROUPS else pl.lit(None, pl.Boolean)
+    # Not a bare null: polars 2.2 cannot filter a long frame by one.
+    return pl.col(name) == value if name in GROUPS else pl.repeat(None, pl.len(), dtype=pl.Boolean)
 
 
 def _scopes(alike: pl.DataFrame, facts: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
