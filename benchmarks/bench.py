@@ -105,6 +105,10 @@ class Plan:
     def through_prefect(self) -> Cost:
         return self.run(self.one_year)
 
+    def audited(self) -> Cost:
+        self.warehouse.unlink(missing_ok=True)
+        return once([*ROLLCHECK, "audit", str(self.one_year), "--direct"])
+
     def with_prior(self) -> Cost:
         stored = self.folder / "prior.duckdb"
         if not stored.exists():
@@ -153,7 +157,7 @@ def small(scratch: Path) -> list[Bar]:
 def large(scratch: Path) -> list[Bar]:
     plan, spoilt = Plan(scratch / "one", 1_000_000), Plan(scratch / "half", 1_000_000, faulty=0.5)
     script = str(Path(__file__).with_name("peers.py"))
-    *_, peer, direct, priced, served, prior, half, five = compare(
+    *_, peer, direct, priced, audited, served, prior, half, five = compare(
         {
             **{
                 f"1,000,000, row checks in {name}": python(script, name, str(plan.folder))
@@ -161,6 +165,7 @@ def large(scratch: Path) -> list[Bar]:
             },
             "1,000,000, direct": plan.direct,
             "1,000,000, direct, with liabilities": plan.with_liabilities,
+            "1,000,000, direct, audit": plan.audited,
             "1,000,000, Prefect": plan.through_prefect,
             "1,000,000, direct, prior year stored": plan.with_prior,
             "1,000,000, direct, half faulty": spoilt.direct,
@@ -175,6 +180,7 @@ def large(scratch: Path) -> list[Bar]:
         ("1,000,000, direct, GB", direct.gigabytes, 2.5),
         ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.8),
         ("With liabilities, over without", priced.seconds / direct.seconds, 1.5),
+        ("An audit, over a run", audited.seconds / direct.seconds, 3),
         ("With a prior year, over one year", prior.seconds / direct.seconds, 1.5),
         ("Half faulty, over 2% faulty", half.seconds / direct.seconds, 2),
         ("5,000,000, over 1,000,000", five.seconds / direct.seconds, 5.5),

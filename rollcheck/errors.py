@@ -31,7 +31,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {', '.join(options)}."
 
 
-def first_few(lines: Iterable[int]) -> str:
+def first_few(lines: Iterable[int | str]) -> str:
     """Line numbers, as a message lists them."""
     listed = [str(line) for line in islice(lines, _LINES_LISTED + 1)]
     return ", ".join(listed[:_LINES_LISTED] + ["..."] * (len(listed) > _LINES_LISTED))

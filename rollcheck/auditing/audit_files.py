@@ -3,13 +3,17 @@
 from dataclasses import asdict
 from decimal import Decimal
 
+import polars as pl
 import tomlkit
 
-from rollcheck.auditing.inference.search import Suggestion
-from rollcheck.auditing.result import Audit, Statistic
+from rollcheck.auditing.comparing.statistics import Statistic
+from rollcheck.auditing.inference.suggestion import Suggestion
+from rollcheck.auditing.pairing.contents import IDENTICAL
+from rollcheck.auditing.result import Audit
 from rollcheck.reports.outbox import Outbox
 
-_FILL_KEYS = ("name", "file", "field", "method", "value", "to", "by", "statistic", "minimum_days")
+_FILL_KEYS = ["name", "file", "field", "method", "value", "to", "by", "statistic", "minimum_days"]
+_FILL_KEYS += ["take", "shares", "where", "flagged", "reason"]
 
 
 def audit_summary(audit: Audit) -> dict[str, object]:
@@ -37,38 +41,64 @@ def audit_summary(audit: Audit) -> dict[str, object]:
                 "statement": s.statement,
                 "fits": s.fits.len(),
                 "misfits": s.misfits.len(),
+                "spared": s.spared,
             }
             for s in audit.suggestions
         ],
-        "notes": audit.notes,
+        "notes": audit.caveats.notes,
+        "passed": audit.passed,
+        "gaps": audit.caveats.gaps,
+        "doubts": audit.caveats.doubts,
+        "patterns": audit.patterns,
+        "pairs": [
+            {"file": kind, "paired_by": how, "records": count}
+            for kind, how, count in audit.pairs_by_method
+        ],
         "liabilities": [asdict(each) for each in audit.agreements],
     }
 
 
 def as_toml(suggestion: Suggestion) -> str:
     given = suggestion.fill.model_dump(exclude_unset=True)
-    values = {
-        key: given[key] for key in (*_FILL_KEYS, "where", "flagged", "reason") if key in given
-    }
-    if isinstance(value := values.get("value"), Decimal):
-        values["value"] = int(value) if value == int(value) else float(value)
-    return "[[fills]]\n" + tomlkit.dumps(values)
+    return "[[fills]]\n" + tomlkit.dumps({k: _plain(given[k]) for k in _FILL_KEYS if k in given})
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _plain(each) for key, each in value.items()})
+        return table
+    if isinstance(value, Decimal):
+        return int(value) if value == int(value) else float(value)
+    return value
+
+
+def _pairs(audit: Audit) -> pl.DataFrame:
+    """Identical records are paired as a set, so none is said to be a particular one of ours."""
+    ours = pl.when(pl.col("paired_by") != IDENTICAL).then(pl.col("member_id", "source", "line"))
+    return audit.their_records.with_columns(ours).drop("row", "their_row")
 
 
 def describe_fit(suggestion: Suggestion) -> str:
-    fits, misfits = suggestion.fits.len(), suggestion.misfits.len()
+    fits, misfits, spared = suggestion.fits.len(), suggestion.misfits.len(), suggestion.spared
     share = f"{fits:,} of the {fits + misfits:,}" if misfits else f"all {fits:,}"
-    return f"It fits {share} records that it changes."
+    facts = [f"It fits {share} records that it {'describes' if spared else 'changes'}."]
+    if spared:
+        facts.append(f"The actuary left {spared:,} of them alone, so `where` spares them by id.")
+    return " ".join([*facts, *suggestion.remarks])
 
 
 def suggested_fills(audit: Audit) -> str:
-    if not audit.suggestions:
-        return "# No pattern was found among the unexplained differences.\n"
-    return "".join(f"\n# {describe_fit(each)}\n{as_toml(each)}" for each in audit.suggestions)
+    fills = "".join(f"\n# {describe_fit(each)}\n{as_toml(each)}" for each in audit.suggestions)
+    left = "".join(f"# No short rule fits: {' '.join(each.split())}\n" for each in audit.patterns)
+    if not fills:
+        return f"# No rule was found among the unexplained differences.\n{left}"
+    return f"{fills}\n{left}" if left else fills
 
 
 def write_data(audit: Audit, outbox: Outbox) -> None:
     outbox.csv("differences.csv", audit.differences)
+    outbox.csv("pairs.csv", _pairs(audit))
     outbox.csv("bridge-records.csv", audit.bridge_records)
     if audit.agreements:
         outbox.csv("liability-comparison.csv", audit.liability_pairs)

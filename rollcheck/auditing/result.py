@@ -1,53 +1,41 @@
 """Compares a finished run with the actuary's valuation files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from rollcheck.auditing.bridges import Bridge, bridge
-from rollcheck.auditing.differences import find_differences, unmapped_column
-from rollcheck.auditing.inference.search import Suggestion, infer
+from rollcheck.auditing.comparing.bridges import Bridge, bridge, bridge_of_cells
+from rollcheck.auditing.comparing.differences import find_differences
+from rollcheck.auditing.comparing.gaps import check_file, check_kinds
+from rollcheck.auditing.comparing.paired import pair_files
+from rollcheck.auditing.comparing.statistics import Statistic, statistics_by_division, statistics_of
+from rollcheck.auditing.inference.search import infer
+from rollcheck.auditing.inference.suggestion import Suggestion
 from rollcheck.auditing.liabilities.comparison import Agreement, compare_liabilities
+from rollcheck.auditing.liabilities.their_column import priced_from_their_column
 from rollcheck.auditing.liabilities.their_data import TheirData
-from rollcheck.auditing.pairing import pair
-from rollcheck.errors import RollcheckError
-from rollcheck.intake.layout.headers import words
+from rollcheck.auditing.theirs.caveats import Caveats
+from rollcheck.auditing.theirs.file import TheirFile
+from rollcheck.auditing.theirs.grouped import GroupedFile
+from rollcheck.intake.layout.headers import holds_ssn
+from rollcheck.intake.records import raw_names
 from rollcheck.pipeline.run import Run
-from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.audit import (
     DIFFERENCES,
     LIABILITY_PAIRS,
+    SEPARATOR,
     BridgeRecords,
     Differences,
     LiabilityPairs,
+    TheirCells,
+    TheirRecords,
 )
-from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
-from rollcheck.schemas.measures import MEASURES, Measures
+from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.received import Received
-from rollcheck.sql import aggregates
-
-_EXCLUDES = {"exclude", "excluded", "exclusion", "excl", "omit", "omitted", "drop", "dropped"}
-_INCLUDES = {"include", "included", "valued"}
-_NO = ["n", "no", "0", "false", "f"]
-VESTING = {
-    "nonvested_count": "Inactive members, not vested",
-    "vested_count": "Inactive members, vested",
-}
-
-
-@dataclass(frozen=True)
-class Statistic:
-    measure: str
-    raw: Decimal | None
-    ours: Decimal | None
-    actuary: Decimal
-
-    @property
-    def ratio(self) -> float | None:
-        return float(self.ours / self.actuary) if self.ours is not None and self.actuary else None
+from rollcheck.schemas.records import KIND_ORDER, among, column_or_null, shown
 
 
 @dataclass(frozen=True)
@@ -55,9 +43,12 @@ class Audit:
     statistics: list[Statistic]
     by_division: dict[str, list[Statistic]]
     differences: Differences
+    their_records: TheirRecords
+    their_cells: TheirCells
     bridges: list[Bridge]
     suggestions: list[Suggestion]
-    notes: list[str]
+    patterns: list[str]  # among the differences that no suggestion explains
+    caveats: Caveats
     agreements: list[Agreement]  # of our liabilities with the actuary's own
     liability_pairs: LiabilityPairs
     mask: Mask  # it knows the actuary's ids too
@@ -67,73 +58,67 @@ class Audit:
         return self.differences["explained_by"].null_count()
 
     @property
-    def explained(self) -> bool:
-        return not self.unexplained
+    def passed(self) -> bool:
+        return not (self.unexplained or self.caveats.gaps)
 
     @property
     def bridge_records(self) -> BridgeRecords:
         return pl.concat(each.records for each in self.bridges)
 
+    @property
+    def pairs_by_method(self) -> list[tuple[str, str, int]]:
+        counts = self.their_records.group_by("file", "paired_by").len()
+        return counts.sort(KIND_ORDER, "len", "paired_by", descending=[False, True, False]).rows()
+
 
 def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
-    notes: list[str] = []
-    theirs = {kind: _valued(run, each, notes) for kind, each in received.items()}
-    compared = {kind: _comparable(run, each, notes) for kind, each in received.items()}
-    pairing = pair(run, theirs, compared)
-    differences = find_differences(run, received, theirs, pairing, compared)
-
-    present = {kind: {"age", *fields} & received[kind].present for kind, fields in compared.items()}
-    sides: list[tuple[Census, aggregates.Present]] = [
-        (run.raw_census, {k: r.present for k, r in run.received.items()}),
-        (run.valued, run.ledger.present),
-        (theirs, present),
-    ]
-    raw, ours, actuary = (_measures(census, fields) for census, fields in sides)
-    divided = []
-    if any("division" in fields for fields in compared.values()):
-        divided = [aggregates.measure_by(census, fields, "division") for census, fields in sides]
-    divisions = sorted({name for side in divided for name in side}, key=lambda name: name or "~")
-    if len(divisions) == 1:
-        divisions = []  # its figures would only repeat the whole plan's
+    paired = pair_files(run, received)
+    theirs, pairing, caveats = paired.by_record, paired.pairing, paired.caveats
+    other_units = {k: check_file(run, own, pairing, caveats) for k, own in paired.files.items()}
+    check_kinds(run, paired.files, caveats)
+    grouped = {kind: GroupedFile(run, own) for kind, own in paired.files.items() if own.is_grouped}
+    differences = find_differences(run, theirs, pairing, list(grouped.values()))
+    statistics = statistics_of(run, paired.files)
     bridges = [
-        bridge(measure, run, theirs, pairing, actuary[name])
-        for name, measure in MEASURES.items()
-        if measure.additive and name in actuary
+        bridge_of_cells(measure, run, grouped[measure.kind], each.actuary)
+        if measure.kind in grouped
+        else bridge(measure, run, theirs[measure.kind], pairing, each.actuary)
+        for measure in MEASURES.values()
+        for each in statistics
+        if each.measure == measure.name and measure.additive
     ]
+
     agreements: list[Agreement] = []
-    liability_pairs = LIABILITY_PAIRS.to_frame()
-    if (
-        run.liabilities
-        and (data := TheirData(run, run.liabilities, theirs, pairing, compared)).kinds
-    ):
-        differences = data.priced(differences)
-        bridges.append(data.bridge(differences))
-        agreements, liability_pairs = compare_liabilities(
-            run, run.liabilities.valuation, received, pairing
-        )
-    open_fields = differences.filter(pl.col("explained_by").is_null())["field"].unique()
+    liability_pairs, unvalued = LIABILITY_PAIRS.to_frame(), dict(theirs)
+    if run.liabilities and theirs:
+        valuation = run.liabilities.valuation
+        census = {kind: own.records for kind, own in theirs.items()}
+        data = TheirData(run, valuation, census, pairing, {k: t.fields for k, t in theirs.items()})
+        if data.kinds:
+            differences = data.priced(differences)
+            bridges.append(data.bridge(differences, run.liabilities.edits))
+            listed = {kind: received[kind] for kind in theirs}
+            agreements, liability_pairs = compare_liabilities(run, valuation, listed, pairing)
+        unvalued = {kind: own for kind, own in theirs.items() if kind not in data.kinds}
+    differences = priced_from_their_column(run, unvalued, pairing, differences)
+
+    sought = {
+        kind: replace(own, fields=[name for name in own.fields if name not in other_units[kind]])
+        for kind, own in theirs.items()
+    }
+    suggestions, patterns = infer(run, sought, pairing, differences)
     return Audit(
-        statistics=_statistics(raw, ours, actuary),
-        by_division={
-            name or "(none)": _statistics(
-                *(side.get(name, aggregates.zero_measures(present)) for side in divided)
-            )
-            for name in divisions
-        },
+        statistics=statistics,
+        by_division=statistics_by_division(run, paired.files),
         differences=differences.select(DIFFERENCES.names()),
+        their_records=paired.records(run),
+        their_cells=pl.concat(map(_cells, paired.files.values())),
         bridges=bridges,
+        suggestions=suggestions,
+        patterns=patterns,
+        caveats=caveats,
         agreements=agreements,
         liability_pairs=liability_pairs,
-        suggestions=infer(
-            run,
-            theirs,
-            pairing,
-            {
-                kind: [name for name in fields if name in open_fields]
-                for kind, fields in compared.items()
-            },
-        ),
-        notes=notes,
         mask=Mask(
             lambda: [*run.mask.records(), *(each.records for each in received.values())],
             run.mask.figures,
@@ -141,67 +126,25 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
     )
 
 
-def _measures(census: Census, present: aggregates.Present) -> Measures:
-    measures = aggregates.measure(census, present)
-    if "vested" in present.get("inactive", ()) and (vested := census["inactive"]["vested"]).count():
-        counts = map(Decimal, ((~vested).sum(), vested.sum()))
-        measures |= dict(zip(VESTING, counts, strict=True))
-    return measures
-
-
-def _statistics(raw: Measures, ours: Measures, actuary: Measures) -> list[Statistic]:
-    order = ["active_count", "average_age", "average_service", "active_payroll", "contributions"]
-    order += ["inactive_count", *VESTING, "retiree_count", "annual_benefits"]
-    return [Statistic(n, raw.get(n), ours.get(n), actuary[n]) for n in order if n in actuary]
-
-
-def _comparable(run: Run, theirs: Received, notes: list[str]) -> list[str]:
-    """The fields that both sides have a column for."""
-    kind = theirs.kind
-    stated = {name for source in theirs.sources for name in source.mapping} - {"member_id"}
-    ours = run.ledger.present.get(kind) or set().union(*run.ledger.present.values())
-    if extra := sorted(name for name in stated - ours if theirs.records[name].count()):
-        notes.append(
-            f"Not compared, as only the actuary's {kind} file has them: {', '.join(extra)}."
+def _cells(theirs: TheirFile) -> pl.DataFrame:
+    """What `trace` shows of each record: its fields as read, and its other columns."""
+    sources = theirs.received.sources
+    fields = dict.fromkeys(name for source in sources for name in source.mapping)
+    others = {h: name for source in sources for h, name in raw_names(source.unmapped).items()}
+    values = {
+        name: pl.coalesce(shown(name), column_or_null(theirs.records, f"cell_{name}"))
+        for name in fields
+    }
+    values |= {header: pl.col(name) for header, name in others.items() if not holds_ssn(header)}
+    everyone = theirs.received.records
+    left_out = everyone.filter(~among(theirs.records["row"]))
+    return (
+        pl.concat([theirs.records, left_out], how="diagonal")
+        .sort("row")
+        .select(
+            headers=pl.lit(SEPARATOR.join(values)),
+            cells=pl.concat_str(
+                (each.fill_null("") for each in values.values()), separator=SEPARATOR
+            ),
         )
-    if lacking := sorted(ours - theirs.present):
-        notes.append(
-            f"Not compared, as the actuary's {kind} file lacks them: {', '.join(lacking)}."
-        )
-    for source in theirs.sources:
-        notes += [f"{source.table.source}: {f.message}" for _, f in source.table.remarks.findings]
-    return [name for name in fields_of(kind) if name in stated & ours]
-
-
-def _valued(run: Run, theirs: Received, notes: list[str]) -> pl.DataFrame:
-    """The actuary's records, without those that a column of the file marks as excluded."""
-    mark = run.plan.actuary[theirs.kind].excluded
-    headers = (
-        [mark.column]
-        if mark
-        else [
-            header
-            for header in theirs.sources[0].unmapped
-            if (_EXCLUDES | _INCLUDES) & set(words(header)) and len(words(header)) <= 3
-        ]
     )
-    if not headers:
-        return theirs.records
-    header = min(headers, key=len)
-    cells = unmapped_column(theirs, header)
-    if cells is None:
-        raise RollcheckError(
-            f"{run.plan.path}: actuary.{theirs.kind}.excluded: there is no unmapped column "
-            f"'{header}'. Check its header, and list it under `ignore` if it is taken for a field."
-        )
-    cells = cells.str.to_lowercase()
-    if mark and mark.values:
-        marked = cells.fill_null("").is_in([value.lower() for value in mark.values])
-    elif _INCLUDES & set(words(header)):
-        marked = cells.is_in(_NO).fill_null(False)
-    else:
-        marked = ~cells.is_in(_NO).fill_null(True)
-    notes.append(
-        f"'{header}' marks {marked.sum():,} of the actuary's {theirs.kind} records as excluded."
-    )
-    return theirs.records.filter(~marked)

@@ -21,6 +21,7 @@ from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Block, Cell, Exhibit, Notes, Section
 from rollcheck.reports.rendering.workbooks import new_book
 from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.frames.audit import SEPARATOR
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import among, shown
@@ -65,7 +66,8 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
         valued = [
             w for run in own.iter_rows(named=True) for w in _workings(store, plan, run, ids, row)
         ]
-        found = any(year.blocks for year in years)
+        theirs = _actuarys_records(store, plan, ids)
+        found = any(year.blocks for year in (*years, *theirs))
         similar = store.query("trace/similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
     log = shown_decisions(load_log(chain).filter(among(pl.Series(ids), "member_id")))
     when = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M UTC")
@@ -74,9 +76,30 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
     ).rows()
     headers = ["When", "By", "Rule", "Value", "Decision", "Field", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
-    sections = [*years, *decisions, *map(_liability, valued)]
+    sections = [*years, *(theirs if found else ()), *decisions, *map(_liability, valued)]
     story = Trace(", ".join(known), found, sections, list(similar["member_id"]), valued)
     return history.stored_mask(chain)(story)
+
+
+def _actuarys_records(store: Warehouse, plan: Plan, ids: list[str]) -> list[Section]:
+    run_ids = history.runs_of(store, plan)["run_id"].to_list()
+    audited = store.query("trace/last_audit", run_ids=run_ids or [0]).item()
+    title = "The actuary's file"
+    if audited is None:
+        return [Section(title, [], "`rollcheck audit` reads it.")] if plan.actuary else []
+    blocks = [
+        Exhibit(
+            f"{own['actuary_source']}, line {own['actuary_line']}: {own['file']}, "
+            + ("" if own["paired_by"].startswith("not") else "paired by ")
+            + own["paired_by"],
+            ["Column", "As read"],
+            list(zip(*(own[part].split(SEPARATOR) for part in ("headers", "cells")), strict=False)),
+        )
+        for own in store.query("trace/actuary", run_id=audited, ids=ids).iter_rows(named=True)
+    ]
+    facts = [] if blocks else ["No record in it is paired with this member."]
+    facts += ["That is as of an audit before the latest run."] * (audited != max(run_ids))
+    return [Section(title, blocks, " ".join(facts))]
 
 
 def _workings(

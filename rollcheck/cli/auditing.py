@@ -1,4 +1,4 @@
-"""trace, sample and verify."""
+"""trace, sample, employers and verify."""
 
 from pathlib import Path
 from typing import Annotated
@@ -67,12 +67,13 @@ def sample(
     """Draw audit samples and test lives, or evaluate a vouched sample."""
     from rollcheck.auditing.samples import sample_files
     from rollcheck.auditing.samples.design import Design, conclusion
+    from rollcheck.auditing.samples.evaluating import evaluate_sample
     from rollcheck.cli import terminal
 
     design = Design(confidence, tolerable, expected, seed, by_employer)
     size = design.size
     if evaluate:
-        told, passed = sample_files.evaluate_sample(evaluate, design)
+        told, passed = evaluate_sample(evaluate, design)
     elif errors is not None:
         words, passed = conclusion("Sample", size, errors, design)
         told = [words]
@@ -85,12 +86,12 @@ def sample(
         from rollcheck.schemas.plan import FileOptions
 
         chain = load_chain(load_plan(plan))
-        run, _ = Job(chain).compute()
+        run, paired = Job(chain).compute_beside_the_actuary()
         outside = (
             read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
         )
         out = out or plan.parent / "sample"
-        told, passed = sample_files.write_samples(run, design, outside, out)
+        told, passed = sample_files.write_samples(run, paired, design, outside, out)
         told = [
             f"The sample size is {size} for each kind.",
             *told,
@@ -98,6 +99,65 @@ def sample(
         ]
     terminal.say_all(told)
     raise typer.Exit(0 if passed else 1)
+
+
+def employers(
+    plan: PlanPath,
+    register: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[EMPLOYER=]FILE", help="A payroll register. May be repeated."),
+    ] = None,
+    share: Annotated[
+        float, typer.Option(min=0, max=1, help="Above this share of payroll, test every year.")
+    ] = 0.2,
+    confidence: Annotated[float, typer.Option(help="As a share.")] = 0.95,
+    tolerable: Annotated[float, typer.Option(help="The tolerable share of payroll.")] = 0.05,
+    expected: Annotated[float, typer.Option(help="The expected share in error.")] = 0.005,
+    seed: int = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: employers, beside the plan.")
+    ] = None,
+    evaluate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A vouched workbook to evaluate.")
+    ] = None,
+) -> None:
+    """Choose employers, sample their pay against the census, and project the error."""
+    from rollcheck.auditing.employers import employer_files
+    from rollcheck.auditing.samples.design import Design
+    from rollcheck.cli import terminal
+
+    design = Design(confidence, tolerable, expected, seed)
+    if evaluate:
+        conclusion = employer_files.evaluate_employers(evaluate, design)
+    else:
+        start_worker()
+        from rollcheck.drafting.single_file import read_file
+        from rollcheck.flows.job import Job
+        from rollcheck.pipeline.plan.chain import load_chain
+        from rollcheck.pipeline.plan.loading import load_plan
+        from rollcheck.schemas.plan import FileOptions
+
+        chain = load_chain(load_plan(plan))
+        registers = [
+            (name, read_file(path, "active", chain[0], options=FileOptions()))
+            for name, path in map(_employer_and_file, register or [])
+        ]
+        out = out or plan.parent / "employers"
+        run, _ = Job(chain).compute()
+        chosen, conclusion = employer_files.write_employer_sample(
+            run, registers, design, share, out
+        )
+        terminal.show(chosen)
+        conclusion.words.append(f"To vouch: {out / employer_files.WORKBOOK}")
+    terminal.show(conclusion.exhibit)
+    terminal.say_all(["", *conclusion.words])
+    only_choosing = not (register or evaluate)
+    raise typer.Exit(0 if conclusion.passed or only_choosing else 1)
+
+
+def _employer_and_file(given: str) -> tuple[str | None, Path]:
+    name, _, path = given.partition("=")
+    return (name, Path(path)) if path and not Path(given).exists() else (None, Path(given))
 
 
 def verify(

@@ -15,6 +15,10 @@ def init(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The census files.")],
     valuation_date: Annotated[datetime, DATE_OPTION],
     out: Annotated[Path, typer.Option(help="The plan file to write.")] = Path("plan.toml"),
+    actuary: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A valuation file to audit against. May be repeated."),
+    ] = None,
 ) -> None:
     """Draft a plan file from census files' headers and contents."""
     from rollcheck.cli import terminal
@@ -24,7 +28,7 @@ def init(
         raise RollcheckError(
             f"{out}: it exists already. Remove it, or choose another name with --out."
         )
-    drafted = draft_plan(files, valuation_date.date(), out)
+    drafted = draft_plan(files, valuation_date.date(), out, actuary or [])
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(drafted.text, encoding="utf-8")
     terminal.show(drafted.read)
@@ -34,7 +38,9 @@ def init(
         if drafted.to_confirm.rows
         else "Next"
     )
-    terminal.say(f"\nWrote {out}. {confirm}: rollcheck run {out}")
+    terminal.say(
+        f"\nWrote {out}. {confirm}: rollcheck {'audit' if drafted.audits else 'run'} {out}"
+    )
 
 
 def read(

@@ -32,6 +32,7 @@ for command in (
     season.next_year,
     auditing.trace,
     auditing.sample,
+    auditing.employers,
     auditing.verify,
     running.serve,
     files.rules,

@@ -119,7 +119,9 @@ def show_outcome(result: Outcome) -> None:
     say(f"\n{'Ready' if ready else 'Needs attention'}", f"bold {'green' if ready else 'red'}")
     say_all(f"  {number}. {step}" for number, step in enumerate(result.next_steps, start=1))
     if result.out and result.audit and result.audit["suggestions"]:
-        say((result.out / "suggested-fills.toml").read_text(encoding="utf-8").rstrip())
+        fills = (result.out / "suggested-fills.toml").read_text(encoding="utf-8")
+        fills = re.sub(r"(?m)^# No short rule fits.*\n", "", fills)
+        say(re.sub(r"(?m)(member_id not in \().*\)", r"\1...)", fills).rstrip())  # it may be a log
     if result.out:
         say(f"\nReport: {result.out / 'report.html'}")
 

@@ -36,6 +36,10 @@ class Part:
     period: Selection | None = None  # the one that is read, of several
     headless: bool = False
 
+    @property
+    def rows(self) -> int:
+        return self.sample.table.cells.height
+
 
 def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
     wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
@@ -71,7 +75,7 @@ def _parts_of(path: Path, valuation_date: date) -> list[Part]:
 def _parts_in(blob: Blob, path: Path, valuation_date: date) -> list[Part]:
     tables = sheets(blob, FileOptions())
     several = len(tables) > 1
-    headless = not several and _is_a_member(next(iter(tables.values())).headers)
+    headless = not several and is_a_member(next(iter(tables.values())).headers)
     if headless:
         tables = sheets(blob, FileOptions(header_row=0))
     samples = {n: Sample(t, valuation_date) for n, t in tables.items() if len(t.headers) > 1}
@@ -94,7 +98,7 @@ def _holds_members(sample: Sample) -> bool:
     return table.cells.height > 0 and (looks_like_members(table) or bool(people and known[1:]))
 
 
-def _is_a_member(headers: list[str]) -> bool:
+def is_a_member(headers: list[str]) -> bool:
     numbers = sum(bool(re.search(r"\d\d", header)) for header in headers)
     return numbers * 3 >= len(headers) and max(kind_scores(headers).values()) < 2
 

@@ -1,5 +1,6 @@
 """How a fill method is declared, and what it is given."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ import polars as pl
 
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.parser import parse_values
-from rollcheck.schemas.fields import same_fact
+from rollcheck.schemas.fields import FIELDS, same_fact
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.edits import Edits
 from rollcheck.schemas.frames.exceptions import Flags
@@ -74,6 +75,16 @@ class FillContext:
         if self.method.sets_field and not (self.method.may_limit and self.field in read):
             records = records.filter(~self.keeps_correction(records))
         return records
+
+    @property
+    def groups(self) -> AnyFrame:
+        """Each record's `row`, and then its value of each entry in `by`."""
+        read = [name for sql in self.fill.by for name in columns_in(sql)]
+        records = self.with_prior(self.fill.file, self.records, prior_columns(read))
+        keys = (
+            records[k] if k in FIELDS else self.evaluate(k, records).values for k in self.fill.by
+        )
+        return records.select("row", *(key.alias(f"by {n}") for n, key in enumerate(keys)))
 
     def evaluate(self, sql: str, records: Records, *, condition: bool = False) -> Evaluated:
         result = evaluate(sql, records, self.plan.valuation_date, condition=condition)
@@ -175,7 +186,13 @@ class Method:
 
     def sql_of(self, fill: Fill) -> dict[str, str]:
         given = {key: getattr(fill, key) for key in ("where", *self.sql_keys)}
+        given |= {f"by[{n}]": sql for n, sql in enumerate(fill.by, start=1) if not is_a_name(sql)}
         return {key: str(sql) for key, sql in given.items() if sql is not None}
+
+
+def is_a_name(entry: str) -> bool:
+    """Whether an entry of `by` is meant as a field, and not as SQL."""
+    return bool(re.fullmatch(r"(?!raw_|prior_)[\w ]+", entry))
 
 
 DECLARED: dict[str, Method] = {}

@@ -21,7 +21,8 @@ def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
     outbox, supplement = Outbox(folder, audit.mask if audit else run.mask), None
     if audit:
         section = audit_report.section(audit)
-        supplement = outputs.Supplement(section, audit_report.next_steps(audit), audit.explained)
+        steps, concerns = audit_report.next_steps(audit), audit_report.concerns(audit)
+        supplement = outputs.Supplement(section, steps, audit.passed, concerns)
         audit_report.write_workbook(audit, section, outbox, run.plan.report.workbook_rows)
     outputs.write_documents(run, supplement, outbox)
     write_workbooks(run, outbox)

@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 
 from rollcheck.auditing import audit_report
 from rollcheck.auditing.audit_files import audit_summary
+from rollcheck.auditing.comparing.paired import Paired, pair_files
 from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import in_force, load_log
@@ -62,6 +63,11 @@ class Job:
             return run, None
         theirs = self.step("read the actuary's files", lambda: read_actuary(plan, delivery))
         return run, self.step("compare with the actuary", lambda: audit_run(run, theirs))
+
+    def compute_beside_the_actuary(self) -> tuple[Run, Paired | None]:
+        """With the actuary's records paired, if the plan names them, but not compared."""
+        plan, (delivery, run) = self.chain[0], self._year(self.chain, self.step)
+        return run, pair_files(run, read_actuary(plan, delivery)) if plan.actuary else None
 
     def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Delivery, Run]:
         repeating, folders = self.decisions is not None, [self.out] if self.out else []

@@ -31,10 +31,8 @@ class Outcome:
 
     @property
     def exit_code(self) -> int:
-        if (
-            self.audit is not None
-        ):  # an audit is judged by its differences, not by the data's faults
-            return 1 if self.audit["unexplained"] else 0
+        if self.audit is not None:  # it is judged by its comparison, not by the data's faults
+            return 0 if self.audit["passed"] else 1
         return {"ready": 0, "attention": 1, "failed": 2}[self.verdict]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rollcheck.auditing.result import Audit
 from rollcheck.flows.files import write_data, write_documents
-from rollcheck.flows.store import copy_run, store_decisions, store_run
+from rollcheck.flows.store import copy_run, store_audit, store_decisions, store_run
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
@@ -38,8 +38,11 @@ def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
             store_decisions(store, used.log, run.plan)
             for stored in used.borrowed_runs:
                 copy_run(store, stored, warehouse)
-            for year in (*used.earlier_runs, run):
-                store_run(store, year, warehouse, out if year is run else None)
+            for year in used.earlier_runs:
+                store_run(store, year, warehouse, None)
+            run_id = store_run(store, run, warehouse, out)
+            if audit:
+                store_audit(store, audit, run_id)
             for writer in writers:
                 writer.result()
             write_manifest(run, "audit" if audit else "run", draft.path, out)

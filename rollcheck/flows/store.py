@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of
@@ -45,7 +46,12 @@ def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
                 store.append(table, rows, run_id=run_id)
 
 
-def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> None:
+def store_audit(store: Warehouse, audit: Audit, run_id: int) -> None:
+    kept = audit.their_records.drop("member_id", "source", "line", "their_row")
+    store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
+
+
+def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> int:
     """`out` is None for a year that is stored only so that a later one can be compared with it."""
     run_id = store.query("history/next_run_id").item()
     plan, ledger = run.plan, run.ledger
@@ -116,6 +122,7 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> 
         store, run_id, "corrected", run.corrected, changes.filter(cause="decision")["row"]
     )
     _store_records(store, run_id, "valuation", run.valued, changes["row"])
+    return int(run_id)
 
 
 def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> None:

@@ -43,6 +43,7 @@ class Supplement:
     section: Section
     next_steps: list[str]
     passed: bool
+    concerns: list[str]  # for the disclosure
 
 
 def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> None:
@@ -51,7 +52,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
     since, missing, disclosure = (
         movement_section(run),
         missing_section(run),
-        disclosure_section(run),
+        disclosure_section(run, supplement.concerns if supplement else ()),
     )
     worth, liabilities = materiality_section(run), liability_section(run.liabilities)
     sections = [

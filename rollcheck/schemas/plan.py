@@ -152,6 +152,8 @@ class ExclusionMark(PlanTable):
 
 class ActuaryFile(FileSpec):
     excluded: ExclusionMark | None = None
+    count: Text | None = None  # the header of a column of lives
+    amounts: Literal["average", "total"] | None = None  # in a row that stands for several
     compare: dict[str, Text] = {}
     liabilities: dict[Literal["pvb", "accrued_liability", "normal_cost"], Text] = {}  # to headers
 

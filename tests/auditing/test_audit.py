@@ -1,45 +1,17 @@
-import hashlib
-import random
-from datetime import date, timedelta
+import re
+from datetime import date
 from decimal import Decimal
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rollcheck.auditing.audit_files import suggested_fills
-from rollcheck.auditing.bridges import bridge
-from rollcheck.auditing.pairing import pair
-from rollcheck.auditing.samples.design import sample_size, upper_limit
-from rollcheck.flows.verification import verify
+from rollcheck.auditing.comparing.bridges import bridge
+from rollcheck.flows.job import Job
 from rollcheck.pipeline.invariants import InvariantError
 from rollcheck.schemas.measures import MEASURES
-from tests.support import Case, active, cli, fill, inactive, read_rows, retiree, write_rows
-
-
-def differences(audit):
-    return audit.differences.select("member_id", "status", "field", "explained_by").rows()
-
-
-def workforce(count, seed=1):
-    chance = random.Random(seed)
-    rows = []
-    for n in range(1, count + 1):
-        hired = date(2025, 5, 1) - timedelta(days=chance.randrange(6000))
-        born = hired - timedelta(days=chance.randrange(8000, 16000))
-        pay = Decimal(chance.randrange(3_000_000, 9_000_000)) / 100
-        service = round((date(2025, 6, 30) - hired).days / 365.25, 2)
-        rows.append(
-            active(
-                n,
-                birth_date=born,
-                hire_date=hired,
-                annual_pay=pay,
-                service=service,
-                employer=chance.choice("ABCD"),
-            )
-        )
-    return rows
+from tests.auditing.censuses import audit_cli, differences, payees, rows_of, workforce
+from tests.support import Case, active, fill, inactive, retiree
 
 
 def test_each_status_and_the_bridge(case):
@@ -144,91 +116,6 @@ def test_tolerances_exclusion_marks_and_extra_columns(case):
     ]
 
 
-def pasted(case):
-    """The fills inferred, once pasting them has been seen to explain everything."""
-    audit = case.compare()
-    case.append(suggested_fills(audit))
-    assert (bool(audit.unexplained), case.compare().unexplained) == (True, 0)
-    return [
-        each.fill.model_dump(include={"method", "value", "where"}, exclude_none=True)
-        for each in audit.suggestions
-    ]
-
-
-def test_north_carolinas_recoded_option(case):
-    payees = [retiree(n, option=("max", "5-2", "6-2", "2")[n % 4]) for n in range(1, 81)]
-    theirs = [row | {"option": row["option"].replace("5-2", "6-2")} for row in payees]
-    assert pasted(case.write(retiree=payees).actuary(retiree=theirs)) == [
-        {"method": "constant", "value": "6-2", "where": "option = '5-2'"}
-    ]
-
-
-def test_new_mexicos_three_unwritten_rules(case):
-    raw, theirs = workforce(400), []
-    for n, row in enumerate(raw):
-        days, valued = (date(2025, 6, 30) - row["hire_date"]).days + 1, dict(row)
-        if n % 40 == 0:
-            row["annual_pay"] = n / 5
-            continue
-        if n % 25 == 1:
-            row["birth_date"], valued["birth_date"] = (
-                "",
-                row["hire_date"].replace(year=row["hire_date"].year - 35),
-            )
-        if days < 365:
-            valued["annual_pay"] = (row["annual_pay"] * 365 / days).quantize(
-                Decimal("0.01"), "ROUND_HALF_UP"
-            )
-        theirs.append(valued)
-    assert pasted(case.write(active=raw).actuary(active=theirs)) == [
-        {"method": "exclude", "where": "annual_pay < 100"},
-        {"method": "entry-age", "value": 35},
-        {"method": "annualise"},
-    ]
-
-
-def test_a_cap_is_its_own_limit(case):
-    raw = workforce(200)
-    theirs = [row | {"annual_pay": 350_000} for row in raw[:10]] + raw[10:]
-    raw[:10] = [row | {"annual_pay": 360_000 + 7 * n**5} for n, row in enumerate(raw[:10])]
-    [rule] = pasted(case.write(active=raw).actuary(active=theirs))
-    assert rule == {"method": "constant", "value": 350_000, "where": "annual_pay > 350000"}
-
-
-def test_a_factor_on_a_group_with_the_records_it_does_not_fit(case):
-    raw = workforce(300)
-    theirs = [
-        row
-        | {
-            "annual_pay": (row["annual_pay"] * Decimal("1.01")).quantize(
-                Decimal("0.01"), "ROUND_HALF_UP"
-            )
-        }
-        if row["employer"] == "B"
-        else row
-        for row in raw
-    ]
-    odd = next(n for n, row in enumerate(raw) if row["employer"] == "B")
-    theirs[odd] = raw[odd]
-    [found] = case.write(active=raw).actuary(active=theirs).compare().suggestions
-    assert (found.fill.value, found.fill.where) == ("annual_pay * 1.01", "employer = 'B'")
-    assert (found.fits.len(), found.misfits.to_list()) == (
-        sum(r["employer"] == "B" for r in raw) - 1,
-        [raw[odd]["member_id"]],
-    )
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_noise_suggests_nothing(case, seed):
-    chance, raw = random.Random(seed), workforce(300, seed)
-    theirs = [dict(row) for row in raw if chance.random() > 0.08]
-    for row in chance.sample(theirs, 25):
-        row["annual_pay"] += chance.choice([100, chance.randrange(1, 9000)])
-    for row in chance.sample(theirs, 25):
-        row["sex"] = {"M": "F", "F": "M"}[row["sex"]]
-    assert case.write(active=raw).actuary(active=theirs).compare().suggestions == []
-
-
 @settings(max_examples=12)
 @given(
     st.dictionaries(
@@ -264,122 +151,76 @@ def test_random_edits_are_exactly_what_is_reported_and_bridges_foot(tmp_path_fac
     ]
 
 
-@pytest.mark.parametrize(
-    ("confidence", "tolerable", "sizes"),
-    [(0.95, 0.05, [59, 93, 181]), (0.95, 0.10, [29, 46, 46]), (0.90, 0.05, [45, 77, 132])],
-)
-def test_published_sample_sizes(confidence, tolerable, sizes):
-    assert [sample_size(confidence, tolerable, expected) for expected in (0, 0.01, 0.02)] == sizes
-
-
-def test_published_upper_limits():
-    for deviations, published in enumerate((0.049, 0.077, 0.102, 0.125)):
-        assert published - 0.001 < upper_limit(60, deviations, 0.95) <= published
-
-
-def test_samples_are_seeded_spread_and_evaluated(case):
-    rows = [
-        active(
-            n, employer="AB"[n % 2], annual_pay=(90_000, 30_000)[n % 2], tier=n % 3, division=n % 2
-        )
-        for n in range(1, 301)
-    ]
-
-    def drawn(*options):
-        assert cli("sample", case.path, *options).exit_code == 0
-        return sorted(row["member_id"] for row in read_rows(case.folder / "sample" / "sample.csv"))
-
-    case.write(active=rows)
-    first = drawn("--seed", 7)
-    case.write(active=rows[::-1])
-    assert (len(set(first)), drawn("--seed", 7) == first, drawn("--seed", 8) == first) == (
-        59,
-        True,
-        False,
-    )
-    assert sum(int(each) % 2 for each in drawn("--by-employer")) == 15  # B has a quarter of the pay
-    lives = read_rows(case.folder / "sample" / "test-lives.csv")
-    assert (len(lives), {r["tier"] for r in lives}, {r["division"] for r in lives}) == (
-        3,
-        set("012"),
-        set("01"),
-    )
-
-    vouched = [
-        row | {"deviation": "no"} for row in read_rows(case.folder / "sample" / "sample.csv")
-    ]
-    result = cli("sample", case.path, "--evaluate", write_rows(case.folder / "v.csv", vouched))
-    assert (
-        result.exit_code,
-        "0 deviations in 59" in result.output,
-        "is 5.0%" in result.output,
-    ) == (0, True, True)
-    assert cli("sample", case.path, "--errors", 1).exit_code == 1
-
-
-def test_completeness_against_an_outside_list(case):
-    case.write(fill("exclude", where="member_id = '00003'"), active=[active(n) for n in (1, 2, 3)])
-    listed = [{"Employee No": n, "Salary": 50_010} for n in (1, 2, 3, 4)]
-    assert (
-        cli("sample", case.path, "--against", write_rows(case.folder / "l.csv", listed)).exit_code
-        == 1
-    )
-    findings = read_rows(case.folder / "sample" / "completeness.csv")
-    assert [(r["member_id"], r["status"], r["census"]) for r in findings] == [
-        ("2", "different", "50020.00"),
-        ("3", "excluded", ""),
-        ("4", "absent", ""),
-    ]
-
-
-def test_trace_follows_a_member_through_years_and_ids(case):
-    case.last_year(active=[active(1, member_id="OLD", ssn="123-45-6789")])
-    case.write(
-        fill("constant", "assumed-sex", field="sex", value="M"),
-        active=[active(1, ssn="123456789", sex="", service=11)],
-    ).run()
-    text = cli("trace", case.path, "00001").output
-    for fact in (
-        "2024-06-30",
-        "OLD",
-        "active.csv, line 2: valued as active",
-        "id-changed",
-        "assumed-sex",
-        "***-**-6789",
-    ):
-        assert fact in text
-    assert "12345" not in text.replace("-", "")
-    absent = cli("trace", case.path, "1")
-    assert (
-        absent.exit_code,
-        "not found" in absent.output,
-        "Did you mean 00001?" in absent.output,
-    ) == (1, True, True)
-
-
-def test_verify_names_what_differs(case):
-    case.write(active=[active(1)]).run()
-    assert (verify(case.out).differences, len(verify(case.out).confirmed)) == ([], 3)
-    path, manifest = case.out / "valuation" / "active.csv", case.out / "manifest.json"
-    before = hashlib.sha256(path.read_bytes()).hexdigest()
-    path.write_text(path.read_text().replace("50010", "90010"))
-    assert verify(case.out).differences[0] == "valuation/active.csv has been altered."
-    manifest.write_text(
-        manifest.read_text().replace(before, hashlib.sha256(path.read_bytes()).hexdigest())
-    )
-    assert verify(case.out).differences == ["valuation/active.csv is not what the inputs give."]
-    write_rows(case.folder / "active.csv", [active(2)])
-    assert verify(case.out).differences == ["The input active.csv has changed since the run."]
-    (case.folder / "active.csv").unlink()
-    assert "not at hand: active.csv" in verify(case.out).unchecked[0]
-
-
 def test_a_bridge_that_does_not_foot_stops_the_audit(case):
-    run = case.write(active=[active(1), active(2)]).compute()
-    theirs = {"active": run.valued["active"]}
-    pairing = pair(run, theirs, {"active": ["annual_pay"]})
+    rows = [active(1), active(2)]
+    run, paired = Job(
+        case.write(active=rows).actuary(active=rows).chain
+    ).compute_beside_the_actuary()
+    theirs, too_much = paired.files["active"], run.raw["active_payroll"] + 1
     with pytest.raises(InvariantError, match="bridge of active_payroll does not foot"):
-        bridge(MEASURES["active_payroll"], run, theirs, pairing, run.raw["active_payroll"] + 1)
+        bridge(MEASURES["active_payroll"], run, theirs, paired.pairing, too_much)
+
+
+def test_a_difference_has_both_lines_and_its_dollars(case):
+    raw = [active(n, annual_pay=10_000 * n) for n in (1, 2, 3, 4)]
+    theirs = [active(9, annual_pay=7_000), raw[3], raw[2] | {"annual_pay": 31_250}, raw[0]]
+    audit = case.write(active=raw).actuary(active=theirs).compare()
+    assert audit.differences.select("member_id", "line", "actuary_line", "dollars").rows() == [
+        ("00002", 3, None, -20_000),
+        ("00003", 4, 4, 1_250),
+        ("00009", None, 2, 7_000),
+    ]
+
+
+def test_with_no_assumptions_the_actuarys_own_liability_prices_a_difference(case):
+    raw = payees(8)
+    theirs = rows_of(raw, AAL=lambda row: row["annual_benefit"] * 11)
+    theirs[0] |= {"annual_benefit": raw[0]["annual_benefit"] * 2, "AAL": 500_000}
+    theirs.append(retiree(9, AAL=123_456))
+    audit = case.write(retiree=raw).actuary(retiree=theirs).compare()
+    assert dict(audit.differences.select("member_id", "liability_effect").rows()) == {
+        "00009": 123_456,
+        "05001": pytest.approx(250_000, abs=1),  # half of their pension is not in our file
+    }
+
+
+def test_the_report_draws_each_bridge_and_the_disclosure_lists_what_is_unexplained(case):
+    raw = workforce(10)
+    theirs = [raw[0] | {"annual_pay": raw[0]["annual_pay"] + 700}, *raw[1:]]
+    assert audit_cli(case.write(active=raw).actuary(active=theirs))[0] == 1
+    disclosure = (case.out / "disclosure.md").read_text()
+    assert "1 unexplained difference from the actuary's active file in the pay" in disclosure
+    assert "+700.00" in disclosure
+    charts = re.findall(r"(?s)<svg.*?</svg>", (case.out / "report.html").read_text())
+    assert (
+        sum("Bridge: Active payroll" in svg and "unexplained: +700" in svg for svg in charts) == 1
+    )
+
+
+@pytest.mark.parametrize("basis", ["average", "total"])
+def test_a_grouped_file_is_compared_by_its_cells(case, basis):
+    raw, cells = workforce(200), {}
+    for row in raw:
+        cells.setdefault((row["sex"], int(row["service"] // 5 * 5)), []).append(row["annual_pay"])
+    theirs = [
+        {
+            "Sex": sex,
+            "Service": f"{start}-{start + 4}",
+            "Lives": len(pays),
+            "Annual Pay": round(sum(pays) / (len(pays) if basis == "average" else 1), 2),
+        }
+        for (sex, start), pays in sorted(cells.items())
+    ]
+    absent = 'absent = ["birth_date"]'
+    case.write(active=raw).actuary(active=theirs).append(absent)
+    audit = case.compare()
+    assert (audit.passed, audit.statistics[0].actuary) == (True, 200)
+
+    case.write(active=raw[1:]).actuary(active=theirs).append(absent)
+    found = case.compare().differences
+    cell = f"the cell of sex M, service from {int(raw[0]['service'] // 5 * 5)}"
+    assert found.select("field", "note").rows() == [("annual_pay", cell), ("count", cell)]
+    assert found["dollars"][0] == pytest.approx(raw[0]["annual_pay"], abs=Decimal("0.5"))
 
 
 def test_the_auditors_table_is_worked_out_from_each_side_by_itself(case):

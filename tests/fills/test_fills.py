@@ -166,3 +166,16 @@ def test_a_capped_age_stays_capped_and_a_bad_cell_stops_nothing(case):
         [3, 10],
         1,
     )
+
+
+def test_an_average_may_be_by_an_expression(case):
+    pays = {1: 30_000, 4: 40_000, 3: "", 11: 90_000, 14: ""}
+    rows = [active(n, service=n, annual_pay=pay) for n, pay in pays.items()]
+    plan = fill("average", field="annual_pay", by=["floor(service / 5)"])
+    assert case.write(plan, active=rows).compute().valued["active"]["annual_pay"].to_list() == [
+        30_000,
+        40_000,
+        35_000,
+        90_000,
+        90_000,
+    ]

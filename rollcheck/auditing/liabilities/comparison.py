@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.auditing.differences import numbers_under
-from rollcheck.auditing.pairing import Pairing
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.auditing.theirs.columns import numbers_under
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.layout.headers import words
 from rollcheck.liability.result import Valuation
@@ -72,7 +72,7 @@ def compare_liabilities(
             pairing.ours.filter(their_file=kind).height
             + pairing.theirs.filter(their_file=kind).height
         )
-        for measure, header, theirs in _their_figures(run, received[kind]):
+        for measure, header, theirs in their_figures(run, received[kind]):
             both = _compared(
                 pairs.with_columns(ours=measure).join(theirs.drop_nulls(), on="their_row")
             )
@@ -94,7 +94,7 @@ def compare_liabilities(
     return agreements, concat_as(listed, LIABILITY_PAIRS)
 
 
-def _their_figures(run: Run, theirs: Received) -> Iterator[tuple[Measure, str, pl.DataFrame]]:
+def their_figures(run: Run, theirs: Received) -> Iterator[tuple[Measure, str, pl.DataFrame]]:
     named = run.plan.actuary[theirs.kind].liabilities
     for measure, pattern in _HEADERS.items():
         known = [h for h in theirs.sources[0].unmapped if re.fullmatch(pattern, " ".join(words(h)))]

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import polars as pl
 
-from rollcheck.auditing.bridges import Bridge, bridge_over
-from rollcheck.auditing.pairing import Pairing
-from rollcheck.liability.result import Liabilities
+from rollcheck.auditing.comparing.bridges import Bridge, bridge_over
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.liability.result import Valuation
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, Kind, same_fact
 from rollcheck.schemas.frames.columns import ROW
-from rollcheck.schemas.frames.liability import DOLLARS
+from rollcheck.schemas.frames.liability import DOLLARS, EditEffects
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.measures import Measure
-from rollcheck.schemas.records import among
+from rollcheck.schemas.records import among, stack
 
 ACCRUED = Measure(
     "accrued_liability", "Accrued liability, on our indicative basis", "active", "sum", None, ""
@@ -27,19 +27,20 @@ _NOTHING = pl.Schema({"row": ROW, "amount": DOLLARS})
 @dataclass(frozen=True)
 class TheirData:
     run: Run
-    liabilities: Liabilities
+    valuation: Valuation
     theirs: Census
     pairing: Pairing
     compared: Mapping[Kind, Sequence[str]]
 
     @property
     def kinds(self) -> list[Kind]:
-        return [kind for kind in self.theirs if kind in self.liabilities.valuation.lives]
+        return [kind for kind in self.theirs if kind in self.valuation.lives]
 
     @cached_property
     def records(self) -> pl.DataFrame:
         """Each pair, or record alone, with its liability: `raw`, `ours` and the `actuary`'s."""
-        valuation, raw = self.liabilities.valuation, self.run.raw_census
+        valuation, rows = self.valuation, self.pairing.ours["row"]
+        raw = {kind: own.filter(among(rows)) for kind, own in self.run.raw_census.items()}
         sides = {
             "raw": [self._worth(kind, raw[kind]) for kind in self.kinds if kind in raw],
             "ours": [_amounts(valuation.values(kind)) for kind in self.kinds],
@@ -49,6 +50,10 @@ class TheirData:
         for side, parts in sides.items():
             amounts = pl.concat([_NOTHING.to_frame(), *parts]).rename({"amount": side})
             key = "their_row" if side == "actuary" else "row"
+            if side == "actuary":
+                amounts = amounts.join(stack(self.theirs, ["row", "lives"]), on="row").select(
+                    "row", actuary=(pl.col(side) * pl.col("lives")).round(2).cast(DOLLARS)
+                )
             records = records.join(amounts, left_on=key, right_on="row", how="left")
         return records
 
@@ -62,6 +67,7 @@ class TheirData:
         repeats = gaps.filter("repeated").group_by("member_id").agg(pl.col("effect").sum())
         effects = [
             whole.join(gaps, on="row"),
+            listed.filter(field="count").join(gaps, on="row"),
             whole.filter(pl.col("row").is_null()).join(gaps, on="their_row"),
             listed.filter(status="duplicate-key").join(repeats, on="member_id"),
             *self._of_fields(listed.filter(pl.col("field").is_in(list(FIELDS)))),
@@ -70,14 +76,12 @@ class TheirData:
         numbered = differences.drop("liability_effect").with_row_index("place")
         return numbered.join(found, on="place", how="left", maintain_order="left").drop("place")
 
-    def bridge(self, differences: pl.DataFrame) -> Bridge:
+    def bridge(self, differences: pl.DataFrame, edits: EditEffects) -> Bridge:
         ours, theirs = pl.col("ours"), pl.col("actuary")
         unexplained = among(differences.filter(pl.col("explained_by").is_null())["row"])
         agrees = ours.is_not_null() & theirs.is_not_null() & ~unexplained
         records = self.records.with_columns(reproduced=ours.eq_missing(theirs) | agrees)
-        edits = self.liabilities.edits.filter(
-            pl.col("file").is_in(self.kinds), pl.col("amount") != 0
-        )
+        edits = edits.filter(pl.col("file").is_in(self.kinds), pl.col("amount") != 0)
         raw, actuary = (Decimal(records[side].sum()) for side in ("raw", "actuary"))
         return bridge_over(ACCRUED, records, edits, raw, actuary)
 
@@ -87,7 +91,7 @@ class TheirData:
                 pairs = own.select("place", "row", "their_row")
                 changed = self._overlaid(self.run.valued[kind], pairs, kind, [name])
                 worth = self._worth(kind, changed).with_columns(changed["place"])
-                ours = _amounts(self.liabilities.valuation.values(kind))
+                ours = _amounts(self.valuation.values(kind))
                 effect = pl.col("amount") - pl.col("amount_right")
                 yield worth.join(ours, on="row").with_columns(effect=effect)
 
@@ -119,7 +123,7 @@ class TheirData:
 
     def _worth(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
         own = records.drop("place", "their_row", strict=False)
-        return _amounts(self.liabilities.valuation.valuer.value(kind, own))
+        return _amounts(self.valuation.valuer.value(kind, own))
 
 
 def _amounts(values: pl.DataFrame) -> pl.DataFrame:

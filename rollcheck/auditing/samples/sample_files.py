@@ -5,24 +5,19 @@ from pathlib import Path
 
 import polars as pl
 
+from rollcheck.auditing.comparing.paired import Paired
 from rollcheck.auditing.liabilities.workings import workings
 from rollcheck.auditing.samples.completeness import check_completeness
-from rollcheck.auditing.samples.design import Design, conclusion
+from rollcheck.auditing.samples.design import Design
 from rollcheck.auditing.samples.drawing import VOUCHED, covering_lives, draw
-from rollcheck.errors import RollcheckError
-from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.inputs import Inputs
-from rollcheck.intake.layout.mapping import find_column
-from rollcheck.intake.tables import open_tables
+from rollcheck.auditing.samples.vouching import as_received, with_values_beside
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
 from rollcheck.reports.manifest import hashes_in
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import Exhibit
 from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.masking import Mask
-from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import stack
 
@@ -31,7 +26,7 @@ _FINDINGS = ("deviation", "evidence")
 
 
 def write_samples(
-    run: Run, design: Design, outside: Received | None, out: Path
+    run: Run, paired: Paired | None, design: Design, outside: Received | None, out: Path
 ) -> tuple[list[str], bool]:
     """Returns what was drawn, in words, and whether the outside list agrees with the census."""
     # An assumed record has no source documents to vouch.
@@ -41,9 +36,12 @@ def write_samples(
         for kind, rows in real.items()
     }
     columns = ["line", "member_id", "source", *VOUCHED]
-    sample = stack(drawn, columns).with_columns(
+    chosen = stack(drawn, ["row"])
+    received = as_received(run, chosen["row"], VOUCHED).drop("file")
+    sample = chosen.join(received, on="row", maintain_order="left").with_columns(
         pl.lit(None, pl.String).alias(name) for name in _FINDINGS
     )
+    sample = with_values_beside(run, paired, sample, VOUCHED).drop("row")
     changes = run.ledger.changes
     lives = covering_lives(
         run.valued, {f.name: changes.filter(by=f.name)["row"] for f in run.plan.fills}
@@ -57,7 +55,7 @@ def write_samples(
     ]
     told.append(f"{lives.height:,} test lives cover every kind, tier, division, option and fill.")
     if outside is not None:
-        files["completeness"] = findings = check_completeness(run, outside)
+        files["completeness"] = findings = check_completeness(run, paired, outside)
         counts = findings.group_by("status").agg(pl.col("line").n_unique()).sort("status").rows()
         listed = ", ".join(f"{count:,} {status}" for status, count in counts) or "all agree"
         told.append(f"Of {outside.read:,} on the outside list: {listed}.")
@@ -68,6 +66,7 @@ def write_samples(
         with outbox.workbook("sample.xlsx") as book:
             for name, rows in files.items():
                 outbox.csv(f"{name}.csv", rows)
+                rows = _side_by_side(rows) if name == "sample" else rows
                 sheet = book.write_list(
                     name, rows, {"name": 26, "evidence": 36, "covers": 90}, _FINDINGS
                 )
@@ -82,6 +81,15 @@ def write_samples(
         draft.swap()
     told += draft.notices()
     return told, outside is None or files["completeness"].is_empty()
+
+
+def _side_by_side(sample: pl.DataFrame) -> pl.DataFrame:
+    """In the CSV file, newer columns must come last."""
+    own = [
+        n for n in sample.columns if not n.endswith(("_valued", "_actuary")) and n not in _FINDINGS
+    ]
+    order = [f"{name}{part}" for name in own for part in ("", "_valued", "_actuary")]
+    return sample.select(*(name for name in order if name in sample.columns), *_FINDINGS)
 
 
 def _with_liabilities(
@@ -106,21 +114,3 @@ def _with_liabilities(
             *own.years,
         ]
     return lives, sheets
-
-
-def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:
-    """Each kind's upper deviation limit, from a sample whose `deviation` column is filled in."""
-    options = FileOptions(sheet="sample", header_row=1)
-    table = open_tables(path.name, Inputs().read(path), options, None)[0]
-    kind, deviation = (find_column(table, name, "--evaluate") for name in ("file", "deviation"))
-    answers = {"yes": True, "y": True, "no": False, "n": False}
-    found = trimmed(pl.col(deviation)).str.to_lowercase().replace_strict(answers, default=None)
-    vouched = table.cells.select(LINE, kind=kind, deviation=found)
-    if (blank := vouched.filter(pl.col("deviation").is_null())).height:
-        raise RollcheckError(
-            f"{path}, line {blank[LINE][0]}: `deviation` is not yes or no, here and in "
-            f"{blank.height - 1:,} more rows. Vouch every record first."
-        )
-    tallies = vouched.group_by("kind", maintain_order=True).agg(pl.len(), pl.col("deviation").sum())
-    results = [conclusion(name, size, errors, design) for name, size, errors in tallies.iter_rows()]
-    return [words for words, _ in results], all(within for _, within in results)

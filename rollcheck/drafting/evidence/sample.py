@@ -11,6 +11,7 @@ from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.layout.headers import meaning, name_parts
 from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.schemas.fields import FIELDS, Type
+from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import PERIODS_PER_YEAR, FileOptions
 from rollcheck.schemas.received import Table
 
@@ -22,9 +23,14 @@ _STANDS_FOR = {Type.DATE: "hire_date", Type.MONEY: "annual_pay", Type.YEARS: "se
 
 
 class Sample:
-    def __init__(self, table: Table, valuation_date: date) -> None:
+    def __init__(self, table: Table, valuation_date: date, *, every_code: bool = False) -> None:
         self.table, self.valuation_date = table, valuation_date
         self.cells = table.cells.sample(min(_ROWS, table.cells.height), seed=0)
+        if every_code and table.cells.height > _ROWS:
+            coded = (h for h in table.headers if self.cells[h].n_unique() <= 100)
+            is_early = (pl.int_range(pl.len()).over(header) < 10 for header in coded)
+            examples = table.cells.filter(pl.any_horizontal(False, *is_early)).head(_ROWS)
+            self.cells = pl.concat([self.cells, examples]).unique(LINE, maintain_order=True)
         self._typed: dict[tuple[str, str], pl.DataFrame] = {}
 
     def texts(self, header: str) -> pl.Series:

@@ -19,14 +19,15 @@ from rollcheck.sql.engine import sha256
 
 @method("average", allows=("by", "statistic"), assumes=True)
 def average(c: FillContext) -> pl.Series:
-    name, by = c.field, c.fill.by
-    donors = c.donors(with_sources(name), by).drop_nulls(name)
+    name, groups = c.field, c.groups
+    donors = c.donors(with_sources(name)).drop_nulls(name).select("row", value=name)
+    donors = donors.join(groups, on="row").rename({"value": name})
+    by = groups.columns[1:]
     typical = statistic(name, c.fill.statistic).alias("new")
     if not by:
         return donors.select(typical).to_series().new_from_index(0, c.targets.height)
-    groups = donors.group_by(by).agg(typical)
-    joined = c.targets.select(by).join(
-        groups, on=by, how="left", nulls_equal=True, maintain_order="left"
+    joined = groups.filter(among(c.targets["row"])).join(
+        donors.group_by(by).agg(typical), on=by, how="left", nulls_equal=True, maintain_order="left"
     )
     return joined["new"]
 

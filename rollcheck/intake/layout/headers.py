@@ -195,6 +195,11 @@ def holds_ssn(header: str) -> bool:
     )
 
 
+def counts_lives(header: str) -> bool:
+    pattern = r"(id |n )?(record |member |life |head )?(count|cnt|headcount|lives|weight|wgt|wt)"
+    return bool(re.fullmatch(f"{pattern}|id (member|life)|freq", " ".join(words(header))))
+
+
 def same_header(header: str) -> str:
     """The form in which a plan's header is compared with a file's."""
     return " ".join(header.casefold().replace("_", " ").split())

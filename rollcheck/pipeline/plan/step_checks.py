@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
+from rollcheck.fills.method import is_a_name
 from rollcheck.pipeline.plan.basis_checks import check_basis
 from rollcheck.pipeline.plan.mistakes import describe, tables, unknown, valid_part
 from rollcheck.schemas import plan as model
@@ -113,7 +114,8 @@ class _Checker:
         yield from unknown(
             f"{key}.flagged", "a rule", filter(None, [fill.flagged]), map(str, rules)
         )
-        for option, names in (("field", [fill.field]), ("by", fill.by), ("take", [*fill.take])):
+        by = list(filter(is_a_name, fill.by))
+        for option, names in (("field", [fill.field]), ("by", by), ("take", [*fill.take])):
             yield from _fields(f"{key}.{option}", names, kind)
         if fill.method in METHODS:
             for option, sql in METHODS[fill.method].sql_of(fill).items():

@@ -1,5 +1,7 @@
 """Charts as inline SVG, so that the page needs no script and no network."""
 
+import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -24,6 +26,19 @@ _STYLE = Style(
     label_font_size=11,
     major_label_font_size=11,
 )
+
+
+_WIDE = {
+    "width": 960,
+    "margin": 8,
+    "margin_right": 40,
+    "show_legend": False,
+    "truncate_label": 60,
+    "max_scale": 7,
+    "order_min": 0,
+    "js": [],
+    "disable_xml_declaration": True,
+}
 
 
 def bar_chart(title: str, counts: Mapping[str, int]) -> str:
@@ -51,21 +66,50 @@ def range_chart(title: str, ranges: Sequence[tuple[str, float, float]]) -> str:
     chart = pygal.HorizontalStackedBar(
         title=title,
         style=Style(**{**vars(_STYLE), "colors": ("#b5651d", "#2f6690")}),
-        width=960,
         height=70 + 24 * len(ranges),
-        margin=8,
-        margin_right=30,
-        show_legend=False,
-        truncate_label=52,
-        max_scale=7,
-        order_min=0,
         value_formatter=lambda amount: f"{amount:,.0f}",
-        js=[],
-        disable_xml_declaration=True,
+        **_WIDE,
     )
     chart.x_labels, falls, rises = map(list, zip(*reversed(ranges), strict=True))
     chart.add("Could fall", falls)
     chart.add("Could rise", rises)
+    return _as_svg(chart, title)
+
+
+def waterfall(
+    title: str, start: tuple[str, float], steps: Sequence[tuple[str, float]], end: str
+) -> str:
+    """Each step floats from the level that the last one reached."""
+    levels = list(itertools.accumulate((size for _, size in steps), initial=start[1]))
+    # Steps are tiny beside totals, so the axis starts near the lowest level.
+    reach = max(max(levels) - min(levels), 1)
+    unit = 10 ** math.ceil(math.log10(reach / 4))
+    floor = (math.ceil(min(levels) / unit) - 1) * unit
+    floor = max(floor, 0) if min(levels) >= 0 else floor
+    bars = [(f"{start[0]}: {start[1]:,.0f}", 0.0, "Total", start[1] - floor)]
+    bars += (
+        (
+            f"{cause[:40]}: {size:+,.0f}",
+            min(level, level + size) - floor,
+            "Rise" if size > 0 else "Fall",
+            abs(size),
+        )
+        for (cause, size), level in zip(steps, levels, strict=False)
+    )
+    bars.append((f"{end}: {levels[-1]:,.0f}", 0.0, "Total", levels[-1] - floor))
+    colors = {"Level": "transparent", "Total": "#7b8794", "Rise": "#2f6690", "Fall": "#b5651d"}
+    chart = pygal.HorizontalStackedBar(
+        title=f"{title}, from {floor:,.0f}" if floor else title,
+        style=Style(**{**vars(_STYLE), "colors": tuple(colors.values())}),
+        height=70 + 24 * len(bars),
+        value_formatter=lambda amount: f"{amount + floor:,.0f}",
+        **_WIDE,
+    )
+    bars.reverse()
+    chart.x_labels = [label for label, *_ in bars]
+    chart.add("Level", [level for _, level, *_ in bars])
+    for name in list(colors)[1:]:
+        chart.add(name, [size if own == name else None for *_, own, size in bars])
     return _as_svg(chart, title)
 
 

@@ -1,6 +1,7 @@
 """A draft data disclosure under the headings of ASOP 23, section 4.1. Facts only."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 
 import polars as pl
@@ -21,12 +22,12 @@ _INTRO = (
 )
 
 
-def disclosure_section(run: Run) -> Section:
+def disclosure_section(run: Run, other_concerns: Sequence[str] = ()) -> Section:
     headings = {
         "Sources of the data": _sources(run),
         "Limits on its use": _limits(run),
         "Review of the data": _review(run),
-        "Unresolved concerns": _concerns(run),
+        "Unresolved concerns": [*other_concerns, *_concerns(run)],
         "Steps taken to improve the data": _corrections(run),
         "Judgemental adjustments and assumptions": _adjustments(run),
         "Possible bias": _bias(run),

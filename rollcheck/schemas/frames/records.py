@@ -52,6 +52,10 @@ _FOR_RULES = {
     "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
     "benefits": pl.Int32(),  # the [[benefits]] entry to try, in place of the one that fits
 }
+_IN_THE_ACTUARYS = {
+    "lives": pl.Float64(),  # how many the row stands for
+    r"total_\w+": MONEY,  # an amount for all of them
+}
 EXPECTED_BENEFITS = {
     "cola_term": TEXT,
     "cola_rate": pl.Float64(),
@@ -60,7 +64,10 @@ EXPECTED_BENEFITS = {
 }
 
 Records = Annotated[
-    pl.DataFrame, Columns(_EVERY_RECORD, _FROM_INTAKE | _LAST_YEAR | _FOR_RULES | EXPECTED_BENEFITS)
+    pl.DataFrame,
+    Columns(
+        _EVERY_RECORD, _FROM_INTAKE | _LAST_YEAR | _FOR_RULES | _IN_THE_ACTUARYS | EXPECTED_BENEFITS
+    ),
 ]
 Census = dict[Kind, Records]
 

@@ -1,12 +1,14 @@
 """Evaluates a plan's SQL on every row, and says on which rows it failed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
 import duckdb
 import polars as pl
 
+from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import register, sandbox
@@ -36,11 +38,11 @@ def evaluate(
     numbers = {
         name: values
         for name in visible.columns
-        if name.startswith("raw_") and (values := _as_numbers(rows, name)) is not None
+        if name.startswith("raw_") and (values := as_numbers(rows, name)) is not None
     }
 
-    def attempt(as_numbers: Iterable[str]) -> pl.DataFrame:
-        taken = [numbers[name] for name in dict.fromkeys(as_numbers) if name in numbers]
+    def attempt(names: Iterable[str]) -> pl.DataFrame:
+        taken = [numbers[name] for name in dict.fromkeys(names) if name in numbers]
         lost = [each.is_null() & visible[each.name].is_not_null() for each in taken]
         result = _try_twice(sql, visible.with_columns(taken), condition)
         return result.with_columns(failed=pl.any_horizontal("failed", *lost))
@@ -53,7 +55,23 @@ def evaluate(
     return Evaluated(values, result["failed"])
 
 
-def _as_numbers(rows: Records, name: str) -> pl.Series | None:
+def try_all(sqls: Sequence[str], rows: AnyFrame, valuation_date: date) -> QueryResult:
+    """A column for each of rollcheck's own expressions, in one query. A failure gives null."""
+    if not sqls:
+        return pl.DataFrame()
+    select = ", ".join(f'TRY({sql}) AS "{number}"' for number, sql in enumerate(sqls))
+    with sandbox() as connection:
+        register(connection, "member", rows.with_columns(valuation_date=valuation_date))
+        with suppress(duckdb.Error):
+            return pl.DataFrame(connection.sql(f"SELECT {select} FROM member").pl())
+    if len(sqls) == 1:
+        return pl.DataFrame({"0": pl.repeat(None, rows.height, eager=True)})
+    halves = (sqls[: len(sqls) // 2], sqls[len(sqls) // 2 :])
+    columns = (each for half in halves for each in try_all(half, rows, valuation_date))
+    return pl.DataFrame({str(number): each for number, each in enumerate(columns)})
+
+
+def as_numbers(rows: Records, name: str) -> pl.Series | None:
     """An unmapped column in its file's decimal mark; None unless it mostly holds numbers."""
     text = column_or_null(rows, name).str.replace_all(r"[$\u20ac\u00a3]", "").str.strip_chars()
     if "decimal_comma" in rows.columns:

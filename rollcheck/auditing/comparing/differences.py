@@ -1,69 +1,107 @@
 """Every record and field on which the actuary's files differ from the raw ones or from ours."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from rollcheck.auditing.pairing import Pairing
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.auditing.theirs.columns import numbers_under
+from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
+from rollcheck.auditing.theirs.grouped import GroupedFile
+from rollcheck.auditing.tolerance import agrees
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.layout.headers import same_header
-from rollcheck.intake.records import raw_names
-from rollcheck.intake.values import numbers
 from rollcheck.pipeline.run import Run
-from rollcheck.schemas.fields import FIELDS, Kind, Type, with_sources
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY, Type, with_sources
 from rollcheck.schemas.frames.audit import DIFFERENCES
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.plan import AuditOptions
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import KIND_ORDER, concat_as, shown, stack
+from rollcheck.schemas.records import KIND_ORDER, among, concat_as, fault_of, shown, stack
 
-_YEARS_TOLERANCE = 0.005  # valuation files give years to two decimals
-
-
-def agrees(name: str, ours: pl.Expr, theirs: pl.Expr, options: AuditOptions) -> pl.Expr:
-    """Null-safe equality, within the plan's tolerance for the field."""
-    type_ = FIELDS[name].type if name in FIELDS else Type.MONEY
-    allowed = float(options.tolerance.get(name, _YEARS_TOLERANCE if type_ is Type.YEARS else 0))
-    share = float(options.relative_tolerance.get(name, 0))
-    close = pl.lit(False)
-    if type_ is Type.SSN:
-        close = (ours.str.starts_with("*") | theirs.str.starts_with("*")) & (
-            ours.str.tail(4) == theirs.str.tail(4)
-        )
-    elif type_ is Type.DATE and allowed:
-        close = (ours - theirs).dt.total_days().abs() <= allowed
-    elif allowed or share:
-        limit = pl.max_horizontal(allowed, theirs.cast(pl.Float64).abs() * share)
-        close = (ours - theirs).cast(pl.Float64).abs().round(6) <= limit
-    return ours.eq_missing(theirs) | close.fill_null(False)
+_WITH_ROWS = pl.Schema({**DIFFERENCES, "row": ROW, "their_row": ROW, "their_file": TEXT})
+_AMOUNTS = [name for name, declared in FIELDS.items() if declared.type is Type.MONEY]
 
 
 def find_differences(
-    run: Run,
-    received: Mapping[Kind, Received],
-    theirs: Census,
-    pairing: Pairing,
-    compared: Mapping[Kind, Sequence[str]],
+    run: Run, theirs: TheirFiles, pairing: Pairing, grouped: Sequence[GroupedFile]
 ) -> pl.DataFrame:
-    """With each one's `row`, `their_row` and `their_file` too."""
-    frames = [*_whole_records(run, theirs, pairing)]
-    for kind, fields in compared.items():
+    """With each one's `row`, `their_row` and `their_file` too. `theirs` are not grouped."""
+    census = {kind: own.records for kind, own in theirs.items()}
+    frames = [*_whole_records(run, census, pairing)] if census else []
+    for kind, own in theirs.items():
         paired = pairing.ours.filter(pl.col("our_file").is_not_null(), their_file=kind)
-        frames += (_field(run, theirs[kind], paired, name) for name in fields)
-        frames += _extra_columns(run, received[kind], paired)
-        frames += (
-            source.table.unreadable.select(
-                file=pl.lit(kind),
-                status=pl.lit("only-actuary"),
-                note=pl.format("{}, line {}: {}", pl.lit(source.table.source), "line", "reason"),
-            )
-            for source in received[kind].sources
+        frames += (_field(run, own, paired, name) for name in own.fields)
+        frames += [_counts(own, paired), *_extra_columns(run, own.received, paired)]
+    found = concat_as(frames, _WITH_ROWS)
+    frames = [_with_dollars(run, census, _with_lines(run, census, found))] if census else []
+    frames += (each for cells in grouped for each in cells.differences())
+    frames += (
+        source.table.unreadable.select(
+            file=pl.lit(own.kind),
+            status=pl.lit("only-actuary"),
+            note=pl.format("{}, line {}: {}", pl.lit(source.table.source), "line", "reason"),
+            actuary_source=pl.lit(source.table.source),
+            actuary_line="line",
         )
-    found = concat_as(
-        frames, pl.Schema({**DIFFERENCES, "row": ROW, "their_row": ROW, "their_file": TEXT})
+        for own in (*theirs.values(), *(cells.theirs for cells in grouped))
+        for source in own.received.sources
     )
-    return found.sort(KIND_ORDER, "member_id", "status", "field", "row", "note", "their_row")
+    return concat_as(frames, _WITH_ROWS).sort(
+        KIND_ORDER, "member_id", "status", "field", "row", "note", "their_row"
+    )
+
+
+def _with_lines(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.DataFrame:
+    place = ["row", "source", "line"]
+    their_lines = stack(theirs, place).select(
+        their_row="row", actuary_source="source", actuary_line="line"
+    )
+    return (
+        differences.drop("source", "line", "actuary_source", "actuary_line")
+        .join(stack(run.raw_census, place).drop("file"), on="row", how="left")
+        .join(their_lines, on="their_row", how="left")
+    )
+
+
+def _with_dollars(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.DataFrame:
+    """The actuary's amount less ours; or where a fill explains it, less the raw one."""
+    is_explained = pl.col("explained_by").is_not_null()
+    is_whole = pl.col("field").is_null() | pl.col("field").is_in(["file", "count"])
+    is_repeat = pl.col("status") == "duplicate-key"
+    stakes = {"raw": run.raw_census, "ours": run.valued, "actuary": theirs}
+    for side, census in stakes.items():
+        prefix = "total_" * (side == "actuary")
+        amounts = pl.concat(
+            rows.select("row", "member_id", file=pl.lit(kind), amount=prefix + AT_STAKE[kind])
+            for kind, rows in census.items()
+        )
+        key = "their_row" if side == "actuary" else "row"
+        own = amounts.select(pl.col("row").alias(key), "file", "amount")
+        by_id = (
+            amounts.filter(among(differences.filter(is_repeat)["member_id"], "member_id"))
+            .group_by("file", "member_id")
+            .agg(summed=pl.col("amount").sum())
+        )
+        stated = pl.col(side).cast(MONEY, strict=False)
+        amount = pl.when(is_repeat).then("summed").when(is_whole).then("amount").otherwise(stated)
+        differences = (
+            differences.join(own, on=[key, "file"], how="left")
+            .join(by_id, on=["file", "member_id"], how="left")
+            .with_columns(amount.fill_null(0).alias(f"{side} amount"))
+            .drop("amount", "summed")
+        )
+    before = pl.when(is_explained).then("raw amount").otherwise("ours amount")
+    in_dollars = is_whole | pl.col("field").is_in(_AMOUNTS)
+    return differences.with_columns(
+        dollars=pl.when(in_dollars).then(pl.col("actuary amount") - before)
+    )
+
+
+def _counts(theirs: TheirFile, paired: pl.DataFrame) -> pl.DataFrame:
+    weighted = theirs.records.filter(pl.col("lives") != 1).select(their_row="row", actuary="lives")
+    return paired.join(weighted, on="their_row").with_columns(
+        file="our_file", status=pl.lit("different"), field=pl.lit("count"), raw=1, ours=1
+    )
 
 
 def _authors(edits: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -125,28 +163,33 @@ def _whole_records(run: Run, theirs: Census, pairing: Pairing) -> Iterator[pl.Da
         keys = keys.join(counts, on=["file", "member_id"], how="left").with_columns(
             pl.col(name).fill_null(0)
         )
+    firsts = [
+        side.filter("repeated").group_by(file=kind, member_id="member_id").agg(pl.min(row))
+        for side, kind, row in ((ours, "our_file", "row"), (alone, "file", "their_row"))
+    ]
+    for first in firsts:
+        keys = keys.join(first, on=["file", "member_id"], how="left")
     yield keys.with_columns(
         status=pl.lit("duplicate-key"), note=pl.lit("the values are numbers of rows")
     )
 
 
-def _field(run: Run, theirs: pl.DataFrame, paired: pl.DataFrame, name: str) -> pl.DataFrame:
+def _field(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.DataFrame:
     def side(census: Census, label: str) -> pl.DataFrame:
         return stack(census, ["row", name]).select("row", pl.col(name).alias(label))
 
-    if name == "age":  # where there is a birth date, that is what is compared
-        theirs = theirs.filter(pl.col("birth_date").is_null())
+    theirs = own.stating(name)
+    unread = pl.lit("the actuary's cell ") + fault_of(theirs, name)
     values = (
-        paired.join(theirs.select(their_row="row", actuary=pl.col(name)), on="their_row")
+        paired.join(theirs.select(their_row="row", actuary=name, note=unread), on="their_row")
         .join(side(run.valued, "ours"), on="row")
         .join(side(run.raw_census, "raw"), on="row", how="left")
     )
     if name in ("name", "ssn", "status"):
         values = values.drop_nulls("raw_file")  # an assumed record is nobody in particular
-    as_ours = agrees(name, pl.col("ours"), pl.col("actuary"), run.plan.audit)
+    as_ours = agrees(name, pl.col("ours"), pl.col("actuary"), own.options)
     as_raw = (
-        agrees(name, pl.col("raw"), pl.col("actuary"), run.plan.audit)
-        | pl.col("raw_file").is_null()
+        agrees(name, pl.col("raw"), pl.col("actuary"), own.options) | pl.col("raw_file").is_null()
     )
     causes = with_sources(name)
     authors = _authors(run.ledger.changes.filter(pl.col("field").is_in(causes)), "by")
@@ -158,6 +201,8 @@ def _field(run: Run, theirs: pl.DataFrame, paired: pl.DataFrame, name: str) -> p
             "their_row",
             "their_file",
             "member_id",
+            "note",
+            "paired_by",
             *(shown(name, pl.col(each)).alias(each) for each in ("raw", "ours", "actuary")),
             file=pl.coalesce("raw_file", "our_file"),
             status=pl.lit("different"),
@@ -185,21 +230,3 @@ def _extra_columns(run: Run, theirs: Received, paired: pl.DataFrame) -> Iterator
         ).with_columns(
             file=pl.lit(kind), status=pl.lit("different"), field=pl.lit(header), raw="ours"
         )
-
-
-def unmapped_column(received: Received, header: str) -> pl.Series | None:
-    for source in received.sources:
-        for each, name in raw_names(source.unmapped).items():
-            if same_header(each) == same_header(header):
-                return received.records[name]
-    return None
-
-
-def numbers_under(
-    received: Received | None, header: str, key: str, label: str
-) -> pl.DataFrame | None:
-    if received is None or (texts := unmapped_column(received, header)) is None:
-        return None
-    column = numbers.survey(texts)
-    values = column.resolve(column.mark or ".")["value"].cast(pl.Float64)
-    return pl.DataFrame({key: received.records["row"], label: values})

@@ -1,0 +1,1 @@
+"""Sets the paired records side by side."""

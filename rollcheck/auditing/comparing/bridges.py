@@ -1,0 +1,92 @@
+"""From each raw total to the actuary's, by cause, with the records behind every step."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from rollcheck.auditing.comparing.statistics import their_amount
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.auditing.theirs.file import TheirFile
+from rollcheck.auditing.theirs.grouped import GroupedFile
+from rollcheck.auditing.tolerance import agrees
+from rollcheck.pipeline.invariants import InvariantError
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.movement import Step
+from rollcheck.schemas.fields import MONEY
+from rollcheck.schemas.frames.audit import BridgeRecords
+from rollcheck.schemas.measures import Measure
+from rollcheck.schemas.records import stack
+from rollcheck.sql.engine import query
+
+
+@dataclass(frozen=True)
+class Bridge:
+    measure: Measure
+    raw: Decimal
+    steps: list[Step]
+    actuary: Decimal
+    records: BridgeRecords
+
+
+def bridge(
+    measure: Measure, run: Run, theirs: TheirFile, pairing: Pairing, actuary: Decimal
+) -> Bridge:
+    # An amount is null where the record is not of this kind on that side.
+    their_amounts = theirs.records.select(their_row="row", actuary=their_amount(measure))
+    records = (
+        _with_our_amounts(pl.concat([pairing.ours, pairing.theirs], how="diagonal"), measure, run)
+        .join(their_amounts, on="their_row", how="left")
+        .filter(
+            pl.col("raw").ne_missing(pl.col("actuary"))
+            | pl.col("ours").ne_missing(pl.col("actuary"))
+        )
+    )
+    ours, their = pl.col("ours"), pl.col("actuary")
+    same = (
+        agrees(measure.field, ours, their, theirs.options)
+        if measure.field
+        else ours.eq_missing(their)
+    )
+    return _bridge_of(measure, run, records.with_columns(reproduced=same), actuary)
+
+
+def bridge_of_cells(measure: Measure, run: Run, cells: GroupedFile, actuary: Decimal) -> Bridge:
+    """A grouped file cannot confirm an edit, so ours are all shown, and then each cell's gap."""
+    edited = run.ledger.effects.filter(measure=measure.name).select("row").unique()
+    ids = pl.concat(stack(each, ["row", "member_id"]) for each in (run.raw_census, run.valued))
+    ours = _with_our_amounts(edited.join(ids.unique("row", keep="last"), on="row"), measure, run)
+    records = [ours.with_columns(actuary="ours", reproduced=True), cells.residuals(measure)]
+    return _bridge_of(measure, run, pl.concat(records, how="diagonal_relaxed"), actuary)
+
+
+def _with_our_amounts(records: pl.DataFrame, measure: Measure, run: Run) -> pl.DataFrame:
+    value = pl.col(measure.field).fill_null(0) if measure.field else pl.lit(1)
+    for side, census in (("raw", run.raw_census), ("ours", run.valued)):
+        amounts = pl.DataFrame(schema={"row": pl.Int64, side: MONEY})
+        if measure.kind in census:
+            amounts = census[measure.kind].select("row", value.cast(MONEY).alias(side))
+        records = records.join(amounts, on="row", how="left")
+    return records
+
+
+def _bridge_of(measure: Measure, run: Run, records: pl.DataFrame, actuary: Decimal) -> Bridge:
+    effects = run.ledger.effects.filter(measure=measure.name)
+    return bridge_over(measure, records, effects, run.raw.get(measure.name, Decimal(0)), actuary)
+
+
+def bridge_over(
+    measure: Measure, records: pl.DataFrame, effects: pl.DataFrame, raw: Decimal, actuary: Decimal
+) -> Bridge:
+    """`records` has each one's three amounts, and whether our edits have `reproduced` the last."""
+    entries = query(
+        "frames/bridge",
+        records=records.select("row", "member_id", "raw", "ours", "actuary", "reproduced"),
+        effects=effects.select("row", "by", "step", "amount"),
+    )
+    totals = entries.group_by("cause", maintain_order=True).agg(pl.len(), pl.col("amount").sum())
+    steps = [Step(*row) for row in totals.iter_rows()]
+    if raw + sum(step.amount for step in steps) != actuary:
+        raise InvariantError(f"the bridge of {measure.name} does not foot")
+    listed = entries.select(pl.lit(measure.name).alias("measure"), "cause", "member_id", "amount")
+    return Bridge(measure, raw, steps, actuary, listed)

@@ -1,0 +1,137 @@
+"""What stands between a comparison and any comfort from it."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.auditing.theirs.caveats import Caveats
+from rollcheck.auditing.theirs.columns import as_floats
+from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
+from rollcheck.auditing.tolerance import agrees
+from rollcheck.errors import first_few
+from rollcheck.intake.records import raw_names
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, fields_of, same_fact
+from rollcheck.schemas.plan import PERIODS_PER_YEAR
+from rollcheck.schemas.records import Fault
+
+_SAMPLE = 5000
+_FEWEST = 5
+_NEAR = 0.15  # a period is still recognised under a year's rise
+_ALWAYS_BLOCKING = ("unconfirmed-guess", "unread-members")
+
+
+def check_kinds(run: Run, theirs: TheirFiles, caveats: Caveats) -> None:
+    for kind, records in run.valued.items():
+        if kind not in theirs and records.height:
+            caveats.doubts.append(
+                f"Our {plural(records.height, f'{kind} record')} were not compared at all, as the "
+                f"plan has no [actuary.{kind}]."
+            )
+
+
+def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) -> list[str]:
+    """Returns the fields that are in another unit than ours. No rule is sought for those."""
+    kind = theirs.kind
+    pairs = pairing.ours.filter(their_file=kind).select("row", "their_row")
+    ours = run.valued.get(kind, theirs.records.clear())
+    both = (
+        pairs.gather_every(pairs.height // _SAMPLE + 1)
+        .join(ours.select("row", *fields_of(kind)), on="row")
+        .join(theirs.records, left_on="their_row", right_on="row", suffix=" theirs")
+    )
+    caveats.gaps += _not_compared(run, theirs, ours, both)
+    most = max(ours.height, theirs.records.height)
+    if not theirs.is_grouped and pairs.height * 2 < most:
+        caveats.gaps.append(
+            f"Only {pairs.height:,} of our {ours.height:,} {kind} records and the actuary's "
+            f"{theirs.records.height:,} were paired, so little was compared. Check that the file "
+            "is this plan's and this year's, and that its id and dates are read rightly."
+        )
+    units = dict(_in_other_units(theirs, both))
+    caveats.gaps += units.values()
+    caveats.doubts += _unread_cells(theirs)
+    for source in theirs.received.sources:
+        for rule, finding in source.table.remarks.findings:
+            # A doubt about a column is settled if the column then agrees with ours.
+            is_settled = rule not in _ALWAYS_BLOCKING and _agrees(theirs, both, finding.field)
+            told = caveats.notes if is_settled or finding.field in units else caveats.gaps
+            told.append(f"{source.table.source}: {finding.message}")
+    return list(units)
+
+
+def _not_compared(
+    run: Run, theirs: TheirFile, ours: pl.DataFrame, both: pl.DataFrame
+) -> Iterator[str]:
+    kind = theirs.kind
+    accounted = {*theirs.fields, *run.plan.actuary[kind].absent}
+    for name in dict.fromkeys([*NEEDED[kind], AT_STAKE[kind]]):
+        facts = same_fact(name)
+        if name == "member_id" or accounted & set(facts) or not any(ours[f].count() for f in facts):
+            continue
+        header = _column_like(theirs, both, name)
+        remedy = (
+            f"'{header}' shares its values: write columns.{name} = \"{header}\""
+            if header
+            else f'Name its column in columns.{name}, or write absent = ["{name}"]'
+        )
+        yield (
+            f"The {kind} {FIELDS[name].label} was not compared, as it was not found in the "
+            f"actuary's file. {remedy} under [actuary.{kind}]."
+        )
+
+
+def _column_like(theirs: TheirFile, both: pl.DataFrame, name: str) -> str | None:
+    if not FIELDS[name].numeric or both.is_empty():
+        return None
+    for header, column in raw_names(theirs.received.sources[0].unmapped).items():
+        gaps = (as_floats(both[column]) - both[name].cast(pl.Float64)).abs()
+        if (gaps <= both[name].cast(pl.Float64).abs() * 0.001).sum() * 2 > both.height:
+            return header
+    return None
+
+
+def _in_other_units(theirs: TheirFile, both: pl.DataFrame) -> Iterator[tuple[str, str]]:
+    for name in (each for each in theirs.fields if FIELDS[each].numeric):
+        ours, their = (both[each].cast(pl.Float64) for each in (name, f"{name} theirs"))
+        ratios = (ours / their).filter((ours > 0) & (their > 0))
+        middle = ratios.median()
+        if ratios.len() < min(_FEWEST, both.height) or not isinstance(middle, float):
+            continue
+        if 1 / 3 < middle < 3 or ((ratios / middle - 1).abs() < _NEAR).sum() * 2 < ratios.len():
+            continue
+        period = min(PERIODS_PER_YEAR, key=lambda each: abs(PERIODS_PER_YEAR[each] / middle - 1))
+        is_period = FIELDS[name].yearly and abs(PERIODS_PER_YEAR[period] / middle - 1) < _NEAR
+        size = f"1/{middle:.3g} of" if middle > 1 else f"{1 / middle:.3g} times"
+        remedy = (
+            f'If it is by the {period}, write per.{name} = "{period}" under '
+            f"[actuary.{theirs.kind}]."
+            if is_period
+            else f"Check its period and unit on both sides, and set per.{name}."
+        )
+        label = f"{theirs.kind} {FIELDS[name].label}"
+        yield name, f"The actuary's {label} is typically {size} ours. {remedy}"
+
+
+def _unread_cells(theirs: TheirFile) -> Iterator[str]:
+    for name in (each for each in theirs.fields if f"fault_{each}" in theirs.records.columns):
+        faulty = theirs.records.drop_nulls(f"fault_{name}")
+        for (fault,), rows in faulty.group_by(f"fault_{name}", maintain_order=True):
+            is_code = fault in (Fault.CODE, Fault.FLAG)
+            codes = f" ({first_few(rows[f'cell_{name}'].unique().sort())})" if is_code else ""
+            remedy = f" Say what they mean in actuary.{theirs.kind}.codes.{name}." * is_code
+            yield (
+                f"In {plural(rows.height, f'{theirs.kind} record')} of the actuary's, the "
+                f"{FIELDS[name].label} {fault}{codes}, and is compared as blank.{remedy}"
+            )
+
+
+def _agrees(theirs: TheirFile, both: pl.DataFrame, name: str | None) -> bool:
+    if name is None or name not in theirs.fields:
+        return name not in (None, "member_id")
+    ours, their = pl.col(name), pl.col(f"{name} theirs")
+    is_rescaled = (their.cast(pl.Float64) / ours.cast(pl.Float64) - 1).abs() < _NEAR
+    same = agrees(name, ours, their, theirs.options) | (FIELDS[name].numeric and is_rescaled)
+    return both.filter(same).height * 2 > both.height

@@ -1,0 +1,1 @@
+"""Tests the census at employers, as audits under GASB 67 and 68 do."""

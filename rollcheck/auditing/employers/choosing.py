@@ -1,0 +1,44 @@
+"""Chooses the employers to test this year: the largest always, and the others in rotation."""
+
+import hashlib
+
+import polars as pl
+
+_MEDIUM_SHARE = 0.05
+# In years. One divides the other, so that a change of size skips nobody.
+_MEDIUM_CYCLE, _SMALL_CYCLE = 5, 10
+_FEWEST_OF_A_SIZE = 2
+
+
+def choose_employers(payrolls: pl.DataFrame, year: int, share: float) -> pl.DataFrame:
+    """`payrolls` has `employer`, `members` and `payroll`. Adds how each is tested, and if now.
+
+    `weight` is the payroll of an employer's size class over that of the class's chosen employers.
+    """
+    turns = [_turn(name) for name in payrolls["employer"]]
+    part = pl.col("payroll").cast(pl.Float64) / pl.col("payroll").sum().cast(pl.Float64)
+    cycle = (
+        pl.when(pl.col("share") > share)
+        .then(1)
+        .when(pl.col("share") >= _MEDIUM_SHARE)
+        .then(_MEDIUM_CYCLE)
+        .otherwise(_SMALL_CYCLE)
+    )
+    wait = (pl.col("turn") - year) % pl.col("every")
+    is_next = pl.struct("wait", "turn").rank("ordinal").over("every") <= _FEWEST_OF_A_SIZE
+    payroll = pl.col("payroll").cast(pl.Float64)
+    weight = payroll.sum().over("every") / payroll.filter("chosen").sum().over("every")
+    return (
+        payrolls.with_columns(share=part, turn=pl.Series(turns, dtype=pl.Int64))
+        .with_columns(every=cycle)
+        .with_columns(wait=wait)
+        .with_columns(chosen=(pl.col("wait") == 0) | is_next)
+        .with_columns(due=year + pl.col("wait"), weight=pl.when("chosen").then(weight))
+        .drop("turn", "wait")
+        .sort("payroll", "employer", descending=[True, False])
+    )
+
+
+def _turn(employer: str) -> int:
+    """From its name alone, so that it keeps its turn whoever else comes and goes."""
+    return int(hashlib.sha256(employer.encode()).hexdigest()[:12], 16)

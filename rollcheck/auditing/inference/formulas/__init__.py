@@ -1,0 +1,1 @@
+"""Short expressions that might give the actuary's values."""

@@ -1,0 +1,190 @@
+"""Finds the shortest condition that takes the records which a rule mends, and spares the rest.
+
+It grows a few conditions a test at a time, by information gain, as the FOIL rule learner does.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rollcheck.auditing.inference.evidence import Evidence
+from rollcheck.auditing.inference.selection.clauses import (
+    Clause,
+    CodedColumn,
+    OrderedColumn,
+    derived_terms,
+    information_gain,
+)
+from rollcheck.auditing.inference.terms import DERIVED_BITS, FEWEST, Term, log_choose
+
+FLAG = "flagged:"
+MOST_HARMED = 0.1  # of those mended; such members are spared by id
+_MOST_TESTS, _BEAM = 3, 3
+# Among so many rival tests one will part the records a little by chance. To be believed, a
+# condition must save this many bits for its first test, and for each further one.
+_FIRST_TEST_BITS, _FURTHER_TEST_BITS = 15, 13
+_PLAIN_BITS = 22  # no more for one of several alternatives
+_CORRELATE_BITS = 8  # last year's columns mirror this year's, and are believed after them
+_HARM_BITS = 30  # beyond the difference that is made, the member must be named
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What a rule would do to each record."""
+
+    mended: np.ndarray
+    harmed: np.ndarray
+    missed: np.ndarray  # changed, but still different
+    record_bits: float  # that it takes to list one difference
+    miss_bits: float = 0
+
+    @cached_property
+    def against(self) -> np.ndarray:
+        return self.harmed | self.missed if self.miss_bits else self.harmed
+
+    @cached_property
+    def worth(self) -> np.ndarray:
+        gain = self.mended * self.record_bits - self.missed * self.miss_bits
+        worth: np.ndarray = gain - self.harmed * (self.record_bits + _HARM_BITS)
+        return worth
+
+
+@dataclass(frozen=True)
+class Condition:
+    tests: tuple[Clause, ...]
+    holds: np.ndarray
+    saving: float  # in bits
+
+    @property
+    def where(self) -> str | None:
+        return " and ".join(t.sql for t in self.tests if not t.sql.startswith(FLAG)) or None
+
+    @property
+    def flagged(self) -> str | None:
+        flags = (test.sql for test in self.tests if test.sql.startswith(FLAG))
+        return next((sql.removeprefix(FLAG) for sql in flags), None)
+
+    @property
+    def bits(self) -> float:
+        return sum(test.bits for test in self.tests)
+
+
+class Conditions:
+    """The tests that can be made on some records. `own` is the field that a rule changes."""
+
+    def __init__(self, evidence: Evidence, own: str, ready: Sequence[Clause] = ()) -> None:
+        self.valuation_date, self.ready = evidence.valuation_date, list(ready)
+        ordered, coded = (
+            [replace(t, bits=t.bits + _CORRELATE_BITS * ("prior_" in t.sql)) for t in terms]
+            for terms in (
+                [*evidence.numbers(own), *evidence.dates(own), *derived_terms(evidence, own)],
+                [*evidence.codes(own), Term("right(member_id, 1)", "", 2 * DERIVED_BITS)],
+            )
+        )
+        values = evidence.values([term.sql for term in (*ordered, *coded)])
+        columns = dict(zip((*ordered, *coded), values, strict=True))
+        self.ordered = [OrderedColumn(term, columns[term]) for term in ordered]
+        self.coded = [CodedColumn(term, columns[term]) for term in coded]
+        for term, column in columns.items():
+            if column.null_count() and term.sql in evidence.frame.columns:
+                blank = column.is_null().to_numpy()
+                self.ready.append(Clause(f"{term.sql} is null", blank, term.bits, term.sql == own))
+                self.ready.append(Clause(f"{term.sql} is not null", ~blank, term.bits + 1))
+
+    def best(
+        self, outcomes: Outcomes, given: Sequence[Clause] = (), also: Sequence[Clause] = ()
+    ) -> Condition | None:
+        """`given` tests are part of it in any case, and those `also` may be."""
+        everyone = np.ones(len(outcomes.mended), bool)
+        start = self._condition(tuple(given), everyone, outcomes)
+        found, beam = [start], [start]
+        for _ in range(_MOST_TESTS):
+            grown = [
+                (_gain(own.holds, test.holds, outcomes) - test.bits, own, test)
+                for own in beam
+                if (own.holds & outcomes.against).any()
+                for test in self._tests(own, outcomes, also)
+            ]
+            grown.sort(key=lambda each: -each[0])
+            longer = [self._condition((*o.tests, t), everyone, outcomes) for _, o, t in grown]
+            beam = longer[:_BEAM]
+            found += longer
+            if any(_is_plain_and_whole(each, start, outcomes) for each in longer):
+                break
+        believed = [each for each in found if _is_believed(each, start, outcomes)]
+        if not any(_is_plain_and_whole(each, start, outcomes) for each in believed):
+            believed += self._either(start, outcomes, also)
+        return max(believed, key=lambda each: each.saving, default=None)
+
+    def _either(
+        self, start: Condition, outcomes: Outcomes, also: Sequence[Clause]
+    ) -> Iterator[Condition]:
+        """Single tests, each believed by itself on what those before it leave."""
+        parts: list[Clause] = []
+        left = start
+        while len(parts) < _MOST_TESTS and (left.holds & outcomes.against).any():
+            options = (
+                self._condition((*left.tests, test), left.holds, outcomes)
+                for test in self._tests(left, outcomes, also)
+                if not test.sql.startswith(FLAG) and test.bits < _PLAIN_BITS
+            )
+            believed = [each for each in options if _is_believed(each, left, outcomes)]
+            if not believed:
+                return
+            parts.append(max(believed, key=lambda each: each.saving).tests[-1])
+            left = replace(left, holds=left.holds & ~parts[-1].holds)
+            if parts[1:]:
+                sql = " or ".join(re.sub(r"^\((\w+ is null or .*)\)$", r"\1", p.sql) for p in parts)
+                either = Clause(f"({sql})", ~left.holds, sum(part.bits + 1 for part in parts))
+                yield self._condition((*start.tests, either), start.holds, outcomes)
+
+    def _tests(
+        self, own: Condition, outcomes: Outcomes, also: Sequence[Clause]
+    ) -> Iterator[Clause]:
+        good, bad = own.holds & outcomes.mended, own.holds & outcomes.against
+        tests = [test for test in self.ready if not (own.flagged and test.sql.startswith(FLAG))]
+        tests += also
+        tests += (t for each in self.ordered for t in each.tests(good, bad, self.valuation_date))
+        tests += (test for each in self.coded for test in each.tests(good, bad))
+        return (t for t in tests if (good & t.holds).sum() >= FEWEST and (bad & ~t.holds).any())
+
+    @staticmethod
+    def _condition(tests: tuple[Clause, ...], holds: np.ndarray, outcomes: Outcomes) -> Condition:
+        for test in tests:
+            holds = holds & test.holds
+        saving = float(outcomes.worth @ holds) - sum(test.bits for test in tests)
+        return Condition(tests, holds, saving)
+
+
+def _is_plain_and_whole(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
+    """Nothing longer could do better."""
+    takes_all = not (start.holds & outcomes.mended & ~condition.holds).any()
+    is_short = condition.bits - start.bits < _PLAIN_BITS
+    return takes_all and is_short and not (condition.holds & outcomes.against).any()
+
+
+def _gain(before: np.ndarray, test: np.ndarray, outcomes: Outcomes) -> float:
+    good, bad = before & outcomes.mended, before & outcomes.against
+    return float(information_gain((good & test).sum(), (bad & test).sum(), good.sum(), bad.sum()))
+
+
+def _is_believed(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
+    good, bad = (
+        int((condition.holds & each).sum()) for each in (outcomes.mended, outcomes.against)
+    )
+    if good < FEWEST or (condition.holds & outcomes.harmed).sum() > good * MOST_HARMED:
+        return False
+    sought = [test for test in condition.tests[len(start.tests) :] if not test.is_natural]
+    pool = start.holds
+    for test in (each for each in condition.tests if each.is_natural):
+        pool = pool & test.holds
+    all_good, all_bad = (int((pool & each).sum()) for each in (outcomes.mended, outcomes.against))
+    parted = (
+        log_choose(all_good + all_bad, all_good)
+        - log_choose(good + bad, good)
+        - log_choose(all_good - good + all_bad - bad, all_good - good)
+    )
+    return not sought or parted >= _FIRST_TEST_BITS + _FURTHER_TEST_BITS * (len(sought) - 1)

@@ -1,0 +1,74 @@
+"""With no assumptions, prices each difference from the actuary's own liability column.
+
+The generic basis gives only the proportion by which a difference moves a record's liability.
+"""
+
+from dataclasses import replace
+
+import polars as pl
+
+from rollcheck.auditing.liabilities.comparison import their_figures
+from rollcheck.auditing.liabilities.their_data import TheirData
+from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
+from rollcheck.liability.basis import generic_basis
+from rollcheck.liability.result import Valuation
+from rollcheck.pipeline.run import Run
+from rollcheck.schemas.frames.liability import DOLLARS
+from rollcheck.schemas.records import among
+
+_SAMPLE = 2000  # records from which the actuary's level is found
+
+
+def priced_from_their_column(
+    run: Run, theirs: TheirFiles, pairing: Pairing, differences: pl.DataFrame
+) -> pl.DataFrame:
+    """Sets `liability_effect` for the kinds whose file has an accrued liability, or else a PVB."""
+    stated = {
+        kind: column for kind, own in theirs.items() if (column := _stated(run, own)) is not None
+    }
+    touched = differences.filter(pl.col("file").is_in(list(stated)))
+    if touched.is_empty():
+        return differences
+    usual = pl.concat(
+        own.gather_every(own.height // _SAMPLE + 1)
+        for own in (pairing.ours.filter(their_file=kind) for kind in stated)
+    )
+    repeats = [side.filter("repeated") for side in (pairing.ours, pairing.theirs)]
+    involved = pl.concat([touched, usual, *repeats], how="diagonal")
+    rows, their_rows = (involved[each].drop_nulls() for each in ("row", "their_row"))
+    ours = {kind: records.filter(among(rows)) for kind, records in run.valued.items()}
+    data = TheirData(
+        run,
+        Valuation.of(generic_basis(run.plan), ours),
+        {kind: theirs[kind].records.filter(among(their_rows)) for kind in stated},
+        replace(pairing, ours=pairing.ours.filter(among(rows))),
+        {kind: theirs[kind].fields for kind in stated},
+    )
+    has_value = pl.col("actuary") > 0
+    levels = (
+        data.records.join(pl.concat(stated.values()), on="their_row")
+        .with_columns(
+            level=pl.when(has_value).then(pl.col("stated") / pl.col("actuary").cast(pl.Float64))
+        )
+        .select("their_row", "their_file", "level", "stated")
+    )
+    typical = levels.group_by(file="their_file").agg(typical=pl.median("level"))
+    scaled = pl.col("liability_effect").cast(pl.Float64) * pl.coalesce("level", "typical")
+    theirs_alone = (pl.col("status") == "only-actuary") & pl.col("explained_by").is_null()
+    effect = pl.when(theirs_alone).then("stated").otherwise(scaled).round(2).cast(DOLLARS)
+    return (
+        data.priced(differences)
+        .join(levels.drop("their_file"), on="their_row", how="left", maintain_order="left")
+        .join(typical, on="file", how="left", maintain_order="left")
+        .with_columns(liability_effect=effect)
+        .select(differences.columns)
+    )
+
+
+def _stated(run: Run, theirs: TheirFile) -> pl.DataFrame | None:
+    figures = {measure: own for measure, _, own in their_figures(run, theirs.received)}
+    column = figures.get("accrued_liability", figures.get("pvb"))
+    if column is None:
+        return None
+    return column.select("their_row", stated=pl.col("actuary").cast(pl.Float64))

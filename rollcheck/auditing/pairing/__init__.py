@@ -1,0 +1,1 @@
+"""Pairs our records with the actuary's. Nothing is paired by position."""

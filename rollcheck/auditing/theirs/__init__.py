@@ -1,0 +1,1 @@
+"""The actuary's files, made ready to compare."""

@@ -1,0 +1,10 @@
+"""What an auditor must know of a comparison. None of it holds a member's data."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Caveats:
+    gaps: list[str] = field(default_factory=list)  # with any of these, the audit cannot pass
+    doubts: list[str] = field(default_factory=list)  # shown in the terminal
+    notes: list[str] = field(default_factory=list)  # shown in the report

@@ -1,0 +1,102 @@
+"""The columns of the actuary's file that are no field: marks of exclusion, counts and figures."""
+
+import re
+
+import polars as pl
+
+from rollcheck.auditing.theirs.caveats import Caveats
+from rollcheck.errors import RollcheckError, first_few
+from rollcheck.intake.layout.headers import counts_lives, same_header, words
+from rollcheck.intake.records import raw_names
+from rollcheck.intake.values import numbers
+from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.received import Received
+
+_EXCLUDES, _INCLUDES = r"exclu(de|ded|sion)|excl|omit(ted)?", r"include(d)?|valued"
+_ABOUT_THE_RECORD = {"record", "member", "is", "from", "valuation", "flag", "ind", "indicator"}
+_ABOUT_THE_RECORD |= {"y", "n", "yn", "reason", "code"}
+_NO = ["n", "no", "0", "false", "f"]
+
+
+def unmapped_column(received: Received, header: str) -> pl.Series | None:
+    for source in received.sources:
+        for each, name in raw_names(source.unmapped).items():
+            if same_header(each) == same_header(header):
+                return received.records[name]
+    return None
+
+
+def numbers_under(
+    received: Received | None, header: str, key: str, label: str
+) -> pl.DataFrame | None:
+    if received is None or (texts := unmapped_column(received, header)) is None:
+        return None
+    return pl.DataFrame({key: received.records["row"], label: as_floats(texts)})
+
+
+def as_floats(texts: pl.Series) -> pl.Series:
+    column = numbers.survey(texts)
+    return column.resolve(column.mark or ".")["value"].cast(pl.Float64)
+
+
+def marked_as_excluded(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
+    mark = plan.actuary[theirs.kind].excluded
+    header = mark.column if mark else _plain_mark(theirs)
+    if header is None:
+        return pl.repeat(False, theirs.records.height, eager=True)
+    cells = _named_column(plan, theirs, "excluded", header).str.to_lowercase()
+    if mark and mark.values:
+        marked = cells.fill_null("").is_in([value.lower() for value in mark.values])
+    elif any(re.fullmatch(_INCLUDES, word) for word in words(header)):
+        marked = cells.is_in(_NO).fill_null(False)
+    else:
+        marked = ~cells.is_in(_NO).fill_null(True)
+    (caveats.doubts if marked.any() and not mark else caveats.notes).append(
+        f"'{header}' marks {marked.sum():,} of the actuary's {theirs.kind} records as excluded."
+    )
+    return marked
+
+
+def lives_in(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
+    """How many lives each row stands for."""
+    plain = filter(counts_lives, theirs.sources[0].unmapped)
+    header = plan.actuary[theirs.kind].count or next(plain, None)
+    if header is None:
+        return pl.repeat(1.0, theirs.records.height, eager=True)
+    lives = as_floats(_named_column(plan, theirs, "count", header))
+    unusable = (lives < 0).fill_null(True)
+    if unusable.any():
+        caveats.gaps.append(
+            f"'{header}' in the actuary's {theirs.kind} file is no number of lives on line "
+            f"{first_few(theirs.records['line'].filter(unusable))}. Each is taken as one life."
+        )
+    lives = lives.set(unusable, 1.0)
+    if (lives != 1).any():
+        caveats.doubts.append(
+            f"By '{header}', the actuary's {plural(lives.len(), f'{theirs.kind} row')} stand for "
+            f"{round(lives.sum(), 2):,g} lives."
+        )
+    return lives
+
+
+def _plain_mark(theirs: Received) -> str | None:
+    """DROP is a retirement option, and Excluded Pay is an amount."""
+    for header in sorted(theirs.sources[0].unmapped, key=len):
+        said = " ".join(word for word in words(header) if word not in _ABOUT_THE_RECORD)
+        cells = unmapped_column(theirs, header)
+        if cells is not None and re.fullmatch(f"{_EXCLUDES}|{_INCLUDES}", said):
+            other_numbers = cells.str.contains(r"^[-$]?[\d,.]+$") & ~cells.is_in(["0", "1"])
+            if not other_numbers.any():
+                return header
+    return None
+
+
+def _named_column(plan: Plan, theirs: Received, key: str, header: str) -> pl.Series:
+    cells = unmapped_column(theirs, header)
+    if cells is None:
+        raise RollcheckError(
+            f"{plan.path}: actuary.{theirs.kind}.{key}: there is no unmapped column "
+            f"'{header}'. Check its header, and list it under `ignore` if it is taken for a field."
+        )
+    return cells

@@ -1,0 +1,1 @@
+"""Drafts [actuary.KIND], with the raw files as the key to the actuary's."""

@@ -1,0 +1,69 @@
+"""Shares out the rows of a file that holds every status."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from rollcheck.drafting.actuary.likeness import beyond
+from rollcheck.drafting.actuary.linking import Links
+from rollcheck.drafting.evidence.sample import Sample
+from rollcheck.drafting.evidence.statuses import kind_of_status
+from rollcheck.intake.formats.grid import trimmed
+from rollcheck.schemas.fields import Kind
+
+_MOST_STATUSES = 40
+
+
+@dataclass(frozen=True)
+class Statuses:
+    header: str
+    kinds: dict[str, Kind]  # by code; a blank is ""
+    unknown: list[str]
+    is_sure: bool = True
+
+    def selection(self, kind: Kind) -> dict[str, object]:
+        codes = sorted(code for code, own in self.kinds.items() if own == kind)
+        blank = {"blank": True} if "" in codes else {}
+        return {"column": self.header, "values": [code for code in codes if code], **blank}
+
+    def rows(self, sample: Sample, kind: Kind) -> pl.Series:
+        codes = [code for code, own in self.kinds.items() if own == kind]
+        return status_cells(sample, self.header).is_in(codes)
+
+
+def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses | None:
+    """The column that best tells which of our files each row's member is in."""
+    known = pl.concat(
+        pl.DataFrame({"place": own.their_places}).with_columns(kind=pl.lit(kind))
+        for kind, own in links.items()
+    ).unique("place", keep="none")
+    if known["kind"].n_unique() < 2:
+        return None
+    found = []
+    for header in (h for h in sample.table.headers if sample.codes(h, _MOST_STATUSES)):
+        cells = status_cells(sample, header)
+        counts = (
+            known.with_columns(code=cells.gather(known["place"])).group_by("code", "kind").len()
+        )
+        usual = counts.sort("len", "kind").unique("code", keep="last")
+        told = beyond(
+            int(usual["len"].sum()) / known.height,
+            max(known["kind"].unique_counts()) / known.height,
+        )
+        if told >= 0.6:
+            kinds = dict(usual.select("code", "kind").rows())
+            others = sorted(set(cells) - set(kinds))
+            kinds |= {c: kind for c in others if len(c) > 2 and (kind := kind_of_status(c))}
+            statuses = Statuses(header, kinds, [code for code in others if code not in kinds])
+            found.append((told + 0.03 * _is_named(header) - 0.02 * ("" in kinds), statuses))
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def status_cells(sample: Sample, header: str) -> pl.Series:
+    return sample.cells.select(trimmed(pl.col(header)).fill_null("")).to_series()
+
+
+def _is_named(header: str) -> bool:
+    return bool(re.search(r"(?i)st(a?t|s)?\b|stat|type|cat", header))

@@ -1,0 +1,84 @@
+import random
+import tomllib
+from decimal import Decimal
+
+from tests.auditing.censuses import payees, rows_of, workforce
+from tests.support import (
+    VALUATION,
+    cli,
+    write_rows,
+)
+
+
+def drafted(case, raw, *actuarys):
+    paths = [write_rows(case.folder / f"{name}.csv", rows) for name, rows in raw.items()]
+    for number, rows in enumerate(actuarys):
+        paths += ["--actuary", write_rows(case.folder / f"v{number}.csv", rows)]
+    assert cli("init", *paths, "--valuation-date", VALUATION, "--out", case.path).exit_code == 0
+    return tomllib.loads(case.path.read_text())
+
+
+def as_a_system_writes(actives, retirees):
+    rows = [
+        {
+            "STAT": status,
+            "SX": {"M": 1, "F": 2}[row["sex"]],
+            "DB": f"{row['birth_date']:%Y%m%d}",
+            "SVC1": row["service"] if status == 1 else 0,
+            "SAL1": row.get("annual_pay", 0),
+            "BFT": round(Decimal(row.get("annual_benefit", 0)) / 12, 2),
+        }
+        for status, own in ((1, actives), (4, retirees))
+        for row in own
+    ]
+    random.Random(1).shuffle(rows)
+    return [{"RECNO": number, **row} for number, row in enumerate(rows, start=1)]
+
+
+def test_one_terse_file_for_all_statuses_audits_as_drafted(case):
+    actives, retirees = workforce(80), payees(50)
+    theirs = as_a_system_writes(actives, retirees)
+    changed = next(row for row in theirs if row["STAT"] == 4)
+    changed["BFT"] += 10
+    tables = drafted(case, {"actives": actives, "retirees": retirees}, theirs)["actuary"]
+    assert tables["active"]["select"] == {"column": "STAT", "values": ["1"]}
+    assert tables["active"]["codes"] == {"sex": {"1": "M", "2": "F"}}
+    assert tables["retiree"]["per"] == {"annual_benefit": "month"}
+    audit = case.compare()
+    assert audit.caveats.gaps == []
+    assert audit.differences.select("field", "actuary_line").rows() == [
+        ("annual_benefit", changed["RECNO"] + 1)
+    ]
+
+
+def test_a_status_that_none_of_ours_has_is_left_to_confirm(case):
+    actives, retirees = workforce(60), payees(40)
+    theirs = as_a_system_writes(actives, retirees)
+    theirs += [theirs[0] | {"RECNO": 900, "STAT": 7, "DB": "19331111", "SAL1": 0, "BFT": 1}]
+    tables = drafted(case, {"actives": actives, "retirees": retirees}, theirs)["actuary"]
+    assert tables["active"]["unconfirmed"] == ["select"]
+    assert not case.compare().passed
+
+
+def test_count_weights_are_found_by_what_they_add_up_to(case):
+    actives = workforce(120)
+    theirs = [
+        {"S": sex, "NUM": len(own), "AVSAL": round(sum(r["annual_pay"] for r in own) / len(own), 2)}
+        for sex in "MF"
+        for own in [[row for row in actives if row["sex"] == sex]]
+    ]
+    table = drafted(case, {"actives": actives}, theirs)["actuary"]["active"]
+    assert (table["count"], table["columns"]) == ("NUM", {"sex": "S", "annual_pay": "AVSAL"})
+
+
+def test_two_raw_files_with_the_same_members_are_noticed(case):
+    raw = workforce(50)
+    again = rows_of(raw[::-1], member_id=lambda row: f"V{row['member_id']}")
+    plan = drafted(case, {"actives": raw, "extract": again})
+    assert plan["files"]["active"]["unconfirmed"] == ["path"]
+    case.path.unlink()
+    plan = drafted(case, {"actives": raw, "valuation-actives": again})
+    assert (plan["files"]["active"]["path"], plan["actuary"]["active"]["path"]) == (
+        "actives.csv",
+        "valuation-actives.csv",
+    )
