@@ -11,9 +11,10 @@ from rollcheck.errors import RollcheckError
 from rollcheck.flows.outcome import Outcome
 
 if TYPE_CHECKING:
+    import pandera.polars
     import polars
 
-__all__ = ["Outcome", "RollcheckError", "audit", "read", "run"]
+__all__ = ["Outcome", "RollcheckError", "audit", "read", "run", "schema"]
 
 
 def run(plan: Path | str, out: Path | str | None = None, *, direct: bool = True) -> Outcome:
@@ -41,3 +42,16 @@ def read(
     from rollcheck.drafting.single_file import read_frame
 
     return read_frame(Path(file), kind, Path(plan) if plan else None, valuation_date)
+
+
+def schema(
+    kind: Literal["active", "inactive", "retiree"],
+    plan: Path | str | None = None,
+    valuation_date: date | None = None,
+    *,
+    warnings: bool = True,
+) -> "pandera.polars.DataFrameSchema":
+    """The fields, and the rules on single records, for a frame from `read`."""
+    from rollcheck.drafting.own_schema import schema_for
+
+    return schema_for(kind, Path(plan) if plan else None, valuation_date, warnings=warnings)

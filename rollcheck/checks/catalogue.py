@@ -18,6 +18,7 @@ from rollcheck.checks.rules import (
     provisions,
     reading,
 )
+from rollcheck.checks.suites import own
 from rollcheck.schemas.plan import OwnRule, Plan
 
 _SUBJECTS = [
@@ -31,6 +32,7 @@ _SUBJECTS = [
         provisions,
         formula,
         columns,
+        own,
         changes,
         departures,
         drift,

@@ -17,7 +17,7 @@ from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import Plan, Severity
-from rollcheck.schemas.received import Finding, Received
+from rollcheck.schemas.received import Finding, OwnSuite, Received
 from rollcheck.schemas.records import as_stated, column_or_null
 from rollcheck.sql.expressions.syntax import prior_columns
 
@@ -30,6 +30,7 @@ class Test:
     fails: pl.Expr
     message: pl.Expr | str
     value: pl.Expr | None = None  # what to show, if not the field's value
+    is_lenient: pl.Expr | None = None  # where it is only a warning, whatever its rule is
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Context:
     missing_columns: Sequence[str]  # needed fields that neither a file nor a fill has supplied
     failures: Sequence["Failure"]
     shared: dict[str, AnyFrame]  # work that the rules of one pass need not repeat
+    suites: Sequence[OwnSuite] = ()
 
     @property
     def records(self) -> Records:
@@ -106,11 +108,16 @@ class Rule:
     across: bool = False  # a record's result depends on other records
     once: bool = False  # judges whole files or groups; it is run again only to see them cured
     two_year: bool = False
+    as_received: bool = False  # it is run again only to see its records cured
     # Beside the value questioned, what must be unchanged for an acceptance to hold.
     covers: tuple[str, ...] = ()
     # False where the fault lies in the date or in another record, and so may pass by itself.
     # A record that was excluded for it comes back then.
     exclusion_lasts: bool = True
+
+    @property
+    def judges_one_record(self) -> bool:
+        return not (self.across or self.once or self.two_year)
 
     def covered(self, records: AnyFrame) -> pl.Expr:
         """The values that an acceptance covers, as one text. Null if there are none."""

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandera.polars as pa
 import polars as pl
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaErrors
 
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
-from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.columns import ROW, AnyFrame
 
 
 def stage_schema(
@@ -28,3 +30,16 @@ def stage_schema(
         if stage == "received" or name in checks
     }
     return pa.DataFrameSchema(columns, name=f"{kind} {stage}")
+
+
+def failure_cases(schema: pa.DataFrameSchema, frame: AnyFrame) -> AnyFrame:
+    """Each `column`, `check` and `index`, whatever pandera's variables in the environment say."""
+    try:
+        with config_context(
+            validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+        ):
+            schema.validate(frame, lazy=True)
+    except SchemaErrors as errors:
+        cases: pl.DataFrame = errors.failure_cases
+        return cases.select("column", "check", "index")
+    return pl.DataFrame(schema={"column": pl.String, "check": pl.String, "index": pl.Int32})

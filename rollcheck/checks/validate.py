@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 
 import pandera.polars as pa
 import polars as pl
-from pandera.errors import SchemaErrors
 
 from rollcheck.checks.rule import RULES, CannotRunError, Context, Listing, Rule, Test
-from rollcheck.checks.stage_schema import stage_schema
+from rollcheck.checks.stage_schema import failure_cases, stage_schema
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions, PartialExceptions
 from rollcheck.schemas.frames.records import prior_corrected
@@ -49,14 +48,15 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults
     rows = c.records.height
     for rule in (each for each in rules if c.kind in each.kinds):
         try:
-            checks = _checks_of(rule, c)
+            checks = checks_of(rule, c)
         except CannotRunError as reason:
             results.coverage.append(Coverage(c.kind, rule.name, rows, 0, 0, rows, str(reason)))
             continue
+        coverage = _add_wide_results(c, rule, checks, stage, results)
         if own := [each for each in checks if isinstance(each, Test)]:
             tests[rule] = own
         else:
-            _add_wide_results(c, rule, checks, stage, results)
+            results.coverage.append(coverage)
 
     failures, checked = _run_pandera(c, tests, stage) if tests else ({}, {})
     for rule, own in tests.items():
@@ -79,7 +79,7 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults
 _NO_ROWS = pl.Series(dtype=pl.Int32)
 
 
-def _checks_of(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
+def checks_of(rule: Rule, c: Context) -> list[Test | Finding | Listing]:
     if rule.two_year and c.comparison is None:
         raise CannotRunError("the plan names no prior year")
     if lacking := [name for name in rule.needs if name not in c.present]:
@@ -123,12 +123,7 @@ def _run_pandera(
     for rule, own in tests.items():
         for number, test in enumerate(own):
             checks[test.field or "row"].append(check(_check_name(rule, number), test))
-    try:
-        stage_schema(stage, c.kind, checks).validate(c.records, lazy=True)
-    except SchemaErrors as errors:
-        cases: pl.DataFrame = errors.failure_cases
-    else:
-        return {}, checked
+    cases = failure_cases(stage_schema(stage, c.kind, checks), c.records)
     # A crashed check or a wrong type has no row. pandera's own text would quote members' data.
     if (broken := cases.filter(pl.col("index").is_null())).height:
         raise AssertionError(f"checks could not run: {broken['check'].unique().to_list()}")
@@ -141,6 +136,8 @@ def _describe(c: Context, rule: Rule, test: Test, index: pl.Series) -> pl.DataFr
     if test.field in FIELDS and test.field:
         value = shown(test.field) if test.value is None else test.value.cast(pl.String)
         last_value = c.column(prior_corrected(test.field)).cast(pl.String)
+    elif test.value is not None:
+        value = test.value
     stake = pl.col(AT_STAKE[c.kind])
     if c.kind == "inactive":
         stake = stake.fill_null(pl.col("contribution_balance"))
@@ -152,6 +149,7 @@ def _describe(c: Context, rule: Rule, test: Test, index: pl.Series) -> pl.DataFr
         "last_value": last_value,
         "message": pl.lit(test.message) if isinstance(test.message, str) else test.message,
         "at_stake": stake.abs(),
+        "is_lenient": pl.lit(False) if test.is_lenient is None else test.is_lenient,
         "covered": rule.covered(c.records),
         "dated": rule.dated(c.records, test.field),
     }
@@ -162,7 +160,7 @@ def _describe(c: Context, rule: Rule, test: Test, index: pl.Series) -> pl.DataFr
 
 def _add_wide_results(
     c: Context, rule: Rule, checks: list[Test | Finding | Listing], stage: str, results: RuleResults
-) -> None:
+) -> Coverage:
     rows, failed, concerned = c.records.height, 0, []
     for check in checks:
         if isinstance(check, Listing):
@@ -181,17 +179,19 @@ def _add_wide_results(
                 at_stake=pl.lit(check.at_stake, MONEY),
                 subject=pl.lit(f"@{c.kind}"),
                 dated=True,
+                is_lenient=check.is_lenient,
                 covered=pl.lit(check.covered, pl.String),
             )
             results.frames.append(_labelled(exception, c, rule, stage))
-    results.coverage.append(Coverage(c.kind, rule.name, rows, rows - failed, failed))
+    return Coverage(c.kind, rule.name, rows, rows - failed, failed)
 
 
 def _labelled(exceptions: pl.DataFrame, c: Context, rule: Rule, stage: str) -> pl.DataFrame:
+    is_lenient = pl.col("is_lenient") if "is_lenient" in exceptions.columns else pl.lit(False)
     return exceptions.with_columns(
         file=pl.lit(c.kind),
         rule=pl.lit(rule.name),
-        severity=pl.lit(rule.severity),
+        severity=pl.when(is_lenient).then(pl.lit("warning")).otherwise(pl.lit(rule.severity)),
         state=pl.lit("open"),
         stage=pl.lit(stage),
-    )
+    ).drop("is_lenient", strict=False)

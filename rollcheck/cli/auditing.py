@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rollcheck.checks.suite_worker import start_worker
+from rollcheck.checks.suites.worker import start_worker
 from rollcheck.cli.arguments import KindName, PlanPath
 from rollcheck.ssns import hide
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rollcheck.checks.suite_worker import start_worker
+from rollcheck.checks.suites.worker import start_worker
 from rollcheck.cli.arguments import Direct, Out, PlanPath, PlanPaths
 from rollcheck.errors import RollcheckError
 

@@ -27,12 +27,15 @@ class Reach(Enum):
     EDITED = auto()
     ALL = auto()
     FLAGGED = auto()  # the edited records on which it is open; it raises nothing new
+    RAISED = auto()  # the same, but edited or not
     GROUPS = auto()
 
 
 def reach_of(rule: Rule, after_fills: bool) -> Reach:
     if rule.once:
         return Reach.GROUPS
+    if rule.as_received:
+        return Reach.RAISED
     if rule.two_year:
         # A decision can change who matches whom. A fill's assumption is no news about a member.
         return Reach.FLAGGED if after_fills else Reach.ALL

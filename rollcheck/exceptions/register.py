@@ -104,8 +104,10 @@ class Register:
     ) -> None:
         own = pl.col("rule").is_in([rule.name for rule in rules]) & IS_LIVE & ~IS_WIDE
         rows = None
-        if reach is Reach.FLAGGED:
-            flagged = self.exceptions.filter(own, among(edits.rows))
+        only_cures = reach in (Reach.FLAGGED, Reach.RAISED)
+        if only_cures:
+            flagged = self.exceptions.filter(own)
+            flagged = flagged.filter(among(edits.rows)) if reach is Reach.FLAGGED else flagged
             rules = [rule for rule in rules if rule.name in flagged["rule"]]
             rows = flagged["row"].unique()
         elif reach is Reach.EDITED and not edits.widened:
@@ -118,7 +120,7 @@ class Register:
         fresh = self._identified(results.exceptions)
         live = self.exceptions.filter(own)
         parts = [self.exceptions.filter(~own), judge_again(live, fresh, results, self.rules, edits)]
-        if reach is not Reach.FLAGGED:
+        if not only_cures:
             parts.append(fresh.join(live, on=FAULT, how="anti", nulls_equal=True))
         self.exceptions = pl.concat(parts)
 

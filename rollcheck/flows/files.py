@@ -7,11 +7,18 @@ from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
 from rollcheck.reports import outputs
 from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.valuation_files import check_valuation_files, write_valuation_files
 from rollcheck.stewarding.workbook.writing import write_workbooks
 
 
+def deliver(run: Run, folder: Path) -> list[str]:
+    """Writes the valuation files, and returns any faults that are then found in them."""
+    outbox = Outbox(folder, run.mask)
+    return check_valuation_files(run, write_valuation_files(run, outbox), outbox)
+
+
 def write_data(run: Run, audit: Audit | None, folder: Path) -> None:
-    """The files that `verify` can recompute."""
+    """With the valuation files, these are what `verify` can recompute."""
     outputs.write_data(run, Outbox(folder, run.mask))
     if audit:
         audit_files.write_data(audit, Outbox(folder, audit.mask))

@@ -119,7 +119,7 @@ def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) ->
     out = out or chain[0].default_out
     job = Job(chain, step, out=out)
     run, audited = job.compute(audit=audit)
-    notices = step("store and report", lambda: publish(run, audited, job.used, out))
+    run, notices = step("store and report", lambda: publish(run, audited, job.used, out))
     mask = audited.mask if audited else run.mask
     return Outcome(
         plan=path,

@@ -1,11 +1,11 @@
 """Stores a run and replaces its output files: both, or neither."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rollcheck.auditing.result import Audit
-from rollcheck.flows.files import write_data, write_documents
+from rollcheck.flows.files import deliver, write_data, write_documents
 from rollcheck.flows.store import copy_run, store_audit, store_decisions, store_run
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline.run import Run
@@ -26,11 +26,25 @@ class Used:
     borrowed_runs: list[StoredRun] = field(default_factory=list)  # from other warehouses
 
 
-def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
-    """Returns what a person should know of the files that were replaced."""
+class _FileFaultsError(Exception):
+    """Its arguments are the faults."""
+
+
+def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> tuple[Run, list[str]]:
+    """Returns the run with its final verdict, and what a person should know of replaced files."""
+    try:
+        return run, _publish(run, audit, used, out)
+    except _FileFaultsError as faults:
+        # The rest was written while the files were being checked, and so has the wrong verdict.
+        run = replace(run, verdict=run.verdict.with_file_faults(faults.args))
+        return run, _publish(run, audit, used, out)
+
+
+def _publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
     warehouse = run.plan.warehouse
-    with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(1) as pool:
+    with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(2) as pool:
         # DuckDB stores on one core, so the files are written meanwhile on another.
+        delivery = pool.submit(deliver, run, draft.path)
         writers = [
             pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
         ]
@@ -45,6 +59,8 @@ def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
                 store_audit(store, audit, run_id)
             for writer in writers:
                 writer.result()
+            if (faults := delivery.result()) and not run.verdict.file_faults:
+                raise _FileFaultsError(*faults)
             write_manifest(run, "audit" if audit else "run", draft.path, out)
             for each in used.inputs:
                 each.check_unchanged()

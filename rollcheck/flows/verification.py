@@ -17,7 +17,9 @@ from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
+from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.reports.valuation_files import write_valuation_files
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
@@ -117,6 +119,7 @@ def _recompute(
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return
     with tempfile.TemporaryDirectory() as scratch:
+        write_valuation_files(run, Outbox(Path(scratch), run.mask))
         write_data(run, audit, Path(scratch))
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]

@@ -11,6 +11,7 @@ from pathlib import Path
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.beside.lists import read_list
 from rollcheck.intake.beside.statements import read_statement
+from rollcheck.intake.beside.suites import read_suites
 from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
 from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs, locate
@@ -21,7 +22,7 @@ from rollcheck.liability.tables.library import own_table_paths
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Place, Received
+from rollcheck.schemas.received import OwnSuite, Place, Received
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Delivery:
     lists: dict[str, Received]  # deaths, refunds, terminations
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
     bases: list[Basis]  # the plan's assumptions, then each scenario's
+    suites: list[OwnSuite]
 
 
 def read_delivery(
@@ -42,7 +44,7 @@ def read_delivery(
     plan, inputs = chain[0], Inputs()
     key = key_source(chain, inputs, folders, make_key=make_key)
     started_at = datetime.now(UTC).replace(tzinfo=None)
-    bases = read_bases(plan, inputs)
+    bases, suites = read_bases(plan, inputs), read_suites(plan, inputs)
     received = receive(plan, plan.files, "files", inputs, key)
     lists = {
         name: follow_ssn_ids(read_list(plan, name, spec, inputs, key), received, key)
@@ -63,7 +65,7 @@ def read_delivery(
         each for each in lists.values() if each.sources[0].table.place.file not in census_files
     ]
     flag_unread(apart, plan.events.values(), read)
-    return Delivery(started_at, inputs, key, received, lists, statements, bases)
+    return Delivery(started_at, inputs, key, received, lists, statements, bases, suites)
 
 
 def _actuarys_sheets(plan: Plan) -> set[Place]:
@@ -132,6 +134,7 @@ def input_paths(plan: Plan) -> list[Path]:
     named = {f"files.{kind}": spec.path for kind, spec in plan.files.items()}
     named |= {name: spec.path for name, spec in plan.events.items()}
     named |= {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, start=1) if t.table}
+    named |= {f"suites[{n}]": [each.path] for n, each in enumerate(plan.suites, start=1)}
     paths = [path for key, patterns in named.items() for path in locate(plan, patterns, key)]
     paths += own_table_paths(plan)
     return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))

@@ -91,6 +91,7 @@ class Screening:
                         missing_columns=missing.get(kind, ()),
                         failures=failures,
                         shared=shared,
+                        suites=self.given.delivery.suites,
                     )
                     validate(context, rules, stage, results)
             return results

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from rollcheck.checks.suite import Expectation
+from rollcheck.checks.suites.aggregates import Expectation
 from rollcheck.fills.ledger import Ledger
 from rollcheck.schemas.fields import FIELDS, Kind, same_fact
 from rollcheck.schemas.plan import Gate

@@ -32,12 +32,26 @@ class TieOut:
     name: str
     statement: Decimal
     census: Decimal | None  # with the reconciling items; None if the census has no such measure
-    is_part: bool = False  # one employer's line of a table
+    line: str | None = None  # of its table, such as one employer's
     passed: bool = False  # set from the suite's result
     clues: list[str] = field(default_factory=list)
     headline: str = ""  # the first clue that cannot give away one member's amount
     remedy: list[str] = field(default_factory=list)  # questions whose proposals would make it tie
     lines_left: int = 0  # of its table, that would still not tie
+
+    @property
+    def is_part(self) -> bool:
+        return self.line is not None
+
+    @property
+    def items(self) -> Decimal:
+        """The sum of its reconciling items."""
+        own = (
+            item.amount
+            for item in self.total.items
+            if self.line is None or (item.line and code_key(item.line) == code_key(self.line))
+        )
+        return sum(own, Decimal(0))
 
     @property
     def measure(self) -> Measure:
@@ -145,7 +159,7 @@ def tie_out(
     return [
         whole,
         *(
-            TieOut(total, f"{total.name}: {group}", stated, counted, is_part=True)
+            TieOut(total, f"{total.name}: {group}", stated, counted, line=group)
             for group, stated, counted in sorted(lines)
         ),
     ]

@@ -1,8 +1,9 @@
 """Everything that the verdict depends on, stated as expectations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from rollcheck.checks.suite import Expectation, SuiteResult, run_suite
+from rollcheck.checks.suites.aggregates import Expectation, SuiteResult, run_suite
 from rollcheck.reconcile.clues import diagnose
 from rollcheck.reconcile.gates import gate_limits
 from rollcheck.reconcile.needed import missing_columns, unanswered_blanks, unanswered_columns
@@ -16,11 +17,19 @@ from rollcheck.schemas.frames.questions import Proposals
 
 @dataclass(frozen=True)
 class Verdict:
+    name: str
+    expectations: list[Expectation]
     suite: SuiteResult
     tie_outs: list[TieOut]
     gates: list[tuple[Expectation, bool]]  # the plan's limits, and whether each was kept
     missing_columns: dict[Kind, list[str]]
     blanks: dict[tuple[Kind, str], int]  # needed values that no open error speaks for
+    file_faults: Sequence[str] = ()  # found in the valuation files, once they were written
+
+    def with_file_faults(self, faults: Sequence[str]) -> "Verdict":
+        unmet = Expectation("Faults in the valuation files", "files", len(faults), 0, 0)
+        suite = run_suite(self.name, [*self.expectations, unmet])
+        return replace(self, suite=suite, file_faults=faults)
 
     @property
     def ready(self) -> bool:
@@ -65,10 +74,13 @@ def judge(
     ]
     if wanted := sum(total.is_wanted for total in context.plan.totals):
         expectations.append(Expectation("Statement figures wanted", "total", wanted, 0, 0))
-    suite = run_suite(f"{context.plan.name} {context.plan.valuation_date}", expectations)
+    name = f"{context.plan.name} {context.plan.valuation_date}"
+    suite = run_suite(name, expectations)
     # The tie-outs come first in the suite, so their numbers are their places in `ties`.
     judged = [replace(tie, passed=number not in suite.failed) for number, tie in enumerate(ties)]
     return Verdict(
+        name,
+        expectations,
         suite,
         with_remedies([diagnose(tie, judged, context) for tie in judged], proposals, context),
         [

@@ -19,7 +19,11 @@ _FAULTS_LISTED = 8
 
 def next_steps(run: Run) -> list[str]:
     """What to do, most pressing first."""
-    steps = [_remedy(tie, run) for tie in run.verdict.tie_outs if tie.remedy]
+    steps = [
+        f"Do not use the valuation files: {fault}. That is a fault in rollcheck. Please report it."
+        for fault in run.verdict.file_faults
+    ]
+    steps += [_remedy(tie, run) for tie in run.verdict.tie_outs if tie.remedy]
     steps += [
         f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. Fill "
         "it, list it under `absent`, or have a steward correct or accept each blank."

@@ -26,7 +26,7 @@ from rollcheck.reports.sections.verdict import verdict_section
 from rollcheck.reports.summary import summary_of
 from rollcheck.schemas.frames.questions import PUBLISHED
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import KIND_ORDER, canonical
+from rollcheck.schemas.records import KIND_ORDER
 
 
 def write_data(run: Run, outbox: Outbox) -> None:
@@ -144,6 +144,5 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         "coverage.csv": pl.DataFrame(map(asdict, run.coverage), infer_schema_length=None),
         "decisions.csv": with_effects(shown_decisions(run.decisions), run.liabilities),
         **liability_files(run, source),
-        **{f"valuation/{kind}.csv": canonical(rows, kind) for kind, rows in run.valued.items()},
     }
     return files if run.cola is None else {**files, "cola.csv": run.cola}

@@ -246,6 +246,11 @@ class Gate(PlanTable):
     max_excluded: Share | None = None
 
 
+class Suite(PlanTable):
+    file: Kind
+    path: Text
+
+
 class ColaFormula(PlanTable):
     smoothed_return: Decimal
     hurdle: Decimal
@@ -348,6 +353,7 @@ class Plan(PlanTable):
     fills: list[Fill] = []
     totals: list[Total] = []
     gates: list[Gate] = []
+    suites: list[Suite] = []
     deaths: FileSpec | None = None
     refunds: FileSpec | None = None
     terminations: FileSpec | None = None

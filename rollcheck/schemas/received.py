@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -24,6 +24,19 @@ class Finding:
     at_stake: Decimal | None = None
     covered: str | None = None  # beside the message, what must be unchanged for an acceptance
     prior_rows: pl.Series | None = None  # last year's records, where it is about those who left
+    is_lenient: bool = False  # only a warning, whatever its rule is
+
+
+@dataclass(frozen=True)
+class OwnSuite:
+    """A plan's own Great Expectations suite."""
+
+    kind: Kind
+    source: str
+    document: dict[str, Any]
+
+    def mentions(self, column: str) -> bool:
+        return column in str(self.document)
 
 
 @dataclass

@@ -15,7 +15,7 @@ from prefect.runner import Runner
 from prefect.states import Completed, Failed
 from prefect.types.entrypoint import EntrypointType
 
-from rollcheck.checks.suite_worker import start_worker
+from rollcheck.checks.suites.worker import start_worker
 from rollcheck.errors import RollcheckError
 from rollcheck.flows.orchestration.engine import run_steps, without_data
 from rollcheck.flows.outcome import Outcome, PlanAndFolder

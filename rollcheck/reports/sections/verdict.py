@@ -61,6 +61,10 @@ def verdict_section(run: Run) -> Section:
             "No error is open, and every total, gate and proof holds.",
             _MET if errors.is_empty() and all(limits) else _NOT_MET,
         ],
+        [
+            "The valuation files, read back by Great Expectations, give the same figures.",
+            _NOT_MET if verdict.file_faults else _MET,
+        ],
     ]
     intro = "Ready means all of these. A steward's acceptance may meet one, and the plan waive one."
     return Section("The verdict", [Exhibit("", ["Condition", ""], rows)], intro)

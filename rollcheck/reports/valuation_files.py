@@ -1,0 +1,64 @@
+"""Writes the valuation files. pandera checks each before, and Great Expectations after."""
+
+from collections.abc import Iterator
+
+from rollcheck.checks.file_schemas import record_schema, valuation_schema
+from rollcheck.checks.stage_schema import failure_cases
+from rollcheck.checks.suites.library import validate_file
+from rollcheck.checks.suites.worker import in_worker
+from rollcheck.pipeline.invariants import InvariantError
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.delivered import disagrees, expectations_on, recounts_on
+from rollcheck.reconcile.totals import TotalsContext
+from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.rendering.csv_files import write_csv
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.records import ValuationFile
+from rollcheck.schemas.records import among, canonical
+
+
+def write_valuation_files(run: Run, outbox: Outbox) -> dict[Kind, ValuationFile]:
+    files = {kind: outbox.mask(canonical(records, kind)) for kind, records in run.valued.items()}
+    for kind, rows in files.items():
+        for column, check, _ in failure_cases(valuation_schema(kind), rows).head(1).iter_rows():
+            raise InvariantError(f"the {kind} valuation file fails {check} in {column}")
+        write_csv(rows, outbox.folder / _name(kind))
+    return files
+
+
+def check_valuation_files(run: Run, files: dict[Kind, ValuationFile], outbox: Outbox) -> list[str]:
+    """Writes each one's suite and result. Returns the faults, any of which is rollcheck's own."""
+    context = TotalsContext(run.plan, run.received, run.ledger, run.with_prior, run.exceptions)
+    ties, faults = run.verdict.tie_outs, []
+    for kind, rows in files.items():
+        reply = in_worker(
+            validate_file,
+            f"{run.verdict.name} {kind}",
+            expectations_on(kind, rows, run.valuation, ties),
+            (outbox.folder / _name(kind)).resolve(),
+            list(recounts_on(kind, ties, context)),
+        )
+        outbox.json(f"gx/{kind}.json", reply["suite"])
+        outbox.json(f"gx/{kind}-result.json", reply["result"])
+        if disagrees(reply):
+            faults.append(f"{_name(kind)} does not give the figures in this report")
+        if run.verdict.ready:
+            faults += _unanswered_errors(run, kind, rows)
+    return faults
+
+
+def _unanswered_errors(run: Run, kind: Kind, rows: ValuationFile) -> Iterator[str]:
+    """The run judged again only what was edited. This judges every record as it is written."""
+    errors = [rule for rule in run.rules.values() if rule.severity == "error"]
+    schema = record_schema(kind, run.plan, errors, run.ledger.checkable(kind))
+    cases = failure_cases(schema, rows)
+    cases = cases.with_columns(row=run.valued[kind]["row"].gather(cases["index"]))
+    accepted = run.exceptions.filter(state="accepted")
+    without_column = accepted.filter(rule="missing-column", file=kind)["field"]
+    cases = cases.filter(~among(accepted["row"]), ~among(without_column, "column"))
+    for check in cases["check"].unique(maintain_order=True):
+        yield f"{_name(kind)} has a record that fails {check}, and no steward has accepted it"
+
+
+def _name(kind: Kind) -> str:
+    return f"valuation/{kind}.csv"
