@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import openpyxl
 import polars as pl
@@ -5,6 +7,7 @@ import pytest
 
 from rollcheck.auditing.employers.choosing import choose_employers
 from rollcheck.auditing.employers.dollar_units import confidence_factor, draw_dollars, project
+from rollcheck.errors import RollcheckError
 from tests.auditing.censuses import rows_of, workforce
 from tests.support import cli, read_rows, write_rows
 
@@ -86,3 +89,12 @@ def test_nothing_is_projected_while_a_chosen_employer_has_no_register(case):
     register = write_rows(case.folder / "a.csv", [row for row in raw if row["employer"] == "A"])
     result = cli("employers", case.write(active=raw).path, "--register", f"A={register}")
     assert (result.exit_code, "nothing is projected to the plan" in result.output) == (1, True)
+
+
+def test_a_register_with_a_blank_pay_is_refused_and_one_with_other_birth_dates_fails(case):
+    raw = rows_of(workforce(10), employer=lambda row: "A")
+    blank = write_rows(case.folder / "a.csv", [raw[0] | {"annual_pay": "n/a"}, *raw[1:]])
+    with pytest.raises(RollcheckError, match="line 2 has no readable pay"):
+        cli("employers", case.write(active=raw).path, "--register", blank)
+    older = rows_of(raw, birth_date=lambda row: row["birth_date"] - timedelta(days=3650))
+    assert cli("employers", case.path, "--register", write_rows(blank, older)).exit_code == 1

@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.auditing.censuses import audit_cli, differences, rows_of, workforce
+from tests.auditing.censuses import audit_cli, differences, payees, rows_of, workforce
 from tests.support import write_rows
 
 
@@ -76,3 +76,26 @@ def test_only_a_column_that_plainly_says_so_excludes(case, header, cell, valued)
     raw = workforce(3)
     audit = case.write(active=raw).actuary(active=[raw[0] | {header: cell}, *raw[1:]]).compare()
     assert (audit.statistics[0].actuary, audit.unexplained) == (valued, 3 - valued)
+
+
+@pytest.mark.parametrize(
+    ("header", "passes", "is_named"),
+    [("Valuation Pay", False, True), ("COMP2", True, True), ("Prior Pay", True, False)],
+)
+def test_a_second_column_like_the_pay_is_not_passed_over(case, header, passes, is_named):
+    raw = workforce(20)
+    theirs = rows_of(raw, **{header: lambda row: round(row["annual_pay"] * Decimal("1.2"), 2)})
+    audit = case.write(active=raw).actuary(active=theirs).compare()
+    said = " ".join([*audit.caveats.gaps, *audit.caveats.doubts])
+    assert (audit.passed, header in said) == (passes, is_named)
+    case.append(f'ignore = ["{header}"]')
+    assert case.compare().passed
+
+
+@pytest.mark.parametrize("sign", [{"Death Date": "2025-01-31"}, {"Status": "Deceased"}])
+def test_a_death_that_only_the_actuary_knows_of_fails_the_audit(case, sign):
+    raw = payees(6)
+    [gap] = (
+        case.write(retiree=raw).actuary(retiree=[raw[0] | sign, *raw[1:]]).compare().caveats.gaps
+    )
+    assert "1 retiree record of members who have died or left" in gap

@@ -60,3 +60,16 @@ def test_a_few_swapped_ids_are_differences(case):
     theirs = [raw[0] | {"member_id": "00002"}, raw[1] | {"member_id": "00001"}, *raw[2:]]
     audit = case.write(active=raw).actuary(active=theirs).compare()
     assert set(audit.differences["member_id"]) == {"00001", "00002"}
+
+
+def test_strangers_who_agree_in_a_few_coarse_fields_are_not_paired(case):
+    def coarse(rows):
+        aged = rows_of(
+            rows, age=lambda r: 2025 - r["birth_date"].year, service=lambda r: int(r["service"])
+        )
+        return rows_of(aged, drop=["birth_date", "hire_date", "employer"])
+
+    raw = coarse(workforce(500))
+    theirs = rows_of([*raw[50:], *coarse(workforce(50, seed=9))], drop=["member_id"])
+    found = pairs(case.write(active=raw).actuary(active=theirs).compare())
+    assert [who for who, _ in found.values()] == [r["member_id"] for r in raw[50:]] + [None] * 50

@@ -82,3 +82,29 @@ def test_two_raw_files_with_the_same_members_are_noticed(case):
         "actives.csv",
         "valuation-actives.csv",
     )
+
+
+def test_codes_that_are_ours_are_not_remapped_to_hide_a_reversal(case):
+    raw = workforce(60)
+    drafted(case, {"actives": raw}, rows_of(raw, sex=lambda r: {"M": "F", "F": "M"}[r["sex"]]))
+    assert case.compare().unexplained == 60
+
+
+def test_a_code_with_two_meanings_in_one_column_is_left_to_confirm(case):
+    actives, retirees = workforce(60), payees(40)
+    theirs = rows_of(
+        as_a_system_writes(actives, retirees),
+        SX=lambda r: 3 - r["SX"] if r["STAT"] == 4 else r["SX"],
+    )
+    tables = drafted(case, {"actives": actives, "retirees": retirees}, theirs)["actuary"]
+    assert tables["retiree"]["unconfirmed"] == ["sex"]
+
+
+def test_a_status_in_words_keeps_its_meaning(case):
+    actives, retirees = workforce(60), payees(40)
+    words = {1: "Active", 4: "Retired"}
+    theirs = rows_of(as_a_system_writes(actives, retirees), STAT=lambda r: words[r["STAT"]])
+    for row in [each for each in theirs if each["STAT"] == "Retired"][:5]:
+        row["STAT"] = "Deceased"
+    tables = drafted(case, {"actives": actives, "retirees": retirees}, theirs)["actuary"]
+    assert (tables["retiree"]["select"]["values"], case.compare().passed) == (["Retired"], False)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from rollcheck.auditing.comparing.overlooked import check_other_columns
 from rollcheck.auditing.pairing.ids import Pairing
 from rollcheck.auditing.theirs.caveats import Caveats
 from rollcheck.auditing.theirs.columns import as_floats
@@ -53,6 +54,7 @@ def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) 
     units = dict(_in_other_units(theirs, both))
     caveats.gaps += units.values()
     caveats.doubts += _unread_cells(theirs)
+    check_other_columns(run, theirs, caveats)
     for source in theirs.received.sources:
         for rule, finding in source.table.remarks.findings:
             # A doubt about a column is settled if the column then agrees with ours.

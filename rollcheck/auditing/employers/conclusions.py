@@ -80,9 +80,14 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
             f"That takes the {plural(untested, 'employer')} not tested to be like those of their "
             "size that were. A fault of one employer alone is found only in its turn."
         )
-    if others := done.drop_nulls("finding").unique(["employer", "member_id"]).height:
+    members = done.unique(["employer", "member_id"], keep="first")
+    if others := members["finding"].count():
         told.append(f"Follow up the `finding` of {plural(others, 'sampled member')}.")
-    return Conclusion(exhibit, told, all(share <= design.tolerable for _, share in limits.values()))
+    differing = int(members["finding"].str.contains("differs").sum()) / max(1, members.height)
+    if differing > design.tolerable:
+        told.append(f"A date, sex or service differs for {differing:.0%}, which is not tolerable.")
+    shares = [differing, *(share for _, share in limits.values())]
+    return Conclusion(exhibit, told, max(shares) <= design.tolerable)
 
 
 def _projected(items: pl.DataFrame, direction: str, confidence: float) -> tuple[int, Projection]:

@@ -12,7 +12,7 @@ from rollcheck.errors import RollcheckError, first_few
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import among, concat_as, fault_of
+from rollcheck.schemas.records import among, concat_as
 from rollcheck.sql.engine import sha256
 
 TO_CENSUS, TO_REGISTER = "register to census", "census to register"
@@ -55,11 +55,11 @@ def register_members(
             f"{source}: it has no column of pay. Head it Annual Pay, or by its period."
         )
     unread = [own.table.unreadable["line"] for own in register.sources]
-    unread.append(
-        register.records.filter(fault_of(register.records, "annual_pay").is_not_null())["line"]
-    )
+    unread.append(register.records.filter(pl.col("annual_pay").is_null())["line"])
     if (lines := pl.concat(unread).sort()).len():
-        raise RollcheckError(f"{source}: line {first_few(lines)} has no readable pay. Correct it.")
+        raise RollcheckError(
+            f"{source}: line {first_few(lines)} has no readable pay. Correct it, or write 0."
+        )
     for rule, finding in (each for own in register.sources for each in own.table.remarks.findings):
         raise RollcheckError(f"{source}: {rule}: {finding.message}")
 

@@ -47,8 +47,9 @@ class ByContents:
         # A rule that changed a field for nearly everyone leaves it useless as a key.
         changed = [name for name in self.fields if not self._is_shared(name)]
         if changed and self.theirs.height > 2:
-            self._take(self._sole([self._candidates(changed)]))
-            self._take(self._nearly_equal(changed))
+            self._take(pairs := self._sole([self._candidates(changed)]))
+            if pairs.height > min(self.ours.height, self.theirs.height):  # or they are strangers
+                self._take(self._nearly_equal(changed))
         return concat_as(self.found, PAIRS)
 
     def _take(self, pairs: pl.DataFrame) -> None:
@@ -102,7 +103,11 @@ class ByContents:
             ["row", "their_row"], keep="first", maintain_order=True
         )
         strays = self.ours["row"].n_unique() - found.drop_nulls()["row"].n_unique()
-        found = found.filter((pl.col("bits") >= _SURE_BITS + math.log2(1 + strays)).fill_null(True))
+        their_strays = self.theirs.height - found["their_row"].drop_nulls().n_unique()
+        # Among strangers a few agree by chance, so the pairs must far outnumber those expected.
+        crowd = max(1, (1 + their_strays) / max(1, found.drop_nulls().height))
+        enough = _SURE_BITS + math.log2((1 + strays) * crowd)
+        found = found.filter((pl.col("bits") >= enough).fill_null(True))
         is_sole = pl.col("row").is_unique() & pl.col("their_row").is_unique()
         pairs = found.filter(is_sole).drop_nulls()
         self.torn.append(found.join(pairs, on="their_row", how="anti")["their_row"].drop_nulls())
@@ -118,7 +123,8 @@ def _bits(name: str) -> pl.Expr:
     total = pl.len().cast(pl.Float64)
     others = pl.len().over(name).cast(pl.Float64) - 1
     usual = (others.sum() + 1) / (total * total)
-    chance = pl.when(others > 0).then(others / total).otherwise(usual.clip(upper_bound=1 / total))
+    # A rare value tells no more than a usual one: the oldest also have the longest service.
+    chance = pl.max_horizontal(others / total, usual)
     return pl.when(pl.col(name).is_not_null()).then(-chance.log(2)).otherwise(0).alias(name)
 
 

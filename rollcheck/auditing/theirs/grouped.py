@@ -204,7 +204,8 @@ class GroupedFile:
             return gap < 0.005
         values, options = self._records[name].drop_nulls(), self.theirs.options
         places = next((n for n in (0, 1) if (values.round(n) == values).all()), 2)
-        allowed = pl.lit(max(allowance(name, options), 0.5 / 10**places))
+        by_days = 0.005 * (name == "age")  # as many count a year as 365.25 days
+        allowed = pl.lit(max(allowance(name, options), 0.5 / 10**places + by_days))
         if FIELDS[name].type is Type.MONEY:
             allowed *= pl.col("actuary count")
         share = float(options.relative_tolerance.get(name, 0))

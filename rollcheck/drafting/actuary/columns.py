@@ -21,6 +21,7 @@ from rollcheck.intake.layout.headers import meaning, name_parts, period_in
 from rollcheck.intake.layout.mapping import candidates
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, Kind, fields_of, same_fact
 from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.records import among
 
 _EQUAL, _NEAR, _SURELY_NEAR, _PURE = 0.5, 0.6, 0.85, 0.7
 _HEADER_AGREES = 0.2
@@ -152,7 +153,9 @@ def _by_code(sample: Sample, header: str, name: str, links: Links) -> Iterator[M
         if name != "payee_type":
             usual = usual.unique("ours", keep="last")
         unknown = pairs.group_by("code").agg(pl.col("ours").is_null().mean() > 0.5).filter("ours")
-        meanings = dict(usual.select("code", "ours").rows())
+        # A code that is one of our own values keeps its meaning, however many disagree.
+        plain = pairs["code"].filter(read.is_in(ours.drop_nulls().unique().implode()))
+        meanings = dict(usual.filter(~among(plain, "code")).select("code", "ours").rows())
         meanings |= dict.fromkeys(unknown["code"].drop_nulls(), "")
         grounds = "each code means what its members are in our file"
         yield Match(header, name, purity, grounds, codes=dict(sorted(meanings.items())))

@@ -182,4 +182,17 @@ def actuarys_tables(
             proposal.doubt(
                 "path", "these tables differ in their columns, and the first's are named"
             )
+    _doubt_codes_that_conflict([own[0] for own in by_kind.values()])
     return by_kind
+
+
+def _doubt_codes_that_conflict(parts: list[TheirPart]) -> None:
+    """One column's code cannot mean one thing for actives and another for payees."""
+    meanings: dict[tuple[object, ...], object] = {}
+    for part in parts:
+        for setting in (each for each in part.proposal.settings if each.key.startswith("codes.")):
+            name = setting.key.removeprefix("codes.")
+            column = (part.path, part.sheet, part.proposal.reading.header(name), name)
+            for code, meant in setting.value.items():
+                if meanings.setdefault((*column, code), meant) != meant:
+                    part.proposal.doubt(name, f"{code} is {meant} here, but not for another kind")

@@ -9,7 +9,7 @@ import polars as pl
 from rollcheck.drafting.actuary.likeness import beyond
 from rollcheck.drafting.actuary.linking import Links
 from rollcheck.drafting.evidence.sample import Sample
-from rollcheck.drafting.evidence.statuses import kind_of_status
+from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.schemas.fields import Kind
 
@@ -54,6 +54,13 @@ def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses |
         )
         if told >= 0.6:
             kinds = dict(usual.select("code", "kind").rows())
+            # A status in words means what it says, whichever of our files its members are in.
+            kinds = {
+                code: kind
+                for code, kind in kinds.items()
+                if len(code) < 3
+                or (kind_of_status(code) in (None, kind) and not is_owed_nothing(code))
+            }
             others = sorted(set(cells) - set(kinds))
             kinds |= {c: kind for c in others if len(c) > 2 and (kind := kind_of_status(c))}
             statuses = Statuses(header, kinds, [code for code in others if code not in kinds])

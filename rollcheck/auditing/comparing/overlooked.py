@@ -1,0 +1,88 @@
+"""Columns of the actuary's that were not compared, and yet may be what was valued."""
+
+import re
+
+import polars as pl
+
+from rollcheck.auditing.theirs.caveats import Caveats
+from rollcheck.auditing.theirs.columns import as_floats
+from rollcheck.auditing.theirs.file import TheirFile
+from rollcheck.intake.layout.headers import same_header
+from rollcheck.intake.records import raw_names
+from rollcheck.pipeline.run import Run
+from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.schemas.fields import AT_STAKE, FIELDS
+
+_SAMPLE = 2000
+_AS_VALUED = re.compile(r"(?i)val|used|capped")
+_AN_ECHO = re.compile(r"(?i)report|rpt|raw|orig|prior|prev|last|client|^p[ry](?!o)")
+_WEIGHT = re.compile(r"(?i)n|num|wt|wgt|weight|cnt|mult")
+_GONE = r"(?i)deceas|\bdead|\bdied|refund"
+
+
+def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
+    source, spec = theirs.received.sources[0], run.plan.actuary[theirs.kind]
+    known = {*spec.ignore, *spec.compare, spec.count, spec.excluded and spec.excluded.column}
+    passed_over = {same_header(each) for each in known if each}
+    columns = {
+        header: theirs.records[name]
+        for header, name in raw_names(source.unmapped).items()
+        if same_header(header) not in passed_over
+    }
+    every = theirs.records.height // _SAMPLE + 1
+    numbers = {header: as_floats(cells.gather_every(every)) for header, cells in columns.items()}
+    table = f"[actuary.{theirs.kind}]"
+
+    for name in (each for each in (AT_STAKE[theirs.kind], "service") if each in theirs.fields):
+        compared = theirs.records[name].gather_every(every).cast(pl.Float64)
+        taken = source.mapping.get(name, [name])[0]
+        for header in (h for h, values in numbers.items() if _is_a_rival(values, compared)):
+            if _AN_ECHO.search(header):
+                continue
+            is_likelier = _AN_ECHO.search(taken) or (
+                _AS_VALUED.search(header) and not _AS_VALUED.search(taken)
+            )
+            (caveats.gaps if is_likelier else caveats.doubts).append(
+                f"The actuary's {theirs.kind} {FIELDS[name].label} was read from '{taken}', but "
+                f"'{header}' looks like another. If that was valued, write columns.{name} = "
+                f'"{header}" under {table}. If not, list it in `ignore`.'
+            )
+    for header, cells in columns.items():
+        if _WEIGHT.fullmatch(header) and numbers[header].median() == 1 and cells.n_unique() > 1:
+            caveats.doubts.append(f"If '{header}' counts lives, name it in `count` under {table}.")
+        if header.lower() in ("incl", "inc", "excl", "use") and cells.n_unique() == 2:
+            caveats.doubts.append(
+                f"If '{header}' marks records as left out, name it in `excluded` under {table}."
+            )
+    _check_those_gone(run, theirs, caveats)
+
+
+def _is_a_rival(values: pl.Series, compared: pl.Series) -> bool:
+    """Of about the same size, by the year or by the month, and yet not the same."""
+    for times in (1, 12):
+        ratios = (values * times / compared).filter((values > 0) & (compared > 0))
+        middle = ratios.median()
+        if ratios.len() * 2 > compared.len() and isinstance(middle, float) and 0.6 < middle < 1.7:
+            follows = ((ratios / middle - 1).abs() < 0.15).sum() > ratios.len() * 0.7
+            return bool(follows) and ((ratios - 1).abs() > 0.002).any()
+    return False
+
+
+def _check_those_gone(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
+    """By a field that we lack, so that no difference shows it."""
+    day = run.plan.valuation_date
+    signs = {
+        "death_date": pl.col("death_date") <= day,
+        "status": pl.col("status").str.contains(_GONE),
+    }
+    if theirs.kind == "active":
+        left = pl.col("termination_date")
+        signs["termination_date"] = (left <= day) & (left >= pl.col("hire_date")).fill_null(True)
+    for name in (each for each in signs if each not in theirs.fields):
+        if count := theirs.records.filter(signs[name]).height:
+            (caveats.doubts if name == "termination_date" else caveats.gaps).append(
+                f"By its {FIELDS[name].label}, the actuary's file has "
+                f"{plural(count, f'{theirs.kind} record')} of members who have died or left, and "
+                "ours does not say so. List the column in `ignore`; if they were not valued, name "
+                "it in `excluded` too."
+            )
