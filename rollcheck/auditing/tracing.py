@@ -112,7 +112,8 @@ def _workings(
     if lives.is_empty():
         return
     text = store.query("history/plan_text", run_id=run_id).item()
-    basis = read_bases(archived_plan(plan.path, text, run["plan_sha256"]), Inputs())[0]
+    as_run = archived_plan(plan.path, text, run["plan_sha256"], run["valuation_date"])
+    basis = read_bases(as_run, Inputs())[0]
     for life in lives.iter_slices(1):
         yield workings(basis, life["file"].item(), life.drop("file"))
 

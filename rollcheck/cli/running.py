@@ -1,6 +1,5 @@
 """demo, run, audit and serve."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -74,28 +73,35 @@ def serve(
         str | None,
         typer.Option(metavar="URL", envvar="ROLLCHECK_WEBHOOK", help="Post each verdict here."),
     ] = None,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL", envvar="ROLLCHECK_NOTIFY", help="An Apprise address. May be repeated."
+        ),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Of the local Prefect UI. 0 picks a free one.")
+    ] = 0,
 ) -> None:
     """Run plans on a schedule, until interrupted."""
     from rollcheck.cli import terminal
     from rollcheck.flows.many_plans import output_folders
+    from rollcheck.flows.notices import send_notices_to
     from rollcheck.flows.orchestration.server import prefect_api
     from rollcheck.pipeline.plan.loading import load_plan
 
-    for plan in plans:
-        load_plan(plan)
-    with prefect_api(scheduler=True):
+    loaded = [(load_plan(plan), folder) for plan, folder in output_folders(plans, out)]
+    send_notices_to(webhook, notify or [])
+    with prefect_api(scheduler=True, port=port) as password:
         from rollcheck.flows.orchestration import schedule
-        from rollcheck.flows.unattended import RetryPolicy
 
-        os.environ[schedule.WEBHOOK_VARIABLE] = webhook or ""
-        schedule.serve(
-            output_folders(plans, out),
-            schedule.schedule_for(cron, timezone),
-            RetryPolicy(wait * 60, retries),
-            lambda: terminal.say(
-                f"Serving {len(plans)} plan(s) at '{cron}' {timezone}. Ctrl-C stops."
-            ),
-        )
+        def announce() -> None:
+            terminal.say(f"Serving {len(loaded)} plan(s) at '{cron}' {timezone}. Ctrl-C stops.")
+            terminal.say(f"Prefect UI: {schedule.address_of_ui(is_private=bool(password))}")
+            terminal.say_all([f"Its password: {password}"] if password else [])
+
+        limits = {"wait_minutes": wait, "retries": retries}
+        schedule.serve(loaded, schedule.schedule_for(cron, timezone), limits, announce)
 
 
 def _run_one(plan: Path, out: Path | None, *, audit: bool, direct: bool) -> int:

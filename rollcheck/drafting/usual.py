@@ -55,6 +55,8 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
             f'\n[[fills]]\nname = "{kind}-copies"\nfile = "{kind}"\nmethod = "exclude"\n'
             'flagged = "duplicate-row"\nreason = "A row that was sent twice is valued once."\n'
         )
+    yield from ("", "# To get each CSV output as a workbook too, with its accents and zeros:")
+    yield from ("# [report]", "# excel_copies = true")
     yield from ("", "# To tie the census to the financial statements, enter their figures.")
     for name, measure in (pair for kind in kinds for pair in _TOTALS[kind].items()):
         yield from _commented(

@@ -13,15 +13,16 @@ from rollcheck.stewarding.workbook.writing import write_workbooks
 
 def deliver(run: Run, folder: Path) -> list[str]:
     """Writes the valuation files, and returns any faults that are then found in them."""
-    outbox = Outbox(folder, run.mask)
+    outbox = Outbox(folder, run.mask, run.plan.report.excel_copies)
     return check_valuation_files(run, write_valuation_files(run, outbox), outbox)
 
 
-def write_data(run: Run, audit: Audit | None, folder: Path) -> None:
+def write_data(run: Run, audit: Audit | None, folder: Path, *, copies: bool = True) -> None:
     """With the valuation files, these are what `verify` can recompute."""
-    outputs.write_data(run, Outbox(folder, run.mask))
+    copies = copies and run.plan.report.excel_copies
+    outputs.write_data(run, Outbox(folder, run.mask, copies))
     if audit:
-        audit_files.write_data(audit, Outbox(folder, audit.mask))
+        audit_files.write_data(audit, Outbox(folder, audit.mask, copies))
 
 
 def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:

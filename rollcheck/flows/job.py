@@ -116,7 +116,7 @@ class Job:
 
 def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) -> Outcome:
     chain = step("load plan", lambda: load_chain(load_plan(path)))
-    out = out or chain[0].default_out
+    out = chain[0].folder(out, "out")
     job = Job(chain, step, out=out)
     run, audited = job.compute(audit=audit)
     run, notices = step("store and report", lambda: publish(run, audited, job.used, out))

@@ -4,6 +4,7 @@ import glob
 import json
 import tempfile
 from dataclasses import dataclass, field
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -108,7 +109,8 @@ def _recompute(
     result: Verification,
 ) -> None:
     try:
-        chain = load_chain(load_plan(plan_path))
+        day = manifest.get("valuation_date")
+        chain = load_chain(load_plan(plan_path, latest=day and date.fromisoformat(day)))
         # The folder says which decisions applied. The warehouse has them unmasked, if it is here.
         listed = read_decisions(folder / "decisions.csv")
         texts = ["member_id", "subject", "value", "corrected_value", "replaces", "note"]
@@ -120,7 +122,7 @@ def _recompute(
         return
     with tempfile.TemporaryDirectory() as scratch:
         write_valuation_files(run, Outbox(Path(scratch), run.mask))
-        write_data(run, audit, Path(scratch))
+        write_data(run, audit, Path(scratch), copies=False)
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]
     other_prior = run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]

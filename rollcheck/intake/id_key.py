@@ -1,11 +1,11 @@
 """The secret key with which ids are made from SSNs."""
 
-import os
 import secrets
 from collections.abc import Callable
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
+from rollcheck.private_files import create_private
 
 # Gives the secret when first needed, or None where none may be made.
 KeySource = Callable[[], str | None]
@@ -16,8 +16,8 @@ def ensure_key(path: Path, inherited: Path | None) -> None:
     if path.exists():
         return
     secret = inherited.read_bytes() if inherited else f"{secrets.token_hex(32)}\n".encode()
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.touch(mode=0o600)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(3)}")
+    create_private(draft)
     draft.write_bytes(secret)
     if path.exists():
         draft.unlink()

@@ -2,12 +2,14 @@
 
 import glob
 import hashlib
+import re
+import unicodedata
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from rollcheck.errors import PassingError, RollcheckError, suggest
 from rollcheck.intake.formats import limits
-from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.plan import DATE, Plan
 from rollcheck.schemas.received import Place
 
 
@@ -53,18 +55,41 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def in_one_order(path: PurePath) -> list[str]:
+    """A key for sorting. Paths by themselves sort with no regard to case on Windows only."""
+    return [unicodedata.normalize("NFC", part) for part in path.parts]
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """The files that a path or a glob names. On any system, a glob takes .CSV for .csv."""
+    pattern = pattern.replace("\\", "/")
+    found = [folder / pattern]
+    if not found[0].exists():
+        parts = (
+            re.sub(r"\[.+?\]|[A-Za-z]", _in_either_case, part) if glob.has_magic(part) else part
+            for part in pattern.split("/")
+        )
+        names = glob.iglob("/".join(parts), root_dir=folder, recursive=True)  # noqa: PTH207
+        found = sorted((folder / name for name in names), key=in_one_order)
+    # Excel leaves a "~$" file beside a workbook that is open.
+    return [each for each in found if each.is_file() and not each.name.startswith("~$")]
+
+
+def _in_either_case(letter: re.Match[str]) -> str:
+    return f"[{letter[0].lower()}{letter[0].upper()}]" if letter[0].isalpha() else letter[0]
+
+
 def locate(plan: Plan, patterns: list[str], key: str) -> list[Path]:
     """The files that a plan's paths and globs name, each once, in a fixed order."""
     found: list[Path] = []
     for pattern in patterns:
         path = plan.locate(pattern)
-        globbed = glob.iglob(  # noqa: PTH207
-            pattern.replace("\\", "/"), root_dir=plan.path.parent, recursive=True
-        )
-        candidates = [path] if path.exists() else sorted(map(plan.locate, globbed))
-        # Excel leaves a "~$" file beside a workbook that is open.
-        matches = [each for each in candidates if each.is_file() and not each.name.startswith("~$")]
-        if not matches:
+        if DATE in pattern:
+            raise MissingFileError(
+                f"{plan.path}: {key}: no date has a file like {path}, and each of the plan's other "
+                "dated files too. Write the date in their names as 2025-06 or 2025-06-30."
+            )
+        if not (matches := matching(plan.path.parent, pattern)):
             beside = [each.name for each in path.parent.glob("*") if each.is_file()][:20]
             raise MissingFileError(
                 f"{plan.path}: {key}: there is no file at {path}. "

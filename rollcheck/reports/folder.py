@@ -1,21 +1,16 @@
 """Replaces an output folder's files as a set, and touches nothing that rollcheck did not write."""
 
 import json
-import os
-import secrets
-import shutil
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
-
 from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.intake.inputs import sha256_of
+from rollcheck.reports.workspace import workspace_in
 
 SIGN_OFF = "sign-off.json"  # marks a folder as frozen
-_DRAFT = ".rollcheck-draft-"
 
 
 class Draft:
@@ -23,7 +18,7 @@ class Draft:
 
     def __init__(self, folder: Path, manifest: str, workspace: Path) -> None:
         self.folder, self._manifest = folder, manifest
-        self.path, self._old = workspace / "new", workspace / "old"
+        self.path, self._old = workspace / "n", workspace / "o"  # new and old, in few characters
         self._journal = folder / f".{manifest}.replacing"
         self._moves: list[tuple[Path, Path]] = []
         self.kept: dict[str, Path] = {}  # where each file that a person had edited is now
@@ -48,7 +43,7 @@ class Draft:
             if (path := self.folder / name).is_file():
                 self._move(path, self._destination(name, owned[name]))
         for name in sorted(new, key=lambda name: name == self._manifest):
-            (self.path / name).chmod(self.folder.stat().st_mode & 0o666)
+            (self.path / name).chmod(self._mode & 0o666)
             self._move(self.path / name, self.folder / name)
         self._journal.unlink()
         self.removed = owned.keys() - new.keys()
@@ -63,6 +58,11 @@ class Draft:
             target.replace(origin)
         if (self.folder / self._manifest).exists():
             self._journal.unlink(missing_ok=True)
+
+    @property
+    def _mode(self) -> int:
+        """Whoever may use the folder may use its files. OneDrive marks its folders read-only."""
+        return self.folder.stat().st_mode & 0o7777 | 0o700
 
     def _listed(self, *listings: Path) -> dict[str, list[str]]:
         """The files that manifests and journals name, each with the hashes it was written with."""
@@ -86,7 +86,7 @@ class Draft:
     def _move(self, origin: Path, target: Path) -> None:
         if not target.parent.exists():
             target.parent.mkdir(parents=True)
-            target.parent.chmod(self.folder.stat().st_mode & 0o7777)
+            target.parent.chmod(self._mode)
         try:
             origin.replace(target)
         except PermissionError:
@@ -105,20 +105,13 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
         raise RollcheckError(f"{folder}: it is a file, not a folder. Choose another with --out.")
     refuse_if_signed(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    for leftover in folder.glob(f"{_DRAFT}*"):
-        owner = leftover.name.removeprefix(_DRAFT).split("-")[0]
-        if owner.isdigit() and not _is_running(int(owner)):
-            shutil.rmtree(leftover, ignore_errors=True)
-    # Not tempfile: on Windows its files would keep its private permissions after the move.
-    workspace = folder / f"{_DRAFT}{os.getpid()}-{secrets.token_hex(4)}"
-    draft = Draft(folder, manifest, workspace)
-    try:
-        yield draft
-    except BaseException:
-        draft.undo()
-        raise
-    finally:
-        shutil.rmtree(workspace, ignore_errors=True)
+    with workspace_in(folder) as workspace:
+        draft = Draft(folder, manifest, workspace)
+        try:
+            yield draft
+        except BaseException:
+            draft.undo()
+            raise
 
 
 def refuse_if_signed(path: Path) -> None:
@@ -128,10 +121,3 @@ def refuse_if_signed(path: Path) -> None:
             raise RollcheckError(
                 f"{folder}: it holds a signed run, which is never replaced. Choose another place."
             )
-
-
-def _is_running(pid: int) -> bool:
-    try:
-        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
-    except psutil.Error as error:
-        return not isinstance(error, psutil.NoSuchProcess)

@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from rollcheck.intake.inputs import sha256_of
+from rollcheck.intake.inputs import in_one_order, sha256_of
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.sql.history import relative_path
@@ -22,6 +22,7 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
     manifest = {
         "format": 1,
         "command": command,
+        "valuation_date": plan.valuation_date,
         "versions": {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
         "plan": {
             "path": hide_in_path(relative_path(plan.path, destination)),
@@ -50,5 +51,5 @@ def _inputs(run: Run) -> dict[str, str]:
 
 
 def hashes_in(folder: Path) -> dict[str, str]:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    files = sorted((path for path in folder.rglob("*") if path.is_file()), key=in_one_order)
     return {path.relative_to(folder).as_posix(): sha256_of(path) for path in files}

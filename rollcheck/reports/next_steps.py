@@ -61,6 +61,8 @@ def next_steps(run: Run) -> list[str]:
         steps += caveats(run.liabilities)
     if not run.years and (reading := _reading_last_year(run)):
         steps.append(f"With no `prior` in the plan, these had no last year to read: {reading}.")
+    if run.plan.following and run.plan.following.note:
+        steps.append(run.plan.following.note)
     if run.years and run.years.prior.note:
         steps.append(run.years.prior.note)
     if stale := run.stale_decisions.height:

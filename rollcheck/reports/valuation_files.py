@@ -23,6 +23,7 @@ def write_valuation_files(run: Run, outbox: Outbox) -> dict[Kind, ValuationFile]
         for column, check, _ in failure_cases(valuation_schema(kind), rows).head(1).iter_rows():
             raise InvariantError(f"the {kind} valuation file fails {check} in {column}")
         write_csv(rows, outbox.folder / _name(kind))
+        outbox.copy_for_excel(_name(kind), rows)
     return files
 
 

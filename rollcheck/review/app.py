@@ -1,6 +1,7 @@
 """The page's routes."""
 
 import math
+import mimetypes
 import secrets
 from collections.abc import Sequence
 from functools import lru_cache
@@ -77,6 +78,9 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         return HTMLResponse(html, status)
 
     app = FastAPI(openapi_url=None)
+    # On Windows these come from the registry, where a script is often text/plain.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app.mount("/static", StaticFiles(packages=[("rollcheck.review", "static")]))
 
     @app.middleware("http")

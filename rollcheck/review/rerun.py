@@ -9,9 +9,9 @@ _PROGRESS = "... "
 
 
 class Rerun:
-    def __init__(self, plan: Path, out: Path, *, direct: bool) -> None:
+    def __init__(self, plan: Path, out: Path | None, *, direct: bool) -> None:
         self._command = [sys.executable, "-P", "-X", "utf8", "-m", "rollcheck", "run", str(plan)]
-        self._command += ["--out", str(out), *(["--direct"] if direct else [])]
+        self._command += [*(["--out", str(out)] if out else []), *(["--direct"] if direct else [])]
         self._process: subprocess.Popen[str] | None = None
         self._starting = threading.Lock()
         self.step: str | None = None  # None when nothing is running

@@ -25,9 +25,8 @@ def serve(path: Path, out: Path | None, port: int, *, direct: bool) -> None:
             f"--port {port} is in use. Choose another, or 0 for any free one."
         ) from None
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-    out = out or chain[0].default_out
     rerun = Rerun(path, out, direct=direct)
-    app = create_app(chain, out, rerun, Guard(token, port))
+    app = create_app(chain, chain[0].folder(out, "out"), rerun, Guard(token, port))
     print(f"Open http://127.0.0.1:{port}/?token={token}\nCtrl-C stops the page.", flush=True)
     try:
         # No access log: addresses hold members' ids, and the token.

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     AliasChoices,
@@ -341,9 +341,17 @@ class ReportOptions(PlanTable):
     withhold_below: Annotated[int, Key(ge=0)] = 0
     workbook_rows: Count = 100_000
     employer_workbooks: bool = False
+    excel_copies: bool = False
 
 
 EVENTS = ("deaths", "refunds", "terminations")
+DATE = "{date}"  # in a path
+
+
+class Following(NamedTuple):
+    """The plan's date came from the names of its files."""
+
+    note: str | None  # on a later set that is not complete
 
 
 class Plan(PlanTable):
@@ -371,11 +379,18 @@ class Plan(PlanTable):
     _path: Path = PrivateAttr(default=Path("plan.toml"))
     _text: str = PrivateAttr(default="")
     _sha256: str = PrivateAttr(default="")
-
     _archived: bool = PrivateAttr(default=False)
+    _following: Following | None = PrivateAttr(default=None)
 
     def read_from(self, path: Path, text: str, sha256: str, *, archived: bool = False) -> None:
         self._path, self._text, self._sha256, self._archived = path, text, sha256, archived
+
+    def follow(self, following: Following) -> None:
+        self._following = following
+
+    @property
+    def following(self) -> Following | None:
+        return self._following
 
     @property
     def archived(self) -> bool:
@@ -408,8 +423,13 @@ class Plan(PlanTable):
 
     @property
     def default_out(self) -> Path:
+        return self.folder(None, "out")
+
+    def folder(self, given: Path | None, usual: str) -> Path:
+        """Each date of a plan that follows dated files has a folder within it."""
         stem = self.path.stem
-        return self.path.parent / ("out" if stem == "plan" else f"out-{stem}")
+        folder = given or self.path.parent / (usual if stem == "plan" else f"{usual}-{stem}")
+        return folder / str(self.valuation_date) if self.following else folder
 
     @property
     def cola_terms(self) -> Cola | None:

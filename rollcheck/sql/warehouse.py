@@ -1,11 +1,9 @@
 """Opens the warehouse: waits for its lock, checks its format, and keeps it private."""
 
-import getpass
 import os
 import random
 import re
-import subprocess
-import sys
+import secrets
 import threading
 import time
 from collections.abc import Iterator
@@ -16,6 +14,7 @@ from pathlib import Path
 import duckdb
 
 from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql.engine import Connection, connect, register, run_named
 
@@ -25,7 +24,7 @@ MIGRATIONS = [
     for script in sorted((files("rollcheck.sql") / "migrations").iterdir(), key=str)
     if script.name.endswith(".sql")
 ]
-_BUSY = re.compile(r"set lock|another process|different configuration|already open", re.IGNORECASE)
+# These are DuckDB's own words. What it quotes from Windows is in the user's language.
 _DAMAGED = re.compile(r"enough bytes|not a valid DuckDB|corrupt|checksum|serializ", re.IGNORECASE)
 _STORAGE_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
 # DuckDB will not open one file both to read and to write within a process.
@@ -79,6 +78,9 @@ def writing(path: Path) -> Iterator[Warehouse]:
             _create(path)
         with _opened(path, read_only=False) as connection:
             version = _version(path, connection)
+            # DuckDB would make its log itself, with the folder's access list.
+            if not (log := path.with_name(f"{path.name}.wal")).exists():
+                create_private(log)
             connection.begin()
             _migrate(connection, version)
             yield Warehouse(connection)
@@ -113,16 +115,22 @@ def _wait_for(path: Path, read_only: bool) -> Connection:
             cause = str(error).splitlines()[0]
             if _DAMAGED.search(cause):
                 raise _damaged(path) from None
-            if not _BUSY.search(cause):
+            if not _may_be_held(path, error, read_only):
                 raise RollcheckError(
                     f"{path}: it cannot be opened as a warehouse ({cause}). Check its permissions "
                     "and the free space, or name another file in plan.warehouse."
                 ) from None
             if time.monotonic() > deadline:
                 raise PassingError(
-                    f"{path}: another program is holding the warehouse. Close it, and try again."
+                    f"{path}: another program is holding the warehouse, or this account may not "
+                    "open it. Close that program, and try again."
                 ) from None
             time.sleep(random.uniform(0.02, 0.1))
+
+
+def _may_be_held(path: Path, error: duckdb.Error, read_only: bool) -> bool:
+    is_allowed = os.access(path, os.R_OK if read_only else os.W_OK) and path.is_file()
+    return is_allowed and isinstance(error, duckdb.IOException | duckdb.ConnectionException)
 
 
 def _damaged(path: Path) -> RollcheckError:
@@ -160,15 +168,13 @@ def _migrate(connection: Connection, version: int) -> None:
 def _create(path: Path) -> None:
     """Build it under another name, so that no crash leaves half a warehouse in its place."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    draft = path.with_name(f".{secrets.token_hex(3)}-{path.name}")
     try:
         with _opened(draft, read_only=False) as connection:
             connection.execute("CREATE TABLE format (version INTEGER NOT NULL)")
             _migrate(connection, 0)
             connection.checkpoint()
-        if sys.platform == "win32":
-            grant = ["/inheritance:r", "/grant:r", f"{getpass.getuser()}:F"]
-            subprocess.run(["icacls", str(draft), *grant], capture_output=True, check=False)
+        restrict(draft)
         os.link(draft, path)  # unlike a rename, it fails if another run got there first
     except FileExistsError:
         pass
@@ -181,7 +187,7 @@ def _create(path: Path) -> None:
 
 @contextmanager
 def _owner_only() -> Iterator[None]:
-    # DuckDB makes its log file itself, so only the process's mask can keep that private.
+    # For the files that DuckDB makes itself.
     mask = os.umask(0o077)
     try:
         yield

@@ -1,9 +1,12 @@
 """Faults in how a file was written."""
 
+from pathlib import PurePath
+
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Listing, Test, rule
 from rollcheck.errors import first_few
+from rollcheck.intake.dated_names import of_several_months
 from rollcheck.intake.shaping.combining import COMBINED
 from rollcheck.schemas.fields import FIELDS, fields_of, same_fact
 from rollcheck.schemas.received import Finding, Table
@@ -193,6 +196,28 @@ def date_order_conflict(c: Context) -> Checks:
     Ask for the file in one format, or set `date_order`.
     """
     return found_at_intake(c, "date-order-conflict")
+
+
+@rule("mixed-dates", "error", once=True)
+def mixed_dates(c: Context) -> Checks:
+    """A glob that takes files whose names differ only in a month or a day, in a plan that neither
+    combines nor merges their rows.
+
+    Several periods' members would be valued together, at one date.
+
+    Write `{date}` in the path in place of `*` to follow the newest, or list the files.
+    """
+    spec = c.plan.files.get(c.kind)
+    merges = any(fill.method == "merge" and fill.file == c.kind for fill in c.plan.fills)
+    if c.received and spec and not spec.combine and not merges:
+        files = {source.table.place.file for source in c.received.sources}
+        listed = {c.plan.locate(path).name for path in spec.path}
+        if months := of_several_months(f for f in files if PurePath(f).name not in listed):
+            message = (
+                f"{first_few(months)} are all read at {c.valuation_date}. To follow the newest, "
+                "write {date} in the path. If they are one census, list them in it."
+            )
+            yield Finding(None, months[-1], message)
 
 
 @rule("ambiguous-column", "warning", once=True)

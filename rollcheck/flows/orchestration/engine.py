@@ -25,6 +25,7 @@ from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary
 from rollcheck.errors import PassingError, RollcheckError, explain
 from rollcheck.flows.job import run_job
 from rollcheck.flows.outcome import Outcome, Progress, silently
+from rollcheck.intake.inputs import MissingFileError
 
 T = TypeVar("T")
 _RECORDING_SECONDS = 10
@@ -37,8 +38,8 @@ def connected(url: str | None = None, password: str | None = None) -> Iterator[N
         with get_client(sync_client=True) as client:
             if client.api_healthcheck():
                 raise PassingError(
-                    "PREFECT_API_URL is set, but no Prefect server answers there. Start it, unset "
-                    "the variable, or use --direct."
+                    f"No Prefect server answers at {client.api_url.host}, which PREFECT_API_URL, "
+                    "the active profile or prefect.toml names. Start it, or use --direct."
                 )
         yield
         return
@@ -60,7 +61,10 @@ def without_data(work: Callable[[], T]) -> T:
         return work()
     except Exception as error:
         safe = explain(error)
-        failure = (PassingError if isinstance(safe, PassingError) else RollcheckError)(str(safe))
+        kind = next(
+            k for k in (MissingFileError, PassingError, RollcheckError) if isinstance(safe, k)
+        )
+        failure = kind(str(safe))
     raise failure  # outside the handler, so that the original is not chained to it
 
 
@@ -100,7 +104,12 @@ def run_flow(plan: Path, out: Path | None, audit: bool, progress: Progress = sil
 
     try:
         job(str(plan))
-    except httpx.HTTPError:
+    except httpx.HTTPError as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise RollcheckError(
+                "The Prefect server refused the key or password in your settings. Log in again, or "
+                "use --direct."
+            ) from None
         raise PassingError(
             "The Prefect server stopped answering. Try again, or use --direct."
         ) from None

@@ -1,6 +1,8 @@
-"""Settings that must be in place before Prefect is imported."""
+"""Settings that must be in place before Prefect is imported, and whose server is to be used."""
 
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 _NOTHING_LEAVES = {
@@ -18,15 +20,54 @@ _QUIET = {
 }
 
 
-def prepare() -> None:
+def prepare() -> Path | None:
+    """Returns the home for a private server, or None if the user's settings name a server."""
     os.environ.update(_NOTHING_LEAVES)
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
-    if not os.environ.get("PREFECT_API_URL"):
-        # A home of its own, so that another Prefect version's database is never migrated.
-        home = Path(
-            os.environ.setdefault("PREFECT_HOME", str(Path.home() / ".rollcheck" / "prefect"))
-        )
-        home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for name in ("NO_PROXY", "no_proxy"):
-            os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+    # A home of its own, so that another Prefect version's database is never migrated.
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.rollcheck/prefect").expanduser().resolve()
+    written = _written_settings()
+    if "prefect" in sys.modules or any(word in written for word in ("api", "database", "profile")):
+        from prefect.settings import get_current_settings  # slow, so only if they may say anything
+
+        settings = get_current_settings()
+        if settings.api.url:
+            return None
+        url = settings.server.database.connection_url
+        named = url.get_secret_value() if url and "database" in written else ""
+        if (home / "prefect.db").as_posix() in named.replace("\\", "/"):
+            home /= "rollcheck"
+    else:
+        os.environ.setdefault("PREFECT_HOME", str(home))
+    home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for name in ("NO_PROXY", "no_proxy"):
+        os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+    return home
+
+
+def private_settings(home: Path) -> dict[str, str]:
+    """A private server's environment, into which none of the user's Prefect settings reach."""
+    others = {n: value for n, value in os.environ.items() if not n.upper().startswith("PREFECT_")}
+    own = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_PROFILES_PATH": str(home / "no-profiles.toml"),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+    }
+    return others | _NOTHING_LEAVES | _QUIET | own
+
+
+def _written_settings() -> str:
+    """The text of every place where Prefect looks, in lower case."""
+    texts = [name for name in os.environ if name.upper().startswith("PREFECT_")]
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    for path in (
+        home / "profiles.toml",
+        Path("prefect.toml"),
+        Path(".env"),
+        Path("pyproject.toml"),
+    ):
+        with suppress(OSError):
+            text = path.read_text(encoding="utf-8", errors="replace")
+            texts.append(text if path.name != "pyproject.toml" or "tool.prefect" in text else "")
+    return " ".join(texts).lower()

@@ -1,49 +1,30 @@
 """Scheduled runs, as Prefect deployments."""
 
 import asyncio
-import os
+import hashlib
 import re
 import signal
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from uuid import UUID
 
-from prefect import flow, get_run_logger
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, State
+import httpx
+from filelock import FileLock, Timeout
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.runner import Runner
-from prefect.states import Completed, Failed
+from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from rollcheck.checks.suites.worker import start_worker
 from rollcheck.errors import RollcheckError
-from rollcheck.flows.orchestration.engine import run_steps, without_data
-from rollcheck.flows.outcome import Outcome, PlanAndFolder
-from rollcheck.flows.unattended import RetryPolicy, notify, run_if_changed
+from rollcheck.flows.orchestration.firing import scheduled_run
+from rollcheck.flows.orchestration.watch import Watch
+from rollcheck.schemas.plan import Plan
+from rollcheck.sql.history import plan_file
 
-# A webhook's address is often a secret, so it travels in the environment and not as a parameter.
-WEBHOOK_VARIABLE = "ROLLCHECK_WEBHOOK"
-
-
-@flow(name="rollcheck scheduled run", persist_result=False)
-def scheduled_run(plan: str, out: str | None, wait_minutes: float, retries: int) -> State[None]:
-    def run() -> Outcome:
-        start_worker()
-        return run_steps(Path(plan), Path(out) if out else None, audit=False)
-
-    policy = RetryPolicy(wait_minutes * 60, retries)
-    log = get_run_logger().info
-    outcome = without_data(
-        lambda: run_if_changed(Path(plan), Path(out) if out else None, run, policy, log)
-    )
-    if outcome is None:
-        print(f"{plan}: unchanged, so skipped", flush=True)
-        return Completed(name="Skipped", message="The inputs, plan and decisions are unchanged.")
-    print(f"{plan}: {outcome.verdict}. {outcome.error or ''}".strip(), flush=True)
-    if (url := os.environ.get(WEBHOOK_VARIABLE)) and (problem := notify(url, outcome)):
-        get_run_logger().warning(problem)
-        print(f"{plan}: {problem}", flush=True)
-    return Failed(message=outcome.error) if outcome.error else Completed(message=outcome.verdict)
+_POLL_SECONDS = 3
 
 
 def schedule_for(cron: str, timezone: str) -> CronSchedule:
@@ -56,38 +37,73 @@ def schedule_for(cron: str, timezone: str) -> CronSchedule:
         ) from None
 
 
+def address_of_ui(*, is_private: bool) -> str:
+    settings = get_current_settings()
+    return (not is_private and settings.ui_url) or str(settings.api.url).removesuffix("/api")
+
+
 def serve(
-    plans_and_folders: Sequence[PlanAndFolder],
+    plans_and_folders: Sequence[tuple[Plan, Path | None]],
     schedule: CronSchedule,
-    policy: RetryPolicy,
+    limits: Mapping[str, float],
     on_ready: Callable[[], None],
 ) -> None:
-    """Run until interrupted. The schedules are paused on the way out."""
+    """Run until interrupted. `limits` are a firing's `wait_minutes` and `retries`."""
+    plans: dict[UUID, Plan] = {}
 
-    async def main() -> None:
-        runner = Runner(name="rollcheck", query_seconds=3, prefetch_seconds=0, limit=2)
+    async def main(watch: Watch) -> None:
+        runner = Runner(name="rollcheck", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=2)
         for plan, out in plans_and_folders:
-            await runner.aadd_flow(
+            path = plan.path.resolve()
+            deployment = await runner.aadd_flow(
                 scheduled_run,
-                name=re.sub(r"[^\w.-]+", "-", str(plan.resolve().with_suffix(""))).strip("-")[
-                    -200:
-                ],
+                name=re.sub(r"[^\w.-]+", "-", str(path.with_suffix(""))).strip("-")[-200:],
                 schedules=[schedule],
                 # A run that is waiting for its files is not joined by the next one.
                 concurrency_limit=ConcurrencyLimitConfig(
                     limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
                 ),
-                parameters={
-                    "plan": str(plan.resolve()),
-                    "out": str(out.resolve()) if out else None,
-                    "wait_minutes": policy.wait_seconds / 60,
-                    "retries": policy.retries,
-                },
+                parameters={"plan": str(path), "out": out and str(out.resolve()), **limits},
                 entrypoint_type=EntrypointType.MODULE_PATH,
             )
+            plans[deployment] = plan
+        await asyncio.to_thread(watch.end_orphans)
         on_ready()
-        await runner.start(webserver=False)
+        watching = asyncio.create_task(_keep_watch(watch))
+        try:
+            await runner.start(webserver=False)  # it pauses the schedules on the way out
+        finally:
+            watching.cancel()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(main())
+    with _serving_alone([p for p, _ in plans_and_folders]), get_client(sync_client=True) as client:
+        watch = Watch(client, plans)
+        with suppress(KeyboardInterrupt, asyncio.CancelledError):
+            asyncio.run(main(watch))
+        with suppress(httpx.HTTPError):  # the next start will do it
+            watch.end_orphans()
+            watch.report()
+
+
+async def _keep_watch(watch: Watch) -> None:
+    while True:
+        with suppress(httpx.HTTPError):  # what is missed now is found the next time
+            await asyncio.to_thread(watch.report)
+        await asyncio.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def _serving_alone(plans: Sequence[Plan]) -> Iterator[None]:
+    """With these locks, a firing that Prefect thinks is still going must be a dead one's."""
+    with ExitStack() as locks:
+        for plan in plans:
+            own = hashlib.sha256(plan_file(plan, plan.warehouse).encode()).hexdigest()[:8]
+            try:
+                locks.enter_context(
+                    FileLock(plan.warehouse.with_name(f".serving-{own}"), timeout=5)
+                )
+            except Timeout:
+                raise RollcheckError(
+                    f"{plan.path}: another `rollcheck serve` has this plan. Stop that one first."
+                ) from None
+        yield

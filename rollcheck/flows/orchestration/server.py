@@ -17,29 +17,31 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rollcheck.errors import PassingError
-from rollcheck.flows.orchestration.environment import prepare
+from rollcheck.flows.orchestration.environment import prepare, private_settings
 
 _STOP_SECONDS = 5
 
 
 class LocalServer:
-    def __init__(self, *, scheduler: bool) -> None:
+    def __init__(self, home: Path, *, scheduler: bool, port: int) -> None:
         # Other users of the machine can reach the port, so it takes a password.
         self.password = f"rollcheck:{secrets.token_urlsafe(24)}"
-        self.log = Path(os.environ["PREFECT_HOME"]) / "server.log"
+        self.log = home / "server.log"
         environment = {
             "PREFECT_SERVER_API_AUTH_STRING": self.password,
-            "PREFECT_SERVER_UI_ENABLED": "false",
             "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
             "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
+            "PREFECT_SERVER_UI_ENABLED": str(scheduler),
+            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         }
         with self.log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, *(["scheduler"] if scheduler else [])],
+                [sys.executable, "-P", "-m", __name__, str(port), *["scheduler"] * scheduler],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | environment,
+                env=private_settings(home) | environment,
                 # Ctrl-C goes to the parent alone, which needs the server to record how it ended.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -64,25 +66,27 @@ class LocalServer:
 
 @contextmanager
 def prefect_api(
-    *, scheduler: bool = False, meanwhile: Callable[[], None] = lambda: None
-) -> Iterator[None]:
-    """Within the block, Prefect talks to PREFECT_API_URL, or else to a server started for it."""
-    prepare()
-    server = None if os.environ.get("PREFECT_API_URL") else LocalServer(scheduler=scheduler)
+    *, scheduler: bool = False, port: int = 0, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[str | None]:
+    """Within the block, Prefect talks to the user's server, or else to one started for it.
+
+    It yields the password of the latter.
+    """
+    home = prepare()
+    server = LocalServer(home, scheduler=scheduler, port=port) if home else None
     try:
         meanwhile()
-        from rollcheck.flows.orchestration.engine import (
-            connected,
-        )  # the slow import, while the server boots
+        # The slow import, while the server boots.
+        from rollcheck.flows.orchestration.engine import connected
 
         with connected(*((server.wait(), server.password) if server else ())):
-            yield
+            yield server.password if server else None
     finally:
         if server:
             server.stop()
 
 
-def _serve(*, scheduler: bool) -> None:
+def _serve(port: int, *, scheduler: bool) -> None:
     ready, sys.stdout = sys.stdout, sys.stderr
     stop = threading.Event()
 
@@ -97,6 +101,10 @@ def _serve(*, scheduler: bool) -> None:
         os._exit(0)
 
     threading.Thread(target=watch_parent, daemon=True).start()
+    listener = socket.create_server(("127.0.0.1", port))
+    port = listener.getsockname()[1]
+    os.environ["PREFECT_SERVER_UI_API_URL"] = f"http://127.0.0.1:{port}/api"
+    os.chdir(os.environ["PREFECT_HOME"])  # away from any prefect.toml or .env
     gc.disable()  # start-up makes millions of objects, and no garbage
     import uvicorn
     from filelock import FileLock
@@ -104,7 +112,6 @@ def _serve(*, scheduler: bool) -> None:
 
     app = create_app(ephemeral=not scheduler, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=1))
-    listener = socket.create_server(("127.0.0.1", 0))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     # Two first runs at once must not both migrate Prefect's database.
     with FileLock(Path(os.environ["PREFECT_HOME"]) / "startup.lock"):
@@ -115,7 +122,7 @@ def _serve(*, scheduler: bool) -> None:
         gc.freeze()
         gc.enable()
         with ready:
-            print(listener.getsockname()[1], file=ready)
+            print(port, file=ready)
         stop.wait()
         server.should_exit = True
         thread.join(_STOP_SECONDS if scheduler else 0)
@@ -123,4 +130,4 @@ def _serve(*, scheduler: bool) -> None:
 
 
 if __name__ == "__main__":
-    _serve(scheduler="scheduler" in sys.argv)
+    _serve(int(sys.argv[1]), scheduler="scheduler" in sys.argv)

@@ -1,6 +1,7 @@
 """A plan and its earlier years, whose folders may have been archived."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
@@ -17,7 +18,8 @@ def load_chain(plan: Plan) -> list[Plan]:
     chain = [plan]
     while (later := chain[-1]).plan.prior:
         path = later.locate(later.plan.prior)
-        earlier = load_plan(path) if path.is_file() else _stored_copy(path, chain)
+        year_ago = later.valuation_date - timedelta(days=364)
+        earlier = load_plan(path, latest=year_ago) if path.is_file() else _stored_copy(path, chain)
         if earlier is None and later.archived:
             break  # that year is not run again, so it needs none before it
         if earlier is None:
@@ -43,5 +45,5 @@ def _stored_copy(path: Path, chain: Sequence[Plan]) -> Plan | None:
             )
             for run in runs.tail(1).iter_rows(named=True):
                 text = store.query("history/plan_text", run_id=run["run_id"]).item()
-                return archived_plan(path, text, run["plan_sha256"])
+                return archived_plan(path, text, run["plan_sha256"], run["valuation_date"])
     return None

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import re
 import tomllib
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,15 @@ from pydantic import ValidationError
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.plan.file_checks import check_files
 from rollcheck.pipeline.plan.mistakes import describe
+from rollcheck.pipeline.plan.periods import for_its_period
 from rollcheck.schemas.plan import Mistake, Plan
 
 
-def load_plan(path: Path | str, *, thorough: bool = True) -> Plan:
-    """`thorough` also checks rules, fills and totals, which reading a file does not need."""
+def load_plan(path: Path | str, *, thorough: bool = True, latest: date | None = None) -> Plan:
+    """`thorough` also checks rules, fills and totals, which reading a file does not need.
+
+    A plan that follows dated files takes none after `latest`.
+    """
     path = Path(path)
     if not path.is_file():
         raise RollcheckError(
@@ -41,12 +46,14 @@ def load_plan(path: Path | str, *, thorough: bool = True) -> Plan:
         raise RollcheckError(
             f"{path}: the plan has {count} mistake{'' if count == 1 else 's'}:{listed}"
         )
-    return plan
+    return for_its_period(plan, latest)
 
 
-def archived_plan(path: Path, text: str, sha256: str) -> Plan:
-    """From the text that a run stored, which was checked then."""
-    plan = Plan.model_validate(_parse(path, text))
+def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -> Plan:
+    """From the text that a run of that `day` stored, which was checked then."""
+    document = _parse(path, text)
+    document["plan"] |= {"valuation_date": day} if day else {}
+    plan = Plan.model_validate(document)
     plan.read_from(path, text, sha256, archived=True)
     return plan
 

@@ -9,7 +9,7 @@ from rollcheck.schemas.fields import NEEDED
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 _MET, _NOT_MET = Badge("met", "good"), Badge("not met", "bad")
-_READING = ("unreadable-row", "unread-members", "control-total", "no-records")
+_READING = ("unreadable-row", "unread-members", "control-total", "no-records", "mixed-dates")
 _MEANING = (
     "unconfirmed-guess",
     "column-implausible",

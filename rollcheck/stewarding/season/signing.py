@@ -40,7 +40,7 @@ class Signed:
 
 def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path | None) -> Signed:
     plan = chain[0]
-    folder = folder or plan.path.parent / plan.default_out.name.replace("out", "signed", 1)
+    folder = folder or plan.folder(None, "signed")
     by, despite = " ".join(by.split()), (despite or "").strip() or None
     if not by:
         raise RollcheckError("A sign-off needs a name. Say who is signing.")
