@@ -71,7 +71,8 @@ class Job:
 
     def _year(self, chain: Sequence[Plan], step: Step) -> tuple[Delivery, Run]:
         repeating, folders = self.decisions is not None, [self.out] if self.out else []
-        delivery = step("read files", lambda: read_delivery(chain, folders, make_key=not repeating))
+        how = {"make_key": not repeating, "may_reuse": chain is self.chain and not repeating}
+        delivery = step("read files", lambda: read_delivery(chain, folders, **how))
         self.used.inputs.append(delivery.inputs)
         decisions = step("load decisions", lambda: self._decisions(chain, folders))
         history = stored_history(chain, self.chain[0].warehouse)

@@ -8,6 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.auditing.result import Audit
+from rollcheck.errors import PassingError
+from rollcheck.pipeline.readings import store_reading
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of
@@ -113,16 +115,27 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> 
     for kind, lives in run.liabilities.valuation.lives.items() if run.liabilities else ():
         store.append("liabilities", lives, run_id=run_id, file=kind)
 
-    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
-    for source_id, (kind, source) in enumerate(sources, start=1):
-        _store_source(store, kind, source, run_id=run_id, source_id=source_id)
+    _store_as_received(store, run, run_id)
     changes = tables["changes"]
-    _store_records(store, run_id, "received", run.raw_census, None)
     _store_records(
         store, run_id, "corrected", run.corrected, changes.filter(cause="decision")["row"]
     )
     _store_records(store, run_id, "valuation", run.valued, changes["row"])
     return int(run_id)
+
+
+def _store_as_received(store: Warehouse, run: Run, run_id: int) -> None:
+    if run.reading.first_run is not None:
+        stored = store.query("storage/reading", digest=run.reading.digest)
+        if stored.is_empty():
+            raise PassingError(f"{run.plan.warehouse}: it was replaced during the run. Run again.")
+        store.share_as_received(stored["first_run"][0], run_id)
+        return
+    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
+    for source_id, (kind, source) in enumerate(sources, start=1):
+        _store_source(store, kind, source, run_id=run_id, source_id=source_id)
+    _store_records(store, run_id, "received", run.raw_census, None)
+    store_reading(store, run.reading, run_id)
 
 
 def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> None:

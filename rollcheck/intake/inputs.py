@@ -32,6 +32,15 @@ class Inputs:
         self.hashes[path] = hashlib.sha256(data).hexdigest()
         return data
 
+    def note(self, path: Path) -> None:
+        """For a file that an earlier run has read."""
+        self._stamps.setdefault(path, stamp(path))
+        self.hashes[path] = sha256_of(path)
+
+    def adopt(self, other: "Inputs") -> None:
+        self.hashes |= other.hashes
+        self._stamps = other._stamps | self._stamps
+
     def check_unchanged(self) -> None:
         for path, first_seen in self._stamps.items():
             if not path.exists() or stamp(path) != first_seen:

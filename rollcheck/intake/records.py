@@ -23,7 +23,7 @@ from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.intake.values.periods import periods_of, to_unit
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, Type, fields_of, first_fields_of
-from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.columns import ROW, AnyFrame
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
 from rollcheck.schemas.plan import FileOptions
@@ -69,7 +69,9 @@ def to_records(
     if "birth_date" in present:
         present.add("age")
     if options.combine:
-        records, sources = combine(_fingerprinted(records, present), sources, kind, options.combine)
+        records, sources = combine(
+            with_fingerprints(records, present), sources, kind, options.combine
+        )
     if "birth_date" in present and valuation_date:
         exact = years_since(records["birth_date"], valuation_date)
         records = records.with_columns(age=exact.fill_null(records["age"]))
@@ -80,10 +82,10 @@ def to_records(
         and not (field == "birth_date" and "age" in {*present, *options.absent})
     ]
     _flag_guesses(sources[0].table.remarks, options)
-    return Received(kind, _fingerprinted(records, present), sources, frozenset(present), missing)
+    return Received(kind, with_fingerprints(records, present), sources, frozenset(present), missing)
 
 
-def _fingerprinted(records: pl.DataFrame, present: set[str]) -> pl.DataFrame:
+def with_fingerprints(records: AnyFrame, present: set[str]) -> AnyFrame:
     compared = [*sorted(present), *(c for c in records.columns if c.startswith(("raw_", "cell_")))]
     return records.with_columns(fingerprint=records.select(compared).hash_rows())
 

@@ -19,6 +19,7 @@ from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.unread import flag_unread
 from rollcheck.liability.basis import Basis, read_bases
 from rollcheck.liability.tables.library import own_table_paths
+from rollcheck.pipeline.readings import Reading, digest_of, stored_reading
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
@@ -35,17 +36,26 @@ class Delivery:
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
     bases: list[Basis]  # the plan's assumptions, then each scenario's
     suites: list[OwnSuite]
+    reading: Reading
 
 
 def read_delivery(
-    chain: Sequence[Plan], folders: Sequence[Path] = (), *, make_key: bool = True
+    chain: Sequence[Plan],
+    folders: Sequence[Path] = (),
+    *,
+    make_key: bool = True,
+    may_reuse: bool = False,
 ) -> Delivery:
     """`folders` are output folders, beside the default ones, that may show which key was used."""
     plan, inputs = chain[0], Inputs()
     key = key_source(chain, inputs, folders, make_key=make_key)
     started_at = datetime.now(UTC).replace(tzinfo=None)
     bases, suites = read_bases(plan, inputs), read_suites(plan, inputs)
-    received = receive(plan, plan.files, "files", inputs, key)
+    earlier = _earlier_reading(plan, inputs, key) if may_reuse else None
+    received = (
+        dict(earlier.received) if earlier else receive(plan, plan.files, "files", inputs, key)
+    )
+    key_used = inputs.hashes.get(key_path(plan))
     lists = {
         name: follow_ssn_ids(read_list(plan, name, spec, inputs, key), received, key)
         for name, spec in plan.events.items()
@@ -56,7 +66,8 @@ def read_delivery(
         if total.table
     }
     read = inputs.places | _actuarys_sheets(plan)
-    flag_unread(received.values(), plan.files.values(), read)
+    if not earlier:
+        flag_unread(received.values(), plan.files.values(), read)
     # Those on a list are in the census too, so a list's other sheets are judged apart from it.
     census_files = {
         source.table.place.file for each in received.values() for source in each.sources
@@ -65,7 +76,23 @@ def read_delivery(
         each for each in lists.values() if each.sources[0].table.place.file not in census_files
     ]
     flag_unread(apart, plan.events.values(), read)
-    return Delivery(started_at, inputs, key, received, lists, statements, bases, suites)
+    digest = digest_of(plan, {path: inputs.hashes.get(path, "") for path in _tables_of(plan)})
+    reading = earlier or Reading(digest, received, frozenset(inputs.places), key_used)
+    return Delivery(started_at, inputs, key, received, lists, statements, bases, suites, reading)
+
+
+def _earlier_reading(plan: Plan, inputs: Inputs, key: KeySource) -> Reading | None:
+    if not plan.warehouse.exists():
+        return None
+    seen = Inputs()
+    for path in _tables_of(plan):
+        seen.note(path)
+    earlier = stored_reading(plan.warehouse, digest_of(plan, seen.hashes))
+    if earlier is None or (earlier.key and key() and inputs.hashes[key_path(plan)] != earlier.key):
+        return None
+    inputs.adopt(seen)
+    inputs.places |= earlier.places
+    return earlier
 
 
 def _actuarys_sheets(plan: Plan) -> set[Place]:
@@ -131,10 +158,15 @@ def _wrong_key(path: Path, problem: str) -> RollcheckError:
 
 def input_paths(plan: Plan) -> list[Path]:
     """The files that a run of this plan depends on. Raises if one is missing."""
+    paths = _tables_of(plan)
+    for number, suite in enumerate(plan.suites, start=1):
+        paths += locate(plan, [suite.path], f"suites[{number}]")
+    paths += own_table_paths(plan)
+    return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
+
+
+def _tables_of(plan: Plan) -> list[Path]:
     named = {f"files.{kind}": spec.path for kind, spec in plan.files.items()}
     named |= {name: spec.path for name, spec in plan.events.items()}
     named |= {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, start=1) if t.table}
-    named |= {f"suites[{n}]": [each.path] for n, each in enumerate(plan.suites, start=1)}
-    paths = [path for key, patterns in named.items() for path in locate(plan, patterns, key)]
-    paths += own_table_paths(plan)
-    return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
+    return [path for key, patterns in named.items() for path in locate(plan, patterns, key)]

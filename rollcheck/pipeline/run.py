@@ -14,6 +14,7 @@ from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
+from rollcheck.pipeline.readings import Reading
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement
@@ -50,6 +51,7 @@ class Run:
     inputs: Mapping[Path, str]  # SHA-256 by path
     fingerprint: str
     received: Mapping[Kind, Received]
+    reading: Reading
     corrected: Census  # after decisions and before fills; `excluded` marks a steward's exclusions
     ledger: Ledger
     rules: Mapping[str, Rule]

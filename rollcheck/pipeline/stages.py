@@ -228,6 +228,7 @@ def reconcile(priced: Priced) -> Run:
             plan, hashes, given.decisions, prior.fingerprint if prior else None
         ),
         received=delivery.received,
+        reading=delivery.reading,
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
         rules=given.rules,

@@ -42,7 +42,7 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
 
 def _inputs(run: Run) -> dict[str, str]:
     inputs: dict[str, str] = {}
-    for path, digest in run.inputs.items():
+    for path, digest in sorted(run.inputs.items(), key=lambda each: in_one_order(each[0])):
         name = hide_in_path(relative_path(path, run.plan.path.parent))
         while name in inputs:  # two names that differ only in their hidden digits
             name += "*"

@@ -24,8 +24,8 @@ def connect(path: Path, *, read_only: bool = False) -> Connection:
     config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(config))
     connection.execute("SET enable_progress_bar = false")
-    # These would make the file a third of the size, but double the time to store a run.
-    slow = "fsst,dict_fsst,alp,alprd,chimp,patas,rle,roaring"
+    # These save little here, and take time to try.
+    slow = "alprd,chimp,patas"
     connection.execute(f"SET disabled_compression_methods = '{slow}'")
     return connection
 
@@ -47,6 +47,20 @@ def _empty_database() -> Connection:
 def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
     # The newest Arrow layout is polars' own, so no text is copied.
     connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
+
+
+def insert(
+    connection: Connection, table: str, rows: pl.DataFrame, constants: Mapping[str, object]
+) -> None:
+    """By column name. `constants` are columns with one value for all the rows."""
+    filled = rows.select(column.name for column in rows if column.count())
+    if filled.width:
+        extra = "".join(f', ${name} AS "{name}"' for name in constants)
+        register(connection, "incoming", filled)
+        connection.execute(
+            f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", dict(constants) or None
+        )
+        connection.unregister("incoming")
 
 
 @cache

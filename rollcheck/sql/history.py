@@ -15,7 +15,7 @@ from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among
+from rollcheck.schemas.records import among, in_order_of_rows
 from rollcheck.sql.warehouse import Warehouse, reading
 
 StoredRun = dict[str, Any]  # a row of the `runs` table; `runs_anywhere` adds its `warehouse`
@@ -97,7 +97,8 @@ def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
 
     def at(kind: Kind, stage: str, replaced: pl.Series) -> pl.DataFrame:
         kept = (pl.col("stage") == "received") & ~among(replaced)
-        return stages[kind].filter(kept | (pl.col("stage") == stage)).drop("stage")
+        parts = [stages[kind].filter(each) for each in (kept, pl.col("stage") == stage)]
+        return pl.concat(map(in_order_of_rows, parts)).drop("stage")
 
     corrected = {
         kind: at(kind, "corrected", stages[kind].filter(stage="corrected")["row"]).with_columns(

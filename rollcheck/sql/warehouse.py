@@ -10,13 +10,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
+from typing import cast
 
 import duckdb
 
 from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
-from rollcheck.sql.engine import Connection, connect, register, run_named
+from rollcheck.sql import pools
+from rollcheck.sql.engine import Connection, connect, insert, run_named
 
 LOCK_WAIT_SECONDS = 120.0
 MIGRATIONS = [
@@ -41,21 +43,24 @@ class Warehouse:
         return run_named(self._connection, name, arguments)
 
     def tables_of(self, run_id: int) -> Iterator[tuple[str, AnyFrame]]:
-        """Everything that is stored of one run, without its `run_id`."""
+        """Everything that is stored of one run, without its `run_id`, in an order to store it."""
         for table in self.query("history/run_tables")["table_name"]:
             select = f"SELECT * EXCLUDE (run_id) FROM {table} WHERE run_id = $run_id"
             yield table, self._connection.sql(select, params={"run_id": run_id}).pl()
+        for table in pools.PLACED_BY:
+            yield table, pools.rows_of(self._connection, table, run_id)
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:
         """Insert by column name. `constants` are columns with one value for all the rows."""
-        filled = rows.select(c.name for c in rows.iter_columns() if c.null_count() < rows.height)
-        if filled.width:
-            extra = "".join(f', ${name} AS "{name}"' for name in constants)
-            register(self._connection, "incoming", filled)
-            self._connection.execute(
-                f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", constants or None
-            )
-            self._connection.unregister("incoming")
+        if table in pools.PLACED_BY:
+            run_id = cast(int, constants.pop("run_id"))
+            pools.append(self._connection, table, rows, run_id, constants)
+        else:
+            insert(self._connection, table, rows, constants)
+
+    def share_as_received(self, earlier: int, run_id: int) -> None:
+        self.append("sources", self.query("storage/sources", run_id=earlier), run_id=run_id)
+        pools.share_as_received(self._connection, earlier, run_id)
 
 
 @contextmanager

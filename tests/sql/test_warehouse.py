@@ -55,5 +55,5 @@ def test_every_field_has_had_its_migration(tmp_path):
     lacking = [name for name, field in FIELDS.items() if stored.get(name) != field.dtype]
     assert not lacking, (
         f"The warehouse has no column of the right type for {lacking}. Add a numbered file to "
-        "rollcheck/sql/migrations: ALTER TABLE records ADD COLUMN ..."
+        "rollcheck/sql/migrations: ALTER TABLE pooled_records ADD COLUMN ..."
     )

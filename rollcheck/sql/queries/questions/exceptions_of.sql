@@ -5,6 +5,6 @@ WITH wanted AS (
         AND (question_id IN (SELECT unnest($ids)) OR exception_id IN (SELECT unnest($ids)))
 )
 SELECT question_id, exception_id, "row", prior_row, line, member_id, rule, field, value, state
-FROM exceptions
+FROM placed_exceptions
 WHERE run_id = $run_id AND question_id IN (FROM wanted)
-ORDER BY rowid
+ORDER BY place

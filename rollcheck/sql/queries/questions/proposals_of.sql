@@ -1,3 +1,3 @@
-SELECT * EXCLUDE (run_id) FROM proposals
+SELECT * EXCLUDE (run_id, place) FROM placed_proposals
 WHERE run_id = $run_id AND question_id IN (SELECT unnest($ids))
-ORDER BY rowid
+ORDER BY place

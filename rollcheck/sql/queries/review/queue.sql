@@ -2,14 +2,14 @@
 -- Only narrow columns are filtered and sorted; the rest are fetched for the page alone.
 WITH matching AS MATERIALIZED (
     SELECT
-        exceptions.rowid AS place, "row", prior_row, line, at_stake,
+        place, "row", prior_row, line, at_stake,
         "row" IS NULL AND prior_row IS NULL AS is_wide,
         CASE
             WHEN answers.state <> 'open' AND overrules THEN answers.state
             WHEN answers.state = 'open' AND exceptions."by" IN (FROM deciders) THEN 'open'
             ELSE exceptions.state
         END AS state_now
-    FROM exceptions LEFT JOIN answers USING (exception_id)
+    FROM placed_exceptions AS exceptions LEFT JOIN answers USING (exception_id)
     WHERE run_id = $run_id
         AND ($question = '' OR exceptions.question_id = $question)
         AND ($rule = '' OR exceptions.rule = $rule)
@@ -58,7 +58,7 @@ SELECT
     coalesce(names.name, names_last_year.name) AS name,
     (SELECT count(*) FROM matching) AS matching
 FROM page
-JOIN exceptions ON exceptions.rowid = place
+JOIN placed_exceptions AS exceptions ON exceptions.place = page.place AND exceptions.run_id = $run_id
 LEFT JOIN answers USING (exception_id)
 LEFT JOIN names ON names."row" = page."row"
 LEFT JOIN names_last_year ON names_last_year.prior_row = page.prior_row

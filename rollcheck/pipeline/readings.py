@@ -1,0 +1,167 @@
+"""Keeps what was read from the census files, so that unchanged ones need no second reading.
+
+The records themselves are an earlier run's. A reading adds what the warehouse's tables lack.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rollcheck.intake.records import with_fingerprints
+from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.frames.columns import ROW, AnyFrame
+from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.received import Finding, Place, Received, Remarks, Source, Table, TotalRow
+from rollcheck.schemas.records import in_order_of_rows, with_all_fields
+from rollcheck.sql.history import relative_path
+from rollcheck.sql.warehouse import Warehouse, reading
+
+Json = dict[str, Any]
+_READERS = ("polars", "fastexcel", "xlrd", "charset-normalizer", "lxml", "selectolax")
+_PLAIN_PARTS = ("source", "headers", "from_workbook", "serial_1904", "semicolons")
+
+
+@dataclass(frozen=True)
+class Reading:
+    digest: str  # of the files, and of all that decides how they are read
+    received: Mapping[Kind, Received]
+    places: frozenset[Place]
+    key: str | None  # the hash of the id key, if ids were made with it
+    first_run: int | None = None  # set if it came from the warehouse; tables then have no cells
+
+
+def digest_of(plan: Plan, hashes: Mapping[Path, str]) -> str:
+    settings = plan.model_dump_json(include={"files", "actuary", *plan.events})
+    tables = [total.file_spec.model_dump_json() for total in plan.totals if total.table]
+    files = [(relative_path(path, plan.path.parent), digest) for path, digest in hashes.items()]
+    parts = [_digest_of_the_code(), str(plan.valuation_date), settings, tables, files]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def store_reading(store: Warehouse, kept: Reading, run_id: int) -> None:
+    about = {
+        "key": kept.key,
+        "places": sorted(kept.places),
+        "kinds": {kind: _described(each) for kind, each in kept.received.items()},
+    }
+    parts = {"about": json.dumps(about, default=_plain).encode()}
+    for kind, each in kept.received.items():
+        if others := _other_columns(each):
+            parts[kind] = _packed(each.records.select(others))
+    rows = pl.DataFrame({"part": list(parts), "data": list(parts.values())})
+    store.append("readings", rows, digest=kept.digest, first_run=run_id)
+
+
+def stored_reading(warehouse: Path, digest: str) -> Reading | None:
+    with reading(warehouse) as store:
+        found = store.query("storage/reading", digest=digest)
+        if found.is_empty():
+            return None
+        run_id, parts = found["first_run"][0], dict(found.select("part", "data").rows())
+        about = json.loads(parts["about"])
+        lines = store.query("storage/other_lines", run_id=run_id)
+        received: dict[Kind, Received] = {}
+        for kind, own in about["kinds"].items():
+            stored = store.query("storage/received", run_id=run_id, file=kind, names=own["filled"])
+            records = with_all_fields(in_order_of_rows(stored), kind)
+            if kind in parts:
+                records = records.hstack(pl.read_parquet(parts[kind]))
+            before = sum(len(each.sources) for each in received.values())
+            sources = [
+                _source(each, lines.filter(source_id=number))
+                for number, each in enumerate(own["sources"], start=before + 1)
+            ]
+            records = with_fingerprints(records.select(own["columns"]), set(own["present"]))
+            present = frozenset(own["present"])
+            received[kind] = Received(kind, records, sources, present, own["missing_columns"])
+    places = frozenset(Place(*each) for each in about["places"])
+    return Reading(digest, received, places, about["key"], run_id)
+
+
+@cache
+def _digest_of_the_code() -> str:
+    """Any change to a reader, released or not, may read the same file otherwise."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for folder in ("intake", "schemas", "pipeline"):
+        for path in sorted((package / folder).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes())
+    return " ".join([digest.hexdigest(), *map(version, ("rollcheck", *_READERS))])
+
+
+def _stored_columns(kind: Kind) -> Sequence[str]:
+    return ["row", "source", "line", "own_id", *fields_of(kind)]
+
+
+def _other_columns(received: Received) -> list[str]:
+    known = {*_stored_columns(received.kind), "fingerprint"}
+    return [name for name in received.records.columns if name not in known]
+
+
+def _packed(columns: AnyFrame) -> bytes:
+    packed = io.BytesIO()
+    columns.write_parquet(packed, compression_level=1, statistics=False)
+    return packed.getvalue()
+
+
+def _described(received: Received) -> Json:
+    records, declared = received.records, fields_of(received.kind)
+    return {
+        "columns": [name for name in records.columns if name != "fingerprint"],
+        "filled": [
+            name
+            for name in _stored_columns(received.kind)
+            if name not in declared or records[name].count()
+        ],
+        "present": sorted(received.present),
+        "missing_columns": received.missing_columns,
+        "sources": [
+            {
+                "source": {name: own for name, own in vars(each).items() if name != "table"},
+                "table": {name: getattr(each.table, name) for name in _PLAIN_PARTS},
+                "rows": each.table.cells.height,
+                "place": each.table.place,
+                "totals": [vars(total) for total in each.table.totals],
+                "notes": each.table.remarks.notes,
+                "findings": [(rule, vars(own)) for rule, own in each.table.remarks.findings],
+            }
+            for each in received.sources
+        ],
+    }
+
+
+def _plain(value: object) -> object:
+    return value.to_list() if isinstance(value, pl.Series) else str(value)
+
+
+def _source(about: Json, lines: pl.DataFrame) -> Source:
+    skipped, unreadable = (
+        lines.filter(unreadable=each).select("line", "reason", "text") for each in (False, True)
+    )
+    table = Table(
+        **about["table"],
+        cells=pl.repeat(None, about["rows"], dtype=pl.Int64, eager=True).to_frame(LINE),
+        skipped=skipped,
+        unreadable=unreadable,
+        remarks=Remarks(about["notes"], [(rule, _finding(own)) for rule, own in about["findings"]]),
+        totals=[
+            TotalRow(each["line"], list(map(tuple, each["cells"]))) for each in about["totals"]
+        ],
+        place=Place(*about["place"]),
+    )
+    return Source(table, **about["source"])
+
+
+def _finding(about: Json) -> Finding:
+    rows = None if about["rows"] is None else pl.Series("row", about["rows"], dtype=ROW)
+    at_stake = None if about["at_stake"] is None else Decimal(about["at_stake"])
+    return replace(Finding(**about), rows=rows, at_stake=at_stake)
