@@ -63,6 +63,8 @@ def rollcheck(
 def main() -> None:
     # Imports make millions of objects and the data lives outside Python: collect rarely.
     gc.set_threshold(200_000, 50)
+    # polars' allocator then gives freed memory back outright, and not only when it is asked for.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")
     # Writing a workbook must not starve the threads that feed DuckDB and polars.
     sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):

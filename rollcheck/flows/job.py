@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -79,7 +80,8 @@ class Job:
         given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
 
         checked = step("check as received", lambda: stages.check(given))
-        corrected = step("apply decisions", lambda: stages.correct(checked))
+        corrected = step("apply decisions", partial(stages.correct, checked))
+        del checked  # it has its own comparison with last year, which is large
         filled = step("apply fills", lambda: stages.fill(corrected))
         rechecked = step("check for valuation", lambda: stages.check_again(filled))
         questioned = step("ask questions", lambda: stages.ask(rechecked))

@@ -48,7 +48,7 @@ def _publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
         writers = [
             pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
         ]
-        with writing(warehouse) as store:
+        with writing(warehouse, sum(each.read for each in run.received.values())) as store:
             store_decisions(store, used.log, run.plan)
             for stored in used.borrowed_runs:
                 copy_run(store, stored, warehouse)

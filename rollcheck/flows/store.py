@@ -113,7 +113,8 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> 
         store.append(table, rows, run_id=run_id)
 
     for kind, lives in run.liabilities.valuation.lives.items() if run.liabilities else ():
-        store.append("liabilities", lives, run_id=run_id, file=kind)
+        stored = lives.cast({pl.Decimal: pl.Float64})  # so that the next run's can equal them
+        store.append("liabilities", stored, run_id=run_id, file=kind)
 
     _store_as_received(store, run, run_id)
     changes = tables["changes"]
@@ -164,11 +165,10 @@ def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> N
 def _joined(cells: pl.DataFrame) -> tuple[str, pl.Series]:
     separator = "\x1f"
     while True:
-        joined = cells.select(
-            pl.concat_str(pl.all().fill_null(""), separator=separator)
-        ).to_series()
-        if (joined.str.count_matches(separator, literal=True) == cells.width - 1).all():
-            return separator, joined
+        is_in_a_cell = pl.all().str.join("\n").str.contains(separator, literal=True)
+        if not any(cells.select(is_in_a_cell).row(0)):
+            joined = pl.concat_str(pl.all().fill_null(""), separator=separator)
+            return separator, cells.lazy().select(joined).collect().to_series()
         separator = f"<{secrets.token_hex(4)}>"
 
 

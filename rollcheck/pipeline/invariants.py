@@ -10,7 +10,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.movement import CAUSES, STATUSES
 from rollcheck.schemas.fields import fields_of, with_sources
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import among, stack
+from rollcheck.schemas.records import stack
 
 
 class InvariantError(RollcheckError):
@@ -39,12 +39,14 @@ def _values(run: Run) -> Iterator[str]:
         valued = run.valued[kind]
         if valued is received.records:
             continue
-        before = received.records.filter(among(valued["row"]))
-        after = valued.filter(among(before["row"])) if valued.height > before.height else valued
+        # A column at a time, as a copy of every record would be the run's peak of memory.
+        kept = received.records["row"].is_in(valued["row"].implode())
+        was_received = valued["row"].is_in(received.records["row"].implode())
         for name in fields_of(kind):
             causes = ["file", *with_sources(name)]
             logged = changes.filter(pl.col("field").is_in(causes))["row"]
-            differing = after["row"].filter(after[name].ne_missing(before[name]))
+            before, after = received.records[name].filter(kept), valued[name].filter(was_received)
+            differing = valued["row"].filter(was_received).filter(after.ne_missing(before))
             if not differing.is_in(logged.implode()).all():
                 yield f"a value of {kind} {name} changed with no entry in the change log"
 

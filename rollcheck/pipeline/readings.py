@@ -6,7 +6,7 @@ The records themselves are an earlier run's. A reading adds what the warehouse's
 import hashlib
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
@@ -22,12 +22,15 @@ from rollcheck.schemas.frames.columns import ROW, AnyFrame
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Finding, Place, Received, Remarks, Source, Table, TotalRow
-from rollcheck.schemas.records import in_order_of_rows, with_all_fields
+from rollcheck.schemas.records import with_all_fields
 from rollcheck.sql.history import relative_path
 from rollcheck.sql.warehouse import Warehouse, reading
 
 Json = dict[str, Any]
 _READERS = ("polars", "fastexcel", "xlrd", "charset-normalizer", "lxml", "selectolax")
+_NO_RECORDS = pl.DataFrame(
+    schema={"row": ROW, "source": pl.String, "line": pl.Int64, "own_id": pl.Boolean}
+)
 _PLAIN_PARTS = ("source", "headers", "from_workbook", "serial_1904", "semicolons")
 
 
@@ -72,8 +75,9 @@ def stored_reading(warehouse: Path, digest: str) -> Reading | None:
         lines = store.query("storage/other_lines", run_id=run_id)
         received: dict[Kind, Received] = {}
         for kind, own in about["kinds"].items():
-            stored = store.query("storage/received", run_id=run_id, file=kind, names=own["filled"])
-            records = with_all_fields(in_order_of_rows(stored), kind)
+            stored = store.rows_of("records", run_id, stage="received", file=kind)
+            # A file with no members has no stored column at all.
+            records = with_all_fields(stored if stored.height else _NO_RECORDS, kind)
             if kind in parts:
                 records = records.hstack(pl.read_parquet(parts[kind]))
             before = sum(len(each.sources) for each in received.values())
@@ -98,12 +102,8 @@ def _digest_of_the_code() -> str:
     return " ".join([digest.hexdigest(), *map(version, ("rollcheck", *_READERS))])
 
 
-def _stored_columns(kind: Kind) -> Sequence[str]:
-    return ["row", "source", "line", "own_id", *fields_of(kind)]
-
-
 def _other_columns(received: Received) -> list[str]:
-    known = {*_stored_columns(received.kind), "fingerprint"}
+    known = {*_NO_RECORDS.columns, *fields_of(received.kind), "fingerprint"}
     return [name for name in received.records.columns if name not in known]
 
 
@@ -114,14 +114,8 @@ def _packed(columns: AnyFrame) -> bytes:
 
 
 def _described(received: Received) -> Json:
-    records, declared = received.records, fields_of(received.kind)
     return {
-        "columns": [name for name in records.columns if name != "fingerprint"],
-        "filled": [
-            name
-            for name in _stored_columns(received.kind)
-            if name not in declared or records[name].count()
-        ],
+        "columns": [name for name in received.records.columns if name != "fingerprint"],
         "present": sorted(received.present),
         "missing_columns": received.missing_columns,
         "sources": [

@@ -240,7 +240,8 @@ def reconcile(priced: Priced) -> Run:
         placements=placed,
         decisions=with_status(given.decisions, placed, exceptions),
         fills=priced.fills,
-        with_prior=screening.with_prior,
+        # Not the screening's, which would keep its comparison with last year in memory.
+        with_prior=years.with_prior if years else lambda kind, records, names: records,
         raw=aggregates.measure(given.received, given.present),
         valuation=valuation,
         proofs=proofs,

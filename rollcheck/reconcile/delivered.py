@@ -31,9 +31,9 @@ def expectations_on(
             found.append(_between(Measure(name, label, kind, "sum", name, ""), label, total, total))
     if written["member_id"].count():
         # pandas reads a few ids, such as NA, as blanks.
-        ids = written["member_id"].drop_nulls().unique()
-        surely = ids.str.contains(r"^[^#]*\d[^#]*$").sum()
-        limits = {"min_value": surely, "max_value": ids.len()}
+        ids = written["member_id"].drop_nulls()
+        most, in_words = ids.n_unique(), ids.filter(~ids.str.contains(r"^[^#]*[0-9][^#]*$"))
+        limits = {"min_value": most - in_words.n_unique(), "max_value": most}
         found.append(
             expectation("column_unique_value_count_to_be_between", column="member_id", **limits)
         )

@@ -18,15 +18,19 @@ def anniversary(day: pl.Expr, year: pl.Expr) -> pl.Expr:
 
 def years_between(start: pl.Expr, end: pl.Expr | date) -> pl.Expr:
     """Completed years, plus the share of the current one that has passed."""
-    days = [start, pl.lit(end) if isinstance(end, date) else end]
-    return pl.map_batches(days, lambda both: _years(*both), pl.Float64, is_elementwise=True)
+    if isinstance(end, date):
+        return start.map_batches(lambda days: years_since(days, end), pl.Float64)
+    return pl.map_batches([start, end], lambda both: _years(*both), pl.Float64, is_elementwise=True)
 
 
 def years_since(days: pl.Series, end: date) -> pl.Series:
-    """`years_between` for a long column, worked out once for each distinct day."""
-    distinct = days.unique().drop_nulls()
-    years = _years(distinct, pl.Series([end]))
-    return days.replace_strict(distinct, years, default=None, return_dtype=pl.Float64)
+    """`years_between` for a long column, worked out once for each day of the calendar."""
+    numbers = days.cast(pl.Date).to_physical()
+    first, last = numbers.min(), numbers.max()
+    if not (isinstance(first, int) and isinstance(last, int)) or last - first > days.len():
+        return _years(days, pl.Series([end])).alias(days.name)
+    every_day = pl.int_range(first, last + 1, eager=True).cast(pl.Date)
+    return _years(every_day, pl.Series([end])).gather(numbers - first).alias(days.name)
 
 
 def _years(starts: pl.Series, ends: pl.Series) -> pl.Series:

@@ -1,10 +1,12 @@
 """Hides SSNs on the way out. Every file, page and printout passes through a `Mask`."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import polars as pl
 
 from rollcheck.schemas.fields import FIELDS
@@ -61,7 +63,8 @@ class Mask:
         pattern = (
             NINE_DIGITS if texts.name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
         )
-        suspects = texts.filter(texts.str.contains(pattern)).unique()
+        long = _long(texts)
+        suspects = long.filter(long.str.contains(pattern)).unique()
         if suspects.is_empty():
             return texts
         suspects = suspects.filter(~suspects.is_in(self._ids.implode()))
@@ -84,10 +87,15 @@ class Mask:
             ssns.append(columns["ssn"].drop_nulls())
             # An id that is made from a key holds whatever its fields did.
             own = frame["own_id"] if "own_id" in frame.columns else True
-            ids += [columns.filter(own)["member_id"], columns["original_member_id"]]
-            ids += [columns[name].unique() for name in _CODES if _holds_codes(columns[name])]
-            shared += [_widely_shared(frame, name) for name in _CODES if name in frame.columns]
-        found = pl.concat(ids).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
+            ids += [*columns.select("member_id").filter(own), columns["original_member_id"]]
+            codes = [
+                n for n in _CODES if _long(columns[n]).unique().str.contains(NINE_DIGITS).any()
+            ]
+            ids += [columns[name].unique() for name in codes if _holds_codes(columns[name])]
+            shared += [_widely_shared(frame, name) for name in codes]
+        found = _long(pl.concat(ids)).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
+        if found.is_empty():
+            return found
         is_known = found.str.replace_all(r"\D", "").str.tail(9).is_in(pl.concat(ssns).implode())
         is_code = found.is_in(pl.concat(shared).implode())
         return found.filter(~is_known & (is_code | ~found.str.contains(WRITTEN_AS_SSN)))
@@ -104,14 +112,21 @@ class _Known:
         self._records = records
 
     def __contains__(self, digits: object) -> bool:
-        return digits in self._all
+        if not isinstance(digits, str) or not digits.isascii() or re.search(NEVER_ISSUED, digits):
+            return False
+        place = self._all.searchsorted(int(digits))
+        return bool(place < len(self._all) and self._all[place] == int(digits))
 
     @cached_property
-    def _all(self) -> frozenset[str]:
-        known = (frame["ssn"].drop_nulls() for frame in self._records() if "ssn" in frame.columns)
-        return frozenset(
-            each for ssns in known for each in ssns.filter(~ssns.str.contains(NEVER_ISSUED))
-        )
+    def _all(self) -> np.ndarray:
+        known = [frame["ssn"] for frame in self._records() if "ssn" in frame.columns]
+        numbers = pl.concat([pl.Series(dtype=TEXT), *known]).cast(pl.Int64, strict=False)
+        return np.sort(numbers.drop_nulls().to_numpy())
+
+
+def _long(texts: pl.Series) -> pl.Series:
+    """Those with room for nine digits. A length is far quicker to test than a pattern."""
+    return texts.filter(texts.str.len_bytes() >= 9)
 
 
 def _widely_shared(frame: AnyFrame, name: str) -> pl.Series:

@@ -143,7 +143,3 @@ def as_stated(name: str) -> pl.Expr:
 def lacks(name: str) -> pl.Expr:
     """Where a record has no value for a needed field. An age stands in for a birth date."""
     return pl.all_horizontal(pl.col(same_fact(name)).is_null())
-
-
-def in_order_of_rows(frame: AnyFrame) -> AnyFrame:
-    return frame if frame["row"].is_sorted() else frame.sort("row")

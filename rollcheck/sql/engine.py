@@ -12,6 +12,7 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 
 Connection = duckdb.DuckDBPyConnection
 
+_LARGE = 200_000  # rows
 _OFFLINE = {
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
@@ -19,29 +20,33 @@ _OFFLINE = {
 }
 
 
-def connect(path: Path, *, read_only: bool = False) -> Connection:
+def connect(path: Path, *, read_only: bool = False, small_blocks: bool = False) -> Connection:
     # The older storage format keeps the file open to auditors' older clients.
     config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
+    config |= {"default_block_size": str(64 * 1024)} if small_blocks else {}
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(config))
     connection.execute("SET enable_progress_bar = false")
     # These save little here, and take time to try.
     slow = "alprd,chimp,patas"
     connection.execute(f"SET disabled_compression_methods = '{slow}'")
+    connection.execute("SET write_buffer_row_group_count = 1")  # each waits uncompressed
     return connection
 
 
 def sandbox() -> Connection:
     """A connection to an empty database that can reach no file and no network."""
-    return _empty_database().cursor()
+    return _shared_empty_database().cursor()
 
 
-@cache
 def _empty_database() -> Connection:
     connection = duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
     connection.execute(
         "SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true"
     )
     return connection
+
+
+_shared_empty_database = cache(_empty_database)
 
 
 def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
@@ -81,7 +86,9 @@ def run_named(connection: Connection, name: str, arguments: Mapping[str, object]
 
 
 def query(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
-    with sandbox() as connection:
+    # A database keeps the memory of its largest query until it is closed.
+    is_large = any(isinstance(e, pl.DataFrame) and e.height > _LARGE for e in arguments.values())
+    with _empty_database() if is_large else sandbox() as connection:
         return run_named(connection, name, arguments)
 
 

@@ -15,7 +15,7 @@ from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.records import among, in_order_of_rows
+from rollcheck.schemas.records import among, with_all_fields
 from rollcheck.sql.warehouse import Warehouse, reading
 
 StoredRun = dict[str, Any]  # a row of the `runs` table; `runs_anywhere` adds its `warehouse`
@@ -85,30 +85,32 @@ def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
 def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     """A run's records after corrections, with those a steward `excluded`; and as valued."""
     exclusions = store.query("history/stored_exclusions", run_id=run["run_id"])
-    stages = {
-        kind: store.query("history/stored_records", run_id=run["run_id"], file=kind).select(
-            "stage", "row", "own_id", *fields_of(kind)
-        )
-        for kind in KINDS
-    }
-    edited = pl.concat(frame.filter(stage="valuation")["row"] for frame in stages.values())
-    left_out = pl.concat([edited, exclusions["row"]])
+    received, corrections, edits = (
+        {
+            kind: store.rows_of("records", run["run_id"], stage=stage, file=kind).drop(
+                "source", "line", strict=False
+            )
+            for kind in KINDS
+        }
+        for stage in ("received", "corrected", "valuation")
+    )
+    left_out = pl.concat([*(each["row"] for each in edits.values()), exclusions["row"]])
     by_steward = among(exclusions.filter(cause="decision")["row"]).alias("excluded")
 
-    def at(kind: Kind, stage: str, replaced: pl.Series) -> pl.DataFrame:
-        kept = (pl.col("stage") == "received") & ~among(replaced)
-        parts = [stages[kind].filter(each) for each in (kept, pl.col("stage") == stage)]
-        return pl.concat(map(in_order_of_rows, parts)).drop("stage")
+    def edited(kind: Kind, new: pl.DataFrame, replaced: pl.Series) -> pl.DataFrame:
+        records = received[kind].filter(~among(replaced)) if replaced.len() else received[kind]
+        records = pl.concat([records, new], how="diagonal") if new.height else records
+        own_id = pl.col("own_id") if "own_id" in records else pl.lit(None, pl.Boolean)
+        records = with_all_fields(records.with_columns(own_id=own_id), kind)
+        return records.select("row", "own_id", *fields_of(kind))
 
     corrected = {
-        kind: at(kind, "corrected", stages[kind].filter(stage="corrected")["row"]).with_columns(
-            by_steward
-        )
+        kind: edited(kind, corrections[kind], corrections[kind]["row"]).with_columns(by_steward)
         for kind in KINDS
         if kind in json.loads(run["fields_present"])
     }
     valued = {
-        kind: at(kind, "valuation", left_out)
+        kind: edited(kind, edits[kind], left_out)
         for kind in KINDS
         if kind in json.loads(run["summary"])["files"]
     }

@@ -15,6 +15,7 @@ PLACED_BY = {
         ("other_lines", "exceptions", "proposals", "changes", "exclusions", "actuary_records")
     ),
 }
+_NEAR_ITEMS = 50_000
 
 
 def append(
@@ -53,11 +54,47 @@ def share_as_received(connection: Connection, earlier: int, run_id: int) -> None
     )
 
 
-def rows_of(connection: Connection, table: str, run_id: int) -> pl.DataFrame:
-    select = f"SELECT * EXCLUDE (run_id) FROM placed_{table} WHERE run_id = ?"
-    rows: pl.DataFrame = connection.sql(select, params=[run_id]).pl()
-    rows = rows.sort(*["stage"] * (table == "records"), "place")
-    return rows.rename({"place": column}) if (column := PLACED_BY[table]) else rows.drop("place")
+def rows_of(
+    connection: Connection, table: str, run_id: int, matching: Mapping[str, object] | None = None
+) -> pl.DataFrame:
+    """A run's rows in order, each with its `place` and `item`, less the columns that are blank.
+
+    The views join spans to items, which loses the order and takes twice the memory.
+    """
+    spans: pl.DataFrame = connection.sql(
+        "FROM spans WHERE run_id = ? AND pool = ? ORDER BY first_place", params=[run_id, table]
+    ).pl()
+    same = "".join(f' AND "{name}" = ${name}' for name in matching or ())
+    source = f"FROM pooled_{table} WHERE ({_ranges(spans)}){same}"
+    counts = connection.sql(f"SELECT count(COLUMNS(*)) {source}", params=matching or None).pl()
+    names = connection.sql(f"FROM pooled_{table}").columns
+    filled = [n for n, count in zip(names, counts.row(0), strict=True) if count or n == "item"]
+    columns = ", ".join(f'"{name}"' for name in filled if name not in (matching or ()))
+    pooled: pl.DataFrame = connection.sql(
+        f"SELECT {columns} {source}", params=matching or None
+    ).pl()
+
+    spans = spans.filter(
+        pl.col("first_item") <= (pooled["item"].max() or 0),
+        pl.col("first_item") + pl.col("items") > (pooled["item"].min() or 0),
+    )
+    wanted = spans.select(
+        pl.int_ranges(f"first_{each}", pl.col(f"first_{each}") + pl.col("items")).alias(each)
+        for each in ("place", "item")
+    ).explode("place", "item")
+    if wanted["item"].equals(pooled["item"]):
+        return pooled.with_columns(wanted["place"])
+    return wanted.join(pooled, on="item", maintain_order="left")
+
+
+def _ranges(spans: pl.DataFrame) -> str:
+    """A condition on `item` that takes in these spans, and little else."""
+    ends = spans.sort("first_item").select(
+        first="first_item", last=(pl.col("first_item") + pl.col("items") - 1).cum_max()
+    )
+    is_apart = (pl.col("first") - pl.col("last").shift() > _NEAR_ITEMS).fill_null(True)
+    ranges = ends.group_by(is_apart.cum_sum().alias("range")).agg(pl.min("first"), pl.max("last"))
+    return " OR ".join(f"item BETWEEN {a} AND {b}" for _, a, b in ranges.iter_rows()) or "false"
 
 
 def _items_like(
@@ -72,17 +109,12 @@ def _items_like(
     likest = run_named(connection, "storage/likest_run", {"run_id": run_id})
     if likest.is_empty():
         return nothing
-    same = "".join(f' AND "{name}" = ${name}' for name in constants)
-    earlier: pl.DataFrame = connection.sql(
-        f"FROM pooled_{table} WHERE item IN "
-        f"(SELECT item FROM run_items WHERE run_id = $run_id AND pool = '{table}'){same}",
-        params={"run_id": likest.item(), **constants},
-    ).pl()
+    earlier = rows_of(connection, table, likest.item(), constants)
     if earlier.is_empty():
         return nothing
-    stored = earlier.drop("item", *constants)
-    used = [c.name for c in stored if c.count() or (c.name in rows and rows[c.name].count())]
-    stored = stored.select(used)
+    stored = earlier.drop("item", "place")
+    lacking = (column for column in rows if column.count() and column.name not in stored)
+    stored = stored.with_columns(pl.lit(None, each.dtype).alias(each.name) for each in lacking)
     rows = concat_as([rows], stored.schema)
     known = pl.DataFrame({"hash": stored.hash_rows()}).with_row_index().unique("hash")
     wanted = pl.DataFrame({"hash": rows.hash_rows()})

@@ -50,7 +50,12 @@ CREATE OR REPLACE VIEW matches AS
 SELECT run_id, place AS "row", * EXCLUDE (run_id, place) FROM placed_matches;
 
 CREATE OR REPLACE VIEW liabilities AS
-SELECT run_id, file, place AS "row", * EXCLUDE (run_id, file, place) FROM placed_liabilities;
+SELECT run_id, file, place AS "row", * EXCLUDE (run_id, file, place) REPLACE (
+    pvb::DECIMAL(38, 2) AS pvb,
+    accrued_liability::DECIMAL(38, 2) AS accrued_liability,
+    normal_cost::DECIMAL(38, 2) AS normal_cost
+)
+FROM placed_liabilities;
 
 CREATE OR REPLACE VIEW questions AS
 SELECT run_id, place AS rank, * EXCLUDE (run_id, place) FROM placed_questions;

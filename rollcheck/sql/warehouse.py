@@ -21,6 +21,8 @@ from rollcheck.sql import pools
 from rollcheck.sql.engine import Connection, connect, insert, run_named
 
 LOCK_WAIT_SECONDS = 120.0
+# A run takes a new block for each table that it adds to, but large blocks compress better.
+_LARGE_RUN = 400_000  # records
 MIGRATIONS = [
     script.read_text(encoding="utf-8")
     for script in sorted((files("rollcheck.sql") / "migrations").iterdir(), key=str)
@@ -48,7 +50,13 @@ class Warehouse:
             select = f"SELECT * EXCLUDE (run_id) FROM {table} WHERE run_id = $run_id"
             yield table, self._connection.sql(select, params={"run_id": run_id}).pl()
         for table in pools.PLACED_BY:
-            yield table, pools.rows_of(self._connection, table, run_id)
+            yield table, self.rows_of(table, run_id)
+
+    def rows_of(self, table: str, run_id: int, /, **matching: object) -> AnyFrame:
+        """Of a pooled table, in order, without the columns that are blank or are `matching`."""
+        rows = pools.rows_of(self._connection, table, run_id, matching).drop("item")
+        place = pools.PLACED_BY[table]
+        return rows.rename({"place": place}) if place else rows.drop("place")
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:
         """Insert by column name. `constants` are columns with one value for all the rows."""
@@ -76,11 +84,14 @@ def reading(path: Path) -> Iterator[Warehouse]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Warehouse]:
-    """One transaction: everything in the block is stored, or nothing is."""
+def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
+    """One transaction: everything in the block is stored, or nothing is.
+
+    A new warehouse is laid out for runs of about so many `records`.
+    """
     with _in_this_process, _owner_only():
         if not path.exists():
-            _create(path)
+            _create(path, small_blocks=records < _LARGE_RUN)
         with _opened(path, read_only=False) as connection:
             version = _version(path, connection)
             # DuckDB would make its log itself, with the folder's access list.
@@ -93,9 +104,9 @@ def writing(path: Path) -> Iterator[Warehouse]:
 
 
 @contextmanager
-def _opened(path: Path, *, read_only: bool) -> Iterator[Connection]:
+def _opened(path: Path, **options: bool) -> Iterator[Connection]:
     with _in_this_process:
-        connection = _wait_for(path, read_only)
+        connection = _wait_for(path, options)
         try:
             yield connection
         except duckdb.Error as error:
@@ -111,16 +122,16 @@ def _opened(path: Path, *, read_only: bool) -> Iterator[Connection]:
             connection.close()
 
 
-def _wait_for(path: Path, read_only: bool) -> Connection:
+def _wait_for(path: Path, options: dict[str, bool]) -> Connection:
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
     while True:
         try:
-            return connect(path, read_only=read_only)
+            return connect(path, **options)
         except duckdb.Error as error:
             cause = str(error).splitlines()[0]
             if _DAMAGED.search(cause):
                 raise _damaged(path) from None
-            if not _may_be_held(path, error, read_only):
+            if not _may_be_held(path, error, options["read_only"]):
                 raise RollcheckError(
                     f"{path}: it cannot be opened as a warehouse ({cause}). Check its permissions "
                     "and the free space, or name another file in plan.warehouse."
@@ -170,12 +181,12 @@ def _migrate(connection: Connection, version: int) -> None:
         connection.execute((files("rollcheck.sql") / "views.sql").read_text(encoding="utf-8"))
 
 
-def _create(path: Path) -> None:
+def _create(path: Path, *, small_blocks: bool) -> None:
     """Build it under another name, so that no crash leaves half a warehouse in its place."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(3)}-{path.name}")
     try:
-        with _opened(draft, read_only=False) as connection:
+        with _opened(draft, read_only=False, small_blocks=small_blocks) as connection:
             connection.execute("CREATE TABLE format (version INTEGER NOT NULL)")
             _migrate(connection, 0)
             connection.checkpoint()

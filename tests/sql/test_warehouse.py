@@ -6,9 +6,10 @@ import duckdb
 import pytest
 
 from rollcheck.errors import RollcheckError
+from rollcheck.pipeline import delivery
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.sql import warehouse
-from tests.support import active, fill
+from tests.support import active, decide, fill, inactive, retiree, write_rows
 
 
 def test_the_warehouse_keeps_every_run_behind_its_views(case):
@@ -51,9 +52,79 @@ def test_an_older_warehouse_is_migrated_and_a_newer_one_refused(case, monkeypatc
 
 def test_every_field_has_had_its_migration(tmp_path):
     with warehouse.writing(tmp_path / "new.duckdb") as store:
-        stored = store.query("history/stored_records", run_id=0, file="active").schema
+        stored = store.query("trace/records", run_id=0, ids=[""], row=0).schema
     lacking = [name for name, field in FIELDS.items() if stored.get(name) != field.dtype]
     assert not lacking, (
         f"The warehouse has no column of the right type for {lacking}. Add a numbered file to "
         "rollcheck/sql/migrations: ALTER TABLE pooled_records ADD COLUMN ..."
     )
+
+
+def pooled(case):
+    with duckdb.connect(case.warehouse, read_only=True) as database:
+        return {
+            table: database.sql(f"select count(*) from pooled_{table}").fetchone()[0]
+            for table in ("raw_rows", "records", "exceptions")
+        }
+
+
+def test_an_input_is_stored_once_and_a_run_as_what_differs(case):
+    rows = [active(n, sex="" if n < 4 else "F") for n in range(1, 21)]
+    case.write(active=rows, retiree=[retiree(n) for n in range(30, 40)]).run()
+    assert pooled(case) == {"raw_rows": 30, "records": 30, "exceptions": 3}
+    decide(case, "00002", "missing-value", "correct", "M")
+    case.run()
+    assert pooled(case) == {"raw_rows": 30, "records": 32, "exceptions": 4}
+
+    rows[9]["service"] = 11
+    write_rows(case.folder / "active.csv", [*rows, active(21)])  # so the payees' rows move on
+    case.run()
+    assert pooled(case) == {"raw_rows": 32, "records": 34, "exceptions": 4}
+    with duckdb.connect(case.warehouse, read_only=True) as database:
+        assert database.sql(
+            "select run_id, count(*), count(distinct row), count(sex), sum(service), max(row) "
+            "from valuation_records group by all order by all"
+        ).fetchall() == [
+            (1, 30, 30, 27, 300, 29),
+            (2, 30, 30, 28, 300, 29),
+            (3, 31, 31, 29, 311, 30),
+        ]
+        assert database.sql(
+            "select distinct cell = member_id from raw_cells join received_records "
+            "using (run_id, row) where field = 'member_id'"
+        ).fetchall() == [(True,)]
+
+
+def test_a_run_of_unchanged_files_reads_none_and_gives_the_same(case, monkeypatch):
+    rows = [active(n, ssn=f"521-43-77{n:02}", member_id="", Note="a") for n in range(1, 9)]
+    rows = [{name: value for name, value in row.items() if name != "member_id"} for row in rows]
+    rows[0]["annual_pay"], rows[1]["sex"] = "lots", "?"
+    case.write(
+        fill("exclude", where="raw_note = 'b'"), active=[*rows, rows[7]], inactive=[inactive(9)]
+    )
+    with (case.folder / "active.csv").open("a") as file:
+        file.write("too,short\nTotal,,,,12,,\n")
+    case.run()
+    first = {path: data for path, data in case.snapshot().items() if path != case.warehouse}
+    monkeypatch.setattr(delivery, "receive", None)
+    case.run()
+    again = case.snapshot()
+    assert [
+        path.name
+        for path, data in first.items()
+        if again[path] != data and path.parent.name != "gx"
+    ] == ["manifest.json"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda case: case.write(active=[active(1, annual_pay=6000)]),
+        lambda case: case.write(
+            active=[active(1, annual_pay=500)], options='per.annual_pay = "month"'
+        ),
+    ],
+)
+def test_a_changed_file_or_setting_is_read_anew(case, change):
+    case.write(active=[active(1, annual_pay=500)]).run()
+    assert change(case).run().summary["raw"]["active_payroll"] == 6000

@@ -57,6 +57,17 @@ def batch_definition() -> Any:
     return asset.add_batch_definition_whole_dataframe("run")
 
 
+def spare_needless_work() -> None:
+    """This alters the library, so it is for the worker alone. It halves a long file's check."""
+    from great_expectations import util
+    from great_expectations.execution_engine import pandas_execution_engine
+
+    pandas_execution_engine.HASH_THRESHOLD = 0  # the manifest has each file's hash already
+    # Before a sum, it looks at every float in Python to see whether it is a Decimal.
+    looks = util.does_ndarray_contain_decimal_dtype
+    vars(util)[looks.__name__] = lambda data: data.dtype == object and looks(data)
+
+
 def validate_figures(name: str, expectations: list[Json], figures: Mapping[str, object]) -> Json:
     import pandas
 
@@ -78,7 +89,9 @@ def validate_file(name: str, expectations: list[Json], path: Path, recounts: lis
     )
     parsing = csv.ParseOptions(newlines_in_values=True)
     try:
-        frame = csv.read_csv(path, parse_options=parsing, convert_options=reading).to_pandas()
+        # As a stream, so that the file's text is never all in memory.
+        with csv.open_csv(path, parse_options=parsing, convert_options=reading) as stream:
+            frame = stream.read_pandas(split_blocks=True, self_destruct=True)
     except (ValueError, KeyError):
         frame = _no_frame()  # on which every expectation fails
     reply = _validated(name, expectations, frame)

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import ParamSpec, TypeVar
 
-from rollcheck.checks.suites.library import batch_definition
+from rollcheck.checks.suites.library import batch_definition, spare_needless_work
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -57,6 +57,9 @@ def _serve() -> None:
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
     gc.disable()  # the import makes millions of objects, and no garbage
     batch_definition()
+    spare_needless_work()
+    import pyarrow
+
     gc.freeze()
     gc.enable()
     try:
@@ -64,6 +67,9 @@ def _serve() -> None:
             function, arguments, keywords = pickle.load(sys.stdin.buffer)
             pickle.dump(function(*arguments, **keywords), replies)
             replies.flush()
+            del arguments, keywords
+            gc.collect()
+            pyarrow.default_memory_pool().release_unused()
     finally:
         os._exit(0)
 

@@ -27,10 +27,12 @@ def with_scopes(found: pl.DataFrame, facts: pl.DataFrame, norms: Norms) -> pl.Da
     """
     shared = found.clear().with_columns(scope=pl.lit(None, TEXT))
     slips = found.partition_by(_SLIP, maintain_order=True)
+    sizes = {name: facts.group_by(name).len() for name in GROUPS}
+    suspects = facts.select("row", *GROUPS).filter(among(found["row"]))
     for alike in sorted(slips, key=lambda each: -each.height):
         taken = among(shared.filter(blamed=alike["blamed"][0])["row"])
         alike = alike.filter(~taken)
-        for scope, members in _scopes(alike, facts):
+        for scope, members in _scopes(alike, facts, sizes, suspects):
             own = alike.filter(among(members["row"]))
             rest = _extended(own, members.filter(~among(own["row"]), ~taken), scope, norms)
             parts = (each.with_columns(scope=pl.lit(scope)) for each in (own, rest))
@@ -51,14 +53,18 @@ def within(scope: str) -> pl.Expr:
     return pl.col(name) == value if name in GROUPS else pl.repeat(None, pl.len(), dtype=pl.Boolean)
 
 
-def _scopes(alike: pl.DataFrame, facts: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+def _scopes(
+    alike: pl.DataFrame, facts: pl.DataFrame, sizes: dict[str, pl.DataFrame], suspects: pl.DataFrame
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    """`sizes` has the number of records in each group, and `suspects` the groups of some."""
     if alike.height < _FEWEST_IN_GROUP:
         return
     share = _SHARE_OTHERWISE if alike["factor"].has_nulls() else _SHARE_SCALED
-    slipped = among(alike["row"])
+    slipped = suspects.filter(among(alike["row"]))
     choices = []
-    for name in (each for each in GROUPS if facts[each].n_unique() > 1):
-        counts = facts.drop_nulls(name).group_by(name).agg(pl.len(), hit=slipped.sum()).sort(name)
+    for name in (each for each in GROUPS if sizes[each].height > 1):
+        hits = slipped.group_by(name).len("hit")
+        counts = sizes[name].drop_nulls(name).join(hits, on=name, how="left").sort(name)
         most = counts.filter(
             pl.col("hit") >= pl.max_horizontal(_FEWEST_IN_GROUP, pl.col("len") * share)
         )

@@ -7,7 +7,7 @@ import polars as pl
 from rollcheck.checks.rule import Rule
 from rollcheck.schemas.fields import GROUPS
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.records import stack
+from rollcheck.schemas.records import among, stack
 
 _SAME_VALUE = 20  # records with one and the same wrong value, or none
 _MOST_OF_A_GROUP = (5, 0.6)  # the fewest, and their share of an employer or division
@@ -24,10 +24,11 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     if exceptions.is_empty():
         return exceptions
     everyone = stack(census, ["row", *GROUPS, *_PROVISIONS])
-    terms = everyone.select("row", *_PROVISIONS)
+    terms = everyone.select("row", *_PROVISIONS).filter(among(exceptions["row"].drop_nulls()))
     exceptions = exceptions.join(terms, on="row", how="left", maintain_order="left")
+    cells = everyone.group_by("file", *GROUPS, *_PROVISIONS).len()
     for names in (["file"], *(["file", name] for name in (*GROUPS, *_PROVISIONS))):
-        sizes = everyone.group_by(names).len(f"in_{names[-1]}")
+        sizes = cells.group_by(names).agg(pl.sum("len").alias(f"in_{names[-1]}"))
         exceptions = exceptions.join(sizes, on=names, how="left", maintain_order="left")
 
     def is_common(limits: tuple[int, float], size: str, *within: str) -> pl.Expr:

@@ -103,7 +103,7 @@ def cola_check(compared: Census, exceptions: Exceptions) -> ColaCheck | None:
     """Each continuing payee's benefit beside the expected one."""
     if "retiree" not in compared:
         return None
-    continuing = compared["retiree"].filter(pl.col(prior_corrected("file")) == "retiree")
+    continuing = compared["retiree"].lazy().filter(pl.col(prior_corrected("file")) == "retiree")
     return continuing.select(
         "line",
         "member_id",
@@ -115,4 +115,4 @@ def cola_check(compared: Census, exceptions: Exceptions) -> ColaCheck | None:
         "one_off",
         difference=pl.col("annual_benefit") - pl.col("expected_benefit"),
         flagged=among(exceptions.filter(rule="benefit-change")["row"]),
-    )
+    ).collect()

@@ -115,7 +115,7 @@ def _valued(
         # An assumed record is nobody in particular, so it matches no one.
         person=pl.col("person").fill_null(first_unused + pl.int_range(pl.len())),
         assumed=pl.col("person").is_null(),
-        status=status,
+        status=status.cast(pl.Enum(STATUSES)),
         amount=pl.coalesce("annual_benefit", "annual_pay").fill_null(0),
         is_now=is_now,
     )

@@ -74,7 +74,10 @@ class TwoYears:
         differing = differing.filter(pl.col("fingerprint").n_unique().over("person") > 1)
         fields = ["own_id", *(name for name in COMPARED if name in fields_of(kind))]
         values = prior_values(
-            {k: v.filter(~pl.col("excluded")) for k, v in self.prior.corrected.items()},
+            {
+                kind: own.filter(~pl.col("excluded")) if own["excluded"].any() else own
+                for kind, own in self.prior.corrected.items()
+            },
             self.matching,
             people.filter(~among(differing["row"])),
             fields,
@@ -136,6 +139,8 @@ class TwoYears:
     def cola_failures(self, compared: Census) -> Iterator[Failure]:
         terms = self.plan.cola_terms
         if terms is None or "retiree" not in compared:
+            return
+        if not terms.groups:
             return
         payees = compared["retiree"].filter(pl.col(prior_corrected("file")) == "retiree")
         for number, group in enumerate(terms.groups, start=1):

@@ -39,7 +39,14 @@ CREATE TABLE pooled_raw_rows (
 INSERT INTO pooled_raw_rows SELECT rowid, source_id, line, cells FROM raw_rows;
 CREATE TABLE pooled_records AS SELECT rowid AS item, * EXCLUDE (run_id, "row") FROM records;
 CREATE TABLE pooled_matches AS SELECT rowid AS item, * EXCLUDE (run_id, "row") FROM matches;
-CREATE TABLE pooled_liabilities AS SELECT rowid AS item, * EXCLUDE (run_id, "row") FROM liabilities;
+-- A double takes half the room, and holds every amount under ten trillion to the cent.
+CREATE TABLE pooled_liabilities AS
+SELECT rowid AS item, * EXCLUDE (run_id, "row") REPLACE (
+    pvb::DOUBLE AS pvb,
+    accrued_liability::DOUBLE AS accrued_liability,
+    normal_cost::DOUBLE AS normal_cost
+)
+FROM liabilities;
 CREATE TABLE pooled_questions AS SELECT rowid AS item, * EXCLUDE (run_id, rank) FROM questions;
 CREATE TABLE pooled_other_lines AS SELECT rowid AS item, * EXCLUDE (run_id) FROM other_lines;
 CREATE TABLE pooled_exceptions AS SELECT rowid AS item, * EXCLUDE (run_id) FROM exceptions;
