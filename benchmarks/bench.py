@@ -3,6 +3,8 @@
 Usage: python benchmarks/bench.py [REPEATS] [PART...]   (parts: small, large)
 """
 
+import csv
+import json
 import os
 import re
 import shutil
@@ -22,6 +24,9 @@ import httpx
 import psutil
 
 from rollcheck.demo.files import write_demo
+from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.stewarding.answers import Answer
+from rollcheck.stewarding.recording import record
 
 REPEATS = int(sys.argv[1]) if sys.argv[1:] else 3
 PEERS = ("plain_polars", "pointblank", "pandera_on_pandas", "great_expectations")
@@ -74,6 +79,14 @@ def python(*arguments: str) -> Trial:
     return lambda: once([sys.executable, *arguments])
 
 
+def correct_three(path: Path) -> None:
+    plan = load_plan(path)
+    with (plan.default_out / "exceptions.csv").open(encoding="utf-8") as file:
+        wrong = [row for row in csv.DictReader(file) if row["rule"] == "pay-too-high"]
+    answers = [Answer(row["exception_id"], "correct", "50000") for row in wrong[:3]]
+    assert record([plan], answers, "Steward").recorded == 3
+
+
 class Plan:
     """The demo's files, with plans that leave out the prior year, the liabilities, or both."""
 
@@ -98,6 +111,20 @@ class Plan:
 
     def direct(self) -> Cost:
         return self.run(self.one_year, "--direct")
+
+    def again(self) -> Cost:
+        """Straight after `direct`, and three decisions. Notes the warehouse's size at each."""
+        first = self.warehouse.stat().st_size
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(correct_three, self.one_year).result()
+        cost = once([*ROLLCHECK, "run", str(self.one_year), "--direct"])
+        self.sizes = first, self.warehouse.stat().st_size
+        return cost
+
+    @property
+    def input_bytes(self) -> int:
+        manifest = json.loads((self.folder / "out-one-year" / "manifest.json").read_bytes())
+        return sum((self.folder / name).stat().st_size for name in manifest["inputs"])
 
     def with_liabilities(self) -> Cost:
         return self.run(self.priced, "--direct")
@@ -157,13 +184,14 @@ def small(scratch: Path) -> list[Bar]:
 def large(scratch: Path) -> list[Bar]:
     plan, spoilt = Plan(scratch / "one", 1_000_000), Plan(scratch / "half", 1_000_000, faulty=0.5)
     script = str(Path(__file__).with_name("peers.py"))
-    *_, peer, direct, priced, audited, served, prior, half, five = compare(
+    *_, peer, direct, again, priced, audited, served, prior, half, five = compare(
         {
             **{
                 f"1,000,000, row checks in {name}": python(script, name, str(plan.folder))
                 for name in PEERS
             },
             "1,000,000, direct": plan.direct,
+            "1,000,000, direct, again after three decisions": plan.again,
             "1,000,000, direct, with liabilities": plan.with_liabilities,
             "1,000,000, direct, audit": plan.audited,
             "1,000,000, Prefect": plan.through_prefect,
@@ -176,12 +204,16 @@ def large(scratch: Path) -> list[Bar]:
     for page, seconds in queue_seconds(spoilt).items():
         print(f"| Review page `{page}`, {exceptions:,} exceptions | {seconds:.2f} | | |")
     return [
-        ("1,000,000, direct, over Great Expectations", direct.seconds / peer.seconds, 0.5),
+        ("1,000,000, direct, over Great Expectations", direct.seconds / peer.seconds, 0.28),
         ("1,000,000, direct, GB", direct.gigabytes, 2.5),
-        ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.8),
+        ("1,000,000, Prefect, over Great Expectations", served.seconds / peer.seconds, 0.45),
+        ("Again after decisions, over the first run", again.seconds / direct.seconds, 0.6),
+        ("The warehouse, over the inputs", plan.sizes[0] / plan.input_bytes, 1.5),
+        ("The warehouse after that rerun, over before", plan.sizes[1] / plan.sizes[0], 1.05),
         ("With liabilities, over without", priced.seconds / direct.seconds, 1.5),
         ("An audit, over a run", audited.seconds / direct.seconds, 3),
         ("With a prior year, over one year", prior.seconds / direct.seconds, 1.5),
+        ("With a prior year, GB", prior.gigabytes, 2.5),
         ("Half faulty, over 2% faulty", half.seconds / direct.seconds, 2),
         ("5,000,000, over 1,000,000", five.seconds / direct.seconds, 5.5),
         ("5,000,000, GB", five.gigabytes, 10),

@@ -1,6 +1,7 @@
 """Errors that a user can mend. Their text never holds members' data."""
 
 import difflib
+import re
 import traceback
 from collections.abc import Iterable
 from itertools import islice
@@ -41,6 +42,8 @@ def explain(error: Exception) -> RollcheckError:
     """Restate any failure so that it is safe to print and to log."""
     if isinstance(error, RollcheckError):
         return error
+    if isinstance(error, OSError) and (code := re.search(r"\(os error (\d+)\)", str(error))):
+        error = OSError(None, f"A file could not be written or read {code[0]}")  # from polars
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
         return PassingError(

@@ -137,7 +137,7 @@ def test_a_gate_on_exclusions_and_a_proof_each_decide_the_verdict(case, limit, r
     plan += f"opening = 1\ncontributions = 0\nincome = 0\nbenefits = 0\nreported = {reported}\n"
     run = case.write(plan, active=ROWS).compute()
     met = [str(row[1]) for row in verdict_section(run).exhibits[0].rows]
-    assert (run.verdict.ready, met) == (ready, [*["met"] * 4, "met" if ready else "not met"])
+    assert (run.verdict.ready, met) == (ready, [*["met"] * 4, "met" if ready else "not met", "met"])
 
 
 def test_only_the_five_largest_gaps_are_named(case):

@@ -63,7 +63,7 @@ def test_every_field_has_had_its_migration(tmp_path):
 def pooled(case):
     with duckdb.connect(case.warehouse, read_only=True) as database:
         return {
-            table: database.sql(f"select count(*) from pooled_{table}").fetchone()[0]
+            table: database.sql(f"select count(*) from pooled_{table}").fetchall()[0][0]
             for table in ("raw_rows", "records", "exceptions")
         }
 
