@@ -5,16 +5,14 @@ from pathlib import Path
 from rollcheck.auditing import audit_files, audit_report
 from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
-from rollcheck.reports import outputs
+from rollcheck.reports import outputs, valuation_files
 from rollcheck.reports.outbox import Outbox
-from rollcheck.reports.valuation_files import check_valuation_files, write_valuation_files
 from rollcheck.stewarding.workbook.writing import write_workbooks
 
 
 def deliver(run: Run, folder: Path) -> list[str]:
     """Writes the valuation files, and returns any faults that are then found in them."""
-    outbox = Outbox(folder, run.mask, run.plan.report.excel_copies)
-    return check_valuation_files(run, write_valuation_files(run, outbox), outbox)
+    return valuation_files.deliver(run, Outbox(folder, run.mask, run.plan.report.excel_copies))
 
 
 def write_data(run: Run, audit: Audit | None, folder: Path, *, copies: bool = True) -> None:

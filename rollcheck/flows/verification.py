@@ -20,7 +20,7 @@ from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import plural
-from rollcheck.reports.valuation_files import write_valuation_files
+from rollcheck.reports.valuation_files import write_valuation_file
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
@@ -121,7 +121,8 @@ def _recompute(
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return
     with tempfile.TemporaryDirectory() as scratch:
-        write_valuation_files(run, Outbox(Path(scratch), run.mask))
+        for kind in run.valued:
+            write_valuation_file(run, kind, Outbox(Path(scratch), run.mask))
         write_data(run, audit, Path(scratch), copies=False)
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]

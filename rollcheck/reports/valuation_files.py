@@ -1,6 +1,7 @@
 """Writes the valuation files. pandera checks each before, and Great Expectations after."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from rollcheck.checks.file_schemas import record_schema, valuation_schema
 from rollcheck.checks.stage_schema import failure_cases
@@ -17,34 +18,39 @@ from rollcheck.schemas.frames.records import ValuationFile
 from rollcheck.schemas.records import among, canonical
 
 
-def write_valuation_files(run: Run, outbox: Outbox) -> dict[Kind, ValuationFile]:
-    files = {kind: outbox.mask(canonical(records, kind)) for kind, records in run.valued.items()}
-    for kind, rows in files.items():
-        for column, check, _ in failure_cases(valuation_schema(kind), rows).head(1).iter_rows():
-            raise InvariantError(f"the {kind} valuation file fails {check} in {column}")
-        write_csv(rows, outbox.folder / _name(kind))
-        outbox.copy_for_excel(_name(kind), rows)
-    return files
+def write_valuation_file(run: Run, kind: Kind, outbox: Outbox) -> ValuationFile:
+    rows = outbox.mask(canonical(run.valued[kind], kind))
+    for column, check, _ in failure_cases(valuation_schema(kind), rows).head(1).iter_rows():
+        raise InvariantError(f"the {kind} valuation file fails {check} in {column}")
+    write_csv(rows, outbox.folder / _name(kind))
+    outbox.copy_for_excel(_name(kind), rows)
+    return rows
 
 
-def check_valuation_files(run: Run, files: dict[Kind, ValuationFile], outbox: Outbox) -> list[str]:
-    """Writes each one's suite and result. Returns the faults, any of which is rollcheck's own."""
+def deliver(run: Run, outbox: Outbox) -> list[str]:
+    """Writes the files, and checks each while the next is written. Any fault is rollcheck's own."""
+    with ThreadPoolExecutor(1) as pool:
+        checks = [
+            pool.submit(_check, run, kind, write_valuation_file(run, kind, outbox), outbox)
+            for kind in run.valued
+        ]
+    return [fault for each in checks for fault in each.result()]
+
+
+def _check(run: Run, kind: Kind, rows: ValuationFile, outbox: Outbox) -> list[str]:
     context = TotalsContext(run.plan, run.received, run.ledger, run.with_prior, run.exceptions)
-    ties, faults = run.verdict.tie_outs, []
-    for kind, rows in files.items():
-        reply = in_worker(
-            validate_file,
-            f"{run.verdict.name} {kind}",
-            expectations_on(kind, rows, run.valuation, ties),
-            (outbox.folder / _name(kind)).resolve(),
-            list(recounts_on(kind, ties, context)),
-        )
-        outbox.json(f"gx/{kind}.json", reply["suite"])
-        outbox.json(f"gx/{kind}-result.json", reply["result"])
-        if disagrees(reply):
-            faults.append(f"{_name(kind)} does not give the figures in this report")
-        if run.verdict.ready:
-            faults += _unanswered_errors(run, kind, rows)
+    reply = in_worker(
+        validate_file,
+        f"{run.verdict.name} {kind}",
+        expectations_on(kind, rows, run.valuation, run.verdict.tie_outs),
+        (outbox.folder / _name(kind)).resolve(),
+        list(recounts_on(kind, run.verdict.tie_outs, context)),
+    )
+    outbox.json(f"gx/{kind}.json", reply["suite"])
+    outbox.json(f"gx/{kind}-result.json", reply["result"])
+    faults = list(_unanswered_errors(run, kind, rows)) if run.verdict.ready else []
+    if disagrees(reply):
+        faults.insert(0, f"{_name(kind)} does not give the figures in this report")
     return faults
 
 

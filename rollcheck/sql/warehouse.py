@@ -7,7 +7,7 @@ import secrets
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import cast
@@ -92,11 +92,8 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
     with _in_this_process, _owner_only():
         if not path.exists():
             _create(path, small_blocks=records < _LARGE_RUN)
-        with _opened(path, read_only=False) as connection:
+        with _opened(path, read_only=False) as connection, _private_log(path):
             version = _version(path, connection)
-            # DuckDB would make its log itself, with the folder's access list.
-            if not (log := path.with_name(f"{path.name}.wal")).exists():
-                create_private(log)
             connection.begin()
             _migrate(connection, version)
             yield Warehouse(connection)
@@ -199,6 +196,20 @@ def _create(path: Path, *, small_blocks: bool) -> None:
             draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _private_log(warehouse: Path) -> Iterator[None]:
+    """DuckDB would make its log itself, with the folder's access list."""
+    log = warehouse.with_name(f"{warehouse.name}.wal")
+    if not log.exists():
+        create_private(log)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            if not log.stat().st_size:  # DuckDB removes only a log that it has used
+                log.unlink()
 
 
 @contextmanager

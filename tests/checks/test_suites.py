@@ -8,7 +8,7 @@ import pytest
 
 from rollcheck.errors import RollcheckError
 from rollcheck.reports import valuation_files
-from tests.support import active, decide, fill, found, inactive, retiree, states
+from tests.support import active, cli, decide, fill, found, inactive, retiree, states, write_rows
 
 TOTALS = """
 [[totals]]
@@ -151,3 +151,12 @@ def test_a_file_that_is_no_suite_stops_the_run(case, text, words):
     (case.folder / "own.json").write_text(text)
     with pytest.raises(RollcheckError, match=f"own.json: .*{words}"):
         case.compute()
+
+
+def test_next_years_plan_still_finds_the_suite(first_year):
+    first_year.folder.mkdir()
+    with_suite(first_year, ("table_row_count_to_equal", {"value": 1}), active=[active(1)]).run()
+    later = first_year.next_year("2026")
+    file = write_rows(later.folder / "active.csv", [active(1, service=11), active(2, service=0)])
+    cli("next-year", first_year.path, file, "--out", later.path)
+    assert (None, "suite") in found(later.compute())

@@ -91,6 +91,8 @@ def test_the_key_the_warehouse_and_its_log_each_get_an_access_list(case, icacls)
             "INSERT INTO sign_offs VALUES (1, now(), 'A', NULL, NULL); COMMIT; BEGIN"
         )
         assert (log.stat().st_ino, log.stat().st_size > 0) == (icacls[str(log)].st_ino, True)
+    with warehouse.writing(case.warehouse):
+        assert log.exists()
     assert not log.exists()
 
 

@@ -50,6 +50,8 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
     about["valuation_date"], about["prior"] = day, relative_path(plan.path, out.parent)
     for key in {"warehouse", "id_key"} & set(about):
         about[key] = relative_path(plan.locate(about[key]), out.parent)
+    for suite in document.get("suites", []):
+        suite["path"] = relative_path(plan.locate(suite["path"]), out.parent)
 
     found = successors(list(slots_of(plan)), list(dict.fromkeys(paths)))
     read, changed, wanted, set_aside = [], [], [], []
