@@ -24,7 +24,9 @@ def read_suites(plan: Plan, inputs: Inputs) -> list[OwnSuite]:
             try:
                 document = json.loads(inputs.read(path))
             except ValueError as error:
-                raise RollcheckError(f"{path}: it is not JSON ({error}). Correct it.") from None
+                raise RollcheckError(
+                    f"{path}: it is not JSON ({error}). Correct it, and save it as UTF-8."
+                ) from None
             try:
                 conditions = [e["kwargs"].get("row_condition") for e in document["expectations"]]
             except (KeyError, TypeError, AttributeError):
