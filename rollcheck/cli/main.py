@@ -65,6 +65,9 @@ def main() -> None:
     gc.set_threshold(200_000, 50)
     # polars' allocator then gives freed memory back outright, and not only when it is asked for.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")
+    # They are for the user's own schemas, and a bad one would stop pandera from loading.
+    for name in [each for each in os.environ if each.startswith("PANDERA_")]:
+        del os.environ[name]
     # Writing a workbook must not starve the threads that feed DuckDB and polars.
     sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):

@@ -26,7 +26,7 @@ def expectations_on(
     reported = [m for m in MEASURES.values() if m.kind == kind and m.name in valuation]
     found = [_between(m, m.label, valuation[m.name], valuation[m.name]) for m in reported]
     for name in (n for n in fields_of(kind) if n not in [each.field for each in reported]):
-        if FIELDS[name].type is Type.MONEY and written[name].count():
+        if FIELDS[name].type is Type.MONEY:
             total, label = Decimal(written[name].sum()), FIELDS[name].label.capitalize()
             found.append(_between(Measure(name, label, kind, "sum", name, ""), label, total, total))
     if written["member_id"].count():

@@ -47,6 +47,9 @@ class Draft:
             self._move(self.path / name, self.folder / name)
         self._journal.unlink()
         self.removed = owned.keys() - new.keys()
+        for folder in sorted({p for name in self.removed for p in Path(name).parents[:-1]})[::-1]:
+            with suppress(OSError):  # it still holds something
+                (self.folder / folder).rmdir()
 
     def notices(self) -> list[str]:
         return [
@@ -55,6 +58,7 @@ class Draft:
 
     def undo(self) -> None:
         for origin, target in reversed(self._moves):
+            origin.parent.mkdir(parents=True, exist_ok=True)
             target.replace(origin)
         if (self.folder / self._manifest).exists():
             self._journal.unlink(missing_ok=True)

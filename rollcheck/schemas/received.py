@@ -1,5 +1,6 @@
 """What intake hands on: the cells as they came, and the records made from them."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -36,7 +37,7 @@ class OwnSuite:
     document: dict[str, Any]
 
     def mentions(self, column: str) -> bool:
-        return column in str(self.document)
+        return json.dumps(column)[1:-1] in json.dumps(self.document)
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Opens the warehouse: waits for its lock, checks its format, and keeps it private."""
 
+import glob
 import os
 import random
 import re
@@ -90,6 +91,7 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
     A new warehouse is laid out for runs of about so many `records`.
     """
     with _in_this_process, _owner_only():
+        _clear_old_drafts(path)
         if not path.exists():
             _create(path, small_blocks=records < _LARGE_RUN)
         with _opened(path, read_only=False) as connection, _private_log(path):
@@ -196,6 +198,14 @@ def _create(path: Path, *, small_blocks: bool) -> None:
             draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _clear_old_drafts(path: Path) -> None:
+    """Of a first run that was killed. They have tables, but no rows."""
+    for draft in path.parent.glob(f".{'[0-9a-f]' * 6}-{glob.escape(path.name)}*"):
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > LOCK_WAIT_SECONDS:
+                draft.unlink()
 
 
 @contextmanager

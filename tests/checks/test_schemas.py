@@ -4,6 +4,7 @@ import os
 
 import polars as pl
 import pytest
+from pandera.config import config_context
 from pandera.errors import SchemaErrors
 
 import rollcheck
@@ -82,5 +83,8 @@ def test_a_fault_that_the_run_overlooks_is_caught_at_the_gate(case, monkeypatch)
 def test_panderas_variables_neither_crash_nor_weaken_a_run(case):
     case.write(active=[active(1, annual_pay=-5)])
     off = {"PANDERA_VALIDATION_ENABLED": "False", "PANDERA_VALIDATION_DEPTH": "SCHEMA_ONLY"}
-    assert shell("run", case.path, "--direct", env=os.environ | off).returncode == 1
+    odd = {"PANDERA_VALIDATION_DEPTH": "none", "PANDERA_USE_NARWHALS_BACKEND": "True"}
+    assert shell("run", case.path, "--direct", env=os.environ | off | odd).returncode == 1
     assert "negative-value" in [row["rule"] for row in case.rows("exceptions.csv")]
+    with config_context(validation_enabled=False, validation_depth="SCHEMA_ONLY"):
+        assert ("00001", "negative-value") in found(case.compute())

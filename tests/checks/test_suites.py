@@ -10,6 +10,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.reports import valuation_files
 from tests.support import active, cli, decide, fill, found, inactive, retiree, states, write_rows
 
+SQL_ONLY = {"base_query": "select 1", "comparison_data_source_name": "a", "comparison_query": "1"}
 TOTALS = """
 [[totals]]
 name = "Payroll"
@@ -52,6 +53,7 @@ def test_anyone_can_run_a_files_suite_and_it_sees_a_lost_row_or_a_cent(ready):
     assert ready.run().verdict == "ready"
     for kind in ("active", "inactive", "retiree"):
         assert (passes(ready, kind), passes(ready, kind, lambda f: f[1:])) == (True, False)
+    assert not passes(ready, "active", lambda frame: frame.assign(contributions=5))  # it is blank
     for name in ("annual_pay", "contribution_balance"):
         more = [0.01, 0, 0]
         assert not passes(ready, "active", lambda f, n=name, m=more: f.assign(**{n: f[n] + m}))
@@ -113,6 +115,7 @@ def test_each_unexpected_record_is_an_exception(case):
     [
         ("table_row_count_to_equal", {"value": 5}, "as a whole does not meet it"),
         ("column_values_to_not_be_null", {"column": "Grade"}, "no column 'Grade'"),
+        ("query_results_to_match_comparison", SQL_ONLY, "could not be run"),
         ("column_values_to_be_between", {"column": "sex", "max_value": 1}, "could not be run"),
     ],
 )
@@ -160,3 +163,33 @@ def test_next_years_plan_still_finds_the_suite(first_year):
     file = write_rows(later.folder / "active.csv", [active(1, service=11), active(2, service=0)])
     cli("next-year", first_year.path, file, "--out", later.path)
     assert (None, "suite") in found(later.compute())
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "flagged"),
+    [
+        ("be_in_set", {"value_set": [10, 20]}, [4]),
+        ("be_in_set", {"value_set": ["10", "2A"]}, [3]),
+        ("not_be_in_set", {"value_set": ["2A"]}, [4]),
+        ("not_be_in_set", {"value_set": [20]}, [3]),
+        ("be_between", {"max_value": 15}, [3, 4]),
+        ("match_regex", {"regex": r"^\d\d$"}, [4]),
+        ("not_be_null", {}, []),
+    ],
+)
+@pytest.mark.parametrize("column", ["Job Code", "tier"])
+def test_a_column_of_codes_is_typed_as_each_expectation_asks(case, column, kind, keys, flagged):
+    rows = [active(n, **{column: code}) for n, code in enumerate([10, 10, 20, "2A"], start=1)]
+    wanted = (f"column_values_to_{kind}", {"column": column, **keys})
+    run = with_suite(case, wanted, active=rows).compute()
+    assert found(run, "member_id", "severity") == [(f"{n:05}", "error") for n in flagged]
+
+
+def test_expectations_on_columns_see_the_files_headers(case):
+    layout = (
+        ("table_columns_to_match_ordered_list", {"column_list": [*active(1), "Note"]}),
+        ("table_column_count_to_equal", {"value": 7}),
+        ("table_columns_to_match_set", {"column_set": ["ssn", "age"], "exact_match": False}),
+    )
+    assert found(with_suite(case, *layout, active=[active(1, Note="a")]).compute()) == []
+    assert len(found(with_suite(case, *layout, active=[active(1)]).compute())) == 2

@@ -116,6 +116,8 @@ def test_excel_copies_keep_accents_and_zeros_and_change_no_csv_file(case):
     assert len(list((case.out / "excel").rglob("*.xlsx"))) == len(before)
     _, row = openpyxl.load_workbook(case.out / "excel/valuation/active.xlsx").active.values
     assert ({"00001", "Zoë Müller"} <= set(row), verify(case.out).differences) == (True, [])
+    case.write(active=[active(1)]).run()
+    assert not (case.out / "excel").exists()
 
 
 def test_the_pages_script_is_served_as_one_whatever_the_registry_says(case):

@@ -1,5 +1,6 @@
 """What the warehouse keeps, and its format."""
 
+import os
 import sys
 
 import duckdb
@@ -128,3 +129,10 @@ def test_a_run_of_unchanged_files_reads_none_and_gives_the_same(case, monkeypatc
 def test_a_changed_file_or_setting_is_read_anew(case, change):
     case.write(active=[active(1, annual_pay=500)]).run()
     assert change(case).run().summary["raw"]["active_payroll"] == 6000
+
+
+def test_the_draft_of_a_killed_first_run_is_cleared(case):
+    (draft := case.folder / ".afdcdf-census.duckdb.wal").touch()
+    os.utime(draft, (0, 0))
+    case.write(active=[active(1)]).run()
+    assert not draft.exists()

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,17 +24,6 @@ class Recount:
     tie_of_row: Any  # for each row, the place of its tie-out in `figures`, or -1
     figures: Sequence[float]
     slack: float
-
-
-@dataclass(frozen=True)
-class Judged:
-    """How one of a plan's own expectations fared."""
-
-    words: str
-    column: str | None
-    is_lenient: bool  # its author allows for these records, or only wants a warning
-    unexpected: list[int] | None = None  # positions, if it judges records
-    problem: str | None = None  # of the file as a whole
 
 
 def expectation(kind: str, **keys: object) -> Json:
@@ -101,12 +89,7 @@ def validate_file(name: str, expectations: list[Json], path: Path, recounts: lis
     return reply
 
 
-def validate_records(place: str, document: Json, table: Any) -> list[Judged]:
-    """`table` is an Arrow table of records."""
-    return [_judged(each, table) for each in _suite(place, document["expectations"]).expectations]
-
-
-def _suite(name: str, expectations: list[Json]) -> Any:
+def built_suite(name: str, expectations: list[Json]) -> Any:
     """Given them all at once, the library would only log those that it cannot use."""
     batch_definition()
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
@@ -141,7 +124,7 @@ def _no_frame() -> Any:
 
 def _validated(name: str, expectations: list[Json], frame: Any) -> Json:
     batch = batch_definition().get_batch({"dataframe": frame})
-    suite = _suite(name, expectations)
+    suite = built_suite(name, expectations)
     result = batch.validate(suite, result_format=_NO_MEMBERS)
     reply = {"suite": suite.to_json_dict(), "result": result.to_json_dict()}
     plain: Json = json.loads(json.dumps(reply), parse_constant=lambda _: None)
@@ -160,50 +143,3 @@ def _gaps(frame: Any, recounts: list[Recount]) -> Any:
         found = groups.agg(each.statistic).reindex(range(len(each.figures))).fillna(0)
         gaps.append((found - list(each.figures)).abs() / each.slack)
     return pandas.concat(gaps, ignore_index=True).to_frame("gap")
-
-
-def _judged(wanted: Any, table: Any) -> Judged:
-    keys = wanted.configuration.kwargs
-    named = [keys.get(key) for key in ("column", "column_A", "column_B")]
-    columns = [*filter(None, named), *(keys.get("column_list") or [])]
-    about = wanted.description or _in_words(wanted.expectation_type, columns, keys)
-    is_lenient = wanted.severity.value != "critical"
-    column = columns[0] if columns else None
-    needs_all = "table" in wanted.expectation_type or not columns or keys.get("row_condition")
-    own = table if needs_all else table.select([n for n in table.column_names if n in columns])
-    batch = batch_definition().get_batch({"dataframe": _as_pandas(own, keys)})
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            outcome = batch.validate(wanted, result_format="COMPLETE")
-    except Exception:
-        outcome = None
-    if outcome is None or _has_raised(outcome.to_json_dict()["exception_info"]):
-        lacking = [name for name in columns if name not in table.column_names]
-        why = f"there is no column '{lacking[0]}'" if lacking else "its settings do not fit them"
-        return Judged(about, None, False, problem=f"It could not be run on the records: {why}.")
-    if (places := outcome.result.get("unexpected_index_list")) or outcome.success:
-        return Judged(about, column, is_lenient or outcome.success, list(places or []))
-    return Judged(about, column, is_lenient, problem="The file as a whole does not meet it.")
-
-
-def _has_raised(report: Json) -> bool:
-    """It is one report, or one for each metric."""
-    reports = [report, *(each for each in report.values() if isinstance(each, dict))]
-    return any(each.get("raised_exception") for each in reports)
-
-
-def _as_pandas(table: Any, keys: Json) -> Any:
-    """Dates take the type of the expectation's limits, or else are text, as in a CSV file."""
-    limits = [keys.get("min_value"), keys.get("max_value")]
-    if any(isinstance(each, date) for each in limits):
-        return table.to_pandas(date_as_object=not any(isinstance(e, datetime) for e in limits))
-    for place, column in enumerate(table.schema):
-        if column.type == "date32":
-            table = table.set_column(place, column.name, table[place].cast("string"))
-    return table.to_pandas()
-
-
-def _in_words(kind: str, columns: list[str], keys: Json) -> str:
-    limits = {k: v for k, v in keys.items() if k in ("min_value", "max_value", "value", "regex")}
-    settings = [*columns, *(f"{key} {value}" for key, value in limits.items())]
-    return kind.replace("_", " ").capitalize() + f" ({', '.join(settings)})" * bool(settings)

@@ -5,12 +5,12 @@ from collections import defaultdict
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
-from rollcheck.checks.suites.library import Judged, validate_records
+from rollcheck.checks.suites.judging import Judged, Offered, judge_records
 from rollcheck.checks.suites.worker import in_worker
 from rollcheck.intake.records import raw_names
 from rollcheck.schemas.fields import FIELDS, fields_of
 from rollcheck.schemas.received import Finding
-from rollcheck.schemas.records import among, hide_ssns
+from rollcheck.schemas.records import among, canonical, hide_ssns
 from rollcheck.sql.expressions.evaluation import as_numbers
 
 
@@ -29,9 +29,8 @@ def suite(c: Context) -> Checks:
     records, columns = c.everyone[c.kind], _columns(c)
     by_field: dict[str | None, list[tuple[Judged, pl.Expr, pl.Expr]]] = defaultdict(list)
     for each in suites:
-        used = {n: own for n, own in columns.items() if n in FIELDS or each.mentions(n)}
-        table = pl.DataFrame({name: _values(records, own) for name, own in used.items()})
-        for judged in in_worker(validate_records, each.source, each.document, table.to_arrow()):
+        used = {name: own for name, own in columns.items() if name == "line" or each.mentions(name)}
+        for judged in in_worker(judge_records, each.source, each.document, _offered(c, used)):
             if judged.problem:
                 message = f"{each.source}: {judged.words}. {judged.problem}"
                 yield Finding(None, judged.words, message, is_lenient=judged.is_lenient)
@@ -54,12 +53,26 @@ def _columns(c: Context) -> dict[str, str]:
     return found
 
 
-def _values(records: pl.DataFrame, name: str) -> pl.Series:
-    values = records[name]
-    if name.startswith("raw_") and not values.str.contains(r"^0\d").any():
-        numbers = as_numbers(records, name)
-        values = values if numbers is None else numbers
-    return values.cast(pl.Float64) if values.dtype.is_decimal() else values
+def _offered(c: Context, columns: dict[str, str]) -> Offered:
+    records = c.everyone[c.kind]
+    table = records.select(pl.col(own).alias(name) for name, own in columns.items())
+    numbers = {
+        name: values
+        for name, own in columns.items()
+        if records[own].dtype == pl.String and (values := _as_numbers(records, own)) is not None
+    }
+    return Offered(
+        table.cast({pl.Decimal: pl.Float64}).to_arrow(),
+        pl.DataFrame(numbers).to_arrow(),
+        canonical(records.clear(), c.kind).columns,
+        [source.table.headers for source in c.received.sources] if c.received else [],
+    )
+
+
+def _as_numbers(records: pl.DataFrame, name: str) -> pl.Series | None:
+    values = as_numbers(records, name) if name.startswith("raw_") else records[name]
+    values = None if values is None else values.cast(pl.Float64, strict=False)
+    return values if values is not None and values.count() * 2 > records[name].count() else None
 
 
 def _as_one_test(field: str | None, unmet: list[tuple[Judged, pl.Expr, pl.Expr]]) -> Test:
