@@ -119,6 +119,8 @@ class Plan:
             pool.submit(correct_three, self.one_year).result()
         cost = once([*ROLLCHECK, "run", str(self.one_year), "--direct"])
         self.sizes = first, self.warehouse.stat().st_size
+        # Or the next trial, in a new warehouse, would stop for want of these decisions.
+        (self.folder / "out-one-year" / "decisions.csv").unlink()
         return cost
 
     @property
