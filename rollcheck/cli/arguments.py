@@ -23,6 +23,7 @@ Out = Annotated[
 Direct = Annotated[
     bool, typer.Option("--direct", help="Run the same steps with no Prefect engine.")
 ]
+Confidence = Annotated[float, typer.Option(help="As a share.")]
 DATE_OPTION = typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The valuation date.")
 
 

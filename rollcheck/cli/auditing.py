@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rollcheck.checks.suites.worker import start_worker
-from rollcheck.cli.arguments import KindName, PlanPath
+from rollcheck.cli.arguments import Confidence, KindName, PlanPath
 from rollcheck.ssns import hide
 
 
@@ -41,7 +41,7 @@ def trace(
 
 def sample(
     plan: PlanPath,
-    confidence: Annotated[float, typer.Option(help="As a share.")] = 0.95,
+    confidence: Confidence = 0.95,
     tolerable: Annotated[float, typer.Option(help="The tolerable deviation rate.")] = 0.05,
     expected: Annotated[float, typer.Option(help="The expected deviation rate.")] = 0.0,
     seed: int = 1,
@@ -110,7 +110,7 @@ def employers(
     share: Annotated[
         float, typer.Option(min=0, max=1, help="Above this share of payroll, test every year.")
     ] = 0.2,
-    confidence: Annotated[float, typer.Option(help="As a share.")] = 0.95,
+    confidence: Confidence = 0.95,
     tolerable: Annotated[float, typer.Option(help="The tolerable share of payroll.")] = 0.05,
     expected: Annotated[float, typer.Option(help="The expected share in error.")] = 0.005,
     seed: int = 1,

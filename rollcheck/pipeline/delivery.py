@@ -76,8 +76,12 @@ def read_delivery(
         each for each in lists.values() if each.sources[0].table.place.file not in census_files
     ]
     flag_unread(apart, plan.events.values(), read)
-    digest = digest_of(plan, {path: inputs.hashes.get(path, "") for path in _tables_of(plan)})
-    reading = earlier or Reading(digest, received, frozenset(inputs.places), key_used)
+    reading = earlier or Reading(
+        digest_of(plan, {path: inputs.hashes.get(path, "") for path in _tables_of(plan)}),
+        received,
+        frozenset(inputs.places),
+        key_used,
+    )
     return Delivery(started_at, inputs, key, received, lists, statements, bases, suites, reading)
 
 

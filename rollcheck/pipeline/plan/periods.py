@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from typing import TypeVar
 
 from rollcheck.intake.dated_names import dates_for
@@ -13,6 +14,7 @@ Spec = TypeVar("Spec", bound=FileSpec)
 def for_its_period(plan: Plan, latest: date | None = None) -> Plan:
     """Unchanged if it has no such path, or no complete set of files up to `latest`."""
 
+    @cache
     def dates_of(pattern: str) -> dict[date, list[str]]:
         return dates_for(plan.path.parent, pattern, plan.valuation_date) if DATE in pattern else {}
 
