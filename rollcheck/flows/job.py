@@ -14,7 +14,7 @@ from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.flows.outcome import Outcome
-from rollcheck.flows.publish import Used, publish
+from rollcheck.flows.publish import Publication, Used
 from rollcheck.pipeline import stages
 from rollcheck.pipeline.baseline import changed_baseline
 from rollcheck.pipeline.delivery import Delivery, read_actuary, read_delivery
@@ -51,6 +51,7 @@ class Job:
     decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
     out: Path | None = None
     used: Used = field(default_factory=Used)
+    before_stages: Callable[[Given], None] | None = None  # of the plan's own year
 
     def compute(self, *, audit: bool = False) -> tuple[Run, Audit | None]:
         plan = self.chain[0]
@@ -78,6 +79,8 @@ class Job:
         decisions = step("load decisions", lambda: self._decisions(chain, folders))
         history = stored_history(chain, self.chain[0].warehouse)
         given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
+        if self.before_stages and chain is self.chain:
+            self.before_stages(given)
 
         checked = step("check as received", lambda: stages.check(given))
         corrected = step("apply decisions", partial(stages.correct, checked))
@@ -121,8 +124,11 @@ def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) ->
     chain = step("load plan", lambda: load_chain(load_plan(path)))
     out = chain[0].folder(out, "out")
     job = Job(chain, step, out=out)
-    run, audited = job.compute(audit=audit)
-    run, notices = step("store and report", lambda: publish(run, audited, job.used, out))
+    with Publication(job.used, out) as publication:
+        # An audit would hold the warehouse for too long.
+        job.before_stages = None if audit else publication.begin_if_worthwhile
+        run, audited = job.compute(audit=audit)
+        run, notices = step("store and report", lambda: publication.finish(run, audited))
     mask = audited.mask if audited else run.mask
     return Outcome(
         plan=path,

@@ -1,19 +1,33 @@
 """Stores a run and replaces its output files: both, or neither."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rollcheck.auditing.result import Audit
 from rollcheck.flows.files import deliver, write_data, write_documents
-from rollcheck.flows.store import copy_run, store_audit, store_decisions, store_run
+from rollcheck.flows.store import (
+    copy_run,
+    store_as_received,
+    store_audit,
+    store_decisions,
+    store_results,
+)
 from rollcheck.intake.inputs import Inputs
+from rollcheck.pipeline.given import Given
+from rollcheck.pipeline.readings import Reading
 from rollcheck.pipeline.run import Run
-from rollcheck.reports.folder import replacing
+from rollcheck.reports.folder import Draft, replacing
 from rollcheck.reports.manifest import MANIFEST, write_manifest
 from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
+from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import StoredRun
-from rollcheck.sql.warehouse import writing
+from rollcheck.sql.warehouse import Warehouse, writing
+
+# Records. Fewer gain little; with more, others would wait too long for the warehouse's lock.
+STORED_AHEAD = range(100_000, 2_000_000)
 
 
 @dataclass
@@ -30,41 +44,82 @@ class _FileFaultsError(Exception):
     """Its arguments are the faults."""
 
 
-def publish(run: Run, audit: Audit | None, used: Used, out: Path) -> tuple[Run, list[str]]:
-    """Returns the run with its final verdict, and what a person should know of replaced files."""
-    try:
-        return run, _publish(run, audit, used, out)
-    except _FileFaultsError as faults:
-        # The rest was written while the files were being checked, and so has the wrong verdict.
-        run = replace(run, verdict=run.verdict.with_file_faults(faults.args))
-        return run, _publish(run, audit, used, out)
+@dataclass(frozen=True)
+class _Begun:
+    draft: Draft
+    store: Warehouse
+    pool: ThreadPoolExecutor
+    run_id: Future[int]
 
 
-def _publish(run: Run, audit: Audit | None, used: Used, out: Path) -> list[str]:
-    warehouse = run.plan.warehouse
-    with replacing(out, MANIFEST) as draft, ThreadPoolExecutor(2) as pool:
-        # DuckDB stores on one core, so the files are written meanwhile on another.
-        delivery = pool.submit(deliver, run, draft.path)
-        writers = [
-            pool.submit(write, run, audit, draft.path) for write in (write_documents, write_data)
-        ]
-        with writing(warehouse, sum(each.read for each in run.received.values())) as store:
-            store_decisions(store, used.log, run.plan)
-            for stored in used.borrowed_runs:
-                copy_run(store, stored, warehouse)
-            for year in used.earlier_runs:
-                store_run(store, year, warehouse, None)
-            run_id = store_run(store, run, warehouse, out)
+class Publication(ExitStack):
+    """Holds one draft folder and one transaction. Leaving it on an error gives both up."""
+
+    def __init__(self, used: Used, out: Path) -> None:
+        super().__init__()
+        self._used, self._out = used, out
+        self._begun: _Begun | None = None
+
+    def begin_if_worthwhile(self, given: Given) -> None:
+        """Store the files as received while the stages run, which leave a core idle."""
+        reading = given.delivery.reading
+        if reading.first_run is None and reading.records in STORED_AHEAD:
+            self._begun = self._begin(given.plan, reading, given.delivery.inputs.hashes)
+
+    def finish(self, run: Run, audit: Audit | None) -> tuple[Run, list[str]]:
+        """The run with its final verdict, and what a person should know of replaced files."""
+        try:
+            return run, self._finish(run, audit)
+        except _FileFaultsError as faults:
+            # The rest was written while the files were being checked, so has the wrong verdict.
+            run = replace(run, verdict=run.verdict.with_file_faults(faults.args))
+            return run, self._finish(run, audit)
+
+    def _begin(self, plan: Plan, reading: Reading, hashes: Mapping[Path, str]) -> _Begun:
+        draft = self.enter_context(replacing(self._out, MANIFEST))
+        store = self.enter_context(writing(plan.warehouse, reading.records))
+        pool = self.enter_context(ThreadPoolExecutor(3))
+        run_id = pool.submit(_store_given, store, self._used, plan, reading, [*hashes.values()])
+        return _Begun(draft, store, pool, run_id)
+
+    def _finish(self, run: Run, audit: Audit | None) -> list[str]:
+        with self:
+            begun, self._begun = self._begun or self._begin(run.plan, run.reading, run.inputs), None
+            draft, store, pool = begun.draft, begun.store, begun.pool
+            delivery = pool.submit(deliver, run, draft.path)
+            writers = [
+                pool.submit(write, run, audit, draft.path)
+                for write in (write_documents, write_data)
+            ]
+            run_id = begun.run_id.result()
+            store_results(store, run, run_id, run.plan.warehouse, self._out)
             if audit:
                 store_audit(store, audit, run_id)
             for writer in writers:
                 writer.result()
             if (faults := delivery.result()) and not run.verdict.file_faults:
                 raise _FileFaultsError(*faults)
-            write_manifest(run, "audit" if audit else "run", draft.path, out)
-            for each in used.inputs:
+            write_manifest(run, "audit" if audit else "run", draft.path, self._out)
+            for each in self._used.inputs:
                 each.check_unchanged()
             draft.swap()
+        return _notices(draft)
+
+
+def _store_given(
+    store: Warehouse, used: Used, plan: Plan, reading: Reading, digests: list[str]
+) -> int:
+    """All that is known before the stages. Returns the run's number."""
+    store_decisions(store, used.log, plan)
+    for stored in used.borrowed_runs:
+        copy_run(store, stored, plan.warehouse)
+    for year in used.earlier_runs:
+        run_id = store_as_received(store, year.plan, year.reading, year.inputs.values())
+        store_results(store, year, run_id, plan.warehouse, None)
+    return store_as_received(store, plan, reading, digests)
+
+
+def _notices(draft: Draft) -> list[str]:
     notices = draft.notices()
     if "audit.json" in draft.removed:
         notices.append(

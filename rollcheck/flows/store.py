@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import polars as pl
 
 from rollcheck.auditing.result import Audit
 from rollcheck.errors import PassingError
-from rollcheck.pipeline.readings import store_reading
+from rollcheck.pipeline.readings import Reading, store_reading
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of
@@ -38,7 +39,8 @@ def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
         for each in reversed([run, *ancestors(source, run)]):
             if each["fingerprint"] in here and each is not run:
                 continue
-            run_id = store.query("history/next_run_id").item()
+            digests = source.query("history/inputs", run_id=each["run_id"])["sha256"]
+            run_id = store.new_run(each["valuation_date"], digests)
             path = relative_path(run["warehouse"].parent / each["plan_file"], warehouse.parent)
             for table, rows in source.tables_of(each["run_id"]):
                 if table == "runs":
@@ -53,9 +55,10 @@ def store_audit(store: Warehouse, audit: Audit, run_id: int) -> None:
     store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
 
 
-def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> int:
+def store_results(
+    store: Warehouse, run: Run, run_id: int, warehouse: Path, out: Path | None
+) -> None:
     """`out` is None for a year that is stored only so that a later one can be compared with it."""
-    run_id = store.query("history/next_run_id").item()
     plan, ledger = run.plan, run.ledger
     present = {kind: sorted(each.present) for kind, each in run.received.items()}
     about = {
@@ -116,27 +119,29 @@ def store_run(store: Warehouse, run: Run, warehouse: Path, out: Path | None) -> 
         stored = lives.cast({pl.Decimal: pl.Float64})  # so that the next run's can equal them
         store.append("liabilities", stored, run_id=run_id, file=kind)
 
-    _store_as_received(store, run, run_id)
     changes = tables["changes"]
     _store_records(
         store, run_id, "corrected", run.corrected, changes.filter(cause="decision")["row"]
     )
     _store_records(store, run_id, "valuation", run.valued, changes["row"])
-    return int(run_id)
 
 
-def _store_as_received(store: Warehouse, run: Run, run_id: int) -> None:
-    if run.reading.first_run is not None:
-        stored = store.query("storage/reading", digest=run.reading.digest)
-        if stored.is_empty():
-            raise PassingError(f"{run.plan.warehouse}: it was replaced during the run. Run again.")
-        store.share_as_received(stored["first_run"][0], run_id)
-        return
-    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
+def store_as_received(store: Warehouse, plan: Plan, read: Reading, digests: Iterable[str]) -> int:
+    """The first part of a run, which needs none of its stages. Returns the run's number."""
+    run_id = store.new_run(plan.valuation_date, digests)
+    if read.first_run is not None:
+        first_run = store.query("storage/first_run_of_reading", digest=read.digest).item()
+        if first_run is None:
+            raise PassingError(f"{plan.warehouse}: it was replaced during the run. Run again.")
+        store.share_as_received(first_run, run_id)
+        return run_id
+    sources = [(kind, source) for kind, each in read.received.items() for source in each.sources]
     for source_id, (kind, source) in enumerate(sources, start=1):
         _store_source(store, kind, source, run_id=run_id, source_id=source_id)
-    _store_records(store, run_id, "received", run.raw_census, None)
-    store_reading(store, run.reading, run_id)
+    census = {kind: each.records for kind, each in read.received.items()}
+    _store_records(store, run_id, "received", census, None)
+    store_reading(store, read, run_id)
+    return run_id
 
 
 def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> None:
@@ -163,12 +168,13 @@ def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> N
 
 
 def _joined(cells: pl.DataFrame) -> tuple[str, pl.Series]:
+    """Each row as one text, by a separator that is in no cell."""
     separator = "\x1f"
     while True:
-        is_in_a_cell = pl.all().str.join("\n").str.contains(separator, literal=True)
-        if not any(cells.select(is_in_a_cell).row(0)):
-            joined = pl.concat_str(pl.all().fill_null(""), separator=separator)
-            return separator, cells.lazy().select(joined).collect().to_series()
+        joined = pl.concat_str(pl.all().fill_null(""), separator=separator)
+        rows = cells.lazy().select(joined).collect().to_series()
+        if (rows.str.count_matches(separator, literal=True) == cells.width - 1).all():
+            return separator, rows
         separator = f"<{secrets.token_hex(4)}>"
 
 

@@ -42,6 +42,10 @@ class Reading:
     key: str | None  # the hash of the id key, if ids were made with it
     first_run: int | None = None  # set if it came from the warehouse; tables then have no cells
 
+    @property
+    def records(self) -> int:
+        return sum(each.read for each in self.received.values())
+
 
 def digest_of(plan: Plan, hashes: Mapping[Path, str]) -> str:
     settings = plan.model_dump_json(include={"files", "actuary", *plan.events})

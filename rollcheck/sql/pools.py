@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from rollcheck.schemas.records import concat_as
-from rollcheck.sql.engine import Connection, insert, run_named
+from rollcheck.sql.engine import Connection, insert
 
 # Each pooled table, with the column that gives a row's place. Otherwise its position does.
 PLACED_BY = {
@@ -22,10 +22,12 @@ def append(
     connection: Connection,
     table: str,
     rows: pl.DataFrame,
-    run_id: int,
     constants: Mapping[str, object],
+    *,
+    run_id: int,
+    likest: int | None,
 ) -> None:
-    """The run's entries in `runs` and `inputs` must be there already."""
+    """Rows that the `likest` earlier run has too are not stored again."""
     if rows.is_empty():
         return
     if column := PLACED_BY[table]:
@@ -33,7 +35,7 @@ def append(
     else:
         taken = "SELECT max(first_place + items) FROM spans WHERE run_id = ? AND pool = ?"
         places = _numbers(_number(connection, taken, run_id, table), rows.height)
-    items = _items_like(connection, table, rows, run_id, constants)
+    items = _items_like(connection, table, rows, likest, constants)
     is_new = items.is_null()
     first = _number(connection, f"SELECT max(item) + 1 FROM pooled_{table}")
     items = items.fill_null(is_new.cum_sum().cast(pl.Int64) + (first - 1))
@@ -101,15 +103,14 @@ def _items_like(
     connection: Connection,
     table: str,
     rows: pl.DataFrame,
-    run_id: int,
+    likest: int | None,
     constants: Mapping[str, object],
 ) -> pl.Series:
     """For each row, an item of the likest run that equals it; or null."""
     nothing = pl.repeat(None, rows.height, dtype=pl.Int64, eager=True)
-    likest = run_named(connection, "storage/likest_run", {"run_id": run_id})
-    if likest.is_empty():
+    if likest is None:
         return nothing
-    earlier = rows_of(connection, table, likest.item(), constants)
+    earlier = rows_of(connection, table, likest, constants)
     if earlier.is_empty():
         return nothing
     stored = earlier.drop("item", "place")

@@ -7,8 +7,9 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import cast
@@ -41,6 +42,14 @@ class Warehouse:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._likest: dict[int, int | None] = {}
+
+    def new_run(self, valuation_date: date, digests: Iterable[str]) -> int:
+        """The number for a run of these inputs. Store it whole before asking for another."""
+        run_id: int = self.query("history/next_run_id").item()
+        found = self.query("storage/likest_run", valuation_date=valuation_date, digests=[*digests])
+        self._likest[run_id] = found.item() if found.height else None
+        return run_id
 
     def query(self, name: str, /, **arguments: AnyFrame | object) -> QueryResult:
         return run_named(self._connection, name, arguments)
@@ -63,7 +72,8 @@ class Warehouse:
         """Insert by column name. `constants` are columns with one value for all the rows."""
         if table in pools.PLACED_BY:
             run_id = cast(int, constants.pop("run_id"))
-            pools.append(self._connection, table, rows, run_id, constants)
+            likest = self._likest[run_id]
+            pools.append(self._connection, table, rows, constants, run_id=run_id, likest=likest)
         else:
             insert(self._connection, table, rows, constants)
 
@@ -98,6 +108,8 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
             version = _version(path, connection)
             connection.begin()
             _migrate(connection, version)
+            # Threads leave half-filled row groups, which closing would then compress again.
+            connection.execute("SET threads = 1")
             yield Warehouse(connection)
             connection.commit()
 

@@ -1,10 +1,10 @@
--- The earlier run whose rows this one is likeliest to share: by its inputs, and then by its date.
-SELECT earlier.run_id
-FROM runs AS earlier, (FROM runs WHERE run_id = $run_id) AS this, LATERAL (
+-- The run whose rows a new one is likeliest to share: by its inputs, and then by its date.
+SELECT run_id
+FROM runs, LATERAL (
     SELECT count(*) AS shared FROM inputs
-    WHERE run_id = earlier.run_id AND NOT ends_with(path, '.key')
-        AND sha256 IN (SELECT sha256 FROM inputs WHERE run_id = $run_id)
+    WHERE inputs.run_id = runs.run_id AND NOT ends_with(path, '.key')
+        AND list_contains($digests::VARCHAR[], sha256)
 )
-WHERE earlier.run_id < $run_id AND (shared > 0 OR earlier.valuation_date = this.valuation_date)
-ORDER BY shared DESC, earlier.valuation_date = this.valuation_date DESC, earlier.run_id DESC
+WHERE shared > 0 OR valuation_date = $valuation_date
+ORDER BY shared DESC, valuation_date = $valuation_date DESC, run_id DESC
 LIMIT 1

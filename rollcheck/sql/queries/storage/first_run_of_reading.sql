@@ -1,0 +1,1 @@
+SELECT max(first_run) FROM readings WHERE digest = $digest
