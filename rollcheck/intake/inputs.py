@@ -39,15 +39,21 @@ class Inputs:
 
     def adopt(self, other: "Inputs") -> None:
         self.hashes |= other.hashes
-        self._stamps = other._stamps | self._stamps
+        self.places |= other.places
+        for path, seen in other._stamps.items():
+            if self._stamps.setdefault(path, seen) != seen:
+                raise _changed(path)
 
     def check_unchanged(self) -> None:
         for path, first_seen in self._stamps.items():
             if not path.exists() or stamp(path) != first_seen:
-                raise PassingError(
-                    f"{path}: it changed during the run, so nothing was stored. "
-                    "Run again once it is complete."
-                )
+                raise _changed(path)
+
+
+def _changed(path: Path) -> PassingError:
+    return PassingError(
+        f"{path}: it changed during the run, so nothing was stored. Run again once it is complete."
+    )
 
 
 class MissingFileError(PassingError):

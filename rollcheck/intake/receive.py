@@ -17,24 +17,27 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
 from rollcheck.schemas.received import Received, Table
+from rollcheck.threads import for_each
 
 
 def receive(
     plan: Plan, specs: Mapping[Kind, FileSpec], section: str, inputs: Inputs, key: KeySource
 ) -> dict[Kind, Received]:
     """Read one set of files: the system's, or the actuary's."""
-    tables = {
-        kind: read_tables(plan, specs[kind], f"{section}.{kind}", inputs, kind)
-        for kind in KINDS
-        if kind in specs
-    }
+    apart = {kind: Inputs() for kind in KINDS if kind in specs}
+    tables = for_each(
+        apart, lambda kind: read_tables(plan, specs[kind], f"{section}.{kind}", apart[kind], kind)
+    )
+    for each in apart.values():
+        inputs.adopt(each)
     account_for_shared_files(tables, specs)
+    typed = for_each(
+        tables,
+        lambda kind: receive_tables(tables[kind], kind, specs[kind], plan.valuation_date, key=key),
+    )
     received: dict[Kind, Received] = {}
-    for kind, own in tables.items():
-        first_row = sum(each.records.height for each in received.values())
-        received[kind] = receive_tables(
-            own, kind, specs[kind], plan.valuation_date, first_row=first_row, key=key
-        )
+    for kind, own in typed.items():
+        received[kind] = own.numbered_from(sum(each.records.height for each in received.values()))
     return received
 
 
@@ -44,10 +47,9 @@ def receive_tables(
     options: FileOptions,
     valuation_date: date | None,
     *,
-    first_row: int = 0,
     key: KeySource,
 ) -> Received:
-    received = to_records(tables, kind, options, valuation_date, first_row=first_row, key=key)
+    received = to_records(tables, kind, options, valuation_date, key=key)
     for table, source in zip(tables, received.sources, strict=True):
         if table.unreadable.height > 1 and table.cells.is_empty():
             line, reason, _ = table.unreadable.row(0)
@@ -85,6 +87,5 @@ def source_name(plan: Plan, path: Path) -> str:
 
 
 def _describe_skipped(skipped: pl.DataFrame) -> str:
-
     counts = ", ".join(f"{n:,} {reason}" for reason, n in Counter(skipped["reason"]).items())
     return f"Skipped {skipped.height:,} lines ({counts}): {first_few(skipped['line'])}."

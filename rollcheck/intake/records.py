@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 
@@ -29,6 +28,7 @@ from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Finding, Received, Remarks, Source, Table
 from rollcheck.schemas.records import Fault, hide_ssns, with_all_fields
+from rollcheck.threads import for_each
 
 
 def to_records(
@@ -37,10 +37,9 @@ def to_records(
     options: FileOptions,
     valuation_date: date | None,
     *,
-    first_row: int = 0,
     key: KeySource = lambda: None,
 ) -> Received:
-    sources, frames = [], []
+    sources, frames, first_row = [], [], 0
     for table in tables:
         source, frame = _type_table(table, kind, options, valuation_date or date.today(), first_row)
         for field in options.key:
@@ -203,10 +202,8 @@ def _parser_for(
         joined = pl.concat_str(map(pl.lit, parts), separator=separator, ignore_nulls=True)
         return pl.select(joined).to_series().replace("", None)
 
-    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:  # polars cleans a column on one thread
-        texts = dict(zip(mapping, pool.map(text, mapping), strict=True))
     return ColumnParser(
-        texts,
+        for_each(mapping, text),  # polars cleans a column on one thread
         options,
         valuation_date,
         table.remarks,
@@ -242,9 +239,11 @@ def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:
 
 def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
     """The text of faulty cells, as exceptions may show it."""
+    is_faulty = faults.is_not_null()
+    text = pl.lit(texts.filter(is_faulty))
+    shown = "***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)
     # Not by `scatter`: after that, polars 2.2 counts equal long texts in a group as distinct.
-    text = pl.when(pl.lit(faults).is_not_null()).then(texts)
-    return pl.select("***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)).to_series()
+    return pl.select(shown.gather(pl.when(is_faulty).then(is_faulty.cum_sum() - 1))).to_series()
 
 
 def _age_centenarians(

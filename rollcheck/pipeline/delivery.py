@@ -1,6 +1,7 @@
 """Reads everything that a plan names."""
 
 import hashlib
+import threading
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -127,7 +128,7 @@ def key_source(
     """All years share one key, whichever of them is run first."""
 
     @cache
-    def secret() -> str:
+    def find_or_make() -> str:
         own, *earlier = [key_path(plan) for plan in chain if not plan.archived]
         # To repeat an old run, its own key is wanted, and the manifest has vouched for that.
         used = key_digests(chain, folders) if make_key else set()
@@ -141,6 +142,12 @@ def key_source(
         for path in earlier if make_key else []:
             ensure_key(path, own)
         return parse_key(own, inputs.read(own))
+
+    one_at_a_time = threading.Lock()  # the kinds are read side by side
+
+    def secret() -> str:
+        with one_at_a_time:
+            return find_or_make()
 
     return secret
 

@@ -76,6 +76,7 @@ class Screening:
             results = RuleResults()
             shared: dict[str, pl.DataFrame] = {}
             missing = missing_columns(self.given.delivery.received, ledger)
+            corrected, assumed_roles = ledger.corrected_rows, ledger.filled_rows("payee_type")
             for kind, records in census.items():
                 if only is None or records.height:
                     context = Context(
@@ -86,8 +87,8 @@ class Screening:
                         received=self.given.delivery.received.get(kind),
                         comparison=self.years.comparison if self.years else None,
                         everyone=ledger.census,
-                        corrected=ledger.corrected_rows,
-                        assumed_roles=ledger.filled_rows("payee_type"),
+                        corrected=corrected,
+                        assumed_roles=assumed_roles,
                         missing_columns=missing.get(kind, ()),
                         failures=failures,
                         shared=shared,

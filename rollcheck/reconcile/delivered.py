@@ -12,7 +12,7 @@ from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
 from rollcheck.schemas.frames.records import ValuationFile
 from rollcheck.schemas.measures import MEASURES, Measure, Measures
-from rollcheck.schemas.records import among
+from rollcheck.schemas.records import among, repeated
 
 # Under half a cent, and over the rounding of an average to four decimals.
 _SLACK = {"count": 0.004, "sum": 0.004, "mean": 0.00006}
@@ -32,7 +32,9 @@ def expectations_on(
     if written["member_id"].count():
         # pandas reads a few ids, such as NA, as blanks.
         ids = written["member_id"].drop_nulls()
-        most, in_words = ids.n_unique(), ids.filter(~ids.str.contains(r"^[^#]*[0-9][^#]*$"))
+        again = ids.filter(repeated(ids))
+        most = ids.len() - again.len() + again.n_unique()
+        in_words = ids.filter(~ids.str.contains(r"^[^#]*[0-9][^#]*$"))
         limits = {"min_value": most - in_words.n_unique(), "max_value": most}
         found.append(
             expectation("column_unique_value_count_to_be_between", column="member_id", **limits)

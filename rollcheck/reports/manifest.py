@@ -10,6 +10,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.sql.history import relative_path
 from rollcheck.ssns import hide_in_path
+from rollcheck.threads import for_each
 
 MANIFEST = "manifest.json"
 _LIBRARIES = ("rollcheck", "polars", "duckdb", "pandera", "great-expectations", "prefect")
@@ -52,4 +53,5 @@ def _inputs(run: Run) -> dict[str, str]:
 
 def hashes_in(folder: Path) -> dict[str, str]:
     files = sorted((path for path in folder.rglob("*") if path.is_file()), key=in_one_order)
-    return {path.relative_to(folder).as_posix(): sha256_of(path) for path in files}
+    hashes = for_each(files, sha256_of)
+    return {path.relative_to(folder).as_posix(): digest for path, digest in hashes.items()}

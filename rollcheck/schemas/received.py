@@ -37,7 +37,11 @@ class OwnSuite:
     document: dict[str, Any]
 
     def mentions(self, column: str) -> bool:
-        return json.dumps(column)[1:-1] in json.dumps(self.document)
+        return json.dumps(column)[1:-1] in self._text
+
+    @cached_property
+    def _text(self) -> str:
+        return json.dumps(self.document)
 
 
 @dataclass
@@ -146,6 +150,14 @@ class Received:
     @property
     def read(self) -> int:
         return self.records.height + self.unreadable
+
+    def numbered_from(self, first_row: int) -> "Received":
+        """Each kind is read by itself, from row 0. In a census, no two records share a number."""
+        return replace(
+            self,
+            records=self.records.with_columns(pl.col("row") + first_row),
+            sources=[replace(each, first_row=each.first_row + first_row) for each in self.sources],
+        )
 
     @cached_property
     def missing_items(self) -> MissingItems:

@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.measures import MEASURES, Measure, Measures
-from rollcheck.schemas.records import stack
-from rollcheck.sql.engine import query
+from rollcheck.schemas.records import column_or_null
+from rollcheck.sql.engine import aggregate
 
 Present = Mapping[Kind, Set[str]]
 MEASURED = [measure.field for measure in MEASURES.values() if measure.field]
@@ -25,15 +25,13 @@ def applicable(present: Present) -> list[Measure]:
 
 
 def measure(census: Census, present: Present) -> Measures:
-    members = stack(census, MEASURED).with_columns(segment=0)
-    return _by_segment(members, present).get(0, zero_measures(present))
+    return _by_segment(census, present, None).get(True, zero_measures(present))
 
 
 def measure_by(census: Census, present: Present, field: str) -> dict[str | None, Measures]:
-    members = stack(census, [*MEASURED, field]).rename({field: "segment"})
     return {
         None if segment is None else str(segment): measures
-        for segment, measures in _by_segment(members, present).items()
+        for segment, measures in _by_segment(census, present, field).items()
     }
 
 
@@ -41,9 +39,19 @@ def zero_measures(present: Present) -> Measures:
     return {measure.name: Decimal(0) for measure in applicable(present) if measure.additive}
 
 
-def _by_segment(members: pl.DataFrame, present: Present) -> dict[object, Measures]:
+def _by_segment(census: Census, present: Present, field: str | None) -> dict[object, Measures]:
+    def members(kind: Kind) -> pl.DataFrame:
+        records = census.get(kind, pl.DataFrame(schema={"row": pl.Int64}))
+        measured = [each.field for each in MEASURES.values() if each.field and each.kind == kind]
+        columns = records.with_columns(
+            *(column_or_null(records, name) for name in measured),
+            segment=column_or_null(records, field) if field else True,
+        )
+        return columns.select("segment", *measured)
+
     names = [measure.name for measure in applicable(present)]
+    segments = aggregate("frames/measures", **{kind: members(kind) for kind in KINDS})
     return {
         row["segment"]: {name: Decimal(str(row[name])) for name in names if row[name] is not None}
-        for row in query("frames/measures", members=members).iter_rows(named=True)
+        for row in segments.iter_rows(named=True)
     }

@@ -92,6 +92,12 @@ def query(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
         return run_named(connection, name, arguments)
 
 
+def aggregate(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
+    """For a query that holds only its few groups, however many rows pass through it."""
+    with sandbox() as connection:
+        return run_named(connection, name, arguments)
+
+
 def sha256(texts: pl.Series) -> pl.Series:
     """Hex digests. Unlike polars' own hash, they are the same in every version."""
     return query("frames/sha256", texts=texts.to_frame("text")).to_series()

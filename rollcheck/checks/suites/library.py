@@ -2,11 +2,14 @@
 
 import json
 import os
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from rollcheck.errors import RollcheckError
@@ -43,6 +46,25 @@ def batch_definition() -> Any:
     context.variables.progress_bars = {"globally": False}
     asset = context.data_sources.add_pandas("rollcheck").add_dataframe_asset("aggregates")
     return asset.add_batch_definition_whole_dataframe("run")
+
+
+def spare_needless_imports() -> None:
+    """For the worker alone, before the library loads. These take half of that time."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # optional, and for databases
+    for name in ("scipy.stats", "altair"):  # a few expectations use them
+        sys.modules[name] = _Deferred(name)
+
+
+class _Deferred(ModuleType):
+    """Stands in for a module until something in it is wanted."""
+
+    def __getattr__(self, attribute: str) -> Any:
+        if sys.modules.get(self.__name__) is self:
+            if attribute.startswith("__") and attribute != "__path__":
+                raise AttributeError(attribute)  # as when `inspect` looks through every module
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), attribute)
 
 
 def spare_needless_work() -> None:

@@ -15,7 +15,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import ParamSpec, TypeVar
 
-from rollcheck.checks.suites.library import batch_definition, spare_needless_work
+from rollcheck.checks.suites.library import (
+    batch_definition,
+    spare_needless_imports,
+    spare_needless_work,
+)
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -56,6 +60,7 @@ def _serve() -> None:
     """Answer calls until the parent closes the pipe, which its death does too."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
     gc.disable()  # the import makes millions of objects, and no garbage
+    spare_needless_imports()
     batch_definition()
     spare_needless_work()
     import pyarrow

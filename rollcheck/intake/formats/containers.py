@@ -40,7 +40,7 @@ class Blob:
 
 def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
     """The tables' files inside these bytes. The contents decide the format, not the name."""
-    if not data.strip(b"\0\x1a\r\n\t \xef\xbb\xbf\xff\xfe"):
+    if not re.search(rb"[^\0\x1a\r\n\t \xef\xbb\xbf\xff\xfe]", data):
         raise RollcheckError(f"{name}: the file is empty. Ask for it to be sent again.")
     if depth > 2:
         raise RollcheckError(f"{name}: archives are nested too deeply. Unpack it first.")

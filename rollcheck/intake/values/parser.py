@@ -28,11 +28,12 @@ _MARKERS = [
 # A report's wording with no figure in it: " yrs,  mos" and " / Monthly".
 _EMPTY_TEMPLATE = r"|[ ,/]*(?:(?:yrs?|years?|mos?|months?|days?|monthly|annually|hourly)[ ,/.]*)*"
 _SCIENTIFIC = r"^\d([.,]\d+[Ee]\+?|[Ee]\+)\d+$"
-# A column that is all in this form needs none of the work in `_text`.
-_PLAIN = {
-    Type.TEXT: "^[^#]",
-    Type.ID: "^[0-9A-Za-z-]+$",
-    Type.SSN: "^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$",
+# A column that passes this test in every cell needs none of the work in `_text`.
+_CELL = pl.col("text").str
+_IS_PLAIN = {
+    Type.TEXT: ~_CELL.starts_with("#"),
+    Type.ID: _CELL.contains("^[0-9A-Za-z-]+$") & ~_CELL.starts_with("00000000"),
+    Type.SSN: _CELL.contains("^[0-9]{3}-?[0-9]{2}-?[0-9]{4}$"),
 }
 
 
@@ -59,11 +60,9 @@ class ColumnParser:
         cells = self.texts[name].to_frame("text")
         if declared.codes or declared.type is Type.FLAG or name in self.options.codes:
             return _lookup(cells, decode(cells["text"].unique(), declared, self.options))
-        if cells["text"].str.contains(_PLAIN[declared.type]).all() and not (
-            declared.type is Type.ID and cells["text"].str.starts_with("00000000").any()
-        ):
-            plain = pl.col("text")
-            plain = plain.str.replace_many(["-"], [""]) if declared.type is Type.SSN else plain
+        if cells.select(_IS_PLAIN[declared.type].all()).item():
+            is_ssn = declared.type is Type.SSN
+            plain = _CELL.replace_all("-", "", literal=True) if is_ssn else pl.col("text")
             return cells.select(value=plain, fault=pl.lit(None, pl.String))
         return cells.lazy().select(**_text(declared)).collect()
 

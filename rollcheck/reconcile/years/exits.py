@@ -29,12 +29,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
         (people, pl.col("ssn"), identifying_ssn().is_not_null()),
         (people.filter(among(named["birth_date"], "birth_date")), name_and_birth(), ~other_ssn),
     )
-    found = pl.concat(
-        ours.with_columns(key=key)
-        .join(events.with_columns(key=key).drop_nulls("key"), on="key")
-        .filter(agrees)
-        for ours, key, agrees in ways
-    )
+    found = pl.concat(_sharing(key, ours, events).filter(agrees) for ours, key, agrees in ways)
     ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
     holders = pl.concat(stack(year, ["member_id", "payee_type"]).filter(ids) for year in years)
     members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
@@ -45,6 +40,12 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     in_own_right = _same("birth_date").fill_null(~is_survivor_of_listed)
     found = found.filter(~is_dependant(found) | in_own_right)
     return found.group_by("row").agg(pl.col("date").min(), pl.col("undated").all())
+
+
+def _sharing(key: pl.Expr, people: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
+    events = events.with_columns(key=key).drop_nulls("key")
+    few = people.with_columns(key=key).filter(among(events["key"], "key"))  # quicker than a join
+    return few.join(events, on="key")
 
 
 def _same(field: str) -> pl.Expr:

@@ -20,7 +20,7 @@ from rollcheck.reports.rendering.exhibit import (
 )
 from rollcheck.schemas.measures import MEASURES, Measures
 from rollcheck.sql import aggregates
-from rollcheck.sql.engine import query
+from rollcheck.sql.engine import aggregate
 
 _MOST_DIVISIONS = 40
 _SIZE_BANDS = 12
@@ -55,7 +55,7 @@ def census_section(run: Run) -> tuple[Section, list[Exhibit]]:
     charts, by_division = [], []
     if "active" in run.valued and run.valued["active"].height:
         actives = run.valued["active"].select("division", "age", "service", "annual_pay")
-        cells = query("frames/age_service", actives=actives)
+        cells = aggregate("frames/age_service", actives=actives)
         whole = cells.filter(pl.col("division").is_null())
         blocks += _grids(run, "all", whole)
         divisions = cells["division"].drop_nulls().unique().sort()
@@ -185,7 +185,7 @@ def _payees(run: Run) -> Iterator[Exhibit]:
     payees = run.valued["retiree"].select("payee_type", "option", "age", "annual_benefit")
     usual_most = payees.select(pl.col("annual_benefit").quantile(0.95) / 12).item() or 0
     width = next((w for w in (100, 250, 500, 1000) if usual_most <= w * _SIZE_BANDS), 2500)
-    groups = query("frames/payees", payees=payees, width=width, bands=_SIZE_BANDS)
+    groups = aggregate("frames/payees", payees=payees, width=width, bands=_SIZE_BANDS)
     dimensions = ["payee_type", "option", "age_band", "size_band"]
     total = groups.filter(pl.all_horizontal(pl.col(dimensions).is_null())).row(0, named=True)
 

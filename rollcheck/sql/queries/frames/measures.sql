@@ -1,5 +1,11 @@
 -- Every measure (see schemas/measures.py), for each segment of the members.
 -- Years are summed as whole millionths, so that the order of the rows cannot change a result.
+WITH members AS (
+    SELECT 'active' AS file, * FROM active
+    UNION ALL BY NAME SELECT 'inactive' AS file, * FROM inactive
+    UNION ALL BY NAME SELECT 'retiree' AS file, * FROM retiree
+)
+
 SELECT
     segment,
     count(*) FILTER (file = 'active') AS active_count,
