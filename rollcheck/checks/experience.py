@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rollcheck.schemas.comparison import Comparison
+from rollcheck.schemas.lookups import only_with
 from rollcheck.schemas.plan import Decrement
 from rollcheck.schemas.records import among
 
@@ -29,7 +30,7 @@ def experience(decrement: Decrement, year: Comparison) -> Experience | None:
     if decrement.file not in year.prior_corrected:
         return None
     ages = year.prior_corrected[decrement.file].select("row", "age").drop_nulls()
-    people = year.people_before.join(ages, on="row").sort("row").unique("person", keep="first")
+    people = only_with(year.people_before, ages).sort("row").unique("person", keep="first")
     known = sorted(decrement.rates)
     rates = np.interp(
         people["age"].floor().sort().to_numpy(), known, [float(decrement.rates[a]) for a in known]

@@ -31,6 +31,7 @@ from rollcheck.schemas.frames.liability import (
 )
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Fill
+from rollcheck.threads import for_each
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,15 @@ class Valuation:
 
     @classmethod
     def of(cls, basis: Basis, census: Census) -> "Valuation":
-        valuer, lives, stand_ins = Valuer.of(basis, census), {}, {}
-        for kind in valuer.kinds:
-            reader = valuer.read(kind, census[kind])
-            own, stand_ins[kind] = reader.lives, reader.stand_ins
-            lives[kind] = own.hstack(value_lives(basis, kind, own).drop("row"))
-        return cls(valuer, lives, stand_ins)
+        valuer = Valuer.of(basis, census)
+        readers = for_each(valuer.kinds, lambda kind: valuer.read(kind, census[kind]))
+
+        def valued(kind: Kind) -> ValuedLives:
+            lives = readers[kind].lives
+            return lives.hstack(value_lives(basis, kind, lives).drop("row"))
+
+        stand_ins = {kind: reader.stand_ins for kind, reader in readers.items()}
+        return cls(valuer, for_each(readers, valued), stand_ins)
 
     def values(self, kind: Kind) -> Values:
         return self.lives[kind].select(VALUES.names())
@@ -72,7 +76,7 @@ class Valuation:
     def on(self, basis: Basis) -> Totals:
         """The same members' totals on another basis."""
         other = Valuer(basis, self.valuer.typical)
-        return {k: _summed(other.value(k, other.typical[k].records)) for k in self.lives}
+        return for_each(self.lives, lambda k: _summed(other.value(k, other.typical[k].records)))
 
 
 @dataclass(frozen=True)

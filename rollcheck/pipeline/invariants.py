@@ -9,6 +9,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.movement import CAUSES, STATUSES
 from rollcheck.schemas.fields import fields_of, with_sources
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import stack
 
@@ -74,7 +75,7 @@ def _movement(run: Run) -> Iterator[str]:
         ("opening", movement.opening, run.years.prior.valued, matching.prior),
         ("closing", movement.closing, run.valued, matching.now),
     ):
-        persons = stack(valued, ["row"]).join(people, on="row", how="left")["person"]
+        persons = beside(stack(valued, ["row"]), people.select("row", "person"))["person"]
         assumed = persons.null_count()
         if counts.total() != persons.drop_nulls().n_unique() + assumed:
             yield f"the status matrix's {end} count is not that of the people valued"

@@ -21,6 +21,7 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS
 from rollcheck.schemas.frames.records import Census, Records
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.records import among, stack
 from rollcheck.sql.expressions.syntax import prior_columns
 
@@ -119,10 +120,7 @@ class Screening:
             return census
         years = [given.received, *([given.prior.corrected] if given.prior else [])]
         deaths = listed_deaths(census, years, given.exit_lists["deaths"])
-        return {
-            kind: records.join(deaths, on="row", how="left", maintain_order="left")
-            for kind, records in census.items()
-        }
+        return {kind: beside(records, deaths) for kind, records in census.items()}
 
 
 def failures_in(

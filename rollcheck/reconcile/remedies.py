@@ -54,7 +54,8 @@ def _mended(whole: TieOut, parts: Sequence[TieOut], effects: pl.DataFrame) -> Ti
         return (tie.difference or Decimal(0)) + sum(changes.get(each, 0) for each in chosen)
 
     for line, tie in (*lines, (None, whole)):
-        others = {q: change for q, change in by_line.get(line, {}).items() if q not in chosen}
+        taken = set(chosen)
+        others = {q: change for q, change in by_line.get(line, {}).items() if q not in taken}
         chosen += fewest(gap(line, tie), tie.allowed, others) or []
     if abs(gap(None, whole)) > whole.allowed or not chosen:
         return whole

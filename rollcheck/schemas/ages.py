@@ -34,7 +34,13 @@ def years_since(days: pl.Series, end: date) -> pl.Series:
 
 
 def _years(starts: pl.Series, ends: pl.Series) -> pl.Series:
-    start, end = (days.cast(pl.Date).to_numpy() for days in (starts, ends))
+    start, end = np.broadcast_arrays(*(days.cast(pl.Date).to_numpy() for days in (starts, ends)))
+    years, is_known = np.full(len(start), np.nan), ~(np.isnat(start) | np.isnat(end))
+    years[is_known] = _exact_years(start[is_known], end[is_known])
+    return pl.Series(years, nan_to_null=True).round(YEAR_DECIMALS)
+
+
+def _exact_years(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     month = start.astype("datetime64[M]")
 
     def after(years: np.ndarray) -> np.ndarray:
@@ -44,10 +50,10 @@ def _years(starts: pl.Series, ends: pl.Series) -> pl.Series:
         return day
 
     whole = (end.astype("datetime64[Y]") - start.astype("datetime64[Y]")).astype(np.int64)
-    whole = np.where(np.isnat(start) | np.isnat(end), 0, whole)
     whole -= after(whole) > end
-    passed = (end - after(whole)) / (after(whole + 1) - after(whole))
-    return pl.Series(whole + passed, nan_to_null=True).round(YEAR_DECIMALS)
+    last = after(whole)
+    exact: np.ndarray = whole + (end - last) / (after(whole + 1) - last)
+    return exact
 
 
 def years_before(day: pl.Expr, years: pl.Expr) -> pl.Expr:

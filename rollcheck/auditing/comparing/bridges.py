@@ -15,6 +15,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.movement import Step
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.audit import BridgeRecords
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.measures import Measure
 from rollcheck.schemas.records import stack
 from rollcheck.sql.engine import query
@@ -34,13 +35,9 @@ def bridge(
 ) -> Bridge:
     # An amount is null where the record is not of this kind on that side.
     their_amounts = theirs.records.select(their_row="row", actuary=their_amount(measure))
-    records = (
-        _with_our_amounts(pl.concat([pairing.ours, pairing.theirs], how="diagonal"), measure, run)
-        .join(their_amounts, on="their_row", how="left")
-        .filter(
-            pl.col("raw").ne_missing(pl.col("actuary"))
-            | pl.col("ours").ne_missing(pl.col("actuary"))
-        )
+    everyone = pl.concat([pairing.ours, pairing.theirs], how="diagonal")
+    records = beside(_with_our_amounts(everyone, measure, run), their_amounts, "their_row").filter(
+        pl.col("raw").ne_missing(pl.col("actuary")) | pl.col("ours").ne_missing(pl.col("actuary"))
     )
     ours, their = pl.col("ours"), pl.col("actuary")
     same = (

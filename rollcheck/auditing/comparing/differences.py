@@ -15,6 +15,7 @@ from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY, Type, with_sources
 from rollcheck.schemas.frames.audit import DIFFERENCES
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import KIND_ORDER, among, concat_as, fault_of, shown, stack
 
@@ -76,7 +77,9 @@ def _with_dollars(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.Dat
             for kind, rows in census.items()
         )
         key = "their_row" if side == "actuary" else "row"
-        own = amounts.select(pl.col("row").alias(key), "file", "amount")
+        own = amounts.select(pl.col("row").alias(key), "file", "amount").filter(
+            among(differences[key], key)
+        )
         by_id = (
             amounts.filter(among(differences.filter(is_repeat)["member_id"], "member_id"))
             .group_by("file", "member_id")
@@ -180,11 +183,9 @@ def _field(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.Data
 
     theirs = own.stating(name)
     unread = pl.lit("the actuary's cell ") + fault_of(theirs, name)
-    values = (
-        paired.join(theirs.select(their_row="row", actuary=name, note=unread), on="their_row")
-        .join(side(run.valued, "ours"), on="row")
-        .join(side(run.raw_census, "raw"), on="row", how="left")
-    )
+    stated = theirs.select(their_row="row", actuary=name, note=unread)
+    values = only_with(only_with(paired, stated, "their_row"), side(run.valued, "ours"))
+    values = beside(values, side(run.raw_census, "raw"))
     if name in ("name", "ssn", "status"):
         values = values.drop_nulls("raw_file")  # an assumed record is nobody in particular
     as_ours = agrees(name, pl.col("ours"), pl.col("actuary"), own.options)

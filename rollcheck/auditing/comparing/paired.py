@@ -12,6 +12,7 @@ from rollcheck.auditing.theirs.file import TheirFile, their_file
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.audit import THEIR_RECORDS, TheirRecords
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import among, stack
 
@@ -48,8 +49,7 @@ class Paired:
             .otherwise(pl.lit("not paired"))
         )
         return (
-            theirs.join(ours, on="their_row", how="left", maintain_order="left")
-            .join(places, on="row", how="left", maintain_order="left")
+            beside(beside(theirs, ours, "their_row"), places)
             .with_columns(pl.col("paired_by").fill_null(unpaired))
             .select(THEIR_RECORDS.names())
         )

@@ -14,6 +14,7 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.fills.method import FillContext
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.plan import Fill
 
 MOST_SPARED = 25
@@ -43,11 +44,9 @@ class Trial:
     def their_values(self, kind: Kind, name: str, rows: pl.Series) -> pl.DataFrame:
         """For each of our rows, `theirs`, and whether the field is `compared` there."""
         stated = self.theirs[kind].stating(name).select(their_row="row", theirs=name)
-        values = self.pairing.ours.select("row", "their_row").join(stated, on="their_row")
-        return (
-            rows.to_frame("row")
-            .join(values, on="row", how="left", maintain_order="left")
-            .select("theirs", compared=pl.col("their_row").is_not_null())
+        values = only_with(self.pairing.ours.select("row", "their_row"), stated, "their_row")
+        return beside(rows.to_frame("row"), values).select(
+            "theirs", compared=pl.col("their_row").is_not_null()
         )
 
     def beside_theirs(self, kind: Kind, name: str) -> pl.DataFrame:

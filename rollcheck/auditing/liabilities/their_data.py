@@ -15,6 +15,7 @@ from rollcheck.schemas.fields import FIELDS, Kind, same_fact
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.liability import DOLLARS, EditEffects
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.lookups import only_with
 from rollcheck.schemas.measures import Measure
 from rollcheck.schemas.records import among, stack
 
@@ -112,7 +113,8 @@ class TheirData:
     ) -> pl.DataFrame:
         names = list(dict.fromkeys(each for name in fields for each in same_fact(name)))
         theirs = self.theirs[kind].select(*names, their_row="row")
-        both = ours.join(pairs, on="row").join(theirs, on="their_row", suffix=" theirs")
+        theirs = theirs.rename({name: f"{name} theirs" for name in names})
+        both = only_with(only_with(ours, pairs), theirs, "their_row")
         if "option" in names and "survivor_percent" not in self.compared[kind]:
             # With another option the survivor's share is what that one gives.
             is_same = pl.col("option").eq_missing(pl.col("option theirs"))

@@ -10,6 +10,7 @@ from rollcheck.auditing.pairing.renumbering import ids_mislead, key_fields, vers
 from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.people import bare_id, comparable_role, identifying_ssn, name_and_birth
 from rollcheck.schemas.records import NO_ROWS, among, shown, stack
 
@@ -165,7 +166,7 @@ class _Left:
 
     def _keep(self, found: pl.DataFrame) -> None:
         kinds = self.theirs.select("their_row", their_file="file")
-        self.pairs.append(found.select(PAIRS.names()).join(kinds, on="their_row"))
+        self.pairs.append(only_with(found.select(PAIRS.names()), kinds, "their_row"))
         self._drop(found["row"], found["their_row"])
 
     def _drop(self, rows: pl.Series, their_rows: pl.Series) -> None:
@@ -180,11 +181,7 @@ def _our_records(raw_census: Census, valued_census: Census) -> pl.DataFrame:
         [valued.with_columns(our_file="file"), raw.filter(~among(valued["row"]))], how="diagonal"
     )
     received = raw.select("row", raw_file="file", raw_id="member_id")
-    return (
-        latest.join(received, on="row", how="left")
-        .with_columns(file=pl.coalesce("raw_file", "file"))
-        .sort("row")
-    )
+    return beside(latest, received).with_columns(file=pl.coalesce("raw_file", "file")).sort("row")
 
 
 def _copies(records: pl.DataFrame, rows: pl.Series, fields: Sequence[str]) -> pl.DataFrame:

@@ -130,8 +130,9 @@ def clean(cells: pl.Series, declared: Field) -> pl.Series:
     markers += _EMPTY_TEMPLATE if declared.numeric else ""
     marker = f"(?:|NULL|(?i:{markers}))"
     # Most columns need none of it, which one search of the whole column's text shows quickly.
-    whole = "\0" + cells.str.join("\0") + "\0"
-    if not whole.str.contains(f"\0(?:{marker}\0|['={BLANKS}])|[{BLANKS}]\0|[\u00a0\u202f]").item():
+    start, end = "(?:^|\0)", "(?:\0|$)"
+    untidy = f"{start}(?:{marker}{end}|['={BLANKS}])|[{BLANKS}]{end}|[\u00a0\u202f]"
+    if not cells.str.join("\0").str.contains(untidy).item():
         return cells
     text = trimmed(pl.lit(cells)).str.replace(r'^="(.*)"$', "$1")
     text = text.str.replace(r"^'([=+@\d-])", "$1").str.replace_all("[\u00a0\u202f]", " ")

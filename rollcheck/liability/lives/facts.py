@@ -30,6 +30,10 @@ class Facts:
         self.basis, self.typical, self.records = basis, typical, records
         self.notes: list[tuple[str, str, pl.Expr]] = []  # the field, what stood in, and where
 
+    def worked_out(self, value: pl.Expr) -> pl.Expr:
+        """For a costly value that several expressions use. polars would compute it for each."""
+        return pl.lit(self.records.with_columns(value=value)["value"])
+
     def note(self, field: str, how: str, where: pl.Expr) -> None:
         self.notes.append((field, how, where))
 
@@ -72,10 +76,9 @@ class Facts:
     def service(self, until: pl.Expr, wanted: Wanted = True) -> pl.Expr:
         stated = pl.col("service")
         if self.records["service"].has_nulls():
-            career = years_between(pl.col("hire_date"), until).clip(lower_bound=0)
-            self.note(
-                "service", "the time from hire", stated.is_null() & career.is_not_null() & wanted
-            )
+            career = years_between(pl.when(stated.is_null()).then("hire_date"), until)
+            career = self.worked_out(career.clip(lower_bound=0))
+            self.note("service", "the time from hire", career.is_not_null() & wanted)
             stated = self.or_middle("service", wanted, pl.coalesce(stated, career))
         most = pl.min_horizontal(self.age.floor() - 1, _LONGEST_SERVICE)
         self.note(

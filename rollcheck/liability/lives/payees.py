@@ -50,10 +50,13 @@ def _survivors_share(facts: Facts) -> pl.Expr:
 
 
 def _spouse(facts: Facts, amount: pl.Expr) -> dict[str, pl.Expr]:
-    survivor, stated = _survivors_share(facts), facts.years_since("beneficiary_birth_date")
+    survivor, stated = (
+        facts.worked_out(_survivors_share(facts)),
+        facts.years_since("beneficiary_birth_date"),
+    )
     rise = pl.when(amount > 0).then(number("popup_benefit") / amount - 1)
     may_pop = ~is_dependant(facts.records) & (rise > 0) & ((survivor > 0) | stated.is_not_null())
-    popup = pl.when(may_pop).then(rise).otherwise(0)
+    popup = facts.worked_out(pl.when(may_pop).then(rise).otherwise(0))
     has_spouse = (survivor > 0) | (popup > 0)
     gap = facts.basis.assumptions.wife_younger_by
     usual = facts.age + pl.col("sex").replace_strict({"M": -gap, "F": gap}, default=0)
@@ -70,7 +73,8 @@ def _spouse(facts: Facts, amount: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _term(facts: Facts) -> dict[str, pl.Expr]:
-    left = _months(years_between(pl.lit(facts.basis.valuation_date), pl.col("benefit_end_date")))
+    years = years_between(pl.lit(facts.basis.valuation_date), pl.col("benefit_end_date"))
+    left = facts.worked_out(_months(years))
     facts.note("benefit_end_date", "it has passed, so nothing is valued", left == 0)
     promised = pl.when(~is_dependant(facts.records)).then(certain_years_in(facts.records["option"]))
     paid_for = facts.years_since("retirement_date")

@@ -16,6 +16,7 @@ from rollcheck.schemas.frames.liability import DOLLARS, EXPOSURES, Exposures
 from rollcheck.schemas.frames.questions import MATCH, QUESTIONS
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, concat_as
+from rollcheck.threads import for_each
 
 _PRICES = pl.Schema({**EXPOSURES, "weight": DOLLARS, "effect": DOLLARS})
 _ON_MEANING = ("period-unknown", "ambiguous-column", "column-implausible", "columns-swapped")
@@ -49,16 +50,16 @@ def price_questions(
     )
     unknowable = among(exceptions.filter(is_beyond_us)["question_id"], "question_id")
     faults = on_records(exceptions.filter(~unknowable), register.groups)
-    parts, doubted = [], {}
-    for kind, pricer in pricers.items():
-        own = faults.filter(among(pricer.records["row"]))
-        doubted[kind] = own.select(doubt_key()).to_series()
+    own = {kind: faults.filter(among(each.records["row"])) for kind, each in pricers.items()}
+
+    def prices_of(kind: Kind) -> pl.DataFrame:
         found = [
-            *_of_records(pricer, own, proposals.filter(file=kind), register),
-            *_of_the_missing(pricer, exceptions.filter(file=kind), last_year),
+            *_of_records(pricers[kind], own[kind], proposals.filter(file=kind), register),
+            *_of_the_missing(pricers[kind], exceptions.filter(file=kind), last_year),
         ]
-        parts += [each.with_columns(source=pl.lit("question"), file=pl.lit(kind)) for each in found]
-    prices = concat_as(parts, _PRICES)
+        return concat_as(found, _PRICES).with_columns(source=pl.lit("question"), file=pl.lit(kind))
+
+    prices = concat_as(for_each(pricers, prices_of).values(), _PRICES)
     of_files = exceptions.filter(
         IS_WIDE, (pl.col("severity") == "error") | pl.col("rule").is_in(_ON_MEANING)
     )
@@ -67,7 +68,7 @@ def price_questions(
         replace(asking, questions=_ranked(questions, prices, unpriced, shown)),
         prices.filter(pl.col("file").is_in(shown)).select(EXPOSURES.names()),
         unpriced.len(),
-        doubted,
+        {kind: each.select(doubt_key()).to_series() for kind, each in own.items()},
     )
 
 

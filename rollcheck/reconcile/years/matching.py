@@ -9,6 +9,7 @@ from rollcheck.intake.identity import key_text
 from rollcheck.schemas.decisions import CONFIRMED
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.frames.years import ConfirmedMatches, PeopleBefore, PeopleNow
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import (
     bare_id,
     comparable_role,
@@ -76,12 +77,12 @@ def match(
     matched = pl.concat(pairs)
 
     return Matching(
-        now=rows_now.select("row", "file", "person").join(
-            matched.drop("person_right"), on="person", how="left", maintain_order="left"
+        now=beside(
+            rows_now.select("row", "file", "person"), matched.drop("person_right"), "person"
         ),
-        prior=rows_prior.select("row", "file", person_right="person")
-        .join(matched, on="person_right", how="left", maintain_order="left")
-        .select(
+        prior=beside(
+            rows_prior.select("row", "file", person_right="person"), matched, "person_right"
+        ).select(
             "row",
             "file",
             # Those who are gone are numbered after everyone who is here.
@@ -96,9 +97,7 @@ def _people(rows: pl.DataFrame, has_types: bool) -> pl.DataFrame:
     rows = rows.with_columns(identifying_ssn(), comparable_role(rows, both_have_types=has_types))
     sharing = rows.filter(repeated(rows["member_id"]))
     firsts = sharing.select("row", person=pl.col("row").min().over(person(rows, pl.col("role"))))
-    return rows.join(firsts, on="row", how="left", maintain_order="left").with_columns(
-        pl.col("person").fill_null(pl.col("row"))
-    )
+    return beside(rows, firsts).with_columns(pl.col("person").fill_null(pl.col("row")))
 
 
 def _fallbacks(keys: Sequence[Sequence[str]]) -> Iterator[tuple[str, pl.Expr, pl.Expr]]:

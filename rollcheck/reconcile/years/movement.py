@@ -13,6 +13,7 @@ from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.frames.years import ToldExits
+from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
 from rollcheck.sql.engine import query
@@ -111,7 +112,7 @@ def _valued(
         .then(pl.lit("disabled"))
         .otherwise(pl.lit("retired"))
     )
-    return records.join(people.select("row", "person"), on="row", how="left").select(
+    return beside(records, people.select("row", "person")).select(
         # An assumed record is nobody in particular, so it matches no one.
         person=pl.col("person").fill_null(first_unused + pl.int_range(pl.len())),
         assumed=pl.col("person").is_null(),

@@ -6,6 +6,7 @@ import polars as pl
 
 from rollcheck.reconcile.years.matching import Matching
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.lookups import only_with
 from rollcheck.schemas.records import among, repeated, stack
 
 
@@ -24,8 +25,10 @@ def prior_values(
     rows = stack(prior, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
     # Only positions are joined; the many fields are fetched once, at the end.
     wanted = matching.prior.filter(among(people["person"], "person"))
-    places = rows.select("first_row", place=pl.int_range(pl.len())).join(
-        wanted.select("person", first_row="row"), on="first_row"
+    places = only_with(
+        rows.select("first_row", place=pl.int_range(pl.len())),
+        wanted.select("person", first_row="row"),
+        "first_row",
     )
     several = repeated(places["person"])
     agreed = (
@@ -44,9 +47,7 @@ def prior_values(
         .sort(same_kind_last, "kind_then")
         .unique("row", keep="last")
     )
-    single = people.join(
-        places.filter(~several).drop("first_row"), on="person", maintain_order="left"
-    )
+    single = only_with(people, places.filter(~several).drop("first_row"), "person")
     single = single.drop("place").hstack(rows[single["place"]])
     return pl.concat([single, chosen.select(single.columns)]).select(
         "row",

@@ -20,6 +20,7 @@ from rollcheck.schemas.fields import COMPARED, Kind, fields_of
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, Decisions, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
 from rollcheck.schemas.frames.years import ConfirmedMatches, Matches
+from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.people import PERSONAL_FACTS, are_two_people, personal_fact
 from rollcheck.schemas.plan import Plan
@@ -63,13 +64,13 @@ class TwoYears:
         people = self.matching.now.filter(among(records["row"])).with_columns(file=pl.lit(kind))
         values = prior_values(self.prior.valued, self.matching, people, fields, prior_valued)
         fresh = values.drop(set(values.columns) & set(records.columns) - {"row"})
-        return records.join(fresh, on="row", how="left", maintain_order="left")
+        return beside(records, fresh)
 
     def beside_last_year(self, kind: Kind, records: Records) -> Records:
         """Add the columns that the two-year rules read."""
         people = self.matching.now.filter(among(records["row"])).with_columns(file=pl.lit(kind))
         # Of differing rows with one id, none can be said to follow from last year's.
-        differing = records.select("row", "fingerprint").join(people, on="row")
+        differing = only_with(records.select("row", "fingerprint"), people.select("row", "person"))
         differing = differing.filter(repeated(differing["person"]))
         differing = differing.filter(pl.col("fingerprint").n_unique().over("person") > 1)
         fields = ["own_id", *(name for name in COMPARED if name in fields_of(kind))]
@@ -83,14 +84,10 @@ class TwoYears:
             fields,
             prior_corrected,
         )
-        extra = (
-            records.select("row", "member_id")
-            .join(people.select("row", "matched_by"), on="row", how="left", maintain_order="left")
-            .join(values, on="row", how="left", maintain_order="left")
-            .with_columns(
-                seen_before=pl.col("matched_by").is_not_null()
-                | among(self.prior.earlier_ids, "member_id")
-            )
+        matched = beside(records.select("row", "member_id"), people.select("row", "matched_by"))
+        extra = beside(matched, values).with_columns(
+            seen_before=pl.col("matched_by").is_not_null()
+            | among(self.prior.earlier_ids, "member_id")
         )
         records = records.hstack(extra.drop("row", "member_id"))
         return self._with_cola(records) if kind == "retiree" else records
@@ -189,9 +186,7 @@ def compare(
         elapsed=pl.select(years_between(pl.lit(prior_date), plan.valuation_date)).item(),
         prior_corrected=prior.corrected,
         prior_present=prior.present,
-        people_before=matching.prior.join(
-            by_person, on="person", how="left", maintain_order="left"
-        ),
+        people_before=beside(matching.prior, by_person, "person"),
         people_now=matching.now,
     )
     return TwoYears(plan, prior, matching, comparison)

@@ -15,6 +15,7 @@ from rollcheck.schemas.fields import FIELDS, Type
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+_ESCAPE = r"(_x[0-9A-Fa-f]{4}_)"  # Excel reads _x0041_ as A, unless it is escaped in turn
 _CELL_CHARACTERS = 32_767
 WRAPS_OVER = 40  # a column's width, in characters
 
@@ -83,7 +84,7 @@ def _mixed(
         _number(pl.when(holds(Type.MONEY)).then(number), letter, by_type.get(pl.Decimal, style)),
         _number(pl.when(holds(Type.YEARS, Type.PERCENT, Type.SHARE)).then(number), letter, style),
         _number(_serial(day), letter, by_type.get(pl.Date, style)),
-        _text(text, letter, style),
+        _text(series, letter, style),
     )
 
 
@@ -91,7 +92,7 @@ def _cell(series: pl.Series, letter: str, style: str) -> pl.Expr:
     value = pl.col(series.name)
     if series.dtype.is_numeric():
         return _number(value, letter, style)
-    text = _text(value.cast(pl.String), letter, style)
+    text = _text(series, letter, style)
     return (
         pl.coalesce(_number(_serial(value), letter, style), text)
         if series.dtype == pl.Date
@@ -110,11 +111,11 @@ def _number(value: pl.Expr, letter: str, style: str) -> pl.Expr:
     )
 
 
-def _text(text: pl.Expr, letter: str, style: str) -> pl.Expr:
-    # An inline string is never a formula. Excel reads _x0041_ as an escape, unless it is escaped.
-    text = text.str.head(_CELL_CHARACTERS).str.replace_many(_ENTITIES)
-    text = text.str.replace_all(_NOT_IN_XML, "\ufffd").str.replace_all(
-        r"(_x[0-9A-Fa-f]{4}_)", "_x005F${1}"
-    )
+def _text(series: pl.Series, letter: str, style: str) -> pl.Expr:
+    texts = series.cast(pl.String).str.head(_CELL_CHARACTERS)
+    if texts.str.contains("|".join([*_ENTITIES, _NOT_IN_XML, _ESCAPE])).any():
+        texts = texts.str.replace_many(_ENTITIES).str.replace_all(_NOT_IN_XML, "\ufffd")
+        texts = texts.str.replace_all(_ESCAPE, "_x005F${1}")
+    # An inline string is never a formula.
     start = f'<c r="{letter}{{}}" s="{style}" t="inlineStr">'
-    return pl.format(start + '<is><t xml:space="preserve">{}</t></is></c>', " row", text)
+    return pl.format(start + '<is><t xml:space="preserve">{}</t></is></c>', " row", pl.lit(texts))

@@ -155,13 +155,17 @@ def _lone(family: Family, fit: Fit) -> Constant:
 
 def _typical(target: Target, grouping: Grouping) -> Iterator[tuple[str, list[float]]]:
     """Each group's mean and median: of all values, of positive ones, and of undisputed ones."""
-    value = pl.col("value").cast(pl.Float64)
-    subsets = (value, value.filter(value > 0), value.filter(~among(target.evidence.frame["row"])))
-    figures = [(name, getattr(own, name)()) for own in subsets for name in ("mean", "median")]
+    value = pl.col(target.field).cast(pl.Float64)
+    subsets = {
+        "all": value,
+        "positive": pl.when(value > 0).then(value),
+        "undisputed": pl.when(~among(target.evidence.frame["row"])).then(value),
+    }
+    figures = [(n, getattr(pl.col(own), n)()) for own in subsets for n in ("mean", "median")]
     for donors in target.donors:
         keys = donors.values(["0", *(key.sql for key in grouping.keys)])
-        frame = donors.frame.select("row", *keys, value=target.field)
-        table = frame.group_by(frame.columns[1:-1]).agg(
+        frame = donors.frame.select(*keys, **subsets)
+        table = frame.group_by(frame.columns[: len(keys)]).agg(
             each.alias(f"figure {n}") for n, (_, each) in enumerate(figures)
         )
         by_label = {row[1 : len(keys)]: row[len(keys) :] for row in table.rows()}
