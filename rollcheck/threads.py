@@ -1,9 +1,10 @@
 """Work that is done side by side. polars, DuckDB and hashlib release Python's lock as they run."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -18,3 +19,18 @@ def for_each(items: Iterable[T], work: Callable[[T], R]) -> dict[T, R]:
         return {key: work(key) for key in keys}
     with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
         return dict(zip(keys, pool.map(work, keys), strict=True))
+
+
+class Shared:
+    """Results that several threads want. The first to ask works one out, and the rest wait."""
+
+    def __init__(self) -> None:
+        self._results: dict[str, Any] = {}
+        self._lock = threading.RLock()
+
+    def once(self, name: str, work: Callable[[], R]) -> R:
+        with self._lock:
+            if name not in self._results:
+                self._results[name] = work()
+            result: R = self._results[name]
+            return result

@@ -14,6 +14,7 @@ from rollcheck.schemas.fields import FIELDS, Field, Kind, Type, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import NO_ROWS
+from rollcheck.threads import Shared
 
 
 def valuation_schema(kind: Kind) -> pa.DataFrameSchema:
@@ -100,5 +101,5 @@ def _context(plan: Plan, kind: Kind, records: pl.DataFrame, present: Set[str]) -
         assumed_roles=NO_ROWS,
         missing_columns=(),
         failures=(),
-        shared={},
+        shared=Shared(),
     )

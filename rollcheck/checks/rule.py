@@ -20,6 +20,7 @@ from rollcheck.schemas.plan import Plan, Severity
 from rollcheck.schemas.received import Finding, OwnSuite, Received
 from rollcheck.schemas.records import as_stated, column_or_null
 from rollcheck.sql.expressions.syntax import prior_columns
+from rollcheck.threads import Shared
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Context:
     assumed_roles: pl.Series  # the rows whose payee type a fill has set
     missing_columns: Sequence[str]  # needed fields that neither a file nor a fill has supplied
     failures: Sequence["Failure"]
-    shared: dict[str, AnyFrame]  # work that the rules of one pass need not repeat
+    shared: Shared  # work that the rules of one pass need not repeat
     suites: Sequence[OwnSuite] = ()
 
     @property

@@ -37,13 +37,24 @@ class RuleResults:
     # By kind and rule: the rows judged, and whether each passed, failed or was not checkable.
     outcomes: dict[tuple[str, str], tuple[pl.Series, pl.Series]] = field(default_factory=dict)
 
+    @classmethod
+    def of_all(cls, parts: Iterable["RuleResults"]) -> "RuleResults":
+        whole = cls()
+        for part in parts:
+            whole.frames += part.frames
+            whole.groups += part.groups
+            whole.coverage += part.coverage
+            whole.outcomes |= part.outcomes
+        return whole
+
     @property
     def exceptions(self) -> Exceptions:
         return concat_as(self.frames, EXCEPTIONS)
 
 
-def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults) -> None:
-    """Judge one kind's records, and add what is found."""
+def validate(c: Context, rules: Iterable[Rule], stage: str) -> RuleResults:
+    """Judge one kind's records."""
+    results = RuleResults()
     tests: dict[Rule, list[Test]] = {}
     rows = c.records.height
     for rule in (each for each in rules if c.kind in each.kinds):
@@ -74,6 +85,7 @@ def validate(c: Context, rules: Iterable[Rule], stage: str, results: RuleResults
         results.coverage.append(
             Coverage(c.kind, rule.name, rows, int(passes.sum()), failed, passes.null_count())
         )
+    return results
 
 
 _NO_ROWS = pl.Series(dtype=pl.Int32)

@@ -5,6 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from rollcheck.auditing.result import Audit
 from rollcheck.flows.files import deliver, write_data, write_documents
@@ -14,6 +15,7 @@ from rollcheck.flows.store import (
     store_audit,
     store_decisions,
     store_results,
+    store_verdict,
 )
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline.given import Given
@@ -28,6 +30,7 @@ from rollcheck.sql.warehouse import Warehouse, writing
 
 # Records. Fewer gain little; with more, others would wait too long for the warehouse's lock.
 STORED_AHEAD = range(100_000, 2_000_000)
+_WRITERS = (write_documents, write_data)
 
 
 @dataclass
@@ -40,16 +43,11 @@ class Used:
     borrowed_runs: list[StoredRun] = field(default_factory=list)  # from other warehouses
 
 
-class _FileFaultsError(Exception):
-    """Its arguments are the faults."""
-
-
-@dataclass(frozen=True)
-class _Begun:
+class _Begun(NamedTuple):
     draft: Draft
     store: Warehouse
     pool: ThreadPoolExecutor
-    run_id: Future[int]
+    first_part: Future[int]  # gives the run's number
 
 
 class Publication(ExitStack):
@@ -68,12 +66,29 @@ class Publication(ExitStack):
 
     def finish(self, run: Run, audit: Audit | None) -> tuple[Run, list[str]]:
         """The run with its final verdict, and what a person should know of replaced files."""
-        try:
-            return run, self._finish(run, audit)
-        except _FileFaultsError as faults:
-            # The rest was written while the files were being checked, so has the wrong verdict.
-            run = replace(run, verdict=run.verdict.with_file_faults(faults.args))
-            return run, self._finish(run, audit)
+        with self:
+            draft, store, pool, first_part = self._begun or self._begin(
+                run.plan, run.reading, run.inputs
+            )
+            delivery = pool.submit(deliver, run, draft.path)
+            writers = [pool.submit(write, run, audit, draft.path) for write in _WRITERS]
+            run_id = first_part.result()
+            store_results(store, run, run_id)
+            if audit:
+                store_audit(store, audit, run_id)
+            for writer in writers:
+                writer.result()
+            if faults := delivery.result():
+                # The rest was written while the files were being checked, with the wrong verdict.
+                run = replace(run, verdict=run.verdict.with_file_faults(faults))
+                for write in _WRITERS:
+                    write(run, audit, draft.path)
+            store_verdict(store, run, run_id, run.plan.warehouse, self._out)
+            write_manifest(run, "audit" if audit else "run", draft.path, self._out)
+            for each in self._used.inputs:
+                each.check_unchanged()
+            draft.swap()
+        return run, _notices(draft)
 
     def _begin(self, plan: Plan, reading: Reading, hashes: Mapping[Path, str]) -> _Begun:
         draft = self.enter_context(replacing(self._out, MANIFEST))
@@ -81,29 +96,6 @@ class Publication(ExitStack):
         pool = self.enter_context(ThreadPoolExecutor(3))
         run_id = pool.submit(_store_given, store, self._used, plan, reading, [*hashes.values()])
         return _Begun(draft, store, pool, run_id)
-
-    def _finish(self, run: Run, audit: Audit | None) -> list[str]:
-        with self:
-            begun, self._begun = self._begun or self._begin(run.plan, run.reading, run.inputs), None
-            draft, store, pool = begun.draft, begun.store, begun.pool
-            delivery = pool.submit(deliver, run, draft.path)
-            writers = [
-                pool.submit(write, run, audit, draft.path)
-                for write in (write_documents, write_data)
-            ]
-            run_id = begun.run_id.result()
-            store_results(store, run, run_id, run.plan.warehouse, self._out)
-            if audit:
-                store_audit(store, audit, run_id)
-            for writer in writers:
-                writer.result()
-            if (faults := delivery.result()) and not run.verdict.file_faults:
-                raise _FileFaultsError(*faults)
-            write_manifest(run, "audit" if audit else "run", draft.path, self._out)
-            for each in self._used.inputs:
-                each.check_unchanged()
-            draft.swap()
-        return _notices(draft)
 
 
 def _store_given(
@@ -115,7 +107,8 @@ def _store_given(
         copy_run(store, stored, plan.warehouse)
     for year in used.earlier_runs:
         run_id = store_as_received(store, year.plan, year.reading, year.inputs.values())
-        store_results(store, year, run_id, plan.warehouse, None)
+        store_results(store, year, run_id)
+        store_verdict(store, year, run_id, plan.warehouse, None)
     return store_as_received(store, plan, reading, digests)
 
 

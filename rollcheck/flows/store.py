@@ -15,7 +15,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.exceptions import Decisions
-from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Source
@@ -55,11 +55,11 @@ def store_audit(store: Warehouse, audit: Audit, run_id: int) -> None:
     store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
 
 
-def store_results(
+def store_verdict(
     store: Warehouse, run: Run, run_id: int, warehouse: Path, out: Path | None
 ) -> None:
     """`out` is None for a year that is stored only so that a later one can be compared with it."""
-    plan, ledger = run.plan, run.ledger
+    plan = run.plan
     present = {kind: sorted(each.present) for kind, each in run.received.items()}
     about = {
         "plan": plan.name,
@@ -77,8 +77,12 @@ def store_results(
         "for_later_year": out is None,
         "out_folder": relative_path(out, warehouse.parent) if out else None,
     }
+    store.append("runs", pl.DataFrame([about]), run_id=run_id)
+
+
+def store_results(store: Warehouse, run: Run, run_id: int) -> None:
+    plan, ledger = run.plan, run.ledger
     tables = {
-        "runs": pl.DataFrame([about]),
         "inputs": pl.DataFrame(
             {"path": relative_path(path, plan.path.parent), "sha256": digest}
             for path, digest in run.inputs.items()
@@ -137,18 +141,18 @@ def store_as_received(store: Warehouse, plan: Plan, read: Reading, digests: Iter
         return run_id
     sources = [(kind, source) for kind, each in read.received.items() for source in each.sources]
     for source_id, (kind, source) in enumerate(sources, start=1):
-        _store_source(store, kind, source, run_id=run_id, source_id=source_id)
+        _store_source(store, kind, source, read.cells.popleft(), run_id=run_id, source_id=source_id)
     census = {kind: each.records for kind, each in read.received.items()}
     _store_records(store, run_id, "received", census, None)
     store_reading(store, read, run_id)
     return run_id
 
 
-def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> None:
+def _store_source(store: Warehouse, kind: Kind, source: Source, cells: Cells, **ids: int) -> None:
     table = source.table
     fields = {header: field for field, headers in source.mapping.items() for header in headers}
     texts = pl.List(pl.String)
-    separator, cells = _joined(table.cells.drop(LINE))
+    separator, joined = _joined(cells.drop(LINE))
     about = pl.DataFrame(
         {
             "file": kind,
@@ -161,7 +165,8 @@ def _store_source(store: Warehouse, kind: Kind, source: Source, **ids: int) -> N
         }
     )
     store.append("sources", about, **ids)
-    rows = table.cells.select(row=pl.int_range(pl.len()) + source.first_row, line=LINE, cells=cells)
+    rows = cells.select(row=pl.int_range(pl.len()) + source.first_row, line=LINE, cells=joined)
+    del cells
     store.append("raw_rows", rows, **ids)
     store.append("other_lines", table.skipped, unreadable=False, **ids)
     store.append("other_lines", table.unreadable, unreadable=True, **ids)

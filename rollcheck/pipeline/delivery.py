@@ -1,12 +1,12 @@
 """Reads everything that a plan names."""
 
 import hashlib
-import threading
-from collections.abc import Sequence, Set
+from collections import deque
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
@@ -25,6 +25,7 @@ from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import OwnSuite, Place, Received
+from rollcheck.threads import Shared
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,15 @@ class Delivery:
     started_at: datetime  # UTC
     inputs: Inputs
     key: KeySource
-    received: dict[Kind, Received]
     lists: dict[str, Received]  # deaths, refunds, terminations
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
     bases: list[Basis]  # the plan's assumptions, then each scenario's
     suites: list[OwnSuite]
     reading: Reading
+
+    @property
+    def received(self) -> Mapping[Kind, Received]:
+        return self.reading.received
 
 
 def read_delivery(
@@ -79,11 +83,12 @@ def read_delivery(
     flag_unread(apart, plan.events.values(), read)
     reading = earlier or Reading(
         digest_of(plan, {path: inputs.hashes.get(path, "") for path in _tables_of(plan)}),
-        received,
+        {kind: each.without_cells() for kind, each in received.items()},
         frozenset(inputs.places),
         key_used,
+        cells=deque(source.table.cells for each in received.values() for source in each.sources),
     )
-    return Delivery(started_at, inputs, key, received, lists, statements, bases, suites, reading)
+    return Delivery(started_at, inputs, key, lists, statements, bases, suites, reading)
 
 
 def _earlier_reading(plan: Plan, inputs: Inputs, key: KeySource) -> Reading | None:
@@ -127,7 +132,6 @@ def key_source(
 ) -> KeySource:
     """All years share one key, whichever of them is run first."""
 
-    @cache
     def find_or_make() -> str:
         own, *earlier = [key_path(plan) for plan in chain if not plan.archived]
         # To repeat an old run, its own key is wanted, and the manifest has vouched for that.
@@ -143,13 +147,7 @@ def key_source(
             ensure_key(path, own)
         return parse_key(own, inputs.read(own))
 
-    one_at_a_time = threading.Lock()  # the kinds are read side by side
-
-    def secret() -> str:
-        with one_at_a_time:
-            return find_or_make()
-
-    return secret
+    return partial(Shared().once, "key", find_or_make)  # the kinds are read side by side
 
 
 def _is_among(key: Path, digests: Set[str]) -> bool:

@@ -6,8 +6,9 @@ The records themselves are an earlier run's. A reading adds what the warehouse's
 import hashlib
 import io
 import json
+from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache
 from importlib.metadata import version
@@ -19,7 +20,7 @@ import polars as pl
 from rollcheck.intake.records import with_fingerprints
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW, AnyFrame
-from rollcheck.schemas.frames.lines import LINE
+from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Finding, Place, Received, Remarks, Source, Table, TotalRow
 from rollcheck.schemas.records import with_all_fields
@@ -40,7 +41,9 @@ class Reading:
     received: Mapping[Kind, Received]
     places: frozenset[Place]
     key: str | None  # the hash of the id key, if ids were made with it
-    first_run: int | None = None  # set if it came from the warehouse; tables then have no cells
+    first_run: int | None = None  # set if it came from the warehouse
+    # Otherwise, each source's. Whoever stores them takes them out, to free their memory.
+    cells: deque[Cells] = field(default_factory=deque)
 
     @property
     def records(self) -> int:

@@ -24,6 +24,7 @@ from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.records import among, stack
 from rollcheck.sql.expressions.syntax import prior_columns
+from rollcheck.threads import Shared, for_each
 
 
 @dataclass(frozen=True)
@@ -74,29 +75,30 @@ class Screening:
 
         def run(rules: list[Rule], only: pl.Series | None) -> RuleResults:
             census = self._with_context(self._records(ledger, rules, stage, only), rules)
-            results = RuleResults()
-            shared: dict[str, pl.DataFrame] = {}
+            shared = Shared()
             missing = missing_columns(self.given.delivery.received, ledger)
             corrected, assumed_roles = ledger.corrected_rows, ledger.filled_rows("payee_type")
-            for kind, records in census.items():
-                if only is None or records.height:
-                    context = Context(
-                        plan=self.given.plan,
-                        kind=kind,
-                        census=census,
-                        present=ledger.checkable(kind),
-                        received=self.given.delivery.received.get(kind),
-                        comparison=self.years.comparison if self.years else None,
-                        everyone=ledger.census,
-                        corrected=corrected,
-                        assumed_roles=assumed_roles,
-                        missing_columns=missing.get(kind, ()),
-                        failures=failures,
-                        shared=shared,
-                        suites=self.given.delivery.suites,
-                    )
-                    validate(context, rules, stage, results)
-            return results
+
+            def judge(kind: Kind) -> RuleResults:
+                context = Context(
+                    plan=self.given.plan,
+                    kind=kind,
+                    census=census,
+                    present=ledger.checkable(kind),
+                    received=self.given.delivery.received.get(kind),
+                    comparison=self.years.comparison if self.years else None,
+                    everyone=ledger.census,
+                    corrected=corrected,
+                    assumed_roles=assumed_roles,
+                    missing_columns=missing.get(kind, ()),
+                    failures=failures,
+                    shared=shared,
+                    suites=self.given.delivery.suites,
+                )
+                return validate(context, rules, stage)
+
+            kinds = [kind for kind, records in census.items() if only is None or records.height]
+            return RuleResults.of_all(for_each(kinds, judge).values())
 
         return run
 

@@ -159,6 +159,14 @@ class Received:
             sources=[replace(each, first_row=each.first_row + first_row) for each in self.sources],
         )
 
+    def without_cells(self) -> "Received":
+        """Its tables keep their line numbers. The cells take as much memory as the records."""
+
+        def bare(table: Table) -> Table:
+            return replace(table, cells=table.cells.select(LINE), below=[], passed_over={})
+
+        return replace(self, sources=[replace(s, table=bare(s.table)) for s in self.sources])
+
     @cached_property
     def missing_items(self) -> MissingItems:
         columns = {name: "age" if name == "birth_date" else name for name in NEEDED[self.kind]}

@@ -63,7 +63,7 @@ def _with_our_amounts(records: pl.DataFrame, measure: Measure, run: Run) -> pl.D
         amounts = pl.DataFrame(schema={"row": pl.Int64, side: MONEY})
         if measure.kind in census:
             amounts = census[measure.kind].select("row", value.cast(MONEY).alias(side))
-        records = records.join(amounts, on="row", how="left")
+        records = beside(records, amounts)
     return records
 
 

@@ -158,9 +158,11 @@ def _but_for_zeros(records: pl.DataFrame) -> pl.Series:
 
 def _sharing(c: Context, column: str) -> pl.DataFrame:
     """The records, of any kind, whose id or SSN is on another record too."""
-    if column not in c.shared:
+
+    def find() -> pl.DataFrame:
         needed = ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type"]
         people = stack(c.census, needed)
         sharing = people.filter(repeated(people[column]))
-        c.shared[column] = sharing.with_columns(identifying_ssn()).drop_nulls(column)
-    return c.shared[column]
+        return sharing.with_columns(identifying_ssn()).drop_nulls(column)
+
+    return c.shared.once(column, find)

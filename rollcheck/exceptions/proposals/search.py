@@ -15,6 +15,7 @@ from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.questions import PROPOSALS, Proposals
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.records import among, concat_as
+from rollcheck.threads import for_each
 
 _FEWEST_THAT_SHARE = 3
 
@@ -36,9 +37,10 @@ def propose(
     )
     doubts = doubts.filter(pl.col("field").is_in(TRIED_FIELDS))
     census, filled = trial.ledger.census, trial.ledger.changes.filter(cause="fill")
-    found = [CANDIDATES.to_frame().with_columns(file=pl.lit(""))]
-    for kind, records in census.items():
-        if (suspects := records.filter(among(doubts["row"]))).height:
+
+    def candidates_in(kind: Kind) -> pl.DataFrame:
+        found = [CANDIDATES.to_frame().with_columns(file=pl.lit(""))]
+        if (suspects := census[kind].filter(among(doubts["row"]))).height:
             own = doubts.filter(among(suspects["row"]))
             tried = candidates(facts_of(beside_last_year(kind, suspects)), own, norms[kind])
             found.append(tried.with_columns(file=pl.lit(kind)))
@@ -50,7 +52,9 @@ def propose(
             if sent.height:
                 tried = candidates(facts_of(beside_last_year(kind, sent)), covered, norms[kind])
                 found.append(tried.with_columns(file=pl.lit(kind), factor=pl.lit(None, pl.Float64)))
-    passed, cleared = trial.passing(pl.concat(found))
+        return pl.concat(found)
+
+    passed, cleared = trial.passing(pl.concat(for_each(census, candidates_in).values()))
 
     proposals = []
     for kind in (each for each in census if each in passed["file"]):
