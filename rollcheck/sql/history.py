@@ -85,35 +85,28 @@ def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
 def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     """A run's records after corrections, with those a steward `excluded`; and as valued."""
     exclusions = store.query("history/stored_exclusions", run_id=run["run_id"])
-    received, corrections, edits = (
-        {
-            kind: store.rows_of("records", run["run_id"], stage=stage, file=kind).drop(
-                "source", "line", strict=False
-            )
-            for kind in KINDS
-        }
-        for stage in ("received", "corrected", "valuation")
-    )
-    left_out = pl.concat([*(each["row"] for each in edits.values()), exclusions["row"]])
     by_steward = among(exclusions.filter(cause="decision")["row"]).alias("excluded")
 
-    def edited(kind: Kind, new: pl.DataFrame, replaced: pl.Series) -> pl.DataFrame:
-        records = received[kind].filter(~among(replaced)) if replaced.len() else received[kind]
-        records = pl.concat([records, new], how="diagonal") if new.height else records
+    def stored(stage: str, kind: Kind) -> pl.DataFrame:
+        records = store.rows_of("records", run["run_id"], stage=stage, file=kind)
         own_id = pl.col("own_id") if "own_id" in records else pl.lit(None, pl.Boolean)
         records = with_all_fields(records.with_columns(own_id=own_id), kind)
-        return records.select("row", "own_id", *fields_of(kind))
+        return records.select("row", "own_id", *fields_of(kind), by_steward)
 
-    corrected = {
-        kind: edited(kind, corrections[kind], corrections[kind]["row"]).with_columns(by_steward)
-        for kind in KINDS
-        if kind in json.loads(run["fields_present"])
-    }
-    valued = {
-        kind: edited(kind, edits[kind], left_out)
-        for kind in KINDS
-        if kind in json.loads(run["summary"])["files"]
-    }
+    edits = {kind: stored("valuation", kind) for kind in KINDS}
+    replaced = among(pl.concat([*(each["row"] for each in edits.values()), exclusions["row"]]))
+    corrected, valued = {}, {}
+    for kind in KINDS:
+        received, corrections = stored("received", kind), stored("corrected", kind)
+        is_corrected = among(corrections["row"])
+        # Most records are the same at every stage, and both frames share the memory of those.
+        untouched = received.filter(~replaced, ~is_corrected)
+        touched = received.filter(replaced | is_corrected)
+        if kind in json.loads(run["fields_present"]):
+            corrected[kind] = pl.concat([untouched, touched.filter(~is_corrected), corrections])
+        if kind in json.loads(run["summary"])["files"]:
+            parts = (untouched, touched.filter(~replaced), edits[kind])
+            valued[kind] = pl.concat(each.drop("excluded") for each in parts)
     return corrected, valued
 
 

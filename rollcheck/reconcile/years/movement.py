@@ -16,8 +16,9 @@ from rollcheck.schemas.frames.years import ToldExits
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
-from rollcheck.sql.engine import query
+from rollcheck.sql.engine import aggregate
 
+_AT_ONCE = 200_000  # records
 _IN_PAY = ("retired", "disabled", "beneficiary")
 STATUSES = ("active", "inactive", *_IN_PAY)
 CAUSES = (
@@ -67,11 +68,7 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
         _exits_of_the_left_out(years, ledger, events),
         told.join(matching.prior, on="row").select("person", "exit"),
     ]
-    flows = query(
-        "frames/movement",
-        valued=pl.concat([last, now]),
-        explanations=_explanations(years, last, now, pl.concat(exits)),
-    ).to_dicts()
+    flows = _flows(pl.concat([last, now]), _explanations(years, last, now, pl.concat(exits)))
 
     between: Counter[tuple[str, str]] = Counter()
     opening: Counter[str] = Counter()
@@ -97,6 +94,20 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
         },
         dict(matched["matched_by"].value_counts().sort("matched_by").rows()),
     )
+
+
+def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, Any]]:
+    """The query holds every person in memory, so it is given some at a time. Flows add up."""
+    parts = valued.height // _AT_ONCE + 1
+    return [
+        flow
+        for part in range(parts)
+        for flow in aggregate(
+            "frames/movement",
+            valued=valued.filter(pl.col("person") % parts == part),
+            explanations=explanations,
+        ).to_dicts()
+    ]
 
 
 def _valued(

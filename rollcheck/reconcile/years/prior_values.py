@@ -22,9 +22,15 @@ def prior_values(
     A record of the same kind is preferred. Where last year had several, only the values on which
     they all agree are given.
     """
-    rows = stack(prior, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
-    # Only positions are joined; the many fields are fetched once, at the end.
     wanted = matching.prior.filter(among(people["person"], "person"))
+    theirs = {
+        kind: records.select(n for n in records.columns if n in ("row", *fields)).filter(
+            among(wanted["row"])
+        )
+        for kind, records in prior.items()
+    }
+    rows = stack(theirs, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
+    # Only positions are joined; the many fields are fetched once, at the end.
     places = only_with(
         rows.select("first_row", place=pl.int_range(pl.len())),
         wanted.select("person", first_row="row"),
