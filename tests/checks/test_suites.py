@@ -1,6 +1,8 @@
 """Great Expectations on the files that a run writes, and on a plan's own suites."""
 
 import json
+import subprocess
+import sys
 
 import great_expectations as gx
 import pandas as pd
@@ -8,7 +10,19 @@ import pytest
 
 from rollcheck.errors import RollcheckError
 from rollcheck.reports import valuation_files
-from tests.support import active, cli, decide, fill, found, inactive, retiree, states, write_rows
+from rollcheck.sql.warehouse import reading
+from tests.support import (
+    Case,
+    active,
+    cli,
+    decide,
+    fill,
+    found,
+    inactive,
+    retiree,
+    states,
+    write_rows,
+)
 
 SQL_ONLY = {"base_query": "select 1", "comparison_data_source_name": "a", "comparison_query": "1"}
 TOTALS = """
@@ -81,6 +95,8 @@ def test_a_file_that_is_written_wrongly_is_not_ready(ready, monkeypatch, spoil):
     assert outcome.next_steps[0].startswith("Do not use the valuation files: valuation/active.csv")
     assert json.loads((ready.out / "summary.json").read_text())["verdict"] == "attention"
     assert not json.loads((ready.out / "gx" / "result.json").read_text())["success"]
+    with reading(ready.warehouse) as store:
+        assert store.query("history/runs")["verdict"].to_list() == ["attention"]
 
 
 def with_suite(case, *expectations, extra="", **kinds):
@@ -193,3 +209,28 @@ def test_expectations_on_columns_see_the_files_headers(case):
     )
     assert found(with_suite(case, *layout, active=[active(1, Note="a")]).compute()) == []
     assert len(found(with_suite(case, *layout, active=[active(1)]).compute())) == 2
+
+
+def test_the_worker_loads_what_it_put_off_when_an_expectation_needs_it(case):
+    """It is asked in the worker itself: a failure there would be hidden by the fallback."""
+    halves = {"values": ["F", "M"], "weights": [0.5, 0.5]}
+    keys = {"column": "sex", "partition_object": halves, "threshold": 0.1}
+    divergence = ("column_kl_divergence_to_be_less_than", keys)
+    script = """
+from rollcheck.checks.suites.worker import in_worker, start_worker
+start_worker()
+import rollcheck, sys
+def loaded():
+    return in_worker(eval, "'scipy.stats.distributions' in __import__('sys').modules")
+print(loaded(), *(rollcheck.run(plan).verdict for plan in sys.argv[1:]), loaded())
+print("great_expectations" in sys.modules)
+"""
+    even = with_suite(case, divergence, active=[active(n) for n in (1, 2, 3, 4)])
+    men = with_suite(
+        Case(case.folder / "men").write(active=[active(1)]),
+        divergence,
+        active=[active(1), active(3)],
+    )
+    command = [sys.executable, "-c", script, even.path, men.path]
+    said = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True)
+    assert said.stdout.split() == ["False", "ready", "attention", "True", "False"]

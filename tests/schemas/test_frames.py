@@ -42,6 +42,10 @@ def declarations(hint):
     return [found for part in typing.get_args(hint) for found in declarations(part)]
 
 
+def is_generic(hint):
+    return isinstance(hint, typing.TypeVar) or any(map(is_generic, typing.get_args(hint)))
+
+
 class Watcher:
     def __init__(self):
         self.problems, self.checked, self.seen = set(), set(), {}
@@ -61,7 +65,7 @@ class Watcher:
         return self
 
     def inspect(self, value, hint, place):
-        if isinstance(hint, typing.TypeVar):  # it gives back what it was given
+        if is_generic(hint):  # it gives back what it was given
             return
         if isinstance(value, pl.DataFrame):
             self.checked.add(place)

@@ -23,13 +23,10 @@ def prior_values(
     they all agree are given.
     """
     wanted = matching.prior.filter(among(people["person"], "person"))
-    theirs = {
-        kind: records.select(n for n in records.columns if n in ("row", *fields)).filter(
-            among(wanted["row"])
-        )
+    rows = pl.concat(
+        stack({kind: records}, ["row", *fields]).filter(among(wanted["row"]))
         for kind, records in prior.items()
-    }
-    rows = stack(theirs, ["row", *fields]).rename({"row": "first_row", "file": "kind_then"})
+    ).rename({"row": "first_row", "file": "kind_then"})
     # Only positions are joined; the many fields are fetched once, at the end.
     places = only_with(
         rows.select("first_row", place=pl.int_range(pl.len())),
