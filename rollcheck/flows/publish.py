@@ -93,19 +93,22 @@ class Publication(ExitStack):
     def _begin(self, plan: Plan, reading: Reading, hashes: Mapping[Path, str]) -> _Begun:
         draft = self.enter_context(replacing(self._out, MANIFEST))
         store = self.enter_context(writing(plan.warehouse, reading.records))
+        store_decisions(store, self._used.log, plan)
+        # Not in the pool: while this thread has a warehouse open, no other can open one.
+        for stored in self._used.borrowed_runs:
+            copy_run(store, stored, plan.warehouse)
         pool = self.enter_context(ThreadPoolExecutor(3))
-        run_id = pool.submit(_store_given, store, self._used, plan, reading, [*hashes.values()])
-        return _Begun(draft, store, pool, run_id)
+        first_part = pool.submit(
+            _store_given, store, self._used.earlier_runs, plan, reading, [*hashes.values()]
+        )
+        return _Begun(draft, store, pool, first_part)
 
 
 def _store_given(
-    store: Warehouse, used: Used, plan: Plan, reading: Reading, digests: list[str]
+    store: Warehouse, earlier_runs: list[Run], plan: Plan, reading: Reading, digests: list[str]
 ) -> int:
     """All that is known before the stages. Returns the run's number."""
-    store_decisions(store, used.log, plan)
-    for stored in used.borrowed_runs:
-        copy_run(store, stored, plan.warehouse)
-    for year in used.earlier_runs:
+    for year in earlier_runs:
         run_id = store_as_received(store, year.plan, year.reading, year.inputs.values())
         store_results(store, year, run_id)
         store_verdict(store, year, run_id, plan.warehouse, None)

@@ -100,7 +100,7 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
 
     A new warehouse is laid out for runs of about so many `records`.
     """
-    with _in_this_process, _owner_only():
+    with _alone_in_this_process(path), _owner_only():
         _clear_old_drafts(path)
         if not path.exists():
             _create(path, small_blocks=records < _LARGE_RUN)
@@ -116,7 +116,7 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
 
 @contextmanager
 def _opened(path: Path, **options: bool) -> Iterator[Connection]:
-    with _in_this_process:
+    with _alone_in_this_process(path):
         connection = _wait_for(path, options)
         try:
             yield connection
@@ -131,6 +131,16 @@ def _opened(path: Path, **options: bool) -> Iterator[Connection]:
             ) from None
         finally:
             connection.close()
+
+
+@contextmanager
+def _alone_in_this_process(path: Path) -> Iterator[None]:
+    if not _in_this_process.acquire(timeout=LOCK_WAIT_SECONDS):
+        raise PassingError(f"{path}: another task of this program has a warehouse open. Try again.")
+    try:
+        yield
+    finally:
+        _in_this_process.release()
 
 
 def _wait_for(path: Path, options: dict[str, bool]) -> Connection:

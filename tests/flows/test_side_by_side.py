@@ -1,6 +1,7 @@
 """What is done at the same time gives what it would give in turn, and fails as cleanly."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pytest
@@ -13,6 +14,8 @@ from rollcheck.flows.job import run_job
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline import delivery
 from rollcheck.reconcile.years import movement
+from rollcheck.sql import warehouse
+from rollcheck.stewarding.season.signing import sign_off
 from tests.support import Case, active, inactive, retiree
 
 TABLES = ("raw_rows", "sources", "records", "exceptions", "changes", "matches", "inputs", "totals")
@@ -106,3 +109,21 @@ def test_a_file_that_changes_between_two_kinds_readings_stops_the_run(tmp_path):
         inputs.read(path)
     with pytest.raises(PassingError, match="changed during the run"):
         second.adopt(first)
+
+
+def test_a_signed_year_is_copied_from_its_own_warehouse_while_storing_ahead(first_year, ahead):
+    first_year.write(active=[active(1)]).run()
+    sign_off(first_year.chain, "Chief", None, None)
+    later = first_year.next_year("2026").write(active=[active(1, service=11), active(2)])
+    later.run()
+    assert [(row[0], row[1]) for row in stored(later)["raw_rows"]] == [(1, 0), (2, 0), (2, 1)]
+
+
+def test_a_thread_does_not_wait_for_ever_for_anothers_warehouse(case, monkeypatch):
+    def read():
+        with warehouse.reading(case.warehouse):
+            pass
+
+    monkeypatch.setattr(warehouse, "LOCK_WAIT_SECONDS", 0.1)
+    with ThreadPoolExecutor(1) as pool, warehouse.writing(case.warehouse):
+        assert isinstance(pool.submit(read).exception(60), PassingError)
