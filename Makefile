@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench pins
+.PHONY: demo test test-slow lint wheel bench pins
 
 demo: .venv/installed
 	$(BIN)/rollcheck demo rollcheck-demo
 
 test: .venv/installed
-	$(BIN)/python -m compileall -q rollcheck  # tests start the command many times
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n auto -m "not slow"
+
+test-slow: .venv/installed
+	$(BIN)/python -m compileall -q rollcheck  # they start the command many times
+	$(BIN)/pytest -n 3 -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ import re
 import shutil
 
 import duckdb
+import pytest
 
 from tests.support import ROOT, active, fill, shell
 
@@ -25,6 +26,7 @@ def follow_recipes(folder):
         path.write_text(text, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_recipes_add_a_rule_a_fill_a_field_and_a_format(case):
     follow_recipes(case.folder)
     rows = [active(1, fte=1.5, service=9.9, Union="A"), active(2, fte=1.6, Union="B")]

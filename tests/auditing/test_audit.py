@@ -116,6 +116,7 @@ def test_tolerances_exclusion_marks_and_extra_columns(case):
     ]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.dictionaries(

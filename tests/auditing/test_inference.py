@@ -96,6 +96,7 @@ def test_noise_suggests_nothing(case, seed):
     assert case.write(active=raw).actuary(active=theirs).compare().suggestions == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "fills"),
     [
@@ -118,6 +119,7 @@ def test_an_unwritten_rule_is_closed_among_one_off_corrections(tmp_path, rule, f
     assert (result.left, result.disturbed, len(result.fills)) == (0, 0, fills)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["nothing", "nothing_to_two_jobs"])
 def test_one_off_corrections_alone_suggest_nothing(tmp_path, rule):
     assert try_rule(rule, tmp_path, count=600, one_offs=0.05).fills == []

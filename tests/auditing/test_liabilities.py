@@ -46,6 +46,7 @@ def test_a_misread_option_code_stands_apart(case):
     ]
 
 
+@pytest.mark.slow
 def test_a_test_lifes_formulas_give_its_liability_in_a_spreadsheet(case, tmp_path):
     payee = retiree(
         3, survivor_percent=50, popup_benefit=27_000, beneficiary_birth_date="1950-03-09"

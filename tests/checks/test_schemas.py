@@ -80,6 +80,7 @@ def test_a_fault_that_the_run_overlooks_is_caught_at_the_gate(case, monkeypatch)
     assert (outcome.verdict, "fails negative-value" in outcome.next_steps[0]) == ("attention", True)
 
 
+@pytest.mark.slow
 def test_panderas_variables_neither_crash_nor_weaken_a_run(case):
     case.write(active=[active(1, annual_pay=-5)])
     off = {"PANDERA_VALIDATION_ENABLED": "False", "PANDERA_VALIDATION_DEPTH": "SCHEMA_ONLY"}

@@ -211,6 +211,7 @@ def test_expectations_on_columns_see_the_files_headers(case):
     assert len(found(with_suite(case, *layout, active=[active(1)]).compute())) == 2
 
 
+@pytest.mark.slow
 def test_the_worker_loads_what_it_put_off_when_an_expectation_needs_it(case):
     """It is asked in the worker itself: a failure there would be hidden by the fallback."""
     halves = {"values": ["F", "M"], "weights": [0.5, 0.5]}

@@ -127,6 +127,7 @@ def test_its_output_folder_is_verified_by_hash_alone(stored):
     assert "changes.csv has been altered" in cli("verify", out).output
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:actives.csv")
 def test_a_program_written_against_its_api(stored):
     assert program_0_1_0.main(stored) == {

@@ -6,6 +6,7 @@ from rollcheck.demo.files import ANSWER_KEY, write_demo
 from tests.support import Case, found, read_rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("members", "seed"), [(5000, 1), (20_000, 2), (800, 3)])
 def test_the_demo_finds_every_planted_fault_and_flags_no_clean_member(tmp_path, members, seed):
     write_demo(tmp_path, members, seed)
@@ -14,6 +15,7 @@ def test_the_demo_finds_every_planted_fault_and_flags_no_clean_member(tmp_path, 
     assert set(found(Case(tmp_path).compute())) == key
 
 
+@pytest.mark.slow
 def test_a_clean_demo_raises_nothing_and_its_unwritten_rules_are_found(tmp_path):
     write_demo(tmp_path, 3000, 4, faulty=0)
     assert found(Case(tmp_path).compute()) == []

@@ -40,6 +40,7 @@ def run_with(case, preamble):
     return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(
     ("module", "owner", "function", "call"),
@@ -75,6 +76,7 @@ def test_kill_9(stored, module, owner, function, call):
     assert (result.differences, result.unchecked, runs(stored)) == ([], [], 2)
 
 
+@pytest.mark.slow
 @posix_only
 def test_no_room_for_the_warehouse(stored):
     stored.write(active=[active(n, note=f"{n:x>200}") for n in range(1, 20_000)])
@@ -131,6 +133,7 @@ def test_an_input_that_changes_during_the_run(stored):
     assert (runs(stored), outputs(stored)) == (1, before)
 
 
+@pytest.mark.slow
 def test_two_first_runs_on_one_warehouse(case):
     case.write(active=[active(1)])
     rivals = [

@@ -20,6 +20,8 @@ from rollcheck.flows.orchestration.server import LocalServer
 from tests.flows.listening import listening
 from tests.support import COMMAND, Case, active, contents, fill, shell
 
+pytestmark = pytest.mark.slow
+
 NAME, SSN = "Canaryname", "521437788"
 
 

@@ -36,6 +36,7 @@ def data_files(case):
     return {path.relative_to(case.out): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 def test_the_ways_of_a_large_run_give_what_one_thread_gives(tmp_path, monkeypatch):
     plain, large = (Case(write_demo(tmp_path / name, 300, 1).parent) for name in "ab")
     monkeypatch.setattr(threads, "_MOST_AT_ONCE", 1)
@@ -116,7 +117,9 @@ def test_a_signed_year_is_copied_from_its_own_warehouse_while_storing_ahead(firs
     sign_off(first_year.chain, "Chief", None, None)
     later = first_year.next_year("2026").write(active=[active(1, service=11), active(2)])
     later.run()
-    assert [(row[0], row[1]) for row in stored(later)["raw_rows"]] == [(1, 0), (2, 0), (2, 1)]
+    with duckdb.connect(later.warehouse, read_only=True) as store:
+        found = store.sql("SELECT run_id, member_id, service FROM received_records ORDER BY ALL")
+        assert found.fetchall() == [(1, "00001", 10), (2, "00001", 11), (2, "00002", 10)]
 
 
 def test_a_thread_does_not_wait_for_ever_for_anothers_warehouse(case, monkeypatch):

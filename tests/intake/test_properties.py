@@ -7,12 +7,15 @@ import io
 from datetime import date
 from decimal import Decimal
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rollcheck.errors import RollcheckError
 from tests.intake.samples import CSV, LAYOUT, workbook, zipped
 from tests.support import read_bytes
+
+pytestmark = pytest.mark.slow
 
 DATES = {
     "iso": lambda d: f"{d}",

@@ -47,6 +47,7 @@ def valued(run):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.lists(spoilt, min_size=1, max_size=12), st.randoms(use_true_random=False))
 def test_records_values_and_rules_add_up_whatever_the_order(tmp_path_factory, faults, chance):
@@ -137,6 +138,7 @@ def test_each_invariant_can_fail(good_run, breach):
         check_invariants(BREAKS[breach](good_run))
 
 
+@pytest.mark.slow
 def test_the_same_bytes_in_another_time_zone_and_locale(case):
     case.write(
         FILLS,

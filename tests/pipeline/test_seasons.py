@@ -9,6 +9,7 @@ from collections import defaultdict
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
@@ -16,6 +17,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from rollcheck.stewarding.answers import Answer
 from rollcheck.stewarding.recording import record
 from tests.support import Case, active, fill
+
+pytestmark = pytest.mark.slow
 
 FIELDS = ("sex", "birth_date", "service", "annual_pay")
 LASTING = ("sex", "birth_date")

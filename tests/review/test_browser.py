@@ -34,6 +34,7 @@ def page(demo):
             server.terminate()
 
 
+@pytest.mark.slow
 def test_from_the_demos_failing_tie_out_to_ready_and_sign_off(demo, page):
     faults = {row["member_id"]: row["fault"] for row in read_rows(demo.folder / "answer-key.csv")}
     planted = {

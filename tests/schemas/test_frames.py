@@ -8,6 +8,7 @@ import threading
 import typing
 
 import polars as pl
+import pytest
 
 from rollcheck.demo.files import write_demo
 from rollcheck.schemas.frames.columns import Columns
@@ -82,6 +83,7 @@ class Watcher:
                     self.inspect(getattr(value, name), own_hint, f"{type(value).__name__}.{name}")
 
 
+@pytest.mark.slow
 def test_every_frame_that_crosses_a_package_is_as_declared(tmp_path):
     write_demo(tmp_path, 400, 1)
     case, watcher = Case(tmp_path), Watcher()

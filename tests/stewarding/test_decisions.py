@@ -157,6 +157,7 @@ def test_unusable_answers_are_reported_by_cell_and_repeating_is_safe(case):
     assert [each.read_bytes() for each in (case.out / "kept").iterdir()] == [answered]
 
 
+@pytest.mark.slow
 def test_the_workbook_through_libreoffice_and_back(case):
     soffice = tool("soffice")
     case.write(
