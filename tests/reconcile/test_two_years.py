@@ -366,3 +366,16 @@ def test_a_listed_death_with_no_date_is_not_given_one(case):
         True,
         False,
     )
+
+
+def test_a_range_of_ids_holds_no_id_with_other_letters(case):
+    def numbered(letter, numbers):
+        return [active(n, member_id=f"{letter}{n}") for n in numbers]
+
+    stay = numbered("K", range(1000, 1400))
+    case.last_year(active=[*numbered("G", range(30)), *numbered("X", range(20)), *stay])
+    ranges = case.write(active=stay).compute().exceptions.filter(rule="range-gone")
+    assert sorted(ranges["message"]) == [
+        "All 20 members with member ids from X0 to X19 have vanished.",
+        "All 30 members with member ids from G0 to G29 have vanished.",
+    ]

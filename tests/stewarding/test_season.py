@@ -280,3 +280,9 @@ def test_next_year_follows_a_shared_file_that_now_comes_as_two(case):
     assert next_plan(case, *files)["files"] == {
         kind: {"path": f"{kind}s.csv", "unconfirmed": ["kind"]} for kind in ("active", "retiree")
     }
+
+
+def test_a_diff_of_like_runs_says_so_under_its_heading(case):
+    for _ in range(2):
+        case.write(active=[active(1)]).run()
+    assert "What was given\nThe two runs had the same plan" in cli("diff", case.path).output

@@ -93,8 +93,12 @@ def range_gone(c: Context, *, members: int = 15) -> Checks:
 
 def _in_order(people: pl.DataFrame) -> pl.DataFrame:
     numbers = people["key"].cast(pl.Int64, strict=False)
-    order = people["key"].str.pad_start(12) if numbers.has_nulls() else numbers
-    return people[order.arg_sort()]
+    key = pl.col("key")
+    # By the letters in front, and then as numbers: G9, G10, X9.
+    order = (
+        [key.str.extract(r"^(\D*)"), key.str.pad_start(12)] if numbers.has_nulls() else [numbers]
+    )
+    return people.sort(order, maintain_order=True)
 
 
 def _range_finding(

@@ -74,9 +74,9 @@ def diff(chain: Sequence[Plan], names: Sequence[str] = ()) -> Diff:
         if inputs[0].get(name) != inputs[1].get(name)
     ]
     causes += ["The plan file differs."] * (old["plan_sha256"] != new["plan_sha256"])
-    same = "The two runs had the same plan and files." * (not causes)
+    causes = causes or ["The two runs had the same plan and files."]
     sections = [
-        Section("Totals", [*_totals(old, new), Notes("What was given", causes)], same),
+        Section("Totals", [*_totals(old, new), Notes("What was given", causes)]),
         _members(changes),
         _values(changes),
         _questions(*asked),
