@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/rollcheck demo rollcheck-demo
 
 test: .venv/installed
-	$(BIN)/pytest -n auto -m "not slow"
+	$(BIN)/pytest -n 3 -m "not slow"
 
 test-slow: .venv/installed
 	$(BIN)/python -m compileall -q rollcheck  # they start the command many times
