@@ -12,6 +12,13 @@ import typer
 from rollcheck.cli import auditing, files, running, season, stewarding
 from rollcheck.errors import explain
 
+# For polars' jemalloc. Fresh memory is slow to touch, so threads share what they free, and a long
+# column's is kept for the next. What stays unused is then given back outright.
+_ALLOCATOR = (
+    f"narenas:{max(1, (os.cpu_count() or 1) // 2)},oversize_threshold:0,"
+    "dirty_decay_ms:1500,muzzy_decay_ms:0"
+)
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -63,8 +70,7 @@ def rollcheck(
 def main() -> None:
     # Imports make millions of objects and the data lives outside Python: collect rarely.
     gc.set_threshold(200_000, 50)
-    # polars' allocator then gives freed memory back outright, and not only when it is asked for.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", _ALLOCATOR)
     # They are for the user's own schemas, and a bad one would stop pandera from loading.
     for name in [each for each in os.environ if each.startswith("PANDERA_")]:
         del os.environ[name]

@@ -5,14 +5,9 @@ from pathlib import Path
 from rollcheck.auditing import audit_files, audit_report
 from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
-from rollcheck.reports import outputs, valuation_files
+from rollcheck.reports import outputs
 from rollcheck.reports.outbox import Outbox
 from rollcheck.stewarding.workbook.writing import write_workbooks
-
-
-def deliver(run: Run, folder: Path) -> list[str]:
-    """Writes the valuation files, and returns any faults that are then found in them."""
-    return valuation_files.deliver(run, Outbox(folder, run.mask, run.plan.report.excel_copies))
 
 
 def write_data(run: Run, audit: Audit | None, folder: Path, *, copies: bool = True) -> None:

@@ -51,7 +51,7 @@ class Job:
     decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
     out: Path | None = None
     used: Used = field(default_factory=Used)
-    before_stages: Callable[[Given], None] | None = None  # of the plan's own year
+    publication: Publication | None = None  # it gets a head start on the plan's own year
 
     def compute(self, *, audit: bool = False) -> tuple[Run, Audit | None]:
         plan = self.chain[0]
@@ -79,14 +79,17 @@ class Job:
         decisions = step("load decisions", lambda: self._decisions(chain, folders))
         history = stored_history(chain, self.chain[0].warehouse)
         given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
-        if self.before_stages and chain is self.chain:
-            self.before_stages(given)
+        publication = self.publication if chain is self.chain else None
+        if publication:
+            publication.store_ahead(given)
 
         checked = step("check as received", lambda: stages.check(given))
         corrected = step("apply decisions", partial(stages.correct, checked))
         del checked  # it has its own comparison with last year, which is large
         filled = step("apply fills", lambda: stages.fill(corrected))
         rechecked = step("check for valuation", lambda: stages.check_again(filled))
+        if publication:
+            publication.write_ahead(rechecked)
         questioned = step("ask questions", lambda: stages.ask(rechecked))
         priced = step("price the data", lambda: stages.price(questioned))
         return delivery, step("reconcile", lambda: stages.reconcile(priced))
@@ -123,10 +126,8 @@ class Job:
 def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) -> Outcome:
     chain = step("load plan", lambda: load_chain(load_plan(path)))
     out = chain[0].folder(out, "out")
-    job = Job(chain, step, out=out)
-    with Publication(job.used, out) as publication:
-        # An audit would hold the warehouse for too long.
-        job.before_stages = None if audit else publication.begin_if_worthwhile
+    with Publication(out, is_audit=audit) as publication:
+        job = Job(chain, step, out=out, used=publication.used, publication=publication)
         run, audited = job.compute(audit=audit)
         run, notices = step("store and report", lambda: publication.finish(run, audited))
     mask = audited.mask if audited else run.mask

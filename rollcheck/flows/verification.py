@@ -121,8 +121,8 @@ def _recompute(
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return
     with tempfile.TemporaryDirectory() as scratch:
-        for kind in run.valued:
-            write_valuation_file(run, kind, Outbox(Path(scratch), run.mask))
+        for kind, records in run.valued.items():
+            write_valuation_file(records, kind, Outbox(Path(scratch), run.mask))
         write_data(run, audit, Path(scratch), copies=False)
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]

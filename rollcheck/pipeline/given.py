@@ -14,6 +14,7 @@ from rollcheck.reconcile.years.two_years import Year
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
 
@@ -42,3 +43,17 @@ class Given:
     def exit_lists(self) -> ExitLists:
         day = self.plan.valuation_date
         return {name: events_of(name, each, day) for name, each in self.delivery.lists.items()}
+
+    def mask_with(self, valued: Census) -> Mask:
+        """For the outputs. It knows the ids and SSNs of both years."""
+        earlier = self.prior.corrected if self.prior else {}
+        records = [*self.received.values(), *valued.values(), *earlier.values()]
+        figures = [
+            text.strip()
+            for each in self.delivery.received.values()
+            for source in each.sources
+            for total in source.table.totals
+            for header, text in total.cells
+            if header not in source.mapping.get("ssn", [])
+        ]
+        return Mask(lambda: records, figures)

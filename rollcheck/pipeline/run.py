@@ -54,6 +54,7 @@ class Run:
     reading: Reading
     corrected: Census  # after decisions and before fills; `excluded` marks a steward's exclusions
     ledger: Ledger
+    mask: Mask
     rules: Mapping[str, Rule]
     coverage: list[Coverage]
     exceptions: Exceptions
@@ -89,19 +90,6 @@ class Run:
         this_year = pl.col("valuation_date") == self.plan.valuation_date
         unmatched = (pl.col("status") == "unmatched") & this_year
         return self.decisions.filter((pl.col("status") == "lapsed") | unmatched)
-
-    @cached_property
-    def mask(self) -> Mask:
-        earlier = self.years.prior.corrected.values() if self.years else ()
-        figures = [
-            text.strip()
-            for each in self.received.values()
-            for source in each.sources
-            for total in source.table.totals
-            for header, text in total.cells
-            if header not in source.mapping.get("ssn", [])
-        ]
-        return Mask(lambda: [*self.raw_census.values(), *self.valued.values(), *earlier], figures)
 
     @cached_property
     def accounts(self) -> dict[Kind, Account]:

@@ -37,6 +37,7 @@ from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.reconcile.years.two_years import matches_in
 from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
+from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
 
@@ -72,28 +73,30 @@ class Filled(_Stage):
 
 
 @dataclass(frozen=True)
-class Rechecked(_Stage):
-    """The records to be valued, with every exception in its final state."""
+class _Final(_Stage):
+    """From here on, no record changes."""
 
     decisions: PlacedDecisions
     fills: list[FillResult]
+    mask: Mask
 
 
 @dataclass(frozen=True)
-class Questioned(_Stage):
+class Rechecked(_Final):
+    """The records to be valued, with every exception in its final state."""
+
+
+@dataclass(frozen=True)
+class Questioned(_Final):
     """With the exceptions grouped into questions, and answers proposed."""
 
-    decisions: PlacedDecisions
-    fills: list[FillResult]
     asking: Asking
 
 
 @dataclass(frozen=True)
-class Priced(_Stage):
+class Priced(_Final):
     """With the questions ranked by what they are worth."""
 
-    decisions: PlacedDecisions
-    fills: list[FillResult]
     asking: Asking
     liabilities: Liabilities | None
 
@@ -171,7 +174,8 @@ def check_again(filled: Filled) -> Rechecked:
     results = screening.screen(ledger, "valuation", failures)(last_rules, None)
     register.add(results)
     coverage = [*filled.coverage, *results.coverage]
-    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills)
+    mask = screening.given.mask_with(ledger.census)
+    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask)
 
 
 def ask(done: Rechecked) -> Questioned:
@@ -183,6 +187,7 @@ def ask(done: Rechecked) -> Questioned:
         done.coverage,
         done.decisions,
         done.fills,
+        done.mask,
         asking,
     )
 
@@ -196,6 +201,7 @@ def price(done: Questioned) -> Priced:
         done.coverage,
         done.decisions,
         done.fills,
+        done.mask,
         asking,
         liabilities,
     )
@@ -231,6 +237,7 @@ def reconcile(priced: Priced) -> Run:
         reading=delivery.reading,
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
+        mask=priced.mask,
         rules=given.rules,
         coverage=priced.coverage,
         exceptions=exceptions,

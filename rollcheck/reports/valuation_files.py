@@ -1,7 +1,6 @@
 """Writes the valuation files. pandera checks each before, and Great Expectations after."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 from rollcheck.checks.file_schemas import record_schema, valuation_schema
 from rollcheck.checks.stage_schema import failure_cases
@@ -14,12 +13,12 @@ from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.csv_files import write_csv
 from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.frames.records import ValuationFile
+from rollcheck.schemas.frames.records import Records, ValuationFile
 from rollcheck.schemas.records import among, canonical
 
 
-def write_valuation_file(run: Run, kind: Kind, outbox: Outbox) -> ValuationFile:
-    rows = outbox.mask(canonical(run.valued[kind], kind))
+def write_valuation_file(valued: Records, kind: Kind, outbox: Outbox) -> ValuationFile:
+    rows = outbox.mask(canonical(valued, kind))
     for column, check, _ in failure_cases(valuation_schema(kind), rows).head(1).iter_rows():
         raise InvariantError(f"the {kind} valuation file fails {check} in {column}")
     write_csv(rows, outbox.folder / _name(kind))
@@ -27,17 +26,8 @@ def write_valuation_file(run: Run, kind: Kind, outbox: Outbox) -> ValuationFile:
     return rows
 
 
-def deliver(run: Run, outbox: Outbox) -> list[str]:
-    """Writes the files, and checks each while the next is written. Any fault is rollcheck's own."""
-    with ThreadPoolExecutor(1) as pool:
-        checks = [
-            pool.submit(_check, run, kind, write_valuation_file(run, kind, outbox), outbox)
-            for kind in run.valued
-        ]
-    return [fault for each in checks for fault in each.result()]
-
-
-def _check(run: Run, kind: Kind, rows: ValuationFile, outbox: Outbox) -> list[str]:
+def faults_in_file(run: Run, kind: Kind, rows: ValuationFile, outbox: Outbox) -> list[str]:
+    """Of the file that was written from `rows`. Any fault is rollcheck's own."""
     context = TotalsContext(run.plan, run.received, run.ledger, run.with_prior, run.exceptions)
     reply = in_worker(
         validate_file,

@@ -23,7 +23,7 @@ TABLES = ("raw_rows", "sources", "records", "exceptions", "changes", "matches", 
 
 @pytest.fixture
 def ahead(monkeypatch):
-    monkeypatch.setattr(publish, "STORED_AHEAD", range(10**9))
+    monkeypatch.setattr(publish, "FEWEST_FOR_HEAD_START", 0)
 
 
 def stored(case):
@@ -42,7 +42,7 @@ def test_the_ways_of_a_large_run_give_what_one_thread_gives(tmp_path, monkeypatc
     monkeypatch.setattr(threads, "_MOST_AT_ONCE", 1)
     plain.run()
     monkeypatch.setattr(threads, "_MOST_AT_ONCE", 4)
-    monkeypatch.setattr(publish, "STORED_AHEAD", range(10**9))
+    monkeypatch.setattr(publish, "FEWEST_FOR_HEAD_START", 0)
     monkeypatch.setattr(movement, "_AT_ONCE", 100)
     large.run()
     assert data_files(large) == data_files(plain)
