@@ -124,7 +124,7 @@ def _with_outcomes(
     exceptions: Exceptions, results: RuleResults, rules: Mapping[str, Rule], ledger: Ledger
 ) -> pl.DataFrame:
     """Add whether the rule `ran` on the record, `checked` it, or has it `out_of_reach`."""
-    kinds = stack(ledger.census, ["row"]).filter(among(exceptions["row"])).rename({"file": "kind"})
+    kinds = stack(ledger.census, ["row"], among(exceptions["row"])).rename({"file": "kind"})
     exceptions = exceptions.join(kinds, on="row", how="left")
     ran = {(each.file, each.rule) for each in results.coverage if not each.why_not}
     parts = [exceptions.clear().with_columns(ran=False, checked=False, out_of_reach=False)]
@@ -156,11 +156,12 @@ def _with_authors(exceptions: pl.DataFrame, edits: Recent) -> pl.DataFrame:
         (changes.filter(field=PRIOR_ID).with_columns(member_id="new"), ["member_id"]),
     ]
     for number, (log, on) in enumerate(nearest_first):
-        latest = log.sort("step", "by").drop_nulls(on).unique(on, keep="last")
+        concerned = log.filter(among(exceptions[on[0]], on[0]))
+        latest = concerned.sort("step", "by").drop_nulls(on).unique(on, keep="last")
         author = pl.struct(new_by="by", cause="cause").alias(f"author {number}")
         exceptions = exceptions.join(latest.select(*on, author), on=on, how="left")
     # Another person's record was mended, and the log does not say which mattered.
-    last_cause = either.sort("step")["cause"].last()
+    last_cause = either.filter(pl.col("step") == pl.max("step"))["cause"].last()
     unknown = pl.struct(new_by=pl.lit(None, TEXT), cause=pl.lit(last_cause, TEXT))
     return exceptions.with_columns(
         author=pl.coalesce(pl.col("^author .$"), unknown),

@@ -14,7 +14,7 @@ from rollcheck.liability.pricing.assumed import assumed_by_fills, price_assumed
 from rollcheck.liability.pricing.edits import price_edits
 from rollcheck.liability.pricing.questions import PricedQuestions
 from rollcheck.liability.pricing.ranges import Pricer
-from rollcheck.liability.valuing.valuer import Valuer, value_lives
+from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.reconcile.totals import TieOut
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.liability import (
@@ -49,7 +49,7 @@ class Valuation:
 
         def valued(kind: Kind) -> ValuedLives:
             lives = readers[kind].lives
-            return lives.hstack(value_lives(basis, kind, lives).drop("row"))
+            return lives.hstack(valuer.value_lives(kind, lives).drop("row"))
 
         stand_ins = {kind: reader.stand_ins for kind, reader in readers.items()}
         return cls(valuer, for_each(readers, valued), stand_ins)

@@ -58,11 +58,13 @@ class Screening:
         if self.years is None:
             return None
         matching, columns = self.years.matching, ["row", "member_id"]
-        new = stack(self.corrected, columns).filter(
-            among(matching.now.filter(pl.col("matched_by").is_null())["row"])
+        new = stack(
+            self.corrected,
+            columns,
+            among(matching.now.filter(pl.col("matched_by").is_null())["row"]),
         )
-        gone = stack(self.years.prior.corrected, columns).filter(
-            among(matching.prior.filter("gone")["row"])
+        gone = stack(
+            self.years.prior.corrected, columns, among(matching.prior.filter("gone")["row"])
         )
         return pl.concat([new.select(columns), gone.select("member_id")], how="diagonal")
 

@@ -29,6 +29,18 @@ def only_with(frame: AnyFrame, details: AnyFrame, on: str = "row") -> AnyFrame:
     return _with_columns_of(frame, details.drop(on), places)
 
 
+def distinct_rows(frame: AnyFrame) -> tuple[AnyFrame, np.ndarray]:
+    """With each row's place among them. Hashes find them quickly, and the values confirm it."""
+    hashes = frame.hash_rows().to_frame("hash")
+    firsts = hashes["hash"].arg_unique()
+    places = hashes.join(
+        hashes[firsts].with_row_index(), on="hash", how="left", maintain_order="left"
+    )["index"]
+    if not frame[firsts][places].equals(frame):
+        return frame, np.arange(frame.height)
+    return frame[firsts], places.to_numpy()
+
+
 def _places(wanted: pl.Series, keys: pl.Series) -> pl.Series | None:
     """Where each is among the keys, or null. None if a key is repeated."""
     numbers, sought = (each.fill_null(_NOWHERE).to_numpy() for each in (keys, wanted))

@@ -121,7 +121,7 @@ class _Known:
     def _all(self) -> np.ndarray:
         known = [frame["ssn"] for frame in self._records() if "ssn" in frame.columns]
         numbers = pl.concat([pl.Series(dtype=TEXT), *known]).cast(pl.Int64, strict=False)
-        return np.sort(numbers.drop_nulls().to_numpy())
+        return numbers.drop_nulls().sort().to_numpy()
 
 
 def _long(texts: pl.Series) -> pl.Series:

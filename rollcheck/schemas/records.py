@@ -56,15 +56,17 @@ def with_all_fields(frame: AnyFrame, kind: Kind) -> AnyFrame:
     return frame.with_columns(column_or_null(frame, name) for name in fields_of(kind))
 
 
-def stack(census: Census, columns: Sequence[str]) -> AnyFrame:
-    """All kinds in one frame, with the kind in `file`."""
-    return pl.concat(
+def stack(census: Census, columns: Sequence[str], where: pl.Expr | None = None) -> AnyFrame:
+    """All kinds in one frame, with the kind in `file`. `where` may read any of these columns."""
+    parts = (
         census[kind].select(
             pl.lit(kind).alias("file"), *(column_or_null(census[kind], name) for name in columns)
         )
         for kind in KINDS
         if kind in census
     )
+    # Filtering the whole would first spell out each column that a kind lacks.
+    return pl.concat(each if where is None else each.filter(where) for each in parts)
 
 
 def among(values: pl.Series, column: str = "row") -> pl.Expr:

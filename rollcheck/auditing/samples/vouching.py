@@ -12,7 +12,7 @@ from rollcheck.schemas.records import among, shown, stack
 def as_received(run: Run, rows: pl.Series, fields: Sequence[str]) -> pl.DataFrame:
     """Source documents bear out what was sent, and not what a fill made of it."""
     columns = ["row", "line", "member_id", "source", *fields]
-    return stack(run.raw_census, columns).filter(among(rows))
+    return stack(run.raw_census, columns, among(rows))
 
 
 def beside(run: Run, paired: Paired | None, rows: pl.Series, name: str) -> pl.DataFrame:

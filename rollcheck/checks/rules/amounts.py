@@ -134,9 +134,9 @@ def _outlier(
     }
     groups = amounts.group_by(by).agg(size=pl.len(), **limits)
     low, high = amounts.select(**limits).row(0)
-    judged = amounts.join(
-        groups.filter(pl.col("size") >= _SMALLEST_GROUP), on=by, how="left", nulls_equal=True
-    )
+    groups = groups.filter(pl.col("size") >= _SMALLEST_GROUP)
+    within_all = amount.is_between(max([low, *groups["low"]]), min([high, *groups["high"]]))
+    judged = amounts.filter(~within_all).join(groups, on=by, how="left", nulls_equal=True)
     under = judged.filter((amount < pl.col("low").fill_null(low)) & ~pl.col("low_ok"))["row"]
     over = judged.filter(amount > pl.col("high").fill_null(high))["row"]
     label = FIELDS[field].label

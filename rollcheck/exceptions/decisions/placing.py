@@ -37,7 +37,9 @@ def place(
     if decisions.is_empty():
         return decisions.with_columns(row=pl.lit(None, ROW), status=pl.lit(None, TEXT))
     earlier = pl.col("valuation_date") < valuation_date
-    people = stack(received, ["row", "member_id", "payee_type"])
+    people = stack(
+        received, ["row", "member_id", "payee_type"], _may_be_meant(decisions, exceptions, followed)
+    )
     people = people.select("row", role(people).alias("role_now"), kind="file", id="member_id")
     was_followed = among(
         followed.filter(pl.col("status") != "unplaced")["decision_id"], "decision_id"
@@ -77,6 +79,14 @@ def place(
         (pl.col("decision") == "exclude") & not_carried
     )
     return placed.with_columns(status=pl.when(ended).then(pl.lit("lapsed")))
+
+
+def _may_be_meant(decisions: Decisions, exceptions: Exceptions, followed: Placements) -> pl.Expr:
+    """Every record that one of the ways could find."""
+    ids = decisions["subject"].str.extract(_SUBJECT)
+    asked = exceptions.filter(among(decisions["exception_id"], "exception_id"))
+    rows = pl.concat([asked["row"], followed["row"]])
+    return among(ids, "member_id") | pl.col("member_id").is_null() | among(rows)
 
 
 def _by_id(decisions: pl.DataFrame, people: pl.DataFrame) -> pl.DataFrame:

@@ -142,14 +142,16 @@ def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.Dat
 
 
 def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
-    strengths = [each.agreement for each in heard]
+    # As columns, or polars would work each out again wherever it is used.
+    tried = tried.with_columns(each.agreement.alias(f"agrees {n}") for n, each in enumerate(heard))
+    strengths = [pl.col(f"agrees {n}") for n in range(len(heard))]
+    won_over = (pl.when(own > pl.col(f"agreed {n}")).then(own) for n, own in enumerate(strengths))
     lost = (
         (own == 0) & (pl.col(f"agreed {n}") > 0) & each.misfit.is_not_null()
         for n, (own, each) in enumerate(zip(strengths, heard, strict=True))
     )
     refuted = pl.any_horizontal(*lost, *(each.refutes.fill_null(False) for each in heard))
-    won_over = (pl.when(own > pl.col(f"agreed {n}")).then(own) for n, own in enumerate(strengths))
-    kept = tried.filter(pl.max_horizontal(won_over) >= pl.col("needs"), ~refuted)
+    kept = tried.filter(pl.max_horizontal(won_over) >= pl.col("needs")).filter(~refuted)
     # A weak witness is worth a word only where there is no better.
     strongest = pl.max_horizontal(strengths).clip(upper_bound=Strength.FAIR.value)
     clauses = [

@@ -82,7 +82,7 @@ def _coded(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         )
         yield coded
         causes = coded.select("row", "key", involved="field", cause="rule", blamed="field")
-        yield involved(left, clues.rules).join(causes, on=["row", "involved"]).sort("key")
+        yield _also_caused(left, causes, clues)
 
 
 def _clustered(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
@@ -142,8 +142,8 @@ def _shared(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     """Records that share an id or an SSN are asked about together."""
     sharing = left.filter(pl.col("rule").is_in(SHARING_RULES))
     if sharing.height:
-        ssns = stack(clues.census, ["row", "ssn"]).select("row", "ssn")
-        sharing = sharing.join(ssns.filter(among(sharing["row"])), on="row", how="left")
+        ssns = stack(clues.census, ["row", "ssn"], among(sharing["row"])).drop("file")
+        sharing = sharing.join(ssns, on="row", how="left")
         # The key is the lowest of their ids, as a digest of an SSN would give it away.
         lowest = pl.when(pl.col("ssn").is_not_null()).then(pl.col("member_id").min().over("ssn"))
         sharing = sharing.with_columns(lowest=pl.coalesce(lowest, "member_id", "subject"))
@@ -156,7 +156,13 @@ def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     if common.height:
         yield common
         causes = common.select("row", "key", "cause", involved="field", blamed="field")
-        yield involved(left, clues.rules).join(causes, on=["row", "involved"]).sort("key")
+        yield _also_caused(left, causes, clues)
+
+
+def _also_caused(left: pl.DataFrame, causes: pl.DataFrame, clues: Clues) -> pl.DataFrame:
+    """The exceptions that involve one of these values."""
+    faults = left.select("number", "row", "rule", "field").filter(among(causes["row"]))
+    return involved(faults, clues.rules).join(causes, on=["row", "involved"]).sort("key")
 
 
 def _by_field(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:

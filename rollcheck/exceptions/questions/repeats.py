@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import polars as pl
 
 from rollcheck.checks.rule import Rule
 from rollcheck.schemas.fields import GROUPS
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.lookups import distinct_rows
 from rollcheck.schemas.records import among, stack
 
 _SAME_VALUE = 20  # records with one and the same wrong value, or none
@@ -26,7 +28,8 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     everyone = stack(census, ["row", *GROUPS, *_PROVISIONS])
     terms = everyone.select("row", *_PROVISIONS).filter(among(exceptions["row"].drop_nulls()))
     exceptions = exceptions.join(terms, on="row", how="left", maintain_order="left")
-    cells = everyone.group_by("file", *GROUPS, *_PROVISIONS).len()
+    cells, places = distinct_rows(everyone.drop("row"))
+    cells = cells.with_columns(len=np.bincount(places))
     for names in (["file"], *(["file", name] for name in (*GROUPS, *_PROVISIONS))):
         sizes = cells.group_by(names).agg(pl.sum("len").alias(f"in_{names[-1]}"))
         exceptions = exceptions.join(sizes, on=names, how="left", maintain_order="left")
@@ -67,7 +70,7 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
         cause=pl.format("{}, for {}", "rule", "scope"),
     )
     # One wrong value sets off several rules. The commonest pattern has each record's others too.
-    commonest_first = patterns.sort(
+    commonest_first = patterns.select("number", "row", "field", "key", "cause").sort(
         -pl.len().over("key").cast(pl.Int64), "key", maintain_order=True
     )
     value_of_record = [pl.coalesce("row", -pl.col("number").cast(pl.Int64)), pl.col("field")]
@@ -76,7 +79,7 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
 
 def small_groups_gone(vanished: pl.DataFrame, census: Census) -> Iterator[pl.DataFrame]:
     """An employer or division that is too small for `group-gone`, and has nobody left."""
-    now = stack(census, GROUPS)
+    now, _ = distinct_rows(stack(census, GROUPS))
     for name in GROUPS:
         gone = vanished.drop_nulls(name).join(now, on=["file", name], how="anti")
         if now[name].count():

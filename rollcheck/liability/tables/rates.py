@@ -30,7 +30,7 @@ def table_of(name: str, entries: Iterable[Entry], *, is_scale: bool) -> RateTabl
     for age, year, rate in entries:
         if (age, year) in rates:
             raise TableError(f"it has two rates for {_place(age, year)}. Keep one.")
-        _check_rate(rate, _place(age, year), is_scale)
+        _check_rate((age, year, rate), is_scale)
         rates[age, year] = rate
     if not rates:
         raise TableError("it has no rates. Give each age and its rate.")
@@ -45,12 +45,14 @@ def table_of(name: str, entries: Iterable[Entry], *, is_scale: bool) -> RateTabl
     return RateTable(name, ages[0], years[0], grid)
 
 
-def _check_rate(rate: float, place: str, is_scale: bool) -> None:
+def _check_rate(entry: Entry, is_scale: bool) -> None:
+    age, year, rate = entry
     if is_scale and not -0.5 < rate < 0.5:  # mortality may worsen, but never by half in a year
-        raise TableError(f"the rate for {place} is {rate:g}. Write 1% a year as 0.01.")
+        raise TableError(f"the rate for {_place(age, year)} is {rate:g}. Write 1% a year as 0.01.")
     if not is_scale and not 0 <= rate <= 1:
         raise TableError(
-            f"the rate for {place} is {rate:g}, which is outside 0 to 1. Write 5 in 1,000 as 0.005."
+            f"the rate for {_place(age, year)} is {rate:g}, which is outside 0 to 1. "
+            "Write 5 in 1,000 as 0.005."
         )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.tables.cohorts import AGES, OLDEST
 from rollcheck.liability.valuing.annuities import Annuities
-from rollcheck.liability.valuing.cells import Axes, coded, factors_for
+from rollcheck.liability.valuing.cells import Axes, KnownFactors, coded, factors_for
 from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Benefit
 from rollcheck.schemas.frames.liability import Cells
 
@@ -82,7 +82,7 @@ def project_careers(basis: Basis, cells: Cells) -> Career:
     )
 
 
-def value_careers(basis: Basis, lives: pl.DataFrame) -> np.ndarray:
+def value_careers(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
     """Each life's PVB, accrued liability and normal cost."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
@@ -91,7 +91,7 @@ def value_careers(basis: Basis, lives: pl.DataFrame) -> np.ndarray:
             factors[alike["place"]] = _entry_age_normal(project_careers(basis, alike), alike)
         return factors
 
-    factors = factors_for(lives, ("sex", "benefit", "cola_rate"), AXES, factors_of)
+    factors = factors_for(lives, ("sex", "benefit", "cola_rate"), AXES, factors_of, known)
     values: np.ndarray = factors * lives.select("amount").to_numpy()
     return values
 

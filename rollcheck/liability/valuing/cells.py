@@ -6,7 +6,10 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from rollcheck.schemas.lookups import distinct_rows
+
 Axes = tuple[str, str]  # two columns in years, such as age and service
+KnownFactors = dict[tuple[object, ...], np.ndarray]  # by cell, on one basis
 _AT_ONCE = 5_000  # cells, each of which is projected over a lifetime
 
 
@@ -25,17 +28,22 @@ def factors_for(
     keys: Sequence[str],
     axes: Axes,
     factors_of: Callable[[pl.DataFrame], np.ndarray],
+    known: KnownFactors,
 ) -> np.ndarray:
     """A row for each life. `factors_of` gives a row for each cell; a cell has `keys` and `axes`."""
     own = lives.select(*keys, *(pl.col(name).floor() for name in axes))
-    distinct = own.unique()
-    place = _places(own, distinct)
+    distinct, place = distinct_rows(own)
     around = [(distinct.with_columns(whole), weight) for whole, weight in corners(axes)]
     cells = pl.concat(each for each, _ in around).unique()
-    table = np.concatenate([factors_of(part) for part in cells.iter_slices(_AT_ONCE)])
+    names = cells.rows()
+    for new in cells.filter([name not in known for name in names]).iter_slices(_AT_ONCE):
+        known.update(zip(new.rows(), factors_of(new), strict=True))
+    table = np.array([known[name] for name in names])
     factors = np.zeros((lives.height, table.shape[1]))
     for corner, weight in around:
-        factors += table[_places(corner, cells)][place] * lives.select(weight).to_numpy()
+        weighted = table[_places(corner, cells)].take(place, axis=0)
+        weighted *= lives.select(weight).to_numpy()
+        factors += weighted
     return factors
 
 

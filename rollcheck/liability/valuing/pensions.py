@@ -8,7 +8,7 @@ import polars as pl
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.tables.cohorts import AGES, OLDEST
 from rollcheck.liability.valuing.annuities import cola_growth, monthly_weights, surviving
-from rollcheck.liability.valuing.cells import Axes, coded, factors_for
+from rollcheck.liability.valuing.cells import Axes, KnownFactors, coded, factors_for
 from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Role
 from rollcheck.schemas.frames.liability import Cells
 
@@ -86,7 +86,7 @@ def project_pensions(basis: Basis, cells: Cells) -> Pension:
     )
 
 
-def value_pensions(basis: Basis, lives: pl.DataFrame) -> np.ndarray:
+def value_pensions(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
     """The present value of each life's pension."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
@@ -94,7 +94,7 @@ def value_pensions(basis: Basis, lives: pl.DataFrame) -> np.ndarray:
         parts = (p.worth(p.member) + p.certain, p.worth(p.survivor), p.worth(p.alone))
         return np.column_stack([(part * by).sum(axis=1) for by in (1, p.growth) for part in parts])
 
-    level, rises = np.hsplit(factors_for(lives, _KEYS, AXES, factors_of), 2)
+    level, rises = np.hsplit(factors_for(lives, _KEYS, AXES, factors_of, known), 2)
     shares = lives.select(pl.lit(1.0), "survivor", "popup").to_numpy()
     annuities = ((level + rises * lives.select("cola_base").to_numpy()) * shares).sum(axis=1)
     values: np.ndarray = annuities * lives["amount"].to_numpy()

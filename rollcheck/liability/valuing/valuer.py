@@ -10,9 +10,10 @@ from rollcheck.liability.basis import Basis
 from rollcheck.liability.lives.reader import LifeReader
 from rollcheck.liability.lives.typical import Typical
 from rollcheck.liability.valuing.careers import value_careers
+from rollcheck.liability.valuing.cells import KnownFactors
 from rollcheck.liability.valuing.pensions import value_pensions
 from rollcheck.schemas.actuarial.assumptions import SEXES
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.liability import DOLLARS, LIABILITY_MEASURES, VALUES, Lives, Values
 from rollcheck.schemas.frames.records import Census, Records
@@ -48,7 +49,27 @@ class Valuer:
         """In the order of the records, among which a `row` may be repeated."""
         if records.is_empty():
             return VALUES.to_frame()
-        return value_lives(self.basis, kind, self.read(kind, records).lives)
+        return self.value_lives(kind, self.read(kind, records).lives)
+
+    def value_lives(self, kind: Kind, lives: Lives) -> Values:
+        totals = np.zeros((lives.height, len(LIABILITY_MEASURES)))
+        sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
+        if sexed.height:
+            if kind == "active":
+                values = value_careers(self.basis, sexed, self._known[kind])
+            else:
+                values = np.outer(value_pensions(self.basis, sexed, self._known[kind]), [1, 1, 0])
+            for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
+                totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
+        if kind == "inactive":
+            totals[:, :2] = np.fmax(totals[:, :2], lives.select("balance").to_numpy())
+        cents = pl.DataFrame(totals, list(LIABILITY_MEASURES), orient="row")
+        return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
+
+    @cached_property
+    def _known(self) -> dict[Kind, KnownFactors]:
+        """Pricing values the same cells many times over."""
+        return {kind: {} for kind in KINDS}
 
     def _inactives_lack(self) -> list[str]:
         """It depends on what their file gives: pensions, balances alone, or neither."""
@@ -60,26 +81,11 @@ class Valuer:
         return keys + self.basis.benefits_lack(["multiplier"])
 
 
-def value_lives(basis: Basis, kind: Kind, lives: Lives) -> Values:
-    totals = np.zeros((lives.height, len(LIABILITY_MEASURES)))
-    sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
-    if sexed.height:
-        if kind == "active":
-            values = value_careers(basis, sexed)
-        else:
-            values = np.outer(value_pensions(basis, sexed), [1, 1, 0])
-        for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
-            totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
-    if kind == "inactive":
-        totals[:, :2] = np.fmax(totals[:, :2], lives.select("balance").to_numpy())
-    cents = pl.DataFrame(totals, list(LIABILITY_MEASURES), orient="row")
-    return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
-
-
 def with_sexes(lives: AnyFrame) -> AnyFrame:
     """A life of unknown sex becomes half a man and half a woman, each with its `share`."""
     unknown = pl.col("sex").is_null()
+    known = lives.filter(~unknown) if lives["sex"].has_nulls() else lives
     halves = (lives.filter(unknown).with_columns(sex=pl.lit(sex), share=0.5) for sex in SEXES)
-    sexed = pl.concat([lives.filter(~unknown).with_columns(share=1.0), *halves])
+    sexed = pl.concat([known.with_columns(share=1.0), *halves])
     opposite = pl.when(sex="M").then(pl.lit("F")).otherwise(pl.lit("M"))
     return sexed.with_columns(spouse_sex=pl.coalesce("spouse_sex", opposite))

@@ -31,7 +31,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     )
     found = pl.concat(_sharing(key, ours, events).filter(agrees) for ours, key, agrees in ways)
     ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
-    holders = pl.concat(stack(year, ["member_id", "payee_type"]).filter(ids) for year in years)
+    holders = pl.concat(stack(year, ["member_id", "payee_type"], ids) for year in years)
     members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
     # A survivor's pension starts at the death, or on the first of that month.
     paid_since = pl.col("retirement_date") >= pl.col("date").dt.offset_by("-1mo")
@@ -74,11 +74,10 @@ def explain_exits(
 ) -> pl.DataFrame:
     """The row and `exit` of each of last year's `gone` rows whose leaving has a known cause."""
     also = ["death_date", "benefit_end_date", "status", "termination_reason"]
-    people = stack(last, [*_PERSON, *also]).filter(among(gone))
+    people = stack(last, [*_PERSON, *also], among(gone))
 
-    survivors = stack(now, ["member_id", "original_member_id", "payee_type"]).filter(
-        payee_type="beneficiary"
-    )
+    is_survivor = pl.col("payee_type") == "beneficiary"
+    survivors = stack(now, ["member_id", "original_member_id", "payee_type"], is_survivor)
     survived = pl.concat([survivors["member_id"], survivors["original_member_id"]]).drop_nulls()
     said = pl.concat_str("status", "termination_reason", separator=" ", ignore_nulls=True)
     on_list = {

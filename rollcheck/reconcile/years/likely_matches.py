@@ -47,7 +47,7 @@ def likely_matches(
         return PROPOSALS.to_frame()
     before = stack(prior, _FACTS)
     entrants, leavers = (
-        _prepared(stack(now, _FACTS).filter(among(new))),
+        _prepared(stack(now, _FACTS, among(new))),
         _prepared(before.filter(among(gone))),
     )
     pairs = _blocks(entrants).join(_blocks(leavers), on="block").select("row", "row_right").unique()

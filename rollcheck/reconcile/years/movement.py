@@ -16,7 +16,8 @@ from rollcheck.schemas.frames.years import ToldExits
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
-from rollcheck.sql.engine import aggregate
+from rollcheck.sql.engine import query
+from rollcheck.threads import for_each
 
 _AT_ONCE = 200_000  # records
 _IN_PAY = ("retired", "disabled", "beneficiary")
@@ -98,16 +99,13 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
 
 def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, Any]]:
     """The query holds every person in memory, so it is given some at a time. Flows add up."""
-    parts = valued.height // _AT_ONCE + 1
-    return [
-        flow
-        for part in range(parts)
-        for flow in aggregate(
-            "frames/movement",
-            valued=valued.filter(pl.col("person") % parts == part),
-            explanations=explanations,
-        ).to_dicts()
-    ]
+    part = pl.col("person") % (valued.height // _AT_ONCE + 1)
+    parts = valued.with_columns(part=part).partition_by("part")
+
+    def flows_in(number: int) -> list[dict[str, Any]]:
+        return query("frames/movement", valued=parts[number], explanations=explanations).to_dicts()
+
+    return [flow for found in for_each(range(len(parts)), flows_in).values() for flow in found]
 
 
 def _valued(

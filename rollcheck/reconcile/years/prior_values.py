@@ -24,7 +24,7 @@ def prior_values(
     """
     wanted = matching.prior.filter(among(people["person"], "person"))
     rows = pl.concat(
-        stack({kind: records}, ["row", *fields]).filter(among(wanted["row"]))
+        stack({kind: records}, ["row", *fields], among(wanted["row"]))
         for kind, records in prior.items()
     ).rename({"row": "first_row", "file": "kind_then"})
     # Only positions are joined; the many fields are fetched once, at the end.

@@ -108,7 +108,8 @@ class TwoYears:
 
     def followed(self, received: Census, decisions: Decisions) -> Placements:
         """Last year's decisions, each with this year's rows of the person that it was about."""
-        placed = self.prior.placements
+        if (placed := self.prior.placements).is_empty():
+            return PLACEMENTS.to_frame()
         people = placed.join(self.matching.prior, on="row").select(*PLACEMENTS, "person")
         now = self.matching.now.select("person", row_now="row")
         pairs = people.join(now, on="person", how="left")
@@ -116,7 +117,7 @@ class TwoYears:
             (self.prior.corrected, "row", ""),
             (received, "row_now", "_now"),
         ):
-            facts = stack(census, ["row", *PERSONAL_FACTS]).filter(among(pairs[key]))
+            facts = stack(census, ["row", *PERSONAL_FACTS], among(pairs[key]))
             facts = facts.select(
                 pl.col("row").alias(key),
                 *(personal_fact(n).alias(n + suffix) for n in PERSONAL_FACTS),

@@ -17,7 +17,7 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
     risky = [
         column.name
         for column in frame.iter_columns()
-        if column.dtype == pl.String and column.count() and column.str.contains(_FORMULA).any()
+        if column.dtype == pl.String and _has_formula(column)
     ]
     guarded = [
         pl.when(pl.col(name).str.contains(_FORMULA))
@@ -29,6 +29,12 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
     if isinstance(target, Path):
         target.parent.mkdir(parents=True, exist_ok=True)
     frame.with_columns(guarded).write_csv(target, float_scientific=False)
+
+
+def _has_formula(texts: pl.Series) -> bool:
+    """Most texts start with a digit or a letter, and comparing them is quicker than a pattern."""
+    starts_oddly = (texts < "0") | ((texts >= ":") & (texts < "A"))
+    return texts.filter(starts_oddly).str.contains(_FORMULA).any()
 
 
 def shown_decisions(decisions: Decisions) -> Decisions:

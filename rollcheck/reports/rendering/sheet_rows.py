@@ -4,6 +4,7 @@ XlsxWriter lays out every workbook, but writes only some 100,000 cells a second.
 list are made here, ten times as fast, and put into the sheet that it wrote.
 """
 
+import io
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -20,7 +21,7 @@ _CELL_CHARACTERS = 32_767
 WRAPS_OVER = 40  # a column's width, in characters
 
 
-def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) -> str:
+def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) -> bytes:
     """Add rows under a sheet's header row. Each cell takes its column's style.
 
     An amount or a date in a column `of_the_field` takes that of the sheet's amounts or dates.
@@ -51,10 +52,15 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         pl.lit("</row>"),
         ignore_nulls=True,
     )
-    body = rows.with_columns(number.alias(" row")).select(xml.str.join()).item()
     extent = f"A1:{xl_col_to_name(rows.width - 1)}{rows.height + 1}"
     sheet = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', sheet, count=1)
-    return sheet.replace("</sheetData>", f"{body}</sheetData>", 1)
+    head, end_of_rows, tail = sheet.encode().partition(b"</sheetData>")
+    whole = io.BytesIO()
+    whole.write(head)
+    lines = rows.with_columns(number.alias(" row")).select(xml)
+    lines.write_csv(whole, include_header=False, quote_style="never", line_terminator="")
+    whole.write(end_of_rows + tail)
+    return whole.getvalue()
 
 
 def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:

@@ -144,6 +144,6 @@ def new_book(path: Path, mask: Mask) -> Iterator[Workbook]:
         for part in laid_out.infolist():
             data = laid_out.read(part)
             if part.filename in book.lists:
-                data = with_rows(data.decode(), *book.lists[part.filename]).encode()
+                data = with_rows(data.decode(), *book.lists[part.filename])
             archive.writestr(part, data, zipfile.ZIP_DEFLATED, compresslevel=1)
     path.write_bytes(finished.getvalue())

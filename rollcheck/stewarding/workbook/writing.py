@@ -182,8 +182,8 @@ def _with_people(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
     """Add what helps to recognise each member; for one who has vanished, from last year."""
 
     def people(census: Census, key: str) -> pl.DataFrame:
-        everyone = stack(census, ["row", "name", "birth_date", "hire_date"]).drop("file")
-        return everyone.filter(among(rows[key])).rename({"row": key})
+        found = stack(census, ["row", "name", "birth_date", "hire_date"], among(rows[key]))
+        return found.drop("file").rename({"row": key})
 
     named = rows.join(people(run.raw_census, "row"), on="row", how="left", maintain_order="left")
     if run.years:
