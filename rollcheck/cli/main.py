@@ -16,7 +16,7 @@ from rollcheck.errors import explain
 # column's is kept for the next. What stays unused is then given back outright.
 _ALLOCATOR = (
     f"narenas:{max(1, (os.cpu_count() or 1) // 2)},oversize_threshold:0,"
-    "dirty_decay_ms:1500,muzzy_decay_ms:0"
+    "dirty_decay_ms:2500,muzzy_decay_ms:0"
 )
 
 app = typer.Typer(

@@ -65,9 +65,10 @@ class Ledger:
     absorbed: tuple[tuple[pl.Series, list[str]], ...] = ()
     left_behind: tuple[pl.DataFrame, ...] = ()  # by each move: `row`, and the fields that it lost
     flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
-    _changes: list[pl.DataFrame] = field(default_factory=list)
-    _exclusions: list[pl.DataFrame] = field(default_factory=list)
-    _effects: list[pl.DataFrame] = field(default_factory=list)
+    # Each log starts with an empty frame, which gives its columns.
+    _changes: list[pl.DataFrame] = field(default_factory=lambda: [CHANGES.to_frame()])
+    _exclusions: list[pl.DataFrame] = field(default_factory=lambda: [EXCLUSIONS.to_frame()])
+    _effects: list[pl.DataFrame] = field(default_factory=lambda: [EFFECTS.to_frame()])
     set_aside: dict[Kind, tuple[Records, ...]] = field(default_factory=dict)  # excluded records
     versions: tuple[Version, ...] | None = None  # kept only where edits are to be priced
 
@@ -95,16 +96,16 @@ class Ledger:
 
     @property
     def changes(self) -> Changes:
-        return concat_as(self._changes, CHANGES)
+        return pl.concat(self._changes)
 
     @property
     def exclusions(self) -> Exclusions:
-        return concat_as(self._exclusions, EXCLUSIONS)
+        return pl.concat(self._exclusions)
 
     @property
     def effects(self) -> Effects:
         """What each edit did to each count and sum, record by record."""
-        return concat_as(self._effects, EFFECTS)
+        return pl.concat(self._effects)
 
     @property
     def corrected_rows(self) -> pl.Series:
@@ -279,7 +280,7 @@ class Ledger:
 
     def _log(self, log: list[pl.DataFrame], entries: pl.DataFrame) -> None:
         if entries.height:
-            log.append(entries.with_columns(step=self.step))
+            log.append(concat_as([entries.with_columns(step=self.step)], log[0].schema))
             self.last_edit = self.step
 
 

@@ -36,9 +36,10 @@ def distinct_rows(frame: AnyFrame) -> tuple[AnyFrame, np.ndarray]:
     places = hashes.join(
         hashes[firsts].with_row_index(), on="hash", how="left", maintain_order="left"
     )["index"]
-    if not frame[firsts][places].equals(frame):
-        return frame, np.arange(frame.height)
-    return frame[firsts], places.to_numpy()
+    distinct = frame[firsts]
+    if all(each.gather(places).equals(frame[each.name]) for each in distinct):
+        return distinct, places.to_numpy()
+    return frame, np.arange(frame.height)
 
 
 def _places(wanted: pl.Series, keys: pl.Series) -> pl.Series | None:

@@ -43,7 +43,7 @@ class Mask:
         if isinstance(thing, str):
             return thing if hasattr(thing, "__html__") else self._text(thing)
         if isinstance(thing, pl.DataFrame):
-            return thing.with_columns(self._column(each) for each in thing if each.dtype == TEXT)
+            return self._frame(thing)
         if isinstance(thing, Mapping):
             return {self._masked(key): self._masked(value) for key, value in thing.items()}
         if isinstance(thing, list | tuple):
@@ -57,22 +57,18 @@ class Mask:
     def _text(self, text: str) -> str:
         return hide_known(hide(text, self), self._ssns)
 
-    def _column(self, texts: pl.Series) -> pl.Series:
-        if texts.name in _DIGESTS or not texts.count():
-            return texts
-        pattern = (
-            NINE_DIGITS if texts.name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
-        )
-        long = _long(texts)
-        suspects = long.filter(long.str.contains(pattern)).unique()
+    def _frame(self, frame: pl.DataFrame) -> pl.DataFrame:
+        names = [c.name for c in frame if c.dtype == TEXT and c.count() and c.name not in _DIGESTS]
+        # By position, as polars would take a header such as ^a$ for a pattern.
+        found = frame.select(_suspects(frame.get_column_index(name), name) for name in names)
+        return frame.with_columns(self._column(frame[name], found[name][0]) for name in names)
+
+    def _column(self, texts: pl.Series, suspects: pl.Series) -> pl.Series:
+        if suspects.len():
+            suspects = suspects.filter(~suspects.is_in(self._ids.implode()))
         if suspects.is_empty():
             return texts
-        suspects = suspects.filter(~suspects.is_in(self._ids.implode()))
-        return (
-            texts.replace(suspects, [self._text(text) for text in suspects])
-            if suspects.len()
-            else texts
-        )
+        return texts.replace(suspects, [self._text(text) for text in suspects])
 
     @cached_property
     def _ssns(self) -> "_Known":
@@ -122,6 +118,13 @@ class _Known:
         known = [frame["ssn"] for frame in self._records() if "ssn" in frame.columns]
         numbers = pl.concat([pl.Series(dtype=TEXT), *known]).cast(pl.Int64, strict=False)
         return numbers.drop_nulls().sort().to_numpy()
+
+
+def _suspects(place: int, name: str) -> pl.Expr:
+    """A column's distinct texts that could hold an SSN, as one list."""
+    pattern = NINE_DIGITS if name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
+    long = pl.nth(place).filter(pl.nth(place).str.len_bytes() >= 9)
+    return long.filter(long.str.contains(pattern)).unique().implode()
 
 
 def _long(texts: pl.Series) -> pl.Series:

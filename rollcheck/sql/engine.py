@@ -13,6 +13,7 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 Connection = duckdb.DuckDBPyConnection
 
 _LARGE = 200_000  # rows
+_INLINE = 12  # bytes; a text this short is held in its column itself
 _OFFLINE = {
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
@@ -52,6 +53,14 @@ _shared_empty_database = cache(_empty_database)
 def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
     # The newest Arrow layout is polars' own, so no text is copied.
     connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
+
+
+def with_own_texts(result: pl.DataFrame) -> pl.DataFrame:
+    """polars leaves long texts where DuckDB put them, which keeps its whole result in memory."""
+    texts = (each for each in result if each.dtype == pl.String)
+    return result.with_columns(
+        each + "" for each in texts if (each.str.len_bytes() > _INLINE).any()
+    )
 
 
 def insert(

@@ -117,6 +117,8 @@ def _items_like(
     lacking = (column for column in rows if column.count() and column.name not in stored)
     stored = stored.with_columns(pl.lit(None, each.dtype).alias(each.name) for each in lacking)
     rows = concat_as([rows], stored.schema)
+    if rows.equals(stored):
+        return earlier["item"]
     known = pl.DataFrame({"hash": stored.hash_rows()}).with_row_index().unique("hash")
     wanted = pl.DataFrame({"hash": rows.hash_rows()})
     found = wanted.join(known, on="hash", how="left", maintain_order="left")["index"]

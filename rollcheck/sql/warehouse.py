@@ -20,7 +20,7 @@ from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql import pools
-from rollcheck.sql.engine import Connection, connect, insert, run_named
+from rollcheck.sql.engine import Connection, connect, insert, run_named, with_own_texts
 
 LOCK_WAIT_SECONDS = 120.0
 # A run takes a new block for each table that it adds to, but large blocks compress better.
@@ -65,7 +65,7 @@ class Warehouse:
     def rows_of(self, table: str, run_id: int, /, **matching: object) -> AnyFrame:
         """Of a pooled table, in order, without the columns that are blank or are `matching`."""
         rows = pools.rows_of(self._connection, table, run_id, matching).drop("item")
-        place = pools.PLACED_BY[table]
+        rows, place = with_own_texts(rows), pools.PLACED_BY[table]
         return rows.rename({"place": place}) if place else rows.drop("place")
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:

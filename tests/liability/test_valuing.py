@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from rollcheck.liability.valuing.valuer import Valuer
 from tests.liability.bases import FULL, UP84, basis_of, factor, figures, valuation
 from tests.support import write_rows
 
@@ -215,3 +216,12 @@ def test_a_vested_member_whose_pension_is_given_as_zero_is_valued_on_the_formula
     first, second = result.values("inactive")["pvb"]
     assert first == second > 0
     assert result.stand_ins["inactive"].select("row", "field").rows() == [(0, "deferred_benefit")]
+
+
+def test_a_record_has_one_value_whatever_was_valued_before():
+    rows = [MAN | {"age": 40 + n / 2, "service": 3 + n / 3} for n in range(8)]
+    whole = valuation(FULL, "active", *rows).valuer
+    records = whole.typical["active"].records
+    in_parts = Valuer(whole.basis, whole.typical)
+    parts = [in_parts.value("active", part).rows() for part in records.iter_slices(3)]
+    assert [row for part in parts for row in part] == whole.value("active", records).rows()

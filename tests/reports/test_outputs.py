@@ -1,11 +1,14 @@
 """What the outputs hold."""
 
+import io
 import re
 
 import openpyxl
+import polars as pl
 import pytest
 
 from rollcheck.errors import RollcheckError
+from rollcheck.reports.rendering.csv_files import write_csv
 from rollcheck.reports.rendering.exhibit import text
 from rollcheck.reports.sections.census import census_section
 from tests.support import active
@@ -78,3 +81,14 @@ def test_outputs_are_replaced_as_a_set_and_nothing_else_is_touched(case):
     assert {path: data for path, data in case.snapshot().items() if path != case.warehouse} == {
         path: data for path, data in before.items() if path != case.warehouse
     }
+
+
+@pytest.mark.parametrize("rest", ["", "1", "1+a"])
+def test_whatever_a_text_starts_with_it_is_guarded_only_if_excel_would_run_it(rest):
+    def written(text):
+        write_csv(pl.DataFrame({"text": [text]}), file := io.BytesIO())
+        return file.getvalue().decode().removeprefix("text\n").removeprefix('"')
+
+    starts = [chr(n) for n in range(1, 256) if chr(n) != "'"]
+    guarded = {start for start in starts if written(start + rest).startswith("'")}
+    assert guarded == set("=@\t\r+-" if "a" in rest else "=@\t\r")

@@ -60,9 +60,7 @@ def propose(
     for kind in (each for each in census if each in passed["file"]):
         own = passed.filter(file=kind)
         if own.height >= _FEWEST_THAT_SHARE:
-            own = with_scopes(
-                own, facts_of(norms[kind].records).filter(among(census[kind]["row"])), norms[kind]
-            )
+            own = with_scopes(own, census[kind]["row"], norms[kind])
         else:
             own = own.filter("alone")
         for (name,), edits in edits_of(own).drop_nulls("new").group_by("field"):

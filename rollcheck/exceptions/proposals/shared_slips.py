@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from rollcheck.exceptions.proposals.candidates import as_text
-from rollcheck.exceptions.proposals.norms import TYPICAL, Norms, log_ratio
+from rollcheck.exceptions.proposals.norms import TYPICAL, Norms, facts_of, log_ratio
 from rollcheck.exceptions.proposals.slips import ORDERED_PAIRS
 from rollcheck.schemas.fields import FIELDS, GROUPS
 from rollcheck.schemas.frames.columns import TEXT
@@ -19,22 +19,24 @@ _SHARE_SCALED, _SHARE_OTHERWISE = 0.5, 0.25
 _SLIP = ["file", "blamed", "other", "slip", "factor"]
 
 
-def with_scopes(found: pl.DataFrame, facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
+def with_scopes(found: pl.DataFrame, valued: pl.Series, norms: Norms) -> pl.DataFrame:
     """Adds each candidate's `scope`, and candidates for the rest of a group that has slipped.
 
     A member who had a real rise as well may seem to fit another slip. The group's prevails.
-    `facts` are those of all the kind's records.
+    `valued` has all the kind's rows.
     """
+    everyone = norms.records.select("row", *GROUPS).filter(among(valued))
     shared = found.clear().with_columns(scope=pl.lit(None, TEXT))
     slips = found.partition_by(_SLIP, maintain_order=True)
-    sizes = {name: facts.group_by(name).len() for name in GROUPS}
-    suspects = facts.select("row", *GROUPS).filter(among(found["row"]))
+    sizes = {name: everyone.group_by(name).len() for name in GROUPS}
+    suspects = everyone.filter(among(found["row"]))
     for alike in sorted(slips, key=lambda each: -each.height):
         taken = among(shared.filter(blamed=alike["blamed"][0])["row"])
         alike = alike.filter(~taken)
-        for scope, members in _scopes(alike, facts, sizes, suspects):
+        for scope, members in _scopes(alike, everyone, sizes, suspects):
             own = alike.filter(among(members["row"]))
-            rest = _extended(own, members.filter(~among(own["row"]), ~taken), scope, norms)
+            others = members.filter(~among(own["row"]), ~taken)["row"]
+            rest = _extended(own, facts_of(norms.records.filter(among(others))), scope, norms)
             parts = (each.with_columns(scope=pl.lit(scope)) for each in (own, rest))
             shared = pl.concat([shared, *parts], how="diagonal")
     single = found.filter("alone")
@@ -54,7 +56,10 @@ def within(scope: str) -> pl.Expr:
 
 
 def _scopes(
-    alike: pl.DataFrame, facts: pl.DataFrame, sizes: dict[str, pl.DataFrame], suspects: pl.DataFrame
+    alike: pl.DataFrame,
+    everyone: pl.DataFrame,
+    sizes: dict[str, pl.DataFrame],
+    suspects: pl.DataFrame,
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """`sizes` has the number of records in each group, and `suspects` the groups of some."""
     if alike.height < _FEWEST_IN_GROUP:
@@ -71,15 +76,15 @@ def _scopes(
         if 0 < most.height < counts.height:
             # The groups that hold most of the slips win; then the fewest, and then the smallest.
             choices.append(((-most["hit"].sum(), most.height, most["len"].sum()), name, most[name]))
-    is_general = alike.height >= max(_FEWEST_IN_FILE, facts.height * share)
+    is_general = alike.height >= max(_FEWEST_IN_FILE, everyone.height * share)
     if choices:
         (missed, groups, _), name, values = min(choices, key=lambda choice: choice[0])
         if not is_general or (groups == 1 and -missed == alike.height):
             scopes = (f"{name} {value}" for value in values)
-            yield from ((scope, facts.filter(within(scope))) for scope in scopes)
+            yield from ((scope, everyone.filter(within(scope))) for scope in scopes)
             return
     if is_general:
-        yield WHOLE_FILE, facts
+        yield WHOLE_FILE, everyone
 
 
 def _extended(own: pl.DataFrame, rest: pl.DataFrame, scope: str, norms: Norms) -> pl.DataFrame:

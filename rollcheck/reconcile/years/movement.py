@@ -10,12 +10,13 @@ import polars as pl
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.exits import ExitLists, explain_exits
 from rollcheck.reconcile.years.two_years import TwoYears
+from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.frames.years import ToldExits
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import is_dependant
-from rollcheck.schemas.records import among, stack
+from rollcheck.schemas.records import among, column_or_null
 from rollcheck.sql.engine import query
 from rollcheck.threads import for_each
 
@@ -99,35 +100,46 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
 
 def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, Any]]:
     """The query holds every person in memory, so it is given some at a time. Flows add up."""
-    part = pl.col("person") % (valued.height // _AT_ONCE + 1)
-    parts = valued.with_columns(part=part).partition_by("part")
+    parts = valued.height // _AT_ONCE + 1
+    part = (valued["person"] % parts).cast(pl.UInt16)
 
     def flows_in(number: int) -> list[dict[str, Any]]:
-        return query("frames/movement", valued=parts[number], explanations=explanations).to_dicts()
+        some = valued.filter(part == number)
+        return query("frames/movement", valued=some, explanations=explanations).to_dicts()
 
-    return [flow for found in for_each(range(len(parts)), flows_in).values() for flow in found]
+    return [flow for found in for_each(range(parts), flows_in).values() for flow in found]
 
 
 def _valued(
     census: Census, people: pl.DataFrame, first_unused: int, *, is_now: bool
 ) -> pl.DataFrame:
-    records = stack(census, ["row", "payee_type", "annual_pay", "annual_benefit"])
-    status = (
-        pl.when(pl.col("file") != "retiree")
-        .then("file")
-        .when(is_dependant(records))
-        .then(pl.lit("beneficiary"))
-        .when(pl.col("payee_type") == "disabled")
-        .then(pl.lit("disabled"))
-        .otherwise(pl.lit("retired"))
-    )
+    records = pl.concat(_statuses(kind, census[kind]) for kind in KINDS if kind in census)
     return beside(records, people.select("row", "person")).select(
         # An assumed record is nobody in particular, so it matches no one.
         person=pl.col("person").fill_null(first_unused + pl.int_range(pl.len())),
         assumed=pl.col("person").is_null(),
-        status=status.cast(pl.Enum(STATUSES)),
-        amount=pl.coalesce("annual_benefit", "annual_pay").fill_null(0),
+        status="status",
+        amount="amount",
         is_now=is_now,
+    )
+
+
+def _statuses(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
+    def status(name: str) -> pl.Expr:
+        return pl.lit(name, pl.Enum(STATUSES))
+
+    of_payee = (
+        pl.when(is_dependant(records))
+        .then(status("beneficiary"))
+        .when(pl.col("payee_type") == "disabled")
+        .then(status("disabled"))
+        .otherwise(status("retired"))
+    )
+    amounts = (column_or_null(records, name) for name in ("annual_benefit", "annual_pay"))
+    return records.select(
+        "row",
+        status=of_payee if kind == "retiree" else status(kind),
+        amount=pl.coalesce(amounts).fill_null(0),
     )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
+import polars.selectors as cs
 from xlsxwriter.utility import xl_col_to_name
 
 from rollcheck.schemas.fields import FIELDS, Type
@@ -17,6 +18,7 @@ from rollcheck.schemas.fields import FIELDS, Type
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _ESCAPE = r"(_x[0-9A-Fa-f]{4}_)"  # Excel reads _x0041_ as A, unless it is escaped in turn
+_TO_ESCAPE = "|".join([*_ENTITIES, _NOT_IN_XML, _ESCAPE])
 _CELL_CHARACTERS = 32_767
 WRAPS_OVER = 40  # a column's width, in characters
 
@@ -35,13 +37,17 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
     }
     by_type = {dtype.base_type(): styles.get(n, "0") for n, dtype in enumerate(rows.dtypes)}
     number = pl.int_range(2, pl.len() + 2).cast(pl.String)
-    cells = [
-        _mixed(series, xl_col_to_name(column), styles.get(column, "0"), by_type)
-        if series.name in of_the_field
-        else _cell(series, xl_col_to_name(column), styles.get(column, "0"))
-        for column, series in enumerate(rows.iter_columns())
-        if series.count()
-    ]
+    is_awkward = rows.select((~cs.numeric()).cast(pl.String).str.contains(_TO_ESCAPE).any())
+    awkward = [each.name for each in is_awkward if each.item()]
+    cells = []
+    for column, series in ((n, each) for n, each in enumerate(rows) if each.count()):
+        place = xl_col_to_name(column), styles.get(column, "0")
+        text = _text(pl.nth(column), *place, escape=series.name in awkward)
+        cells.append(
+            _mixed(series, text, *place, by_type)
+            if series.name in of_the_field
+            else _cell(series, text, *place)
+        )
     xml = pl.concat_str(
         pl.lit('<row r="'),
         " row",
@@ -77,7 +83,11 @@ def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
 
 
 def _mixed(
-    series: pl.Series, letter: str, style: str, by_type: Mapping[type[pl.DataType], str]
+    series: pl.Series,
+    as_text: pl.Expr,
+    letter: str,
+    style: str,
+    by_type: Mapping[type[pl.DataType], str],
 ) -> pl.Expr:
     text = pl.col(series.name)
 
@@ -90,15 +100,14 @@ def _mixed(
         _number(pl.when(holds(Type.MONEY)).then(number), letter, by_type.get(pl.Decimal, style)),
         _number(pl.when(holds(Type.YEARS, Type.PERCENT, Type.SHARE)).then(number), letter, style),
         _number(_serial(day), letter, by_type.get(pl.Date, style)),
-        _text(series, letter, style),
+        as_text,
     )
 
 
-def _cell(series: pl.Series, letter: str, style: str) -> pl.Expr:
+def _cell(series: pl.Series, text: pl.Expr, letter: str, style: str) -> pl.Expr:
     value = pl.col(series.name)
     if series.dtype.is_numeric():
         return _number(value, letter, style)
-    text = _text(series, letter, style)
     return (
         pl.coalesce(_number(_serial(value), letter, style), text)
         if series.dtype == pl.Date
@@ -117,11 +126,11 @@ def _number(value: pl.Expr, letter: str, style: str) -> pl.Expr:
     )
 
 
-def _text(series: pl.Series, letter: str, style: str) -> pl.Expr:
-    texts = series.cast(pl.String).str.head(_CELL_CHARACTERS)
-    if texts.str.contains("|".join([*_ENTITIES, _NOT_IN_XML, _ESCAPE])).any():
+def _text(value: pl.Expr, letter: str, style: str, *, escape: bool) -> pl.Expr:
+    texts = value.cast(pl.String).str.head(_CELL_CHARACTERS)
+    if escape:
         texts = texts.str.replace_many(_ENTITIES).str.replace_all(_NOT_IN_XML, "\ufffd")
         texts = texts.str.replace_all(_ESCAPE, "_x005F${1}")
     # An inline string is never a formula.
     start = f'<c r="{letter}{{}}" s="{style}" t="inlineStr">'
-    return pl.format(start + '<is><t xml:space="preserve">{}</t></is></c>', " row", pl.lit(texts))
+    return pl.format(start + '<is><t xml:space="preserve">{}</t></is></c>', " row", texts)
