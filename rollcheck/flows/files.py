@@ -26,4 +26,7 @@ def write_documents(run: Run, audit: Audit | None, folder: Path) -> None:
         supplement = outputs.Supplement(section, steps, audit.passed, concerns)
         audit_report.write_workbook(audit, section, outbox, run.plan.report.workbook_rows)
     outputs.write_documents(run, supplement, outbox)
-    write_workbooks(run, outbox)
+
+
+def write_for_stewards(run: Run, audit: Audit | None, folder: Path) -> None:
+    write_workbooks(run, Outbox(folder, audit.mask if audit else run.mask))

@@ -22,6 +22,7 @@ from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import decisions_on, find_stored, stored_history, stored_year, year_of
+from rollcheck.pipeline.reuse.first_check import FirstCheck, digest_of_check, stored_check
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.reconcile.years.two_years import Year
@@ -83,7 +84,9 @@ class Job:
         if publication:
             publication.store_ahead(given)
 
-        checked = step("check as received", lambda: stages.check(given))
+        checked = step(
+            "check as received", lambda: self._check(given, is_published=bool(publication))
+        )
         corrected = step("apply decisions", partial(stages.correct, checked))
         del checked  # it has its own comparison with last year, which is large
         filled = step("apply fills", lambda: stages.fill(corrected))
@@ -93,6 +96,17 @@ class Job:
         questioned = step("ask questions", lambda: stages.ask(rechecked))
         priced = step("price the data", lambda: stages.price(questioned))
         return delivery, step("reconcile", lambda: stages.reconcile(priced))
+
+    def _check(self, given: Given, *, is_published: bool) -> stages.Checked:
+        digest = digest_of_check(given) if is_published else None
+        earlier = stored_check(given, digest) if digest else None
+        checked = stages.check(given, earlier)
+        if digest and not earlier:
+            found = FirstCheck(
+                checked.register.exceptions, checked.register.groups, checked.coverage
+            )
+            self.used.first_checks[digest] = found.packed()
+        return checked
 
     def _decisions(self, chain: Sequence[Plan], folders: Sequence[Path]) -> Decisions:
         if chain is not self.chain:

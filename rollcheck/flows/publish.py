@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rollcheck.auditing.result import Audit
-from rollcheck.flows.files import write_data, write_documents
+from rollcheck.flows.files import write_data, write_documents, write_for_stewards
 from rollcheck.flows.store import (
     copy_run,
     store_as_received,
@@ -20,7 +20,8 @@ from rollcheck.flows.store import (
 )
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline.given import Given
-from rollcheck.pipeline.readings import Reading
+from rollcheck.pipeline.reuse.packing import Parts, store_parts
+from rollcheck.pipeline.reuse.readings import Reading
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.stages import Rechecked
 from rollcheck.reports.folder import Draft, replacing
@@ -38,7 +39,7 @@ from rollcheck.sql.warehouse import Warehouse, writing
 # The stages leave a core idle, so a run of this many records is published as it goes.
 FEWEST_FOR_HEAD_START = 100_000
 _MOST_STORED_AHEAD = 2_000_000  # with more, others would wait too long for the warehouse's lock
-_WRITERS = (write_documents, write_data)
+_WRITERS = (write_for_stewards, write_documents, write_data)  # the slowest first
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Used:
     log: Decisions = field(default_factory=DECISIONS.to_frame)
     earlier_runs: list[Run] = field(default_factory=list)  # prior years that had to be run
     borrowed_runs: list[StoredRun] = field(default_factory=list)  # from other warehouses
+    first_checks: dict[str, Parts] = field(default_factory=dict)  # by digest, if it lacks them
 
 
 class _Begun(NamedTuple):
@@ -102,6 +104,8 @@ class Publication(ExitStack):
             writers = [pool.submit(write, run, audit, draft.path) for write in _WRITERS]
             run_id = first_part.result()
             store_results(store, run, run_id)
+            for digest, parts in self.used.first_checks.items():
+                store_parts(store, digest, parts, run_id)
             if audit:
                 store_audit(store, audit, run_id)
             for writer in writers:

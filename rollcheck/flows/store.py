@@ -10,7 +10,7 @@ import polars as pl
 
 from rollcheck.auditing.result import Audit
 from rollcheck.errors import PassingError
-from rollcheck.pipeline.readings import Reading, store_reading
+from rollcheck.pipeline.reuse.readings import Reading, store_reading
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import Kind, fields_of

@@ -20,7 +20,7 @@ from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.unread import flag_unread
 from rollcheck.liability.basis import Basis, read_bases
 from rollcheck.liability.tables.library import own_table_paths
-from rollcheck.pipeline.readings import Reading, digest_of, stored_reading
+from rollcheck.pipeline.reuse.readings import Reading, digest_of, stored_reading
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan

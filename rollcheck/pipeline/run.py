@@ -14,7 +14,7 @@ from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
-from rollcheck.pipeline.readings import Reading
+from rollcheck.pipeline.reuse.readings import Reading
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -16,7 +17,9 @@ from rollcheck.pipeline.given import Given
 from rollcheck.reconcile.needed import missing_columns
 from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reconcile.years.exits import listed_deaths
-from rollcheck.reconcile.years.two_years import TwoYears, compare
+from rollcheck.reconcile.years.matching import fields_matched_on, match
+from rollcheck.reconcile.years.two_years import TwoYears, compare, keys_of
+from rollcheck.schemas.decisions import PRIOR_ID
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS
@@ -34,23 +37,34 @@ class Screening:
     given: Given
     corrected: Census  # with those that stewards excluded
     years: TwoYears | None
-    compared: Census  # without those, and with last year's values beside them
+    included: Census  # without those
+    changes_seen: int  # of the ledger's
 
     @classmethod
-    def of(cls, given: Given, ledger: Ledger) -> "Screening":
+    def of(cls, given: Given, ledger: Ledger, earlier: "Screening | None" = None) -> "Screening":
+        """The people of an `earlier` one stand, unless an edit since could change who is who."""
         corrected = {
             kind: pl.concat([ledger.census[kind], *ledger.set_aside.get(kind, ())])
             for kind in given.received
         }
-        if given.prior is None:
-            return cls(given, corrected, None, {})
-        years = compare(
-            given.plan, corrected, given.prior, given.exit_lists, ledger.confirmed_matches
-        )
-        compared = {
-            kind: years.beside_last_year(kind, rows) for kind, rows in ledger.census.items()
-        }
-        return cls(given, corrected, years, compared)
+        years = None
+        if prior := given.prior:
+            keys = keys_of(given.plan, prior)
+            edited = ledger.changes["field"].slice(earlier.changes_seen if earlier else 0)
+            identifying = ["file", PRIOR_ID, *fields_matched_on(keys)]
+            if earlier and earlier.years and not edited.is_in(identifying).any():
+                matching = earlier.years.matching
+            else:
+                matching = match(corrected, prior.corrected, keys, ledger.confirmed_matches)
+            years = compare(given.plan, corrected, prior, given.exit_lists, matching)
+        return cls(given, corrected, years, dict(ledger.census), ledger.changes.height)
+
+    @cached_property
+    def compared(self) -> Census:
+        """Those included, with last year's values beside them. Empty with no last year."""
+        if (years := self.years) is None:
+            return {}
+        return for_each(self.included, lambda k: years.beside_last_year(k, self.included[k]))
 
     @property
     def unmatched(self) -> AnyFrame | None:
@@ -107,7 +121,7 @@ class Screening:
     def _records(
         self, ledger: Ledger, rules: list[Rule], stage: str, only: pl.Series | None
     ) -> Census:
-        census = self.compared if self.compared and stage != "valuation" else ledger.census
+        census = self.compared if self.years and stage != "valuation" else ledger.census
         if only is not None:
             census = {kind: records.filter(among(only)) for kind, records in census.items()}
         if self.years and stage == "valuation" and any(rule.two_year for rule in rules):

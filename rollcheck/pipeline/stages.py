@@ -27,6 +27,7 @@ from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
 from rollcheck.pipeline.pricing import price_year
 from rollcheck.pipeline.prior import fingerprint
+from rollcheck.pipeline.reuse.first_check import FirstCheck
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.screening import Screening, failures_in
 from rollcheck.reconcile.proofs import prove
@@ -101,12 +102,16 @@ class Priced(_Final):
     liabilities: Liabilities | None
 
 
-def check(given: Given) -> Checked:
+def check(given: Given, earlier: FirstCheck | None = None) -> Checked:
+    """`earlier` is what this stage found in another run with the same givens."""
     day = given.plan.valuation_date
     ledger = Ledger.open(given.received, given.present, day)
     ledger.versions = () if given.plan.assumptions else None
     screening = Screening.of(given, ledger)
     rules = {name: rule for name, rule in given.rules.items() if name not in _LAST_RULES}
+    if earlier:
+        register = Register(given.received, rules, day, earlier.exceptions, earlier.groups)
+        return Checked(screening, ledger, register, earlier.coverage)
     results = screening.screen(ledger, "received")(list(rules.values()), None)
     results.frames += [list_exceptions(name, each) for name, each in given.delivery.lists.items()]
     register = Register(given.received, rules, day)
@@ -127,7 +132,7 @@ def correct(checked: Checked) -> Corrected:
 
     def judge_again() -> Screening:
         """A decision may change who matches whom, so the years are compared anew."""
-        anew = Screening.of(given, ledger)
+        anew = Screening.of(given, ledger, screening)
         screen = anew.screen(ledger, "corrected")
         register.refresh(register.rules.values(), ledger, screen, after_fills=False)
         return anew

@@ -1,5 +1,6 @@
 """What is done at the same time gives what it would give in turn, and fails as cleanly."""
 
+import errno
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,6 +15,7 @@ from rollcheck.flows.job import run_job
 from rollcheck.intake.inputs import Inputs
 from rollcheck.pipeline import delivery
 from rollcheck.reconcile.years import movement
+from rollcheck.reports import valuation_files
 from rollcheck.sql import warehouse
 from rollcheck.stewarding.season.signing import sign_off
 from tests.support import Case, active, inactive, retiree
@@ -76,6 +78,18 @@ def test_a_failure_to_store_ahead_stops_the_run(case, ahead, monkeypatch):
     with pytest.raises(PassingError, match="nothing was stored"):
         case.write(active=[active(1)]).run()
     assert (any(stored(case).values()), list(case.out.iterdir())) == (False, [])
+
+
+def test_a_failure_to_write_ahead_stops_the_run_and_keeps_the_old_files(case, ahead, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    case.write(active=[active(1)]).run()
+    before = stored(case), data_files(case), sorted(case.folder.rglob("*"))
+    monkeypatch.setattr(valuation_files, "write_csv", full)
+    with pytest.raises(OSError, match="No space"):
+        case.run()
+    assert (stored(case), data_files(case), sorted(case.folder.rglob("*"))) == before
 
 
 def test_of_several_errors_the_first_items_is_raised(monkeypatch):

@@ -19,7 +19,7 @@ from rollcheck.schemas.people import (
 )
 from rollcheck.schemas.records import among, repeated, stack
 
-_IDENTIFYING = ("row", "member_id", "ssn", "name", "birth_date", "payee_type")
+_IDENTIFYING = ("member_id", "ssn", "name", "birth_date", "payee_type")
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,17 @@ def _after(numbers: pl.Series) -> int:
     return highest + 1 if isinstance(highest, int) else 0
 
 
+def fields_matched_on(keys: Sequence[Sequence[str]]) -> list[str]:
+    return list(dict.fromkeys([*_IDENTIFYING, *(field for key in keys for field in key)]))
+
+
 def match(
     now: Census,
     prior: Census,
     keys: Sequence[Sequence[str]] = (),
     confirmed: ConfirmedMatches | None = None,
 ) -> Matching:
-    columns = list(dict.fromkeys([*_IDENTIFYING, *(field for key in keys for field in key)]))
+    columns = ["row", *fields_matched_on(keys)]
     rows_now, rows_prior = stack(now, columns), stack(prior, columns)
     has_types = all(
         "retiree" not in year or rows["payee_type"].count()

@@ -12,14 +12,14 @@ from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, IS_CORRECTION
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.cola import expected_benefits
 from rollcheck.reconcile.years.exits import ExitLists, explain_exits, known_dead
-from rollcheck.reconcile.years.matching import Matching, match
+from rollcheck.reconcile.years.matching import Matching
 from rollcheck.reconcile.years.prior_values import prior_values
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.comparison import Comparison
 from rollcheck.schemas.fields import COMPARED, Kind, fields_of
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, Decisions, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
-from rollcheck.schemas.frames.years import ConfirmedMatches, Matches
+from rollcheck.schemas.frames.years import Matches
 from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.people import PERSONAL_FACTS, are_two_people, personal_fact
@@ -166,13 +166,15 @@ class TwoYears:
         return payees.hstack(expected.drop("row"))
 
 
+def keys_of(plan: Plan, prior: Year) -> list[tuple[str, ...]]:
+    specs = [*plan.files.values(), *prior.plan.files.values()]
+    return list(dict.fromkeys(tuple(spec.key) for spec in specs if spec.key))
+
+
 def compare(
-    plan: Plan, census: Census, prior: Year, events: ExitLists, confirmed: ConfirmedMatches
+    plan: Plan, census: Census, prior: Year, events: ExitLists, matching: Matching
 ) -> TwoYears:
     """`census` is this year after corrections, with the records that stewards excluded."""
-    specs = [*plan.files.values(), *prior.plan.files.values()]
-    keys = list(dict.fromkeys(tuple(spec.key) for spec in specs if spec.key))
-    matching = match(census, prior.corrected, keys, confirmed)
     gone = matching.prior.filter("gone")["row"]
     exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
     # One of a person's records may explain them all.

@@ -3,32 +3,33 @@
 The records themselves are an earlier run's. A reading adds what the warehouse's tables lack.
 """
 
-import hashlib
-import io
 import json
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from functools import cache
-from importlib.metadata import version
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from rollcheck.intake.records import with_fingerprints
+from rollcheck.pipeline.reuse.packing import (
+    Json,
+    as_json,
+    as_parquet,
+    digest_with_the_code,
+    finding_from,
+    store_parts,
+    stored_parts,
+)
 from rollcheck.schemas.fields import Kind, fields_of
-from rollcheck.schemas.frames.columns import ROW, AnyFrame
+from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Finding, Place, Received, Remarks, Source, Table, TotalRow
+from rollcheck.schemas.received import Place, Received, Remarks, Source, Table, TotalRow
 from rollcheck.schemas.records import with_all_fields
 from rollcheck.sql.history import relative_path
 from rollcheck.sql.warehouse import Warehouse, reading
 
-Json = dict[str, Any]
-_READERS = ("polars", "fastexcel", "xlrd", "charset-normalizer", "lxml", "selectolax")
 _NO_RECORDS = pl.DataFrame(
     schema={"row": ROW, "source": pl.String, "line": pl.Int64, "own_id": pl.Boolean}
 )
@@ -54,8 +55,7 @@ def digest_of(plan: Plan, hashes: Mapping[Path, str]) -> str:
     settings = plan.model_dump_json(include={"files", "actuary", *plan.events})
     tables = [total.file_spec.model_dump_json() for total in plan.totals if total.table]
     files = [(relative_path(path, plan.path.parent), digest) for path, digest in hashes.items()]
-    parts = [_digest_of_the_code(), str(plan.valuation_date), settings, tables, files]
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    return digest_with_the_code(plan.valuation_date, settings, tables, files)
 
 
 def store_reading(store: Warehouse, kept: Reading, run_id: int) -> None:
@@ -64,20 +64,18 @@ def store_reading(store: Warehouse, kept: Reading, run_id: int) -> None:
         "places": sorted(kept.places),
         "kinds": {kind: _described(each) for kind, each in kept.received.items()},
     }
-    parts = {"about": json.dumps(about, default=_plain).encode()}
+    parts = {"about": as_json(about)}
     for kind, each in kept.received.items():
         if others := _other_columns(each):
-            parts[kind] = _packed(each.records.select(others))
-    rows = pl.DataFrame({"part": list(parts), "data": list(parts.values())})
-    store.append("readings", rows, digest=kept.digest, first_run=run_id)
+            parts[kind] = as_parquet(each.records.select(others))
+    store_parts(store, kept.digest, parts, run_id)
 
 
 def stored_reading(warehouse: Path, digest: str) -> Reading | None:
     with reading(warehouse) as store:
-        found = store.query("storage/reading", digest=digest)
-        if found.is_empty():
+        if (found := stored_parts(store, digest)) is None:
             return None
-        run_id, parts = found["first_run"][0], dict(found.select("part", "data").rows())
+        run_id, parts = found
         about = json.loads(parts["about"])
         lines = store.query("storage/other_lines", run_id=run_id)
         received: dict[Kind, Received] = {}
@@ -99,25 +97,9 @@ def stored_reading(warehouse: Path, digest: str) -> Reading | None:
     return Reading(digest, received, places, about["key"], run_id)
 
 
-@cache
-def _digest_of_the_code() -> str:
-    """Any change to a reader, released or not, may read the same file otherwise."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for folder in ("intake", "schemas", "pipeline"):
-        for path in sorted((package / folder).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes())
-    return " ".join([digest.hexdigest(), *map(version, ("rollcheck", *_READERS))])
-
-
 def _other_columns(received: Received) -> list[str]:
     known = {*_NO_RECORDS.columns, *fields_of(received.kind), "fingerprint"}
     return [name for name in received.records.columns if name not in known]
-
-
-def _packed(columns: AnyFrame) -> bytes:
-    packed = io.BytesIO()
-    columns.write_parquet(packed, compression_level=1, statistics=False)
-    return packed.getvalue()
 
 
 def _described(received: Received) -> Json:
@@ -140,29 +122,20 @@ def _described(received: Received) -> Json:
     }
 
 
-def _plain(value: object) -> object:
-    return value.to_list() if isinstance(value, pl.Series) else str(value)
-
-
 def _source(about: Json, lines: pl.DataFrame) -> Source:
     skipped, unreadable = (
         lines.filter(unreadable=each).select("line", "reason", "text") for each in (False, True)
     )
+    findings = [(rule, finding_from(own)) for rule, own in about["findings"]]
     table = Table(
         **about["table"],
         cells=pl.repeat(None, about["rows"], dtype=pl.Int64, eager=True).to_frame(LINE),
         skipped=skipped,
         unreadable=unreadable,
-        remarks=Remarks(about["notes"], [(rule, _finding(own)) for rule, own in about["findings"]]),
+        remarks=Remarks(about["notes"], findings),
         totals=[
             TotalRow(each["line"], list(map(tuple, each["cells"]))) for each in about["totals"]
         ],
         place=Place(*about["place"]),
     )
     return Source(table, **about["source"])
-
-
-def _finding(about: Json) -> Finding:
-    rows = None if about["rows"] is None else pl.Series("row", about["rows"], dtype=ROW)
-    at_stake = None if about["at_stake"] is None else Decimal(about["at_stake"])
-    return replace(Finding(**about), rows=rows, at_stake=at_stake)
