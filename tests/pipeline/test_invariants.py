@@ -13,6 +13,7 @@ from rollcheck.pipeline.invariants import InvariantError, check_invariants
 from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.columns import ROW
+from rollcheck.schemas.frames.edits import EFFECTS
 from tests.support import Case, active, fill, found, shell
 
 FILLS = (
@@ -123,7 +124,9 @@ BREAKS = {
     "no entry in the change log": lambda run: with_records(
         run, lambda rows: rows.with_columns(sex=pl.lit("X"))
     ),
-    "logged edits do not lead": lambda run: replace(run, ledger=replace(run.ledger, _effects=[])),
+    "logged edits do not lead": lambda run: replace(
+        run, ledger=replace(run.ledger, _effects=[EFFECTS.to_frame()])
+    ),
     "matrix does not foot": lambda run: with_movement(run, net=Counter({("new", "active"): 1})),
     "closing count is not that of the people": lambda run: rolled_forward(run, now=1),
     "opening count is not that of the people": lambda run: rolled_forward(run, last=1),
