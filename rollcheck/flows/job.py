@@ -13,6 +13,7 @@ from rollcheck.auditing.comparing.paired import Paired, pair_files
 from rollcheck.auditing.result import Audit, audit_run
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import in_force, load_log
+from rollcheck.flows.first_check import check_once
 from rollcheck.flows.outcome import Outcome
 from rollcheck.flows.publish import Publication, Used
 from rollcheck.pipeline import stages
@@ -22,7 +23,6 @@ from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import decisions_on, find_stored, stored_history, stored_year, year_of
-from rollcheck.pipeline.reuse.first_check import FirstCheck, digest_of_check, stored_check
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.reconcile.years.two_years import Year
@@ -84,9 +84,10 @@ class Job:
         if publication:
             publication.store_ahead(given)
 
-        checked = step(
-            "check as received", lambda: self._check(given, is_published=bool(publication))
+        check = (
+            partial(check_once, to_store=self.used.first_checks) if publication else stages.check
         )
+        checked = step("check as received", lambda: check(given))
         corrected = step("apply decisions", partial(stages.correct, checked))
         del checked  # it has its own comparison with last year, which is large
         filled = step("apply fills", lambda: stages.fill(corrected))
@@ -96,17 +97,6 @@ class Job:
         questioned = step("ask questions", lambda: stages.ask(rechecked))
         priced = step("price the data", lambda: stages.price(questioned))
         return delivery, step("reconcile", lambda: stages.reconcile(priced))
-
-    def _check(self, given: Given, *, is_published: bool) -> stages.Checked:
-        digest = digest_of_check(given) if is_published else None
-        earlier = stored_check(given, digest) if digest else None
-        checked = stages.check(given, earlier)
-        if digest and not earlier:
-            found = FirstCheck(
-                checked.register.exceptions, checked.register.groups, checked.coverage
-            )
-            self.used.first_checks[digest] = found.packed()
-        return checked
 
     def _decisions(self, chain: Sequence[Plan], folders: Sequence[Path]) -> Decisions:
         if chain is not self.chain:

@@ -17,6 +17,7 @@ from rollcheck.exceptions.decisions.placing import place, place_on_assumed
 from rollcheck.exceptions.decisions.status import placements, with_status
 from rollcheck.exceptions.exit_lists import list_exceptions
 from rollcheck.exceptions.faults import FinalFaults, LiveFaults
+from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, apply_fills
@@ -27,7 +28,6 @@ from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
 from rollcheck.pipeline.pricing import price_year
 from rollcheck.pipeline.prior import fingerprint
-from rollcheck.pipeline.reuse.first_check import FirstCheck
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.screening import Screening, failures_in
 from rollcheck.reconcile.proofs import prove
@@ -37,7 +37,7 @@ from rollcheck.reconcile.years.cola import cola_check
 from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.reconcile.years.two_years import matches_in
 from rollcheck.schemas.decisions import IS_REMARK
-from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
+from rollcheck.schemas.frames.exceptions import PLACEMENTS, Exceptions, PlacedDecisions
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
@@ -45,6 +45,15 @@ from rollcheck.sql import aggregates
 # Only when everything else has run is it known which columns no fill supplied, and where the
 # plan's SQL failed.
 _LAST_RULES = ("missing-column", "failed-expression")
+
+
+@dataclass(frozen=True)
+class FirstCheck:
+    """What `check` found in another run of the same plan, files and prior year."""
+
+    exceptions: Exceptions
+    groups: tuple[Group, ...]
+    coverage: list[Coverage]
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,6 @@ class Priced(_Final):
 
 
 def check(given: Given, earlier: FirstCheck | None = None) -> Checked:
-    """`earlier` is what this stage found in another run with the same givens."""
     day = given.plan.valuation_date
     ledger = Ledger.open(given.received, given.present, day)
     ledger.versions = () if given.plan.assumptions else None

@@ -5,9 +5,10 @@ import shutil
 import pytest
 
 from rollcheck.demo.files import write_demo
+from rollcheck.flows import first_check
 from rollcheck.flows.verification import verify
 from rollcheck.pipeline import screening, stages
-from rollcheck.pipeline.reuse import first_check, packing
+from rollcheck.pipeline.reuse import packing
 from rollcheck.stewarding.answers import Answer
 from rollcheck.stewarding.recording import record
 from tests.checks.test_suites import with_suite
@@ -22,7 +23,7 @@ def reused(monkeypatch):
     calls, check = [], stages.check
     monkeypatch.setattr(first_check, "FEWEST_RECORDS", 0)
     monkeypatch.setattr(
-        stages, "check", lambda given, kept: (calls.append(bool(kept)), check(given, kept))[1]
+        stages, "check", lambda given, kept=None: (calls.append(bool(kept)), check(given, kept))[1]
     )
     return calls
 
