@@ -24,8 +24,7 @@ FEWEST_RECORDS = 100_000  # fewer are checked again in a moment
 
 def check_once(given: Given, to_store: dict[str, Parts]) -> Checked:
     """A check that the warehouse lacks is added to `to_store`, by its digest."""
-    # A plan's own suite may use any expectation, and so depend on anything.
-    if given.delivery.reading.records < FEWEST_RECORDS or given.plan.suites:
+    if not _may_be_kept(given):
         return stages.check(given)
     digest = _digest_of_check(given)
     earlier = _stored_check(given, digest)
@@ -35,12 +34,20 @@ def check_once(given: Given, to_store: dict[str, Parts]) -> Checked:
     return checked
 
 
+def _may_be_kept(given: Given) -> bool:
+    return (
+        given.delivery.reading.records >= FEWEST_RECORDS
+        and not given.plan.suites  # one may use any expectation, and so depend on anything
+        and (given.prior is None or given.prior.stored_at is not None)  # a stored run never changes
+    )
+
+
 def _digest_of_check(given: Given) -> str:
     """Of all that the check depends on."""
     delivery, prior = given.delivery, given.prior
     # The reading's digest covers the lists of exits too, and the valuation date.
     files = delivery.reading.digest, sorted(delivery.inputs.hashes.values())
-    last_year = (prior.fingerprint, prior.plan.sha256, prior.plan.valuation_date) if prior else None
+    last_year = (prior.fingerprint, prior.stored_at, prior.plan.sha256) if prior else None
     return digest_with_the_code("first check", given.plan.sha256, files, last_year)
 
 

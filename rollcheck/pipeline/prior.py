@@ -96,6 +96,7 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         {each["valuation_date"]: _measures(each) for each in (run, *earlier)},
         placed,
         note,
+        run["started_at"],
     )
 
 

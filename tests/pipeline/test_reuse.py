@@ -35,6 +35,7 @@ def open_rules(case):
 @pytest.mark.slow
 def test_a_rerun_after_decisions_gives_what_checking_again_gives(tmp_path, reused, monkeypatch):
     kept = Case(write_demo(tmp_path / "kept", 600, 1).parent)
+    kept.run()  # which stores last year
     kept.run()
     rows = {row["rule"]: row for row in kept.rows("exceptions.csv") if row["state"] == "open"}
     given = {"pay-too-high": ["correct", "50000"], "service-step": ["exclude"]}
@@ -54,6 +55,7 @@ def test_a_rerun_after_decisions_gives_what_checking_again_gives(tmp_path, reuse
 def test_a_groups_fault_keeps_its_members(case, reused):
     case.last_year(active=[active(n, employer="AB"[n > 12], service=9) for n in range(1, 41)])
     case.write(active=[active(n, employer="B", birth_date="1970-01-01") for n in range(13, 41)])
+    case.run()
     case.run()
     first = case.rows("questions.csv")
     case.run()
@@ -89,10 +91,14 @@ def test_whatever_the_check_depends_on_has_it_made_anew(case, reused, change, ru
     case.last_year(active=[active(1, service=9, annual_pay="")])
     died(case, 2)
     case.write(DEATHS, active=[active(1)]).run()
+    case.run()
     assert open_rules(case) == []
     change(case)
+    for _ in ("with any changed year computed", "and then stored"):
+        case.run()
+        assert open_rules(case) == rules
     case.run()
-    assert (open_rules(case), any(reused)) == (rules, False)
+    assert (open_rules(case), reused[-1]) == (rules, True)
 
 
 def test_other_code_and_verify_check_again(case, reused, monkeypatch):
@@ -128,3 +134,18 @@ def test_people_are_matched_again_only_if_an_edit_could_change_who_is_who(
     monkeypatch.setattr(screening, "match", lambda *a: (calls.append(a), match(*a))[1])
     still_open = sorted(rule for _, rule, state in states(case.compute()) if state == "open")
     assert (len(calls), still_open) == (matchings, left)
+
+
+def test_an_earlier_years_mistyped_id_was_nobodys_whether_that_year_is_stored_or_computed(
+    first_year,
+):
+    first_year.write(active=[active(1), active(3, member_id="00033", annual_pay=5)]).run()
+    decide_all(first_year, (33, "pay-too-low", "correct", "00003", "member_id"))
+    second = first_year.next_year("2026").write(active=[active(1, service=11)])
+    third = second.next_year("2027").write(active=[active(n, service=12) for n in (1, 3, 33)])
+    for _ in ("computed", "stored"):
+        third.run()
+        new = [
+            r["member_id"] for r in third.rows("exceptions.csv") if r["rule"] == "new-with-history"
+        ]
+        assert (new, verify(third.out).differences) == (["00033"], [])

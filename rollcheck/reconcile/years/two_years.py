@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import polars as pl
 
@@ -47,6 +47,7 @@ class Year:
     history: Mapping[date, Measures]  # this year's valuation and those before it
     placements: Placements  # of the decisions that it used
     note: str | None = None
+    stored_at: datetime | None = None  # when its run began, if it came from a warehouse
 
 
 @dataclass(frozen=True)
