@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -51,8 +51,11 @@ class Job:
     step: Step = directly
     decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
     out: Path | None = None
-    used: Used = field(default_factory=Used)
     publication: Publication | None = None  # it gets a head start on the plan's own year
+
+    @cached_property
+    def used(self) -> Used:
+        return self.publication.used if self.publication else Used()
 
     def compute(self, *, audit: bool = False) -> tuple[Run, Audit | None]:
         plan = self.chain[0]
@@ -131,7 +134,7 @@ def run_job(path: Path, out: Path | None, audit: bool, step: Step = directly) ->
     chain = step("load plan", lambda: load_chain(load_plan(path)))
     out = chain[0].folder(out, "out")
     with Publication(out, is_audit=audit) as publication:
-        job = Job(chain, step, out=out, used=publication.used, publication=publication)
+        job = Job(chain, step, out=out, publication=publication)
         run, audited = job.compute(audit=audit)
         run, notices = step("store and report", lambda: publication.finish(run, audited))
     mask = audited.mask if audited else run.mask

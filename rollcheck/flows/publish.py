@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,6 +78,7 @@ class Publication(ExitStack):
         super().__init__()
         self.used = Used()
         self._out, self._is_audit = out, is_audit
+        self._draft: Draft | None = None
         self._begun: _Begun | None = None
         self._valuation: _Valuation | None = None
 
@@ -100,7 +100,7 @@ class Publication(ExitStack):
         with self:
             valuation = self._valuation or self._write_valuation(run.plan, run.valued, run.mask)
             store, pool, first_part = self._begun or self._begin(run.plan, run.reading, run.inputs)
-            draft, checking = self._draft, pool.submit(valuation.faults, run)
+            draft, checking = self._open_draft(), pool.submit(valuation.faults, run)
             writers = [pool.submit(write, run, audit, draft.path) for write in _WRITERS]
             run_id = first_part.result()
             store_results(store, run, run_id)
@@ -122,12 +122,12 @@ class Publication(ExitStack):
             draft.swap()
         return run, _notices(draft)
 
-    @cached_property
-    def _draft(self) -> Draft:
-        return self.enter_context(replacing(self._out, MANIFEST))
+    def _open_draft(self) -> Draft:
+        self._draft = self._draft or self.enter_context(replacing(self._out, MANIFEST))
+        return self._draft
 
     def _write_valuation(self, plan: Plan, valued: Census, mask: Mask) -> _Valuation:
-        outbox = Outbox(self._draft.path, mask, plan.report.excel_copies)
+        outbox = Outbox(self._open_draft().path, mask, plan.report.excel_copies)
         pool = self.enter_context(ThreadPoolExecutor(1))
         files = {
             kind: pool.submit(write_valuation_file, valued[kind], kind, outbox)
@@ -137,7 +137,7 @@ class Publication(ExitStack):
         return _Valuation(outbox, files)
 
     def _begin(self, plan: Plan, reading: Reading, hashes: Mapping[Path, str]) -> _Begun:
-        _ = self._draft  # it must outlast the transaction, to undo its swap if the commit fails
+        self._open_draft()  # it must outlast the transaction, to undo its swap if the commit fails
         store = self.enter_context(writing(plan.warehouse, reading.records))
         store_decisions(store, self.used.log, plan)
         # Not in the pool: while this thread has a warehouse open, no other can open one.

@@ -139,7 +139,7 @@ def correct(checked: Checked) -> Corrected:
     decisions = place(own, given.received, register.exceptions, followed, ledger.valuation_date)
 
     def judge_again() -> Screening:
-        """A decision may change who matches whom, so the years are compared anew."""
+        """A decision may change how a record stands to last year's, so that is worked out anew."""
         anew = Screening.of(given, ledger, screening)
         screen = anew.screen(ledger, "corrected")
         register.refresh(register.rules.values(), ledger, screen, after_fills=False)

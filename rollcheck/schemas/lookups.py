@@ -30,7 +30,7 @@ def only_with(frame: AnyFrame, details: AnyFrame, on: str = "row") -> AnyFrame:
 
 
 def distinct_rows(frame: AnyFrame) -> tuple[AnyFrame, np.ndarray]:
-    """With each row's place among them. Hashes find them quickly, and the values confirm it."""
+    """With each row's place among them. Should two rows' hashes collide, it gives every row."""
     hashes = frame.hash_rows().to_frame("hash")
     firsts = hashes["hash"].arg_unique()
     places = hashes.join(

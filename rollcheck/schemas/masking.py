@@ -21,6 +21,7 @@ _CODES = [name for name, field in FIELDS.items() if field.categorical]
 NUMBERED_COLUMNS = ["member_id", "original_member_id", "ssn", *_CODES]
 _DIGESTS = ("exception_id", "decision_id", "question_id", "basis", "question_key", "as_written")
 _SHARED_BY = 5
+_SHORTEST_SSN = 9
 
 
 class Mask:
@@ -123,13 +124,13 @@ class _Known:
 def _suspects(place: int, name: str) -> pl.Expr:
     """A column's distinct texts that could hold an SSN, as one list."""
     pattern = NINE_DIGITS if name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
-    long = pl.nth(place).filter(pl.nth(place).str.len_bytes() >= 9)
+    long = pl.nth(place).filter(pl.nth(place).str.len_bytes() >= _SHORTEST_SSN)
     return long.filter(long.str.contains(pattern)).unique().implode()
 
 
 def _long(texts: pl.Series) -> pl.Series:
     """Those with room for nine digits. A length is far quicker to test than a pattern."""
-    return texts.filter(texts.str.len_bytes() >= 9)
+    return texts.filter(texts.str.len_bytes() >= _SHORTEST_SSN)
 
 
 def _widely_shared(frame: AnyFrame, name: str) -> pl.Series:

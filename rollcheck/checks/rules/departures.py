@@ -120,6 +120,7 @@ def _range_finding(
 def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
     key = pl.col("key")
     ordered = people.select("row", "key", "lost", "group").sort("group", maintain_order=True)
+    # It rises wherever either column changes.
     run = (pl.col("lost").rle_id() + pl.col("group").rle_id()).alias("run")
     # Ids follow hire order, and newcomers leave more often: allow twice the group's rate.
     rates = people.group_by("group").agg(rate=(pl.col("lost").mean() * 2).clip(upper_bound=0.9))

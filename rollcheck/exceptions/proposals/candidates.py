@@ -75,7 +75,7 @@ def _on_one_field(facts: pl.DataFrame, name: str, norms: Norms) -> Iterator[pl.D
 def _as_sent(facts: pl.DataFrame, name: str, heard: Sequence[Witness]) -> pl.DataFrame:
     """Adds how each witness agrees with the record as it stands. A change must better that."""
     unchanged = facts.with_columns(sent=name, factor=pl.lit(None, pl.Float64))
-    agreed = (each.agreement.alias(f"agreed {n}") for n, each in enumerate(heard))
+    agreed = (each.agreement.alias(f"as sent {n}") for n, each in enumerate(heard))
     return unchanged.with_columns(agreed).drop("sent", "factor")
 
 
@@ -143,11 +143,13 @@ def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.Dat
 
 def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
     # As columns, or polars would work each out again wherever it is used.
-    tried = tried.with_columns(each.agreement.alias(f"agrees {n}") for n, each in enumerate(heard))
-    strengths = [pl.col(f"agrees {n}") for n in range(len(heard))]
-    won_over = (pl.when(own > pl.col(f"agreed {n}")).then(own) for n, own in enumerate(strengths))
+    tried = tried.with_columns(
+        each.agreement.alias(f"as tried {n}") for n, each in enumerate(heard)
+    )
+    strengths = [pl.col(f"as tried {n}") for n in range(len(heard))]
+    won_over = (pl.when(own > pl.col(f"as sent {n}")).then(own) for n, own in enumerate(strengths))
     lost = (
-        (own == 0) & (pl.col(f"agreed {n}") > 0) & each.misfit.is_not_null()
+        (own == 0) & (pl.col(f"as sent {n}") > 0) & each.misfit.is_not_null()
         for n, (own, each) in enumerate(zip(strengths, heard, strict=True))
     )
     refuted = pl.any_horizontal(*lost, *(each.refutes.fill_null(False) for each in heard))

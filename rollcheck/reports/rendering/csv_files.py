@@ -32,7 +32,7 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
 
 
 def _has_formula(texts: pl.Series) -> bool:
-    """Most texts start with a digit or a letter, and comparing them is quicker than a pattern."""
+    """Comparing is quicker than a pattern. These ranges take in all that `_FORMULA` starts with."""
     starts_oddly = (texts < "0") | ((texts >= ":") & (texts < "A"))
     return texts.filter(starts_oddly).str.contains(_FORMULA).any()
 

@@ -37,17 +37,16 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
     }
     by_type = {dtype.base_type(): styles.get(n, "0") for n, dtype in enumerate(rows.dtypes)}
     number = pl.int_range(2, pl.len() + 2).cast(pl.String)
-    is_awkward = rows.select((~cs.numeric()).cast(pl.String).str.contains(_TO_ESCAPE).any())
-    awkward = [each.name for each in is_awkward if each.item()]
-    cells = []
-    for column, series in ((n, each) for n, each in enumerate(rows) if each.count()):
-        place = xl_col_to_name(column), styles.get(column, "0")
-        text = _text(pl.nth(column), *place, escape=series.name in awkward)
-        cells.append(
-            _mixed(series, text, *place, by_type)
-            if series.name in of_the_field
-            else _cell(series, text, *place)
-        )
+    cells, to_escape = [], _columns_to_escape(rows)
+    for column, series in enumerate(rows):
+        if not series.count():
+            continue
+        letter, style = xl_col_to_name(column), styles.get(column, "0")
+        text = _text(pl.lit(series), letter, style, escape=series.name in to_escape)
+        if series.name in of_the_field:
+            cells.append(_mixed(series, text, letter, style, by_type))
+        else:
+            cells.append(_cell(series, text, letter, style))
     xml = pl.concat_str(
         pl.lit('<row r="'),
         " row",
@@ -67,6 +66,11 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
     lines.write_csv(whole, include_header=False, quote_style="never", line_terminator="")
     whole.write(end_of_rows + tail)
     return whole.getvalue()
+
+
+def _columns_to_escape(rows: pl.DataFrame) -> list[str]:
+    found = rows.select((~cs.numeric()).cast(pl.String).str.contains(_TO_ESCAPE).any())
+    return [each.name for each in found if each.item()]
 
 
 def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
