@@ -23,10 +23,8 @@ def prior_values(
     they all agree are given.
     """
     wanted = matching.prior.filter(among(people["person"], "person"))
-    rows = pl.concat(
-        stack({kind: records}, ["row", *fields], among(wanted["row"]))
-        for kind, records in prior.items()
-    ).rename({"row": "first_row", "file": "kind_then"})
+    rows = stack(prior, ["row", *fields], among(wanted["row"]))
+    rows = rows.rename({"row": "first_row", "file": "kind_then"})
     # Only positions are joined; the many fields are fetched once, at the end.
     places = only_with(
         rows.select("first_row", place=pl.int_range(pl.len())),
