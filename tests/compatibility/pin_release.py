@@ -158,12 +158,36 @@ def work_through_two_years():
     rollcheck("run", "by-ssn/plan.toml", "--direct")
 
 
+def type_on_questions(decision, has_proposal, path):
+    book = openpyxl.load_workbook("season/out/exceptions.xlsx")
+    headers = [cell.value for cell in book["Questions"][1]]
+    for cells in book["Questions"].iter_rows(min_row=2):
+        row = dict(zip(headers, cells, strict=True))
+        if row["state"].value == "open" and bool(row["proposed"].value) == has_proposal:
+            row["decision"].value = decision
+    book.save(path)
+
+
+def work_through_a_season():
+    """Needs 0.2.0 or later: whole questions, liabilities and a sign-off."""
+    rollcheck("demo", "season", "--members", "150", "--direct")
+    type_on_questions("proposed", True, "typed.xlsx")
+    rollcheck("answers", "season/plan.toml", "typed.xlsx", "--by", "Data office")
+    Path("typed.xlsx").unlink()
+    rollcheck("audit", "season/plan.toml", "--direct")
+    rollcheck("sign-off", "season/plan.toml", "--by", "Director", "--despite", "The rest is small.")
+    # Answered, and not yet recorded.
+    type_on_questions("accept", False, "season-answered.xlsx")
+
+
 def main(target):
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for name, text in FILES.items():
             Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_text(text, encoding="utf-8", newline="\n")
         work_through_two_years()
+        if target.stem != "0.1.0":
+            work_through_a_season()
         with zipfile.ZipFile(target, "w", zipfile.ZIP_LZMA) as archive:
             for path in sorted(each for each in Path().rglob("*") if each.is_file()):
                 assert scratch.encode() not in path.read_bytes(), path
