@@ -175,5 +175,5 @@ def verify(
     terminal.say_all(result.confirmed, "green")
     terminal.say_all(result.unchecked, "yellow")
     terminal.say_all(result.differences, "red")
-    terminal.say("Not verified." if result.differences else "Verified.", "bold")
+    terminal.say(result.conclusion, "bold")
     raise typer.Exit(1 if result.differences else 0)

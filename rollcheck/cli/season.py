@@ -49,7 +49,10 @@ def sign_off(
     plan: PlanPath,
     by: Annotated[str, typer.Option(metavar="NAME", help="Who approves the run.")],
     despite: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Why a run that is not Ready may stand.")
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="Why a run may stand that is not Ready, or is out of date."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: signed, beside the plan.")
@@ -69,7 +72,7 @@ def sign_off(
     terminal.say(
         f"Run {signed.run_id} is signed off. Its outputs are frozen in {signed.folder}.", "green"
     )
-    terminal.say_all(signed.cautions, "yellow")
+    terminal.say_all((f"Signed despite this: {each}" for each in signed.reservations), "yellow")
 
 
 def next_year(

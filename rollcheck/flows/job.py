@@ -79,7 +79,7 @@ class Job:
         repeating, folders = self.decisions is not None, [self.out] if self.out else []
         how = {"make_key": not repeating, "may_reuse": chain is self.chain and not repeating}
         delivery = step("read files", lambda: read_delivery(chain, folders, **how))
-        self.used.inputs.append(delivery.inputs)
+        self.used.deliveries.append(delivery)
         decisions = step("load decisions", lambda: self._decisions(chain, folders))
         history = stored_history(chain, self.chain[0].warehouse)
         given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)

@@ -17,7 +17,7 @@ from rollcheck.flows.store import (
     store_results,
     store_verdict,
 )
-from rollcheck.intake.inputs import Inputs
+from rollcheck.pipeline.delivery import Delivery
 from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.reuse.packing import Parts, store_parts
 from rollcheck.pipeline.reuse.readings import Reading
@@ -45,7 +45,7 @@ _WRITERS = (write_for_stewards, write_documents, write_data)  # the slowest firs
 class Used:
     """What a run drew on. Its warehouse keeps a copy, so that earlier folders can be archived."""
 
-    inputs: list[Inputs] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
     log: Decisions = field(default_factory=DECISIONS.to_frame)
     earlier_runs: list[Run] = field(default_factory=list)  # prior years that had to be run
     borrowed_runs: list[StoredRun] = field(default_factory=list)  # from other warehouses
@@ -115,9 +115,9 @@ class Publication(ExitStack):
                 run = replace(run, verdict=run.verdict.with_file_faults(faults))
                 for write in _WRITERS:
                     write(run, audit, draft.path)
-            store_verdict(store, run, run_id, run.plan.warehouse, self._out)
+            store_verdict(store, run, run_id, run.plan.warehouse, self._out, audit)
             write_manifest(run, "audit" if audit else "run", draft.path, self._out)
-            for each in self.used.inputs:
+            for each in self.used.deliveries:
                 each.check_unchanged()
             draft.swap()
         return run, _notices(draft)

@@ -56,7 +56,12 @@ def store_audit(store: Warehouse, audit: Audit, run_id: int) -> None:
 
 
 def store_verdict(
-    store: Warehouse, run: Run, run_id: int, warehouse: Path, out: Path | None
+    store: Warehouse,
+    run: Run,
+    run_id: int,
+    warehouse: Path,
+    out: Path | None,
+    audit: Audit | None = None,
 ) -> None:
     """`out` is None for a year that is stored only so that a later one can be compared with it."""
     plan = run.plan
@@ -76,6 +81,7 @@ def store_verdict(
         "fields_present": json.dumps(present),
         "for_later_year": out is None,
         "out_folder": relative_path(out, warehouse.parent) if out else None,
+        "audit_passed": audit.passed if audit else None,
     }
     store.append("runs", pl.DataFrame([about]), run_id=run_id)
 

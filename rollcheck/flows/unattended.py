@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rollcheck.flows.outcome import Outcome
 from rollcheck.intake.inputs import MissingFileError
-from rollcheck.pipeline.delivery import input_paths
+from rollcheck.pipeline.input_files import input_paths
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import find_stored

@@ -14,6 +14,7 @@ from rollcheck.exceptions.decisions.log import load_log
 from rollcheck.flows.files import write_data
 from rollcheck.flows.job import Job
 from rollcheck.intake.inputs import MissingFileError, sha256_of
+from rollcheck.pipeline.input_files import changes_since
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.reports.folder import SIGN_OFF
@@ -21,6 +22,7 @@ from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.reports.valuation_files import write_valuation_file
+from rollcheck.schemas.plan import Plan
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
@@ -30,6 +32,18 @@ class Verification:
     confirmed: list[str] = field(default_factory=list)
     differences: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+    has_same_inputs: bool = False
+    is_recomputed: bool = False
+
+    @property
+    def conclusion(self) -> str:
+        if self.differences:
+            return "Not verified."
+        if self.is_recomputed:
+            return "Verified."
+        if self.has_same_inputs:
+            return "Verified by hash alone."
+        return "The files are unaltered, but could not be checked against their inputs."
 
 
 def verify(folder: Path, plan_path: Path | None = None) -> Verification:
@@ -45,37 +59,46 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
     if others := sorted(actual.keys() - manifest["outputs"].keys() - {MANIFEST}):
         result.unchecked.append(f"Not written by this run: {hide(', '.join(others[:10]))}.")
 
-    plan = manifest["plan"]
-    plan_path = plan_path or _find(folder, plan["path"], plan["sha256"]).resolve()
-    sources = {plan_path: plan["sha256"]}
-    sources |= {_find(plan_path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
-    absent = [hide(path.name) for path in sources if not path.is_file()]
-    changed = [path for path in sources if path.is_file() and sha256_of(path) != sources[path]]
-    # Work goes on after a sign-off, and that is no fault in the copy that was frozen.
-    is_signed = SIGN_OFF in manifest["outputs"]
-    told = result.unchecked if is_signed else result.differences
-    told += [f"The input {hide(path.name)} has changed since the run." for path in changed]
-    if is_signed and changed:
-        result.unchecked.append("So the outputs were not recomputed.")
-    if is_signed and actual.get(SIGN_OFF) == manifest["outputs"][SIGN_OFF]:
+    if SIGN_OFF in actual and actual[SIGN_OFF] == manifest["outputs"].get(SIGN_OFF):
         signed = json.loads((folder / SIGN_OFF).read_bytes())
         result.confirmed.append(f"Signed off by {signed['signed_by']} at {signed['signed_at']}.")
+    about = manifest["plan"]
+    plan_path = plan_path or _find(folder, about["path"], about["sha256"]).resolve()
+    plan = _with_same_inputs(plan_path, manifest, result)
+    if plan is None:
+        return result
+    if (writer := manifest["versions"].get("rollcheck")) != version("rollcheck"):
+        result.unchecked.append(
+            f"The outputs were not recomputed, as rollcheck {writer} wrote them and this is "
+            f"{version('rollcheck')}. That version can recompute them."
+        )
+    elif actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
+        _recompute(folder, plan, manifest, actual, result)
+    return result
+
+
+def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification) -> Plan | None:
+    """Load the plan if it and its files are as the run read them. If not, say what differs."""
+    read = {_find(path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
+    if path.is_file() and sha256_of(path) != manifest["plan"]["sha256"]:
+        result.differences.append(f"The input {hide(path.name)} has changed since the run.")
+        return None
+    absent = [hide(each.name) for each in (path, *read) if not each.is_file()]
     if absent:
         result.unchecked.append(
             f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
         )
-    elif not changed:
-        result.confirmed.append(
-            f"The plan and its {plural(len(sources) - 1, 'input')} are unchanged."
-        )
-        if (writer := manifest["versions"].get("rollcheck")) != version("rollcheck"):
-            result.unchecked.append(
-                f"The outputs were not recomputed, as rollcheck {writer} wrote them and this is "
-                f"{version('rollcheck')}. That version can recompute them."
-            )
-        elif actual.get("decisions.csv") == manifest["outputs"].get("decisions.csv"):
-            _recompute(folder, plan_path, manifest, actual, result)
-    return result
+    if not path.is_file():
+        return None
+    day = manifest.get("valuation_date")
+    plan = load_plan(path, thorough=not absent, latest=day and date.fromisoformat(day))
+    changes = changes_since(plan, read, is_audit=manifest["command"] == "audit")
+    result.differences += changes
+    if absent or changes:
+        return None
+    result.confirmed.append(f"The plan and its {plural(len(read), 'input')} are unchanged.")
+    result.has_same_inputs = True
+    return plan
 
 
 def _find(folder: Path, name: str, digest: str) -> Path:
@@ -103,14 +126,13 @@ def _manifest(folder: Path) -> dict[str, Any]:
 
 def _recompute(
     folder: Path,
-    plan_path: Path,
+    plan: Plan,
     manifest: dict[str, Any],
     actual: dict[str, str],
     result: Verification,
 ) -> None:
     try:
-        day = manifest.get("valuation_date")
-        chain = load_chain(load_plan(plan_path, latest=day and date.fromisoformat(day)))
+        chain = load_chain(plan)
         # The folder says which decisions applied. The warehouse has them unmasked, if it is here.
         listed = read_decisions(folder / "decisions.csv")
         texts = ["member_id", "subject", "value", "corrected_value", "replaces", "note"]
@@ -126,15 +148,13 @@ def _recompute(
         write_data(run, audit, Path(scratch), copies=False)
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]
-    other_prior = run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]
-    if not (other_prior and SIGN_OFF in manifest["outputs"]):
-        result.differences += [f"{name} is not what the inputs give." for name in differing]
+    result.is_recomputed = True
     if not differing:
         result.confirmed.append(
             f"Recomputing gives the same {len(recomputed)} data files, byte for byte."
         )
-    elif other_prior:
-        result.unchecked.append(
-            "The outputs could not be recomputed: last year's plan, files or decisions are not "
-            "those that the run saw."
+    if run.years and run.years.prior.fingerprint != manifest["prior_fingerprint"]:
+        result.differences.append(
+            "Last year's plan, files or decisions are not those that the run saw."
         )
+    result.differences += [f"{name} is not what the inputs give." for name in differing]

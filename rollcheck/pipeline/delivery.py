@@ -9,17 +9,17 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import PassingError, RollcheckError
 from rollcheck.intake.beside.lists import read_list
 from rollcheck.intake.beside.statements import read_statement
 from rollcheck.intake.beside.suites import read_suites
 from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
 from rollcheck.intake.identity import follow_ssn_ids
-from rollcheck.intake.inputs import Inputs, locate
+from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.unread import flag_unread
 from rollcheck.liability.basis import Basis, read_bases
-from rollcheck.liability.tables.library import own_table_paths
+from rollcheck.pipeline.input_files import arrivals, key_path, table_paths
 from rollcheck.pipeline.reuse.readings import Reading, digest_of, stored_reading
 from rollcheck.pipeline.safeguards import key_digests
 from rollcheck.schemas.fields import Kind
@@ -30,6 +30,7 @@ from rollcheck.threads import Shared
 
 @dataclass(frozen=True)
 class Delivery:
+    plan: Plan
     started_at: datetime  # UTC
     inputs: Inputs
     key: KeySource
@@ -42,6 +43,14 @@ class Delivery:
     @property
     def received(self) -> Mapping[Kind, Received]:
         return self.reading.received
+
+    def check_unchanged(self) -> None:
+        """Raise if a file has changed since it was read, or has arrived too late to be read."""
+        self.inputs.check_unchanged()
+        for path in arrivals(self.plan, self.inputs.hashes):
+            raise PassingError(
+                f"{path}: it arrived during the run, so nothing was stored. Run again."
+            )
 
 
 def read_delivery(
@@ -82,20 +91,20 @@ def read_delivery(
     ]
     flag_unread(apart, plan.events.values(), read)
     reading = earlier or Reading(
-        digest_of(plan, {path: inputs.hashes.get(path, "") for path in _tables_of(plan)}),
+        digest_of(plan, {path: inputs.hashes.get(path, "") for path in table_paths(plan)}),
         {kind: each.without_cells() for kind, each in received.items()},
         frozenset(inputs.places),
         key_used,
         cells=deque(source.table.cells for each in received.values() for source in each.sources),
     )
-    return Delivery(started_at, inputs, key, lists, statements, bases, suites, reading)
+    return Delivery(plan, started_at, inputs, key, lists, statements, bases, suites, reading)
 
 
 def _earlier_reading(plan: Plan, inputs: Inputs, key: KeySource) -> Reading | None:
     if not plan.warehouse.exists():
         return None
     seen = Inputs()
-    for path in _tables_of(plan):
+    for path in table_paths(plan):
         seen.note(path)
     earlier = stored_reading(plan.warehouse, digest_of(plan, seen.hashes))
     if earlier is None or (earlier.key and key() and inputs.hashes[key_path(plan)] != earlier.key):
@@ -121,10 +130,6 @@ def read_actuary(plan: Plan, delivery: Delivery) -> dict[Kind, Received]:
     return {
         kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
     }
-
-
-def key_path(plan: Plan) -> Path:
-    return plan.locate(plan.plan.id_key)
 
 
 def key_source(
@@ -163,19 +168,3 @@ def _wrong_key(path: Path, problem: str) -> RollcheckError:
         "and no decision would match. Restore it from a backup, or from another year's folder. To "
         "start afresh, move the warehouse and the output folder away, and remove plan.prior."
     )
-
-
-def input_paths(plan: Plan) -> list[Path]:
-    """The files that a run of this plan depends on. Raises if one is missing."""
-    paths = _tables_of(plan)
-    for number, suite in enumerate(plan.suites, start=1):
-        paths += locate(plan, [suite.path], f"suites[{number}]")
-    paths += own_table_paths(plan)
-    return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
-
-
-def _tables_of(plan: Plan) -> list[Path]:
-    named = {f"files.{kind}": spec.path for kind, spec in plan.files.items()}
-    named |= {name: spec.path for name, spec in plan.events.items()}
-    named |= {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, start=1) if t.table}
-    return [path for key, patterns in named.items() for path in locate(plan, patterns, key)]

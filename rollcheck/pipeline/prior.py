@@ -12,7 +12,7 @@ import polars as pl
 
 from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.intake.inputs import MissingFileError, sha256_of
-from rollcheck.pipeline.delivery import input_paths
+from rollcheck.pipeline.input_files import input_paths, key_path
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.schemas.frames.exceptions import Decisions
@@ -26,11 +26,10 @@ from rollcheck.sql.warehouse import reading
 def fingerprint(
     plan: Plan, hashes: Mapping[Path, str], decisions: Decisions, prior: str | None
 ) -> str:
-    """Equal for two runs only if nothing that their results depend on differs."""
-    inputs = [
-        (history.relative_path(path, plan.path.parent), hashes.get(path) or sha256_of(path))
-        for path in input_paths(plan)
-    ]
+    """Digest all that a run's results depend on. `hashes` are of the files that it read."""
+    key = key_path(plan)
+    hashes = {**({key: sha256_of(key)} if key.exists() else {}), **hashes}
+    inputs = sorted((history.relative_path(p, plan.path.parent), sha) for p, sha in hashes.items())
     parts = [version("rollcheck"), plan.sha256, inputs, sorted(decisions["decision_id"]), prior]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
@@ -49,7 +48,7 @@ def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.S
     if not runs:
         return None
     try:
-        input_paths(plan)
+        paths = input_paths(plan)
     except MissingFileError:
         return {**runs[-1], "files_gone": True}
     if plan.archived:
@@ -59,7 +58,8 @@ def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.S
         return None
     prior = find_stored(chain[1:], whole_chain) if chain[1:] else None
     decisions = decisions_on(chain, whole_chain)
-    wanted = fingerprint(plan, {}, decisions, prior["fingerprint"] if prior else None)
+    hashes = {path: sha256_of(path) for path in paths}
+    wanted = fingerprint(plan, hashes, decisions, prior["fingerprint"] if prior else None)
     return next((run for run in reversed(own) if run["fingerprint"] == wanted), None)
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from rollcheck.checks.file_schemas import record_schema, valuation_schema
 from rollcheck.checks.stage_schema import failure_cases
 from rollcheck.checks.suites.library import validate_file
@@ -52,7 +54,12 @@ def _unanswered_errors(run: Run, kind: Kind, rows: ValuationFile) -> Iterator[st
     cases = cases.with_columns(row=run.valued[kind]["row"].gather(cases["index"]))
     accepted = run.exceptions.filter(state="accepted")
     without_column = accepted.filter(rule="missing-column", file=kind)["field"]
-    cases = cases.filter(~among(accepted["row"]), ~among(without_column, "column"))
+    # To accept a cell that could not be read is to accept the blank that it leaves.
+    rule = pl.col("rule").replace(["unreadable-value", "unknown-code"], "missing-value")
+    answered = accepted.select("row", check=rule, column=pl.col("field").fill_null("member_id"))
+    cases = cases.filter(~among(without_column, "column")).join(
+        answered, on=["row", "check", "column"], how="anti", maintain_order="left"
+    )
     for check in cases["check"].unique(maintain_order=True):
         yield f"{_name(kind)} has a record that fails {check}, and no steward has accepted it"
 

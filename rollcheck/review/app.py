@@ -34,6 +34,7 @@ from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import stored_mask
 from rollcheck.stewarding.season.diff import diff
+from rollcheck.stewarding.season.reservations import reservations
 from rollcheck.stewarding.season.signing import sign_off
 
 _DOWNLOADS = (
@@ -102,6 +103,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             latest=latest,
             now=now,
             before=before,
+            reservations=reservations(chain, latest.run),
             by_rule=latest.facets()[0],
             leading=latest.questions(Filters(), size=_LEADING).to_dicts(),
             downloads=[name for name in _DOWNLOADS if (out / name).is_file()],
@@ -223,7 +225,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             "good",
             f"Run {signed.run_id} is signed off. Its outputs are frozen in {signed.folder}.",
         )
-        return carried(form, Reply([done, *(("bad", each) for each in signed.cautions)]))
+        return carried(form, Reply([done]))
 
     @app.post("/rerun")
     async def run_again(request: Request) -> Response:

@@ -67,6 +67,10 @@ def latest_run(store: Warehouse, plan: Plan) -> StoredRun:
     return runs.row(-1, named=True)
 
 
+def out_folder(plan: Plan, run: StoredRun) -> Path:
+    return plan.warehouse.parent / run["out_folder"] if run["out_folder"] else plan.default_out
+
+
 def last_signed(runs: Sequence[StoredRun]) -> StoredRun | None:
     """Of a run and its copies, the one that comes last."""
     signed = sorted((run for run in runs if run["signed_at"]), key=lambda run: run["signed_at"])

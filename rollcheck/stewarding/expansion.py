@@ -51,12 +51,18 @@ class Expansion:
         ids = [answer.exception_id for answer in answers]
         if not any(a.is_to_a_question or a.decision in ("proposed", *EXITS) for a in answers):
             ids = []
+        keys = [(a.exception_id, a.basis) for a in answers if a.is_to_a_question]
+        asked = pl.DataFrame(keys, schema={"question_id": TEXT, "basis": TEXT}, orient="row")
+        sent = self._query("questions/as_sent", asked=asked)
+        ids += sent["exception_id"].to_list()
         exceptions = self._query("questions/exceptions_of", ids=ids or [""])
         ids = exceptions["question_id"].unique().to_list() or [""]
         self._exception = {each["exception_id"]: each for each in exceptions.to_dicts()}
         self._exceptions = _by_question(self._exception.values())
         self._proposals = _by_question(self._query("questions/proposals_of", ids=ids).to_dicts())
         self._questions = _by_question(self._query("questions/by_id", ids=ids).to_dicts())
+        for (run_id,), own in sent.group_by("run_id"):
+            self._load_as_sent(run_id, own)
         names = [answer.member.member_id for answer in answers if answer.member]
         self._records = (
             self._query("decisions/named_records", ids=names).to_dicts() if names else []
@@ -65,6 +71,21 @@ class Expansion:
         self._last = {each["question_id"]: each for each in this_year.sort("decided_at").to_dicts()}
         self._standing = _by_question(in_force(this_year).to_dicts())
         self._latest = dict(latest_entries(self._log).select("exception_id", "decision_id").rows())
+
+    def _load_as_sent(self, run_id: int, sent: pl.DataFrame) -> None:
+        """Take another release's questions as it put them, on the exceptions that still stand."""
+        ids = sent["question_id"].unique().to_list()
+        standing = {_proposal_key(p): p for own in self._proposals.values() for p in own}
+        kept, then = _by_question(sent.to_dicts()), {"run_id": run_id, "ids": ids}
+        proposed = _by_question(self._store.query("questions/proposals_of", **then).to_dicts())
+        for question in self._store.query("questions/by_id", **then).to_dicts():
+            own = question["question_id"]
+            exceptions = [self._exception[each["exception_id"]] for each in kept[own]]
+            is_open = any(each["state"] == "open" for each in exceptions)
+            keys = [_proposal_key(each) for each in proposed[own]]
+            self._questions[own] = [{**question, "state": "open" if is_open else "accepted"}]
+            self._exceptions[own] = exceptions
+            self._proposals[own] = [standing[key] for key in keys if key in standing]
 
     def _parts(self, answer: Answer) -> list[Part]:
         if answer.member:
@@ -256,6 +277,10 @@ def _by_question(rows: Iterable[Row]) -> defaultdict[str, list[Row]]:
     for row in rows:
         grouped[row["question_id"]].append(row)
     return grouped
+
+
+def _proposal_key(proposal: Row) -> tuple[object, ...]:
+    return tuple(proposal[name] for name in ("file", "member_id", "field", "value", "proposed"))
 
 
 def _undoing(answer: Answer, entries: Sequence[Row]) -> list[Part]:

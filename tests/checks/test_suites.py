@@ -6,6 +6,7 @@ import sys
 
 import great_expectations as gx
 import pandas as pd
+import polars as pl
 import pytest
 
 from rollcheck.errors import RollcheckError
@@ -199,6 +200,34 @@ def test_a_column_of_codes_is_typed_as_each_expectation_asks(case, column, kind,
     wanted = (f"column_values_to_{kind}", {"column": column, **keys})
     run = with_suite(case, wanted, active=rows).compute()
     assert found(run, "member_id", "severity") == [(f"{n:05}", "error") for n in flagged]
+
+
+@pytest.mark.parametrize("condition", ["grade == 3", "grade == '3'"])
+def test_a_condition_on_the_expectations_own_column_selects_its_rows(case, condition):
+    keys = {"column": "grade", "regex": "^[12]$", "condition_parser": "pandas"}
+    wanted = ("column_values_to_match_regex", {**keys, "row_condition": condition})
+    run = with_suite(case, wanted, active=[active(n, grade=n) for n in (1, 2, 3, 4)]).compute()
+    assert found(run) == [("00003", "suite")]
+
+
+@pytest.mark.parametrize(
+    ("column", "is_met"), [("grade", True), ("service", True), ("step", False)]
+)
+def test_whole_numbers_are_integers_to_an_expectation_of_a_type(case, column, is_met):
+    wanted = ("column_values_to_be_of_type", {"column": column, "type_": "int64"})
+    rows = [active(n, grade=n, step=n / 2) for n in (1, 2)]
+    assert with_suite(case, wanted, active=rows).compute().verdict.ready == is_met
+
+
+def test_an_acceptance_excuses_a_written_record_from_that_rule_alone(case, monkeypatch):
+    case.write(active=[active(1, annual_pay=5), active(2)]).run()
+    decide(case, "00001", "pay-too-low", "accept")
+    assert case.run().verdict == "ready"
+    canonical = valuation_files.canonical
+    first = pl.col("member_id") == "00001"
+    spoilt = pl.when(first).then(-1.0).otherwise("service").alias("service")
+    monkeypatch.setattr(valuation_files, "canonical", lambda *a: canonical(*a).with_columns(spoilt))
+    assert "fails negative-value, and no steward" in " ".join(case.run().next_steps)
 
 
 def test_expectations_on_columns_see_the_files_headers(case):

@@ -1,14 +1,10 @@
 """What release 0.1.0 (0b92357) stored must open and work. `pin_release.py` says what is in it."""
 
-import json
-import zipfile
-from pathlib import Path
-
-import duckdb
 import pytest
 
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from tests.compatibility import program_0_1_0
+from tests.compatibility.support import contents, lost, shapes, unpack
 from tests.support import Case, cli, read_rows, valued
 
 # A1, A2, A4, A5, A6, A7 and A8, after the stewards' answers.
@@ -22,33 +18,12 @@ VIEWS = (
 
 @pytest.fixture
 def stored(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("releases") / "0.1.0.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
-
-
-def contents(warehouse, columns=None):
-    """Each view's columns, and its rows in those columns."""
-    with duckdb.connect(warehouse, read_only=True) as database:
-        columns = columns or {view: database.table(view).columns for view in VIEWS}
-        selected = {view: ", ".join(f'"{name}"' for name in columns[view]) for view in VIEWS}
-        return columns, {
-            view: database.sql(f"select {names} from {view} order by all").fetchall()
-            for view, names in selected.items()
-        }
-
-
-def keys_of(document, path=""):
-    if isinstance(document, list):
-        return {key for each in document for key in keys_of(each, path)}
-    if isinstance(document, dict):
-        return {key for name, each in document.items() for key in keys_of(each, f"{path}.{name}")}
-    return {path}
+    return unpack("0.1.0", tmp_path)
 
 
 def test_its_warehouse_opens_whole(stored):
     case = Case(stored / "2025")
-    columns, before = contents(case.warehouse)
+    columns, before = contents(case.warehouse, dict.fromkeys(VIEWS))
     assert "1871-02-15" in cli("trace", case.path, "A1").output
     assert contents(case.warehouse, columns)[1] == before
 
@@ -68,17 +43,9 @@ def test_its_decisions_give_the_same_valuation_under_the_same_exception_ids(stor
 
 def test_its_columns_and_keys_are_still_written_and_new_columns_come_last(stored):
     out = stored / "2025" / "out"
-
-    def shapes():
-        lines = {p: p.read_text(encoding="utf-8").splitlines()[0] for p in out.rglob("*.csv")}
-        keys = {p: keys_of(json.loads(p.read_bytes())) for p in out.glob("[as]*.json")}
-        return lines, keys
-
-    headers, keys = shapes()
+    before = shapes(out)
     cli("audit", out.with_name("plan.toml"), "--direct")
-    new_headers, new_keys = shapes()
-    assert [path for path in headers if not new_headers[path].startswith(headers[path])] == []
-    assert {path: keys[path] - new_keys[path] for path in keys} == {path: set() for path in keys}
+    assert lost(before, shapes(out)) == []
 
 
 def test_its_answered_workbook_is_recorded(stored):

@@ -12,7 +12,7 @@ from rollcheck.errors import PassingError, explain
 from rollcheck.flows.job import run_job
 from rollcheck.flows.verification import verify
 from rollcheck.sql import warehouse
-from tests.support import COMMAND, active
+from tests.support import COMMAND, active, write_rows
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -121,14 +121,16 @@ def test_a_workbook_open_in_excel(stored, monkeypatch):
     assert (runs(stored), outputs(stored)) == (1, before)
 
 
-def test_an_input_that_changes_during_the_run(stored):
+@pytest.mark.parametrize(("file", "how"), [("active.csv", "changed"), ("active2.csv", "arrived")])
+def test_an_input_that_changes_or_arrives_during_the_run(stored, file, how):
     def step(name, work):
         if name == "reconcile":
-            stored.write(active=[active(3)])
+            write_rows(stored.folder / file, [active(3)])
         return work()
 
+    stored.path.write_text(stored.path.read_text().replace("active.csv", "active*.csv"))
     before = outputs(stored)
-    with pytest.raises(PassingError, match="changed during the run"):
+    with pytest.raises(PassingError, match=f"{file}: it {how} during the run"):
         run_job(stored.path, None, False, step)
     assert (runs(stored), outputs(stored)) == (1, before)
 

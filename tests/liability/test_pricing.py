@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from rollcheck.liability.materiality import total_of
+from rollcheck.reports.liability.words import headline
 from tests.liability.bases import FULL, UP84, accrued, summary
 from tests.support import active, cli, decide_all, fill, found, inactive, retiree, write_rows
 
@@ -118,6 +119,17 @@ def test_a_filled_blank_has_the_liability_that_rests_on_it_and_a_range(case):
     )
     assert result["liability"]["uncertainty"] == {"low": float(man - woman), "high": 0}
     assert f"{woman:,.0f} rests on it" in (case.out / "disclosure.md").read_text(encoding="utf-8")
+
+
+def test_the_headline_says_where_the_doubt_comes_from(case):
+    joint = retiree(1, option="J100", survivor_percent=100)  # with no survivor's birth date
+    plan = FULL + "[rules.survivor-missing]\nenabled = false\n"
+    stand_ins = "tand-ins for values that the files lack"
+    alone = headline(case.write(plan, retiree=[joint]).compute().liabilities.materiality)
+    assert alone.startswith(f"S{stand_ins} could move")
+    run = case.write(plan, retiree=[joint], active=[active(2), active(2)]).compute()
+    both = headline(run.liabilities.materiality)
+    assert all(f"from {each}" in both for each in ("open questions", f"s{stand_ins}"))
 
 
 def test_a_blank_that_is_both_a_question_and_a_stand_in_is_priced_once(case):

@@ -36,6 +36,12 @@ def test_tolerance_scale_items_where_and_basis(case):
     assert [tie.passed for tie in run.verdict.tie_outs] == list(checks.values())
 
 
+def test_a_count_must_be_exact_unless_the_plan_says_otherwise(case):
+    plan = total("active_count", amount=301) + total("active_count", amount=301, tolerance=0.01)
+    run = case.write(plan, active=[active(n) for n in range(1, 301)]).compute()
+    assert [tie.passed for tie in run.verdict.tie_outs] == [False, True]
+
+
 def test_a_failed_total_says_where_the_gap_lies(case):
     write_rows(
         case.folder / "t.csv", [{"Employer": 1, "Pay": "$100,000"}, {"Employer": 2, "Pay": 100_000}]

@@ -7,6 +7,7 @@ type that it asks for: text for a pattern, numbers for a limit.
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from rollcheck.checks.suites.library import Json, batch_definition, built_suite
 
 _ON_TEXT = re.compile("regex|length|strftime|json|dateutil|pattern|null|unique|exist")
+_COPY = "rollcheck_copy"
 _WHOLE_FILE = "The file as a whole does not meet it."
 
 
@@ -56,7 +58,17 @@ def _judged(wanted: Any, offered: Offered) -> Judged:
     table, no_numbers = _typed(offered, columns, _wants_numbers(kind, keys))
     if not keys.get("row_condition"):
         table = table.select([name for name in table.column_names if name in (*columns, "line")])
-    outcome = _outcome(wanted, _as_pandas(table, keys))
+    elif _is_number_in_condition(keys, offered):
+        # The condition gets the column as numbers, and the expectation a copy as it asked for.
+        name = keys["column"]
+        table = table.append_column(_COPY, table[name])
+        table = table.set_column(table.column_names.index(name), name, offered.numbers[name])
+        wanted = wanted.copy(update={"column": _COPY})
+    if "type" in kind and not no_numbers:
+        outcomes = [_outcome(wanted, _as_pandas(each, keys)) for each in _typings(table)]
+        outcome = next((each for each in outcomes if each.success), outcomes[0])
+    else:
+        outcome = _outcome(wanted, _as_pandas(table, keys))
     if _has_raised(outcome.to_json_dict()["exception_info"]):
         lacking = [name for name in columns if name not in table.column_names]
         why = f"there is no column '{lacking[0]}'" if lacking else "its settings do not fit them"
@@ -105,6 +117,23 @@ def _typed(offered: Offered, columns: Sequence[str], as_numbers: bool) -> tuple[
             table = table.set_column(table.column_names.index(name), name, numbers)
             no_numbers += lost.to_pylist()
     return table, no_numbers
+
+
+def _is_number_in_condition(keys: Json, offered: Offered) -> bool:
+    """Tell whether the row condition compares the expectation's own column with a number."""
+    name, condition = keys.get("column", ""), str(keys["row_condition"])
+    is_numeric = name in offered.numbers.column_names and name in condition
+    return is_numeric and not re.search(r"""['"][\d.]+['"]""", condition)
+
+
+def _typings(table: Any) -> list[Any]:
+    """Give the table also with whole numbers as integers, as pandas would read them."""
+    whole = table
+    for place, column in enumerate(table.schema):
+        if column.type == "double":
+            with suppress(ValueError):  # it has fractions
+                whole = whole.set_column(place, column.name, table[place].cast("int64"))
+    return [table, whole]
 
 
 def _has_raised(report: Json) -> bool:

@@ -8,7 +8,6 @@ import polars as pl
 from rollcheck.exceptions.questions.causes import Clues, claims
 from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.fields import AT_STAKE, MONEY
-from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import (
     EXCEPTIONS,
     IS_OPEN,
@@ -48,6 +47,7 @@ def list_questions(
     questions = _with_answers(
         _with_proposals(_summed(claimed, clues), proposals), claimed, decisions, day
     )
+    questions = questions.join(_bases(claimed, proposals), on="question_id")
     questions = concat_as([questions], QUESTIONS).sort(
         ~IS_OPEN, -pl.col("at_stake").fill_null(0), "severity", "question_id"
     )
@@ -111,12 +111,8 @@ def _summed(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
         ~is_blamed,
         pl.col("severity"),
     ]
-    shown = pl.concat_str(
-        "exception_id", "covered", pl.when("dated").then("message"), ignore_nulls=True
-    )
     faults = claimed.sort(order, maintain_order=True).with_columns(
         person=pl.when(~_OF_A_FILE).then(_PERSON),
-        digest=shown.hash() // 2**24,
         of_a_file=_OF_A_FILE,
         state_rank=pl.col("state").replace_strict(_STATES, range(len(_STATES))),
     )
@@ -155,7 +151,6 @@ def _summed(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
         <= 1,
         one_employer=pl.col("employer").drop_nulls().n_unique() <= 1,
         any_employer=pl.col("employer").drop_nulls().first(),
-        basis=pl.col("digest").sum(),
     )
     return _as_groups(summed, clues)
 
@@ -211,7 +206,6 @@ def _with_proposals(questions: pl.DataFrame, proposals: Proposals) -> pl.DataFra
         .otherwise(pl.lit("each member's own")),
         evidence=pl.col("evidence").first(),
         proposals=pl.len(),
-        digest=(pl.col("proposed").hash() // 2**24).sum(),
     )
     for_some = pl.format(
         "Values are proposed for {} of them; see proposals.csv. One of them: {}",
@@ -227,10 +221,21 @@ def _with_proposals(questions: pl.DataFrame, proposals: Proposals) -> pl.DataFra
         value=pl.when(elsewhere).then("sent").otherwise("value"),
         last_value=pl.when(~elsewhere).then("last_value"),
         evidence=pl.when("is_group").then(for_some).otherwise("evidence"),
-        basis=pl.format(
-            "B{}", ((pl.col("basis") + pl.col("digest").fill_null(0)) % 10**8).cast(TEXT)
-        ),
     )
+
+
+def _bases(claimed: pl.DataFrame, proposals: Proposals) -> pl.DataFrame:
+    """Digest all that each question shows, in a way that no library's version can change."""
+    message = pl.when("dated").then("message")
+    shown = pl.concat_str("exception_id", "covered", message, ignore_nulls=True)
+    texts = pl.concat(
+        [
+            claimed.select("question_id", text=shown),
+            proposals.select("question_id", text="proposed"),
+        ]
+    )
+    whole = texts.group_by("question_id").agg(pl.col("text").sort().str.join("\x1f"))
+    return whole.select("question_id", basis="B" + sha256(whole["text"]).str.head(10))
 
 
 def _with_answers(

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.liability.materiality import Materiality
+from rollcheck.liability.materiality import Materiality, Reach
 from rollcheck.liability.result import Liabilities
 from rollcheck.reports.rendering.exhibit import Figure, plural
 from rollcheck.schemas.fields import Kind
@@ -16,6 +16,11 @@ INDICATIVE = (
     "These are indicative figures for judging the data. They are not the actuary's valuation, "
     "and not an opinion."
 )
+_SOURCES = {
+    "question": "open questions",
+    "fill": "values that fills assumed",
+    "stand-in": "stand-ins for values that the files lack",
+}
 _KINDS_NAMED: dict[Kind, str] = {
     "active": r"\bactive",
     "inactive": r"inactive|deferred|terminated",
@@ -36,14 +41,36 @@ def headline(materiality: Materiality) -> str:
     if (share := materiality.share(reach.furthest)) is None:
         return f"Materiality is not judged, as {materiality.withheld}."
     moved = (
-        f"Open questions and assumed values could move the accrued liability of "
+        f"{_sources(materiality)} could move the accrued liability of "
         f"{dollars(materiality.liability)} by {move(reach.low)} to {move(reach.high)}, or up to "
         f"{Figure(share, 'rate')}."
     )
+    moved += _by_source(materiality)
     if materiality.withheld:
         return f"{moved} The judgement against {limit} is withheld, as {materiality.withheld}."
     side = "over" if materiality.judgement == "material" else "within"
     return f"{moved} That is {side} the materiality of {limit}."
+
+
+def _reaches(materiality: Materiality) -> dict[str, Decimal]:
+    """Give how far each source of doubt could move the liability, the furthest first."""
+    exposures = materiality.exposures
+    reaches = {
+        words: Reach.of(exposures.filter(source=source)).furthest
+        for source, words in _SOURCES.items()
+    }
+    return {words: far for words, far in sorted(reaches.items(), key=lambda e: -e[1]) if far}
+
+
+def _sources(materiality: Materiality) -> str:
+    *others, last = list(_reaches(materiality)) or ["open questions and assumed values"]
+    return (f"{', '.join(others)} and {last}" if others else last).capitalize()
+
+
+def _by_source(materiality: Materiality) -> str:
+    reaches = _reaches(materiality)
+    parts = ", ".join(f"{dollars(far)} from {words}" for words, far in reaches.items())
+    return f" That is up to {parts}." if len(reaches) > 1 else ""
 
 
 def caveats(liabilities: Liabilities) -> Iterator[str]:

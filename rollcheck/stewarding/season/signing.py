@@ -12,30 +12,29 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
-from rollcheck.exceptions.decisions.log import load_log
 from rollcheck.intake.inputs import sha256_of
 from rollcheck.reports.folder import SIGN_OFF, refuse_if_signed
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.history import StoredRun, relative_path
 from rollcheck.sql.warehouse import reading, writing
 from rollcheck.ssns import hide_in_path
+from rollcheck.stewarding.season.reservations import reservations
 
 
 class NotReadyError(RollcheckError):
-    """The run needs attention, and nobody has said why it may be signed all the same."""
+    """Something stands against the run, and nobody has said why it may be signed all the same."""
 
 
 @dataclass(frozen=True)
 class Signed:
     run_id: int
     folder: Path
-    cautions: list[str]  # what has changed since the run
+    reservations: list[str]  # what it was signed in spite of
 
 
 def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path | None) -> Signed:
@@ -46,15 +45,16 @@ def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path |
         raise RollcheckError("A sign-off needs a name. Say who is signing.")
     with reading(plan.warehouse) as store:
         run = history.latest_run(store, plan)
-    if run["verdict"] != "ready" and despite is None:
-        raise NotReadyError(
-            "The last run is not Ready, so it was not signed. Deal with its next steps and run "
-            "again, or say why it may stand with --despite."
-        )
     refuse_if_signed(folder)
+    against = reservations(chain, run)
+    if against and despite is None:
+        raise NotReadyError(
+            f"The last run was not signed. {' '.join(against)} Deal with that and run again, or "
+            "say why it may stand with --despite."
+        )
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise RollcheckError(f"{folder}: it is not empty. Choose another folder with --out.")
-    out = plan.warehouse.parent / run["out_folder"] if run["out_folder"] else plan.default_out
+    out = history.out_folder(plan, run)
     manifest, now = _manifest_of(run, out), datetime.now(UTC).replace(tzinfo=None)
     signature = {"signed_at": now, "signed_by": by, "despite": despite}
     draft = folder.with_name(f".{folder.name}-{secrets.token_hex(4)}")
@@ -65,6 +65,7 @@ def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path |
             "valuation_date": run["valuation_date"],
             "run": run["run_id"],
             "verdict": run["verdict"],
+            "reservations": against,
         }
         Outbox(draft, Mask()).json(
             SIGN_OFF, {"format": 1, **about, **signature, "signed_at": f"{now:%Y-%m-%dT%H:%M:%SZ}"}
@@ -80,7 +81,7 @@ def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path |
             draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    return Signed(run["run_id"], folder, _cautions(chain, run))
+    return Signed(run["run_id"], folder, against)
 
 
 def _manifest_of(run: StoredRun, out: Path) -> dict[str, Any]:
@@ -102,17 +103,3 @@ def _copy(manifest: dict[str, Any], out: Path, draft: Path) -> None:
             raise RollcheckError(
                 f"{out / name}: it is not as the run wrote it. Run again, and then sign."
             )
-
-
-def _cautions(chain: Sequence[Plan], run: StoredRun) -> list[str]:
-    plan = chain[0]
-    with reading(plan.warehouse) as store:
-        inputs = store.query("history/inputs", run_id=run["run_id"]).rows()
-    sources = {plan.path: run["plan_sha256"], **{plan.locate(name): sha for name, sha in inputs}}
-    changed = [
-        path.name for path, sha in sources.items() if path.is_file() and sha256_of(path) != sha
-    ]
-    cautions = [f"{name} has changed since that run." for name in Mask()(changed)]
-    if later := load_log(chain).filter(~IS_REMARK, pl.col("decided_at") > run["started_at"]).height:
-        cautions.append(f"Decisions that were made since that run, and are not in it: {later:,}.")
-    return cautions

@@ -1,0 +1,51 @@
+"""Which files a plan names now, and how they stand to those that a run read."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from rollcheck.intake.inputs import locate, matching, sha256_of
+from rollcheck.liability.tables.library import own_table_paths
+from rollcheck.schemas.plan import Plan
+from rollcheck.ssns import hide
+
+
+def key_path(plan: Plan) -> Path:
+    return plan.locate(plan.plan.id_key)
+
+
+def input_paths(plan: Plan) -> list[Path]:
+    """List the files that a run of this plan depends on. Raise if one is missing."""
+    paths = table_paths(plan)
+    for number, suite in enumerate(plan.suites, start=1):
+        paths += locate(plan, [suite.path], f"suites[{number}]")
+    paths += own_table_paths(plan)
+    return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
+
+
+def table_paths(plan: Plan) -> list[Path]:
+    return [path for key, each in _patterns(plan).items() for path in locate(plan, each, key)]
+
+
+def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> list[Path]:
+    """List the files that the plan's globs take now, and that are not among those read."""
+    patterns = [*_patterns(plan).values(), *(s.path for s in plan.actuary.values() if is_audit)]
+    known = {path.resolve() for path in read}
+    found = (path for own in patterns for each in own for path in matching(plan.path.parent, each))
+    return [path for path in dict.fromkeys(found) if path.resolve() not in known]
+
+
+def changes_since(plan: Plan, read: Mapping[Path, str], *, is_audit: bool = False) -> list[str]:
+    """Say which inputs have changed or arrived since a run read files with these digests."""
+    changed = [path for path, seen in read.items() if path.is_file() and sha256_of(path) != seen]
+    arrived = [] if plan.path in changed else arrivals(plan, read, is_audit=is_audit)
+    return [
+        f"The input {hide(path.name)} has {how} since the run."
+        for how, paths in (("changed", changed), ("arrived", arrived))
+        for path in paths
+    ]
+
+
+def _patterns(plan: Plan) -> dict[str, list[str]]:
+    named = {f"files.{kind}": spec.path for kind, spec in plan.files.items()}
+    named |= {name: spec.path for name, spec in plan.events.items()}
+    return named | {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, 1) if t.table}

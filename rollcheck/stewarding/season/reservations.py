@@ -1,0 +1,57 @@
+"""What stands against signing a run off: a signature vouches only for what the run saw."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import takewhile
+
+import polars as pl
+
+from rollcheck.exceptions.decisions.log import load_log
+from rollcheck.pipeline.input_files import changes_since
+from rollcheck.schemas.decisions import IS_REMARK
+from rollcheck.schemas.plan import Plan
+from rollcheck.sql import history
+from rollcheck.sql.history import StoredRun
+from rollcheck.sql.warehouse import reading
+from rollcheck.ssns import hide
+
+
+def reservations(chain: Sequence[Plan], run: StoredRun) -> list[str]:
+    """List each reason not to sign the plan's last run, as a sentence."""
+    found = [] if run["verdict"] == "ready" else ["It is not Ready."]
+    if _has_failed_audit(chain[0], run):
+        found.append("The last audit did not pass.")
+    found += _changed_inputs(chain, run)
+    if later := load_log(chain).filter(~IS_REMARK, pl.col("decided_at") > run["started_at"]).height:
+        found.append(f"Answers that wait for a run: {later:,}.")
+    return found
+
+
+def _has_failed_audit(plan: Plan, run: StoredRun) -> bool:
+    """Go by the last audit of the year, so that a plain run after it does not hide its result."""
+    with reading(plan.warehouse) as store:
+        results = history.runs_of(store, plan)["audit_passed"].drop_nulls()
+    if results.len():
+        return not results[-1]
+    with suppress(OSError, ValueError, KeyError):  # format 7 kept the result in the folder alone
+        return not json.loads((history.out_folder(plan, run) / "audit.json").read_bytes())["passed"]
+    return False
+
+
+def _changed_inputs(chain: Sequence[Plan], run: StoredRun) -> Iterator[str]:
+    """Look at earlier years too, back to one that was signed and so is fixed."""
+    with reading(chain[0].warehouse) as store:
+        runs = [run, *takewhile(lambda each: not each["signed_at"], history.ancestors(store, run))]
+        inputs = [store.query("history/inputs", run_id=each["run_id"]).rows() for each in runs]
+    for plan, stored, files in zip(chain, runs, inputs, strict=False):
+        if plan.archived:
+            return
+        read = {plan.path: stored["plan_sha256"], **{plan.locate(name): sha for name, sha in files}}
+        changes = changes_since(plan, read, is_audit=stored["audit_passed"] is not None)
+        if stored is run:  # an earlier year's files may have been archived
+            gone = [path for path in read if not path.is_file()]
+            yield from (f"The input {hide(path.name)} has gone since the run." for path in gone)
+            yield from changes
+        else:
+            yield from (f"For {plan.valuation_date}: {each}" for each in changes)
