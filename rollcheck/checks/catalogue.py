@@ -14,9 +14,11 @@ from rollcheck.checks.rules import (
     drift,
     formula,
     identity,
+    movement,
     plausibility,
     provisions,
     reading,
+    settings,
 )
 from rollcheck.checks.suites import own
 from rollcheck.schemas.plan import OwnRule, Plan
@@ -25,6 +27,7 @@ _SUBJECTS = [
     module.__name__
     for module in (
         reading,
+        settings,
         plausibility,
         identity,
         dates,
@@ -36,6 +39,7 @@ _SUBJECTS = [
         changes,
         departures,
         drift,
+        movement,
     )
 ]
 CATALOGUE = {
@@ -47,14 +51,14 @@ CATALOGUE = {
 def rules_for(plan: Plan) -> dict[str, Rule]:
     """The enabled rules, with the plan's thresholds bound in."""
     chosen = dict(CATALOGUE)
-    for name, settings in plan.rules.items():
+    for name, own_settings in plan.rules.items():
         if name in CATALOGUE:
             rule = CATALOGUE[name]
-            bound = partial(rule.function, **dict(rule.parameters(**settings.extras)))
+            bound = partial(rule.function, **dict(rule.parameters(**own_settings.extras)))
             rule = replace(rule, function=update_wrapper(bound, rule.function))
         else:
-            rule = own_rule(name, OwnRule(**settings.extras))
-        chosen[name] = replace(rule, severity=settings.severity or rule.severity)
-        if not settings.enabled:
+            rule = own_rule(name, OwnRule(**own_settings.extras))
+        chosen[name] = replace(rule, severity=own_settings.severity or rule.severity)
+        if not own_settings.enabled:
             del chosen[name]
     return chosen

@@ -99,7 +99,5 @@ def _context(plan: Plan, kind: Kind, records: pl.DataFrame, present: Set[str]) -
         everyone={kind: records},
         corrected=NO_ROWS,
         assumed_roles=NO_ROWS,
-        missing_columns=(),
-        failures=(),
         shared=Shared(),
     )

@@ -10,11 +10,12 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict, create_model
 
-from rollcheck.schemas.comparison import Comparison
+from rollcheck.checks.like_for_like import share_worked
+from rollcheck.schemas.comparison import Comparison, YearsChange
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import PartialExceptions
-from rollcheck.schemas.frames.records import Census, Records
+from rollcheck.schemas.frames.records import Census, Records, prior_corrected
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import Plan, Severity
 from rollcheck.schemas.received import Finding, OwnSuite, Received
@@ -40,6 +41,7 @@ class Listing:
 
     exceptions: PartialExceptions
     examined: int
+    is_dated: bool = True  # an acceptance holds for this valuation date only
 
 
 Checks = Iterator[Test | Finding | Listing]
@@ -60,6 +62,17 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Closing:
+    """What is known only once every decision and fill has been applied."""
+
+    failures: Sequence[Failure]
+    missing_columns: Mapping[Kind, Sequence[str]]  # needed, and supplied by no file and no fill
+    outlived: AnyFrame  # records that stay out, each with the `decision`, `rule` and date of that
+    valued_last_year: Census
+    change: YearsChange | None
+
+
+@dataclass(frozen=True)
 class Context:
     """What a rule may look at."""
 
@@ -72,10 +85,9 @@ class Context:
     everyone: Census  # `census` may be only the records that are being judged again
     corrected: pl.Series  # the rows that stewards have corrected
     assumed_roles: pl.Series  # the rows whose payee type a fill has set
-    missing_columns: Sequence[str]  # needed fields that neither a file nor a fill has supplied
-    failures: Sequence["Failure"]
     shared: Shared  # work that the rules of one pass need not repeat
     suites: Sequence[OwnSuite] = ()
+    closing: Closing | None = None  # only for the rules that run last
 
     @property
     def records(self) -> Records:
@@ -91,8 +103,21 @@ class Context:
             raise CannotRunError("the plan names no prior year")
         return self.comparison
 
+    @property
+    def final(self) -> Closing:
+        if self.closing is None:
+            raise CannotRunError("it judges the records as valued")
+        return self.closing
+
     def column(self, name: str) -> pl.Expr:
         return column_or_null(self.records, name)
+
+    @property
+    def share_worked(self) -> pl.Expr:
+        """The share of the year for which an active earned service. Null if all, or not known."""
+        if self.comparison is None or prior_corrected("service") not in self.records.columns:
+            return pl.lit(None, pl.Float64)
+        return share_worked(self.comparison.elapsed)
 
     def unless_dependant(self, fails: pl.Expr) -> pl.Expr:
         """Survivors and alternate payees carry the member's service and hire date."""
@@ -109,6 +134,9 @@ class Rule:
     across: bool = False  # a record's result depends on other records
     once: bool = False  # judges whole files or groups; it is run again only to see them cured
     two_year: bool = False
+    reads_last_year: bool = False  # it needs no prior year, and judges more fairly with one
+    often_true: bool = False  # ordinary events set it off, so many small ones are one question
+    last: bool = False  # it runs once, when no record will change again
     as_received: bool = False  # it is run again only to see its records cured
     # Beside the value questioned, what must be unchanged for an acceptance to hold.
     covers: tuple[str, ...] = ()

@@ -177,9 +177,8 @@ def _add_wide_results(
     for check in checks:
         if isinstance(check, Listing):
             rows, failed = check.examined, check.exceptions.height
-            results.frames.append(
-                _labelled(check.exceptions.with_columns(dated=True), c, rule, stage)
-            )
+            listed = check.exceptions.with_columns(dated=check.is_dated)
+            results.frames.append(_labelled(listed, c, rule, stage))
         elif isinstance(check, Finding):
             concerned.append(c.records["row"] if check.rows is None else check.rows)
             failed = pl.concat(concerned).n_unique()
@@ -190,7 +189,7 @@ def _add_wide_results(
                 message=pl.lit(check.message),
                 at_stake=pl.lit(check.at_stake, MONEY),
                 subject=pl.lit(f"@{c.kind}"),
-                dated=True,
+                dated=check.is_dated,
                 is_lenient=check.is_lenient,
                 covered=pl.lit(check.covered, pl.String),
             )

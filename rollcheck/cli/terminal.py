@@ -25,6 +25,7 @@ from rollcheck.reports.rendering.exhibit import (
     severity_badge,
     text,
 )
+from rollcheck.schemas.headline import headline
 from rollcheck.schemas.measures import MEASURES
 
 _TONES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
@@ -83,6 +84,9 @@ def show_section(section: Section) -> None:
 def show_outcome(result: Outcome) -> None:
     summary = result.summary
     say(f"\n{summary['plan']}, {summary['valuation_date']}", "bold")
+    ready = result.exit_code == 0 and result.verdict == "ready"
+    say(f"\n{headline(ready, summary['evidence'])}", f"bold {'green' if ready else 'red'}")
+    say_all(f"  {number}. {step}" for number, step in enumerate(result.next_steps, start=1))
     _show_questions(summary["questions"])
     columns = [
         name
@@ -115,9 +119,6 @@ def show_outcome(result: Outcome) -> None:
         if not total["part"]
     ]
     show(Exhibit("", ["Tie-out", "Statement", "Census", "Ratio", ""], totals))
-    ready = result.exit_code == 0 and result.verdict == "ready"
-    say(f"\n{'Ready' if ready else 'Needs attention'}", f"bold {'green' if ready else 'red'}")
-    say_all(f"  {number}. {step}" for number, step in enumerate(result.next_steps, start=1))
     if result.out and result.audit and result.audit["suggestions"]:
         fills = (result.out / "suggested-fills.toml").read_text(encoding="utf-8")
         fills = re.sub(r"(?m)^# No short rule fits.*\n", "", fills)
@@ -132,7 +133,7 @@ def _show_questions(questions: Mapping[str, Any]) -> None:
     rows: list[list[Cell]] = [
         [
             each["cause"],
-            severity_badge(each["severity"]),
+            Badge("material", "bad") if each["material"] else severity_badge(each["severity"]),
             each["questions"],
             each["exceptions"],
             each["proposed"] or None,

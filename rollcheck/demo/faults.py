@@ -9,7 +9,7 @@ import polars as pl
 
 from rollcheck.demo.population import OPTION_CLOSED, SETTLED, Population, cents
 from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.records import among
+from rollcheck.schemas.records import among, column_or_null
 
 STRAY_COMMA = "\x1f"  # becomes an unquoted comma in the file
 _PAY, _SERVICE, _BORN = pl.col("annual_pay"), pl.col("service"), pl.col("birth_date")
@@ -27,6 +27,7 @@ class Fault:
     values: Mapping[str, pl.Expr | None] = field(default_factory=dict)
     text: Mapping[str, str] = field(default_factory=dict)  # cells that no value could give
     suits: pl.Expr = field(default_factory=lambda: _CONTINUING)
+    event: str | None = None  # what else has happened to the member
 
 
 # fmt: off
@@ -57,7 +58,8 @@ FAULTS = (
     Fault("child hire", "active", "hired-too-young static-field-changed", 1,
           {"hire_date": _BORN.dt.offset_by("10y")}, suits=_CONTINUING & (pl.col("tier") == "1")),
     Fault("future hire", "active", "date-after-valuation", 0.5,
-          {"hire_date": pl.col("hire_date").dt.offset_by("1y")}, suits=~_CONTINUING),
+          {"hire_date": pl.col("hire_date").dt.offset_by("1y")}, suits=~_CONTINUING,
+          event="hired"),
     Fault("wrong tier", "active", "tier-mismatch", 1,
           {"tier": pl.col("tier").replace({"1": "2", "2": "1"})}),
     Fault("balance fell", "active", "balance-fell", 1, {"contribution_balance": pl.lit(1.0)}),
@@ -160,7 +162,11 @@ def _choose(
     if kind == "active" and frame.height >= 1000 and per_weight:
         faults = faults.scatter(range(SETTLED), _CUT_OFF)
     for fault in (each for each in FAULTS if each.kind == kind and per_weight):
-        free = (frame.select(fault.suits).to_series() & faults.is_null()).arg_true().to_numpy()
+        # A true event would hide the fault from some of its rules, or set off others.
+        suits = fault.suits & column_or_null(frame, "event").eq_missing(
+            pl.lit(fault.event, pl.String)
+        )
+        free = (frame.select(suits).to_series() & faults.is_null()).arg_true().to_numpy()
         count = min(max(1, round(fault.weight * per_weight)), len(free) // 2)
         faults = faults.scatter(np.sort(random.choice(free, count, replace=False)), fault.name)
     return frame.with_columns(faults)

@@ -28,7 +28,7 @@ _BALANCE = {"contribution_balance": "Account Balance"}
 _HEADERS: dict[Kind, dict[str, str]] = {
     "active": {
         **_PERSON, "annual_pay": "Annual Salary", "contributions": "Annual Contributions",
-        **_BALANCE,
+        **_BALANCE, "fte": "FTE",
     },
     "inactive": {
         **_PERSON, "termination_date": "Term Date", "vested": "Vested",
@@ -59,8 +59,11 @@ def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> P
     contents = {
         "plan.toml": _plan(clean, theirs).encode(),
         "prior/plan.toml": _prior_plan().encode(),
-        **{NAMES[kind]: _census(kind, rows) for kind, rows in population.now.items()},
-        **{f"prior/{NAMES[kind]}": _census(kind, rows) for kind, rows in population.last.items()},
+        **{NAMES[kind]: census_file(kind, rows) for kind, rows in population.now.items()},
+        **{
+            f"prior/{NAMES[kind]}": census_file(kind, rows)
+            for kind, rows in population.last.items()
+        },
         **{f"actuary/{NAMES[kind]}": _csv(rows) for kind, rows in theirs.items()},
         "deaths.csv": _csv(population.deaths.rename(exits)),
         "refunds.csv": _csv(population.refunds.rename(exits)),
@@ -84,7 +87,7 @@ def _csv(frame: pl.DataFrame) -> bytes:
     return data.getvalue()
 
 
-def _census(kind: Kind, rows: pl.DataFrame) -> bytes:
+def census_file(kind: Kind, rows: pl.DataFrame) -> bytes:
     rows = rows.with_columns(pl.col(pl.Date).dt.strftime(_US_DATE))
     for fault in FAULTS if "fault" in rows.columns else ():
         rows = rows.with_columns(

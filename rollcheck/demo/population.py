@@ -6,12 +6,20 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from rollcheck.demo.events import (
+    CONTRIBUTION_RATE,
+    REHIRED,
+    a_year_on,
+    as_reported,
+    at_work,
+    rehired,
+)
 from rollcheck.schemas.ages import DAYS_PER_YEAR
 from rollcheck.schemas.fields import Kind
 
 LAST_DATE, THIS_DATE = date(2024, 6, 30), date(2025, 6, 30)
 TIER_2_FROM, OPTION_CLOSED = date(2013, 7, 1), date(2005, 1, 1)
-COLA, CONTRIBUTION_RATE = 0.02, 0.08
+COLA = 0.02
 DEATH_RATES = {55: 0.004, 65: 0.009, 75: 0.026, 85: 0.085, 95: 0.25}
 SETTLED = 20  # the first actives stay put, so that a run of ids can be cut from them
 
@@ -73,18 +81,21 @@ class Generator:
         )
         dead = paid.filter("dies")
 
-        staying = going.filter(pl.col("fate").is_null()).with_columns(
-            service=(service + 1).round(2),
-            annual_pay=cents(pl.col("annual_pay") * (1.01 + pl.col("v") * 0.05)),
+        staying = a_year_on(self._draw(going.filter(pl.col("fate").is_null()))).with_columns(
             contribution_balance=cents(
-                pl.col("contribution_balance") * 1.03 + pl.col("contributions")
+                pl.col("contribution_balance") * 1.03 + pl.col("annual_pay") * CONTRIBUTION_RATE
             ),
         )
         joiners = self._actives(round(members * 0.04), THIS_DATE, longest=0.95)
+        waiting = self._draw(inactives)
+        back = rehired(waiting.filter(u < REHIRED))
         survivors = self._survivors(dead.filter(pl.col("survivor_percent") > 0))
         now: dict[Kind, list[pl.DataFrame]] = {
-            "active": [staying.with_columns(contributions=self._contributions()), joiners],
-            "inactive": [inactives, self._terminate(going.filter(fate="left"), pl.col("left"))],
+            "active": [as_reported(each) for each in (staying, joiners, back)],
+            "inactive": [
+                waiting.filter(u >= REHIRED),
+                self._terminate(going.filter(fate="left"), pl.col("left")),
+            ],
             "retiree": [
                 paid.filter(~pl.col("dies")).with_columns(
                     monthly_benefit=cents(pl.col("monthly_benefit") * (1 + COLA))
@@ -95,7 +106,7 @@ class Generator:
         }
         exits = ["member_id", "ssn", "birth_date", "left"]
         return Population(
-            {"active": actives, "inactive": inactives, "retiree": payees},
+            {"active": as_reported(actives), "inactive": inactives, "retiree": payees},
             {
                 kind: pl.concat(
                     (
@@ -164,14 +175,9 @@ class Generator:
             .otherwise(pl.lit("1")),
         )
 
-    def _contributions(self) -> pl.Expr:
-        return cents(pl.col("annual_pay") * CONTRIBUTION_RATE * pl.min_horizontal("service", 1))
-
     def _actives(self, count: int, on: date, longest: float) -> pl.DataFrame:
         service = 0.05 + pl.col("u") ** (1.7 if longest > 1 else 1) * (longest - 0.05)
-        return self._careers(count, pl.lit(0.0), on, service).with_columns(
-            contributions=self._contributions()
-        )
+        return at_work(self._draw(self._careers(count, pl.lit(0.0), on, service)))
 
     def _inactives(self, count: int) -> pl.DataFrame:
         people = self._careers(count, pl.col("v") * 10, LAST_DATE, 0.1 + pl.col("u") ** 2 * 15)

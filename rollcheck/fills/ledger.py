@@ -118,7 +118,7 @@ class Ledger:
 
     def checkable(self, kind: Kind) -> set[str]:
         """The fields that any record of a kind may have."""
-        return self.present[kind] | self.carried.get(kind, frozenset())
+        return self.present.get(kind, set()) | self.carried.get(kind, frozenset())
 
     def origins(self, records: Records, name: str) -> Origins:
         """Where each record's value of a field came from."""

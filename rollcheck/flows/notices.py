@@ -14,6 +14,7 @@ import truststore
 
 from rollcheck.errors import RollcheckError
 from rollcheck.flows.outcome import Outcome
+from rollcheck.schemas.headline import headline
 from rollcheck.ssns import hide
 
 # These addresses hold secrets, so they travel in the environment and not as a flow's parameters.
@@ -82,7 +83,14 @@ def _payload(outcome: Outcome) -> dict[str, object]:
         "exceptions": summary.get("exceptions"),
         "totals_failed": sum(not total["passed"] for total in summary.get("totals", [])),
         "error": outcome.error,
+        "evidence": summary.get("evidence"),
+        "hold_ups": _first_few([each["text"] for each in summary.get("hold_ups", [])]),
     }
+
+
+def _first_few(lines: Sequence[str]) -> list[str]:
+    more = len(lines) - _STEPS_SENT
+    return [*lines[:_STEPS_SENT], *[f"And {more:,} more, in the report."] * (more > 0)]
 
 
 def _post(url: str, outcome: Outcome) -> str | None:
@@ -95,7 +103,9 @@ def _post(url: str, outcome: Outcome) -> str | None:
 
 def _through_apprise(url: str, outcome: Outcome) -> str | None:
     lines = [outcome.error or f"Valuation date: {outcome.summary['valuation_date']}"]
-    lines += outcome.next_steps[:_STEPS_SENT]
+    if outcome.verdict == "ready":
+        lines.append(f"{headline(True, outcome.summary['evidence'])}.")
+    lines += _first_few(outcome.next_steps)
     lines += [f"Report: {outcome.out / 'report.html'}"] if outcome.out else []
     is_sent = apprise.Apprise(url).notify(
         title=str(_payload(outcome)["text"]),

@@ -1,4 +1,4 @@
-"""Reconciles total rows and trailer records with the rows that were read."""
+"""Whether a file is whole: by its total rows and trailer records, and by how it ends."""
 
 import re
 from collections.abc import Mapping, Set
@@ -16,6 +16,31 @@ _COUNT_IN_LABEL = re.compile(
     r"(?i)(?:count|records|rows|members|actives|retirees|payees|^total)\W*(\d[\d,]*)\W*$"
     r"|(\d[\d,]*) (?:record|row|member|active|retiree|payee)"
 )
+_AGREES = "agrees with the rows read."
+_FEWEST_ABOVE = 3
+
+
+def has_agreeing_total(table: Table) -> bool:
+    has_failed = any(rule == "control-total" for rule, _ in table.remarks.findings)
+    return not has_failed and any(note.endswith(_AGREES) for note in table.remarks.notes)
+
+
+def flag_if_cut_off(table: Table, last_line: int) -> None:
+    """Flag a file with no last line end, if its last cell is a stump of those above it."""
+    if table.cells.height <= _FEWEST_ABOVE or table.cells[LINE][-1] != last_line:
+        return
+    header = table.headers[-1]
+    cells = table.cells[header].fill_null("").str.strip_chars()
+    decimals = cells.str.extract(r"\d[.,](\d{1,2})$").str.len_chars().fill_null(0)
+    is_figures = cells.str.contains(r"^[^\p{L}]*$").all()
+    if is_figures and any(
+        (size[:-1] > size[-1]).all() for size in (cells.str.len_chars(), decimals)
+    ):
+        message = (
+            f"{table.source} ends on line {last_line} with no line end, and its last value of "
+            f"'{header}' is shorter than any other. The file may have been cut off."
+        )
+        table.remarks.flag("cut-off", None, table.source, message)
 
 
 def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.Series]) -> None:
@@ -40,9 +65,7 @@ def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.
             if _agrees(claim, set(own) if own else every_sum, counts) or (
                 not own and _is_run_together(text, every_sum, counts)
             ):
-                table.remarks.note(
-                    f"Line {total.line}: the total {text} agrees with the rows read."
-                )
+                table.remarks.note(f"Line {total.line}: the total {text} {_AGREES}")
                 continue
             found = f"sum to {own[0]:,.2f}" if own else f"number {read:,}, unreadable or not"
             table.remarks.flag(

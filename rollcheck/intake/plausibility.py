@@ -12,6 +12,7 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.rounding import roughly
 
 _FEWEST = 5  # records from which a column can be judged
 _SAMPLE = 20_000
@@ -52,16 +53,16 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
     low, high = (_POSSIBLE_MEDIANS if period_stated else PLAUSIBLE_MEDIANS)[name]
     median = float(np.median(paid))
     if not low <= median <= high:
-        why = f"that makes its median about {_roughly(median)} a year. {remedy}"
+        why = f"that makes its median about {roughly(median)} a year. {remedy}"
         beyond = pl.col(name) < low if median < low else pl.col(name) > high
         yield Doubt(name, "period", why, beyond & (pl.col(name) > 0))
-    elif name == "annual_pay" and (bounds := _lower_population(paid)):
+    elif bounds := _lower_population(paid, may_be_hourly=name == "annual_pay"):
         if np.median(paid[paid > bounds[1]]) > high:
-            why = f"one large group is over {_roughly(high)}, as amounts in cents would be."
+            why = f"one large group is over {roughly(high)}, as amounts in cents would be."
             yield Doubt(name, "two populations", why, pl.col(name) > high)
             return
         why = (
-            f"it holds two populations: one large group is under {_roughly(bounds[1] * 1.1)}, "
+            f"it holds two populations: one large group is under {roughly(bounds[1] * 1.1)}, "
             f"as hourly or monthly rates would be. {remedy}"
         )
         yield Doubt(name, "two populations", why, pl.col(name).cast(pl.Float64).is_between(*bounds))
@@ -81,14 +82,15 @@ def doubts_since_last_year(records: AnyFrame, name: str) -> Iterator[Doubt]:
         yield Doubt(name, "against last year", why, leapt)
 
 
-def _lower_population(paid: np.ndarray) -> tuple[float, float] | None:
+def _lower_population(paid: np.ndarray, *, may_be_hourly: bool) -> tuple[float, float] | None:
     """The range of a group that stands well apart below the rest."""
     hourly = paid[(paid >= HOURLY_RATES[0]) & (paid <= HOURLY_RATES[1])]
     just_above = ((paid > HOURLY_RATES[1]) & (paid < 1000)).sum()
-    if len(hourly) >= max(2 if len(paid) <= 10 else 3, len(paid) * 0.05, just_above * 2):
+    enough = max(2 if len(paid) <= 10 else 3, len(paid) * 0.05, just_above * 2)
+    if may_be_hourly and len(hourly) >= enough:
         return float(hourly[0]), float(hourly[-1])
     for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9):
-        # Between two populations of pay, a tripling passes over next to nobody.
+        # Between two populations, a tripling passes over next to nobody.
         top = float(np.quantile(paid, share, method="lower")) * 1.5
         lower, between, upper = np.split(paid, np.searchsorted(paid, [top, top * 2]))
         smaller = min(len(lower), len(upper))
@@ -152,7 +154,3 @@ def _sample(records: pl.DataFrame, keep: str | None = None) -> pl.DataFrame:
         return records
     wanted = [c for c in records.columns if c == keep or not c.startswith(("raw_", "prior_"))]
     return records.select(wanted).sample(_SAMPLE, seed=0)
-
-
-def _roughly(amount: float) -> str:
-    return f"{float(f'{amount:.2g}'):,.0f}"

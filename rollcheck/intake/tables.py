@@ -8,6 +8,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.choosing import choose
+from rollcheck.intake.controls import flag_if_cut_off
 from rollcheck.intake.formats.containers import Blob, unpack
 from rollcheck.intake.formats.delimited import read_delimited
 from rollcheck.intake.formats.fixed_width import read_fixed_width
@@ -99,11 +100,15 @@ def _text(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table
     remarks = Remarks()
     if options.layout:
         return {"": read_fixed_width(blob.name, blob.data, options, remarks)}
-    data = tidy_lines(to_utf8(blob.name, blob.data, options.encoding, remarks))
+    text = to_utf8(blob.name, blob.data, options.encoding, remarks)
+    has_line_end, data = text.endswith((b"\n", b"\r", b"\x1a")), tidy_lines(text)
     if not data or data.isspace():
         raise RollcheckError(f"{blob.name}: the file is empty. Ask for it to be sent again.")
     grid = read_delimited(blob.name, data, options.delimiter, remarks)
-    return {"": to_table(grid, options.header_row, wanted, remarks)}
+    table = to_table(grid, options.header_row, wanted, remarks)
+    if not has_line_end:
+        flag_if_cut_off(table.with_below[-1], grid.rows["line"][-1])
+    return {"": table}
 
 
 _READERS = {

@@ -30,7 +30,7 @@ from rollcheck.schemas.frames.liability import (
     Values,
 )
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.plan import Fill
+from rollcheck.schemas.plan import Fill, Plan
 from rollcheck.threads import for_each
 
 
@@ -109,11 +109,11 @@ def liabilities_of(
     scenarios: Sequence[Basis],
     received: Census,
     ledger: Ledger,
-    fills: Sequence[Fill],
+    plan: Plan,
     pricers: Mapping[Kind, Pricer],
     questions: PricedQuestions,
 ) -> Liabilities:
-    valuer, guesses = valuation.valuer, assumed_by_fills(ledger.changes, fills)
+    valuer, guesses = valuation.valuer, assumed_by_fills(ledger.changes, plan.fills)
     parts = [questions.exposures]
     for kind in valuation.lives:
         labels = {name: field.label for name, field in FIELDS.items()}
@@ -132,7 +132,7 @@ def liabilities_of(
         price_edits(valuer, received, ledger.versions or ()),
         exposures,
         Materiality(
-            valuer.basis.assumptions,
+            valuer.basis.assumptions.model_copy(update={"materiality": plan.materiality}),
             valuation.totals,
             exposures,
             unvalued,

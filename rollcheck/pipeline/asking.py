@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.exceptions.proposals.last_year import with_sound_witnesses
 from rollcheck.exceptions.proposals.norms import Norms
 from rollcheck.exceptions.proposals.search import Found, propose
 from rollcheck.exceptions.proposals.trial import Trial
@@ -15,7 +16,7 @@ from rollcheck.reconcile.years.likely_matches import likely_matches
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import IS_OPEN, Exceptions, PlacedDecisions
 from rollcheck.schemas.frames.questions import PROPOSALS, QUESTIONS, Proposals
-from rollcheck.schemas.frames.records import Records, prior_corrected, prior_valued
+from rollcheck.schemas.frames.records import Records, prior_corrected
 from rollcheck.schemas.records import among
 
 
@@ -34,6 +35,7 @@ def ask_about(
     clues = Clues(
         given.rules,
         given.received,
+        register.groups,
         clusters_of(register.groups, found.proposals, ledger.census),
         found,
         _proposed_matches(screening, exceptions),
@@ -48,15 +50,12 @@ def _proposed_values(
     years, plan = screening.years, screening.given.plan
 
     def beside_last_year(kind: Kind, records: Records) -> Records:
-        if years is None:
+        return years.like_with_like(kind, records, ledger) if years else records
+
+    def sound(records: Records) -> Records:
+        if years is None or prior_corrected("row") not in records.columns:
             return records
-        records = years.like_with_like(kind, records, ledger)
-        if kind != "inactive":
-            return records
-        # No rule compares this with last year's, so it has not been fetched.
-        name = "deferred_benefit"
-        records = years.with_prior(kind, records, [prior_valued(name)])
-        return records.with_columns(pl.col(prior_valued(name)).alias(prior_corrected(name)))
+        return with_sound_witnesses(records, years.prior.corrected, screening.doubted_last_year)
 
     elapsed = years.comparison.elapsed if years else 1
     norms = {
@@ -70,7 +69,7 @@ def _proposed_values(
         exceptions,
         register.flags(ledger),
     )
-    return propose(trial, norms, beside_last_year, screening.corrected)
+    return propose(trial, norms, beside_last_year, sound, screening.corrected)
 
 
 def _proposed_matches(screening: Screening, exceptions: Exceptions) -> Proposals:

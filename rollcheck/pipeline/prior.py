@@ -14,8 +14,11 @@ from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.intake.inputs import MissingFileError, sha256_of
 from rollcheck.pipeline.input_files import input_paths, key_path
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.part_years import service_earned
 from rollcheck.reconcile.years.two_years import Year
-from rollcheck.schemas.frames.exceptions import Decisions
+from rollcheck.schemas.ages import years_apart
+from rollcheck.schemas.frames.exceptions import IS_OPEN, Decisions
+from rollcheck.schemas.frames.years import SERVICE_EARNED
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import stack
@@ -77,6 +80,15 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         earlier_ids = store.query(
             "history/stored_ids", run_ids=[each["run_id"] for each in earlier] or [0]
         )
+        left_open = store.query("history/left_open", run_id=run["run_id"])
+        earned = SERVICE_EARNED.to_frame()
+        for before in earlier[:1]:
+            earned = service_earned(
+                corrected,
+                store.query("history/matches", run_id=run["run_id"]),
+                store.query("history/services", run_id=before["run_id"]),
+                years_apart(before["valuation_date"], run["valuation_date"]),
+            )
     note = (
         "Last year's files are no longer there, so its stored run was used."
         if run.get("files_gone")
@@ -95,6 +107,8 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         earlier_ids["member_id"],
         {each["valuation_date"]: _measures(each) for each in (run, *earlier)},
         placed,
+        earned,
+        left_open,
         note,
         run["started_at"],
     )
@@ -102,8 +116,11 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
 
 def year_of(run: Run) -> Year:
     earlier_ids = pl.Series("member_id", dtype=pl.String)
-    if run.years:
-        last = run.years.prior
+    earned = SERVICE_EARNED.to_frame()
+    if run.years and run.matches is not None:
+        last, elapsed = run.years.prior, run.years.comparison.elapsed
+        services = stack(last.corrected, ["row", "service"])
+        earned = service_earned(run.corrected, run.matches, services, elapsed)
         ids = stack(last.corrected, ["member_id"])["member_id"]
         earlier_ids = pl.concat([last.earlier_ids, ids.drop_nulls()]).unique()
     present = {kind: each.present for kind, each in run.received.items()}
@@ -116,6 +133,8 @@ def year_of(run: Run) -> Year:
         earlier_ids,
         run.history,
         run.placements,
+        earned,
+        run.exceptions.filter(IS_OPEN).select("file", "row", "rule", "field", "value"),
     )
 
 

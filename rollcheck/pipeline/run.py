@@ -15,13 +15,14 @@ from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.reuse.readings import Reading
+from rollcheck.reconcile.evidence import Evidence, evidence_for
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.exceptions import Decisions, Exceptions, Placements
-from rollcheck.schemas.frames.questions import Proposals, Questions
+from rollcheck.schemas.frames.questions import Proposals, Questions, Sizes
 from rollcheck.schemas.frames.records import Census, WithPrior
 from rollcheck.schemas.frames.years import ColaCheck, Matches
 from rollcheck.schemas.masking import Mask
@@ -60,6 +61,7 @@ class Run:
     exceptions: Exceptions
     questions: Questions
     proposals: Proposals
+    sizes: Sizes
     faults: FinalFaults
     placements: Placements
     decisions: Decisions  # those in force, with their `status`
@@ -90,6 +92,14 @@ class Run:
         this_year = pl.col("valuation_date") == self.plan.valuation_date
         unmatched = (pl.col("status") == "unmatched") & this_year
         return self.decisions.filter((pl.col("status") == "lapsed") | unmatched)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        ties = self.verdict.tie_outs
+        return {
+            kind: evidence_for(kind, self.received, ties, self.coverage, self.questions)
+            for kind in self.valued
+        }
 
     @cached_property
     def accounts(self) -> dict[Kind, Account]:

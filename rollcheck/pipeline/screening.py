@@ -1,28 +1,24 @@
 """Runs the rules over a year's records, with all that they need to know beside them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import polars as pl
 
-from rollcheck.checks.own_rules import own_rule_failures
-from rollcheck.checks.rule import Context, Failure, Rule
+from rollcheck.checks.rule import Closing, Context, Rule
 from rollcheck.checks.validate import RuleResults, validate
+from rollcheck.exceptions.proposals.last_year import doubted_values
 from rollcheck.exceptions.register import Screen
-from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
-from rollcheck.liability.conditions import condition_failures
 from rollcheck.pipeline.given import Given
-from rollcheck.reconcile.needed import missing_columns
-from rollcheck.reconcile.totals import TotalsContext
-from rollcheck.reconcile.years.exits import listed_deaths
+from rollcheck.reconcile.years.exits import listed_deaths, listed_leavers
 from rollcheck.reconcile.years.matching import fields_matched_on, match
 from rollcheck.reconcile.years.two_years import TwoYears, compare, keys_of
 from rollcheck.schemas.decisions import PRIOR_ID
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
-from rollcheck.schemas.frames.exceptions import EXCEPTIONS
+from rollcheck.schemas.frames.exceptions import FLAGS
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.records import among, stack
@@ -56,7 +52,9 @@ class Screening:
                 matching = earlier.years.matching
             else:
                 matching = match(corrected, prior.corrected, keys, ledger.confirmed_matches)
-            years = compare(given.plan, corrected, prior, given.exit_lists, matching)
+            years = compare(
+                given.plan, corrected, prior, given.exit_lists, matching, given.decisions
+            )
         return cls(given, corrected, years, dict(ledger.census), ledger.changes.height)
 
     @cached_property
@@ -65,6 +63,13 @@ class Screening:
         if (years := self.years) is None:
             return {}
         return for_each(self.included, lambda k: years.beside_last_year(k, self.included[k]))
+
+    @cached_property
+    def doubted_last_year(self) -> AnyFrame:
+        """Last year's `row` and `field` of each value that was left in doubt."""
+        if (prior := self.given.prior) is None:
+            return FLAGS.to_frame().drop("rule")
+        return doubted_values(prior.corrected, prior.left_open, self.given.rules)
 
     @property
     def unmatched(self) -> AnyFrame | None:
@@ -86,13 +91,14 @@ class Screening:
         """With no prior year no column is added, and a plan's SQL finds each one blank."""
         return self.years.with_prior(kind, records, names) if self.years else records
 
-    def screen(self, ledger: Ledger, stage: str, failures: Sequence[Failure] = ()) -> Screen:
+    def screen(self, ledger: Ledger, stage: str, closing: Closing | None = None) -> Screen:
         """Runs rules on the ledger's records, as they stand whenever it is called."""
 
         def run(rules: list[Rule], only: pl.Series | None) -> RuleResults:
             census = self._with_context(self._records(ledger, rules, stage, only), rules)
             shared = Shared()
-            missing = missing_columns(self.given.delivery.received, ledger)
+            if closing:  # a kind that has no file this year is judged too
+                census = {k: v.clear() for k, v in closing.valued_last_year.items()} | census
             corrected, assumed_roles = ledger.corrected_rows, ledger.filled_rows("payee_type")
 
             def judge(kind: Kind) -> RuleResults:
@@ -106,8 +112,7 @@ class Screening:
                     everyone=ledger.census,
                     corrected=corrected,
                     assumed_roles=assumed_roles,
-                    missing_columns=missing.get(kind, ()),
-                    failures=failures,
+                    closing=closing,
                     shared=shared,
                     suites=self.given.delivery.suites,
                 )
@@ -124,35 +129,21 @@ class Screening:
         census = self.compared if self.years and stage != "valuation" else ledger.census
         if only is not None:
             census = {kind: records.filter(among(only)) for kind, records in census.items()}
-        if self.years and stage == "valuation" and any(rule.two_year for rule in rules):
+        needs_last_year = any((r.two_year or r.reads_last_year) and not r.last for r in rules)
+        if self.years and stage == "valuation" and needs_last_year:
             years = self.years
             return {kind: years.like_with_like(kind, rows, ledger) for kind, rows in census.items()}
         return census
 
     def _with_context(self, census: Census, rules: list[Rule]) -> Census:
-        """Add the deaths file's dates, and whatever the plan's own rules read of last year."""
+        """Add what the lists of exits say, and whatever the plan's own rules read of last year."""
         given = self.given
         priors = prior_columns(name for rule in rules for name in rule.covers)
         census = {kind: self.with_prior(kind, records, priors) for kind, records in census.items()}
-        if "deaths" not in given.exit_lists or all(r.name != "dead-but-carried" for r in rules):
-            return census
-        years = [given.received, *([given.prior.corrected] if given.prior else [])]
-        deaths = listed_deaths(census, years, given.exit_lists["deaths"])
-        return {kind: beside(records, deaths) for kind, records in census.items()}
-
-
-def failures_in(
-    screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
-) -> Iterator[Failure]:
-    """Everywhere that a plan's SQL failed: in its rules, fills, totals, benefits and COLAs."""
-    given, with_prior = screening.given, screening.with_prior
-    yield from own_rule_failures(given.plan, ledger.census, with_prior)
-    for result in (each for each in fills if each.failed.len()):
-        fill, everyone = result.fill, stack(given.received, ["row", "line", "member_id"])
-        records = result.failed.to_frame("row").join(everyone, on="row", how="left")
-        yield Failure(fill.file, f"fills ({fill.name})", f"{fill.where} {fill.value}", records)
-    received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
-    yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
-    yield from condition_failures(given.plan, ledger.census)
-    if screening.years:
-        yield from screening.years.cola_failures(screening.compared)
+        lists, names, listed = given.exit_lists, {rule.name for rule in rules}, []
+        if "deaths" in lists and "dead-but-carried" in names:
+            years = [given.received, *([given.prior.corrected] if given.prior else [])]
+            listed.append(listed_deaths(census, years, lists["deaths"]))
+        if lists.keys() - {"deaths"} and "listed-as-left" in names:
+            listed.append(listed_leavers(census, lists, given.plan.valuation_date))
+        return {kind: reduce(beside, listed, records) for kind, records in census.items()}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from rollcheck.checks.validate import Coverage
 from rollcheck.exceptions.decisions.accepting import acceptances_among
 from rollcheck.exceptions.decisions.editing import apply_corrections, apply_exclusions
+from rollcheck.exceptions.decisions.leaving import apply_exits
 from rollcheck.exceptions.decisions.membership import (
     apply_additions,
     apply_matches,
@@ -24,27 +25,27 @@ from rollcheck.fills.apply import FillResult, apply_fills
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.asking import ask_about
+from rollcheck.pipeline.closing import closing_of
 from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
-from rollcheck.pipeline.pricing import price_year
+from rollcheck.pipeline.pricing import price_year, weigh
 from rollcheck.pipeline.prior import fingerprint
 from rollcheck.pipeline.run import Run
-from rollcheck.pipeline.screening import Screening, failures_in
+from rollcheck.pipeline.screening import Screening
 from rollcheck.reconcile.proofs import prove
 from rollcheck.reconcile.totals import TotalsContext, tie_out
 from rollcheck.reconcile.verdict import judge
 from rollcheck.reconcile.years.cola import cola_check
 from rollcheck.reconcile.years.movement import roll_forward
+from rollcheck.reconcile.years.restoring import apply_restorations
 from rollcheck.reconcile.years.two_years import matches_in
 from rollcheck.schemas.decisions import IS_REMARK
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, Exceptions, PlacedDecisions
+from rollcheck.schemas.frames.questions import Sizes
+from rollcheck.schemas.frames.years import GAPS, Gaps
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
-
-# Only when everything else has run is it known which columns no fill supplied, and where the
-# plan's SQL failed.
-_LAST_RULES = ("missing-column", "failed-expression")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class _Final(_Stage):
     decisions: PlacedDecisions
     fills: list[FillResult]
     mask: Mask
+    gaps: Gaps
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class Priced(_Final):
 
     asking: Asking
     liabilities: Liabilities | None
+    sizes: Sizes
 
 
 def check(given: Given, earlier: FirstCheck | None = None) -> Checked:
@@ -116,7 +119,7 @@ def check(given: Given, earlier: FirstCheck | None = None) -> Checked:
     ledger = Ledger.open(given.received, given.present, day)
     ledger.versions = () if given.plan.assumptions else None
     screening = Screening.of(given, ledger)
-    rules = {name: rule for name, rule in given.rules.items() if name not in _LAST_RULES}
+    rules = {name: rule for name, rule in given.rules.items() if not rule.last}
     if earlier:
         register = Register(given.received, rules, day, earlier.exceptions, earlier.groups)
         return Checked(screening, ledger, register, earlier.coverage)
@@ -146,6 +149,10 @@ def correct(checked: Checked) -> Corrected:
         return anew
 
     decisions = apply_additions(decisions.update(matched, on="decision_id"), ledger)
+    if years:
+        decisions = apply_restorations(
+            decisions, ledger, register.exceptions, years, screening.compared
+        )
     decisions = apply_corrections(decisions, ledger, after_fills=False)
     if last_correction := ledger.last_edit:
         screening = judge_again()
@@ -155,6 +162,8 @@ def correct(checked: Checked) -> Corrected:
     )
     if ledger.last_edit > last_correction:
         screening = judge_again()
+    # As with a fill's move, the records are compared with last year's in the kind they came in.
+    decisions = apply_exits(decisions, ledger, register.exceptions, after_fills=False)
     return Corrected(screening, ledger, register, checked.coverage, decisions)
 
 
@@ -180,15 +189,17 @@ def check_again(filled: Filled) -> Rechecked:
     decisions = apply_corrections(decisions, ledger, after_fills=True)
     judge_again()
     decisions = apply_exclusions(decisions, ledger, register.exceptions, rules, after_fills=True)
+    decisions = apply_exits(decisions, ledger, register.exceptions, after_fills=True)
     judge_again()
 
-    failures = list(failures_in(screening, ledger, filled.fills))
-    last_rules = [rules[name] for name in _LAST_RULES if name in rules]
-    results = screening.screen(ledger, "valuation", failures)(last_rules, None)
+    closing = closing_of(screening, ledger, register, decisions, filled.fills)
+    last_rules = [rule for rule in rules.values() if rule.last]
+    results = screening.screen(ledger, "valuation", closing)(last_rules, None)
     register.add(results)
     coverage = [*filled.coverage, *results.coverage]
+    gaps = closing.change.gaps if closing.change else GAPS.to_frame()
     mask = screening.given.mask_with(ledger.census)
-    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask)
+    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask, gaps)
 
 
 def ask(done: Rechecked) -> Questioned:
@@ -201,12 +212,16 @@ def ask(done: Rechecked) -> Questioned:
         done.decisions,
         done.fills,
         done.mask,
+        done.gaps,
         asking,
     )
 
 
 def price(done: Questioned) -> Priced:
     asking, liabilities = price_year(done.screening, done.ledger, done.register, done.asking)
+    asking, sizes = weigh(
+        asking, done.screening, done.ledger, done.register, done.gaps, liabilities
+    )
     return Priced(
         done.screening,
         done.ledger,
@@ -215,8 +230,10 @@ def price(done: Questioned) -> Priced:
         done.decisions,
         done.fills,
         done.mask,
+        done.gaps,
         asking,
         liabilities,
+        sizes,
     )
 
 
@@ -238,7 +255,7 @@ def reconcile(priced: Priced) -> Run:
     placed = placements(priced.decisions, exceptions, register.used)
     told = told_exits(priced.decisions, exceptions, register.used)
     hashes = delivery.inputs.hashes
-    verdict = judge(context, ties, proofs, proposals)
+    verdict = judge(context, ties, proofs, priced.asking)
     run = Run(
         plan=plan,
         started_at=delivery.started_at,
@@ -256,6 +273,7 @@ def reconcile(priced: Priced) -> Run:
         exceptions=exceptions,
         questions=priced.asking.questions,
         proposals=proposals,
+        sizes=priced.sizes,
         faults=FinalFaults(register.flags(ledger), register.accepted()),
         placements=placed,
         decisions=with_status(given.decisions, placed, exceptions),

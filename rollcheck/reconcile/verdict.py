@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rollcheck.checks.suites.aggregates import Expectation, SuiteResult, run_suite
+from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.reconcile.clues import diagnose
 from rollcheck.reconcile.gates import gate_limits
 from rollcheck.reconcile.needed import missing_columns, unanswered_blanks, unanswered_columns
@@ -12,7 +13,6 @@ from rollcheck.reconcile.remedies import with_remedies
 from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import IS_OPEN
-from rollcheck.schemas.frames.questions import Proposals
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Verdict:
 
 
 def judge(
-    context: TotalsContext, ties: list[TieOut], proofs: list[Proof], proposals: Proposals
+    context: TotalsContext, ties: list[TieOut], proofs: list[Proof], asking: Asking
 ) -> Verdict:
     open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
     missing = missing_columns(context.received, context.ledger)
@@ -71,6 +71,7 @@ def judge(
             "Missing columns", "columns", unanswered_columns(missing, context.exceptions), 0, 0
         ),
         Expectation("Other needed values missing", "columns", sum(blanks.values()), 0, 0),
+        Expectation("Material questions", "errors", int(asking.questions["material"].sum()), 0, 0),
     ]
     if wanted := sum(total.is_wanted for total in context.plan.totals):
         expectations.append(Expectation("Statement figures wanted", "total", wanted, 0, 0))
@@ -82,7 +83,9 @@ def judge(
         name,
         expectations,
         suite,
-        with_remedies([diagnose(tie, judged, context) for tie in judged], proposals, context),
+        with_remedies(
+            [diagnose(tie, judged, context) for tie in judged], asking.proposals, context
+        ),
         [
             (e, number not in suite.failed)
             for number, e in enumerate(expectations)

@@ -4,14 +4,13 @@ import polars as pl
 
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
-from rollcheck.reconcile.totals import TieOut
+from rollcheck.reports.hold_ups import HOLD_UPS_TOLD, hold_ups
 from rollcheck.reports.liability.words import caveats, headline
 from rollcheck.reports.rendering.exhibit import (
-    amount,
     plural,
 )
-from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
+from rollcheck.schemas.records import among
 from rollcheck.sql.expressions.syntax import columns_in, prior_columns
 
 _FAULTS_LISTED = 8
@@ -19,31 +18,19 @@ _FAULTS_LISTED = 8
 
 def next_steps(run: Run) -> list[str]:
     """What to do, most pressing first."""
-    steps = [
-        f"Do not use the valuation files: {fault}. That is a fault in rollcheck. Please report it."
-        for fault in run.verdict.file_faults
-    ]
-    steps += [_remedy(tie, run) for tie in run.verdict.tie_outs if tie.remedy]
-    steps += [
-        f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. Fill "
-        "it, list it under `absent`, or have a steward correct or accept each blank."
-        for (kind, name), count in run.verdict.blanks.items()
-    ]
-    steps += _faults_of_files(run)
-    failed = [tie for tie in run.verdict.tie_outs if not tie.passed]
-    for tie in (each for each in failed if not each.is_part):
-        gap = amount(tie.measure, tie.difference)
+    holding = [each.text for each in hold_ups(run)]
+    steps = holding[:HOLD_UPS_TOLD]
+    if more := len(holding) - len(steps):
+        steps.append(f"{more:,} more, all smaller, also hold up Ready. The report lists them.")
+    if run.verdict.ready:
+        steps.append("The files in the valuation folder can go to the actuary.")
+    unvouched = [kind for kind, evidence in run.evidence.items() if not evidence]
+    if unvouched and run.verdict.ready:
         steps.append(
-            f"{tie.name} does not tie{f': the census differs by {gap}' if gap else ''}. "
-            + tie.headline
+            f"To show that the {' and '.join(unvouched)} records are complete, give the plan a "
+            "total for them, a control total in the file, or last year's plan as `prior`."
         )
-    told = [tie.total for tie in failed if not tie.is_part]
-    if parts := [tie.name for tie in failed if tie.total not in told]:
-        steps.append(f"Find out why these do not tie: {'; '.join(parts[:5])}.")
-    if wanted := [total.name for total in run.plan.totals if total.is_wanted]:
-        steps.append(f"Enter this year's statement figures in the plan, for: {'; '.join(wanted)}.")
-    steps += [f"{gate.name} is over its limit." for gate, kept in run.verdict.gates if not kept]
-    steps += [f"The proof of {p.name.lower()} does not agree." for p in run.proofs if not p.passed]
+    steps += _warnings_on_files(run)
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):
         rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
         if rules.height:
@@ -67,43 +54,24 @@ def next_steps(run: Run) -> list[str]:
         steps.append(run.years.prior.note)
     if stale := run.stale_decisions.height:
         steps.append(f"Decisions that have lapsed or match nothing: {stale:,}; see decisions.csv.")
-    if outlived := run.decisions["remark"].count():
+    said_retired = run.decisions.filter(decision="retired", rule="vanished", status="applied")
+    if said_retired.height:
         steps.append(
-            f"Records that stay excluded although the fault has gone: {outlived:,}; see "
-            "decisions.csv. To value one again, undo its decision."
+            f"Said to have retired, and in no file: {said_retired.height:,}. Add each as a missing "
+            "payee, if a pension is being paid."
         )
     if not run.plan.totals:
         steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
-    if run.verdict.ready:
-        steps.insert(0, "The files in the valuation folder can go to the actuary.")
     return steps
 
 
-def _remedy(tie: TieOut, run: Run) -> str:
-    """Questions go by their ids and places, as these steps may end up in a log."""
-    chosen = run.questions.filter(pl.col("question_id").is_in(tie.remedy))
-    named = [
-        f"{each['question_id']} ({each['cause']}"
-        + (f", on line {each['line']})" if each["line"] else ")")
-        for each in chosen.head(_FAULTS_LISTED).iter_rows(named=True)
-    ]
-    if chosen.height > len(named):
-        named.append("and the others in summary.json")
-    but = f", but for {plural(tie.lines_left, 'line')} of its table," if tie.lines_left else ""
-    return (
-        f"{tie.name} would tie{but} if you took the proposed answer to "
-        f"{plural(chosen.height, 'question')}: {'; '.join(named)}."
-    )
-
-
-def _faults_of_files(run: Run) -> list[str]:
-    """Their messages are about no member in particular, so they are safe in a log."""
+def _warnings_on_files(run: Run) -> list[str]:
+    """List those that hold nothing up. They are about no member, so they are safe in a log."""
     rules = [name for name, rule in run.rules.items() if rule.once and not rule.two_year]
+    minor = run.questions.filter(~pl.col("material"), severity="warning")["question_id"]
     faults = run.exceptions.filter(
-        IS_OPEN, IS_WIDE, pl.col("line").is_null(), pl.col("rule").is_in(rules)
+        IS_OPEN, IS_WIDE, among(minor, "question_id"), pl.col("rule").is_in(rules)
     )
-    # A column that is missing explains much of the rest.
-    faults = faults.sort("severity", pl.col("rule") != "missing-column", maintain_order=True)
     listed = faults.select("rule", "file", "message").head(_FAULTS_LISTED)
     return [f"{rule} ({kind}): {message}" for rule, kind, message in listed.iter_rows()]
 

@@ -83,6 +83,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
             if name != "contributions"
         ],
         [section for section in sections if section],
+        run.evidence,
     )
     outbox.page("report.html", report)
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))

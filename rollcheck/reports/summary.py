@@ -5,6 +5,7 @@ from dataclasses import asdict
 import polars as pl
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.liability.data import liability_summary
 from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
@@ -73,6 +74,11 @@ def summary_of(run: Run) -> dict[str, object]:
         "questions": _questions(run),
         "decisions": dict(run.decisions["status"].value_counts().sort("status").rows()),
         "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
+        "evidence": run.evidence,
+        "hold_ups": [
+            {name: getattr(each, name) for name in ("text", "members", "dollars", "questions")}
+            for each in hold_ups(run)
+        ],
         **({"liability": liability_summary(run.liabilities)} if run.liabilities else {}),
     }
 
@@ -92,11 +98,13 @@ def _questions(run: Run) -> dict[str, object]:
         pl.len().alias("questions"),
         pl.col("exceptions").sum(),
         pl.col("proposed").count(),
+        pl.col("material").sum(),
     )
     return {
         "open": still_open.height,
         "open_errors": still_open.filter(severity="error").height,
         "proposed": still_open["proposed"].count(),
+        "material": still_open["material"].sum(),
         "asked": still_open.filter(answer="asked").height,
         "closed": run.questions.height - still_open.height,
         "causes": causes.head(_CAUSES_LISTED).to_dicts(),

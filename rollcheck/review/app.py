@@ -28,6 +28,7 @@ from rollcheck.review.guard import Guard
 from rollcheck.review.pages import PAGE_SIZE, Filters, LatestRun
 from rollcheck.review.previews import previews, proposed_changes
 from rollcheck.review.rerun import Rerun
+from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import FIELDS, KINDS
 from rollcheck.schemas.frames.exceptions import STATES
 from rollcheck.schemas.masking import Mask
@@ -51,7 +52,12 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
     loader = ChoiceLoader([PackageLoader("rollcheck.review"), PackageLoader("rollcheck.reports")])
     pages = templates().overlay(loader=loader)
     pages.filters = {**pages.filters, "as_read": lambda value, field: as_read(field, value)}
-    pages.globals = {**pages.globals, "worth_of": worth_of, "indicative": INDICATIVE}
+    pages.globals = {
+        **pages.globals,
+        "worth_of": worth_of,
+        "indicative": INDICATIVE,
+        "exits": EXITS,
+    }
     replies: dict[str, Reply] = {}
 
     @lru_cache(1)

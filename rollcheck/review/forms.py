@@ -17,7 +17,7 @@ from rollcheck.stewarding.recording import record
 
 Message = tuple[str, str]  # tone and text
 _MOST_AT_ONCE = 20_000
-_TYPED = ("value:", "field:", "note:", "exit:", "new:")
+_TYPED = ("value:", "field:", "note:", "exit:", "day:", "new:")
 
 
 class FormError(Exception):
@@ -67,7 +67,7 @@ def answers_in(form: FormData, chain: Sequence[Plan], filters: Filters) -> list[
             each,
             text(form, f"exit:{each}") if decision == "left" else decision,
             # With any other decision it is refused, so that the old value is not taken for it.
-            None if decision in ("undo", "asked", "note") else text(form, f"value:{each}") or None,
+            None if decision in ("undo", "asked", "note") else _value(form, decision, each),
             text(form, f"note:{each}") or text(form, "note"),
             field=text(form, f"field:{each}") or None if decision == "correct" else None,
             basis=text(form, f"basis:{each}") or None,
@@ -75,6 +75,11 @@ def answers_in(form: FormData, chain: Sequence[Plan], filters: Filters) -> list[
         )
         for each, last in seen.items()
     ]
+
+
+def _value(form: FormData, decision: str, subject: str) -> str | None:
+    day = text(form, f"day:{subject}") if decision == "left" else ""
+    return day or text(form, f"value:{subject}") or None
 
 
 def _on_a_member(form: FormData, decision: str) -> Answer:

@@ -62,3 +62,7 @@ def years_before(day: pl.Expr, years: pl.Expr) -> pl.Expr:
     days = ((years - whole) * DAYS_PER_YEAR).round()
     moved = anniversary(day, day.dt.year() - whole.cast(pl.Int32))
     return moved - pl.duration(days=days.cast(pl.Int32))
+
+
+def years_apart(start: date, end: date) -> float:
+    return float(pl.select(years_between(pl.lit(start), end)).item())

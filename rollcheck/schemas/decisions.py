@@ -2,16 +2,28 @@
 
 import polars as pl
 
-EXITS = ("died", "refunded", "terminated", "transferred")  # why someone who has vanished left
+from rollcheck.schemas.fields import Kind
+
+EXITS = ("died", "refunded", "terminated", "transferred", "retired")  # what became of a member
+# The kind that each of these moves a record to, and the field for its date. The rest leave it out.
+MOVES: dict[str, tuple[Kind, str]] = {
+    "terminated": ("inactive", "termination_date"),
+    "retired": ("retiree", "retirement_date"),
+}
+GONE_RULES = ("vanished", "group-gone", "range-gone")
+OUTLIVED = "exclusion-outlived"
 REMARKS = ("asked", "note")  # they leave their question open
 # What a steward may say of a question. `proposed` goes into the log as corrections or a match.
-ANSWERS = ("proposed", "accept", "correct", "exclude", "asked", *EXITS)
+ANSWERS = ("proposed", "accept", "correct", "exclude", "asked", *EXITS, "restore")
 STATE_AFTER = {
     **dict.fromkeys(("accept", *EXITS), "accepted"),
-    **dict.fromkeys(("correct", "match", "add"), "corrected"),
+    **dict.fromkeys(("correct", "match", "add", "restore"), "corrected"),
     "exclude": "excluded",
 }
 LOGGED = (*STATE_AFTER, *REMARKS, "undo")
+MOVES_TO = pl.col("decision").replace_strict(
+    {word: kind for word, (kind, _) in MOVES.items()}, default=None, return_dtype=pl.String
+)
 IS_REMARK = pl.col("decision").is_in(REMARKS)
 
 # In place of a rule's name, in decisions that answer no exception.

@@ -135,7 +135,7 @@ _CATALOGUE = (
           "contribution, fiscal contribution, fiscal ytd contribution, ytd contribution",
           _ACTIVE, yearly=True),
     Field("fte", Type.SHARE, "full-time equivalent",
-          "fte, full time equivalent, fte percent, percent full time", _ACTIVE),
+          "fte, full time equivalent, fte percent, percent full time", _ACTIVE, compared=True),
     Field("termination_date", Type.DATE, "termination date",
           "termination date, dot, separation date, exit date, left date, "
           "last day worked", ("active", "inactive"), personal=True),
@@ -145,7 +145,7 @@ _CATALOGUE = (
           _INACTIVE),
     Field("deferred_benefit", Type.MONEY, "deferred benefit",
           "deferred benefit, accrued benefit, vested benefit, deferred pension, benefit",
-          _INACTIVE, yearly=True),
+          _INACTIVE, yearly=True, compared=True),
     Field("payee_type", Type.TEXT, "payee type",
           "payee type, annuity type, benefit type, retirement type, recipient type, pension type, "
           "annuitant type, retiree type, type", _RETIREE, codes=_PAYEE_TYPES, compared=True),

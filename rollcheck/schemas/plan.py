@@ -15,7 +15,12 @@ from pydantic import (
 )
 from pydantic import Field as Key
 
-from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit, Scenario
+from rollcheck.schemas.actuarial.assumptions import (
+    USUAL_MATERIALITY,
+    Assumptions,
+    Benefit,
+    Scenario,
+)
 from rollcheck.schemas.fields import NEEDED, Kind, same_fact
 from rollcheck.schemas.plan_types import Count, PlanTable, Positive, Share, Text
 
@@ -79,6 +84,7 @@ class About(PlanTable):
     warehouse: Text = "census.duckdb"
     id_key: Text = "rollcheck.key"
     cola: Share | None = None
+    materiality: Annotated[float, Key(gt=0, le=1)] | None = None
 
 
 class Span(PlanTable):
@@ -430,6 +436,11 @@ class Plan(PlanTable):
         stem = self.path.stem
         folder = given or self.path.parent / (usual if stem == "plan" else f"{usual}-{stem}")
         return folder / str(self.valuation_date) if self.following else folder
+
+    @property
+    def materiality(self) -> float:
+        assumed = self.assumptions.materiality if self.assumptions else USUAL_MATERIALITY
+        return self.plan.materiality or assumed
 
     @property
     def cola_terms(self) -> Cola | None:

@@ -26,6 +26,8 @@ class Finding:
     covered: str | None = None  # beside the message, what must be unchanged for an acceptance
     prior_rows: pl.Series | None = None  # last year's records, where it is about those who left
     is_lenient: bool = False  # only a warning, whatever its rule is
+    is_dated: bool = True  # an acceptance holds for this date and this very message only
+    members: int | None = None  # how many it is about, where it names no records
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ from rollcheck.stewarding.asked import Row
 from rollcheck.stewarding.members import addition, value_named
 from rollcheck.stewarding.whole_questions import Part, parts_of
 
+_FAR_REACHING = ("proposed", "restore", *EXITS)
+
 
 class Expansion:
     def __init__(
@@ -49,7 +51,7 @@ class Expansion:
 
     def _load(self, answers: Sequence[Answer]) -> None:
         ids = [answer.exception_id for answer in answers]
-        if not any(a.is_to_a_question or a.decision in ("proposed", *EXITS) for a in answers):
+        if not any(a.is_to_a_question or a.decision in _FAR_REACHING for a in answers):
             ids = []
         keys = [(a.exception_id, a.basis) for a in answers if a.is_to_a_question]
         asked = pl.DataFrame(keys, schema={"question_id": TEXT, "basis": TEXT}, orient="row")
@@ -133,7 +135,7 @@ class Expansion:
     def _on_exception(self, answer: Answer) -> list[Part]:
         """A proposal, or a group's cause of leaving, reaches past the exception that it is on."""
         exception = self._exception.get(answer.exception_id)
-        if exception is None or answer.decision not in ("proposed", *EXITS):
+        if exception is None or answer.decision not in _FAR_REACHING:
             return [Part(answer)]
         question_id, whose = exception["question_id"], (exception["row"], exception["prior_row"])
         if whose == (None, None) and not exception["line"]:

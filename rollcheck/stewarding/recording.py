@@ -20,7 +20,16 @@ from rollcheck.exceptions.decisions.log import (
     merged,
 )
 from rollcheck.intake.layout.headers import snake_case
-from rollcheck.schemas.decisions import ADDED, ANSWERS, EXITS, IS_REMARK, LOGGED, REMARKS
+from rollcheck.schemas.decisions import (
+    ADDED,
+    ANSWERS,
+    EXITS,
+    GONE_RULES,
+    IS_REMARK,
+    LOGGED,
+    OUTLIVED,
+    REMARKS,
+)
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
 from rollcheck.schemas.plan import Plan
@@ -36,13 +45,13 @@ from rollcheck.stewarding.corrections import (
     replaced_value,
 )
 from rollcheck.stewarding.expansion import Expansion
-from rollcheck.stewarding.whole_questions import GONE_RULES, UNKNOWN_DECISION
+from rollcheck.stewarding.whole_questions import UNKNOWN_DECISION
 
 T = TypeVar("T")
 _SAID = ("decision", "corrected_field", "corrected_value", "note", "basis", "valuation_date")
 # The rules whose exceptions these decisions can answer. `proposed` is never logged as such.
 _ONLY_FOR = {
-    **dict.fromkeys(EXITS, GONE_RULES),
+    "restore": (*GONE_RULES, OUTLIVED),
     "match": ("vanished",),
     "add": (ADDED,),
     "proposed": (),
@@ -178,7 +187,12 @@ class _Batch:
         entry["question_id"], entry["answer"] = answer.part_of or (entry["question_id"], None)
         if question["rule"] not in _ONLY_FOR.get(answer.decision, [question["rule"]]):
             raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")
-        if answer.decision in _ONLY_FOR:
+        if answer.decision in EXITS and question["rule"] not in GONE_RULES:
+            if not _is_record(question):
+                raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")
+            if "row" in question:
+                entry["stage"] = self.asked.stage_of_exclusion(question)
+        if answer.decision in ("match", "add", *EXITS):
             entry["corrected_value"] = answer.corrected_value
         elif answer.corrected_value and answer.decision != "correct":
             raise Refusal(answer, "There is a corrected value, but the decision is not 'correct'.")
@@ -284,7 +298,7 @@ def _disagreements(entries: Mapping[Answer, Row]) -> list[Refusal]:
 def _is_record(question: Row) -> bool:
     if "row" in question:
         return question["row"] is not None
-    return question["decision"] in ("correct", "exclude")
+    return question["decision"] in ("correct", "exclude", *EXITS)
 
 
 def _decision_id(answer: Answer, entry: Row) -> str:

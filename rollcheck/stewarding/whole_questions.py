@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from rollcheck.exceptions.questions.causes import SHARING_RULES
-from rollcheck.schemas.decisions import ANSWERS, EXITS, REMARKS
+from rollcheck.schemas.decisions import ANSWERS, EXITS, GONE_RULES, MOVES, OUTLIVED, REMARKS
 from rollcheck.schemas.fields import same_fact
 from rollcheck.stewarding.answers import Answer, Refusal
 from rollcheck.stewarding.asked import Row
 
-GONE_RULES = ("vanished", "group-gone", "range-gone")
 UNKNOWN_DECISION = f"The decision must be one of: {', '.join(ANSWERS)}."
 _ONE_BY_ONE = "Answer for each record, among the exceptions under this question."
 
@@ -41,16 +40,29 @@ def parts_of(
         return list(_corrected(answer, question, due))
     if decision == "exclude":
         return _excluded(answer, due)
-    if decision not in EXITS:
+    if decision not in (*EXITS, "restore"):
         raise Refusal(answer, UNKNOWN_DECISION)
-    if not any(each["rule"] in GONE_RULES for each in due):
-        raise Refusal(answer, f"Only someone who has vanished can be answered with '{decision}'.")
-    return [
-        _on(each, answer, decision, answer.corrected_value)
-        if each["rule"] in GONE_RULES
-        else _on(each, answer, "accept")
-        for each in due
-    ]
+    absent = (*GONE_RULES, OUTLIVED)
+    if any(each["rule"] in absent for each in due):
+        return [
+            _on(each, answer, decision, answer.corrected_value)
+            if each["rule"] in absent
+            else _on(each, answer, "accept")
+            for each in due
+        ]
+    if decision == "restore":
+        raise Refusal(answer, "Only someone who has vanished, or was left out, can be restored.")
+    return _exits(answer, due)
+
+
+def _exits(answer: Answer, due: Sequence[Row]) -> list[Part]:
+    """Answer once for each record. One that is where the answer would move it stays there."""
+    on_records = {each["row"]: each for each in reversed(due) if each["row"] is not None}
+    if not on_records:
+        raise Refusal(answer, f"This is about no member, so '{answer.decision}' cannot answer it.")
+    to = MOVES[answer.decision][0] if answer.decision in MOVES else None
+    leaving = [each for each in on_records.values() if each["file"] != to] or due
+    return [_on(each, answer, answer.decision, answer.corrected_value) for each in leaving]
 
 
 def _on(exception: Row, answer: Answer, decision: str, value: str | None = None) -> Part:

@@ -123,7 +123,12 @@ def test_its_decisions_reach_no_further_than_new_ones(stored):
     assert run.valued["active"].filter(member_id="A2")["annual_pay"].to_list() == [None]
     assert [day.year for day in valued(run, "birth_date", "retiree")] == [1950, 1940, 1905]
     errors = run.exceptions.filter(IS_OPEN, severity="error")
-    assert sorted(errors["rule"]) == ["age-out-of-range", "control-total", "missing-value"]
+    assert sorted(errors["rule"]) == [
+        "age-out-of-range",
+        "control-total",
+        "missing-value",
+        "unexplained-movement",
+    ]
 
     actives.write_text(
         "".join(line for line in text.splitlines(True) if not line.startswith("A8")).replace(

@@ -185,9 +185,8 @@ def test_an_exclusion_holds_while_the_member_stays_in_that_kind(first_year):
     assert [row["member_id"] for row in second.rows("excluded.csv")] == ["00001", "00002"]
     assert outcome.summary["valuation"]["annual_benefits"] == 24_000
     assert [r["member_id"] for r in second.rows("decisions.csv") if r["remark"]] == ["00002"]
-    assert any(
-        "stay excluded although the fault has gone: 1" in step for step in outcome.next_steps
-    )
+    asked = [r for r in second.rows("exceptions.csv") if r["rule"] == "exclusion-outlived"]
+    assert [(r["member_id"], r["state"]) for r in asked] == [("00002", "open")]
 
     back = second.next_year("2027").write(active=[active(1, annual_pay=7), active(6, annual_pay=5)])
     assert valued(back.compute(), "member_id") == ["00006"]
@@ -322,6 +321,10 @@ def test_each_rule_declares_every_value_that_it_judges(case, monkeypatch):
     case.compute()
     # These say only whether a rule applies to the record.
     scope = {"member_id", "payee_type"}
+    # And these only excuse a low amount.
+    excusing = {"pay-outlier", "benefit-outlier", "contribution-rate"}
+    for rule in (each for each in judged if each.name in excusing):
+        judged[rule] -= {"fte", "hire_date", "service"}
     undeclared = {
         rule.name: names
         for rule, read in judged.items()

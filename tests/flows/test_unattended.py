@@ -115,6 +115,8 @@ def test_notices_reach_servers_that_only_the_system_trusts(case, tmp_path, monke
         "exceptions",
         "totals_failed",
         "error",
+        "evidence",
+        "hold_ups",
     ]
     assert "Canaryname" not in json.dumps([chat, hook])
 

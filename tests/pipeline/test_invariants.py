@@ -112,7 +112,7 @@ def rolled_forward(run, last=3, now=3):
     """A roll-forward that foots, from only the first few records of either year."""
     prior = replace(run.years.prior, valued={"active": run.years.prior.valued["active"].head(last)})
     ledger = with_records(run, lambda records: records.head(now)).ledger
-    told = pl.DataFrame(schema={"row": ROW, "exit": pl.String})
+    told = pl.DataFrame(schema={"row": ROW, "prior_row": ROW, "exit": pl.String})
     return replace(run, movement=roll_forward(replace(run.years, prior=prior), ledger, {}, told))
 
 

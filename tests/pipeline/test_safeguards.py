@@ -88,9 +88,10 @@ def test_old_folders_can_be_archived(first_year):
     third = second.next_year("2027").write(active=[*members(12), active(2, service=12)])
     (second.folder / "active.csv").unlink()
     for _ in ("from 2026's warehouse", "from its own"):
-        assert third.run().verdict == "ready"
-        assert {(r["member_id"], r["state"]) for r in third.rows("exceptions.csv")} == {
-            ("00001", "corrected")
+        third.run()
+        assert {(r["member_id"], r["rule"], r["state"]) for r in third.rows("exceptions.csv")} == {
+            ("00001", "missing-value", "corrected"),
+            ("", "unexplained-movement", "open"),  # as nothing dates the return
         }
         shutil.rmtree(second.folder, ignore_errors=True)
     assert len(third.compute().history) == 3

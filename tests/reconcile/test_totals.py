@@ -78,11 +78,12 @@ def test_the_suite_decides_the_verdict_and_is_saved(case):
         "3. Open errors": True,
         "4. Missing columns": True,
         "5. Other needed values missing": True,
+        "6. Material questions": True,
     }
     import great_expectations
 
     suite = json.loads((case.out / "gx" / "suite.json").read_bytes())
-    assert len(great_expectations.ExpectationSuite(**suite).expectations) == 5
+    assert len(great_expectations.ExpectationSuite(**suite).expectations) == 6
 
 
 def test_alaskas_net_position():
@@ -143,7 +144,10 @@ def test_a_gate_on_exclusions_and_a_proof_each_decide_the_verdict(case, limit, r
     plan += f"opening = 1\ncontributions = 0\nincome = 0\nbenefits = 0\nreported = {reported}\n"
     run = case.write(plan, active=ROWS).compute()
     met = [str(row[1]) for row in verdict_section(run).exhibits[0].rows]
-    assert (run.verdict.ready, met) == (ready, [*["met"] * 4, "met" if ready else "not met", "met"])
+    assert (run.verdict.ready, met[:6]) == (
+        ready,
+        [*["met"] * 4, "met" if ready else "not met", "met"],
+    )
 
 
 def test_only_the_five_largest_gaps_are_named(case):

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from decimal import Decimal
 
 import pytest
@@ -45,7 +46,7 @@ def test_two_year_rules_at_and_past_their_limits(case):
         (1, "static-field-changed"), (2, "service-step"), (4, "service-step"), (6, "pay-jump"),
         (8, "pay-jump"), (9, "balance-fell"), (11, "vanished"), (13, "new-with-history"),
         (22, "benefit-change"), (23, "benefit-change"), (24, "static-field-changed"),
-        (25, "left-pay-status"), (30, "new-with-history"),
+        (25, "left-pay-status"), (30, "new-with-history"), (None, "unexplained-movement"),
     )  # fmt: skip
 
 
@@ -67,9 +68,9 @@ def test_a_new_id_is_the_same_person_unless_the_match_is_ambiguous(case):
     ]
     run = case.write(active=[*now, later(6, **twin), later(7, **twin)]).compute()
     assert run.movement.matches == {"SSN": 1, "name and birth date": 1, "reformatted id": 1}
-    assert [rule for _, rule in found(run)] == ["vanished"] * 2 + ["new-with-history"] * 2 + [
-        "id-changed"
-    ] * 3
+    assert Counter(rule for _, rule in found(run)) == {
+        "vanished": 2, "new-with-history": 2, "duplicate-person": 1, "id-changed": 3,
+    }  # fmt: skip
 
 
 def test_matching_by_the_plans_key(case):
@@ -139,7 +140,10 @@ def test_every_person_and_dollar_moves_from_last_year_to_this(case):
         ("continuing", 0),
     ]
     assert found(run) == expect(
-        *[(1, "duplicate-id"), (23, "in-two-files")] * 2, (6, "vanished"), (7, "vanished")
+        *[(1, "duplicate-id"), (23, "in-two-files")] * 2,
+        (6, "vanished"),
+        (7, "vanished"),
+        (None, "unexplained-movement"),
     )
 
 

@@ -125,7 +125,7 @@ def test_a_groups_cause_of_leaving_reaches_the_status_matrix_and_can_be_changed_
     ("who", "decision", "value", "why"),
     [
         ("00001", "proposed", None, "Nothing is proposed"),
-        ("00001", "died", None, "Only someone who has vanished"),
+        ("00001", "restore", None, "Only someone who has vanished"),
         ("00001", "accept", "50,000", "not 'correct'"),
         ("00002", "exclude", None, "every record of this member"),
         ("00002", "correct", "00009", "One value cannot"),

@@ -3,7 +3,7 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, one_decimal, rule
-from rollcheck.schemas.fields import FIELDS, Type, fields_of
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, Type, fields_of
 from rollcheck.schemas.records import among
 
 _SMALLEST_GROUP = 30
@@ -26,7 +26,7 @@ def negative_value(c: Context) -> Checks:
             yield Test(name, fails, f"The {field.label} is negative.")
 
 
-@rule("pay-too-low", "warning", kinds=("active",), needs=("annual_pay",))
+@rule("pay-too-low", "warning", kinds=("active",), needs=("annual_pay",), often_true=True)
 def pay_too_low(c: Context, *, below: float = 100) -> Checks:
     """Active pay under 100.
 
@@ -48,17 +48,18 @@ def pay_too_high(c: Context, *, above: float = 1_000_000) -> Checks:
     yield Test("annual_pay", pl.col("annual_pay") > above, f"Pay is over {above:,.10g}.")
 
 
-@rule("benefit-out-of-range", "warning", kinds=("retiree",), needs=("annual_benefit",))
-def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Checks:
-    """A yearly benefit of 0, or over 500,000.
+@rule("benefit-out-of-range", "warning", kinds=("inactive", "retiree"), often_true=True)
+def benefit_out_of_range(c: Context, *, below: float = 12, above: float = 500_000) -> Checks:
+    """A yearly benefit under 12, or over 500,000. A deferred benefit may be 0.
 
-    A payee's liability is in proportion to the benefit.
+    The liability is in proportion to the benefit.
 
     Ask whether the benefit is suspended, or includes a lump sum or back pay.
     """
-    benefit = pl.col("annual_benefit")
-    message = f"The yearly benefit is 0 or over {above:,.10g}."
-    yield Test("annual_benefit", (benefit == 0) | (benefit > above), message)
+    benefit = pl.col(AT_STAKE[c.kind])
+    is_token = (benefit < below) & ((benefit >= 0) if c.kind == "retiree" else (benefit > 0))
+    message = f"The yearly benefit is under {below:,.10g} or over {above:,.10g}."
+    yield Test(AT_STAKE[c.kind], is_token | (benefit > above), message)
 
 
 @rule(
@@ -67,6 +68,7 @@ def benefit_out_of_range(c: Context, *, above: float = 500_000) -> Checks:
     kinds=("retiree",),
     needs=("survivor_percent",),
     covers=("survivor_percent",),
+    often_true=True,
 )
 def survivor_missing(c: Context) -> Checks:
     """A survivor percent above 0 with no beneficiary birth date.
@@ -83,66 +85,95 @@ def survivor_missing(c: Context) -> Checks:
         yield Test("survivor_percent", fails, message)
 
 
-@rule("pay-outlier", "warning", kinds=("active",), needs=("annual_pay",), covers=("employer",))
+@rule(
+    "pay-outlier",
+    "warning",
+    kinds=("active",),
+    needs=("annual_pay",),
+    covers=("employer",),
+    reads_last_year=True,
+    often_true=True,
+)
 def pay_outlier(c: Context, *, times: float = 6) -> Checks:
     """Pay over 6 times its employer's median or under a sixth of it, and far outside the
-    employer's usual range. Part-time staff and those hired in the year are not held to be low.
+    employer's usual range; or three times the next highest. Those who worked part-time or part of
+    the year are not held to be low.
 
     This is what a monthly amount, or one in cents, looks like among yearly ones.
 
     Ask for the yearly rate.
     """
     year_ago = pl.lit(c.valuation_date).dt.offset_by("-1y")
-    partial = ((pl.col("hire_date") > year_ago) | (pl.col("fte") < 0.75)).fill_null(False)
-    yield _outlier(c, "annual_pay", "employer", times, (100, 1_000_000), may_be_low=partial)
+    partial = pl.any_horizontal(
+        pl.col("hire_date") > year_ago,
+        pl.col("fte") < 0.75,
+        pl.col("service") < 0.5,
+    ).fill_null(False)
+    on_leave = (c.share_worked < 0.5).fill_null(False)
+    span = (100, 1_000_000)
+    yield _outlier(c, "annual_pay", "employer", times, span, partial | on_leave, ~partial)
 
 
 @rule(
     "benefit-outlier",
     "warning",
-    kinds=("retiree",),
-    needs=("annual_benefit",),
+    kinds=("inactive", "retiree"),
     covers=("payee_type",),
+    often_true=True,
 )
 def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     """A benefit over 8 times the median for its payee type or under an eighth of it, and far
-    outside the usual range. Those with under ten years' service are not held to be low.
+    outside the usual range; or three times the next highest. Those with under ten years' service
+    are not held to be low.
 
     This is what a monthly amount, or one in cents, looks like among yearly ones.
 
     Check the amount against the payroll.
     """
-    short = (pl.col("service") < 10).fill_null(False)
-    yield _outlier(c, "annual_benefit", "payee_type", times, (0.01, 500_000), may_be_low=short)
+    short = (pl.col("service") < 10).fill_null(c.kind == "inactive")
+    by = "payee_type" if c.kind == "retiree" else "tier"
+    yield _outlier(c, AT_STAKE[c.kind], by, times, (12, 500_000), short, pl.lit(True))
 
 
 def _outlier(
-    c: Context, field: str, by: str, times: float, span: tuple[float, float], may_be_low: pl.Expr
+    c: Context,
+    field: str,
+    by: str,
+    times: float,
+    span: tuple[float, float],
+    may_be_low: pl.Expr,
+    is_typical: pl.Expr,
 ) -> Test:
-    """Amounts outside `span` are left to the rules with fixed limits."""
+    """Leave amounts outside `span` to the rules with fixed limits. The typical set the low end."""
     amounts = c.everyone[c.kind].select(
-        "row", by, low_ok=may_be_low, amount=pl.col(field).cast(pl.Float64)
+        "row", by, is_typical=is_typical, amount=pl.col(field).cast(pl.Float64)
     )
     amount = pl.col("amount")
     amounts = amounts.filter(amount.is_between(*span))
     if amounts.height < _SMALLEST_GROUP:
         raise CannotRunError(f"it needs at least {_SMALLEST_GROUP} amounts")
     # An outlier is far from the median, and also well beyond the usual range.
+    far_above = pl.max_horizontal(amount.median() * times, amount.quantile(0.95) * 3)
+    highest = amount.filter(amount >= amount.quantile(0.9)).sort()
+    before_a_gap = highest.filter(highest.shift(-1) > highest * 3).min()
+    set_apart = (before_a_gap * 3).clip(amount.median() * times / 2)
     limits = {
-        "low": pl.min_horizontal(amount.median() / times, amount.quantile(0.05) / 3),
-        "high": pl.max_horizontal(amount.median() * times, amount.quantile(0.95) * 3),
+        "low": pl.min_horizontal(
+            amount.median() / times, amount.filter("is_typical").quantile(0.05) / 3
+        ),
+        "high": pl.min_horizontal(far_above, set_apart),
     }
     groups = amounts.group_by(by).agg(size=pl.len(), **limits)
     low, high = amounts.select(**limits).row(0)
     groups = groups.filter(pl.col("size") >= _SMALLEST_GROUP)
     within_all = amount.is_between(max([low, *groups["low"]]), min([high, *groups["high"]]))
     judged = amounts.filter(~within_all).join(groups, on=by, how="left", nulls_equal=True)
-    under = judged.filter((amount < pl.col("low").fill_null(low)) & ~pl.col("low_ok"))["row"]
+    under = judged.filter(amount < pl.col("low").fill_null(low))["row"]
     over = judged.filter(amount > pl.col("high").fill_null(high))["row"]
     label = FIELDS[field].label
     return Test(
         field,
-        pl.when(pl.col(field).is_between(*span)).then(among(pl.concat([under, over]))),
+        pl.when(pl.col(field).is_between(*span)).then((among(under) & ~may_be_low) | among(over)),
         pl.when(among(under))
         .then(pl.lit(f"The {label} is far below its group's; it may be a monthly amount."))
         .otherwise(pl.lit(f"The {label} is far above its group's; it may be in cents.")),
@@ -155,6 +186,8 @@ def _outlier(
     kinds=("active",),
     needs=("contributions", "annual_pay"),
     covers=("annual_pay", "tier", "hire_date"),
+    reads_last_year=True,
+    often_true=True,
 )
 def contribution_rate(
     c: Context,
@@ -164,7 +197,7 @@ def contribution_rate(
     tolerance: float = 0.2,
 ) -> Checks:
     """Contributions more than a fifth away from the plan's `rate` (or `by_tier` rate) times pay.
-    Those hired in the year are not checked.
+    Those hired in the year are not checked, and those who worked part of it may have paid less.
 
     Either the pay or the contributions are wrong, or the member did not work a full year.
 
@@ -176,9 +209,12 @@ def contribution_rate(
     paid = pl.col("contributions").cast(pl.Float64) / pl.col("annual_pay").cast(pl.Float64)
     new = pl.col("hire_date") > pl.lit(c.valuation_date).dt.offset_by("-1y")
     checkable = (pl.col("annual_pay") > 0) & ~new.fill_null(False)
+    worked, fte = c.share_worked, pl.col("fte")
+    shares = (pl.min_horizontal(each, 1) for each in (pl.lit(1.0), worked, fte, worked / fte))
+    misses = [(paid - due * share).abs() > due * tolerance for share in shares]
     yield Test(
         "contributions",
-        pl.when(checkable).then((paid - due).abs() > due * tolerance),
+        pl.when(checkable).then(pl.all_horizontal(misses)),
         pl.format(
             "Contributions are {}% of pay, against a rate of {}%.",
             one_decimal(paid * 100),

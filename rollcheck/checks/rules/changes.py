@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.checks.like_for_like import comparable_pay
 from rollcheck.checks.rule import (
     CannotRunError,
     Checks,
@@ -11,12 +12,13 @@ from rollcheck.checks.rule import (
     one_decimal,
     rule,
 )
+from rollcheck.schemas.actuarial.options import survivor_percent_in
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.decisions import CONFIRMED
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
-from rollcheck.schemas.records import in_words, with_separators
+from rollcheck.schemas.records import among, in_words, with_separators
 
 
 def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
@@ -30,9 +32,9 @@ def _was(field: str, what: str) -> pl.Expr:
     )
 
 
-def _growth(field: str) -> pl.Expr:
-    now, last = (pl.col(name).cast(pl.Float64) for name in (field, prior_corrected(field)))
-    return pl.when(last > 0).then((now / last - 1).round(9))
+def _growth(field: str, last: pl.Expr | None = None) -> pl.Expr:
+    last = pl.col(prior_corrected(field)).cast(pl.Float64) if last is None else last
+    return pl.when(last > 0).then((pl.col(field).cast(pl.Float64) / last - 1).round(9))
 
 
 @rule("static-field-changed", "warning", two_year=True)
@@ -51,10 +53,10 @@ def static_field_changed(c: Context) -> Checks:
             yield Test(field, fails, _was(field, f"The {FIELDS[field].label} has changed"))
 
 
-@rule("service-step", "warning", kinds=("active",), needs=("service",), two_year=True)
+@rule("service-step", "warning", needs=("service",), two_year=True, often_true=True)
 def service_step(c: Context, *, above: float = 0.25) -> Checks:
     """A continuing active's service fell, stood still, or rose by over 0.25 more than the time
-    elapsed.
+    elapsed. A continuing inactive's or payee's service moved by over 0.25.
 
     A year's accrual is missing, or service was added that nobody has paid for.
 
@@ -62,42 +64,52 @@ def service_step(c: Context, *, above: float = 0.25) -> Checks:
     """
     step = (pl.col("service") - pl.col(prior_corrected("service"))).round(6)
     fails = (step <= 0) | (step > round(c.year.elapsed + above, 6))
+    if c.kind != "active":
+        # Someone may have come back and left again within the year.
+        left_again = c.column("termination_date") > c.year.prior_date
+        fails = (step.abs() > above) & (fails | ~left_again.fill_null(False))
     message = pl.format(
         "Service changed by {} years from last year's {}.", step, prior_corrected("service")
     )
     yield Test("service", continuing(c, fails), message)
 
 
-@rule("pay-jump", "warning", kinds=("active",), needs=("annual_pay",), two_year=True)
+@rule(
+    "pay-jump", "warning", kinds=("active",), needs=("annual_pay",), two_year=True, often_true=True
+)
 def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
-    """A continuing active's pay rose over 50% or fell over 30%.
+    """A continuing active's pay rose over 50% or fell over 30%, after allowing for the part of
+    each year that was worked, as the hire date, the service earned or the FTE shows it.
 
     The projected benefit moves in step with pay.
 
     Ask about promotion, part-time work, leave and one-off payments.
     """
     growth = _growth("annual_pay")
+    like_for_like = _growth("annual_pay", comparable_pay(c.year.elapsed))
     message = pl.format(
         "Pay changed by {}% from last year's {}.",
         with_separators(one_decimal(growth * 100)),
         with_separators(pl.col(prior_corrected("annual_pay"))),
     )
-    yield Test("annual_pay", continuing(c, (growth > rise) | (growth < -fall)), message)
+    fails = ~growth.is_between(-fall, rise) & ~like_for_like.is_between(-fall, rise)
+    yield Test("annual_pay", continuing(c, fails), message)
 
 
-@rule("benefit-change", "warning", kinds=("retiree",), needs=("annual_benefit",), two_year=True)
+@rule("benefit-change", "warning", kinds=("inactive", "retiree"), two_year=True, often_true=True)
 def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Checks:
     """A continuing payee's benefit is over $1 a month away from last year's with the COLA. With
-    no COLA stated, it fell or rose over 10%.
+    no COLA stated, or for a deferred benefit, it fell or rose over 10%.
 
     The payee is being over- or underpaid, and the error compounds for life.
 
     Check the COLA's terms, and ask about pop-ups, levelling options and recalculations.
     """
-    if c.plan.cola_terms is None:
-        fell = pl.col("annual_benefit") < pl.col(prior_corrected("annual_benefit"))
-        fails = pl.max_horizontal(fell, _growth("annual_benefit") > rise)
-        message = _was("annual_benefit", f"The benefit fell or rose over {rise:.0%}")
+    field = AT_STAKE[c.kind]
+    if c.plan.cola_terms is None or c.kind == "inactive":
+        fell = pl.col(field) < pl.col(prior_corrected(field))
+        fails = pl.max_horizontal(fell, _growth(field) > rise)
+        message = _was(field, f"The benefit fell or rose over {rise:.0%}")
     else:
         gap = pl.col("annual_benefit") - pl.col("expected_benefit")
         fails = gap.abs() > 12 * monthly
@@ -107,12 +119,52 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Chec
             pl.when(gap > 0).then(pl.lit("overpaid")).otherwise(pl.lit("underpaid")),
             with_separators(gap.abs()),
         )
-    yield Test("annual_benefit", continuing(c, fails), message)
+    yield Test(field, continuing(c, fails), message)
 
 
-@rule("balance-fell", "warning", kinds=("active",), needs=("contribution_balance",), two_year=True)
+@rule("survivor-benefit", "warning", kinds=("retiree",), needs=("annual_benefit",), two_year=True)
+def survivor_benefit(c: Context, *, tolerance: float = 0.1) -> Checks:
+    """A new survivor's benefit that is over 10% from the share of last year's pension that the
+    member elected. The survivors of one member are taken together.
+
+    The survivor is being over- or underpaid, for life.
+
+    Check the member's election, and any guarantee that is still running.
+    """
+    if "retiree" not in c.year.prior_corrected:
+        raise CannotRunError("last year has no file of this kind")
+    last, benefit = c.year.prior_corrected["retiree"], pl.col("annual_benefit").cast(pl.Float64)
+    percent = pl.coalesce("survivor_percent", survivor_percent_in(last["option"]))
+    elected = last.filter(~is_dependant(last)).select(
+        member="member_id", due=pl.when(percent > 0).then(benefit * percent / 100)
+    )
+    is_new = among(c.year.people_now.filter(pl.col("matched_by").is_null())["row"])
+    survivors = (
+        c.everyone["retiree"]
+        .filter(is_new, payee_type="beneficiary")
+        .select("row", member=pl.coalesce("original_member_id", "member_id"), paid=benefit)
+        .join(elected.unique("member", keep="none"), on="member")
+        .with_columns(pl.col("paid").sum().over("member"))
+    )
+
+    def own(name: str) -> pl.Expr:
+        return pl.col("row").replace_strict(survivors["row"], survivors[name], default=None)
+
+    due = in_words("annual_benefit", own("due"))
+    message = pl.format("The member's election gives the survivor {} a year, before any COLA.", due)
+    yield Test("annual_benefit", (own("paid") / own("due") - 1).abs() > tolerance, message)
+
+
+@rule(
+    "balance-fell",
+    "warning",
+    kinds=("active", "inactive"),
+    needs=("contribution_balance",),
+    two_year=True,
+    often_true=True,
+)
 def balance_fell(c: Context) -> Checks:
-    """A continuing active's contribution balance fell.
+    """A continuing active's or inactive's contribution balance fell.
 
     The member may have taken a refund, and given up the service that is still being valued.
 
@@ -123,7 +175,7 @@ def balance_fell(c: Context) -> Checks:
     yield Test(field, continuing(c, fell), _was(field, "The contribution balance fell"))
 
 
-@rule("vanished", "warning", across=True, two_year=True)
+@rule("vanished", "warning", across=True, two_year=True, often_true=True)
 def vanished(c: Context) -> Checks:
     """In last year's files and in none of this year's, with no death, refund or termination to
     explain it.
@@ -153,10 +205,10 @@ def vanished(c: Context) -> Checks:
     )
 
 
-@rule("new-with-history", "warning", kinds=("active", "retiree"), across=True, two_year=True)
+@rule("new-with-history", "warning", across=True, two_year=True, often_true=True)
 def new_with_history(c: Context, *, above: float = 3) -> Checks:
-    """Never seen before, yet a retiree (not a beneficiary), or an active with over 3 years of
-    service or, where that is unknown, since the hire date.
+    """Never seen before, yet a retiree (not a beneficiary), or another member with over 3 years
+    of service or, where that is unknown, since the hire date.
 
     The member was missing from earlier valuations, which shows up now as a loss.
 
@@ -197,7 +249,7 @@ def left_pay_status(c: Context) -> Checks:
     yield Test(None, fails, f"In pay last year; now {c.kind}, and not in pay.")
 
 
-@rule("id-changed", "warning", needs=("member_id",), two_year=True)
+@rule("id-changed", "warning", needs=("member_id",), two_year=True, often_true=True)
 def id_changed(c: Context) -> Checks:
     """The same person under a new id, who then counts as neither vanished nor new.
 

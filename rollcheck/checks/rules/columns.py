@@ -20,7 +20,9 @@ _ORDERED_PAIRS = (
 )
 
 
-def finding(c: Context, field: str, value: str, message: str, members: pl.DataFrame) -> Finding:
+def finding(
+    c: Context, field: str | None, value: str, message: str, members: pl.DataFrame
+) -> Finding:
     at_stake = Decimal(members[AT_STAKE[c.kind]].abs().sum())
     return Finding(field, value, message, members["row"], at_stake)
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from rollcheck.checks.rule import Checks, Context, Test, one_decimal, rule
+from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, one_decimal, rule
 from rollcheck.schemas.ages import DAYS_PER_YEAR, years_between, years_since
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.people import is_dependant
@@ -100,12 +100,27 @@ def left_but_active(c: Context) -> Checks:
 
     A member who has left is valued as if still earning service and pay rises.
 
-    Ask whether the member was rehired. If not, `move` the record to the inactives.
+    Ask whether the member was rehired. If not, answer `terminated`, or `move` such records.
     """
     left = pl.col("termination_date")
     rehired = (left < pl.col("hire_date")).fill_null(False)
     fails = ((left <= c.valuation_date) & ~rehired).fill_null(False)
     yield Test("termination_date", fails, "The member has left, but is in the active file.")
+
+
+@rule("listed-as-left", "warning", exclusion_lasts=False, often_true=True)
+def listed_as_left(c: Context) -> Checks:
+    """An active whom the plan's `[terminations]` name, or any member whom its `[refunds]` name,
+    with no hire since.
+
+    A member who has left is valued as still at work, or one who was paid out as still owed.
+
+    Answer `terminated` or `refunded`. Accept it if the member has come back.
+    """
+    if "listed_exit" not in c.records.columns:
+        raise CannotRunError("the plan has no list of terminations or refunds")
+    message = pl.format("The list of {} names the member, who is still in the file.", "listed_exit")
+    yield Test(None, pl.col("listed_exit").is_not_null(), message, pl.col("listed_exit"))
 
 
 @rule("date-after-valuation", "error", exclusion_lasts=False)
@@ -133,6 +148,7 @@ def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
     "warning",
     needs=("service",),
     covers=("hire_date", "birth_date", "age", "retirement_date", "termination_date"),
+    often_true=True,
 )
 def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) -> Checks:
     """Service more than 5 years above the time from hire to retirement, termination or the

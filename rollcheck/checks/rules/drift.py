@@ -6,7 +6,7 @@ import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, rule
 from rollcheck.checks.rules.columns import finding
-from rollcheck.schemas.fields import COMPARED, FIELDS, GROUPS
+from rollcheck.schemas.fields import AT_STAKE, COMPARED, FIELDS, GROUPS
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
@@ -65,10 +65,10 @@ def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
     raise CannotRunError("the two years have no such field in common")
 
 
-@rule("field-stood-still", "warning", kinds=("active",), once=True, two_year=True)
+@rule("field-stood-still", "warning", kinds=("active", "retiree"), once=True, two_year=True)
 def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> Checks:
-    """Service unchanged for a quarter or more of a group's continuing actives; or pay or balances
-    unchanged for a whole group while most members' moved.
+    """Service unchanged for a quarter or more of a group's continuing actives; or pay, balances or
+    benefits unchanged for a whole group while most members' moved.
 
     The field was not brought up to date, so a year's accrual is missing.
 
@@ -76,12 +76,14 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
     """
     always_grow = ("service", "eligibility_service")
     fields = (*always_grow, "annual_pay", "contribution_balance")
+    if c.kind == "retiree" and c.plan.cola_terms:
+        raise CannotRunError("`benefit-change` holds each benefit to the plan's COLA")
     symptoms = {
         name: (
             pl.col(name) == pl.col(prior_corrected(name)),
             share if name in always_grow else _NEARLY_ALL,
         )
-        for name in _in_both_years(c, fields)
+        for name in _in_both_years(c, fields if c.kind == "active" else ("annual_benefit",))
     }
     for field, place, still, size in _widespread(c, symptoms, members):
         # A pay freeze for most of a plan is no fault.
@@ -120,7 +122,7 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Chec
 
     Ask what the column now holds, and set `per` or `columns` to match.
     """
-    amounts = ("annual_pay", "annual_benefit", "contribution_balance", "service")
+    amounts = (*AT_STAKE.values(), "contribution_balance", "service")
 
     def ratio(name: str) -> pl.Expr:
         now, last = (pl.col(each).cast(pl.Float64) for each in (name, prior_corrected(name)))

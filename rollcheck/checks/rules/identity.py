@@ -3,11 +3,13 @@
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
+from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.people import (
     NEVER_ISSUED,
     PERSONAL_FACTS,
     exact_copies,
     identifying_ssn,
+    name_and_birth,
     on_several_rows,
     personal_fact,
     role,
@@ -15,6 +17,8 @@ from rollcheck.schemas.people import (
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import NO_ROWS, among, repeated, stack
 from rollcheck.ssns import WRITTEN_AS_SSN
+
+_MOST_COPIES = 3  # more than so many alike share defaults, and are not one person
 
 
 @rule("duplicate-row", "error", across=True, exclusion_lasts=False)
@@ -75,7 +79,47 @@ def duplicate_ssn(c: Context) -> Checks:
     yield Test("ssn", fails, "Another id has the same SSN.")
 
 
-@rule("invalid-ssn", "warning", needs=("ssn",))
+@rule(
+    "duplicate-person",
+    "warning",
+    needs=("member_id",),
+    across=True,
+    covers=("birth_date",),
+    exclusion_lasts=False,
+)
+def duplicate_person(c: Context) -> Checks:
+    """A record that repeats an earlier one under another id: the same name and birth date, with the
+    same hire date or amount. Without names, the dates, sex, service and amount all agree.
+
+    One person is valued twice.
+
+    Find out whether they are one person. If so, exclude the copy.
+    """
+    amount = pl.col(AT_STAKE[c.kind])
+    dates = ("hire_date", c.column("retirement_date"), c.column("termination_date"))
+    facts = pl.concat_str("birth_date", "sex", "service", *dates, separator="|", ignore_nulls=True)
+    people = c.records.filter(pl.col("birth_date").is_not_null())
+    alike = repeated(people.select(pl.struct("birth_date", amount).hash()).to_series())
+    alike |= repeated(people.select(pl.struct("birth_date", "hire_date").hash()).to_series())
+    people, copies = people.filter(alike), []
+    for key in (
+        pl.concat_str(name_and_birth(), "hire_date", separator="|"),
+        pl.concat_str(name_and_birth(), pl.when(amount > 0).then(amount), separator="|"),
+        # Round amounts come from a pay scale, and many people have each.
+        pl.when(pl.col("name").is_null(), amount % 10 != 0).then(pl.concat_str(facts, amount)),
+    ):
+        keyed = people.with_columns(key=pl.concat_str(key, role(people))).drop_nulls("key")
+        is_copy = (
+            (pl.col("member_id") != pl.col("member_id").first())
+            & (pl.len() <= _MOST_COPIES)
+            & (identifying_ssn().count() < 2)  # SSNs tell twins apart, or are `duplicate-ssn`'s
+        )
+        copies.append(keyed.filter(is_copy.over("key"))["row"])
+    fails = pl.when(pl.col("birth_date").is_not_null()).then(among(pl.concat(copies)))
+    yield Test(None, fails, "An earlier row, under another id, seems to be the same person.")
+
+
+@rule("invalid-ssn", "warning", needs=("ssn",), often_true=True)
 def invalid_ssn(c: Context) -> Checks:
     """A number that is never issued: area 000, 666 or 900 and up, group 00, or serial 0000.
 
@@ -88,7 +132,14 @@ def invalid_ssn(c: Context) -> Checks:
     yield Test("ssn", fails, "No SSN of this form is issued.")
 
 
-@rule("in-two-files", "warning", needs=("member_id",), across=True, exclusion_lasts=False)
+@rule(
+    "in-two-files",
+    "warning",
+    needs=("member_id",),
+    across=True,
+    exclusion_lasts=False,
+    often_true=True,
+)
 def in_two_files(c: Context) -> Checks:
     """One person in two kinds, by id or SSN. A survivor under the member's id is someone else.
 

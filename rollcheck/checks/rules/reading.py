@@ -140,7 +140,7 @@ def missing_value(c: Context) -> Checks:
         )
 
 
-@rule("missing-column", "error", once=True)
+@rule("missing-column", "error", once=True, last=True)
 def missing_column(c: Context) -> Checks:
     """A needed field that the file has no column for, and that no fill supplies.
 
@@ -148,7 +148,7 @@ def missing_column(c: Context) -> Checks:
 
     Map it in `columns`, or fill it. If the plan knowingly lacks it, list it in `absent`.
     """
-    for field in c.missing_columns:
+    for field in c.final.missing_columns.get(c.kind, ()):
         message = (
             f"The {c.kind} file has no column for {field}. Map it with `columns`, or list it "
             "under `absent` if the plan knowingly lacks it."
@@ -156,7 +156,7 @@ def missing_column(c: Context) -> Checks:
         yield Finding(field, "", message)
 
 
-@rule("no-records", "error", kinds=("active", "retiree"), once=True)
+@rule("no-records", "error", once=True)
 def no_records(c: Context) -> Checks:
     """A file with a header and no members.
 
@@ -173,6 +173,17 @@ def no_records(c: Context) -> Checks:
                 else "The file has no members"
             )
             yield Finding(None, source.table.source, f"{none}.")
+
+
+@rule("cut-off", "error", once=True)
+def cut_off(c: Context) -> Checks:
+    """A text file that ends with no line end, in a value that is shorter than any above it.
+
+    The transfer stopped early, so that value is a stump and any members after it are missing.
+
+    Ask for the file again. Accept it if the last line is whole.
+    """
+    return found_at_intake(c, "cut-off")
 
 
 @rule("period-unknown", "warning", once=True)
@@ -242,7 +253,7 @@ def control_total(c: Context) -> Checks:
     return found_at_intake(c, "control-total")
 
 
-@rule("failed-expression", "error", once=True)
+@rule("failed-expression", "error", once=True, last=True)
 def failed_expression(c: Context) -> Checks:
     """A plan's SQL that fails on some records: it divides by zero, gives infinity or a value that
     its field cannot hold, or meets text where it needs a number.
@@ -251,7 +262,7 @@ def failed_expression(c: Context) -> Checks:
 
     Mend the records or the SQL. `nullif(fte, 0)` and `try_cast` say that a blank is meant.
     """
-    for failure in (each for each in c.failures if each.kind == c.kind):
+    for failure in (each for each in c.final.failures if each.kind == c.kind):
         count, lines = failure.records.height, failure.records["line"].drop_nulls().sort()
         message = f"The SQL of {failure.place} reads a column that no file has."
         if count:

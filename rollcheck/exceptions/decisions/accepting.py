@@ -6,15 +6,21 @@ import polars as pl
 
 from rollcheck.exceptions.curing import closed
 from rollcheck.exceptions.identity import bases
-from rollcheck.schemas.decisions import EXITS, STATE_AFTER
+from rollcheck.schemas.decisions import EXITS, GONE_RULES, MOVES_TO, OUTLIVED, STATE_AFTER
 from rollcheck.schemas.frames.exceptions import IS_OPEN, Exceptions, PlacedDecisions
 from rollcheck.schemas.records import among
 
 
 def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
-    """To exclude a line that is no record is to accept that it is not valued."""
-    on_a_line = (pl.col("decision") == "exclude") & (pl.col("rule") == "unreadable-row")
-    return decisions.filter(pl.col("decision").is_in(["accept", *EXITS]) | on_a_line)
+    """Select the decisions that close their exception and change no record.
+
+    To exclude a line that is no record, or a record that is out already, is to accept that.
+    """
+    decision, rule = pl.col("decision"), pl.col("rule")
+    is_out = decision.is_in(["exclude", *EXITS]) & rule.is_in(["unreadable-row", OUTLIVED])
+    is_gone = decision.is_in(EXITS) & rule.is_in(GONE_RULES)
+    is_there = (pl.col("file") == MOVES_TO).fill_null(False)
+    return decisions.filter((decision == "accept") | is_out | is_gone | is_there)
 
 
 def accept(

@@ -13,6 +13,7 @@ from rollcheck.exceptions.decisions.log import (
 )
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.parser import parse_values
+from rollcheck.schemas.decisions import OUTLIVED
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.exceptions import IS_LIVE, Exceptions, PlacedDecisions
 from rollcheck.schemas.frames.records import Records
@@ -29,7 +30,7 @@ def apply_corrections(
     decisions: PlacedDecisions, ledger: Ledger, *, after_fills: bool
 ) -> PlacedDecisions:
     """A correction holds while the value that it replaces stands, whatever the rules now say."""
-    due = _due(decisions, after_fills).filter(IS_CORRECTION).with_columns(target=CORRECTED_FIELD)
+    due = due_now(decisions, after_fills).filter(IS_CORRECTION).with_columns(target=CORRECTED_FIELD)
     # An export masks a corrected SSN, which must then be given again.
     masked = (pl.col("target") == "ssn") & pl.col("corrected_value").str.contains("*", literal=True)
     due = due.filter(~masked.fill_null(False))
@@ -50,7 +51,7 @@ def apply_corrections(
     if not applied:
         return decisions
     in_force = pl.concat(applied).unique(["row", "target"], keep="last")
-    return _marked(_marked(decisions, pl.concat(matched), "superseded"), in_force, "applied")
+    return marked(marked(decisions, pl.concat(matched), "superseded"), in_force, "applied")
 
 
 def apply_exclusions(
@@ -62,7 +63,7 @@ def apply_exclusions(
     after_fills: bool,
 ) -> PlacedDecisions:
     """An exclusion holds while the member stays in that kind."""
-    due = _due(decisions, after_fills).filter(decision="exclude")
+    due = still_out(due_now(decisions, after_fills).filter(decision="exclude"), decisions)
     if due.is_empty():
         return decisions
     passing = [rule.name for rule in rules.values() if not rule.exclusion_lasts]
@@ -85,14 +86,22 @@ def apply_exclusions(
                 kind,
                 leaving.unique("row", keep="last").select("row", "by", "decision_id", **_AUTHOR),
             )
-            decisions = _marked(decisions, leaving, "applied")
+            decisions = marked(decisions, leaving, "applied")
     return decisions
 
 
 _KEY = ["decision_id", "row"]
 
 
-def _due(decisions: PlacedDecisions, after_fills: bool) -> PlacedDecisions:
+def still_out(leaving: PlacedDecisions, decisions: PlacedDecisions) -> PlacedDecisions:
+    """Drop the decisions whose record has been restored since, or that only confirm another."""
+    restored = decisions.filter(decision="restore").group_by("row").agg(back=pl.max("decided_at"))
+    leaving = leaving.join(restored, on="row", how="left", maintain_order="left")
+    is_back = (pl.col("back") > pl.col("decided_at")).fill_null(False)
+    return leaving.filter(~is_back, pl.col("rule") != OUTLIVED).drop("back")
+
+
+def due_now(decisions: PlacedDecisions, after_fills: bool) -> PlacedDecisions:
     """One made on what the fills gave waits for them. With no stage, it is tried at both times."""
     on_time = ((pl.col("stage") == "valuation") == after_fills).fill_null(True)
     return decisions.filter(pl.col("status").is_null(), pl.col("row").is_not_null(), on_time)
@@ -118,7 +127,7 @@ def _correct(corrections: pl.DataFrame, ledger: Ledger, kind: Kind, name: str) -
     ledger.set_values(kind, name, edits)
 
 
-def _marked(decisions: PlacedDecisions, which: pl.DataFrame, status: str) -> PlacedDecisions:
+def marked(decisions: PlacedDecisions, which: pl.DataFrame, status: str) -> PlacedDecisions:
     return decisions.update(
         which.select(_KEY).unique().with_columns(status=pl.lit(status)), on=_KEY
     )

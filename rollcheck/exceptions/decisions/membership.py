@@ -105,8 +105,8 @@ def _is_among(added: pl.DataFrame, sent: pl.DataFrame) -> pl.Series:
 
 
 def told_exits(decisions: PlacedDecisions, exceptions: Exceptions, used: Set[str]) -> ToldExits:
-    told = decisions.filter(
-        pl.col("decision").is_in(EXITS), pl.col("decision_id").is_in(list(used))
-    )
+    is_applied = pl.col("decision_id").is_in(list(used)) | (pl.col("status") == "applied")
+    told = decisions.filter(pl.col("decision").is_in(EXITS), is_applied)
     gone = exceptions.drop_nulls("prior_row").select("exception_id", "prior_row")
-    return told.join(gone, on="exception_id").select(row="prior_row", exit="decision")
+    told = told.join(gone, on="exception_id", how="left")
+    return told.select("row", "prior_row", exit="decision")

@@ -6,6 +6,7 @@ import polars as pl
 
 from rollcheck.exceptions.decisions.log import IS_CORRECTION, IS_LASTING
 from rollcheck.exceptions.identity import by_content
+from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.exceptions import (
     DECISIONS,
@@ -76,7 +77,7 @@ def place(
         followed.filter(pl.col("status") != "applied")["decision_id"], "decision_id"
     )
     ended = (earlier & IS_CORRECTION & ~IS_LASTING) | (
-        (pl.col("decision") == "exclude") & not_carried
+        pl.col("decision").is_in(["exclude", *EXITS]) & not_carried
     )
     return placed.with_columns(status=pl.when(ended).then(pl.lit("lapsed")))
 

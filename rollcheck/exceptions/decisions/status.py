@@ -4,6 +4,7 @@ from collections.abc import Set
 
 import polars as pl
 
+from rollcheck.schemas.decisions import EXITS, OUTLIVED
 from rollcheck.schemas.frames.exceptions import (
     DECISIONS,
     FIRST_DECISION_COLUMNS,
@@ -14,7 +15,7 @@ from rollcheck.schemas.frames.exceptions import (
 )
 from rollcheck.schemas.records import among
 
-OUTLIVED = "The fault that it answered has gone, but the record stays out."
+_STAYS_OUT = "The fault that it answered has gone, but the record stays out."
 
 
 def placements(
@@ -32,6 +33,8 @@ def placements(
         .then(pl.lit("applied"))
         .when(pl.col("status").is_in(["applied", "superseded"]))
         .then("status")
+        .when(decision="restore", rule=OUTLIVED)
+        .then(pl.lit("applied"))
         .when(among(pl.concat(same_question), "decision_id"))
         .then(pl.lit("lapsed"))
         .otherwise(pl.lit("unmatched"))
@@ -42,13 +45,10 @@ def placements(
 def with_status(decisions: Decisions, placed: Placements, exceptions: Exceptions) -> Decisions:
     # In the order of the alphabet, "applied" comes first, as it should for one of several rows.
     statuses = placed.group_by("decision_id").agg(pl.col("status").min())
-    outlived = (
-        decisions.select("decision_id", "decision", "rule")
-        .join(placed.drop_nulls("row"), on="decision_id")
-        .filter(decision="exclude", status="applied")
-        .join(exceptions, on=["row", "rule"], how="anti")
-    )
-    remark = pl.when(among(outlived["decision_id"], "decision_id")).then(pl.lit(OUTLIVED))
+    asked_again = placed.join(exceptions.filter(rule=OUTLIVED), on="row", how="semi")
+    is_outlived = among(asked_again["decision_id"], "decision_id") & (pl.col("status") == "applied")
+    is_exclusion = pl.col("decision").is_in(["exclude", *EXITS]) & (pl.col("rule") != OUTLIVED)
+    remark = pl.when(is_outlived & is_exclusion).then(pl.lit(_STAYS_OUT))
     return (
         decisions.select(DECISIONS.names())
         .join(statuses, on="decision_id", how="left", maintain_order="left")

@@ -5,16 +5,24 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from rollcheck.exceptions.proposals.norms import AMOUNTS, DATES, UNCHANGING, Norms
-from rollcheck.exceptions.proposals.slips import IN_MONTHS, SWAPPED_PAIRS, Slip, scalings, slips_of
+from rollcheck.exceptions.proposals.slips import (
+    DIGITS_SWAPPED,
+    IN_MONTHS,
+    SWAPPED_PAIRS,
+    Slip,
+    scalings,
+    slips_of,
+)
 from rollcheck.exceptions.proposals.witnesses import (
     Strength,
     Witness,
-    contribution_gap,
+    contributions_fit,
     last_years_amount,
     witnesses,
 )
 from rollcheck.schemas.fields import FIELDS, MONEY, Type, fields_of
 from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.records import among, concat_as, in_words
 
 # `other` is a second field that changes with the first. `alone` is false where the slip could be
@@ -28,6 +36,7 @@ CANDIDATES = pl.Schema(
 )  # fmt: skip
 TRIED_FIELDS = tuple(dict.fromkeys((*AMOUNTS, "service", *DATES, *UNCHANGING)))
 _CLEARLY_BETTER = 1.5
+_SEVERAL = 3
 _AT_ONCE = 50_000  # records, each of which is tried in some forty ways
 
 
@@ -65,7 +74,7 @@ def _on_one_field(facts: pl.DataFrame, name: str, norms: Norms) -> Iterator[pl.D
         return
     heard = list(witnesses(name, norms))
     tried = _tried(_as_sent(facts, name, heard), name, list(slips_of(name, norms)))
-    yield _described(_borne_out(tried, heard), name)
+    yield _described(_unshared(_borne_out(tried, heard), name), name)
     if name == "annual_pay" and facts["contributions"].count():
         yield _with_contributions(facts, norms)
     if name == "service":
@@ -94,7 +103,7 @@ def _tried(facts: pl.DataFrame, name: str, slips: Sequence[Slip]) -> pl.DataFram
 
 def _with_contributions(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
     """Pay and contributions that have slipped together agree with each other as they stand."""
-    facts = facts.filter(contribution_gap(norms).abs() <= max(norms.contribution_gap.width, 0.1))
+    facts = facts.filter(contributions_fit(norms))
     heard = [last_years_amount("annual_pay", norms)]
     tried = _tried(
         _as_sent(facts, "annual_pay", heard), "annual_pay", list(scalings("annual_pay", norms))
@@ -102,9 +111,10 @@ def _with_contributions(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
     tried = tried.with_columns(
         pl.col("contributions") * pl.col("factor"), needs=Strength.FAIR.value
     )
-    found = _borne_out(tried, heard)
+    found = _unshared(_borne_out(tried, heard), "annual_pay")
     # One member may truly have been paid for a month only, but not a hundred times over.
-    return _described(found, "annual_pay", "contributions").with_columns(alone=pl.col("factor") < 1)
+    found = found.with_columns(alone=pl.col("alone") & (pl.col("factor") < 1))
+    return _described(found, "annual_pay", "contributions")
 
 
 def _perhaps_in_months(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
@@ -162,11 +172,30 @@ def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
     ]
     return kept.with_columns(
         support=pl.sum_horizontal(strengths),
+        witnesses=pl.sum_horizontal(own > 0 for own in strengths),
         misfit=pl.mean_horizontal(pl.when(each.misfit <= 1).then(each.misfit) for each in heard),
         evidence=pl.concat_list(clauses)
         .list.drop_nulls()
         .list.unique(maintain_order=True)
         .list.join(", and "),
+    )
+
+
+def _unshared(found: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Doubt what would undo one change that several members share, with last year its only witness.
+
+    They did not all swap the same digits. A whole group may still have slipped in scale, and
+    nobody's amount truly moves by fifty times.
+    """
+    if name not in AMOUNTS:
+        return found
+    has_one_witness = (pl.col("witnesses") == 1) & pl.col(prior_corrected(name)).is_not_null()
+    sharing = (
+        pl.when(has_one_witness).then(pl.col("row").n_unique().over("sent", name)).otherwise(1)
+    )
+    could_be_true = pl.col("factor").is_between(1 / 50, 50).fill_null(False)
+    return found.with_columns(alone=~((sharing >= _SEVERAL) & could_be_true)).filter(
+        (pl.col("slip") != DIGITS_SWAPPED) | (sharing == 1)
     )
 
 
@@ -187,7 +216,7 @@ def _described(found: pl.DataFrame, name: str, other: str | None = None) -> pl.D
         other_new=as_text(other, pl.col(other)) if other else pl.lit(None, TEXT),
         slip=pl.format(f"{subject} {{}}", "slip"),
         evidence=pl.format("{}: {}.", claim, "evidence"),
-        alone=pl.lit(True),
+        alone="alone" if "alone" in found.columns else pl.lit(True),
     ).drop_nulls("new")  # fmt: skip
 
 

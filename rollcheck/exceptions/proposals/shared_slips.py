@@ -1,15 +1,17 @@
 """Finds the slips that a whole employer, division or file has made."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
+from rollcheck.checks.like_for_like import share_worked
 from rollcheck.exceptions.proposals.candidates import as_text
 from rollcheck.exceptions.proposals.norms import TYPICAL, Norms, facts_of, log_ratio
 from rollcheck.exceptions.proposals.slips import ORDERED_PAIRS
+from rollcheck.exceptions.proposals.witnesses import contributions_fit
 from rollcheck.schemas.fields import FIELDS, GROUPS
 from rollcheck.schemas.frames.columns import TEXT
-from rollcheck.schemas.frames.records import prior_corrected
+from rollcheck.schemas.frames.records import Records, prior_corrected
 from rollcheck.schemas.records import among, in_words
 
 WHOLE_FILE = "the whole file"
@@ -19,11 +21,13 @@ _SHARE_SCALED, _SHARE_OTHERWISE = 0.5, 0.25
 _SLIP = ["file", "blamed", "other", "slip", "factor"]
 
 
-def with_scopes(found: pl.DataFrame, valued: pl.Series, norms: Norms) -> pl.DataFrame:
+def with_scopes(
+    found: pl.DataFrame, valued: pl.Series, norms: Norms, sound: Callable[[Records], Records]
+) -> pl.DataFrame:
     """Adds each candidate's `scope`, and candidates for the rest of a group that has slipped.
 
     A member who had a real rise as well may seem to fit another slip. The group's prevails.
-    `valued` has all the kind's rows.
+    `valued` has all the kind's rows. `sound` blanks last year's values that are no evidence.
     """
     everyone = norms.records.select("row", *GROUPS).filter(among(valued))
     shared = found.clear().with_columns(scope=pl.lit(None, TEXT))
@@ -36,7 +40,8 @@ def with_scopes(found: pl.DataFrame, valued: pl.Series, norms: Norms) -> pl.Data
         for scope, members in _scopes(alike, everyone, sizes, suspects):
             own = alike.filter(among(members["row"]))
             others = members.filter(~among(own["row"]), ~taken)["row"]
-            rest = _extended(own, facts_of(norms.records.filter(among(others))), scope, norms)
+            sent = norms.records.filter(among(others))
+            rest = _extended(own, facts_of(sound(sent)), scope, norms)
             parts = (each.with_columns(scope=pl.lit(scope)) for each in (own, rest))
             shared = pl.concat([shared, *parts], how="diagonal")
     single = found.filter("alone")
@@ -95,6 +100,10 @@ def _extended(own: pl.DataFrame, rest: pl.DataFrame, scope: str, norms: Norms) -
         new = (pl.col(name) * factor).round(6)
         other_new = pl.col(other or name) * factor
         slipped = rest.filter(_is_nearer(name, new, norms))
+        if name in ("annual_pay", "contributions") and not other:  # they agree as they stand
+            slipped = slipped.filter(~contributions_fit(norms).fill_null(False))
+        if name == "annual_pay" and factor > 1:  # it is for the part of the year that was worked
+            slipped = slipped.filter((share_worked(norms.elapsed) * factor > 2).fill_null(True))
     elif (name, other) in ORDERED_PAIRS:
         new, other_new = pl.col(other), pl.col(name)
         slipped = rest.filter(pl.col(name) > pl.col(other))

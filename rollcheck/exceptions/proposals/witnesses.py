@@ -103,6 +103,10 @@ def contribution_gap(norms: Norms) -> pl.Expr:
     return log_ratio(pl.col("contributions"), due) - norms.contribution_gap.centre
 
 
+def contributions_fit(norms: Norms) -> pl.Expr:
+    return contribution_gap(norms).abs() <= max(norms.contribution_gap.width, 0.1)
+
+
 def _contributions_against_pay(name: str, norms: Norms) -> Witness:
     gap, width = contribution_gap(norms), norms.contribution_gap.width
     is_new = norms.career.is_between(0, 1, closed="none").fill_null(False)

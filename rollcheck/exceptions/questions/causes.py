@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from rollcheck.checks.rule import Rule
+from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.involved import involved
 from rollcheck.exceptions.proposals.search import Found
 from rollcheck.exceptions.questions.clusters import Cluster
-from rollcheck.exceptions.questions.repeats import repeats, small_groups_gone
+from rollcheck.exceptions.questions.repeats import repeats, small_and_alike, small_groups_gone
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE, Exceptions
 from rollcheck.schemas.frames.questions import MATCH, Proposals
@@ -22,6 +23,7 @@ SHARING_RULES = ("duplicate-id", "duplicate-ssn", "in-two-files")
 # Copies of a row have the same faults for the same reasons.
 _WHO = pl.col("subject").str.replace(r"(#[0-9a-f]{20})\.\d+$", "$1")
 _MANY_FAULTS = 3
+_MANY_MATCHES = 10
 
 
 def own_key(field: str) -> pl.Expr:
@@ -35,6 +37,7 @@ class Clues:
     rules: Mapping[str, Rule]
     census: Census  # as received
 
+    groups: Sequence[Group]
     clusters: Sequence[Cluster]
     found: Found
     matches: Proposals
@@ -51,6 +54,7 @@ def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
         _broken,
         _gone,
         _repeated,
+        _alike,
         _shared,
         _by_field,
         _alone,
@@ -67,9 +71,10 @@ def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
 
 def _matched(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     if clues.matches.height:
-        pairs = clues.matches.select(
-            "row", "prior_row", key="match " + pl.col("value"), cause=pl.lit(MATCH)
-        )
+        # So many have one cause, such as an initial that was added to every name.
+        is_listed = pl.len().over("file") >= _MANY_MATCHES
+        key = "match " + pl.when(is_listed).then("of many, " + pl.col("file")).otherwise("value")
+        pairs = clues.matches.select("row", "prior_row", key=key, cause=pl.lit(MATCH))
         yield left.join(pairs, on="prior_row")
         yield left.filter(rule="new-with-history").join(pairs, on="row")
 
@@ -157,6 +162,14 @@ def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield common
         causes = common.select("row", "key", "cause", involved="field", blamed="field")
         yield _also_caused(left, causes, clues)
+
+
+def _alike(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """A record that also has a fault of a rarer sort stays out of the list."""
+    ordinary = [rule.name for rule in clues.rules.values() if rule.often_true]
+    rarer = left.filter(~pl.col("rule").is_in(ordinary), IS_OPEN)["row"].drop_nulls()
+    on_members = left.filter(~IS_WIDE, ~among(rarer).fill_null(False))
+    yield small_and_alike(on_members, clues.census, clues.rules)
 
 
 def _also_caused(left: pl.DataFrame, causes: pl.DataFrame, clues: Clues) -> pl.DataFrame:

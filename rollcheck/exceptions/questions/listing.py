@@ -114,6 +114,14 @@ def _summed(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
     faults = claimed.sort(order, maintain_order=True).with_columns(
         person=pl.when(~_OF_A_FILE).then(_PERSON),
         of_a_file=_OF_A_FILE,
+        stated=pl.coalesce(
+            *(
+                pl.when(g.exception).then(g.finding.members)
+                for g in clues.groups
+                if g.finding.members
+            ),
+            0,
+        ),
         state_rank=pl.col("state").replace_strict(_STATES, range(len(_STATES))),
     )
     is_first = pl.struct("question_id", "person").is_first_distinct()
@@ -138,6 +146,8 @@ def _summed(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
         severity=pl.col("severity").filter(IS_OPEN).min(),
         state=pl.col("state_rank").min(),
         members=pl.col("counted").sum(),
+        stated=pl.col("stated").max(),
+        gone=pl.col("prior_row").count(),
         exceptions=pl.len(),
         rules=pl.col("rule").unique().sort(),
         of_a_file=pl.col("of_a_file").any(),
@@ -162,9 +172,8 @@ def _as_groups(summed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
     totals = {kind: records[AT_STAKE[kind]].abs().sum() for kind, records in clues.census.items()}
     whole_file = pl.col("file").replace_strict(totals, default=None, return_dtype=MONEY)
     is_match, of_a_file = pl.col("cause") == MATCH, pl.col("of_a_file")
-    is_group = ~is_match & (
-        of_a_file | (pl.col("ids") > 1) | ((pl.col("ids") == 0) & (pl.col("members") > 1))
-    )
+    is_several = (pl.col("ids") > 1) | ((pl.col("ids") == 0) & (pl.col("members") > 1))
+    is_group = pl.when(is_match).then(pl.col("gone") > 1).otherwise(of_a_file | is_several)
     in_cluster = pl.col("key").replace_strict(sizes, default=0, return_dtype=pl.Int64)
     stakes = pl.max_horizontal("at_stake", "members_stake")
     return summed.with_columns(
@@ -177,7 +186,9 @@ def _as_groups(summed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
         employer=pl.when("one_employer").then("any_employer"),
         severity=pl.coalesce("severity", "any_severity"),
         state=pl.col("state").replace_strict(dict(enumerate(_STATES))),
-        members=pl.when(is_match).then(1).otherwise(pl.max_horizontal("members", in_cluster)),
+        members=pl.when(is_match)
+        .then("gone")
+        .otherwise(pl.max_horizontal("members", "stated", in_cluster)),
         rules=pl.col("rules").list.join(" "),
         at_stake=pl.when(~is_group)
         .then("at_stake")

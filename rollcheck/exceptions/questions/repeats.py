@@ -1,13 +1,14 @@
 """Exceptions that are too many and too alike to be separate accidents."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
 from rollcheck.checks.rule import Rule
-from rollcheck.schemas.fields import GROUPS
-from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.fields import AT_STAKE, GROUPS, Kind
+from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.lookups import distinct_rows
 from rollcheck.schemas.records import among, stack
 
@@ -17,6 +18,9 @@ _PROVISIONS = ("tier", "option")  # a formula can be wrong for one of these
 _OVER_HALF = (3, 0.501)
 _MUCH_OF_A_FILE = (20, 0.25)
 _A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are each a member's own
+_ALIKE, _SMALL = 6, 0.005  # the fewest doubts that make a list; a small one's share of its kind
+_LEAVERS = 10
+_CHANGES = ("pay-jump", "benefit-change", "service-step")  # a rise and a fall are not alike
 
 
 def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]) -> pl.DataFrame:
@@ -59,9 +63,10 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
             in_group("division"),
             pl.when(same_value).then(pl.lit("many records, with one value")),
             pl.when(is_common(_MUCH_OF_A_FILE, "in_file")).then(pl.lit("much of the file")),
-            pl.when(is_common(_A_HABIT, "in_file") & (one_year | is_gone)).then(
-                pl.lit("many records")
-            ),
+            pl.when(
+                (is_common(_A_HABIT, "in_file") & one_year)
+                | (is_gone & (pl.len().over(fault) >= _LEAVERS))
+            ).then(pl.lit("many records")),
         )
     ).drop_nulls("scope")
     value = pl.when(pl.col("scope").str.ends_with("one value")).then("value")
@@ -75,6 +80,37 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     )
     value_of_record = [pl.coalesce("row", -pl.col("number").cast(pl.Int64)), pl.col("field")]
     return commonest_first.with_columns(pl.col("key", "cause").first().over(value_of_record))
+
+
+def small_and_alike(
+    exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]
+) -> pl.DataFrame:
+    """Find doubts that ordinary events would explain, none of which matters much by itself."""
+    ordinary = [rule.name for rule in rules.values() if rule.often_true]
+    value, last = (pl.col(name).cast(pl.Float64, strict=False) for name in ("value", "last_value"))
+    most = {kind: _largest_small_stake(kind, records) for kind, records in census.items()}
+    is_small = pl.col("at_stake").fill_null(0).cast(pl.Float64) <= pl.col("file").replace_strict(
+        most, default=0, return_dtype=pl.Float64
+    )
+    way = pl.when(pl.col("rule").is_in(_CHANGES)).then(
+        pl.when(value > last).then(pl.lit("up")).otherwise(pl.lit("down"))
+    )
+    alike = exceptions.filter(pl.col("rule").is_in(ordinary), is_small).with_columns(
+        key=pl.concat_str("file", "rule", "field", way, separator=" ", ignore_nulls=True),
+        cause=pl.concat_str(
+            "rule", way, pl.lit("for many records"), separator=", ", ignore_nulls=True
+        ),
+    )
+    return alike.filter(pl.len().over("key") >= _ALIKE)
+
+
+def _largest_small_stake(kind: Kind, records: Records) -> float:
+    amount = pl.col(AT_STAKE[kind]).cast(pl.Float64)
+    if not records[AT_STAKE[kind]].count():
+        return math.inf if records.height * _SMALL >= 1 else -1.0
+    # One that is above nearly everybody's is worth a question of its own.
+    most = pl.min_horizontal(amount.sum() * _SMALL, amount.quantile(0.99) * 1.5)
+    return float(records.select(most).item())
 
 
 def small_groups_gone(vanished: pl.DataFrame, census: Census) -> Iterator[pl.DataFrame]:

@@ -9,13 +9,16 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.layout.mapping import find_column
+from rollcheck.intake.shaping.lookalikes import looks_like
 from rollcheck.intake.values.codes import EXCEL_ERROR, code_key
 from rollcheck.intake.values.dates import is_placeholder
 from rollcheck.intake.values.parser import clean
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions, FileSpec, Selection
-from rollcheck.schemas.received import Place, Table
+from rollcheck.schemas.received import Finding, Place, Table
+
+_MOST_VALUES = 1000  # a column with more holds no codes
 
 
 def selected(table: Table, selection: Selection) -> pl.Series:
@@ -75,6 +78,7 @@ def account_for_shared_files(
         unclaimed = ~table.cells[LINE].is_in(chosen.implode())
         passed_over = unclaimed & _surely_outside(table, specs[kind].only)
         skipped = table.lines(pl.lit("not in `only`"), passed_over)
+        _flag_lookalikes(table, specs[kind].only, passed_over)
         reason = (
             "its status is in no kind's `select`"
             if specs[kind].select
@@ -91,6 +95,22 @@ def account_for_shared_files(
             tables[other][position] = replace(
                 shared, unreadable=shared.unreadable.clear(), totals=[]
             )
+
+
+def _flag_lookalikes(table: Table, only: Mapping[str, list[str]], skipped: pl.Series) -> None:
+    """Ask about the skipped rows that would be taken, but for how one value is written."""
+    for header, wanted in only.items():
+        others = {name: values for name, values in only.items() if name != header}
+        cells = table.cells[find_column(table, header, "only")]
+        counts = cells.filter(skipped & within(table, others)).drop_nulls().value_counts()
+        for value, count in counts.sort(cells.name).head(_MOST_VALUES).iter_rows():
+            if like := next((each for each in wanted if looks_like(value, each)), None):
+                message = (
+                    f"{table.source}: `only` skips {count:,} rows whose {header} is '{value}', "
+                    f"which looks like '{like}'. If they are wanted, add that value."
+                )
+                finding = Finding(None, f"{header}: {value}", message, members=count)
+                table.remarks.findings.append(("wanted-rows-skipped", finding))
 
 
 def _surely_outside(table: Table, only: Mapping[str, list[str]]) -> pl.Series:

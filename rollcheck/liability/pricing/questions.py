@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from rollcheck.exceptions.questions.listing import Asking
+from rollcheck.exceptions.questions.reach import on_records
 from rollcheck.exceptions.register import Register
-from rollcheck.liability.pricing.doubts import doubts_of, on_records
+from rollcheck.liability.pricing.doubts import doubts_of
 from rollcheck.liability.pricing.ranges import Pricer
 from rollcheck.schemas.fields import MONEY, Kind
 from rollcheck.schemas.frames.columns import TEXT

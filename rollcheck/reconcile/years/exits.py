@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.frames.years import ExitList, ListedDeaths
+from rollcheck.schemas.frames.years import ExitList, ListedDeaths, ListedLeavers
 from rollcheck.schemas.people import identifying_ssn, is_dependant, name_and_birth
 from rollcheck.schemas.records import among, stack
 
@@ -57,6 +57,31 @@ def listed_deaths(census: Census, years: Sequence[Census], deaths: ExitList) -> 
     return listed(stack(census, _PERSON), deaths, years).rename(
         {"date": "listed_death", "undated": "listed_undated"}
     )
+
+
+def listed_leavers(census: Census, events: ExitLists, valuation_date: date) -> ListedLeavers:
+    """Find the members who are still carried although a list says that they left or were paid out.
+
+    An active who left before the year began has been at work since, whatever the hire date says.
+    """
+    people = stack(census, [*_PERSON, "hire_date", "termination_date"])
+    people = people.filter(~is_dependant(people))
+    day, is_active = pl.col("date"), pl.col("file") == "active"
+    in_the_year = day > pl.lit(valuation_date).dt.offset_by("-1y")
+    found = []
+    for name in (each for each in ("refunds", "terminations") if each in events):
+        concerned = people if name == "refunds" else people.filter(is_active)
+        happened = events[name].filter(day <= valuation_date)
+        for recent in (True, False):
+            named = listed(
+                concerned.select(_PERSON), happened.filter(in_the_year == recent), [census]
+            )
+            named = named.join(concerned, on="row")
+            came_back = pl.max_horizontal("hire_date", pl.when(~is_active).then("termination_date"))
+            stands = (came_back <= day).fill_null(recent)
+            stands &= pl.lit(recent) | (pl.col("file") == "inactive")
+            found.append(named.filter(stands).select("row", listed_exit=pl.lit(name)))
+    return pl.concat(found).unique("row", keep="first")
 
 
 def known_dead(

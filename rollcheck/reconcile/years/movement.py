@@ -68,7 +68,10 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
     now = _valued(valued, matching.now, matching.first_unused + last.height, is_now=True)
     exits = [
         _exits_of_the_left_out(years, ledger, events),
-        told.join(matching.prior, on="row").select("person", "exit"),
+        told.join(matching.now, on="row").select("person", "exit"),
+        told.drop("row")
+        .join(matching.prior, left_on="prior_row", right_on="row")
+        .select("person", "exit"),
     ]
     flows = _flows(pl.concat([last, now]), _explanations(years, last, now, pl.concat(exits)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 import polars as pl
 
@@ -13,13 +14,16 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.cola import expected_benefits
 from rollcheck.reconcile.years.exits import ExitLists, explain_exits, known_dead
 from rollcheck.reconcile.years.matching import Matching
+from rollcheck.reconcile.years.part_years import part_years
 from rollcheck.reconcile.years.prior_values import prior_values
-from rollcheck.schemas.ages import years_between
+from rollcheck.schemas.ages import years_apart
 from rollcheck.schemas.comparison import Comparison
+from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import COMPARED, Kind, fields_of
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import PLACEMENTS, Decisions, Placements
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected, prior_valued
-from rollcheck.schemas.frames.years import Matches
+from rollcheck.schemas.frames.years import PART_YEARS, Matches, PartYears, ServiceEarned
 from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.people import PERSONAL_FACTS, are_two_people, personal_fact
@@ -46,8 +50,17 @@ class Year:
     earlier_ids: pl.Series  # from the years before this one
     history: Mapping[date, Measures]  # this year's valuation and those before it
     placements: Placements  # of the decisions that it used
+    service_earned: ServiceEarned  # empty if it had no prior year itself
+    left_open: AnyFrame  # the file, row, rule, field and value of its open exceptions
     note: str | None = None
     stored_at: datetime | None = None  # when its run began, if it came from a warehouse
+
+    @cached_property
+    def part_years(self) -> PartYears:
+        if "active" not in self.corrected:
+            return PART_YEARS.to_frame()
+        sent, valued = self.corrected["active"], self.valued["active"]
+        return part_years(sent, valued, self.service_earned, self.plan.valuation_date)
 
 
 @dataclass(frozen=True)
@@ -91,7 +104,10 @@ class TwoYears:
             | among(self.prior.earlier_ids, "member_id")
         )
         records = records.hstack(extra.drop("row", "member_id"))
-        return self._with_cola(records) if kind == "retiree" else records
+        if kind == "active":
+            last_row = prior_corrected("row")
+            return beside(records, self.prior.part_years.rename({"row": last_row}), last_row)
+        return self.with_cola(records) if kind == "retiree" else records
 
     def like_with_like(self, kind: Kind, records: Records, ledger: Ledger) -> Records:
         """As `beside_last_year`, but a filled value is set beside last year's as valued."""
@@ -150,7 +166,7 @@ class TwoYears:
                     "retiree", f"cola.groups[{number}]", group.where, payees.filter(failed)
                 )
 
-    def _with_cola(self, payees: pl.DataFrame) -> pl.DataFrame:
+    def with_cola(self, payees: Records) -> Records:
         if (terms := self.plan.cola_terms) is None:
             return payees
         try:
@@ -173,11 +189,20 @@ def keys_of(plan: Plan, prior: Year) -> list[tuple[str, ...]]:
 
 
 def compare(
-    plan: Plan, census: Census, prior: Year, events: ExitLists, matching: Matching
+    plan: Plan,
+    census: Census,
+    prior: Year,
+    events: ExitLists,
+    matching: Matching,
+    decisions: Decisions,
 ) -> TwoYears:
     """`census` is this year after corrections, with the records that stewards excluded."""
     gone = matching.prior.filter("gone")["row"]
     exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
+    told = decisions.filter(pl.col("decision").is_in(EXITS)).select("decision_id", exit="decision")
+    left_out = stack(prior.corrected, ["row", "excluded"], pl.col("excluded") & among(gone))
+    told = prior.placements.filter(among(left_out["row"])).join(told, on="decision_id")
+    exits = pl.concat([exits, told.select("row", "exit")])
     # One of a person's records may explain them all.
     explained = exits.join(matching.prior, on="row").select("person", "exit")
     if plan.decrements:  # a death counts as experience, even while the record is still sent
@@ -185,9 +210,9 @@ def compare(
         carried = matching.now.filter(among(dead)).select("person", exit=pl.lit("died"))
         explained = pl.concat([explained, carried])
     by_person = explained.group_by("person").agg(pl.col("exit").min())
-    prior_date = prior.plan.valuation_date
     comparison = Comparison(
-        elapsed=pl.select(years_between(pl.lit(prior_date), plan.valuation_date)).item(),
+        prior_date=prior.plan.valuation_date,
+        elapsed=years_apart(prior.plan.valuation_date, plan.valuation_date),
         prior_corrected=prior.corrected,
         prior_present=prior.present,
         people_before=beside(matching.prior, by_person, "person"),

@@ -1,8 +1,8 @@
 """Renders sections as one self-contained HTML page."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 
@@ -10,6 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from rollcheck.reports.rendering.exhibit import Section, text
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.headline import headline
 
 MOST_ROWS = 60
 
@@ -33,7 +35,11 @@ def templates() -> Environment:
         "with_code": _with_code,
         "kind": lambda x: type(x).__name__,
     }
-    environment.globals |= {"most_rows": MOST_ROWS, "version": version("rollcheck")}
+    environment.globals |= {
+        "most_rows": MOST_ROWS,
+        "version": version("rollcheck"),
+        "headline": headline,
+    }
     return environment
 
 
@@ -45,6 +51,7 @@ class Page:
     steps: Sequence[str]
     figures: Sequence[tuple[str, str]]
     sections: Sequence[Section]
+    evidence: Mapping[Kind, Sequence[str]] = field(default_factory=dict)
 
 
 def render(page: Page) -> str:

@@ -112,6 +112,7 @@ def _corrections(run: Run) -> list[str]:
         "exclude": "excluded",
         "match": "matched with last year's records",
         "add": "added as missing",
+        "restore": "restored",
         **{cause: f"explained as {cause}" for cause in EXITS},
     }
     steps = [f"Stewards {done[decision]}: {count:,}." for decision, count in applied.iter_rows()]

@@ -6,6 +6,7 @@ from typing import Any
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.exhibit import (
+    Badge,
     Cell,
     Exhibit,
     Section,
@@ -27,7 +28,7 @@ def questions_section(run: Run) -> Section:
     rows: list[list[Cell]] = [
         [
             _who(each),
-            severity_badge(each["severity"]),
+            Badge("material", "bad") if each["material"] else severity_badge(each["severity"]),
             " ".join(filter(None, (f"`{each['cause']}`", each["question"], each["evidence"]))),
             as_read(each["field"], each["value"]),
             as_read(each["field"], each["proposed"]),

@@ -4,12 +4,19 @@ import polars as pl
 
 from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.hold_ups import HOLD_UPS_TOLD, hold_ups
 from rollcheck.reports.rendering.exhibit import Badge, Cell, Exhibit, Section
+from rollcheck.schemas.decisions import OUTLIVED
 from rollcheck.schemas.fields import NEEDED
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 _MET, _NOT_MET = Badge("met", "good"), Badge("not met", "bad")
-_READING = ("unreadable-row", "unread-members", "control-total", "no-records", "mixed-dates")
+_READING = (
+    "unreadable-row", "unread-members", "control-total", "no-records", "mixed-dates", "cut-off",
+)  # fmt: skip
+_SETTINGS = (
+    "nobody-valued", "same-as-last-year", "wanted-rows-skipped", "tolerance-too-wide", OUTLIVED,
+)  # fmt: skip
 _MEANING = (
     "unconfirmed-guess",
     "column-implausible",
@@ -62,9 +69,29 @@ def verdict_section(run: Run) -> Section:
             _MET if errors.is_empty() and all(limits) else _NOT_MET,
         ],
         [
+            f"The open questions could not move a count, an amount or the liability by over "
+            f"{run.plan.materiality:.1%}.",
+            _NOT_MET if run.questions["material"].any() else _MET,
+        ],
+        [
+            "The change since last year is accounted for.",
+            under("unexplained-movement") if run.years else Badge("no last year", "warn"),
+        ],
+        ["The plan's own settings and exclusions lose nothing unseen.", under(*_SETTINGS)],
+        [
             "The valuation files, read back by Great Expectations, give the same figures.",
             _NOT_MET if verdict.file_faults else _MET,
         ],
     ]
     intro = "Ready means all of these. A steward's acceptance may meet one, and the plan waive one."
-    return Section("The verdict", [Exhibit("", ["Condition", ""], rows)], intro)
+    evidence: list[list[Cell]] = [
+        [kind, ", ".join(own) or Badge("nothing", "warn")] for kind, own in run.evidence.items()
+    ]
+    blocks = [
+        Exhibit("", ["Condition", ""], rows),
+        Exhibit("What shows each kind to be complete", ["Kind", "Evidence"], evidence),
+    ]
+    if len(holding := hold_ups(run)) > HOLD_UPS_TOLD:  # the next steps name only the first few
+        listed: list[list[Cell]] = [[each.text] for each in holding]
+        blocks.append(Exhibit("All that holds up Ready", ["The largest first"], listed))
+    return Section("The verdict", [*blocks], intro)

@@ -14,6 +14,7 @@ from rollcheck.schemas.plan_types import Count, PlanTable, Text
 
 Sex = Literal["M", "F"]
 Role = Literal["active", "retiree", "disabled", "survivor"]
+USUAL_MATERIALITY = 0.01
 SEXES: tuple[Sex, ...] = ("M", "F")
 ROLES: tuple[Role, ...] = ("active", "retiree", "disabled", "survivor")
 Years = TypeVar("Years", np.ndarray, pl.Expr)
@@ -122,7 +123,7 @@ class Assumptions(PlanTable):
     married: Rate = 0.8
     wife_younger_by: Setback = 3
     reported: Reported = Reported()
-    materiality: Annotated[float, Key(gt=0, le=1)] = 0.01
+    materiality: Annotated[float, Key(gt=0, le=1)] = USUAL_MATERIALITY
 
     @property
     def tables(self) -> dict[str, str]:

@@ -56,6 +56,7 @@ QUESTIONS = pl.Schema(
         "answered_on": pl.Date(),
         "liability_low": MONEY,
         "liability_high": MONEY,
+        "material": pl.Boolean(),  # it holds up Ready by its size
         # The rest are not in questions.csv.
         "row": ROW,
         "prior_row": ROW,
@@ -65,3 +66,9 @@ QUESTIONS = pl.Schema(
 )
 PUBLISHED = QUESTIONS.names()[: QUESTIONS.names().index("row")]
 Questions = Annotated[pl.DataFrame, Columns(QUESTIONS)]
+
+# How far a question's answer could move a measure: count, amount, age, service, sex or liability.
+SIZES = pl.Schema(
+    {"question_id": TEXT, "file": TEXT, "row": ROW, "measure": TEXT, "move": pl.Float64()}
+)
+Sizes = Annotated[pl.DataFrame, Columns(SIZES)]

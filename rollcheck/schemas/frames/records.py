@@ -49,6 +49,9 @@ _FOR_RULES = {
     "seen_before": pl.Boolean(),  # in any earlier year
     "listed_death": pl.Date(),  # from the plan's list of deaths
     "listed_undated": pl.Boolean(),  # that list gives no date, so the valuation date stands in
+    "listed_exit": TEXT,  # "terminations" or "refunds", where that list names the member
+    "last_part_year": pl.Float64(),  # the share of last year that last year's pay may be for
+    "last_part_year_guess": pl.Float64(),  # the same, where only a gap in service suggests it
     "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
     "benefits": pl.Int32(),  # the [[benefits]] entry to try, in place of the one that fits
 }

@@ -34,6 +34,7 @@ ExitList = Annotated[
 ListedDeaths = Annotated[
     pl.DataFrame, Columns({"row": ROW, "listed_death": pl.Date(), "listed_undated": pl.Boolean()})
 ]
+ListedLeavers = Annotated[pl.DataFrame, Columns({"row": ROW, "listed_exit": TEXT})]
 
 ColaCheck = Annotated[
     pl.DataFrame,
@@ -51,7 +52,33 @@ ColaCheck = Annotated[
 ]
 
 
-# Last year's records, with the cause of leaving that a steward has given.
-ToldExits = Annotated[pl.DataFrame, Columns({"row": ROW, "exit": TEXT})]
+# A record of this year or of last, with the cause of leaving that a steward has given.
+ToldExits = Annotated[pl.DataFrame, Columns({"row": ROW, "prior_row": ROW, "exit": TEXT})]
 # This year's records, with last year's id as a steward has confirmed it.
 ConfirmedMatches = Annotated[pl.DataFrame, Columns({"row": ROW, "prior_id": TEXT})]
+# Last year's actives who worked part of that year. See `_FOR_RULES` in records.py.
+PART_YEARS = pl.Schema(
+    {"row": ROW, "last_part_year": pl.Float64(), "last_part_year_guess": pl.Float64()}
+)
+PartYears = Annotated[pl.DataFrame, Columns(PART_YEARS)]
+# The share of a full year's service that each active earned since the year before.
+SERVICE_EARNED = pl.Schema({"row": ROW, "earned": pl.Float64()})
+ServiceEarned = Annotated[pl.DataFrame, Columns(SERVICE_EARNED)]
+
+# How far each person is from last year's record, carried forward. `row` is the person's first this
+# year, and `prior_row` last year. See reconcile/years/gaps.py.
+GAPS = pl.Schema(
+    {
+        "file": TEXT,
+        "row": ROW,
+        "prior_row": ROW,
+        "employer": TEXT,
+        "division": TEXT,
+        "measure": TEXT,  # count, amount, age, service, sex or transfers
+        "gap": pl.Float64(),
+        "deviation": pl.Float64(),  # by which chance alone moves it
+        "leave": pl.Float64(),  # pay lost to leave this year, less that regained from last year's
+        "is_asked": pl.Boolean(),  # an open question is about it
+    }
+)
+Gaps = Annotated[pl.DataFrame, Columns(GAPS)]

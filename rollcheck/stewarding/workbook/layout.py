@@ -10,7 +10,7 @@ QUESTION_COLUMNS = {
     "answered_by": 16, "answered_on": 13, "cause": 30, "severity": 10, "members": 11,
     "exceptions": 12, "at_stake": 14, "last_year": 14, "rules": 30, "employer": 12,
     "birth_date": 13, "hire_date": 12, "file": 9, "line": 8, "question_id": 19, "question_key": 20,
-    "as_written": 16,
+    "as_written": 16, "material": 10,
 }  # fmt: skip
 LIABILITY_COLUMNS = {"liability_effect": 17, "liability_low": 16, "liability_high": 16}
 EXCEPTION_COLUMNS = {

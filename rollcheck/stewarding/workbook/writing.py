@@ -129,6 +129,7 @@ def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
         name=pl.when(pl.col("members") > 1)
         .then(pl.format("{} members", "members"))
         .otherwise("name"),
+        material=pl.when("material").then(pl.lit("yes")),
         decision="answer",
         last_year="last_value",
     )

@@ -4,7 +4,7 @@ WITH wanted AS (
     WHERE run_id = $run_id
         AND (question_id IN (SELECT unnest($ids)) OR exception_id IN (SELECT unnest($ids)))
 )
-SELECT question_id, exception_id, "row", prior_row, line, member_id, rule, field, value, state
+SELECT question_id, exception_id, file, "row", prior_row, line, member_id, rule, field, value, state
 FROM placed_exceptions
 WHERE run_id = $run_id AND question_id IN (FROM wanted)
 ORDER BY place

@@ -1,0 +1,76 @@
+"""Gathers what the last rules need, once no record will change again."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from rollcheck.checks.own_rules import own_rule_failures
+from rollcheck.checks.rule import Closing, Failure
+from rollcheck.exceptions.decisions.leaving import outlived
+from rollcheck.exceptions.questions.reach import on_records
+from rollcheck.exceptions.register import Register
+from rollcheck.fills.apply import FillResult
+from rollcheck.fills.ledger import Ledger
+from rollcheck.liability.conditions import condition_failures
+from rollcheck.pipeline.screening import Screening
+from rollcheck.reconcile.needed import missing_columns
+from rollcheck.reconcile.totals import TotalsContext
+from rollcheck.reconcile.years.gaps import Said, years_change
+from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.frames.exceptions import EXCEPTIONS, PlacedDecisions
+from rollcheck.schemas.records import concat_as, stack
+
+_TOPICS = pl.Schema({"row": ROW, "prior_row": ROW, "rule": TEXT, "field": TEXT})
+
+
+def closing_of(
+    screening: Screening,
+    ledger: Ledger,
+    register: Register,
+    decisions: PlacedDecisions,
+    fills: Sequence[FillResult],
+) -> Closing:
+    given, years, change = screening.given, screening.years, None
+    if years:
+        said = _said(register, ledger, decisions)
+        change = years_change(years, ledger, screening.compared, given.exit_lists, said)
+    return Closing(
+        failures=list(_failures(screening, ledger, fills)),
+        missing_columns=missing_columns(given.delivery.received, ledger),
+        outlived=outlived(decisions, ledger, register.exceptions),
+        valued_last_year=years.prior.valued if years else {},
+        change=change,
+    )
+
+
+def _said(register: Register, ledger: Ledger, decisions: PlacedDecisions) -> Said:
+    def topics(state: str) -> list[pl.DataFrame]:
+        exceptions = register.exceptions.filter(state=state)
+        return [on_records(exceptions, register.groups), exceptions.drop_nulls("prior_row")]
+
+    edits = ledger.changes.filter(cause="decision").select(
+        "row", pl.col("field").replace("file", None)
+    )
+    left_out = ledger.exclusions.filter(cause="decision").select("row")
+    restored = decisions.filter(decision="restore").select("row")
+    return Said(
+        concat_as(topics("open"), _TOPICS),
+        concat_as([*topics("accepted"), edits, left_out, restored], _TOPICS),
+    )
+
+
+def _failures(
+    screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
+) -> Iterator[Failure]:
+    """Find wherever a plan's SQL failed: in its rules, fills, totals, benefits and COLAs."""
+    given, with_prior = screening.given, screening.with_prior
+    yield from own_rule_failures(given.plan, ledger.census, with_prior)
+    for result in (each for each in fills if each.failed.len()):
+        fill, everyone = result.fill, stack(given.received, ["row", "line", "member_id"])
+        records = result.failed.to_frame("row").join(everyone, on="row", how="left")
+        yield Failure(fill.file, f"fills ({fill.name})", f"{fill.where} {fill.value}", records)
+    received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
+    yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
+    yield from condition_failures(given.plan, ledger.census)
+    if screening.years:
+        yield from screening.years.cola_failures(screening.compared)

@@ -1,0 +1,1 @@
+"""How much the open questions leave in doubt, and which of them hold up Ready."""
