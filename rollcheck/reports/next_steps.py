@@ -4,6 +4,7 @@ import polars as pl
 
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.entrants import blind_spots
 from rollcheck.reports.hold_ups import HOLD_UPS_TOLD, hold_ups
 from rollcheck.reports.liability.words import caveats, headline
 from rollcheck.reports.rendering.exhibit import (
@@ -30,6 +31,7 @@ def next_steps(run: Run) -> list[str]:
             f"To show that the {' and '.join(unvouched)} records are complete, give the plan a "
             "total for them, a control total in the file, or last year's plan as `prior`."
         )
+    steps += blind_spots(run.years, run.valued) if run.years else ()
     steps += _warnings_on_files(run)
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):
         rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
@@ -54,12 +56,6 @@ def next_steps(run: Run) -> list[str]:
         steps.append(run.years.prior.note)
     if stale := run.stale_decisions.height:
         steps.append(f"Decisions that have lapsed or match nothing: {stale:,}; see decisions.csv.")
-    said_retired = run.decisions.filter(decision="retired", rule="vanished", status="applied")
-    if said_retired.height:
-        steps.append(
-            f"Said to have retired, and in no file: {said_retired.height:,}. Add each as a missing "
-            "payee, if a pension is being paid."
-        )
     if not run.plan.totals:
         steps.append("Nothing was tied to the financial statements. Add `[[totals]]` to the plan.")
     return steps

@@ -59,7 +59,10 @@ def _exits(answer: Answer, due: Sequence[Row]) -> list[Part]:
     """Answer once for each record. One that is where the answer would move it stays there."""
     on_records = {each["row"]: each for each in reversed(due) if each["row"] is not None}
     if not on_records:
-        raise Refusal(answer, f"This is about no member, so '{answer.decision}' cannot answer it.")
+        raise Refusal(
+            answer,
+            f"This is not about particular records, so '{answer.decision}' cannot answer it.",
+        )
     to = MOVES[answer.decision][0] if answer.decision in MOVES else None
     leaving = [each for each in on_records.values() if each["file"] != to] or due
     return [_on(each, answer, answer.decision, answer.corrected_value) for each in leaving]

@@ -107,6 +107,21 @@ def test_a_pension_far_above_the_next_is_asked_about_though_under_eight_times_th
     assert found(run) == expect((40, "benefit-outlier"))
 
 
+def test_long_service_explains_a_high_benefit(case):
+    rows = [inactive(n, service=3, deferred_benefit=2_500 + n) for n in range(1, 40)]
+    rows += [
+        inactive(n, service=years, deferred_benefit=70_000, hire_date="1988-01-01")
+        for n, years in ((40, 35), (60, 3))
+    ]
+    assert found(case.write(inactive=rows).compute()) == expect((60, "benefit-outlier"))
+
+
+def test_a_figure_that_stood_still_is_no_slip_of_the_keys(case):
+    case.last_year(active=[one(11.21, 50_000), *STEADY])
+    run = case.write(active=[one(11.21, 50_000), *later(STEADY)]).compute()
+    assert (found(run), run.proposals.height) == (expect((1, "service-step")), 0)
+
+
 def test_every_list_of_exits_is_matched_against_those_still_carried(case):
     lists = {
         "terminations": {1: "2025-03-01", 2: "2025-03-01", 3: "2019-01-01", 5: "2025-03-01"},

@@ -189,6 +189,41 @@ def test_a_file_with_no_last_line_end_is_cut_off_if_it_ends_in_a_stump(case, end
     assert ((None, "cut-off") in found(case.compute())) == is_cut
 
 
+@pytest.mark.parametrize(
+    ("changes", "rules"),
+    [
+        ({}, []),
+        ({"service": 0}, ["service-step"]),
+        ({"deferred_benefit": 750}, ["unexplained-movement"]),
+        ({"deferred_benefit": 108_000}, ["unexplained-movement"]),
+    ],
+)
+def test_those_who_change_kind_are_held_to_their_record_and_to_scale(case, changes, rules):
+    waiting = [inactive(n, deferred_benefit=9_000) for n in range(300, 310)]
+    case.last_year(active=LAST, inactive=waiting)
+    left = {"termination_date": "2025-01-31", "deferred_benefit": 9_000, **changes}
+    moved = [inactive(n, **left) for n in range(1, 11)]
+    run = case.write(active=a_year_on(LAST[10:]), inactive=waiting + moved).compute()
+    assert (sorted(set(run.exceptions["rule"])), run.verdict.ready) == (rules, not rules)
+
+
+@pytest.mark.parametrize(("pay", "is_ready"), [(20_000, True), (42_000, True), (1_700, False)])
+def test_a_new_employer_is_ready_unless_its_pay_is_out_of_scale(second, pay, is_ready):
+    new = {"employer": "E", "hire_date": "2025-01-01", "service": 0.5, "annual_pay": pay}
+    hires = [active(n, **{**new, "hire_date": f"2025-01-{n % 9 + 1:02}"}) for n in range(301, 309)]
+    assert second.write(active=a_year_on() + hires).compute().verdict.ready == is_ready
+
+
+def test_a_year_with_no_hires_is_ready_and_says_so(case):
+    hired = [{**row, "service": 0.5} for row in LAST[:20]]
+    case.last_year(active=hired + LAST[20:])
+    outcome = case.write(active=a_year_on(service=lambda n: 1.5 if n <= 20 else None)).run()
+    assert (outcome.verdict, "0 new actives, against about 20" in outcome.next_steps[1]) == (
+        "ready",
+        True,
+    )
+
+
 def total(measure, amount, more=""):
     return f'[[totals]]\nname = "T"\nmeasure = "{measure}"\namount = {amount}\n{more}\n'
 

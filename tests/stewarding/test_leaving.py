@@ -88,6 +88,17 @@ def test_the_vanished_are_restored_a_year_on_until_the_file_has_them(case, gone)
     assert case.write(active=now).compute().valuation["active_count"] == 30
 
 
+def test_someone_who_vanished_and_has_retired_is_owed_a_benefit(case):
+    case.last_year(active=[active(1), *OTHERS])
+    case.write(active=later(OTHERS)).run()
+    assert reply(case, "00001", "retired", "2025-02-01") == []
+    assert case.run().verdict == "attention"
+    decide_all(case, (1, "missing-value", "correct", "12,000"))
+    run = case.compute()
+    assert (run.verdict.ready, run.valuation["annual_benefits"]) == (True, 12_000)
+    assert run.movement.between_kinds["active", "retiree"] == 1
+
+
 def test_a_restored_payee_gets_the_cola(case):
     case.last_year(retiree=[retiree(n) for n in (1, 2)])
     case.about += "cola = 0.015\n"

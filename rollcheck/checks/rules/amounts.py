@@ -1,5 +1,7 @@
 """Pay, benefits and balances."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, one_decimal, rule
@@ -124,7 +126,7 @@ def pay_outlier(c: Context, *, times: float = 6) -> Checks:
 def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     """A benefit over 8 times the median for its payee type or under an eighth of it, and far
     outside the usual range; or three times the next highest. Those with under ten years' service
-    are not held to be low.
+    are not held to be low, nor is a benefit high that long service explains.
 
     This is what a monthly amount, or one in cents, looks like among yearly ones.
 
@@ -132,7 +134,14 @@ def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     """
     short = (pl.col("service") < 10).fill_null(c.kind == "inactive")
     by = "payee_type" if c.kind == "retiree" else "tier"
-    yield _outlier(c, AT_STAKE[c.kind], by, times, (12, 500_000), short, pl.lit(True))
+    outlier = _outlier(c, AT_STAKE[c.kind], by, times, (12, 500_000), short, pl.lit(True))
+    # Among many short careers, a long one stands out with no fault.
+    accrual = pl.when(pl.col("service") > 0).then(
+        pl.col(AT_STAKE[c.kind]).cast(pl.Float64) / pl.col("service")
+    )
+    usual = c.everyone[c.kind].select(accrual.filter(accrual > 0).median()).item() or 0
+    is_earned = (accrual.is_between(usual / 2, usual * times / 2)).fill_null(False)
+    yield replace(outlier, fails=outlier.fails & ~(is_earned & outlier.fails.is_not_null()))
 
 
 def _outlier(
@@ -176,7 +185,11 @@ def _outlier(
         pl.when(pl.col(field).is_between(*span)).then((among(under) & ~may_be_low) | among(over)),
         pl.when(among(under))
         .then(pl.lit(f"The {label} is far below its group's; it may be a monthly amount."))
-        .otherwise(pl.lit(f"The {label} is far above its group's; it may be in cents.")),
+        .otherwise(
+            pl.lit(
+                f"The {label} is far above its group's; it may be in cents, or for a longer period."
+            )
+        ),
     )
 
 

@@ -20,6 +20,8 @@ from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, in_words, with_separators
 
+_MOST_BOUGHT = 5  # years of service
+
 
 def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
     """Judge only those who were in the same kind last year."""
@@ -55,8 +57,9 @@ def static_field_changed(c: Context) -> Checks:
 
 @rule("service-step", "warning", needs=("service",), two_year=True, often_true=True)
 def service_step(c: Context, *, above: float = 0.25) -> Checks:
-    """A continuing active's service fell, stood still, or rose by over 0.25 more than the time
-    elapsed. A continuing inactive's or payee's service moved by over 0.25.
+    """Service that does not follow from last year's. A continuing active's fell, stood still, or
+    rose by over 0.25 more than the time elapsed. A continuing inactive's or payee's moved by over
+    0.25. That of someone who left or retired fell by over 0.25, or leapt by over 5.
 
     A year's accrual is missing, or service was added that nobody has paid for.
 
@@ -71,7 +74,9 @@ def service_step(c: Context, *, above: float = 0.25) -> Checks:
     message = pl.format(
         "Service changed by {} years from last year's {}.", step, prior_corrected("service")
     )
-    yield Test("service", continuing(c, fails), message)
+    # Service is often bought at retirement, and a rehire may have taken a refund.
+    on_moving = ((step < -above) | (step > c.year.elapsed + _MOST_BOUGHT)) & (c.kind != "active")
+    yield Test("service", pl.coalesce(continuing(c, fails), c.unless_dependant(on_moving)), message)
 
 
 @rule(

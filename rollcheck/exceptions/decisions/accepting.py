@@ -18,7 +18,7 @@ def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
     """
     decision, rule = pl.col("decision"), pl.col("rule")
     is_out = decision.is_in(["exclude", *EXITS]) & rule.is_in(["unreadable-row", OUTLIVED])
-    is_gone = decision.is_in(EXITS) & rule.is_in(GONE_RULES)
+    is_gone = decision.is_in(EXITS) & rule.is_in(GONE_RULES) & (decision != "retired")
     is_there = (pl.col("file") == MOVES_TO).fill_null(False)
     return decisions.filter((decision == "accept") | is_out | is_gone | is_there)
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from rollcheck.exceptions.decisions.editing import due_now, marked, still_out
 from rollcheck.fills.ledger import Ledger
-from rollcheck.schemas.decisions import EXITS, GONE_RULES, MOVES, MOVES_TO, OUTLIVED
+from rollcheck.schemas.decisions import EXITS, MOVES, MOVES_TO, OUTLIVED
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import IS_LIVE, Exceptions, PlacedDecisions
@@ -28,9 +28,7 @@ def apply_exits(
     A move from an earlier year holds only while its exception is raised again, as a member who
     left may have come back.
     """
-    due = due_now(decisions, after_fills).filter(
-        pl.col("decision").is_in(EXITS), ~pl.col("rule").is_in(GONE_RULES)
-    )
+    due = due_now(decisions, after_fills).filter(pl.col("decision").is_in(EXITS))
     if (due := still_out(due, decisions)).is_empty():
         return decisions
     raised = due.join(exceptions.filter(IS_LIVE), on=["row", "rule"], how="semi")["decision_id"]

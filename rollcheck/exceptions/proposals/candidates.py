@@ -47,16 +47,23 @@ def candidates(facts: pl.DataFrame, doubts: pl.DataFrame, norms: Norms) -> pl.Da
         return among(doubts.filter(field=name, **others)["row"])
 
     facts = facts.with_columns(pay_in_doubt=in_doubt("annual_pay", blamed="annual_pay"))
+
+    def is_stale(name: str) -> pl.Expr:
+        """Tell where a figure is last year's to the digit, and so was not mistyped this year."""
+        is_figure = FIELDS[name].numeric
+        return (pl.col(name) == pl.col(prior_corrected(name))).fill_null(False) & is_figure
+
     own = [name for name in TRIED_FIELDS if name in fields_of(norms.kind)]
     found: list[pl.DataFrame] = []
     for name in (each for each in own if each in doubts["field"]):
-        suspects = facts.filter(in_doubt(name)).with_columns(
+        suspects = facts.filter(in_doubt(name), ~is_stale(name)).with_columns(
             is_default=in_doubt(name, rule="shared-date")
         )
         for part in suspects.iter_slices(_AT_ONCE):
             found += _on_one_field(part, name, norms)
     for pair in (each for each in SWAPPED_PAIRS if set(each) <= set(fields_of(norms.kind))):
         suspects = facts.filter(in_doubt(pair[0]) | in_doubt(pair[1])).drop_nulls(pair)
+        suspects = suspects.filter(~is_stale(pair[0]), ~is_stale(pair[1]))
         if suspects.height:
             found.append(_swapped(suspects, pair, norms))
     return _unambiguous(concat_as(found, CANDIDATES))

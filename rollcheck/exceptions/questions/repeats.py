@@ -16,7 +16,7 @@ _SAME_VALUE = 20  # records with one and the same wrong value, or none
 _MOST_OF_A_GROUP = (5, 0.6)  # the fewest, and their share of an employer or division
 _PROVISIONS = ("tier", "option")  # a formula can be wrong for one of these
 _OVER_HALF = (3, 0.501)
-_MUCH_OF_A_FILE = (20, 0.25)
+_MUCH_OF_A_FILE = (20, 0.1)
 _A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are each a member's own
 _ALIKE, _SMALL = 6, 0.005  # the fewest doubts that make a list; a small one's share of its kind
 _LEAVERS = 10
@@ -52,7 +52,9 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     one_year = pl.col("rule").is_in([rule.name for rule in rules.values() if not rule.two_year])
     is_gone = pl.col("rule") == "vanished"  # as many are where a plan has no lists of exits
     nearly_all = is_common(_MOST_OF_A_GROUP, "in_file")
-    same_value = (pl.len().over([*fault, "value"]) >= _SAME_VALUE) & one_year
+    same_value = (pl.len().over([*fault, "value"]) >= _SAME_VALUE) & (
+        one_year | (pl.col("rule") == "static-field-changed")
+    )
     exceptions = exceptions.with_columns(
         scope=pl.coalesce(
             pl.when(nearly_all).then(pl.lit("much of the file")),

@@ -81,14 +81,20 @@ def _records_now(people: pl.Series, years: TwoYears, ledger: Ledger) -> pl.DataF
 def _has_started(records: pl.DataFrame, years: TwoYears, deaths: int) -> pl.Expr:
     """Tell whether a record shows that its member came into its kind during the year."""
     is_new, service = pl.col("was").is_null(), pl.col("service")
+    is_back = (pl.col("file") == "active") & (pl.col("was") != "active")
     is_hire = _in_the_year("hire_date", years) | (
         is_new & (service <= years.comparison.elapsed + 0.25)
     )
     has_worked = (service > pl.col("last_service")) | (pl.col("contributions") > 0)
+    # Service in whole years has not yet moved for many of those who came back.
+    in_whole_years = (service % 1 == 0).all() & (
+        has_worked.fill_null(False).filter(is_back).mean() >= 0.2
+    )
+    gives_dates = pl.col("termination_date").filter(file="inactive").count() > 0
     is_survivor = is_new & is_dependant(records)
     starts: dict[Kind, pl.Expr] = {
-        "active": is_hire | (has_worked & (pl.col("was") != "active")),
-        "inactive": (is_new & is_hire) | _in_the_year("termination_date", years),
+        "active": is_hire | (is_back & (has_worked | in_whole_years)),
+        "inactive": (is_new & is_hire & ~gives_dates) | _in_the_year("termination_date", years),
         # A survivor's record often has the member's dates.
         "retiree": _in_the_year("retirement_date", years)
         | (is_survivor & (is_survivor.sum() <= deaths)),

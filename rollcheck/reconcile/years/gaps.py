@@ -12,6 +12,7 @@ from rollcheck.checks.like_for_like import comparable_pay
 from rollcheck.exceptions.questions.reach import OF_THE_RECORD
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.comings_and_goings import Moves, unexplained
+from rollcheck.reconcile.years.entrants import in_another_unit
 from rollcheck.reconcile.years.exits import ExitLists
 from rollcheck.reconcile.years.rises import Rise, usual_rise
 from rollcheck.reconcile.years.two_years import TwoYears
@@ -30,7 +31,6 @@ FIELDS_OF = {
     "service": ("service",),
     "sex": ("sex",),
 }
-_FEWEST_ENTRANTS = 5
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,9 @@ def years_change(
             for ours, theirs in ((now, last), (last, now))
         )
     )
+    elapsed = years.comparison.elapsed
     unknown = unexplained(moves, pl.concat(last.values()), years, ledger, events)
-    gaps, rises = [*_of_moves(unknown), *_of_odd_entrants(moves.entrants, unknown, now)], {}
+    gaps, rises = [*_of_moves(unknown), *_of_movers(moves.entrants, moves.leavers, elapsed)], {}
     asked, settled = (_Topics.of(each, years) for each in (said.asked, said.settled))
     for kind in kinds:
         both = only_with(now[kind], last[kind], "person").rename({"row_right": "prior_row"})
@@ -71,7 +72,9 @@ def years_change(
             rise = usual_rise(growth.to_series())
             rises[kind] = rise.rate
             both = both.with_columns(expected=pl.col("carried") * (1 + rise.rate))
-        gaps += _of_the_continuing(both, kind, rise, years.comparison.elapsed)
+        gaps += _of_the_continuing(both, kind, rise, elapsed)
+        known = moves.entrants.filter(~among(unknown.entrants["row"]), file=kind)
+        gaps += in_another_unit(known, now[kind], kind)
     found = concat_as(gaps, pl.Schema({**GAPS, "person": GAPS["row"]}))
     found = found.filter((pl.col("gap") != 0) | (pl.col("leave") != 0), ~settled.are_about_it())
     totals = {
@@ -143,19 +146,19 @@ def _of_moves(unknown: Moves) -> Iterator[pl.DataFrame]:
         yield people.with_columns(measure=pl.lit("amount"), gap=pl.col("amount") * sign)
 
 
-def _of_odd_entrants(
-    entrants: pl.DataFrame, unknown: Moves, now: dict[Kind, pl.DataFrame]
+def _of_movers(
+    entrants: pl.DataFrame, leavers: pl.DataFrame, elapsed: float
 ) -> Iterator[pl.DataFrame]:
-    """Doubt the known entrants' amounts, if as a body they are in another unit than the rest."""
-    for kind, everyone in now.items():
-        own = entrants.filter(~among(unknown.entrants["row"]), pl.col("amount") > 0, file=kind)
-        paid = everyone.filter(pl.col("amount") > 0)
-        usual, high = paid.select(pl.median("amount"), high=pl.quantile("amount", 0.8)).row(0)
-        if own.height >= _FEWEST_ENTRANTS:
-            middle = own.select(pl.median("amount")).item()
-            # Part of a year's pay, or a short career's deferred benefit, may be very small.
-            if middle > high * 4 or (kind == "retiree" and middle < usual / 6):
-                yield own.with_columns(measure=pl.lit("amount"), gap=pl.col("amount") - usual)
+    """Hold those who changed kind to their own age, sex and service."""
+    both = entrants.join(leavers.unique("person", keep="first"), on="person").rename(
+        {"row_right": "prior_row"}
+    )
+    yield from _of_the_person(both, elapsed)
+    step = _change("service")
+    fell = pl.when(step < -0.1, pl.col("file") != "active").then(step)
+    yield _gaps(
+        both, "service", pl.coalesce(fell, pl.when(step > elapsed + 5).then(step - elapsed))
+    )
 
 
 def _with_carried_amounts(
@@ -185,36 +188,46 @@ def _with_carried_amounts(
     )
     carried = as_rules_see_it.select(comparable_pay(years.comparison.elapsed)).to_series()
     is_hire = pl.col("hire_date") > pl.lit(years.comparison.prior_date).dt.offset_by("-1y")
-    leave = pl.when(is_hire).then(0).otherwise(last - pl.col("carried"))
+    leave = (
+        pl.when(is_hire.fill_null(pl.col("service_right") < 1))
+        .then(0)
+        .otherwise(last - pl.col("carried"))
+    )
     return both.with_columns(carried=carried).with_columns(leave=leave)
+
+
+def _change(name: str) -> pl.Expr:
+    return pl.col(name) - pl.col(f"{name}_right")
+
+
+def _gaps(both: pl.DataFrame, measure: str, gap: pl.Expr, **more: pl.Expr) -> pl.DataFrame:
+    places = ("file", "person", "row", "prior_row", *GROUPS)
+    return both.select(*places, measure=pl.lit(measure), gap=gap.cast(pl.Float64), **more)
+
+
+def _of_the_person(both: pl.DataFrame, elapsed: float) -> Iterator[pl.DataFrame]:
+    yield _gaps(both, "age", (_change("age") - elapsed).round(2))
+    is_woman, was_woman = (pl.col(name) == "F" for name in ("sex", "sex_right"))
+    yield _gaps(both, "sex", is_woman.cast(pl.Int8) - was_woman.cast(pl.Int8))
 
 
 def _of_the_continuing(
     both: pl.DataFrame, kind: Kind, rise: Rise, elapsed: float
 ) -> Iterator[pl.DataFrame]:
-    def change(name: str) -> pl.Expr:
-        return pl.col(name) - pl.col(f"{name}_right")
-
-    def gaps(measure: str, gap: pl.Expr, **more: pl.Expr | int) -> pl.DataFrame:
-        places = ("file", "person", "row", "prior_row", *GROUPS)
-        return both.select(*places, measure=pl.lit(measure), gap=gap.cast(pl.Float64), **more)
-
     # A blank that a steward or the plan has allowed is valued at nothing. A new amount may be a
     # deferred benefit that has just been worked out.
     amount, expected = pl.col("amount").fill_null(0), pl.col("expected")
     is_sent = pl.col("amount").count() > 0
     gap = pl.when(is_sent).then(amount - expected)
-    yield gaps("amount", gap, deviation=expected * rise.deviation, leave=pl.col("leave"))
-    yield gaps("age", (change("age") - elapsed).round(2))
-    is_woman, was_woman = (pl.col(name) == "F" for name in ("sex", "sex_right"))
-    yield gaps("sex", is_woman.cast(pl.Int8) - was_woman.cast(pl.Int8))
+    yield _gaps(both, "amount", gap, deviation=expected * rise.deviation, leave=pl.col("leave"))
+    yield from _of_the_person(both, elapsed)
 
-    step = change("service").round(6)
+    step = _change("service").round(6)
     if kind == "active":
         # Some earn less than a year, but not most.
         is_part = step.is_between(0, elapsed, closed="none") & (step.median() >= elapsed * 0.6)
         step = pl.when(~is_part & ((step - elapsed).abs() > 0.1)).then(step - elapsed)
-    yield gaps("service", step)
+    yield _gaps(both, "service", step)
 
     for group in GROUPS:
         moved = both.filter(pl.col(group) != pl.col(f"{group}_right"))

@@ -6,6 +6,7 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.rises import usual_rise
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.decisions import GONE_RULES
 from rollcheck.schemas.fields import MONEY, Kind, fields_of
 from rollcheck.schemas.frames.exceptions import Exceptions, PlacedDecisions
 from rollcheck.schemas.frames.records import Census, Records, prior_corrected
@@ -19,8 +20,16 @@ def apply_restorations(
     years: TwoYears,
     compared: Census,
 ) -> PlacedDecisions:
-    """Add the records again. A decision gives way once the files have its member."""
-    due = decisions.filter(decision="restore", valuation_date=ledger.valuation_date)
+    """Add the records again. A decision gives way once the files have its member.
+
+    Someone who is said to have retired is still a member too. That decision is placed on the
+    record, so that it is then moved to the payees.
+    """
+    due = decisions.filter(
+        pl.col("decision").is_in(["restore", "retired"]),
+        pl.col("rule").is_in(GONE_RULES),
+        valuation_date=ledger.valuation_date,
+    )
     if due.is_empty():
         return decisions
     gone = exceptions.drop_nulls("prior_row").select("exception_id", last_row="prior_row")
@@ -39,13 +48,17 @@ def apply_restorations(
         if last.height:
             records = _a_year_on(last, kind, years, compared[kind])
             records = records.with_columns(ledger.new_rows(last.height), last_row=last["row"])
-            ledger.add(
-                kind,
-                records.drop("last_row"),
-                records.select("row", "last_row").join(authors, on="last_row"),
+            edits = records.select("row", "last_row").join(authors, on="last_row")
+            ledger.add(kind, records.drop("last_row"), edits)
+            retiring = edits.filter(
+                among(due.filter(decision="retired")["decision_id"], "decision_id")
             )
+            decisions = decisions.update(retiring.select("decision_id", "row"), on="decision_id")
     of_groups = due.filter(pl.col("rule") != "vanished", among(held["question_id"], "question_id"))
-    applied = among(pl.concat([held["decision_id"], of_groups["decision_id"]]), "decision_id")
+    applied = among(
+        pl.concat([held.filter(decision="restore")["decision_id"], of_groups["decision_id"]]),
+        "decision_id",
+    )
     return decisions.with_columns(
         status=pl.when(applied).then(pl.lit("applied")).otherwise("status")
     )
