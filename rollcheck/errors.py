@@ -19,7 +19,7 @@ class RollcheckError(Exception):
         super().__init__(hide(message))  # a header or a file's name may hold an SSN
 
 
-class PassingError(RollcheckError):
+class RetryableError(RollcheckError):
     """A fault that may be gone on the next try, such as a locked or changing file."""
 
 
@@ -46,7 +46,7 @@ def explain(error: Exception) -> RollcheckError:
         error = OSError(None, f"A file could not be written or read {code[0]}")  # from polars
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
-        return PassingError(
+        return RetryableError(
             f"{place}{error.strerror}. Check the path, its permissions and the free disk space."
         )
     if isinstance(error, MemoryError):

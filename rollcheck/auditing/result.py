@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.comparing.bridges import Bridge, bridge, bridge_of_cells
 from rollcheck.auditing.comparing.differences import find_differences
 from rollcheck.auditing.comparing.gaps import check_file, check_kinds
 from rollcheck.auditing.comparing.paired import pair_files
 from rollcheck.auditing.comparing.statistics import Statistic, statistics_by_division, statistics_of
+from rollcheck.auditing.grouped_records import GroupedFile
 from rollcheck.auditing.inference.search import infer
 from rollcheck.auditing.inference.suggestion import Suggestion
 from rollcheck.auditing.liabilities.comparison import Agreement, compare_liabilities
 from rollcheck.auditing.liabilities.their_column import priced_from_their_column
 from rollcheck.auditing.liabilities.their_data import TheirData
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.file import TheirFile
-from rollcheck.auditing.theirs.grouped import GroupedFile
 from rollcheck.intake.layout.headers import holds_ssn
 from rollcheck.intake.records import raw_names
 from rollcheck.pipeline.run import Run

@@ -86,7 +86,7 @@ def serve(
     """Run plans on a schedule, until interrupted."""
     from rollcheck.cli import terminal
     from rollcheck.flows.many_plans import output_folders
-    from rollcheck.flows.notices import send_notices_to
+    from rollcheck.flows.orchestration.notices import send_notices_to
     from rollcheck.flows.orchestration.server import prefect_api
     from rollcheck.pipeline.plan.loading import load_plan
 

@@ -28,7 +28,7 @@ def diff(
     from rollcheck.pipeline.plan.chain import load_chain
     from rollcheck.pipeline.plan.loading import load_plan
     from rollcheck.reports.rendering.csv_files import write_csv
-    from rollcheck.stewarding.season import diff as differences
+    from rollcheck.stewarding import diff as differences
 
     chain = load_chain(load_plan(plan))
     if list_:
@@ -62,7 +62,7 @@ def sign_off(
     from rollcheck.cli import terminal
     from rollcheck.pipeline.plan.chain import load_chain
     from rollcheck.pipeline.plan.loading import load_plan
-    from rollcheck.stewarding.season import signing
+    from rollcheck.stewarding import signing
 
     try:
         signed = signing.sign_off(load_chain(load_plan(plan)), by, despite, out)

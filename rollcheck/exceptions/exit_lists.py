@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from rollcheck.intake.beside.lists import list_faults
+from rollcheck.intake.exit_lists import list_faults
 from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import concat_as

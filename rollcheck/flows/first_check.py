@@ -7,7 +7,6 @@ import polars as pl
 from rollcheck.checks.validate import Coverage
 from rollcheck.exceptions.groups import Group
 from rollcheck.pipeline import stages
-from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.reuse.packing import (
     Parts,
     as_json,
@@ -16,13 +15,14 @@ from rollcheck.pipeline.reuse.packing import (
     finding_from,
     stored_parts,
 )
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.stages import Checked, FirstCheck
 from rollcheck.sql.warehouse import reading
 
 FEWEST_RECORDS = 100_000  # fewer are checked again in a moment
 
 
-def check_once(given: Given, to_store: dict[str, Parts]) -> Checked:
+def check_once(given: RunInputs, to_store: dict[str, Parts]) -> Checked:
     """A check that the warehouse lacks is added to `to_store`, by its digest."""
     if not _may_be_kept(given):
         return stages.check(given)
@@ -34,7 +34,7 @@ def check_once(given: Given, to_store: dict[str, Parts]) -> Checked:
     return checked
 
 
-def _may_be_kept(given: Given) -> bool:
+def _may_be_kept(given: RunInputs) -> bool:
     return (
         given.delivery.reading.records >= FEWEST_RECORDS
         and not given.plan.suites  # one may use any expectation, and so depend on anything
@@ -42,7 +42,7 @@ def _may_be_kept(given: Given) -> bool:
     )
 
 
-def _digest_of_check(given: Given) -> str:
+def _digest_of_check(given: RunInputs) -> str:
     """Of all that the check depends on."""
     delivery, prior = given.delivery, given.prior
     # The reading's digest covers the lists of exits too, and the valuation date.
@@ -59,7 +59,7 @@ def _packed(checked: Checked) -> Parts:
     return {"about": as_json(about), "exceptions": as_parquet(checked.register.exceptions)}
 
 
-def _stored_check(given: Given, digest: str) -> FirstCheck | None:
+def _stored_check(given: RunInputs, digest: str) -> FirstCheck | None:
     if given.delivery.reading.first_run is None:
         return None
     with reading(given.plan.warehouse) as store:

@@ -19,11 +19,11 @@ from rollcheck.flows.publish import Publication, Used
 from rollcheck.pipeline import stages
 from rollcheck.pipeline.baseline import changed_baseline
 from rollcheck.pipeline.delivery import Delivery, read_actuary, read_delivery
-from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import decisions_on, find_stored, stored_history, stored_year, year_of
 from rollcheck.pipeline.run import Run
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.reports.next_steps import next_steps
@@ -82,7 +82,7 @@ class Job:
         self.used.deliveries.append(delivery)
         decisions = step("load decisions", lambda: self._decisions(chain, folders))
         history = stored_history(chain, self.chain[0].warehouse)
-        given = Given(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
+        given = RunInputs(chain[0], delivery, decisions, self._last_year(chain[1:]), history)
         publication = self.publication if chain is self.chain else None
         if publication:
             publication.store_ahead(given)

@@ -18,10 +18,10 @@ from rollcheck.flows.store import (
     store_verdict,
 )
 from rollcheck.pipeline.delivery import Delivery
-from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.reuse.packing import Parts, store_parts
 from rollcheck.pipeline.reuse.readings import Reading
 from rollcheck.pipeline.run import Run
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.stages import Rechecked
 from rollcheck.reports.folder import Draft, replacing
 from rollcheck.reports.manifest import MANIFEST, write_manifest
@@ -82,7 +82,7 @@ class Publication(ExitStack):
         self._begun: _Begun | None = None
         self._valuation: _Valuation | None = None
 
-    def store_ahead(self, given: Given) -> None:
+    def store_ahead(self, given: RunInputs) -> None:
         """The files as received. Not for an audit, which would hold the warehouse for too long."""
         reading = given.delivery.reading
         is_worthwhile = FEWEST_FOR_HEAD_START <= reading.records < _MOST_STORED_AHEAD
@@ -91,7 +91,7 @@ class Publication(ExitStack):
 
     def write_ahead(self, done: Rechecked) -> None:
         """The valuation files, into the draft folder."""
-        given = done.screening.given
+        given = done.screening.run_inputs
         if given.delivery.reading.records >= FEWEST_FOR_HEAD_START:
             self._valuation = self._write_valuation(given.plan, done.ledger.census, done.mask)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.auditing.result import Audit
-from rollcheck.errors import PassingError
+from rollcheck.errors import RetryableError
 from rollcheck.pipeline.reuse.readings import Reading, store_reading
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
@@ -18,7 +18,7 @@ from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Source
+from rollcheck.schemas.received import SourceTable
 from rollcheck.schemas.records import among
 from rollcheck.sql.history import StoredRun, ancestors, plan_file, relative_path
 from rollcheck.sql.warehouse import Warehouse, reading
@@ -142,7 +142,7 @@ def store_as_received(store: Warehouse, plan: Plan, read: Reading, digests: Iter
     if read.first_run is not None:
         first_run = store.query("storage/first_run_of_reading", digest=read.digest).item()
         if first_run is None:
-            raise PassingError(f"{plan.warehouse}: it was replaced during the run. Run again.")
+            raise RetryableError(f"{plan.warehouse}: it was replaced during the run. Run again.")
         store.share_as_received(first_run, run_id)
         return run_id
     sources = [(kind, source) for kind, each in read.received.items() for source in each.sources]
@@ -154,7 +154,9 @@ def store_as_received(store: Warehouse, plan: Plan, read: Reading, digests: Iter
     return run_id
 
 
-def _store_source(store: Warehouse, kind: Kind, source: Source, cells: Cells, **ids: int) -> None:
+def _store_source(
+    store: Warehouse, kind: Kind, source: SourceTable, cells: Cells, **ids: int
+) -> None:
     table = source.table
     fields = {header: field for field, headers in source.mapping.items() for header in headers}
     texts = pl.List(pl.String)

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
-from rollcheck.errors import PassingError, RollcheckError, suggest
+from rollcheck.errors import RetryableError, RollcheckError, suggest
 from rollcheck.intake.formats import limits
 from rollcheck.schemas.plan import DATE, Plan
 from rollcheck.schemas.received import Place
@@ -50,13 +50,13 @@ class Inputs:
                 raise _changed(path)
 
 
-def _changed(path: Path) -> PassingError:
-    return PassingError(
+def _changed(path: Path) -> RetryableError:
+    return RetryableError(
         f"{path}: it changed during the run, so nothing was stored. Run again once it is complete."
     )
 
 
-class MissingFileError(PassingError):
+class MissingFileError(RetryableError):
     """It may yet arrive."""
 
 

@@ -26,7 +26,7 @@ from rollcheck.schemas.frames.columns import ROW, AnyFrame
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
 from rollcheck.schemas.plan import FileOptions
-from rollcheck.schemas.received import Finding, Received, Remarks, Source, Table
+from rollcheck.schemas.received import Finding, Received, Remarks, SourceTable, Table
 from rollcheck.schemas.records import Fault, hide_ssns, with_all_fields
 from rollcheck.threads import for_each
 
@@ -89,7 +89,7 @@ def with_fingerprints(records: AnyFrame, present: set[str]) -> AnyFrame:
     return records.with_columns(fingerprint=records.select(compared).hash_rows())
 
 
-def _flag_orders_that_differ(sources: Sequence[Source]) -> None:
+def _flag_orders_that_differ(sources: Sequence[SourceTable]) -> None:
     if not (day_first := next((each.table.source for each in sources if each.day_first), None)):
         return
     for source in sources:
@@ -124,7 +124,7 @@ def raw_names(headers: Sequence[str]) -> dict[str, str]:
 
 def _type_table(
     table: Table, kind: Kind, options: FileOptions, valuation_date: date, first_row: int
-) -> tuple[Source, pl.DataFrame]:
+) -> tuple[SourceTable, pl.DataFrame]:
     mapping = map_columns(table, kind, options)
     flag_table_beside(table, mapping, options)
     table = counting_merged_cells_once(table, mapping, options.combine)
@@ -157,7 +157,7 @@ def _type_table(
             columns[f"fault_{name}"] = typed["fault"]
             columns[f"cell_{name}"] = _quoted(parser.texts[name], typed["fault"], name)
 
-    source = Source(table, first_row, mapping, parser.day_first, parser.assumed_order)
+    source = SourceTable(table, first_row, mapping, parser.day_first, parser.assumed_order)
     # A plan may know a column as raw_, from before it became a field.
     older = {h for name, own in mapping.items() if name in first_fields_of(kind) for h in own}
     raw = raw_names([header for header in table.headers if header not in older])

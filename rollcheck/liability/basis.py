@@ -12,7 +12,7 @@ import numpy as np
 from rollcheck.intake.inputs import Inputs
 from rollcheck.liability.tables.cohorts import death_rates
 from rollcheck.liability.tables.library import Tables, every_basis, read_tables
-from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit
+from rollcheck.schemas.assumptions import Assumptions, Benefit
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from rollcheck.schemas.actuarial.assumptions import Assumptions
+from rollcheck.schemas.assumptions import Assumptions
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.liability import DOLLARS, Exposures, Measure
 

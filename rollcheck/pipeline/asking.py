@@ -23,31 +23,33 @@ from rollcheck.schemas.records import among
 def ask_about(
     screening: Screening, ledger: Ledger, register: Register, placed: PlacedDecisions
 ) -> Asking:
-    given, exceptions = screening.given, register.in_order()
+    run_inputs, exceptions = screening.run_inputs, register.in_order()
     if exceptions.is_empty():
         return Asking(exceptions, QUESTIONS.to_frame(), PROPOSALS.to_frame())
     found = _proposed_values(screening, ledger, register, exceptions)
     broken_lines = pl.concat(
         source.table.unreadable.with_columns(file=pl.lit(kind), source=pl.lit(source.table.source))
-        for kind, received in given.delivery.received.items()
+        for kind, received in run_inputs.delivery.received.items()
         for source in received.sources
     )
     clues = Clues(
-        given.rules,
-        given.received,
+        run_inputs.rules,
+        run_inputs.received,
         register.groups,
         clusters_of(register.groups, found.proposals, ledger.census),
         found,
         _proposed_matches(screening, exceptions),
         broken_lines,
     )
-    return list_questions(exceptions, clues, given.decisions, placed, given.plan.valuation_date)
+    return list_questions(
+        exceptions, clues, run_inputs.decisions, placed, run_inputs.plan.valuation_date
+    )
 
 
 def _proposed_values(
     screening: Screening, ledger: Ledger, register: Register, exceptions: Exceptions
 ) -> Found:
-    years, plan = screening.years, screening.given.plan
+    years, plan = screening.years, screening.run_inputs.plan
 
     def beside_last_year(kind: Kind, records: Records) -> Records:
         return years.like_with_like(kind, records, ledger) if years else records

@@ -30,13 +30,13 @@ def closing_of(
     decisions: PlacedDecisions,
     fills: Sequence[FillResult],
 ) -> Closing:
-    given, years, change = screening.given, screening.years, None
+    run_inputs, years, change = screening.run_inputs, screening.years, None
     if years:
         said = _said(register, ledger, decisions)
-        change = years_change(years, ledger, screening.compared, given.exit_lists, said)
+        change = years_change(years, ledger, screening.compared, run_inputs.exit_lists, said)
     return Closing(
         failures=list(_failures(screening, ledger, fills)),
-        missing_columns=missing_columns(given.delivery.received, ledger),
+        missing_columns=missing_columns(run_inputs.delivery.received, ledger),
         outlived=outlived(decisions, ledger, register.exceptions),
         valued_last_year=years.prior.valued if years else {},
         change=change,
@@ -63,14 +63,14 @@ def _failures(
     screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
 ) -> Iterator[Failure]:
     """Find wherever a plan's SQL failed: in its rules, fills, totals, benefits and COLAs."""
-    given, with_prior = screening.given, screening.with_prior
-    yield from own_rule_failures(given.plan, ledger.census, with_prior)
+    run_inputs, with_prior = screening.run_inputs, screening.with_prior
+    yield from own_rule_failures(run_inputs.plan, ledger.census, with_prior)
     for result in (each for each in fills if each.failed.len()):
-        fill, everyone = result.fill, stack(given.received, ["row", "line", "member_id"])
+        fill, everyone = result.fill, stack(run_inputs.received, ["row", "line", "member_id"])
         records = result.failed.to_frame("row").join(everyone, on="row", how="left")
         yield Failure(fill.file, f"fills ({fill.name})", f"{fill.where} {fill.value}", records)
-    received, nothing = given.delivery.received, EXCEPTIONS.to_frame()
-    yield from TotalsContext(given.plan, received, ledger, with_prior, nothing).failures()
-    yield from condition_failures(given.plan, ledger.census)
+    received, nothing = run_inputs.delivery.received, EXCEPTIONS.to_frame()
+    yield from TotalsContext(run_inputs.plan, received, ledger, with_prior, nothing).failures()
+    yield from condition_failures(run_inputs.plan, ledger.census)
     if screening.years:
         yield from screening.years.cola_failures(screening.compared)

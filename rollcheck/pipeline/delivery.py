@@ -9,14 +9,14 @@ from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
-from rollcheck.errors import PassingError, RollcheckError
-from rollcheck.intake.beside.lists import read_list
-from rollcheck.intake.beside.statements import read_statement
-from rollcheck.intake.beside.suites import read_suites
+from rollcheck.errors import RetryableError, RollcheckError
+from rollcheck.intake.exit_lists import read_list
 from rollcheck.intake.id_key import KeySource, ensure_key, parse_key
 from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive, source_name
+from rollcheck.intake.statements import read_statement
+from rollcheck.intake.suites import read_suites
 from rollcheck.intake.unread import flag_unread
 from rollcheck.liability.basis import Basis, read_bases
 from rollcheck.pipeline.input_files import arrivals, key_path, table_paths
@@ -48,7 +48,7 @@ class Delivery:
         """Raise if a file has changed since it was read, or has arrived too late to be read."""
         self.inputs.check_unchanged()
         for path in arrivals(self.plan, self.inputs.hashes):
-            raise PassingError(
+            raise RetryableError(
                 f"{path}: it arrived during the run, so nothing was stored. Run again."
             )
 

@@ -26,8 +26,8 @@ from rollcheck.schemas.records import concat_as
 def price_year(
     screening: Screening, ledger: Ledger, register: Register, asking: Asking
 ) -> tuple[Asking, Liabilities | None]:
-    given, years = screening.given, screening.years
-    plan, bases = given.plan, given.delivery.bases
+    run_inputs, years = screening.run_inputs, screening.years
+    plan, bases = run_inputs.plan, run_inputs.delivery.bases
     if not bases and asking.questions.filter(IS_OPEN).is_empty():
         return asking, None
     valuation = Valuation.of(bases[0], ledger.census) if bases else None
@@ -45,7 +45,7 @@ def price_year(
     if valuation is None:
         return priced.asking, None
     return priced.asking, liabilities_of(
-        valuation, bases[1:], given.received, ledger, plan, pricers, priced
+        valuation, bases[1:], run_inputs.received, ledger, plan, pricers, priced
     )
 
 
@@ -62,7 +62,7 @@ def weigh(
         return replace(
             asking, questions=asking.questions.with_columns(material=False)
         ), SIZES.to_frame()
-    plan, prior, census = screening.given.plan, screening.given.prior, ledger.census
+    plan, prior, census = screening.run_inputs.plan, screening.run_inputs.prior, ledger.census
     valued = Valued(plan, census, prior.valued if prior else {}, gaps, screening.doubted_last_year)
     sizes, totals = size_questions(asking, register.groups, valued), totals_of(census)
     if liabilities and (materiality := liabilities.materiality).liability > 0:

@@ -11,7 +11,7 @@ from rollcheck.checks.validate import RuleResults, validate
 from rollcheck.exceptions.proposals.last_year import doubted_values
 from rollcheck.exceptions.register import Screen
 from rollcheck.fills.ledger import Ledger
-from rollcheck.pipeline.given import Given
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.reconcile.years.exits import listed_deaths, listed_leavers
 from rollcheck.reconcile.years.matching import fields_matched_on, match
 from rollcheck.reconcile.years.two_years import TwoYears, compare, keys_of
@@ -30,22 +30,24 @@ from rollcheck.threads import Shared, for_each
 class Screening:
     """The records before any fill, and how they stand to last year's."""
 
-    given: Given
+    run_inputs: RunInputs
     corrected: Census  # with those that stewards excluded
     years: TwoYears | None
     included: Census  # without those
     changes_seen: int  # of the ledger's
 
     @classmethod
-    def of(cls, given: Given, ledger: Ledger, earlier: "Screening | None" = None) -> "Screening":
+    def of(
+        cls, run_inputs: RunInputs, ledger: Ledger, earlier: "Screening | None" = None
+    ) -> "Screening":
         """The people of an `earlier` one stand, unless an edit since could change who is who."""
         corrected = {
             kind: pl.concat([ledger.census[kind], *ledger.set_aside.get(kind, ())])
-            for kind in given.received
+            for kind in run_inputs.received
         }
         years = None
-        if prior := given.prior:
-            keys = keys_of(given.plan, prior)
+        if prior := run_inputs.prior:
+            keys = keys_of(run_inputs.plan, prior)
             edited = ledger.changes["field"].slice(earlier.changes_seen if earlier else 0)
             identifying = ["file", PRIOR_ID, *fields_matched_on(keys)]
             if earlier and earlier.years and not edited.is_in(identifying).any():
@@ -53,9 +55,14 @@ class Screening:
             else:
                 matching = match(corrected, prior.corrected, keys, ledger.confirmed_matches)
             years = compare(
-                given.plan, corrected, prior, given.exit_lists, matching, given.decisions
+                run_inputs.plan,
+                corrected,
+                prior,
+                run_inputs.exit_lists,
+                matching,
+                run_inputs.decisions,
             )
-        return cls(given, corrected, years, dict(ledger.census), ledger.changes.height)
+        return cls(run_inputs, corrected, years, dict(ledger.census), ledger.changes.height)
 
     @cached_property
     def compared(self) -> Census:
@@ -67,9 +74,9 @@ class Screening:
     @cached_property
     def doubted_last_year(self) -> AnyFrame:
         """Last year's `row` and `field` of each value that was left in doubt."""
-        if (prior := self.given.prior) is None:
+        if (prior := self.run_inputs.prior) is None:
             return FLAGS.to_frame().drop("rule")
-        return doubted_values(prior.corrected, prior.left_open, self.given.rules)
+        return doubted_values(prior.corrected, prior.left_open, self.run_inputs.rules)
 
     @property
     def unmatched(self) -> AnyFrame | None:
@@ -103,18 +110,18 @@ class Screening:
 
             def judge(kind: Kind) -> RuleResults:
                 context = Context(
-                    plan=self.given.plan,
+                    plan=self.run_inputs.plan,
                     kind=kind,
                     census=census,
                     present=ledger.checkable(kind),
-                    received=self.given.delivery.received.get(kind),
+                    received=self.run_inputs.delivery.received.get(kind),
                     comparison=self.years.comparison if self.years else None,
                     everyone=ledger.census,
                     corrected=corrected,
                     assumed_roles=assumed_roles,
                     closing=closing,
                     shared=shared,
-                    suites=self.given.delivery.suites,
+                    suites=self.run_inputs.delivery.suites,
                 )
                 return validate(context, rules, stage)
 
@@ -137,13 +144,16 @@ class Screening:
 
     def _with_context(self, census: Census, rules: list[Rule]) -> Census:
         """Add what the lists of exits say, and whatever the plan's own rules read of last year."""
-        given = self.given
+        run_inputs = self.run_inputs
         priors = prior_columns(name for rule in rules for name in rule.covers)
         census = {kind: self.with_prior(kind, records, priors) for kind, records in census.items()}
-        lists, names, listed = given.exit_lists, {rule.name for rule in rules}, []
+        lists, names, listed = run_inputs.exit_lists, {rule.name for rule in rules}, []
         if "deaths" in lists and "dead-but-carried" in names:
-            years = [given.received, *([given.prior.corrected] if given.prior else [])]
+            years = [
+                run_inputs.received,
+                *([run_inputs.prior.corrected] if run_inputs.prior else []),
+            ]
             listed.append(listed_deaths(census, years, lists["deaths"]))
         if lists.keys() - {"deaths"} and "listed-as-left" in names:
-            listed.append(listed_leavers(census, lists, given.plan.valuation_date))
+            listed.append(listed_leavers(census, lists, run_inputs.plan.valuation_date))
         return {kind: reduce(beside, listed, records) for kind, records in census.items()}

@@ -26,11 +26,11 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.asking import ask_about
 from rollcheck.pipeline.closing import closing_of
-from rollcheck.pipeline.given import Given
 from rollcheck.pipeline.invariants import check_invariants
 from rollcheck.pipeline.pricing import price_year, weigh
 from rollcheck.pipeline.prior import fingerprint
 from rollcheck.pipeline.run import Run
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.screening import Screening
 from rollcheck.reconcile.proofs import prove
 from rollcheck.reconcile.totals import TotalsContext, tie_out
@@ -114,36 +114,44 @@ class Priced(_Final):
     sizes: Sizes
 
 
-def check(given: Given, earlier: FirstCheck | None = None) -> Checked:
-    day = given.plan.valuation_date
-    ledger = Ledger.open(given.received, given.present, day)
-    ledger.versions = () if given.plan.assumptions else None
-    screening = Screening.of(given, ledger)
-    rules = {name: rule for name, rule in given.rules.items() if not rule.last}
+def check(run_inputs: RunInputs, earlier: FirstCheck | None = None) -> Checked:
+    day = run_inputs.plan.valuation_date
+    ledger = Ledger.open(run_inputs.received, run_inputs.present, day)
+    ledger.versions = () if run_inputs.plan.assumptions else None
+    screening = Screening.of(run_inputs, ledger)
+    rules = {name: rule for name, rule in run_inputs.rules.items() if not rule.last}
     if earlier:
-        register = Register(given.received, rules, day, earlier.exceptions, earlier.groups)
+        register = Register(run_inputs.received, rules, day, earlier.exceptions, earlier.groups)
         return Checked(screening, ledger, register, earlier.coverage)
     results = screening.screen(ledger, "received")(list(rules.values()), None)
-    results.frames += [list_exceptions(name, each) for name, each in given.delivery.lists.items()]
-    register = Register(given.received, rules, day)
+    results.frames += [
+        list_exceptions(name, each) for name, each in run_inputs.delivery.lists.items()
+    ]
+    register = Register(run_inputs.received, rules, day)
     register.add(results)
     return Checked(screening, ledger, register, results.coverage)
 
 
 def correct(checked: Checked) -> Corrected:
-    screening, given = checked.screening, checked.screening.given
+    screening, run_inputs = checked.screening, checked.screening.run_inputs
     ledger, register = checked.ledger.copy(), replace(checked.register)
-    own = given.decisions.filter(~IS_REMARK)
+    own = run_inputs.decisions.filter(~IS_REMARK)
     unmatched = screening.unmatched if "match" in own["decision"] else None
     if (matched := apply_matches(own, ledger, unmatched)).height:
-        screening = Screening.of(given, ledger)  # last year's decisions follow the match too
+        screening = Screening.of(run_inputs, ledger)  # last year's decisions follow the match too
     years = screening.years
-    followed = years.followed(given.received, given.decisions) if years else PLACEMENTS.to_frame()
-    decisions = place(own, given.received, register.exceptions, followed, ledger.valuation_date)
+    followed = (
+        years.followed(run_inputs.received, run_inputs.decisions)
+        if years
+        else PLACEMENTS.to_frame()
+    )
+    decisions = place(
+        own, run_inputs.received, register.exceptions, followed, ledger.valuation_date
+    )
 
     def judge_again() -> Screening:
         """A decision may change how a record stands to last year's, so that is worked out anew."""
-        anew = Screening.of(given, ledger, screening)
+        anew = Screening.of(run_inputs, ledger, screening)
         screen = anew.screen(ledger, "corrected")
         register.refresh(register.rules.values(), ledger, screen, after_fills=False)
         return anew
@@ -158,7 +166,7 @@ def correct(checked: Checked) -> Corrected:
         screening = judge_again()
     register.honour(acceptances_among(decisions))
     decisions = apply_exclusions(
-        decisions, ledger, register.exceptions, given.rules, after_fills=False
+        decisions, ledger, register.exceptions, run_inputs.rules, after_fills=False
     )
     if ledger.last_edit > last_correction:
         screening = judge_again()
@@ -171,13 +179,13 @@ def fill(corrected: Corrected) -> Filled:
     screening = corrected.screening
     ledger, register = corrected.ledger.copy(), replace(corrected.register)
     faults = LiveFaults(register, ledger, screening.screen(ledger, "valuation"))
-    fills = apply_fills(screening.given.plan, ledger, faults, screening.with_prior)
+    fills = apply_fills(screening.run_inputs.plan, ledger, faults, screening.with_prior)
     return Filled(screening, ledger, register, corrected.coverage, corrected.decisions, fills)
 
 
 def check_again(filled: Filled) -> Rechecked:
     """Judge the result of the fills, and apply the decisions that were made on that result."""
-    screening, rules = filled.screening, filled.screening.given.rules
+    screening, rules = filled.screening, filled.screening.run_inputs.rules
     ledger, register = filled.ledger.copy(), replace(filled.register)
 
     def judge_again() -> None:
@@ -198,7 +206,7 @@ def check_again(filled: Filled) -> Rechecked:
     register.add(results)
     coverage = [*filled.coverage, *results.coverage]
     gaps = closing.change.gaps if closing.change else GAPS.to_frame()
-    mask = screening.given.mask_with(ledger.census)
+    mask = screening.run_inputs.mask_with(ledger.census)
     return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask, gaps)
 
 
@@ -239,8 +247,8 @@ def price(done: Questioned) -> Priced:
 
 def reconcile(priced: Priced) -> Run:
     screening, ledger, register = priced.screening, priced.ledger, priced.register
-    given, years = screening.given, screening.years
-    plan, delivery, prior = given.plan, given.delivery, given.prior
+    run_inputs, years = screening.run_inputs, screening.years
+    plan, delivery, prior = run_inputs.plan, run_inputs.delivery, run_inputs.prior
     exceptions, proposals = priced.asking.exceptions, priced.asking.proposals
     context = TotalsContext(plan, delivery.received, ledger, screening.with_prior, exceptions)
     ties = [
@@ -250,7 +258,11 @@ def reconcile(priced: Priced) -> Run:
     ]
     proofs = prove(plan.proofs)
     valuation = aggregates.measure(ledger.census, ledger.present)
-    history = {**given.history, **(prior.history if prior else {}), plan.valuation_date: valuation}
+    history = {
+        **run_inputs.history,
+        **(prior.history if prior else {}),
+        plan.valuation_date: valuation,
+    }
     by_steward = among(ledger.exclusions.filter(cause="decision")["row"])
     placed = placements(priced.decisions, exceptions, register.used)
     told = told_exits(priced.decisions, exceptions, register.used)
@@ -261,14 +273,14 @@ def reconcile(priced: Priced) -> Run:
         started_at=delivery.started_at,
         inputs=hashes,
         fingerprint=fingerprint(
-            plan, hashes, given.decisions, prior.fingerprint if prior else None
+            plan, hashes, run_inputs.decisions, prior.fingerprint if prior else None
         ),
         received=delivery.received,
         reading=delivery.reading,
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
         mask=priced.mask,
-        rules=given.rules,
+        rules=run_inputs.rules,
         coverage=priced.coverage,
         exceptions=exceptions,
         questions=priced.asking.questions,
@@ -276,15 +288,15 @@ def reconcile(priced: Priced) -> Run:
         sizes=priced.sizes,
         faults=FinalFaults(register.flags(ledger), register.accepted()),
         placements=placed,
-        decisions=with_status(given.decisions, placed, exceptions),
+        decisions=with_status(run_inputs.decisions, placed, exceptions),
         fills=priced.fills,
         # Not the screening's, which would keep its comparison with last year in memory.
         with_prior=years.with_prior if years else lambda kind, records, names: records,
-        raw=aggregates.measure(given.received, given.present),
+        raw=aggregates.measure(run_inputs.received, run_inputs.present),
         valuation=valuation,
         proofs=proofs,
         years=years,
-        movement=roll_forward(years, ledger, given.exit_lists, told) if years else None,
+        movement=roll_forward(years, ledger, run_inputs.exit_lists, told) if years else None,
         matches=matches_in(screening.compared) if years else None,
         cola=cola_check(screening.compared, exceptions) if plan.cola_terms else None,
         history=dict(sorted(history.items())),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.intake.inputs import sha256_of
 from rollcheck.reports.workspace import workspace_in
 
@@ -95,7 +95,7 @@ class Draft:
             origin.replace(target)
         except PermissionError:
             busy = target if origin.is_relative_to(self.path) else origin
-            raise PassingError(
+            raise RetryableError(
                 f"{busy}: it cannot be replaced, perhaps because it is open in Excel. Close it, "
                 "and run again. Nothing was changed."
             ) from None

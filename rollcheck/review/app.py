@@ -34,9 +34,9 @@ from rollcheck.schemas.frames.exceptions import STATES
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import stored_mask
-from rollcheck.stewarding.season.diff import diff
-from rollcheck.stewarding.season.reservations import reservations
-from rollcheck.stewarding.season.signing import sign_off
+from rollcheck.stewarding.diff import diff
+from rollcheck.stewarding.reservations import reservations
+from rollcheck.stewarding.signing import sign_off
 
 _DOWNLOADS = (
     "report.html", "exceptions.xlsx", "questions.csv", "proposals.csv", "exceptions.csv",

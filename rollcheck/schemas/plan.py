@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic import Field as Key
 
-from rollcheck.schemas.actuarial.assumptions import (
+from rollcheck.schemas.assumptions import (
     USUAL_MATERIALITY,
     Assumptions,
     Benefit,

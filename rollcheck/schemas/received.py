@@ -120,7 +120,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceTable:
     """A table, and how its columns became fields."""
 
     table: Table
@@ -141,7 +141,7 @@ class Received:
 
     kind: Kind
     records: Records
-    sources: list[Source]
+    sources: list[SourceTable]
     present: frozenset[str]  # fields that have a column, or follow from one
     missing_columns: list[str]
 

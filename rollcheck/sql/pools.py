@@ -25,9 +25,9 @@ def append(
     constants: Mapping[str, object],
     *,
     run_id: int,
-    likest: int | None,
+    most_similar: int | None,
 ) -> None:
-    """Rows that the `likest` earlier run has too are not stored again."""
+    """Rows that the `most_similar` earlier run has too are not stored again."""
     if rows.is_empty():
         return
     if column := PLACED_BY[table]:
@@ -35,7 +35,7 @@ def append(
     else:
         taken = "SELECT max(first_place + items) FROM spans WHERE run_id = ? AND pool = ?"
         places = _numbers(_number(connection, taken, run_id, table), rows.height)
-    items = _items_like(connection, table, rows, likest, constants)
+    items = _items_like(connection, table, rows, most_similar, constants)
     is_new = items.is_null()
     first = _number(connection, f"SELECT max(item) + 1 FROM pooled_{table}")
     items = items.fill_null(is_new.cum_sum().cast(pl.Int64) + (first - 1))
@@ -103,14 +103,14 @@ def _items_like(
     connection: Connection,
     table: str,
     rows: pl.DataFrame,
-    likest: int | None,
+    most_similar: int | None,
     constants: Mapping[str, object],
 ) -> pl.Series:
-    """For each row, an item of the likest run that equals it; or null."""
+    """For each row, an item of the most_similar run that equals it; or null."""
     nothing = pl.repeat(None, rows.height, dtype=pl.Int64, eager=True)
-    if likest is None:
+    if most_similar is None:
         return nothing
-    earlier = rows_of(connection, table, likest, constants)
+    earlier = rows_of(connection, table, most_similar, constants)
     if earlier.is_empty():
         return nothing
     stored = earlier.drop("item", "place")

@@ -16,7 +16,7 @@ from typing import cast
 
 import duckdb
 
-from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql import pools
@@ -42,13 +42,15 @@ class Warehouse:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._likest: dict[int, int | None] = {}
+        self._most_similar: dict[int, int | None] = {}
 
     def new_run(self, valuation_date: date, digests: Iterable[str]) -> int:
         """The number for a run of these inputs. Store it whole before asking for another."""
         run_id: int = self.query("history/next_run_id").item()
-        found = self.query("storage/likest_run", valuation_date=valuation_date, digests=[*digests])
-        self._likest[run_id] = found.item() if found.height else None
+        found = self.query(
+            "storage/most_similar_run", valuation_date=valuation_date, digests=[*digests]
+        )
+        self._most_similar[run_id] = found.item() if found.height else None
         return run_id
 
     def query(self, name: str, /, **arguments: AnyFrame | object) -> QueryResult:
@@ -72,8 +74,10 @@ class Warehouse:
         """Insert by column name. `constants` are columns with one value for all the rows."""
         if table in pools.PLACED_BY:
             run_id = cast(int, constants.pop("run_id"))
-            likest = self._likest[run_id]
-            pools.append(self._connection, table, rows, constants, run_id=run_id, likest=likest)
+            most_similar = self._most_similar[run_id]
+            pools.append(
+                self._connection, table, rows, constants, run_id=run_id, most_similar=most_similar
+            )
         else:
             insert(self._connection, table, rows, constants)
 
@@ -125,7 +129,7 @@ def _opened(path: Path, **options: bool) -> Iterator[Connection]:
                 raise _damaged(path) from None
             if not isinstance(error, _STORAGE_FAULTS):
                 raise
-            raise PassingError(
+            raise RetryableError(
                 f"{path}: the warehouse could not be written or read, and nothing was stored. "
                 "Check that the disk has free space."
             ) from None
@@ -136,7 +140,9 @@ def _opened(path: Path, **options: bool) -> Iterator[Connection]:
 @contextmanager
 def _alone_in_this_process(path: Path) -> Iterator[None]:
     if not _in_this_process.acquire(timeout=LOCK_WAIT_SECONDS):
-        raise PassingError(f"{path}: another task of this program has a warehouse open. Try again.")
+        raise RetryableError(
+            f"{path}: another task of this program has a warehouse open. Try again."
+        )
     try:
         yield
     finally:
@@ -158,7 +164,7 @@ def _wait_for(path: Path, options: dict[str, bool]) -> Connection:
                     "and the free space, or name another file in plan.warehouse."
                 ) from None
             if time.monotonic() > deadline:
-                raise PassingError(
+                raise RetryableError(
                     f"{path}: another program is holding the warehouse, or this account may not "
                     "open it. Close that program, and try again."
                 ) from None

@@ -5,7 +5,7 @@ import pytest
 from rollcheck.exceptions.ranking import by_rule
 from rollcheck.pipeline import stages
 from rollcheck.pipeline.delivery import read_delivery
-from rollcheck.pipeline.given import Given
+from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.schemas.frames.exceptions import DECISIONS
 from tests.support import active, decide_all, fill, found, retiree, states, valued
 
@@ -203,7 +203,7 @@ def test_a_failure_can_be_accepted_but_not_one_on_other_members(case):
 def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     case.write(fill("exclude", flagged="missing-value"), active=[active(1, sex=""), active(2)])
     chain = case.chain
-    given = Given(chain[0], read_delivery(chain), DECISIONS.to_frame(), None, {})
+    given = RunInputs(chain[0], read_delivery(chain), DECISIONS.to_frame(), None, {})
     corrected = stages.correct(stages.check(given))
     run = stages.reconcile(stages.price(stages.ask(stages.check_again(stages.fill(corrected)))))
     assert (run.valued["active"].height, corrected.ledger.census["active"].height) == (1, 2)

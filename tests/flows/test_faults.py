@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from rollcheck.errors import PassingError, explain
+from rollcheck.errors import RetryableError, explain
 from rollcheck.flows.job import run_job
 from rollcheck.flows.verification import verify
 from rollcheck.sql import warehouse
@@ -102,7 +102,7 @@ def test_no_room_for_the_outputs(stored, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", full)
     with pytest.raises(OSError, match="No space") as error:
         stored.run()
-    assert isinstance(explain(error.value), PassingError)
+    assert isinstance(explain(error.value), RetryableError)
     assert (runs(stored), outputs(stored)) == (1, before)
 
 
@@ -116,7 +116,7 @@ def test_a_workbook_open_in_excel(stored, monkeypatch):
 
     before = outputs(stored)
     monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(PassingError, match=r"exceptions\.xlsx: .* open in Excel"):
+    with pytest.raises(RetryableError, match=r"exceptions\.xlsx: .* open in Excel"):
         stored.run()
     assert (runs(stored), outputs(stored)) == (1, before)
 
@@ -130,7 +130,7 @@ def test_an_input_that_changes_or_arrives_during_the_run(stored, file, how):
 
     stored.path.write_text(stored.path.read_text().replace("active.csv", "active*.csv"))
     before = outputs(stored)
-    with pytest.raises(PassingError, match=f"{file}: it {how} during the run"):
+    with pytest.raises(RetryableError, match=f"{file}: it {how} during the run"):
         run_job(stored.path, None, False, step)
     assert (runs(stored), outputs(stored)) == (1, before)
 
@@ -155,7 +155,7 @@ def test_a_warehouse_that_another_program_holds(stored, monkeypatch):
         stdout=subprocess.PIPE,
     ) as holder:
         holder.stdout.readline()
-        with pytest.raises(PassingError, match="another program is holding"):
+        with pytest.raises(RetryableError, match="another program is holding"):
             stored.run()
         holder.communicate(b"\n")
 

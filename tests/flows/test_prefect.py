@@ -160,11 +160,11 @@ from pathlib import Path
 from rollcheck.flows.orchestration.server import prefect_api
 with prefect_api():
     from prefect import flow
-    from rollcheck.errors import PassingError, RollcheckError
+    from rollcheck.errors import RetryableError, RollcheckError
     from rollcheck.flows.orchestration import firing
     from rollcheck.intake.inputs import MissingFileError
     firing.FIRST_RETRY_SECONDS = 0.01
-    for fault in (PassingError, RollcheckError, MissingFileError):
+    for fault in (RetryableError, RollcheckError, MissingFileError):
         def fail(*arguments):
             print(fault.__name__)
             raise fault("No luck.")
@@ -180,7 +180,7 @@ def test_prefect_retries_only_passing_faults_and_in_no_database_of_the_users(tmp
     lines = subprocess.run(
         [sys.executable, "-c", RETRIES], capture_output=True, text=True, cwd=tmp_path, env=named
     ).stdout.splitlines()
-    faults = ("PassingError", "RollcheckError", "MissingFileError", "No luck.")
+    faults = ("RetryableError", "RollcheckError", "MissingFileError", "No luck.")
     assert [lines.count(each) for each in faults] == [3, 1, 1, 3]
     assert sum("Trying again" in line for line in lines) == 2
     assert not (tmp_path / "theirs.db").exists()

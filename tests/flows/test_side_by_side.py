@@ -9,7 +9,7 @@ import pytest
 
 from rollcheck import threads
 from rollcheck.demo.files import write_demo
-from rollcheck.errors import PassingError, RollcheckError
+from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.flows import publish
 from rollcheck.flows.job import run_job
 from rollcheck.intake.inputs import Inputs
@@ -17,7 +17,7 @@ from rollcheck.pipeline import delivery
 from rollcheck.reconcile.years import movement
 from rollcheck.reports import valuation_files
 from rollcheck.sql import warehouse
-from rollcheck.stewarding.season.signing import sign_off
+from rollcheck.stewarding.signing import sign_off
 from tests.support import Case, active, inactive, retiree
 
 TABLES = ("raw_rows", "sources", "records", "exceptions", "changes", "matches", "inputs", "totals")
@@ -75,7 +75,7 @@ def test_a_failure_to_store_ahead_stops_the_run(case, ahead, monkeypatch):
         raise duckdb.IOException("No space left on device")
 
     monkeypatch.setattr(publish, "store_as_received", full)
-    with pytest.raises(PassingError, match="nothing was stored"):
+    with pytest.raises(RetryableError, match="nothing was stored"):
         case.write(active=[active(1)]).run()
     assert (any(stored(case).values()), list(case.out.iterdir())) == (False, [])
 
@@ -122,7 +122,7 @@ def test_a_file_that_changes_between_two_kinds_readings_stops_the_run(tmp_path):
     for inputs, text in ((first, "old"), (second, "newer")):
         path.write_text(text)
         inputs.read(path)
-    with pytest.raises(PassingError, match="changed during the run"):
+    with pytest.raises(RetryableError, match="changed during the run"):
         second.adopt(first)
 
 
@@ -143,4 +143,4 @@ def test_a_thread_does_not_wait_for_ever_for_anothers_warehouse(case, monkeypatc
 
     monkeypatch.setattr(warehouse, "LOCK_WAIT_SECONDS", 0.1)
     with ThreadPoolExecutor(1) as pool, warehouse.writing(case.warehouse):
-        assert isinstance(pool.submit(read).exception(60), PassingError)
+        assert isinstance(pool.submit(read).exception(60), RetryableError)

@@ -7,8 +7,8 @@ import time
 import pytest
 
 from rollcheck.errors import RollcheckError
-from rollcheck.flows import notices
-from rollcheck.flows.unattended import Patience, run_if_changed
+from rollcheck.flows.orchestration import notices
+from rollcheck.flows.orchestration.unattended import Patience, run_if_changed
 from rollcheck.flows.verification import verify
 from rollcheck.intake.inputs import MissingFileError
 from tests.flows.listening import listening

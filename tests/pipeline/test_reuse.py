@@ -23,7 +23,9 @@ def reused(monkeypatch):
     calls, check = [], stages.check
     monkeypatch.setattr(first_check, "FEWEST_RECORDS", 0)
     monkeypatch.setattr(
-        stages, "check", lambda given, kept=None: (calls.append(bool(kept)), check(given, kept))[1]
+        stages,
+        "check",
+        lambda run_inputs, kept=None: (calls.append(bool(kept)), check(run_inputs, kept))[1],
     )
     return calls
 
@@ -38,9 +40,9 @@ def test_a_rerun_after_decisions_gives_what_checking_again_gives(tmp_path, reuse
     kept.run()  # which stores last year
     kept.run()
     rows = {row["rule"]: row for row in kept.rows("exceptions.csv") if row["state"] == "open"}
-    given = {"pay-too-high": ["correct", "50000"], "service-step": ["exclude"]}
+    run_inputs = {"pay-too-high": ["correct", "50000"], "service-step": ["exclude"]}
     answers = [
-        Answer(row["exception_id"], *given.get(rule, ["accept"])) for rule, row in rows.items()
+        Answer(row["exception_id"], *run_inputs.get(rule, ["accept"])) for rule, row in rows.items()
     ]
     assert record(kept.chain, answers, "Steward").recorded > 10
     anew = Case(shutil.copytree(kept.folder, tmp_path / "anew"))

@@ -6,7 +6,7 @@ import pytest
 
 import rollcheck
 from rollcheck.flows.verification import verify
-from rollcheck.stewarding.season.signing import NotReadyError, sign_off
+from rollcheck.stewarding.signing import NotReadyError, sign_off
 from tests.support import active, reply, write_rows
 
 ROWS = [active(n) for n in range(1, 200)]

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.comparing.statistics import their_amount
+from rollcheck.auditing.grouped_records import GroupedFile
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.file import TheirFile
-from rollcheck.auditing.theirs.grouped import GroupedFile
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.pipeline.invariants import InvariantError
 from rollcheck.pipeline.run import Run

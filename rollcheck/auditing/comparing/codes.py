@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.file import TheirFile
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.records import among, stack

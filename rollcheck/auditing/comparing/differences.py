@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from rollcheck.auditing.actuary_columns import numbers_under
+from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
+from rollcheck.auditing.grouped_records import GroupedFile
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.columns import numbers_under
-from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
-from rollcheck.auditing.theirs.grouped import GroupedFile
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.run import Run

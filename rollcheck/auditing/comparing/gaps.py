@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from rollcheck.auditing.actuary_columns import as_floats
+from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.comparing.overlooked import check_other_columns
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.columns import as_floats
-from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.errors import first_few
 from rollcheck.intake.records import raw_names

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.columns import as_floats
-from rollcheck.auditing.theirs.file import TheirFile
+from rollcheck.auditing.actuary_columns import as_floats
+from rollcheck.auditing.actuary_file import TheirFile
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.intake.layout.headers import same_header
 from rollcheck.intake.records import raw_names
 from rollcheck.pipeline.run import Run

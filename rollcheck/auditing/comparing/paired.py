@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile, their_file
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.comparing.codes import with_codes_learnt
 from rollcheck.auditing.pairing.ids import Pairing, pair
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.file import TheirFile, their_file
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.audit import THEIR_RECORDS, TheirRecords

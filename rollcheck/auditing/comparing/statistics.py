@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.auditing.theirs.file import TheirFiles
+from rollcheck.auditing.actuary_file import TheirFiles
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.records import Census

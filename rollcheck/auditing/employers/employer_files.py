@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from rollcheck.auditing.actuary_columns import as_floats
 from rollcheck.auditing.employers.choosing import choose_employers
 from rollcheck.auditing.employers.conclusions import Conclusion, conclude
 from rollcheck.auditing.employers.sampling import census_members, register_members, sample_employers
 from rollcheck.auditing.samples.design import Design
-from rollcheck.auditing.theirs.columns import as_floats
 from rollcheck.errors import RollcheckError, first_few, suggest
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.inputs import Inputs

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFiles
 from rollcheck.auditing.inference.evidence import Evidence, sampled
 from rollcheck.auditing.inference.fields import FieldSearch
 from rollcheck.auditing.inference.patterns import patterns
@@ -11,7 +12,6 @@ from rollcheck.auditing.inference.suggestion import Suggestion
 from rollcheck.auditing.inference.terms import FEWEST
 from rollcheck.auditing.inference.trial import Trial
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.file import TheirFiles
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, Kind, Type
 from rollcheck.schemas.records import NO_ROWS

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFiles
 from rollcheck.auditing.inference.suggestion import Suggestion, name_for
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.file import TheirFiles
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.fills.apply import FillResult, apply_fill
 from rollcheck.fills.ledger import Ledger

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import polars as pl
 
+from rollcheck.auditing.actuary_columns import numbers_under
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.columns import numbers_under
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.layout.headers import words
 from rollcheck.liability.result import Valuation

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
 from rollcheck.auditing.liabilities.comparison import their_figures
 from rollcheck.auditing.liabilities.their_data import TheirData
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
 from rollcheck.liability.basis import generic_basis
 from rollcheck.liability.result import Valuation
 from rollcheck.pipeline.run import Run

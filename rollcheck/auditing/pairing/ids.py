@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
 from rollcheck.auditing.pairing.contents import PAIRS, ByContents
 from rollcheck.auditing.pairing.renumbering import ids_mislead, key_fields, versions
-from rollcheck.auditing.theirs.file import TheirFile, TheirFiles
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.lookups import beside, only_with

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.pairing.contents import ByContents
-from rollcheck.auditing.theirs.file import TheirFile
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.schemas.fields import FIELDS, Kind, Type
 from rollcheck.schemas.frames.records import Census

@@ -12,11 +12,11 @@ from rollcheck.checks.rule import (
     one_decimal,
     rule,
 )
-from rollcheck.schemas.actuarial.options import survivor_percent_in
 from rollcheck.schemas.ages import years_between
 from rollcheck.schemas.decisions import CONFIRMED
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.frames.records import prior_corrected
+from rollcheck.schemas.options import survivor_percent_in
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, in_words, with_separators
 

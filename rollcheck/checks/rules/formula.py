@@ -7,11 +7,11 @@ import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
 from rollcheck.intake.values.codes import code_key
-from rollcheck.schemas.actuarial.assumptions import Benefit
-from rollcheck.schemas.actuarial.options import certain_years_in, survivor_percent_in
 from rollcheck.schemas.ages import years_between
+from rollcheck.schemas.assumptions import Benefit
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.options import certain_years_in, survivor_percent_in
 from rollcheck.schemas.records import among, in_words
 from rollcheck.sql.expressions.choosing import first_fitting
 

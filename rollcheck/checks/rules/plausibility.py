@@ -9,7 +9,7 @@ from rollcheck.checks.rules.reading import found_at_intake
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.intake.plausibility import Doubt, amount_doubts, doubts_since_last_year, other_doubts
 from rollcheck.schemas.fields import AT_STAKE
-from rollcheck.schemas.received import Finding, Source
+from rollcheck.schemas.received import Finding, SourceTable
 
 
 @rule("column-implausible", "error", once=True)
@@ -37,7 +37,7 @@ def column_implausible(c: Context) -> Checks:
             yield Finding(doubt.field, f"{name}: {doubt.topic}", message, rows)
 
 
-def _doubts(c: Context, source: Source, records: pl.DataFrame) -> Iterator[Doubt]:
+def _doubts(c: Context, source: SourceTable, records: pl.DataFrame) -> Iterator[Doubt]:
     name, options = AT_STAKE[c.kind], c.plan.files[c.kind]
     if name in source.mapping and c.kind != "inactive":
         in_cells = f"rate_{name}" in records.columns or name in options.period_column

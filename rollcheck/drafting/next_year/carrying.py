@@ -15,7 +15,7 @@ from tomlkit.items import Table
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
 from rollcheck.errors import RollcheckError
-from rollcheck.schemas.actuarial.assumptions import SEXES
+from rollcheck.schemas.assumptions import SEXES
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Fill, Plan
 from rollcheck.sql.history import relative_path

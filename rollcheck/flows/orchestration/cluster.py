@@ -8,7 +8,7 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect_dask.task_runners import DaskTaskRunner
 
-from rollcheck.errors import PassingError
+from rollcheck.errors import RetryableError
 from rollcheck.flows.orchestration.engine import run_flow
 from rollcheck.flows.outcome import Outcome, PlanAndFolder, outcome_of
 
@@ -55,7 +55,7 @@ def run_on_dask(plans_and_folders: Sequence[PlanAndFolder], address: str) -> lis
     try:
         plans()
     except (OSError, ValueError):
-        raise PassingError(
+        raise RetryableError(
             f"--dask: no Dask scheduler answers at {address}. Check the address, or use 'local'."
         ) from None
     return outcomes

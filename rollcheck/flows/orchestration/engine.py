@@ -22,7 +22,7 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-from rollcheck.errors import PassingError, RollcheckError, explain
+from rollcheck.errors import RetryableError, RollcheckError, explain
 from rollcheck.flows.job import run_job
 from rollcheck.flows.outcome import Outcome, Progress, silently
 from rollcheck.intake.inputs import MissingFileError
@@ -37,7 +37,7 @@ def connected(url: str | None = None, password: str | None = None) -> Iterator[N
     if url is None or password is None:
         with get_client(sync_client=True) as client:
             if client.api_healthcheck():
-                raise PassingError(
+                raise RetryableError(
                     f"No Prefect server answers at {client.api_url.host}, which PREFECT_API_URL, "
                     "the active profile or prefect.toml names. Start it, or use --direct."
                 )
@@ -62,7 +62,7 @@ def without_data(work: Callable[[], T]) -> T:
     except Exception as error:
         safe = explain(error)
         kind = next(
-            k for k in (MissingFileError, PassingError, RollcheckError) if isinstance(safe, k)
+            k for k in (MissingFileError, RetryableError, RollcheckError) if isinstance(safe, k)
         )
         failure = kind(str(safe))
     raise failure  # outside the handler, so that the original is not chained to it
@@ -110,7 +110,7 @@ def run_flow(plan: Path, out: Path | None, audit: bool, progress: Progress = sil
                 "The Prefect server refused the key or password in your settings. Log in again, or "
                 "use --direct."
             ) from None
-        raise PassingError(
+        raise RetryableError(
             "The Prefect server stopped answering. Try again, or use --direct."
         ) from None
     return outcomes[0]

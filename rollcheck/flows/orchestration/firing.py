@@ -14,11 +14,11 @@ from prefect.runtime import flow_run, task_run
 from prefect.states import Completed, Failed
 
 from rollcheck.checks.suites.worker import start_worker
-from rollcheck.errors import PassingError, RollcheckError
-from rollcheck.flows import notices
+from rollcheck.errors import RetryableError, RollcheckError
+from rollcheck.flows.orchestration import notices
 from rollcheck.flows.orchestration.engine import run_steps, without_data
+from rollcheck.flows.orchestration.unattended import Patience, run_if_changed
 from rollcheck.flows.outcome import Outcome
-from rollcheck.flows.unattended import Patience, run_if_changed
 from rollcheck.intake.inputs import MissingFileError
 
 TOLD = "reported"  # a tag on each run whose end has been logged
@@ -54,7 +54,7 @@ def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) ->
     def may_pass(_: Any, __: Any, state: State[Any]) -> bool:
         """A missing file has been waited for already."""
         error = state.result(raise_on_failure=False)
-        passing = isinstance(error, PassingError) and not isinstance(error, MissingFileError)
+        passing = isinstance(error, RetryableError) and not isinstance(error, MissingFileError)
         if passing and task_run.run_count <= retries:
             log(f"{error} Trying again.")
         return passing

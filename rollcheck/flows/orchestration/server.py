@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rollcheck.errors import PassingError
+from rollcheck.errors import RetryableError
 from rollcheck.flows.orchestration.environment import prepare, private_settings
 
 _STOP_SECONDS = 5
@@ -52,7 +52,7 @@ class LocalServer:
         assert self._process.stdout is not None
         if port := self._process.stdout.readline().strip():
             return f"http://127.0.0.1:{int(port)}/api"
-        raise PassingError(
+        raise RetryableError(
             f"The local Prefect server did not start; see {self.log}. --direct runs without it."
         )
 

@@ -13,7 +13,7 @@ from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed
 
-from rollcheck.flows import notices
+from rollcheck.flows.orchestration import notices
 from rollcheck.flows.orchestration.firing import TOLD
 from rollcheck.flows.outcome import Outcome
 from rollcheck.schemas.plan import Plan

@@ -11,14 +11,14 @@ from rollcheck.schemas.fields import NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import Take
-from rollcheck.schemas.received import Source, Table
+from rollcheck.schemas.received import SourceTable, Table
 
 COMBINED = "combined into"  # the start of a line's reason in skipped.csv
 
 
 def combine(
-    records: pl.DataFrame, sources: list[Source], kind: Kind, takes: Mapping[str, Take]
-) -> tuple[pl.DataFrame, list[Source]]:
+    records: pl.DataFrame, sources: list[SourceTable], kind: Kind, takes: Mapping[str, Take]
+) -> tuple[pl.DataFrame, list[SourceTable]]:
     """Each member's first row stands for all. The others become lines that name it."""
     remarks = sources[0].table.remarks
     if records.height and not records["member_id"].count():
@@ -84,7 +84,7 @@ def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> lis
     return [value.alias(name) for name, value in values.items()]
 
 
-def _report_copies(records: pl.DataFrame, source: Source, takes: Mapping[str, Take]) -> None:
+def _report_copies(records: pl.DataFrame, source: SourceTable, takes: Mapping[str, Take]) -> None:
     if "sum" not in takes.values():
         return
     copies = records.filter(~pl.struct("into", "fingerprint").is_first_distinct())
@@ -98,7 +98,7 @@ def _report_copies(records: pl.DataFrame, source: Source, takes: Mapping[str, Ta
         )
 
 
-def _report_subtotals(records: pl.DataFrame, source: Source, name: str) -> None:
+def _report_subtotals(records: pl.DataFrame, source: SourceTable, name: str) -> None:
     """Rows that say that they are totals; or that are, for most of those who have three or more."""
     amount, rows = pl.col(name), pl.len().over("into")
     is_sum = (amount != 0) & (amount * 2 == amount.sum().over("into"))
@@ -121,7 +121,7 @@ def _report_subtotals(records: pl.DataFrame, source: Source, name: str) -> None:
         )
 
 
-def _without_later_rows(records: pl.DataFrame, sources: list[Source]) -> list[Source]:
+def _without_later_rows(records: pl.DataFrame, sources: list[SourceTable]) -> list[SourceTable]:
     firsts = records.select(into="row", first_source="source", first_line="line")
     rows = records.select("row", "source", "into").join(firsts, on="into", maintain_order="left")
     elsewhere = pl.when(pl.col("source") != pl.col("first_source")).then(

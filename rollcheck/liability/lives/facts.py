@@ -7,8 +7,8 @@ import polars as pl
 
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.lives.typical import Typical
-from rollcheck.schemas.actuarial.assumptions import SEXES
 from rollcheck.schemas.ages import years_between, years_since
+from rollcheck.schemas.assumptions import SEXES
 from rollcheck.schemas.frames.records import Records
 from rollcheck.sql.expressions.choosing import first_fitting
 from rollcheck.sql.expressions.syntax import columns_in

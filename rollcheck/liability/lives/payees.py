@@ -4,9 +4,9 @@ import polars as pl
 
 from rollcheck.liability.lives.facts import Facts, number
 from rollcheck.liability.tables.cohorts import OLDEST
-from rollcheck.schemas.actuarial.assumptions import SEXES
-from rollcheck.schemas.actuarial.options import certain_years_in, survivor_percent_in
 from rollcheck.schemas.ages import years_between
+from rollcheck.schemas.assumptions import SEXES
+from rollcheck.schemas.options import certain_years_in, survivor_percent_in
 from rollcheck.schemas.people import is_dependant
 
 FOR_LIFE = 12 * (OLDEST + 1)  # months

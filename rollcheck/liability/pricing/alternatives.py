@@ -8,8 +8,8 @@ import polars as pl
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.lives.facts import ENTRY
 from rollcheck.liability.lives.typical import Typical
-from rollcheck.schemas.actuarial.assumptions import SEXES
 from rollcheck.schemas.ages import years_before, years_between
+from rollcheck.schemas.assumptions import SEXES
 from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.sql.expressions.syntax import columns_in

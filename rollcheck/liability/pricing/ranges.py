@@ -10,8 +10,8 @@ from rollcheck.checks.rules.formula import Formula
 from rollcheck.liability.lives.facts import ENTRY
 from rollcheck.liability.pricing.alternatives import Alternatives
 from rollcheck.liability.valuing.valuer import Valuer
-from rollcheck.schemas.actuarial.assumptions import Benefit
 from rollcheck.schemas.ages import years_since
+from rollcheck.schemas.assumptions import Benefit
 from rollcheck.schemas.fields import FIELDS, Kind, Type
 from rollcheck.schemas.frames.columns import ROW, TEXT
 from rollcheck.schemas.frames.liability import DOLLARS

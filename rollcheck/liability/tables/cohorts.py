@@ -4,7 +4,7 @@ import numpy as np
 
 from rollcheck.liability.tables.library import Tables
 from rollcheck.liability.tables.rates import RateTable
-from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Assumptions, Role, Sex
+from rollcheck.schemas.assumptions import ROLES, SEXES, Assumptions, Role, Sex
 
 OLDEST = 131  # nobody outlives this age
 AGES = np.arange(OLDEST + 1)

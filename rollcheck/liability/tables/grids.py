@@ -7,7 +7,7 @@ from rollcheck.intake.formats.containers import unpack
 from rollcheck.intake.formats.grid import BLANKS
 from rollcheck.intake.tables import sheets
 from rollcheck.liability.tables.rates import Entry, RateTable, TableError, table_of
-from rollcheck.schemas.actuarial.assumptions import Sex
+from rollcheck.schemas.assumptions import Sex
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Table
 

@@ -11,7 +11,7 @@ from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.liability.tables.grids import read_grid
 from rollcheck.liability.tables.rates import RateTable, TableError
 from rollcheck.liability.tables.xtbml import read_xtbml
-from rollcheck.schemas.actuarial.assumptions import ROLES, Assumptions, Role
+from rollcheck.schemas.assumptions import ROLES, Assumptions, Role
 from rollcheck.schemas.plan import Plan
 
 Tables = Mapping[str, RateTable]  # by key, such as mortality.retiree.M

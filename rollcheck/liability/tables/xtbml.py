@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from lxml import etree
 
 from rollcheck.liability.tables.rates import Entry, RateTable, TableError, table_of
-from rollcheck.schemas.actuarial.assumptions import Role
+from rollcheck.schemas.assumptions import Role
 
 Element = etree._Element
 _OF_DEATHS = r"(?i)mortality|life|CSO|CET"

@@ -6,7 +6,7 @@ import numpy as np
 
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.tables.cohorts import AGES
-from rollcheck.schemas.actuarial.assumptions import ROLES, FutureCola, Role
+from rollcheck.schemas.assumptions import ROLES, FutureCola, Role
 
 
 def monthly_weights(months: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

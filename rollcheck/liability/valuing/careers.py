@@ -10,7 +10,7 @@ from rollcheck.liability.basis import Basis
 from rollcheck.liability.tables.cohorts import AGES, OLDEST
 from rollcheck.liability.valuing.annuities import Annuities
 from rollcheck.liability.valuing.cells import Axes, KnownFactors, coded, factors_for
-from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, Benefit
+from rollcheck.schemas.assumptions import ROLES, SEXES, Benefit
 from rollcheck.schemas.frames.liability import Cells
 
 AXES: Axes = ("age", "service")

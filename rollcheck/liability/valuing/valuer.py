@@ -12,7 +12,7 @@ from rollcheck.liability.lives.typical import Typical
 from rollcheck.liability.valuing.careers import value_careers
 from rollcheck.liability.valuing.cells import KnownFactors
 from rollcheck.liability.valuing.pensions import value_pensions
-from rollcheck.schemas.actuarial.assumptions import SEXES
+from rollcheck.schemas.assumptions import SEXES
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.liability import DOLLARS, LIABILITY_MEASURES, VALUES, Lives, Values

@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import ValidationError
 
 from rollcheck.pipeline.plan.mistakes import describe, tables, valid_part
-from rollcheck.schemas.actuarial.assumptions import Assumptions, Benefit, Scenario
+from rollcheck.schemas.assumptions import Assumptions, Benefit, Scenario
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Mistake
 from rollcheck.schemas.records import with_all_fields

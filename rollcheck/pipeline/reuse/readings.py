@@ -25,7 +25,7 @@ from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.columns import ROW
 from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Place, Received, Remarks, Source, Table, TotalRow
+from rollcheck.schemas.received import Place, Received, Remarks, SourceTable, Table, TotalRow
 from rollcheck.schemas.records import with_all_fields
 from rollcheck.sql.history import relative_path
 from rollcheck.sql.warehouse import Warehouse, reading
@@ -122,7 +122,7 @@ def _described(received: Received) -> Json:
     }
 
 
-def _source(about: Json, lines: pl.DataFrame) -> Source:
+def _source(about: Json, lines: pl.DataFrame) -> SourceTable:
     skipped, unreadable = (
         lines.filter(unreadable=each).select("line", "reason", "text") for each in (False, True)
     )
@@ -138,4 +138,4 @@ def _source(about: Json, lines: pl.DataFrame) -> Source:
         ],
         place=Place(*about["place"]),
     )
-    return Source(table, **about["source"])
+    return SourceTable(table, **about["source"])

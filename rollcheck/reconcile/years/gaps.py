@@ -11,9 +11,9 @@ import polars as pl
 from rollcheck.checks.like_for_like import comparable_pay
 from rollcheck.exceptions.questions.reach import OF_THE_RECORD
 from rollcheck.fills.ledger import Ledger
-from rollcheck.reconcile.years.comings_and_goings import Moves, unexplained
 from rollcheck.reconcile.years.entrants import in_another_unit
 from rollcheck.reconcile.years.exits import ExitLists
+from rollcheck.reconcile.years.known_moves import Moves, unexplained
 from rollcheck.reconcile.years.rises import Rise, usual_rise
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.comparison import YearsChange

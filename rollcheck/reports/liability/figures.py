@@ -7,7 +7,7 @@ from rollcheck.liability.materiality import Totals, total_of
 from rollcheck.liability.result import Liabilities
 from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, Notes, Section, figure, ratio
-from rollcheck.schemas.actuarial.assumptions import ROLES, SEXES, FutureCola
+from rollcheck.schemas.assumptions import ROLES, SEXES, FutureCola
 from rollcheck.schemas.frames.liability import LIABILITY_MEASURES
 
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.auditing.theirs.caveats import Caveats
-from rollcheck.auditing.theirs.columns import lives_in, marked_as_excluded
+from rollcheck.auditing.actuary_columns import lives_in, marked_as_excluded
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.tolerance import step_of
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.pipeline.run import Run

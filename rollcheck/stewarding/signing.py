@@ -23,7 +23,7 @@ from rollcheck.sql import history
 from rollcheck.sql.history import StoredRun, relative_path
 from rollcheck.sql.warehouse import reading, writing
 from rollcheck.ssns import hide_in_path
-from rollcheck.stewarding.season.reservations import reservations
+from rollcheck.stewarding.reservations import reservations
 
 
 class NotReadyError(RollcheckError):

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from rollcheck.auditing.theirs.caveats import Caveats
+from rollcheck.auditing.caveats import Caveats
 from rollcheck.errors import RollcheckError, first_few
 from rollcheck.intake.layout.headers import counts_lives, same_header, words
 from rollcheck.intake.records import raw_names

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.checks.rule import Rule
-from rollcheck.intake.beside.lists import events_of
+from rollcheck.intake.exit_lists import events_of
 from rollcheck.pipeline.delivery import Delivery
 from rollcheck.reconcile.years.exits import ExitLists
 from rollcheck.reconcile.years.two_years import Year
@@ -20,7 +20,7 @@ from rollcheck.schemas.plan import Plan
 
 
 @dataclass(frozen=True)
-class Given:
+class RunInputs:
     plan: Plan
     delivery: Delivery
     decisions: Decisions  # those in force

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from rollcheck.auditing.theirs.file import TheirFile
+from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.tolerance import allowance, type_of
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, MONEY, Type, same_fact

@@ -1,1 +1,0 @@
-"""The actuary's files, made ready to compare."""

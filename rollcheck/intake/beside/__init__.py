@@ -1,1 +1,0 @@
-"""The small tables that come beside the census."""

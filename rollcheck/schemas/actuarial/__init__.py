@@ -1,1 +1,0 @@
-"""What a plan says of its assumptions and benefits."""

@@ -1,1 +1,0 @@
-"""The end of a season: what changed between runs, and signing one off."""
