@@ -14,7 +14,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-gc.set_threshold(200_000, 50)  # as the command does: the libraries hold millions of objects
+gc.set_threshold(200_000, 50)  # the libraries hold millions of objects
 
 
 @pytest.fixture

@@ -15,12 +15,16 @@ import pytest
 from typer.testing import CliRunner
 
 import rollcheck
+from rollcheck.auditing.result import audit_run
 from rollcheck.cli.main import app
-from rollcheck.flows.job import Job
+from rollcheck.flows.audit import read_actuary
+from rollcheck.flows.census import check_census
+from rollcheck.flows.launch import run_plan
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.tables import open_tables
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.pipeline.settings import Settings
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.stewarding.answers import Answer
 from rollcheck.stewarding.recording import record
@@ -238,10 +242,18 @@ class Case:
 
     def compute(self):
         """The run, with nothing stored or written."""
-        return Job(self.chain).compute()[0]
+        return check_census(Settings(self.chain))
 
     def compare(self):
-        return Job(self.chain).compute(audit=True)[1]
+        return self.compute_and_compare()[1]
+
+    def compute_and_compare(self):
+        run = check_census(settings := Settings(self.chain))
+        return run, audit_run(run, read_actuary(settings, run))
+
+    def run_with(self, before_step):
+        """Runs, and calls `before_step` with each step's name."""
+        return run_plan(self.path, None, audit=False, direct=True, progress=before_step)
 
     def run(self):
         return rollcheck.run(self.path)

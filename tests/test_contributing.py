@@ -18,7 +18,10 @@ def follow_recipes(folder):
     for name, collection, code in RECIPE.findall(GUIDE):
         path = folder / name
         text = path.read_text(encoding="utf-8") if path.exists() else ""
-        if collection:
+        if f"\nclass {collection}(" in text:
+            end = re.compile(r"\n\nclass ").search(text, text.index(f"class {collection}("))
+            text = f"{text[: end.start()]}    {code}{text[end.start() :]}"
+        elif collection:
             end = re.compile(r"^[)}]", re.MULTILINE).search(text, text.index(f"\n{collection} ="))
             text = text[: end.start()] + code + text[end.start() :]
         else:
@@ -34,7 +37,7 @@ def test_the_recipes_add_a_rule_a_fill_a_field_and_a_format(case):
     (case.folder / "active.csv").write_text(json.dumps(rows))
 
     result = shell("run", case.path, "--direct", cwd=case.folder)
-    assert result.returncode == 0, result.stderr
+    assert result.returncode == 1, result.stderr
     assert [(r["member_id"], r["rule"]) for r in case.rows("exceptions.csv")] == [
         ("00002", "fte-too-high")
     ]

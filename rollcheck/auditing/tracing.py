@@ -83,7 +83,10 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
 
 def _actuarys_records(store: Warehouse, plan: Plan, ids: list[str]) -> list[Section]:
     run_ids = history.runs_of(store, plan)["run_id"].to_list()
-    audited = store.query("trace/last_audit", run_ids=run_ids or [0]).item()
+    audited = store.sql(
+        "SELECT max(run_id) FROM actuary_records WHERE list_contains($run_ids, run_id)",
+        run_ids=run_ids or [0],
+    ).item()
     title = "The actuary's file"
     if audited is None:
         return [Section(title, [], "`rollcheck audit` reads it.")] if plan.actuary else []
@@ -111,7 +114,7 @@ def _workings(
     lives = store.query("trace/liabilities", run_id=run_id, rows=rows or [None])
     if lives.is_empty():
         return
-    text = store.query("history/plan_text", run_id=run_id).item()
+    text = store.sql("SELECT plan_text FROM runs WHERE run_id = $run_id", run_id=run_id).item()
     as_run = archived_plan(plan.path, text, run["plan_sha256"], run["valuation_date"])
     basis = read_bases(as_run, Inputs())[0]
     for life in lives.iter_slices(1):

@@ -1,6 +1,5 @@
 """pandera schemas of a valuation file, or of a frame from `rollcheck.read`."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Set
 from contextlib import suppress
 
@@ -8,6 +7,7 @@ import pandera.polars as pa
 import polars as pl
 
 from rollcheck.checks.rule import CannotRunError, Context, Rule, Test
+from rollcheck.checks.stage_schema import model_columns
 from rollcheck.checks.validate import checks_of
 from rollcheck.schemas.ages import years_since
 from rollcheck.schemas.fields import FIELDS, Field, Kind, Type, fields_of
@@ -19,16 +19,13 @@ from rollcheck.threads import Shared
 
 def valuation_schema(kind: Kind) -> pa.DataFrameSchema:
     """What any file must be, whatever is open on its records."""
-    columns = {
-        name: pa.Column(FIELDS[name].dtype, _domain(FIELDS[name]), nullable=True)
-        for name in fields_of(kind)
-    }
-    columns["ssn"].checks = [pa.Check.str_startswith("***-**-", name="masked", error="masked")]
+    masked = pa.Check.str_startswith("***-**-", name="masked", error="masked")
     place = {
         "line": pa.Column(pl.Int64, nullable=True),
         "source": pa.Column(pl.String, nullable=True, required=False),
     }
-    return pa.DataFrameSchema(place | columns, strict=True, name=f"{kind} valuation")
+    columns = place | model_columns(kind, {**_domains(kind), "ssn": [masked]})
+    return pa.DataFrameSchema(columns, strict=True, name=f"{kind} valuation")
 
 
 def record_schema(
@@ -54,18 +51,16 @@ def record_schema(
 
         return pa.Check(passes, name=rule.name, error=rule.name, description=rule.finds)
 
-    checks = defaultdict(list)
+    checks = _domains(kind)
     for rule in (each for each in rules if kind in each.kinds and each.judges_one_record):
         _, own = tests(rule, pl.DataFrame(schema=dtypes))
         for field in dict.fromkeys(test.field for test in own):
-            checks[field or "member_id"].append(check(rule, field))
-    columns = {
-        name: pa.Column(
-            dtype, [*_domain(FIELDS[name]), *checks[name]], nullable=True, title=FIELDS[name].label
-        )
-        for name, dtype in dtypes.items()
-    }
-    return pa.DataFrameSchema(columns, name=kind)
+            checks.setdefault(field or "member_id", []).append(check(rule, field))
+    return pa.DataFrameSchema(model_columns(kind, checks), name=kind)
+
+
+def _domains(kind: Kind) -> dict[str, list[pa.Check]]:
+    return {name: _domain(FIELDS[name]) for name in fields_of(kind)}
 
 
 def _domain(field: Field) -> list[pa.Check]:

@@ -1,14 +1,29 @@
 """The pandera schemas of the received stage and the valuation stage."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import pandera.polars as pa
 import polars as pl
-from pandera.config import ValidationDepth, config_context
+from pandera.config import CONFIG, ValidationDepth, config_context, set_config
 from pandera.errors import SchemaErrors
 
-from rollcheck.schemas.fields import FIELDS, Kind, fields_of
+from rollcheck.schemas.fields import MODELS, Kind
 from rollcheck.schemas.frames.columns import ROW, AnyFrame
+
+
+def model_columns(
+    kind: Kind, checks: Mapping[str, Sequence[pa.Check]], only: Container[str] | None = None
+) -> dict[str, pa.Column]:
+    """Give the columns of a kind's model, with these checks added."""
+    return {
+        name: pa.Column(
+            each.dtype, list(checks.get(name, [])), nullable=each.nullable, title=each.title
+        )
+        for name, each in MODELS[kind].to_schema().columns.items()
+        if only is None or name in only
+    }
 
 
 def stage_schema(
@@ -19,17 +34,25 @@ def stage_schema(
     A check on a column still sees the whole row, and is far quicker than one on the frame.
     Nothing is coerced: intake has typed the cells, and has kept the ones it could not.
     """
-    dtypes: dict[str, pl.DataType] = {
-        "row": ROW,
-        **{name: FIELDS[name].dtype for name in fields_of(kind)},
-    }
-    columns = {
-        name: pa.Column(dtype, nullable=True, checks=list(checks.get(name, [])))
-        for name, dtype in dtypes.items()
-        # The ledger keeps the types, so later stages need only the columns that are checked.
-        if stage == "received" or name in checks
-    }
+    # The ledger keeps the types, so later stages need only the columns that are checked.
+    columns = model_columns(kind, checks, only=None if stage == "received" else checks)
+    columns["row"] = pa.Column(ROW, checks=list(checks.get("row", [])), nullable=True)
     return pa.DataFrameSchema(columns, name=f"{kind} {stage}")
+
+
+@contextmanager
+def polars_backend() -> Iterator[None]:
+    """Turn pandera's Narwhals backend off within the block, as its row indexes are wrong."""
+    if not CONFIG.use_narwhals_backend:
+        yield
+        return
+    with warnings.catch_warnings(action="ignore"):  # that the backends are registered anew
+        set_config(use_narwhals_backend=False)
+    try:
+        yield
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            set_config(use_narwhals_backend=True)
 
 
 def failure_cases(schema: pa.DataFrameSchema, frame: AnyFrame) -> AnyFrame:

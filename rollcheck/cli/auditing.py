@@ -79,14 +79,18 @@ def sample(
         told = [words]
     else:
         start_worker()
+        from rollcheck.auditing.comparing.paired import pair_files
         from rollcheck.drafting.single_file import read_file
-        from rollcheck.flows.job import Job
+        from rollcheck.flows.audit import read_actuary
+        from rollcheck.flows.census import check_census
         from rollcheck.pipeline.plan.chain import load_chain
         from rollcheck.pipeline.plan.loading import load_plan
+        from rollcheck.pipeline.settings import Settings
         from rollcheck.schemas.plan import FileOptions
 
         chain = load_chain(load_plan(plan))
-        run, paired = Job(chain).compute_beside_the_actuary()
+        run = check_census(settings := Settings(chain))
+        paired = pair_files(run, read_actuary(settings, run)) if run.plan.actuary else None
         outside = (
             read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
         )
@@ -132,9 +136,10 @@ def employers(
     else:
         start_worker()
         from rollcheck.drafting.single_file import read_file
-        from rollcheck.flows.job import Job
+        from rollcheck.flows.census import check_census
         from rollcheck.pipeline.plan.chain import load_chain
         from rollcheck.pipeline.plan.loading import load_plan
+        from rollcheck.pipeline.settings import Settings
         from rollcheck.schemas.plan import FileOptions
 
         chain = load_chain(load_plan(plan))
@@ -143,7 +148,7 @@ def employers(
             for name, path in map(_employer_and_file, register or [])
         ]
         out = out or plan.parent / "employers"
-        run, _ = Job(chain).compute()
+        run = check_census(Settings(chain))
         chosen, conclusion = employer_files.write_employer_sample(
             run, registers, design, share, out
         )

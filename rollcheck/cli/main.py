@@ -1,7 +1,6 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
 import contextlib
-import gc
 import io
 import os
 import sys
@@ -11,13 +10,6 @@ import typer
 
 from rollcheck.cli import auditing, files, running, season, stewarding
 from rollcheck.errors import explain
-
-# For polars' jemalloc. Fresh memory is slow to touch, so threads share what they free, and a long
-# column's is kept for the next. What stays unused is then given back outright.
-_ALLOCATOR = (
-    f"narenas:{max(1, (os.cpu_count() or 1) // 2)},oversize_threshold:0,"
-    "dirty_decay_ms:2500,muzzy_decay_ms:0"
-)
 
 app = typer.Typer(
     add_completion=False,
@@ -68,14 +60,9 @@ def rollcheck(
 
 
 def main() -> None:
-    # Imports make millions of objects and the data lives outside Python: collect rarely.
-    gc.set_threshold(200_000, 50)
-    os.environ.setdefault("_RJEM_MALLOC_CONF", _ALLOCATOR)
     # They are for the user's own schemas, and a bad one would stop pandera from loading.
     for name in [each for each in os.environ if each.startswith("PANDERA_")]:
         del os.environ[name]
-    # Writing a workbook must not starve the threads that feed DuckDB and polars.
-    sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks many letters
@@ -87,5 +74,3 @@ def main() -> None:
         with contextlib.suppress(OSError):
             print(f"rollcheck: {explain(error)}", file=sys.stderr)
         sys.exit(2)
-    finally:
-        gc.freeze()  # spares a last sweep of them on the way out

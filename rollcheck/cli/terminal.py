@@ -25,7 +25,6 @@ from rollcheck.reports.rendering.exhibit import (
     severity_badge,
     text,
 )
-from rollcheck.schemas.headline import headline
 from rollcheck.schemas.measures import MEASURES
 
 _TONES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
@@ -84,8 +83,7 @@ def show_section(section: Section) -> None:
 def show_outcome(result: Outcome) -> None:
     summary = result.summary
     say(f"\n{summary['plan']}, {summary['valuation_date']}", "bold")
-    ready = result.exit_code == 0 and result.verdict == "ready"
-    say(f"\n{headline(ready, summary['evidence'])}", f"bold {'green' if ready else 'red'}")
+    say(f"\n{result.headline}", f"bold {'green' if result.is_ready else 'red'}")
     say_all(f"  {number}. {step}" for number, step in enumerate(result.next_steps, start=1))
     _show_questions(summary["questions"])
     columns = [

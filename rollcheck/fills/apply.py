@@ -29,7 +29,7 @@ class FillResult:
     effects: Measures = field(default_factory=dict)  # the change in each measure that moved
 
 
-def apply_fills(
+def run_fills(
     plan: Plan, ledger: Ledger, faults: Faults, with_prior: WithPrior
 ) -> list[FillResult]:
     results: list[FillResult] = []

@@ -1,16 +1,14 @@
-"""Starts jobs, with or without Prefect. Heavy libraries load only once they are needed."""
+"""Starts the flows, with or without Prefect. Heavy libraries load only once they are needed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TypeVar
 
+from rollcheck.checks.suites.worker import start_worker
 from rollcheck.errors import RollcheckError
 from rollcheck.flows.many_plans import output_folders
 from rollcheck.flows.orchestration.server import prefect_api
-from rollcheck.flows.outcome import Outcome, Progress, outcome_of, silently
-
-T = TypeVar("T")
+from rollcheck.flows.outcome import PROGRESS, Outcome, Progress, outcome_of, silently
 
 
 @contextmanager
@@ -41,17 +39,19 @@ def run_plan(
     plan: Path, out: Path | None, *, audit: bool, direct: bool, progress: Progress = silently
 ) -> Outcome:
     """Call within `engine`."""
-    if not direct:
-        from rollcheck.flows.orchestration.engine import run_flow
+    start_worker()
+    token = PROGRESS.set(progress)
+    try:
+        if not direct:
+            from rollcheck.flows.orchestration.engine import run_flow
 
-        return run_flow(plan, out, audit, progress)
-    from rollcheck.flows.job import run_job
+            return run_flow(plan, out, is_audit=audit)
+        from rollcheck.flows.audit import run_audit
+        from rollcheck.flows.census import run_census
 
-    def step(name: str, work: Callable[[], T], /) -> T:
-        progress(name)
-        return work()
-
-    return run_job(plan, out, audit, step)
+        return (run_audit if audit else run_census)(plan, out)
+    finally:
+        PROGRESS.reset(token)
 
 
 def _try_plan(plan: Path, out: Path | None, *, direct: bool, progress: Progress) -> Outcome:

@@ -1,18 +1,23 @@
 """How a job ended. It holds no members' data, so it is safe to print, log and send."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rollcheck.errors import explain
+from rollcheck.schemas.headline import headline
 
 PlanAndFolder = tuple[Path, Path | None]  # None is the plan's default folder
 Progress = Callable[[str], None]  # told each step's name as it starts
 
 
 def silently(name: str) -> None:
-    """Progress that shows nothing."""
+    """Show no progress."""
+
+
+PROGRESS: ContextVar[Progress] = ContextVar("progress", default=silently)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,15 @@ class Outcome:
     def verdict(self) -> str:
         """ready, attention or failed."""
         return "failed" if self.error else str(self.summary["verdict"])
+
+    @property
+    def is_ready(self) -> bool:
+        """Tell whether the census is Ready and any audit has passed."""
+        return self.exit_code == 0 and self.verdict == "ready"
+
+    @property
+    def headline(self) -> str:
+        return headline(self.is_ready, self.summary.get("evidence", {}))
 
     @property
     def exit_code(self) -> int:

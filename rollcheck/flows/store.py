@@ -1,24 +1,19 @@
 """Writes a finished run into the warehouse."""
 
 import json
-import secrets
-from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
 
 from rollcheck.auditing.result import Audit
-from rollcheck.errors import RetryableError
-from rollcheck.pipeline.reuse.readings import Reading, store_reading
+from rollcheck.pipeline.landing import copy_rows
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
-from rollcheck.schemas.fields import Kind, fields_of
+from rollcheck.schemas.fields import fields_of
 from rollcheck.schemas.frames.exceptions import Decisions
-from rollcheck.schemas.frames.lines import LINE, Cells
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import SourceTable
 from rollcheck.schemas.records import among
 from rollcheck.sql.history import StoredRun, ancestors, plan_file, relative_path
 from rollcheck.sql.warehouse import Warehouse, reading
@@ -26,20 +21,45 @@ from rollcheck.sql.warehouse import Warehouse, reading
 _FIGURE = pl.Decimal(22, 4)
 
 
-def store_decisions(store: Warehouse, log: Decisions, plan: Plan) -> None:
+def store_run(
+    store: Warehouse, run: Run, summary: str, log: Decisions, audit: Audit | None, out: Path
+) -> None:
+    """Store a run with the earlier years and decisions that it used, so they can be archived."""
+    warehouse = run.plan.warehouse
+    _store_decisions(store, log, run.plan)
+    for year in run.unstored_years:
+        if isinstance(year, Run):
+            _store_year(store, year, warehouse, summary=summary_json(year), for_later_year=True)
+        else:
+            _copy_run(store, year, warehouse)
+    run_id = _store_year(
+        store,
+        run,
+        warehouse,
+        summary=summary,
+        for_later_year=False,
+        out_folder=relative_path(out, warehouse.parent),
+        audit_passed=audit.passed if audit else None,
+    )
+    if audit:
+        kept = audit.their_records.drop("member_id", "source", "line", "their_row")
+        store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
+
+
+def _store_decisions(store: Warehouse, log: Decisions, plan: Plan) -> None:
     """Copy in the entries that are only in earlier years' warehouses."""
-    new = log.filter(~among(store.query("decisions/log")["decision_id"], "decision_id"))
+    new = log.filter(~among(store.decisions()["decision_id"], "decision_id"))
     store.append("decisions", new.with_columns(plan_file=pl.lit(plan_file(plan, plan.warehouse))))
 
 
-def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
+def _copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
     """Copy a run from the warehouse that it is in, with the years that it was compared with."""
     here = set(store.query("history/runs")["fingerprint"])
     with reading(run["warehouse"]) as source:
         for each in reversed([run, *ancestors(source, run)]):
             if each["fingerprint"] in here and each is not run:
                 continue
-            digests = source.query("history/inputs", run_id=each["run_id"])["sha256"]
+            digests = source.inputs_of(each["run_id"])["sha256"]
             run_id = store.new_run(each["valuation_date"], digests)
             path = relative_path(run["warehouse"].parent / each["plan_file"], warehouse.parent)
             for table, rows in source.tables_of(each["run_id"]):
@@ -48,23 +68,17 @@ def copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
                         plan_file=pl.lit(path), for_later_year=True, out_folder=None
                     )
                 store.append(table, rows, run_id=run_id)
+                for digest in rows["digest"].drop_nulls() if table == "sources" else ():
+                    copy_rows(source, store, digest)
 
 
-def store_audit(store: Warehouse, audit: Audit, run_id: int) -> None:
-    kept = audit.their_records.drop("member_id", "source", "line", "their_row")
-    store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
-
-
-def store_verdict(
-    store: Warehouse,
-    run: Run,
-    run_id: int,
-    warehouse: Path,
-    out: Path | None,
-    audit: Audit | None = None,
-) -> None:
-    """`out` is None for a year that is stored only so that a later one can be compared with it."""
+def _store_year(store: Warehouse, run: Run, warehouse: Path, **more: object) -> int:
+    """Store one year's run, and return its number. `more` are further columns of `runs`."""
     plan = run.plan
+    run_id = store.new_run(plan.valuation_date, run.inputs.values())
+    _store_sources(store, run, run_id)
+    _store_records(store, run_id, "received", run.raw_census, None)
+    _store_results(store, run, run_id)
     present = {kind: sorted(each.present) for kind, each in run.received.items()}
     about = {
         "plan": plan.name,
@@ -77,16 +91,13 @@ def store_verdict(
         "prior_fingerprint": run.years.prior.fingerprint if run.years else None,
         "plan_sha256": plan.sha256,
         "plan_text": plan.text,
-        "summary": summary_json(run),
         "fields_present": json.dumps(present),
-        "for_later_year": out is None,
-        "out_folder": relative_path(out, warehouse.parent) if out else None,
-        "audit_passed": audit.passed if audit else None,
     }
-    store.append("runs", pl.DataFrame([about]), run_id=run_id)
+    store.append("runs", pl.DataFrame([about | more]), run_id=run_id)
+    return run_id
 
 
-def store_results(store: Warehouse, run: Run, run_id: int) -> None:
+def _store_results(store: Warehouse, run: Run, run_id: int) -> None:
     plan, ledger = run.plan, run.ledger
     tables = {
         "inputs": pl.DataFrame(
@@ -136,59 +147,32 @@ def store_results(store: Warehouse, run: Run, run_id: int) -> None:
     _store_records(store, run_id, "valuation", run.valued, changes["row"])
 
 
-def store_as_received(store: Warehouse, plan: Plan, read: Reading, digests: Iterable[str]) -> int:
-    """The first part of a run, which needs none of its stages. Returns the run's number."""
-    run_id = store.new_run(plan.valuation_date, digests)
-    if read.first_run is not None:
-        first_run = store.query("storage/first_run_of_reading", digest=read.digest).item()
-        if first_run is None:
-            raise RetryableError(f"{plan.warehouse}: it was replaced during the run. Run again.")
-        store.share_as_received(first_run, run_id)
-        return run_id
-    sources = [(kind, source) for kind, each in read.received.items() for source in each.sources]
+def _store_sources(store: Warehouse, run: Run, run_id: int) -> None:
+    """Store how each landed table was read, and the lines of it that gave no record."""
+    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
+    about = []
     for source_id, (kind, source) in enumerate(sources, start=1):
-        _store_source(store, kind, source, read.cells.popleft(), run_id=run_id, source_id=source_id)
-    census = {kind: each.records for kind, each in read.received.items()}
-    _store_records(store, run_id, "received", census, None)
-    store_reading(store, read, run_id)
-    return run_id
-
-
-def _store_source(
-    store: Warehouse, kind: Kind, source: SourceTable, cells: Cells, **ids: int
-) -> None:
-    table = source.table
-    fields = {header: field for field, headers in source.mapping.items() for header in headers}
-    texts = pl.List(pl.String)
-    separator, joined = _joined(cells.drop(LINE))
-    about = pl.DataFrame(
-        {
-            "file": kind,
-            "source": table.source,
-            "headers": pl.Series([table.headers], dtype=texts),
-            "fields": pl.Series([[fields.get(header) for header in table.headers]], dtype=texts),
-            "notes": pl.Series([table.remarks.notes], dtype=texts),
-            "day_first": source.day_first,
-            "separator": separator,
-        }
-    )
-    store.append("sources", about, **ids)
-    rows = cells.select(row=pl.int_range(pl.len()) + source.first_row, line=LINE, cells=joined)
-    del cells
-    store.append("raw_rows", rows, **ids)
-    store.append("other_lines", table.skipped, unreadable=False, **ids)
-    store.append("other_lines", table.unreadable, unreadable=True, **ids)
-
-
-def _joined(cells: pl.DataFrame) -> tuple[str, pl.Series]:
-    """Each row as one text, by a separator that is in no cell."""
-    separator = "\x1f"
-    while True:
-        joined = pl.concat_str(pl.all().fill_null(""), separator=separator)
-        rows = cells.lazy().select(joined).collect().to_series()
-        if (rows.str.count_matches(separator, literal=True) == cells.width - 1).all():
-            return separator, rows
-        separator = f"<{secrets.token_hex(4)}>"
+        table, ids = source.table, {"run_id": run_id, "source_id": source_id}
+        fields = {header: field for field, headers in source.mapping.items() for header in headers}
+        assert table.landed is not None
+        about.append(
+            {
+                **ids,
+                **table.landed._asdict(),
+                "file": kind,
+                "source": table.source,
+                "headers": table.headers,
+                "fields": [fields.get(header) for header in table.headers],
+                "notes": table.remarks.notes,
+                "day_first": source.day_first,
+                "first_row": source.first_row,
+                "records": table.cells.height,
+            }
+        )
+        store.append("other_lines", table.skipped, unreadable=False, **ids)
+        store.append("other_lines", table.unreadable, unreadable=True, **ids)
+    lists = dict.fromkeys(("headers", "fields", "notes"), pl.List(pl.String))
+    store.append("sources", pl.DataFrame(about, schema_overrides=lists))
 
 
 def _store_records(

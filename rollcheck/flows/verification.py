@@ -11,12 +11,15 @@ from typing import Any
 
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import load_log
+from rollcheck.flows import steps
+from rollcheck.flows.audit import read_actuary
+from rollcheck.flows.census import check_census
 from rollcheck.flows.files import write_data
-from rollcheck.flows.job import Job
 from rollcheck.intake.inputs import MissingFileError, sha256_of
 from rollcheck.pipeline.input_files import changes_since
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
+from rollcheck.pipeline.settings import Settings
 from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
@@ -137,8 +140,10 @@ def _recompute(
         listed = read_decisions(folder / "decisions.csv")
         texts = ["member_id", "subject", "value", "corrected_value", "replaces", "note"]
         decisions = listed.update(load_log(chain).select("decision_id", *texts), on="decision_id")
-        job = Job(chain, decisions=decisions.sort("valuation_date", "decided_at"))
-        run, audit = job.compute(audit=manifest["command"] == "audit")
+        settings = Settings(chain, decisions=decisions.sort("valuation_date", "decided_at"))
+        run = check_census(settings)
+        is_audit = manifest["command"] == "audit"
+        audit = steps.compare(run, read_actuary(settings, run)) if is_audit else None
     except MissingFileError as error:
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return

@@ -6,9 +6,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.id_key import KeySource
-from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import meaning, words
-from rollcheck.intake.receive import read_tables
 from rollcheck.intake.records import to_records
 from rollcheck.intake.shaping.selecting import account_for_shared_files
 from rollcheck.schemas.fields import Kind
@@ -32,9 +30,10 @@ _EVENT_WORDS = {
 }
 
 
-def read_list(plan: Plan, name: str, spec: FileSpec, inputs: Inputs, key: KeySource) -> Received:
+def read_list(
+    plan: Plan, name: str, spec: FileSpec, tables: list[Table], key: KeySource
+) -> Received:
     """A list of deaths, refunds or terminations. It is read as an inactive file is."""
-    tables = read_tables(plan, spec, name, inputs, None)
     date_field = "death_date" if name == "deaths" else "termination_date"
     dated = [header for header in tables[0].headers if _is_event_date(header)]
     if dated and date_field not in spec.columns:

@@ -10,7 +10,6 @@ from pathlib import Path, PurePath
 from rollcheck.errors import RetryableError, RollcheckError, suggest
 from rollcheck.intake.formats import limits
 from rollcheck.schemas.plan import DATE, Plan
-from rollcheck.schemas.received import Place
 
 
 @dataclass
@@ -18,7 +17,6 @@ class Inputs:
     """The files that a run has read, with the hash of the very bytes it saw."""
 
     hashes: dict[Path, str] = field(default_factory=dict)
-    places: set[Place] = field(default_factory=set)  # of the tables that were read
     _stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
 
     def read(self, path: Path) -> bytes:
@@ -29,20 +27,10 @@ class Inputs:
                 "Split it into several files and list them all."
             )
         data = path.read_bytes()
-        self.hashes[path] = hashlib.sha256(data).hexdigest()
+        digest = hashlib.sha256(data).hexdigest()
+        if self.hashes.setdefault(path, digest) != digest:  # two kinds may share a file
+            raise _changed(path)
         return data
-
-    def note(self, path: Path) -> None:
-        """For a file that an earlier run has read."""
-        self._stamps.setdefault(path, stamp(path))
-        self.hashes[path] = sha256_of(path)
-
-    def adopt(self, other: "Inputs") -> None:
-        self.hashes |= other.hashes
-        self.places |= other.places
-        for path, seen in other._stamps.items():
-            if self._stamps.setdefault(path, seen) != seen:
-                raise _changed(path)
 
     def check_unchanged(self) -> None:
         for path, first_seen in self._stamps.items():

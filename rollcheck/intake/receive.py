@@ -1,7 +1,7 @@
-"""Reads the files that a plan names."""
+"""Turns the kinds' tables of text into typed records."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
@@ -9,31 +9,26 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError, first_few
 from rollcheck.intake.id_key import KeySource
-from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.records import to_records
 from rollcheck.intake.shaping.combining import COMBINED
 from rollcheck.intake.shaping.selecting import account_for_shared_files
-from rollcheck.intake.tables import open_tables
-from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
 from rollcheck.schemas.received import Received, Table
 from rollcheck.threads import for_each
 
 
 def receive(
-    plan: Plan, specs: Mapping[Kind, FileSpec], section: str, inputs: Inputs, key: KeySource
+    tables: dict[Kind, list[Table]],
+    specs: Mapping[Kind, FileSpec],
+    valuation_date: date,
+    key: KeySource,
 ) -> dict[Kind, Received]:
-    """Read one set of files: the system's, or the actuary's."""
-    apart = {kind: Inputs() for kind in KINDS if kind in specs}
-    tables = for_each(
-        apart, lambda kind: read_tables(plan, specs[kind], f"{section}.{kind}", apart[kind], kind)
-    )
-    for each in apart.values():
-        inputs.adopt(each)
+    """Type one set of files: the system's, or the actuary's."""
     account_for_shared_files(tables, specs)
     typed = for_each(
         tables,
-        lambda kind: receive_tables(tables[kind], kind, specs[kind], plan.valuation_date, key=key),
+        lambda kind: receive_tables(tables[kind], kind, specs[kind], valuation_date, key=key),
     )
     received: dict[Kind, Received] = {}
     for kind, own in typed.items():
@@ -61,23 +56,6 @@ def receive_tables(
         if skipped.height:
             table.remarks.note(_describe_skipped(skipped))
     return received
-
-
-def read_tables(
-    plan: Plan,
-    spec: FileSpec,
-    section: str,
-    inputs: Inputs,
-    kind: Kind | None,
-    expected: Iterable[str] = (),
-) -> list[Table]:
-    tables = [
-        table
-        for path in locate(plan, spec.path, section)
-        for table in open_tables(source_name(plan, path), inputs.read(path), spec, kind, expected)
-    ]
-    inputs.places.update(table.place for table in tables)
-    return tables
 
 
 def source_name(plan: Plan, path: Path) -> str:

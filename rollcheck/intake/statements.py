@@ -9,11 +9,9 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import meaning, same_header
 from rollcheck.intake.layout.mapping import find_column
 from rollcheck.intake.layout.row_kinds import JUST_TOTAL
-from rollcheck.intake.receive import read_tables
 from rollcheck.intake.values.parser import ColumnParser, clean, rounded
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.lines import LINE
@@ -26,11 +24,14 @@ _NUMBER = r"^\W*\d[\d.,' ]*\W*$"
 _MONEY = FIELDS["contribution_balance"]
 
 
-def read_statement(plan: Plan, total: Total, key: str, inputs: Inputs) -> dict[str, Decimal]:
+def expected_headers(total: Total) -> list[str]:
+    return [total.by, total.column or total.measure]
+
+
+def read_statement(plan: Plan, total: Total, key: str, tables: list[Table]) -> dict[str, Decimal]:
     spec = total.file_spec
-    expected = [total.by, total.column or total.measure]
     statement: dict[str, Decimal] = {}
-    for table in read_tables(plan, spec, f"{key}.table", inputs, None, expected):
+    for table in tables:
         if table.unreadable.height:
             line, reason, _ = table.unreadable.row(0)
             raise RollcheckError(f"{table.source}, line {line}: {reason}. Mend the line.")

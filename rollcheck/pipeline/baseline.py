@@ -23,7 +23,7 @@ def changed_baseline(year: Year, chain: Sequence[Plan]) -> str | None:
         return None
     with reading(stored["warehouse"]) as store:
         _, valued = history.stored_census(store, stored)
-        inputs = store.query("history/inputs", run_id=stored["run_id"])
+        inputs = store.inputs_of(stored["run_id"])
     if not (differing := _differing(valued, year.valued)):
         return None
     causes = [

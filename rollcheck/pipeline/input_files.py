@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from rollcheck.intake.inputs import locate, matching, sha256_of
+from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.liability.tables.library import own_table_paths
 from rollcheck.schemas.plan import Plan
 from rollcheck.ssns import hide
@@ -15,22 +16,25 @@ def key_path(plan: Plan) -> Path:
 
 def input_paths(plan: Plan) -> list[Path]:
     """List the files that a run of this plan depends on. Raise if one is missing."""
-    paths = table_paths(plan)
+    paths = [
+        path for each in census_requests(plan) for path in locate(plan, each.spec.path, each.key)
+    ]
     for number, suite in enumerate(plan.suites, start=1):
         paths += locate(plan, [suite.path], f"suites[{number}]")
     paths += own_table_paths(plan)
     return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
 
 
-def table_paths(plan: Plan) -> list[Path]:
-    return [path for key, each in _patterns(plan).items() for path in locate(plan, each, key)]
-
-
 def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> list[Path]:
     """List the files that the plan's globs take now, and that are not among those read."""
-    patterns = [*_patterns(plan).values(), *(s.path for s in plan.actuary.values() if is_audit)]
+    requests = census_requests(plan) + actuary_requests(plan) * is_audit
     known = {path.resolve() for path in read}
-    found = (path for own in patterns for each in own for path in matching(plan.path.parent, each))
+    found = (
+        path
+        for own in requests
+        for each in own.spec.path
+        for path in matching(plan.path.parent, each)
+    )
     return [path for path in dict.fromkeys(found) if path.resolve() not in known]
 
 
@@ -43,9 +47,3 @@ def changes_since(plan: Plan, read: Mapping[Path, str], *, is_audit: bool = Fals
         for how, paths in (("changed", changed), ("arrived", arrived))
         for path in paths
     ]
-
-
-def _patterns(plan: Plan) -> dict[str, list[str]]:
-    named = {f"files.{kind}": spec.path for kind, spec in plan.files.items()}
-    named |= {name: spec.path for name, spec in plan.events.items()}
-    return named | {f"totals[{n}]": [t.table] for n, t in enumerate(plan.totals, 1) if t.table}

@@ -75,7 +75,10 @@ def decisions_on(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> Decision
 def stored_year(plan: Plan, run: history.StoredRun) -> Year:
     with reading(run["warehouse"]) as store:
         corrected, valued = history.stored_census(store, run)
-        placed = store.query("decisions/placements", run_id=run["run_id"])
+        placed = store.sql(
+            'SELECT decision_id, "row", status FROM placements WHERE run_id = $run_id',
+            run_id=run["run_id"],
+        )
         earlier = history.ancestors(store, run)
         earlier_ids = store.query(
             "history/stored_ids", run_ids=[each["run_id"] for each in earlier] or [0]
@@ -85,8 +88,14 @@ def stored_year(plan: Plan, run: history.StoredRun) -> Year:
         for before in earlier[:1]:
             earned = service_earned(
                 corrected,
-                store.query("history/matches", run_id=run["run_id"]),
-                store.query("history/services", run_id=before["run_id"]),
+                store.sql(
+                    'SELECT "row", prior_row, matched_by FROM matches WHERE run_id = $run_id',
+                    run_id=run["run_id"],
+                ),
+                store.sql(
+                    'SELECT "row", service FROM corrected_records WHERE run_id = $run_id',
+                    run_id=before["run_id"],
+                ),
                 years_apart(before["valuation_date"], run["valuation_date"]),
             )
     note = (

@@ -1,6 +1,6 @@
 """A finished run: what the reports and the warehouse are written from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -14,7 +14,7 @@ from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
-from rollcheck.pipeline.reuse.readings import Reading
+from rollcheck.pipeline.delivery import Delivery
 from rollcheck.reconcile.evidence import Evidence, evidence_for
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
@@ -29,6 +29,7 @@ from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Received
+from rollcheck.sql.history import StoredRun
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class Account:
 @dataclass(frozen=True)
 class Run:
     plan: Plan
-    started_at: datetime  # UTC
-    inputs: Mapping[Path, str]  # SHA-256 by path
+    delivery: Delivery
+    unstored_years: (
+        "Sequence[Run | StoredRun]"  # earlier ones that its warehouse lacks, oldest first
+    )
     fingerprint: str
-    received: Mapping[Kind, Received]
-    reading: Reading
     corrected: Census  # after decisions and before fills; `excluded` marks a steward's exclusions
     ledger: Ledger
     mask: Mask
@@ -77,6 +78,19 @@ class Run:
     cola: ColaCheck | None
     history: Mapping[date, Measures]
     liabilities: Liabilities | None  # where the plan has assumptions
+
+    @property
+    def started_at(self) -> datetime:
+        return self.delivery.started_at
+
+    @property
+    def inputs(self) -> Mapping[Path, str]:
+        """Give the SHA-256 of each file that was read."""
+        return self.delivery.inputs.hashes
+
+    @property
+    def received(self) -> Mapping[Kind, Received]:
+        return self.delivery.received
 
     @property
     def valued(self) -> Census:

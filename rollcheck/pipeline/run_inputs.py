@@ -1,6 +1,6 @@
 """Everything that one year's run is made from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -9,6 +9,7 @@ from rollcheck.checks.catalogue import rules_for
 from rollcheck.checks.rule import Rule
 from rollcheck.intake.exit_lists import events_of
 from rollcheck.pipeline.delivery import Delivery
+from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.exits import ExitLists
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.schemas.fields import Kind
@@ -17,6 +18,7 @@ from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
+from rollcheck.sql.history import StoredRun
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class RunInputs:
     decisions: Decisions  # those in force
     prior: Year | None
     history: Mapping[date, Measures]  # of the earlier valuations in the warehouse
+    unstored_years: Sequence[Run | StoredRun] = ()  # earlier ones that the warehouse lacks
 
     @cached_property
     def rules(self) -> dict[str, Rule]:

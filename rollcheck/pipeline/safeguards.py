@@ -54,7 +54,7 @@ def _inputs_of_runs(
 ) -> Iterator[dict[str, str]]:
     for run in history.runs_anywhere(plan, chain)[-1:]:
         with reading(run["warehouse"]) as store:
-            inputs = dict(store.query("history/inputs", run_id=run["run_id"]).rows())
+            inputs = dict(store.inputs_of(run["run_id"]).rows())
         yield inputs
     for folder in _folders_of(plan, folders):
         yield _document(folder / "manifest.json").get("inputs", {})

@@ -1,6 +1,6 @@
 """The stages of a year's run. Each takes the result of the one before, and leaves it unchanged.
 
-check -> correct -> fill -> check_again -> ask -> price -> reconcile
+flows/census.py has their order.
 """
 
 from dataclasses import dataclass, replace
@@ -18,10 +18,9 @@ from rollcheck.exceptions.decisions.placing import place, place_on_assumed
 from rollcheck.exceptions.decisions.status import placements, with_status
 from rollcheck.exceptions.exit_lists import list_exceptions
 from rollcheck.exceptions.faults import FinalFaults, LiveFaults
-from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
-from rollcheck.fills.apply import FillResult, apply_fills
+from rollcheck.fills.apply import FillResult, run_fills
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.asking import ask_about
@@ -40,21 +39,12 @@ from rollcheck.reconcile.years.movement import roll_forward
 from rollcheck.reconcile.years.restoring import apply_restorations
 from rollcheck.reconcile.years.two_years import matches_in
 from rollcheck.schemas.decisions import IS_REMARK
-from rollcheck.schemas.frames.exceptions import PLACEMENTS, Exceptions, PlacedDecisions
+from rollcheck.schemas.frames.exceptions import PLACEMENTS, PlacedDecisions
 from rollcheck.schemas.frames.questions import Sizes
 from rollcheck.schemas.frames.years import GAPS, Gaps
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.records import among
 from rollcheck.sql import aggregates
-
-
-@dataclass(frozen=True)
-class FirstCheck:
-    """What `check` found in another run of the same plan, files and prior year."""
-
-    exceptions: Exceptions
-    groups: tuple[Group, ...]
-    coverage: list[Coverage]
 
 
 @dataclass(frozen=True)
@@ -114,15 +104,13 @@ class Priced(_Final):
     sizes: Sizes
 
 
-def check(run_inputs: RunInputs, earlier: FirstCheck | None = None) -> Checked:
+def validate(run_inputs: RunInputs) -> Checked:
+    """Run the rules on the records as received."""
     day = run_inputs.plan.valuation_date
     ledger = Ledger.open(run_inputs.received, run_inputs.present, day)
     ledger.versions = () if run_inputs.plan.assumptions else None
     screening = Screening.of(run_inputs, ledger)
     rules = {name: rule for name, rule in run_inputs.rules.items() if not rule.last}
-    if earlier:
-        register = Register(run_inputs.received, rules, day, earlier.exceptions, earlier.groups)
-        return Checked(screening, ledger, register, earlier.coverage)
     results = screening.screen(ledger, "received")(list(rules.values()), None)
     results.frames += [
         list_exceptions(name, each) for name, each in run_inputs.delivery.lists.items()
@@ -132,7 +120,8 @@ def check(run_inputs: RunInputs, earlier: FirstCheck | None = None) -> Checked:
     return Checked(screening, ledger, register, results.coverage)
 
 
-def correct(checked: Checked) -> Corrected:
+def apply_decisions(checked: Checked) -> Corrected:
+    """Carry out what the stewards have decided."""
     screening, run_inputs = checked.screening, checked.screening.run_inputs
     ledger, register = checked.ledger.copy(), replace(checked.register)
     own = run_inputs.decisions.filter(~IS_REMARK)
@@ -175,15 +164,16 @@ def correct(checked: Checked) -> Corrected:
     return Corrected(screening, ledger, register, checked.coverage, decisions)
 
 
-def fill(corrected: Corrected) -> Filled:
+def apply_fills(corrected: Corrected) -> Filled:
+    """Apply the plan's fill rules, in order."""
     screening = corrected.screening
     ledger, register = corrected.ledger.copy(), replace(corrected.register)
     faults = LiveFaults(register, ledger, screening.screen(ledger, "valuation"))
-    fills = apply_fills(screening.run_inputs.plan, ledger, faults, screening.with_prior)
+    fills = run_fills(screening.run_inputs.plan, ledger, faults, screening.with_prior)
     return Filled(screening, ledger, register, corrected.coverage, corrected.decisions, fills)
 
 
-def check_again(filled: Filled) -> Rechecked:
+def validate_again(filled: Filled) -> Rechecked:
     """Judge the result of the fills, and apply the decisions that were made on that result."""
     screening, rules = filled.screening, filled.screening.run_inputs.rules
     ledger, register = filled.ledger.copy(), replace(filled.register)
@@ -210,42 +200,22 @@ def check_again(filled: Filled) -> Rechecked:
     return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask, gaps)
 
 
-def ask(done: Rechecked) -> Questioned:
-    asking = ask_about(done.screening, done.ledger, done.register, done.decisions)
-    return Questioned(
-        done.screening,
-        done.ledger,
-        done.register,
-        done.coverage,
-        done.decisions,
-        done.fills,
-        done.mask,
-        done.gaps,
-        asking,
-    )
+def group_by_cause(final: Rechecked) -> Questioned:
+    """Make one question of each cause's exceptions, and propose answers."""
+    asking = ask_about(final.screening, final.ledger, final.register, final.decisions)
+    return Questioned(**vars(final), asking=asking)
 
 
-def price(done: Questioned) -> Priced:
-    asking, liabilities = price_year(done.screening, done.ledger, done.register, done.asking)
-    asking, sizes = weigh(
-        asking, done.screening, done.ledger, done.register, done.gaps, liabilities
-    )
-    return Priced(
-        done.screening,
-        done.ledger,
-        done.register,
-        done.coverage,
-        done.decisions,
-        done.fills,
-        done.mask,
-        done.gaps,
-        asking,
-        liabilities,
-        sizes,
-    )
+def price(asked: Questioned) -> Priced:
+    """Value the records, size each question, and mark those that are material."""
+    judged = asked.screening, asked.ledger, asked.register
+    asking, liabilities = price_year(*judged, asked.asking)
+    asking, sizes = weigh(asking, *judged, asked.gaps, liabilities)
+    return Priced(**vars(replace(asked, asking=asking)), liabilities=liabilities, sizes=sizes)
 
 
 def reconcile(priced: Priced) -> Run:
+    """Tie the census to the statements, give the verdict, and check the invariants."""
     screening, ledger, register = priced.screening, priced.ledger, priced.register
     run_inputs, years = screening.run_inputs, screening.years
     plan, delivery, prior = run_inputs.plan, run_inputs.delivery, run_inputs.prior
@@ -270,13 +240,11 @@ def reconcile(priced: Priced) -> Run:
     verdict = judge(context, ties, proofs, priced.asking)
     run = Run(
         plan=plan,
-        started_at=delivery.started_at,
-        inputs=hashes,
+        delivery=delivery,
+        unstored_years=run_inputs.unstored_years,
         fingerprint=fingerprint(
             plan, hashes, run_inputs.decisions, prior.fingerprint if prior else None
         ),
-        received=delivery.received,
-        reading=delivery.reading,
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,
         mask=priced.mask,

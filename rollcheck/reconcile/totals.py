@@ -4,17 +4,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+import polars as pl
+
 from rollcheck.checks.rule import Failure
 from rollcheck.errors import RollcheckError, suggest
 from rollcheck.fills.ledger import Ledger
 from rollcheck.intake.values.codes import code_key
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.columns import TEXT
 from rollcheck.schemas.frames.exceptions import Exceptions
 from rollcheck.schemas.frames.records import Census, Records, WithPrior
 from rollcheck.schemas.measures import MEASURES, Measure
 from rollcheck.schemas.plan import Plan, Total
 from rollcheck.schemas.received import Received
 from rollcheck.sql import aggregates
+from rollcheck.sql.engine import aggregate
 from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
@@ -24,6 +28,8 @@ from rollcheck.sql.expressions.syntax import (
 )
 
 _DEFAULT_TOLERANCE = Decimal("0.01")  # for amounts and averages; counts must be exact
+_Figure = tuple[str, str | None, Decimal | None]  # its side, its line of the table, and its amount
+_FIGURES = pl.Schema({"side": TEXT, "key": TEXT, "label": TEXT, "amount": pl.Decimal(30, 8)})
 
 
 @dataclass(frozen=True)
@@ -130,36 +136,34 @@ def tie_out(
         return []
     census, present = context.records(total), context.ledger.present
     measured = aggregates.measure(census, present).get(total.measure) if census else None
-    if measured is not None:
-        measured += sum(item.amount for item in total.items)
-    stated = total.amount if total.amount is not None else sum((table or {}).values(), Decimal(0))
-    whole = TieOut(total, total.name, stated * total.scale, measured)
-    if table is None or measured is None:
-        return [whole]
-
-    found: dict[str, tuple[str, Decimal]] = {}
-    for group, measures in aggregates.measure_by(census, present, total.by).items():
-        label = group or "(blank)"
-        earlier = found.get(code_key(label), (label, Decimal(0)))[1]
-        found[code_key(label)] = label, earlier + measures.get(total.measure, Decimal(0))
-    for item in (each for each in total.items if each.line):
-        key = code_key(item.line or "")
-        if key not in found and key not in map(code_key, table):
-            raise RollcheckError(
-                f"{context.plan.path}: totals ({total.name}): the item '{item.label}' is for "
-                f"'{item.line}', which is not in the table. {suggest(item.line or '', table)}"
-            )
-        label, amount = found.get(key, (item.line or "", Decimal(0)))
-        found[key] = label, amount + item.amount
-    lines = [
-        (group, amount * total.scale, found.pop(code_key(group), ("", Decimal(0)))[1])
-        for group, amount in table.items()
-    ]
-    lines += [(group, Decimal(0), amount) for group, amount in found.values()]
+    by_line = table is not None and measured is not None
+    figures: list[_Figure] = [("census", None, measured)]
+    if by_line:
+        parts = aggregates.measure_by(census, present, total.by)
+        figures += [
+            ("census", line or "(blank)", own.get(total.measure)) for line, own in parts.items()
+        ]
+    stated = table.items() if table is not None else [(None, total.amount or Decimal(0))]
+    figures += [("statement", line, amount * total.scale) for line, amount in stated]
+    if by_line:
+        _check_lines_of_items(total, figures, list(table or ()), context.plan)
+    figures += [("item", item.line, item.amount) for item in total.items]
+    keyed = [(side, line and code_key(line), line, amount) for side, line, amount in figures]
+    frame = pl.DataFrame(keyed, schema=_FIGURES, orient="row")
+    rows = aggregate("reconcile/tie_outs", figures=frame, by_line=by_line).iter_rows()
     return [
-        whole,
-        *(
-            TieOut(total, f"{total.name}: {group}", stated, counted, line=group)
-            for group, stated, counted in sorted(lines)
-        ),
+        TieOut(total, f"{total.name}: {line}" if line else total.name, statement, counted, line)
+        for line, statement, counted in rows
     ]
+
+
+def _check_lines_of_items(
+    total: Total, figures: list[_Figure], table: list[str], plan: Plan
+) -> None:
+    known = {code_key(line) for _, line, _ in figures if line}
+    for item in total.items:
+        if item.line and code_key(item.line) not in known:
+            raise RollcheckError(
+                f"{plan.path}: totals ({total.name}): the item '{item.label}' is for "
+                f"'{item.line}', which is not in the table. {suggest(item.line, table)}"
+            )

@@ -62,7 +62,10 @@ class LatestRun:
         with reading(chain[0].warehouse) as store:
             run = history.latest_run(store, chain[0])
             earlier = history.runs_of(store, chain[0]).head(-1).tail(1).to_dicts()
-            placed = store.query("decisions/placements", run_id=run["run_id"])
+            placed = store.sql(
+                'SELECT decision_id, "row", status FROM placements WHERE run_id = $run_id',
+                run_id=run["run_id"],
+            )
         log = load_log(chain)
         # Format 1 does not say which it used.
         applied = placed.filter(status="applied") if placed.height else log

@@ -1,18 +1,19 @@
-"""Runs the plan again in a process of its own, so that the page stays responsive."""
+"""Runs the plan again for the page, on a thread that keeps the libraries and Prefect loaded."""
 
-import subprocess
-import sys
 import threading
+from contextlib import ExitStack
 from pathlib import Path
+from queue import SimpleQueue
 
-_PROGRESS = "... "
+from rollcheck.errors import explain
+from rollcheck.flows import launch
 
 
 class Rerun:
     def __init__(self, plan: Path, out: Path | None, *, direct: bool) -> None:
-        self._command = [sys.executable, "-P", "-X", "utf8", "-m", "rollcheck", "run", str(plan)]
-        self._command += [*(["--out", str(out)] if out else []), *(["--direct"] if direct else [])]
-        self._process: subprocess.Popen[str] | None = None
+        self._plan, self._out, self._direct = plan, out, direct
+        self._requests: SimpleQueue[bool] = SimpleQueue()  # False asks the thread to end
+        self._thread = threading.Thread(target=self._serve, daemon=True)
         self._starting = threading.Lock()
         self.step: str | None = None  # None when nothing is running
         self.error: str | None = None
@@ -21,22 +22,30 @@ class Rerun:
         with self._starting:
             if self.step is None:
                 self.step, self.error = "start up", None
-                threading.Thread(target=self._follow, daemon=True).start()
+                self._requests.put(True)
+                if not self._thread.is_alive():
+                    self._thread.start()
 
     def stop(self) -> None:
-        if self._process:
-            self._process.terminate()
+        """End the thread, once any run that is under way has been stored or given up."""
+        if self._thread.is_alive():
+            self._requests.put(False)
+            self._thread.join()
 
-    def _follow(self) -> None:
-        said = []
-        with subprocess.Popen(
-            self._command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, encoding="utf-8"
-        ) as self._process:
-            for line in self._process.stderr or ():
-                if line.startswith(_PROGRESS):
-                    self.step = line.removeprefix(_PROGRESS).strip()
-                else:
-                    said.append(line)
-        if self._process.returncode not in (0, 1):
-            self.error = "".join(said) or "The run was stopped."
-        self.step = None
+    def _serve(self) -> None:
+        with ExitStack() as kept_open:
+            has_engine = False
+            while self._requests.get():
+                try:
+                    if not has_engine:
+                        kept_open.enter_context(launch.engine(direct=self._direct))
+                        has_engine = True
+                    launch.run_plan(
+                        self._plan, self._out, audit=False, direct=self._direct, progress=self._show
+                    )
+                except Exception as error:
+                    self.error = f"rollcheck: {explain(error)}"
+                self.step = None
+
+    def _show(self, step: str) -> None:
+        self.step = step

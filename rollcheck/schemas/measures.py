@@ -1,8 +1,10 @@
-"""Each measure's one definition and one label."""
+"""The measures, as sql/reconcile/measures.sql defines them."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal
+from importlib.resources import files
+from typing import Any, Literal
 
 from rollcheck.schemas.fields import Kind
 
@@ -23,23 +25,10 @@ class Measure:
         return self.statistic != "mean"
 
 
-# fmt: off
-_MEASURES = (
-    Measure("active_count", "Active members", "active", "count", None, "Active records."),
-    Measure("inactive_count", "Inactive members", "inactive", "count", None, "Inactive records."),
-    Measure("retiree_count", "Payees", "retiree", "count", None,
-            "Records of retirees, disabled members, beneficiaries and alternate payees."),
-    Measure("active_payroll", "Active payroll", "active", "sum", "annual_pay",
-            "The sum of active members' yearly pay."),
-    Measure("annual_benefits", "Yearly benefits", "retiree", "sum", "annual_benefit",
-            "The sum of payees' yearly benefits."),
-    Measure("contributions", "Member contributions", "active", "sum", "contributions",
-            "The sum of active members' contributions for the year."),
-    Measure("average_age", "Average age", "active", "mean", "age",
-            "The mean exact age at the valuation date, over active members with an age."),
-    Measure("average_service", "Average service", "active", "mean", "service",
-            "The mean years of service, over active members with service."),
+_DEFINITION = re.compile(
+    r"-- (?P<label>[^:\n]+): (?P<definition>.+)\n *(?P<statistic>count|sum|mean)"
+    r"\((?:\*|(?P<field>\w+))\) FILTER \(file = '(?P<kind>\w+)'\) AS (?P<name>\w+)"
 )
-# fmt: on
-
-MEASURES = {measure.name: measure for measure in _MEASURES}
+_SQL = (files("rollcheck") / "sql/reconcile/measures.sql").read_text(encoding="utf-8")
+_FOUND: list[dict[str, Any]] = [each.groupdict() for each in _DEFINITION.finditer(_SQL)]
+MEASURES = {each["name"]: Measure(**each) for each in _FOUND}

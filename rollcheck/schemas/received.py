@@ -80,6 +80,13 @@ class Place(NamedTuple):
         return self.file + sheet + (f", from line {self.line}" if self.line else "")
 
 
+class Landed(NamedTuple):
+    """A table's rows in the warehouse."""
+
+    digest: str
+    separator: str  # between a row's cells; none of them holds it
+
+
 @dataclass(frozen=True)
 class Table:
     """The member rows of one file or sheet, as text."""
@@ -100,6 +107,7 @@ class Table:
     below: list["Table"] = field(default_factory=list)  # under another header, or on later sheets
     # What else its file holds, by place. It is opened only if nothing in the plan reads it.
     passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)
+    landed: Landed | None = None  # where its cells are in the warehouse
 
     @property
     def with_below(self) -> list["Table"]:

@@ -49,9 +49,18 @@ def _by_segment(census: Census, present: Present, field: str | None) -> dict[obj
         )
         return columns.select("segment", *measured)
 
-    names = [measure.name for measure in applicable(present)]
-    segments = aggregate("frames/measures", **{kind: members(kind) for kind in KINDS})
+    segments = aggregate("reconcile/measures", **{kind: members(kind) for kind in KINDS})
     return {
-        row["segment"]: {name: Decimal(str(row[name])) for name in names if row[name] is not None}
+        row["segment"]: {
+            each.name: _exact(row[each.name], each)
+            for each in applicable(present)
+            if each.additive or row[each.name] is not None
+        }
         for row in segments.iter_rows(named=True)
     }
+
+
+def _exact(figure: Decimal | float | None, measure: Measure) -> Decimal:
+    if figure is None:  # the sum of no amounts
+        return Decimal("0.00")
+    return Decimal(str(figure if measure.additive else round(figure, 4)))

@@ -79,18 +79,27 @@ def insert(
 
 @cache
 def _named(name: str) -> str:
-    return (files("rollcheck.sql") / "queries" / f"{name}.sql").read_text(encoding="utf-8")
+    folder = (
+        files("rollcheck.sql")
+        if name.startswith("reconcile/")
+        else files("rollcheck.sql") / "queries"
+    )
+    return (folder / f"{name}.sql").read_text(encoding="utf-8")
 
 
 def run_named(connection: Connection, name: str, arguments: Mapping[str, object]) -> pl.DataFrame:
-    """A query sees frames as tables, and other arguments as $parameters."""
+    return run_sql(connection, _named(name), arguments)
+
+
+def run_sql(connection: Connection, text: str, arguments: Mapping[str, object]) -> pl.DataFrame:
+    """Run a query that sees frames as tables, and other arguments as $parameters."""
     parameters = {}
     for key, value in arguments.items():
         if isinstance(value, pl.DataFrame):
             register(connection, key, value)
         else:
             parameters[key] = value
-    result: pl.DataFrame = connection.sql(_named(name), params=parameters or None).pl()
+    result: pl.DataFrame = connection.sql(text, params=parameters or None).pl()
     return result
 
 
@@ -109,4 +118,6 @@ def aggregate(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
 
 def sha256(texts: pl.Series) -> pl.Series:
     """Hex digests. Unlike polars' own hash, they are the same in every version."""
-    return query("frames/sha256", texts=texts.to_frame("text")).to_series()
+    with sandbox() as connection:
+        text = "SELECT sha256(text) AS digest FROM texts"
+        return run_sql(connection, text, {"texts": texts.to_frame("text")}).to_series()

@@ -88,7 +88,9 @@ def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
 
 def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
     """A run's records after corrections, with those a steward `excluded`; and as valued."""
-    exclusions = store.query("history/stored_exclusions", run_id=run["run_id"])
+    exclusions = store.sql(
+        'SELECT "row", cause FROM exclusions WHERE run_id = $run_id', run_id=run["run_id"]
+    )
     by_steward = among(exclusions.filter(cause="decision")["row"]).alias("excluded")
 
     def stored(stage: str, kind: Kind) -> pl.DataFrame:
@@ -121,7 +123,7 @@ def warehouses(chain: Sequence[Plan]) -> list[Path]:
 
 def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisions:
     # A later year's decision does not reach back, or last year's valuation would keep changing.
-    return store.query("decisions/log").filter(
+    return store.decisions().filter(
         of_plans(chain, path), pl.col("valuation_date") <= chain[0].valuation_date
     )
 

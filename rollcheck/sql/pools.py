@@ -44,18 +44,6 @@ def append(
     insert(connection, "spans", _spans(places, items), {"run_id": run_id, "pool": table})
 
 
-def share_as_received(connection: Connection, earlier: int, run_id: int) -> None:
-    """Gives a run the cells, other lines and received records of another, unread."""
-    connection.execute(
-        """
-        INSERT INTO spans SELECT * REPLACE ($run_id AS run_id) FROM spans
-        WHERE run_id = $earlier AND (pool IN ('raw_rows', 'other_lines') OR pool = 'records'
-            AND first_item IN (SELECT item FROM pooled_records WHERE stage = 'received'))
-        """,
-        {"run_id": run_id, "earlier": earlier},
-    )
-
-
 def rows_of(
     connection: Connection, table: str, run_id: int, matching: Mapping[str, object] | None = None
 ) -> pl.DataFrame:

@@ -40,11 +40,17 @@ SELECT * EXCLUDE (pool, item) FROM run_items JOIN pooled_exclusions USING (item)
 CREATE OR REPLACE VIEW placed_actuary_records AS
 SELECT * EXCLUDE (pool, item) FROM run_items JOIN pooled_actuary_records USING (item) WHERE pool = 'actuary_records';
 
-CREATE OR REPLACE VIEW raw_rows AS
-SELECT run_id, source_id, place AS "row", * EXCLUDE (run_id, source_id, place) FROM placed_raw_rows;
-
 CREATE OR REPLACE VIEW records AS
 SELECT run_id, stage, place AS "row", * EXCLUDE (run_id, stage, place) FROM placed_records;
+
+CREATE OR REPLACE VIEW raw_rows AS
+SELECT run_id, source_id, place AS "row", line, cells FROM placed_raw_rows
+UNION ALL
+SELECT run_id, source_id, "row", line, cells
+FROM (SELECT run_id, file, "row", line FROM records WHERE stage = 'received')
+JOIN sources USING (run_id, file)
+JOIN landed_rows USING (digest, line)
+WHERE "row" - first_row BETWEEN 0 AND records - 1;
 
 CREATE OR REPLACE VIEW matches AS
 SELECT run_id, place AS "row", * EXCLUDE (run_id, place) FROM placed_matches;

@@ -20,7 +20,7 @@ from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql import pools
-from rollcheck.sql.engine import Connection, connect, insert, run_named, with_own_texts
+from rollcheck.sql.engine import Connection, connect, insert, run_named, run_sql, with_own_texts
 
 LOCK_WAIT_SECONDS = 120.0
 # A run takes a new block for each table that it adds to, but large blocks compress better.
@@ -46,7 +46,7 @@ class Warehouse:
 
     def new_run(self, valuation_date: date, digests: Iterable[str]) -> int:
         """The number for a run of these inputs. Store it whole before asking for another."""
-        run_id: int = self.query("history/next_run_id").item()
+        run_id: int = self.sql("SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM runs").item()
         found = self.query(
             "storage/most_similar_run", valuation_date=valuation_date, digests=[*digests]
         )
@@ -55,6 +55,16 @@ class Warehouse:
 
     def query(self, name: str, /, **arguments: AnyFrame | object) -> QueryResult:
         return run_named(self._connection, name, arguments)
+
+    def sql(self, text: str, /, **arguments: AnyFrame | object) -> QueryResult:
+        """Run a short query. A longer one has a file under queries/, and is run by `query`."""
+        return run_sql(self._connection, text, arguments)
+
+    def inputs_of(self, run_id: int) -> QueryResult:
+        return self.sql("SELECT path, sha256 FROM inputs WHERE run_id = $run_id", run_id=run_id)
+
+    def decisions(self) -> QueryResult:
+        return self.sql("SELECT * FROM decisions ORDER BY decided_at, decision_id")
 
     def tables_of(self, run_id: int) -> Iterator[tuple[str, AnyFrame]]:
         """Everything that is stored of one run, without its `run_id`, in an order to store it."""
@@ -80,10 +90,6 @@ class Warehouse:
             )
         else:
             insert(self._connection, table, rows, constants)
-
-    def share_as_received(self, earlier: int, run_id: int) -> None:
-        self.append("sources", self.query("storage/sources", run_id=earlier), run_id=run_id)
-        pools.share_as_received(self._connection, earlier, run_id)
 
 
 @contextmanager

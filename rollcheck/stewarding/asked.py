@@ -62,7 +62,12 @@ class Asked:
             set(merges.drop_nulls("field").select("row", "field").rows()),
             set(merges.filter(pl.col("field").is_null())["member_id"]),
             set(edits.filter(cause="decision").select("row", "field").rows()),
-            set(store.query("decisions/day_first", run_id=run_id)["file"]),
+            set(
+                store.sql(
+                    "SELECT DISTINCT file FROM sources WHERE run_id = $run_id AND day_first",
+                    run_id=run_id,
+                )["file"]
+            ),
         )
 
     def record(self, row: int, stage: str) -> Row | None:

@@ -64,9 +64,7 @@ def diff(chain: Sequence[Plan], names: Sequence[str] = ()) -> Diff:
     with reading(chain[0].warehouse) as store:
         before, after = (history.stored_census(store, run)[1] for run in (old, new))
         asked = [store.query("questions/of_run", run_id=run["run_id"]) for run in (old, new)]
-        inputs = [
-            dict(store.query("history/inputs", run_id=run["run_id"]).rows()) for run in (old, new)
-        ]
+        inputs = [dict(store.inputs_of(run["run_id"]).rows()) for run in (old, new)]
     changes = _changes(before, after)
     causes = [
         f"{name} differs."

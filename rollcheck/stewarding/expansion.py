@@ -35,7 +35,12 @@ class Expansion:
         self.repeated = 0  # answers to questions that they have settled already
         self._store, self._plan, self._log = store, plan, log
         self._run = history.latest_run(store, plan)
-        self._day_first = set(self._query("decisions/day_first")["file"])
+        self._day_first = set(
+            self._store.sql(
+                "SELECT DISTINCT file FROM sources WHERE run_id = $run_id AND day_first",
+                run_id=self._run["run_id"],
+            )["file"]
+        )
         self._date = cache(self._date_in)
         self._load(answers)
         parts: list[tuple[Answer, Part]] = []
@@ -121,7 +126,13 @@ class Expansion:
             row, name = value_named(answer, answer.member, self._records)
             return Part(replace(answer, field=name), row, answer.member.member_id)
         typed_id = answer.member.member_id
-        if hide(typed_id) != typed_id and not self._query("decisions/has_own_ids").item():
+        if (
+            hide(typed_id) != typed_id
+            and not self._store.sql(
+                "SELECT count(*) > 0 AS has_own_ids FROM records WHERE run_id = $run_id AND own_id",
+                run_id=self._run["run_id"],
+            ).item()
+        ):
             why = "This plan keeps SSNs out of its ids, and that may be one. Make up another id."
             raise Refusal(answer, why, "member_id")
         stand_in, values = addition(

@@ -108,7 +108,7 @@ class Imported:
 def import_decisions(chain: Sequence[Plan], path: Path) -> Imported:
     plan, log = chain[0], read_decisions(path).unique("decision_id", maintain_order=True)
     with writing(plan.warehouse) as store:
-        new = log.filter(~among(store.query("decisions/log")["decision_id"], "decision_id"))
+        new = log.filter(~among(store.decisions()["decision_id"], "decision_id"))
         ours = new.with_columns(
             plan=pl.lit(plan.name), plan_file=pl.lit(history.plan_file(plan, plan.warehouse))
         )

@@ -69,7 +69,7 @@ def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt
     # The log is read again under the lock, so that of two stewards the second is always told.
     with writing(plan.warehouse) as store:
         log = merged([elsewhere, log_in(store, chain, plan.warehouse)])
-        known = set(store.query("decisions/log")["decision_id"])
+        known = set(store.decisions()["decision_id"])
         batch = _Batch(plan, asked, log, known, by)
         entries = batch.entries_for(list(expansion.given))
         start = max([datetime.now(UTC).replace(tzinfo=None), *log["decided_at"].tail(1)])

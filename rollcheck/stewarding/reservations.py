@@ -43,7 +43,7 @@ def _changed_inputs(chain: Sequence[Plan], run: StoredRun) -> Iterator[str]:
     """Look at earlier years too, back to one that was signed and so is fixed."""
     with reading(chain[0].warehouse) as store:
         runs = [run, *takewhile(lambda each: not each["signed_at"], history.ancestors(store, run))]
-        inputs = [store.query("history/inputs", run_id=each["run_id"]).rows() for each in runs]
+        inputs = [store.inputs_of(each["run_id"]).rows() for each in runs]
     for plan, stored, files in zip(chain, runs, inputs, strict=False):
         if plan.archived:
             return

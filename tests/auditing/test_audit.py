@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rollcheck.auditing.comparing.bridges import bridge
-from rollcheck.flows.job import Job
+from rollcheck.auditing.comparing.paired import pair_files
+from rollcheck.flows.audit import read_actuary
 from rollcheck.pipeline.invariants import InvariantError
+from rollcheck.pipeline.settings import Settings
 from rollcheck.schemas.measures import MEASURES
 from tests.auditing.censuses import audit_cli, differences, payees, rows_of, workforce
 from tests.support import Case, active, fill, inactive, retiree
@@ -154,9 +156,8 @@ def test_random_edits_are_exactly_what_is_reported_and_bridges_foot(tmp_path_fac
 
 def test_a_bridge_that_does_not_foot_stops_the_audit(case):
     rows = [active(1), active(2)]
-    run, paired = Job(
-        case.write(active=rows).actuary(active=rows).chain
-    ).compute_beside_the_actuary()
+    run = case.write(active=rows).actuary(active=rows).compute()
+    paired = pair_files(run, read_actuary(Settings(case.chain), run))
     theirs, too_much = paired.files["active"], run.raw["active_payroll"] + 1
     with pytest.raises(InvariantError, match="bridge of active_payroll does not foot"):
         bridge(MEASURES["active_payroll"], run, theirs, paired.pairing, too_much)

@@ -12,7 +12,6 @@ from datetime import date, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 
 from rollcheck.auditing.audit_files import suggested_fills
-from rollcheck.flows.job import Job
 from tests.support import VALUATION, Case, write_rows
 
 RULES = {}
@@ -285,7 +284,7 @@ def try_rule(name, folder, count=1000, seed=1, one_offs=0.0):
         write_rows(folder / "actuary-retiree.csv", as_file(rows, fields)[kind])
     audit = case.compare()
     case.append(suggested_fills(audit))
-    run, after = Job(case.chain).compute(audit=True)
+    run, after = case.compute_and_compare()
 
     excused = {member["member_id"] for member in corrected}
     left = after.differences.filter(after.differences["explained_by"].is_null())["member_id"]

@@ -1,19 +1,18 @@
 """Great Expectations on the files that a run writes, and on a plan's own suites."""
 
 import json
-import subprocess
-import sys
+import os
 
 import great_expectations as gx
 import pandas as pd
 import polars as pl
 import pytest
 
-from rollcheck.errors import RollcheckError
+from rollcheck.checks.suites.worker import in_worker
+from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.reports import valuation_files
 from rollcheck.sql.warehouse import reading
 from tests.support import (
-    Case,
     active,
     cli,
     decide,
@@ -240,27 +239,10 @@ def test_expectations_on_columns_see_the_files_headers(case):
     assert len(found(with_suite(case, *layout, active=[active(1)]).compute())) == 2
 
 
-@pytest.mark.slow
-def test_the_worker_loads_what_it_put_off_when_an_expectation_needs_it(case):
-    """It is asked in the worker itself: a failure there would be hidden by the fallback."""
-    halves = {"values": ["F", "M"], "weights": [0.5, 0.5]}
-    keys = {"column": "sex", "partition_object": halves, "threshold": 0.1}
-    divergence = ("column_kl_divergence_to_be_less_than", keys)
-    script = """
-from rollcheck.checks.suites.worker import in_worker, start_worker
-start_worker()
-import rollcheck, sys
-def loaded():
-    return in_worker(eval, "'scipy.stats.distributions' in __import__('sys').modules")
-print(loaded(), *(rollcheck.run(plan).verdict for plan in sys.argv[1:]), loaded())
-print("great_expectations" in sys.modules)
-"""
-    even = with_suite(case, divergence, active=[active(n) for n in (1, 2, 3, 4)])
-    men = with_suite(
-        Case(case.folder / "men").write(active=[active(1)]),
-        divergence,
-        active=[active(1), active(3)],
-    )
-    command = [sys.executable, "-c", script, even.path, men.path]
-    said = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True)
-    assert said.stdout.split() == ["False", "ready", "attention", "True", "False"]
+def test_the_worker_gives_back_errors_without_data_and_is_replaced_if_it_dies():
+    with pytest.raises(RollcheckError, match="Internal error: ValueError") as error:
+        in_worker(int, "521-43-7788")
+    assert "7788" not in str(error.value)
+    with pytest.raises(RetryableError, match="Great Expectations stopped"):
+        in_worker(os._exit, 1)
+    assert in_worker(int, "5") == 5

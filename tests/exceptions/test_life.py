@@ -3,10 +3,8 @@
 import pytest
 
 from rollcheck.exceptions.ranking import by_rule
-from rollcheck.pipeline import stages
-from rollcheck.pipeline.delivery import read_delivery
-from rollcheck.pipeline.run_inputs import RunInputs
-from rollcheck.schemas.frames.exceptions import DECISIONS
+from rollcheck.flows import steps
+from rollcheck.pipeline.settings import Settings
 from tests.support import active, decide_all, fill, found, retiree, states, valued
 
 
@@ -202,10 +200,13 @@ def test_a_failure_can_be_accepted_but_not_one_on_other_members(case):
 
 def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     case.write(fill("exclude", flagged="missing-value"), active=[active(1, sex=""), active(2)])
-    chain = case.chain
-    given = RunInputs(chain[0], read_delivery(chain), DECISIONS.to_frame(), None, {})
-    corrected = stages.correct(stages.check(given))
-    run = stages.reconcile(stages.price(stages.ask(stages.check_again(stages.fill(corrected)))))
+    settings = Settings(case.chain)
+    inputs = steps.load_decisions(
+        settings, steps.read_records(settings, steps.ingest(settings)), None
+    )
+    corrected = steps.apply_decisions(steps.validate(inputs))
+    final = steps.validate_again(steps.apply_fills(corrected))
+    run = steps.reconcile(steps.price(steps.group_by_cause(final)))
     assert (run.valued["active"].height, corrected.ledger.census["active"].height) == (1, 2)
     assert corrected.register.exceptions["state"].to_list() == ["open"]
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from rollcheck.errors import RetryableError, explain
-from rollcheck.flows.job import run_job
 from rollcheck.flows.verification import verify
 from rollcheck.sql import warehouse
 from tests.support import COMMAND, active, write_rows
@@ -45,7 +44,7 @@ def run_with(case, preamble):
 @pytest.mark.parametrize(
     ("module", "owner", "function", "call"),
     [
-        ("pipeline", "stages", "fill", 1),
+        ("pipeline", "stages", "run_fills", 1),
         ("sql.warehouse", "Warehouse", "append", 9),
         (
             "reports.folder",
@@ -123,15 +122,14 @@ def test_a_workbook_open_in_excel(stored, monkeypatch):
 
 @pytest.mark.parametrize(("file", "how"), [("active.csv", "changed"), ("active2.csv", "arrived")])
 def test_an_input_that_changes_or_arrives_during_the_run(stored, file, how):
-    def step(name, work):
+    def step(name):
         if name == "reconcile":
             write_rows(stored.folder / file, [active(3)])
-        return work()
 
     stored.path.write_text(stored.path.read_text().replace("active.csv", "active*.csv"))
     before = outputs(stored)
     with pytest.raises(RetryableError, match=f"{file}: it {how} during the run"):
-        run_job(stored.path, None, False, step)
+        stored.run_with(step)
     assert (runs(stored), outputs(stored)) == (1, before)
 
 

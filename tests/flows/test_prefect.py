@@ -60,9 +60,9 @@ def test_named_tasks_are_recorded_and_no_canary_escapes(tmp_path):
     assert (result.returncode, "Traceback" in result.stderr) == (2, False)
 
     assert {
-        ("read files", "COMPLETED"),
-        ("read files", "FAILED"),
-        ("store and report", "COMPLETED"),
+        ("ingest", "COMPLETED"),
+        ("read records", "FAILED"),
+        ("publish", "COMPLETED"),
     } <= set(stored_by_prefect("select name, state_type from task_run"))
     assert any(
         "| active | 4 | 1 | 0 | 3 |" in data
@@ -80,7 +80,7 @@ def test_named_tasks_are_recorded_and_no_canary_escapes(tmp_path):
 def test_a_killed_run_leaves_no_process_behind(case):
     case.write(active=[active(1)])
     with subprocess.Popen([*COMMAND, "run", case.path], stderr=subprocess.PIPE, text=True) as run:
-        assert any("read files" in line for line in run.stderr)
+        assert any("ingest" in line for line in run.stderr)
         children = psutil.Process(run.pid).children(recursive=True)
         run.kill()
     assert len(children) == 2

@@ -4,12 +4,13 @@ import os
 import sys
 
 import duckdb
+import polars as pl
 import pytest
 
 from rollcheck.errors import RollcheckError
-from rollcheck.pipeline import delivery
+from rollcheck.intake import sources
 from rollcheck.schemas.fields import FIELDS
-from rollcheck.sql import warehouse
+from rollcheck.sql import pools, warehouse
 from tests.support import active, decide, fill, inactive, retiree, write_rows
 
 
@@ -64,23 +65,23 @@ def test_every_field_has_had_its_migration(tmp_path):
 def pooled(case):
     with duckdb.connect(case.warehouse, read_only=True) as database:
         return {
-            table: database.sql(f"select count(*) from pooled_{table}").fetchall()[0][0]
-            for table in ("raw_rows", "records", "exceptions")
+            table.rpartition("_")[2]: database.sql(f"select count(*) from {table}").fetchall()[0][0]
+            for table in ("landed_rows", "pooled_records", "pooled_exceptions")
         }
 
 
 def test_an_input_is_stored_once_and_a_run_as_what_differs(case):
     rows = [active(n, sex="" if n < 4 else "F") for n in range(1, 21)]
     case.write(active=rows, retiree=[retiree(n) for n in range(30, 40)]).run()
-    assert pooled(case) == {"raw_rows": 30, "records": 30, "exceptions": 3}
+    assert pooled(case) == {"rows": 30, "records": 30, "exceptions": 3}
     decide(case, "00002", "missing-value", "correct", "M")
     case.run()
-    assert pooled(case) == {"raw_rows": 30, "records": 32, "exceptions": 4}
+    assert pooled(case) == {"rows": 30, "records": 32, "exceptions": 4}
 
     rows[9]["service"] = 11
     write_rows(case.folder / "active.csv", [*rows, active(21)])  # so the payees' rows move on
     case.run()
-    assert pooled(case) == {"raw_rows": 32, "records": 34, "exceptions": 4}
+    assert pooled(case) == {"rows": 51, "records": 34, "exceptions": 4}
     with duckdb.connect(case.warehouse, read_only=True) as database:
         assert database.sql(
             "select run_id, count(*), count(distinct row), count(sex), sum(service), max(row) "
@@ -96,7 +97,39 @@ def test_an_input_is_stored_once_and_a_run_as_what_differs(case):
         ).fetchall() == [(True,)]
 
 
-def test_a_run_of_unchanged_files_reads_none_and_gives_the_same(case, monkeypatch):
+def test_a_file_that_kinds_share_lands_once(case):
+    write_rows(case.folder / "all.csv", [active(1, S="A"), inactive(2, S="I"), active(3, S="A")])
+    case.write(
+        "".join(
+            f'[files.{kind}]\npath = "all.csv"\nselect = {{ column = "S", values = "{code}" }}\n'
+            for kind, code in (("active", "A"), ("inactive", "I"))
+        )
+    ).run()
+    with duckdb.connect(case.warehouse, read_only=True) as database:
+        cells = database.sql("select file, line, cell from raw_cells where header = 'S' order by 2")
+        assert cells.fetchall() == [("active", 2, "A"), ("inactive", 3, "I"), ("active", 4, "A")]
+    assert pooled(case)["rows"] == 3
+
+
+def test_a_runs_rows_are_read_back_across_a_gap_between_their_ranges(tmp_path):
+    size = pools._NEAR_ITEMS + 10
+    first = pl.DataFrame({"row": range(size), "prior_row": range(size)})
+    # The second run keeps only the two ends of the first, the wrong way round, and adds a row.
+    second = pl.DataFrame({"row": range(4), "prior_row": [size - 1, size - 2, -1, 0]})
+    with warehouse.writing(tmp_path / "pools.duckdb") as store:
+        for run_id, rows in enumerate((first, second), start=1):
+            store._most_similar[run_id] = run_id - 1 or None
+            store.append("matches", rows, run_id=run_id)
+        spans = store.sql("FROM spans WHERE run_id = 2")
+        assert pools._ranges(spans).count("BETWEEN") == 2
+        assert store.rows_of("matches", 2).rows() == second.rows()
+        assert store.sql('SELECT "row", prior_row FROM matches WHERE run_id = 2 ORDER BY 1').equals(
+            second
+        )
+        assert store.sql("SELECT count(*) FROM pooled_matches").item() == size + 1
+
+
+def test_a_run_of_unchanged_files_opens_none_and_gives_the_same(case, monkeypatch):
     rows = [active(n, ssn=f"521-43-77{n:02}", member_id="", Note="a") for n in range(1, 9)]
     rows = [{name: value for name, value in row.items() if name != "member_id"} for row in rows]
     rows[0]["annual_pay"], rows[1]["sex"] = "lots", "?"
@@ -107,7 +140,7 @@ def test_a_run_of_unchanged_files_reads_none_and_gives_the_same(case, monkeypatc
         file.write("too,short\nTotal,,,,12,,\n")
     case.run()
     first = {path: data for path, data in case.snapshot().items() if path != case.warehouse}
-    monkeypatch.setattr(delivery, "receive", None)
+    monkeypatch.setattr(sources, "open_tables", None)
     case.run()
     again = case.snapshot()
     assert [

@@ -7,7 +7,6 @@ import openpyxl
 import pytest
 
 from rollcheck.errors import RollcheckError
-from rollcheck.flows.job import run_job
 from rollcheck.review.pages import LatestRun
 from rollcheck.stewarding.log_files import export_decisions, read_decisions
 from rollcheck.stewarding.workbook.reading import record_workbook
@@ -105,13 +104,12 @@ def test_the_second_steward_is_told(case):
 
 
 def test_a_decision_made_during_a_run_is_there_for_the_next(case):
-    def step(name, work):
+    def step(name):
         if name == "apply fills":
             decide(case, "00001", "pay-too-low", "accept")
-        return work()
 
     case.write(active=[active(1, annual_pay=5)]).run()
-    assert run_job(case.path, None, False, step).summary["exceptions"]["open"] == 1
+    assert case.run_with(step).summary["exceptions"]["open"] == 1
     assert (LatestRun.open(case.chain).waiting, states_now(case)) == (
         1,
         [("00001", "pay-too-low", "accepted")],

@@ -2,14 +2,11 @@
 
 import json
 import os
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from rollcheck.errors import RollcheckError
@@ -46,36 +43,6 @@ def batch_definition() -> Any:
     context.variables.progress_bars = {"globally": False}
     asset = context.data_sources.add_pandas("rollcheck").add_dataframe_asset("aggregates")
     return asset.add_batch_definition_whole_dataframe("run")
-
-
-def spare_needless_imports() -> None:
-    """For the worker alone, before the library loads. These take half of that time."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # optional, and for databases
-    for name in ("scipy.stats", "altair"):  # a few expectations use them
-        sys.modules[name] = _Deferred(name)
-
-
-class _Deferred(ModuleType):
-    """Stands in for a module until something in it is wanted."""
-
-    def __getattr__(self, attribute: str) -> Any:
-        if sys.modules.get(self.__name__) is self:
-            if attribute.startswith("__") and attribute != "__path__":
-                raise AttributeError(attribute)  # as when `inspect` looks through every module
-            del sys.modules[self.__name__]
-        return getattr(import_module(self.__name__), attribute)
-
-
-def spare_needless_work() -> None:
-    """This alters the library, so it is for the worker alone. It halves a long file's check."""
-    from great_expectations import util
-    from great_expectations.execution_engine import pandas_execution_engine
-
-    pandas_execution_engine.HASH_THRESHOLD = 0  # the manifest has each file's hash already
-    # Before a sum, it looks at every float in Python to see whether it is a Decimal.
-    looks = util.does_ndarray_contain_decimal_dtype
-    vars(util)[looks.__name__] = lambda data: data.dtype == object and looks(data)
 
 
 def validate_figures(name: str, expectations: list[Json], figures: Mapping[str, object]) -> Json:

@@ -1,11 +1,10 @@
-"""Runs Great Expectations in a second process.
+"""Runs Great Expectations in a second process, which stays loaded from one run to the next.
 
-Importing the library takes as long as checking a million members, so a command starts the process
-(`start_worker`) while the first reads the files.
+The library keeps one context for a whole process, so ours would displace a calling program's. It
+also takes seconds to import, which the worker spends while the census is being read.
 """
 
 import atexit
-import gc
 import os
 import pickle
 import subprocess
@@ -15,28 +14,28 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import ParamSpec, TypeVar
 
-from rollcheck.checks.suites.library import (
-    batch_definition,
-    spare_needless_imports,
-    spare_needless_work,
-)
+from rollcheck.checks.suites.library import batch_definition
+from rollcheck.errors import RetryableError, explain
 
 P = ParamSpec("P")
 T = TypeVar("T")
 _worker: subprocess.Popen[bytes] | None = None
-_one_at_a_time = threading.Lock()
+_one_at_a_time = threading.RLock()
 
 
-def start_worker() -> None:
+def start_worker() -> subprocess.Popen[bytes]:
+    """Start the worker, unless it is running."""
     global _worker
-    if _worker is None:
-        _worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        )
-        atexit.register(_stop, _worker)
+    with _one_at_a_time:
+        if _worker is None or _worker.poll() is not None:
+            _worker = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=None if os.environ.get("ROLLCHECK_DEBUG") else subprocess.DEVNULL,
+            )
+            atexit.register(_stop, _worker)
+        return _worker
 
 
 def _stop(worker: subprocess.Popen[bytes]) -> None:
@@ -45,38 +44,41 @@ def _stop(worker: subprocess.Popen[bytes]) -> None:
 
 
 def in_worker(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-    """With no worker, or if the call ends it, it is made here, where any error can be seen."""
+    """Call a function in the worker. An error comes back restated without members' data."""
     with _one_at_a_time:
-        if _worker and _worker.stdin and _worker.stdout:
-            with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
-                pickle.dump((function, arguments, keywords), _worker.stdin)
-                _worker.stdin.flush()
-                reply: T = pickle.load(_worker.stdout)
-                return reply
-        return function(*arguments, **keywords)
+        worker = start_worker()
+        assert worker.stdin and worker.stdout
+        try:
+            pickle.dump((function, arguments, keywords), worker.stdin)
+            worker.stdin.flush()
+            reply: T | Exception = pickle.load(worker.stdout)
+        except BaseException as error:
+            _stop(worker)  # or the next call would get this one's reply
+            if not isinstance(error, OSError | EOFError | pickle.UnpicklingError):
+                raise
+            raise RetryableError(
+                "The process that runs Great Expectations stopped. Check the free memory, and try "
+                "again. ROLLCHECK_DEBUG=1 shows its errors."
+            ) from None
+    if isinstance(reply, Exception):
+        raise reply
+    return reply
 
 
 def _serve() -> None:
     """Answer calls until the parent closes the pipe, which its death does too."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
-    gc.disable()  # the import makes millions of objects, and no garbage
-    spare_needless_imports()
     batch_definition()
-    spare_needless_work()
-    import pyarrow
-
-    gc.freeze()
-    gc.enable()
-    try:
+    with suppress(EOFError):
         while True:
             function, arguments, keywords = pickle.load(sys.stdin.buffer)
-            pickle.dump(function(*arguments, **keywords), replies)
+            try:
+                reply = function(*arguments, **keywords)
+            except Exception as error:
+                reply = explain(error)
+            pickle.dump(reply, replies)
             replies.flush()
-            del arguments, keywords
-            gc.collect()
-            pyarrow.default_memory_pool().release_unused()
-    finally:
-        os._exit(0)
+            del arguments, keywords, reply
 
 
 if __name__ == "__main__":

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
 from prefect_dask.task_runners import DaskTaskRunner
 
 from rollcheck.errors import RetryableError
 from rollcheck.flows.orchestration.engine import run_flow
 from rollcheck.flows.outcome import Outcome, PlanAndFolder, outcome_of
+from rollcheck.flows.tasks import TASK_OPTIONS
 
 _LOCAL_WORKERS = 2
 
 
-@task(name="run plan", task_run_name="{plan}", cache_policy=NO_CACHE, persist_result=False)
+@task(name="run plan", task_run_name="{plan}", **TASK_OPTIONS)
 def _run_plan(plan: str, out: str | None) -> Outcome:
     folder = Path(out) if out else None
-    return outcome_of(Path(plan), lambda: run_flow(Path(plan), folder, audit=False))
+    return outcome_of(Path(plan), lambda: run_flow(Path(plan), folder, is_audit=False))
 
 
 def run_on_dask(plans_and_folders: Sequence[PlanAndFolder], address: str) -> list[Outcome]:
@@ -38,7 +38,7 @@ def run_on_dask(plans_and_folders: Sequence[PlanAndFolder], address: str) -> lis
     )
     outcomes: list[Outcome] = []
 
-    @flow(name="rollcheck plans", task_runner=runner, persist_result=False)
+    @flow(name="rollcheck plans", task_runner=runner, retries=0, persist_result=False)
     def plans() -> None:
         futures = [
             _run_plan.submit(str(plan.resolve()), str(out.resolve()) if out else None)

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _NOTHING_LEAVES = {
@@ -20,11 +21,41 @@ _QUIET = {
 }
 
 
-def prepare() -> Path | None:
-    """Returns the home for a private server, or None if the user's settings name a server."""
-    os.environ.update(_NOTHING_LEAVES)
-    for name, value in _QUIET.items():
-        os.environ.setdefault(name, value)
+@contextmanager
+def with_variables(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables within the block, and then put back what was there."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def prepared() -> Iterator[Path | None]:
+    """Yield the home for a private server, or None if the user's settings name a server."""
+    quiet = {name: value for name, value in _QUIET.items() if name not in os.environ}
+    with with_variables(_NOTHING_LEAVES | quiet):
+        if (home := _private_home()) is None:
+            yield None
+            return
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Where both are set, the lower-case one alone counts, so each gets the user's whole list.
+        theirs = os.environ.get("no_proxy", os.environ.get("NO_PROXY"))
+        hosts = theirs if theirs == "*" else ",".join(filter(None, (theirs, "127.0.0.1")))
+        own = dict.fromkeys(("NO_PROXY", "no_proxy"), hosts)
+        if "prefect" not in sys.modules:
+            own["PREFECT_HOME"] = os.environ.get("PREFECT_HOME") or str(home)
+        with with_variables(own):
+            yield home
+
+
+def _private_home() -> Path | None:
     # A home of its own, so that another Prefect version's database is never migrated.
     home = Path(os.environ.get("PREFECT_HOME") or "~/.rollcheck/prefect").expanduser().resolve()
     written = _written_settings()
@@ -38,11 +69,6 @@ def prepare() -> Path | None:
         named = url.get_secret_value() if url and "database" in written else ""
         if (home / "prefect.db").as_posix() in named.replace("\\", "/"):
             home /= "rollcheck"
-    else:
-        os.environ.setdefault("PREFECT_HOME", str(home))
-    home.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for name in ("NO_PROXY", "no_proxy"):
-        os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
     return home
 
 

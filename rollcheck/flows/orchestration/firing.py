@@ -3,30 +3,33 @@
 import multiprocessing
 import os
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import httpx
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.orchestration import get_client
-from prefect.client.schemas.objects import State
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run, task_run
 from prefect.states import Completed, Failed
 
-from rollcheck.checks.suites.worker import start_worker
 from rollcheck.errors import RetryableError, RollcheckError
+from rollcheck.flows.census import run_census
 from rollcheck.flows.orchestration import notices
-from rollcheck.flows.orchestration.engine import run_steps, without_data
 from rollcheck.flows.orchestration.unattended import Patience, run_if_changed
 from rollcheck.flows.outcome import Outcome
+from rollcheck.flows.reporting import FLOW_OPTIONS, final_state, report_steps
+from rollcheck.flows.tasks import without_members_data
 from rollcheck.intake.inputs import MissingFileError
 
 TOLD = "reported"  # a tag on each run whose end has been logged
 FIRST_RETRY_SECONDS = 20.0  # doubled at each further try
 
 
-@flow(name="rollcheck scheduled run", persist_result=False)
-def scheduled_run(plan: str, out: str | None, wait_minutes: float, retries: int) -> State[None]:
+@flow(name="rollcheck scheduled run", **FLOW_OPTIONS)
+def scheduled_run(plan: str, out: str | None, wait_minutes: float, retries: int) -> State[Any]:
     _end_with_the_parent()
     notices.log(plan, "started")
     outcome = attempts(Path(plan), Path(out) if out else None, wait_minutes, retries)
@@ -34,22 +37,24 @@ def scheduled_run(plan: str, out: str | None, wait_minutes: float, retries: int)
         notices.log(plan, "unchanged, so skipped")
         return Completed(name="Skipped", message="The inputs, plan and decisions are unchanged.")
     notices.tell(outcome)
-    with get_client(sync_client=True) as client:
-        client.update_flow_run(flow_run.id, tags=[TOLD])
-    return Failed(message=outcome.error) if outcome.error else Completed(message=outcome.verdict)
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        mark_as_told(client, client.read_flow_run(flow_run.id))
+    return Failed(message=outcome.error) if outcome.error else final_state(outcome)
+
+
+def mark_as_told(client: SyncPrefectClient, run: FlowRun) -> None:
+    client.update_flow_run(run.id, tags=[*run.tags, TOLD])  # this replaces the whole list
 
 
 def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) -> Outcome | None:
     """Within a flow. None if nothing has changed."""
-    outcomes = []
 
     def log(text: str) -> None:
         get_run_logger().info(text)
         notices.log(plan, text)
 
     def run() -> Outcome:
-        start_worker()
-        return run_steps(plan, out, audit=False)
+        return report_steps(run_census, plan, out)
 
     def may_pass(_: Any, __: Any, state: State[Any]) -> bool:
         """A missing file has been waited for already."""
@@ -68,15 +73,15 @@ def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) ->
         cache_policy=NO_CACHE,
         persist_result=False,
     )
-    def attempt() -> None:
-        patience = Patience(wait_minutes * 60)
-        outcomes.append(without_data(lambda: run_if_changed(plan, out, run, patience, log)))
+    def attempt() -> Outcome | None:
+        return without_members_data(run_if_changed)(
+            plan, out, run, Patience(wait_minutes * 60), log
+        )
 
     try:
-        attempt()
+        return attempt()
     except RollcheckError as error:
         return Outcome(plan, error=str(error))
-    return outcomes[0]
 
 
 def _end_with_the_parent() -> None:

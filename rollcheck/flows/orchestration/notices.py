@@ -14,7 +14,6 @@ import truststore
 
 from rollcheck.errors import RollcheckError
 from rollcheck.flows.outcome import Outcome
-from rollcheck.schemas.headline import headline
 from rollcheck.ssns import hide
 
 # These addresses hold secrets, so they travel in the environment and not as a flow's parameters.
@@ -104,7 +103,7 @@ def _post(url: str, outcome: Outcome) -> str | None:
 def _through_apprise(url: str, outcome: Outcome) -> str | None:
     lines = [outcome.error or f"Valuation date: {outcome.summary['valuation_date']}"]
     if outcome.verdict == "ready":
-        lines.append(f"{headline(True, outcome.summary['evidence'])}.")
+        lines.append(f"{outcome.headline}.")
     lines += _first_few(outcome.next_steps)
     lines += [f"Report: {outcome.out / 'report.html'}"] if outcome.out else []
     is_sent = apprise.Apprise(url).notify(

@@ -4,7 +4,6 @@ Prefect's own temporary server starts only when first needed, and outlives a kil
 This one boots while the parent is still importing, and stops when its standard input closes.
 """
 
-import gc
 import os
 import secrets
 import socket
@@ -17,7 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rollcheck.errors import RetryableError
-from rollcheck.flows.orchestration.environment import prepare, private_settings
+from rollcheck.flows.orchestration.environment import prepared, private_settings
 
 _STOP_SECONDS = 5
 
@@ -72,18 +71,18 @@ def prefect_api(
 
     It yields the password of the latter.
     """
-    home = prepare()
-    server = LocalServer(home, scheduler=scheduler, port=port) if home else None
-    try:
-        meanwhile()
-        # The slow import, while the server boots.
-        from rollcheck.flows.orchestration.engine import connected
+    with prepared() as home:
+        server = LocalServer(home, scheduler=scheduler, port=port) if home else None
+        try:
+            meanwhile()
+            # The slow import, while the server boots.
+            from rollcheck.flows.orchestration.engine import connected
 
-        with connected(*((server.wait(), server.password) if server else ())):
-            yield server.password if server else None
-    finally:
-        if server:
-            server.stop()
+            with connected(*((server.wait(), server.password) if server else ())):
+                yield server.password if server else None
+        finally:
+            if server:
+                server.stop()
 
 
 def _serve(port: int, *, scheduler: bool) -> None:
@@ -105,7 +104,6 @@ def _serve(port: int, *, scheduler: bool) -> None:
     port = listener.getsockname()[1]
     os.environ["PREFECT_SERVER_UI_API_URL"] = f"http://127.0.0.1:{port}/api"
     os.chdir(os.environ["PREFECT_HOME"])  # away from any prefect.toml or .env
-    gc.disable()  # start-up makes millions of objects, and no garbage
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
@@ -119,8 +117,6 @@ def _serve(port: int, *, scheduler: bool) -> None:
         while thread.is_alive() and not server.started:
             time.sleep(0.02)
     if server.started:
-        gc.freeze()
-        gc.enable()
         with ready:
             print(port, file=ready)
         stop.wait()

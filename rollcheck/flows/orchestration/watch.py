@@ -14,8 +14,9 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed
 
 from rollcheck.flows.orchestration import notices
-from rollcheck.flows.orchestration.firing import TOLD
+from rollcheck.flows.orchestration.firing import TOLD, mark_as_told
 from rollcheck.flows.outcome import Outcome
+from rollcheck.flows.reporting import NEEDS_ATTENTION
 from rollcheck.schemas.plan import Plan
 
 _GOING = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
@@ -46,11 +47,8 @@ class Watch:
                 self.client.update_global_concurrency_limit(limit.name, freed)
 
     def report(self) -> None:
-        # Prefect has no filter for the lack of a tag, so ours replaces the scheduler's.
-        untold = filters.FlowRunFilterTags.model_validate(
-            {"operator": "or_", "all_": ["auto-scheduled"], "is_null_": True}
-        )
-        for run in self._runs(list(_CUT_SHORT), untold):
+        # Prefect has no filter for the lack of a tag.
+        for run in (each for each in self._runs(list(_CUT_SHORT)) if TOLD not in each.tags):
             assert run.deployment_id and run.state
             plan, due = self.plans[run.deployment_id], _in_local_time(run.expected_start_time)
             if "concurrency limit" in (run.state.message or ""):
@@ -62,7 +60,7 @@ class Watch:
                 notices.tell(Outcome(_path_of(plan), summary={"plan": plan.name}, error=text))
             else:
                 notices.log(_path_of(plan), text)
-            self.client.update_flow_run(run.id, tags=[TOLD])
+            mark_as_told(self.client, run)
 
     def _has_new_long_run(self, deployment: UUID) -> bool:
         long_runs = {
@@ -75,17 +73,17 @@ class Watch:
         self._blockers_told |= long_runs
         return is_new
 
-    def _runs(
-        self, states: list[StateType], tags: filters.FlowRunFilterTags | None = None
-    ) -> list[FlowRun]:
+    def _runs(self, states: list[StateType]) -> list[FlowRun]:
+        """List the latest page of runs in these states, oldest first."""
         wanted = filters.FlowRunFilter(
             deployment_id=filters.FlowRunFilterDeploymentId(any_=list(self.plans)),
-            state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=states)),
-            tags=tags,
+            state=filters.FlowRunFilterState(
+                type=filters.FlowRunFilterStateType(any_=states),
+                name=filters.FlowRunFilterStateName(not_any_=[NEEDS_ATTENTION]),
+            ),
         )
-        return self.client.read_flow_runs(
-            flow_run_filter=wanted, sort=FlowRunSort.EXPECTED_START_TIME_ASC
-        )
+        latest_first = FlowRunSort.EXPECTED_START_TIME_DESC
+        return self.client.read_flow_runs(flow_run_filter=wanted, sort=latest_first)[::-1]
 
 
 def _path_of(plan: Plan) -> Path:

@@ -44,6 +44,8 @@ def _stored_copy(path: Path, chain: Sequence[Plan]) -> Plan | None:
                 plan_file=history.relative_path(path, warehouse.parent),
             )
             for run in runs.tail(1).iter_rows(named=True):
-                text = store.query("history/plan_text", run_id=run["run_id"]).item()
+                text = store.sql(
+                    "SELECT plan_text FROM runs WHERE run_id = $run_id", run_id=run["run_id"]
+                ).item()
                 return archived_plan(path, text, run["plan_sha256"], run["valuation_date"])
     return None

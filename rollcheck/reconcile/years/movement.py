@@ -108,7 +108,7 @@ def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, A
 
     def flows_in(number: int) -> list[dict[str, Any]]:
         some = valued.filter(part == number)
-        return query("frames/movement", valued=some, explanations=explanations).to_dicts()
+        return query("reconcile/movement", valued=some, explanations=explanations).to_dicts()
 
     return [flow for found in for_each(range(parts), flows_in).values() for flow in found]
 

@@ -8,11 +8,13 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
+from importlib.metadata import version
 
 import polars as pl
 import polars.selectors as cs
 from xlsxwriter.utility import xl_col_to_name
 
+from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import FIELDS, Type
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
@@ -58,8 +60,16 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         ignore_nulls=True,
     )
     extent = f"A1:{xl_col_to_name(rows.width - 1)}{rows.height + 1}"
-    sheet = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', sheet, count=1)
+    sheet, resized = re.subn(
+        r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', sheet, count=1
+    )
     head, end_of_rows, tail = sheet.encode().partition(b"</sheetData>")
+    # This leans on how XlsxWriter lays out its XML, which is why its version is pinned narrowly.
+    if not (resized and end_of_rows and styles):
+        raise RollcheckError(
+            f"XlsxWriter {version('xlsxwriter')} writes sheets in a form that rollcheck does not "
+            "know, so no workbook was written. Install the version that rollcheck requires."
+        )
     whole = io.BytesIO()
     whole.write(head)
     lines = rows.with_columns(number.alias(" row")).select(xml)

@@ -1,0 +1,34 @@
+"""The audit flow: run the census, and compare it with the actuary's valuation files."""
+
+from pathlib import Path
+
+from prefect import State, flow
+
+from rollcheck.flows import steps
+from rollcheck.flows.census import check_census
+from rollcheck.flows.outcome import Outcome
+from rollcheck.flows.reporting import FLOW_OPTIONS, run_as_tasks
+from rollcheck.pipeline.run import Run
+from rollcheck.pipeline.settings import Settings
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.received import Received
+
+
+@flow(name="rollcheck audit", **FLOW_OPTIONS)
+def audit(plan: Path, out: Path | None = None) -> State[Outcome]:
+    """Check a plan's census, and explain how the actuary's files differ from it."""
+    return run_as_tasks(run_audit, plan, out)
+
+
+def run_audit(plan: Path, out: Path | None) -> Outcome:
+    """Run the flow's steps. Outside a flow, each is a plain call."""
+    settings = steps.load_plan(plan, out, is_audit=True)
+    run = check_census(settings)
+    comparison = steps.compare(run, read_actuary(settings, run))
+    with steps.draft_folder(settings) as draft:
+        run = steps.write_valuation_files(run, draft)
+        return steps.publish(settings, run, draft, comparison)
+
+
+def read_actuary(settings: Settings, run: Run) -> dict[Kind, Received]:
+    return steps.read_actuarys_records(run.delivery, steps.ingest_actuary(settings, run))

@@ -1,0 +1,29 @@
+"""The steps of the flows, under the names that Prefect and the terminal show."""
+
+from rollcheck.auditing.result import audit_run
+from rollcheck.flows import publishing
+from rollcheck.flows.tasks import step
+from rollcheck.pipeline import delivery, loading, stages
+
+load_plan = step("load plan", loading.load_settings)
+ingest = step("ingest", loading.ingest)
+read_records = step("read records", delivery.read_records)
+find_last_year = step("find last year", loading.find_last_year)
+as_last_year = step("keep as last year", loading.as_last_year)
+load_decisions = step("load decisions", loading.load_decisions)
+
+validate = step("validate", stages.validate)
+apply_decisions = step("apply decisions", stages.apply_decisions)
+apply_fills = step("apply fills", stages.apply_fills)
+validate_again = step("validate again", stages.validate_again)
+group_by_cause = step("group by cause", stages.group_by_cause)
+price = step("price", stages.price)
+reconcile = step("reconcile", stages.reconcile)
+
+ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary)
+read_actuarys_records = step("read the actuary's records", delivery.read_actuarys_records)
+compare = step("compare with the actuary", audit_run)
+
+draft_folder = publishing.draft_folder
+write_valuation_files = step("write valuation files", publishing.write_valuation_files)
+publish = step("publish", publishing.publish)

@@ -1,0 +1,58 @@
+"""Makes a function a step: a Prefect task within a flow, and a plain call outside one.
+
+Prefect stores no task's parameters, and with these options no result. It does store error messages,
+so each error is restated without members' data before Prefect sees it.
+"""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from rollcheck.checks.stage_schema import polars_backend
+from rollcheck.errors import RetryableError, RollcheckError, explain
+from rollcheck.flows.outcome import PROGRESS
+from rollcheck.intake.inputs import MissingFileError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Left unsaid, a site's own defaults would apply: retries, and results written to disk.
+TASK_OPTIONS: dict[str, Any] = {"retries": 0, "cache_policy": NO_CACHE, "persist_result": False}
+# The steps that the current flow has run. It is None outside our flows.
+TASKS_RUN: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
+
+
+def step(name: str, function: Callable[P, T]) -> Callable[P, T]:
+    as_task = task(name=name, task_run_name=name, **TASK_OPTIONS)(without_members_data(function))
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        PROGRESS.get()(name)
+        with polars_backend():
+            if (tasks_run := TASKS_RUN.get()) is None:
+                return function(*arguments, **keywords)
+            tasks_run.append(name)
+            result: T = as_task(*arguments, **keywords)
+            return result
+
+    return call
+
+
+def without_members_data(function: Callable[P, T]) -> Callable[P, T]:
+    """Wrap a function so that whatever it raises is safe to log."""
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return function(*arguments, **keywords)
+        except Exception as error:
+            safe = explain(error)
+        kinds = (MissingFileError, RetryableError, RollcheckError)
+        # It is raised outside the handler, so that the original is not chained to it.
+        raise next(kind for kind in kinds if isinstance(safe, kind))(str(safe))
+
+    return call

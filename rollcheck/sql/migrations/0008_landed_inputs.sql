@@ -1,0 +1,16 @@
+ALTER TABLE runs ADD COLUMN audit_passed BOOLEAN; -- null where the run was no audit
+ALTER TABLE pooled_questions ADD COLUMN material BOOLEAN;
+
+-- Inputs land here before a run begins, and count for nothing until a run refers to them.
+-- A source is one input as opened with one set of options. `tables` describes its tables, in JSON.
+CREATE TABLE landed_sources (sha256 VARCHAR, options VARCHAR, tables VARCHAR);
+
+-- A table's rows are stored once, under the digest of their text. Cells are joined by a separator.
+CREATE TABLE landed_rows (digest VARCHAR, line BIGINT, cells VARCHAR USING COMPRESSION zstd);
+
+-- Which landed table each of a run's records came from. Earlier runs have pooled_raw_rows instead.
+ALTER TABLE sources ADD COLUMN digest VARCHAR;
+ALTER TABLE sources ADD COLUMN first_row BIGINT;
+ALTER TABLE sources ADD COLUMN records BIGINT;
+
+DROP TABLE readings;

@@ -1,1 +1,0 @@
-SELECT DISTINCT file FROM sources WHERE run_id = $run_id AND day_first

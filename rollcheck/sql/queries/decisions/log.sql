@@ -1,1 +1,0 @@
-SELECT * FROM decisions ORDER BY decided_at, decision_id

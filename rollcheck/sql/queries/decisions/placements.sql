@@ -1,1 +1,0 @@
-SELECT decision_id, "row", status FROM placements WHERE run_id = $run_id

@@ -1,1 +1,0 @@
-SELECT sha256(text) AS digest FROM texts

@@ -1,1 +1,0 @@
-SELECT "row", prior_row, matched_by FROM matches WHERE run_id = $run_id

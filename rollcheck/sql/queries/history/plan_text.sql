@@ -1,1 +1,0 @@
-SELECT plan_text FROM runs WHERE run_id = $run_id

@@ -1,1 +1,0 @@
-SELECT "row", service FROM corrected_records WHERE run_id = $run_id

@@ -1,1 +1,0 @@
-SELECT "row", cause FROM exclusions WHERE run_id = $run_id

@@ -1,1 +1,0 @@
-SELECT max(first_run) FROM readings WHERE digest = $digest
