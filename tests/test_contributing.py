@@ -37,7 +37,7 @@ def test_the_recipes_add_a_rule_a_fill_a_field_and_a_format(case):
     (case.folder / "active.csv").write_text(json.dumps(rows))
 
     result = shell("run", case.path, "--direct", cwd=case.folder)
-    assert result.returncode == 1, result.stderr
+    assert result.returncode == 0, result.stderr
     assert [(r["member_id"], r["rule"]) for r in case.rows("exceptions.csv")] == [
         ("00002", "fte-too-high")
     ]

@@ -71,7 +71,7 @@ def test_inputs_land_first_and_the_warehouse_is_free_between_steps(case):
         if case.warehouse.exists():
             with duckdb.connect(case.warehouse) as store:  # it fails if the run holds the file
                 counts = "SELECT (SELECT count(*) FROM landed_rows), (SELECT count(*) FROM runs)"
-                landed.setdefault(name, store.sql(counts).fetchone())
+                landed.setdefault(name, store.sql(counts).fetchall()[0])
 
     case.write(active=[active(1), active(2, service=0)]).run_with(step)
     assert (landed["read records"], landed["publish"]) == ((2, 0), (3, 0))
