@@ -1,1 +1,1 @@
-"""The auditor's tools: raw data against the actuary's files, and samples."""
+"""Tools for auditors: compare the raw data with the actuary's files, and draw samples."""

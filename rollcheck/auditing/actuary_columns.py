@@ -1,4 +1,4 @@
-"""The columns of the actuary's file that are no field: marks of exclusion, counts and figures."""
+"""Reads the actuary's unmapped columns: exclusion flags, counts of lives and other numbers."""
 
 import re
 
@@ -14,8 +14,8 @@ from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Received
 
 _EXCLUDES, _INCLUDES = r"exclu(de|ded|sion)|excl|omit(ted)?", r"include(d)?|valued"
-_ABOUT_THE_RECORD = {"record", "member", "is", "from", "valuation", "flag", "ind", "indicator"}
-_ABOUT_THE_RECORD |= {"y", "n", "yn", "reason", "code"}
+_FILLER_WORDS = {"record", "member", "is", "from", "valuation", "flag", "ind", "indicator"}
+_FILLER_WORDS |= {"y", "n", "yn", "reason", "code"}
 _NO = ["n", "no", "0", "false", "f"]
 
 
@@ -42,7 +42,7 @@ def as_floats(texts: pl.Series) -> pl.Series:
 
 def marked_as_excluded(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
     mark = plan.actuary[theirs.kind].excluded
-    header = mark.column if mark else _plain_mark(theirs)
+    header = mark.column if mark else _exclusion_header(theirs)
     if header is None:
         return pl.repeat(False, theirs.records.height, eager=True)
     cells = _named_column(plan, theirs, "excluded", header).str.to_lowercase()
@@ -59,7 +59,7 @@ def marked_as_excluded(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Ser
 
 
 def lives_in(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
-    """How many lives each row stands for."""
+    """Return the number of lives that each row represents, or 1 where none can be read."""
     plain = filter(counts_lives, theirs.sources[0].unmapped)
     header = plan.actuary[theirs.kind].count or next(plain, None)
     if header is None:
@@ -80,12 +80,15 @@ def lives_in(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
     return lives
 
 
-def _plain_mark(theirs: Received) -> str | None:
-    """DROP is a retirement option, and Excluded Pay is an amount."""
+def _exclusion_header(theirs: Received) -> str | None:
+    """Find the unmapped column that flags records as excluded or included, if any.
+
+    The match is strict, because DROP is a retirement option and Excluded Pay is an amount.
+    """
     for header in sorted(theirs.sources[0].unmapped, key=len):
-        said = " ".join(word for word in words(header) if word not in _ABOUT_THE_RECORD)
+        header_words = " ".join(word for word in words(header) if word not in _FILLER_WORDS)
         cells = unmapped_column(theirs, header)
-        if cells is not None and re.fullmatch(f"{_EXCLUDES}|{_INCLUDES}", said):
+        if cells is not None and re.fullmatch(f"{_EXCLUDES}|{_INCLUDES}", header_words):
             other_numbers = cells.str.contains(r"^[-$]?[\d,.]+$") & ~cells.is_in(["0", "1"])
             if not other_numbers.any():
                 return header

@@ -1,4 +1,4 @@
-"""One kind's records as the actuary valued them, and the terms on which they are compared."""
+"""Prepares one kind's records from the actuary, with the fields and tolerances to compare."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,8 +22,8 @@ _FEWEST_TO_JUDGE = 5
 @dataclass(frozen=True)
 class TheirFile:
     received: Received
-    records: AnyFrame  # those valued, with the `lives` that each stands for
-    fields: list[str]  # those that both sides have
+    records: AnyFrame  # the valued records, with the `lives` that each represents
+    fields: list[str]  # the fields that both sides have
     options: AuditOptions  # the plan's tolerances, and the file's own rounding
 
     @property
@@ -32,12 +32,15 @@ class TheirFile:
 
     @property
     def is_grouped(self) -> bool:
-        """Most of its lives are in rows that stand for several."""
+        """Return whether most lives are in rows that each represent several."""
         lives = self.records["lives"]
         return lives.filter(lives >= 2).sum() * 2 > lives.sum()
 
     def stating(self, name: str) -> AnyFrame:
-        """The records on which a field is compared. A birth date is compared before an age."""
+        """Return the records on which a field is compared.
+
+        Age is compared only where there is no birth date to compare.
+        """
         by_birth = name == "age" and "birth_date" in self.fields
         return self.records.filter(pl.col("birth_date").is_null()) if by_birth else self.records
 
@@ -49,13 +52,13 @@ def their_file(run: Run, theirs: Received, caveats: Caveats) -> TheirFile:
     lives = lives_in(run.plan, theirs, caveats)
     left_out = marked_as_excluded(run.plan, theirs, caveats) | (lives == 0)
     records = theirs.records.with_columns(lives=lives).filter(~left_out)
-    fields = _comparable(run, theirs, caveats)
-    tolerance = _roundings(run, theirs, fields, caveats) | run.plan.audit.tolerance
+    fields = _comparable_fields(run, theirs, caveats)
+    tolerance = _rounding_tolerances(run, theirs, fields, caveats) | run.plan.audit.tolerance
     options = run.plan.audit.model_copy(update={"tolerance": tolerance})
-    return TheirFile(theirs, _for_each_life(run, theirs.kind, records, caveats), fields, options)
+    return TheirFile(theirs, _amounts_per_life(run, theirs.kind, records, caveats), fields, options)
 
 
-def _comparable(run: Run, theirs: Received, caveats: Caveats) -> list[str]:
+def _comparable_fields(run: Run, theirs: Received, caveats: Caveats) -> list[str]:
     kind, records = theirs.kind, theirs.records
     mapped = {name for source in theirs.sources for name in source.mapping} - {"member_id"}
     # One file for all statuses has columns that are blank for some of them.
@@ -81,10 +84,13 @@ def _comparable(run: Run, theirs: Received, caveats: Caveats) -> list[str]:
     return [name for name in fields_of(kind) if name in stated & ours]
 
 
-def _roundings(
+def _rounding_tolerances(
     run: Run, theirs: Received, fields: list[str], caveats: Caveats
 ) -> dict[str, Decimal]:
-    """A monthly amount in cents can be six cents a year away from the truth."""
+    """Return a tolerance for each field that the actuary's rounding affects.
+
+    For example, a monthly amount rounded to cents can be off by six cents a year.
+    """
     options, found = run.plan.actuary[theirs.kind], {}
     mapping = {name: own[0] for source in theirs.sources for name, own in source.mapping.items()}
     for name in (each for each in fields if FIELDS[each].yearly):
@@ -102,8 +108,13 @@ def _roundings(
     return found
 
 
-def _for_each_life(run: Run, kind: Kind, records: pl.DataFrame, caveats: Caveats) -> pl.DataFrame:
-    """A row for several lives may give their average amount, or their total."""
+def _amounts_per_life(
+    run: Run, kind: Kind, records: pl.DataFrame, caveats: Caveats
+) -> pl.DataFrame:
+    """Convert amounts to averages per life, and add each row's total as `total_FIELD`.
+
+    A row for several lives may give either. If the plan does not say which, infer it by size.
+    """
     amounts = [name for name in fields_of(kind) if FIELDS[name].type is Type.MONEY]
     basis, several = run.plan.actuary[kind].amounts, records.filter(pl.col("lives") >= 2)
     ours = run.valued.get(kind, records.clear())

@@ -1,4 +1,4 @@
-"""An audit's data files: its summary, differences, bridges and suggested fills."""
+"""Writes an audit's data files: its summary, differences, bridges and suggested fills."""
 
 from dataclasses import asdict
 from decimal import Decimal
@@ -60,13 +60,15 @@ def audit_summary(audit: Audit) -> dict[str, object]:
 
 def as_toml(suggestion: Suggestion) -> str:
     given = suggestion.fill.model_dump(exclude_unset=True)
-    return "[[fills]]\n" + tomlkit.dumps({k: _plain(given[k]) for k in _FILL_KEYS if k in given})
+    return "[[fills]]\n" + tomlkit.dumps(
+        {k: _toml_value(given[k]) for k in _FILL_KEYS if k in given}
+    )
 
 
-def _plain(value: object) -> object:
+def _toml_value(value: object) -> object:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update({key: _plain(each) for key, each in value.items()})
+        table.update({key: _toml_value(each) for key, each in value.items()})
         return table
     if isinstance(value, Decimal):
         return int(value) if value == int(value) else float(value)
@@ -74,7 +76,10 @@ def _plain(value: object) -> object:
 
 
 def _pairs(audit: Audit) -> pl.DataFrame:
-    """Identical records are paired as a set, so none is said to be a particular one of ours."""
+    """Return the actuary's records, each with the id, source and line of our paired record.
+
+    Identical records are paired as a set, so those columns are left blank for them.
+    """
     ours = pl.when(pl.col("paired_by") != IDENTICAL).then(pl.col("member_id", "source", "line"))
     return audit.their_records.with_columns(ours).drop("row", "their_row")
 

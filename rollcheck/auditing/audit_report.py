@@ -1,4 +1,4 @@
-"""An audit for people to read: its next steps, its section of the report, and its workbook."""
+"""Presents an audit to readers: its next steps, its section of the report, and its workbook."""
 
 import polars as pl
 
@@ -30,7 +30,7 @@ _PATTERNS_SHOWN = 3
 
 
 def next_steps(audit: Audit) -> list[str]:
-    """What was not compared comes first."""
+    """List what the auditor should do next, starting with what was not compared."""
     steps = list(audit.caveats.gaps)
     if audit.unexplained:
         steps.append(
@@ -51,7 +51,7 @@ def next_steps(audit: Audit) -> list[str]:
 
 
 def concerns(audit: Audit) -> list[str]:
-    """For the disclosure."""
+    """List the audit's gaps and unexplained differences, for the disclosure."""
     unexplained = (
         audit.differences.filter(pl.col("explained_by").is_null())
         .group_by("file", "status", "field")

@@ -1,4 +1,4 @@
-"""What an auditor must know of a comparison. None of it holds a member's data."""
+"""Collects the gaps, doubts and notes about a comparison. None holds a member's data."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""Compares a grouped file, whose rows each stand for many lives, by its cells and totals."""
+"""Compares a grouped file, whose rows each represent many lives, by its cells and totals."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from rollcheck.schemas.records import shown
 
 _BANDED = ("age", "service")
 _WIDTHS = (10, 5, 1)
-_A_BAND = r"(?i)^\s*(?:(\d+)\s*(?:(?:-|\u2013|to)\s*\d|\+|&|and|or\b)|(<|under|less))"
+_BAND_LABEL = r"(?i)^\s*(?:(\d+)\s*(?:(?:-|\u2013|to)\s*\d|\+|&|and|or\b)|(<|under|less))"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class GroupedFile:
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        """Each `cell`, with its count and totals: `raw`, `ours` and the `actuary`'s."""
+        """Return each `cell` with its count and figures on each side: `raw`, `ours`, `actuary`."""
         return self._table(self._bandings)
 
     def differences(self) -> Iterator[pl.DataFrame]:
@@ -70,7 +70,7 @@ class GroupedFile:
             )
 
     def residuals(self, measure: Measure) -> pl.DataFrame:
-        """What each cell adds beyond ours, as a bridge's records."""
+        """Return each cell's residual, the actuary's figure minus ours, as bridge records."""
         name = measure.field or "count"
         gap = (pl.col(f"actuary {name}") - pl.col(f"ours {name}")).round(2).cast(MONEY)
         return self.table.select(
@@ -82,13 +82,13 @@ class GroupedFile:
 
     @cached_property
     def _records(self) -> pl.DataFrame:
-        """A band that is written in words, such as 25-29, stands as its start."""
+        """Return the actuary's records, with band labels such as 25-29 replaced by their start."""
         return self.theirs.records.with_columns(
-            starts.alias(name) for name, starts in self._worded.items()
+            starts.alias(name) for name, starts in self._labelled_band_starts.items()
         )
 
     @cached_property
-    def _worded(self) -> dict[str, pl.Series]:
+    def _labelled_band_starts(self) -> dict[str, pl.Series]:
         found = {}
         for name in (each for each in self._years if each in self.theirs.received.present):
             sources = [each for each in self.theirs.received.sources if name in each.mapping]
@@ -99,8 +99,8 @@ class GroupedFile:
                     self.theirs.records["row"].implode()
                 )
                 cells = cells.filter(valued)
-                if (is_band := cells.str.contains(_A_BAND)).sum() * 2 > cells.len():
-                    starts = cells.str.extract(_A_BAND).cast(pl.Float64).fill_null(0)
+                if (is_band := cells.str.contains(_BAND_LABEL)).sum() * 2 > cells.len():
+                    starts = cells.str.extract(_BAND_LABEL).cast(pl.Float64).fill_null(0)
                     found[name] = starts.zip_with(is_band, self.theirs.records[name])
         return found
 
@@ -119,7 +119,10 @@ class GroupedFile:
 
     @cached_property
     def _figures(self) -> list[str]:
-        """Amounts are compared as totals, and years as averages unless they only label a band."""
+        """List the fields to compare in each cell, besides its count.
+
+        Amounts are compared as totals, and years as averages unless they only label a band.
+        """
         amounts = [name for name in self.theirs.fields if FIELDS[name].type is Type.MONEY]
         labels = [
             name
@@ -130,27 +133,30 @@ class GroupedFile:
 
     @cached_property
     def _bandings(self) -> dict[str, Banding]:
-        """Of those that give each row a cell of its own, the one that our counts fit best."""
+        """Infer the actuary's age and service bands.
+
+        Prefer bands that give each row its own cell, and then those that best fit our counts.
+        """
 
         def misfit(bandings: Mapping[str, Banding]) -> tuple[int, float]:
             table = self._table(bandings)
             shared_cells = self._records.height - table["actuary_line"].count()
             return shared_cells, float((table["actuary count"] - table["ours count"]).abs().sum())
 
-        choices = itertools.product(*map(self._ways_to_band, self._years))
+        choices = itertools.product(*map(self._candidate_bandings, self._years))
         options = [
             {name: way for name, way in zip(self._years, ways, strict=True) if way}
             for ways in choices
         ]
         return min(options, key=misfit)
 
-    def _ways_to_band(self, name: str) -> list[Banding | None]:
+    def _candidate_bandings(self, name: str) -> list[Banding | None]:
         values = self._records[name].drop_nulls()
         starts = [values.unique().sort().to_list()]
-        if name not in self._worded:
+        if name not in self._labelled_band_starts:
             starts += [(values // width * width).unique().sort().to_list() for width in _WIDTHS]
         ways = [Banding(own, shift) for own in starts if own for shift in (0, 0.5)]
-        return [*([] if name in self._worded else [None]), *ways]
+        return [*([] if name in self._labelled_band_starts else [None]), *ways]
 
     def _table(self, bandings: Mapping[str, Banding]) -> pl.DataFrame:
         kind, empty = self.theirs.kind, self._records.clear()
@@ -197,14 +203,14 @@ class GroupedFile:
         return table.with_columns(pl.col(sums).fill_null(0)).sort("cell")
 
     def _is_close(self, name: str, side: str) -> pl.Expr:
-        """Within the rounding of the actuary's averages."""
+        """Test whether a side's figure equals the actuary's, within the rounding of averages."""
         theirs = pl.col(f"actuary {name}")
         gap = (pl.col(f"{side} {name}") - theirs).abs().round(6)
         if name == "count":
             return gap < 0.005
         values, options = self._records[name].drop_nulls(), self.theirs.options
         places = next((n for n in (0, 1) if (values.round(n) == values).all()), 2)
-        by_days = 0.005 * (name == "age")  # as many count a year as 365.25 days
+        by_days = 0.005 * (name == "age")  # many actuaries count a year as 365.25 days
         allowed = pl.lit(max(allowance(name, options), 0.5 / 10**places + by_days))
         if FIELDS[name].type is Type.MONEY:
             allowed *= pl.col("actuary count")

@@ -49,9 +49,9 @@ class Audit:
     suggestions: list[Suggestion]
     patterns: list[str]  # among the differences that no suggestion explains
     caveats: Caveats
-    agreements: list[Agreement]  # of our liabilities with the actuary's own
+    agreements: list[Agreement]  # how our liabilities compare with the actuary's own
     liability_pairs: LiabilityPairs
-    mask: Mask  # it knows the actuary's ids too
+    mask: Mask  # also masks the actuary's ids
 
     @property
     def unexplained(self) -> int:
@@ -127,7 +127,7 @@ def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
 
 
 def _cells(theirs: TheirFile) -> pl.DataFrame:
-    """What `trace` shows of each record: its fields as read, and its other columns."""
+    """Return what `trace` shows of each actuary's record: its fields, and unmapped columns."""
     sources = theirs.received.sources
     fields = dict.fromkeys(name for source in sources for name in source.mapping)
     others = {h: name for source in sources for h, name in raw_names(source.unmapped).items()}

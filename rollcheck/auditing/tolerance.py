@@ -1,4 +1,4 @@
-"""When two values count as the same, and how finely a column is written."""
+"""Decides when two values count as equal, and detects a column's precision."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def allowance(name: str, options: AuditOptions) -> float:
 
 
 def agrees(name: str, ours: pl.Expr, theirs: pl.Expr, options: AuditOptions) -> pl.Expr:
-    """Null-safe equality, within the tolerance for the field."""
+    """Test two values for null-safe equality, within the field's tolerance."""
     allowed, share = allowance(name, options), float(options.relative_tolerance.get(name, 0))
     close = pl.lit(False)
     if type_of(name) is Type.SSN:
@@ -43,7 +43,7 @@ def finest_step(name: str) -> float:
 
 
 def step_of(name: str, values: pl.Series, share: float = 0.9) -> float:
-    """The coarsest step of which at least this share of the distinct values are multiples."""
+    """Return the largest step of which at least `share` of the distinct values are multiples."""
     distinct = values.drop_nulls().head(5000).cast(pl.Float64).unique().to_numpy()
     steps: Sequence[float] = _MONEY_STEPS if type_of(name) is Type.MONEY else _OTHER_STEPS
     for step in steps:

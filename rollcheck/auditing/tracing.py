@@ -1,4 +1,4 @@
-"""One member, from raw line to valuation record, over all years."""
+"""Traces one member from raw line to valuation record, over all years."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -35,11 +35,14 @@ class Trace:
     found: bool
     sections: list[Section]
     similar: list[str]  # if not found: ids that differ only in zeros or punctuation
-    workings: list[Workings]  # of each of this year's valued records
+    workings: list[Workings]  # one for each of this year's valued records
 
 
 def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) -> Trace:
-    """`row` picks out a record of the plan's latest run that has no id."""
+    """Collect one member's records, edits, decisions and liabilities from every year.
+
+    `row` selects a record of the plan's latest run that has no id.
+    """
     plan = chain[0]
     with reading(plan.warehouse) as store:
         runs = store.query("history/runs").filter(history.of_plans(chain, plan.warehouse))
@@ -52,7 +55,7 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
         run_ids = runs["run_id"].to_list()
         ids = [member_id or ""]
         known: list[str] = []
-        # An SSN may be given in place of the id, and is not repeated back.
+        # An SSN may be given in place of the id, and is never echoed.
         asked = [*ids, *(re.findall(r"^\d{9}$", ids[0].replace("-", "")))]
         while True:
             linked = store.query("trace/ids", run_ids=run_ids, ids=[*asked, *known])["member_id"]
@@ -108,7 +111,7 @@ def _actuarys_records(store: Warehouse, plan: Plan, ids: list[str]) -> list[Sect
 def _workings(
     store: Warehouse, plan: Plan, run: history.StoredRun, ids: list[str], row: int | None
 ) -> Iterator[Workings]:
-    """On the assumptions that the run had, whatever the plan now says."""
+    """Yield a member's liability workings on the run's assumptions, not the current plan's."""
     run_id = run["run_id"]
     rows = store.query("trace/records", run_id=run_id, ids=ids, row=row)["row"].to_list()
     lives = store.query("trace/liabilities", run_id=run_id, rows=rows or [None])
@@ -165,7 +168,7 @@ def _record(stages: pl.DataFrame, cells: pl.DataFrame, edits: pl.DataFrame) -> l
         list(filter(holds_ssn, cells["header"]))
     )
 
-    # These SSNs may have lost their zeros, so the mask on the way out would not know them.
+    # These SSNs may have lost leading zeros, so the output mask would not recognise them.
     masked = pl.when(is_ssn | cell.is_in([n.lstrip("0") for n in stages["ssn"].drop_nulls()])).then(
         "***-**-" + cell.str.replace(r"\.0$", "").str.tail(4)
     )

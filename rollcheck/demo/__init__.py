@@ -1,1 +1,1 @@
-"""A synthetic plan with planted faults and an answer key."""
+"""Generates a synthetic plan with planted faults and an answer key."""

@@ -1,4 +1,4 @@
-"""The demo actuary's valuation files: the plan's written rules, and three that are not."""
+"""Builds the demo actuary's files from the plan's rules and three undocumented ones."""
 
 import polars as pl
 
@@ -32,14 +32,14 @@ def valuation_files(population: Population, plan_text: str) -> dict[Kind, pl.Dat
             .otherwise(pl.coalesce(_raised(pay, 0), _raised(pl.col("last_pay"), 3))),
         )
         .unique("member_id", keep="first", maintain_order=True)
-        # Not written down: one employer reports March pay, which is raised to reach June.
+        # Undocumented: one employer reports March pay, which is projected to June.
         .with_columns(
             pl.when(employer="E03").then(_raised(pay, 1)).otherwise(pay).alias("annual_pay")
         )
     )
-    # Not written down: those with the smallest balances are left out.
+    # Undocumented: members with the smallest balances are excluded.
     inactives = population.now["inactive"].filter(pl.col("contribution_balance") >= 1000)
-    # Not written down, and a mistake: one option is valued as another.
+    # Undocumented, and a mistake: one option is valued as another.
     payees = (
         population.now["retiree"]
         .filter(fault != "dead")

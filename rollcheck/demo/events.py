@@ -1,4 +1,4 @@
-"""What truly happens to actives in two years, much of which could be taken for a fault."""
+"""Simulates two years of real events for active members, many of which resemble faults."""
 
 import polars as pl
 
@@ -54,7 +54,7 @@ def a_year_on(staying: pl.DataFrame) -> pl.DataFrame:
 
 
 def rehired(inactives: pl.DataFrame) -> pl.DataFrame:
-    """Bring these back to work for part of the year, under their first hire dates."""
+    """Return inactive members to work for part of the year, under their first hire dates."""
     worked = (0.05 + _V * 0.9).round(2)
     return inactives.with_columns(
         event=pl.lit("rehired"),

@@ -1,4 +1,4 @@
-"""The faults that the demo plants, each with the rules that must find it."""
+"""Plants the demo's faults, and lists the rules that must detect each."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,8 @@ class Fault:
     rules: str
     weight: float = 1
     values: Mapping[str, pl.Expr | None] = field(default_factory=dict)
-    text: Mapping[str, str] = field(default_factory=dict)  # cells that no value could give
+    # raw text for cells that cannot be parsed
+    text: Mapping[str, str] = field(default_factory=dict)
     suits: pl.Expr = field(default_factory=lambda: _CONTINUING)
     event: str | None = None  # what else has happened to the member
 
@@ -100,7 +101,10 @@ _CUT_OFF = "listing cut off"
 def plant(
     clean: Population, share: float, random: np.random.Generator
 ) -> tuple[Population, pl.DataFrame]:
-    """Spoil about `share` of the records, one fault each. Returns them, and the answer key."""
+    """Plant one fault each in about `share` of the records.
+
+    Return the faulty population and the answer key.
+    """
     members = sum(frame.height for frame in clean.now.values())
     per_weight = members * share / sum(fault.weight for fault in FAULTS)
     now = {kind: _choose(kind, frame, per_weight, random) for kind, frame in clean.now.items()}
@@ -114,7 +118,7 @@ def plant(
     def having(kind: Kind, name: str) -> pl.DataFrame:
         return now[kind].filter(fault=name)
 
-    # A shared SSN takes two: the second is a new id with the first one's number.
+    # A shared SSN needs two records: the second has a new id and the first one's SSN.
     twins = having("active", "shared SSN").with_columns(
         member_id="T" + pl.col("member_id"),
         service=0.5,
@@ -143,7 +147,7 @@ def plant(
         "inactive": [now["inactive"], misfiled],
         "retiree": [now["retiree"].filter(~gone)],
     }
-    spoiled = replace(
+    faulty = replace(
         clean,
         last={**clean.last, "active": clean.last["active"].filter(~absent)},
         now={
@@ -152,7 +156,7 @@ def plant(
         },
         deaths=pl.concat([clean.deaths, deaths]),
     )
-    return spoiled, _answer_key(everyone.drop_nulls("fault"))
+    return faulty, _answer_key(everyone.drop_nulls("fault"))
 
 
 def _choose(
@@ -162,7 +166,7 @@ def _choose(
     if kind == "active" and frame.height >= 1000 and per_weight:
         faults = faults.scatter(range(SETTLED), _CUT_OFF)
     for fault in (each for each in FAULTS if each.kind == kind and per_weight):
-        # A true event would hide the fault from some of its rules, or set off others.
+        # A real event would hide the fault from some of its rules, or trigger others.
         suits = fault.suits & column_or_null(frame, "event").eq_missing(
             pl.lit(fault.event, pl.String)
         )

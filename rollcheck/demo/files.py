@@ -45,7 +45,10 @@ _US_DATE = "%m/%d/%Y"
 
 
 def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> Path:
-    """Returns the plan file. A folder with other files of the same names is refused."""
+    """Write the demo's files to a folder, and return the path of its plan file.
+
+    Refuse to overwrite files of the same names unless they are from an earlier demo.
+    """
     generator = Generator(seed)
     clean = generator.population(members)
     population, key = plant(clean, faulty, generator.random)

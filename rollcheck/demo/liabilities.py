@@ -1,4 +1,4 @@
-"""The demo actuary's own liabilities: a little off ours, and with one option misread."""
+"""Computes the demo actuary's liabilities: slightly off ours, and with one option misread."""
 
 import tomllib
 
@@ -13,13 +13,16 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import with_all_fields
 
-_OFF_BY = 1.004  # as two valuation systems are
+_OFF_BY = 1.004  # two valuation systems never agree exactly
 _POPUP = 1.25
 _TYPES = {"Retiree": "retiree", "Disability": "disabled", "Survivor": "beneficiary"}
 
 
 def with_liabilities(files: dict[Kind, pl.DataFrame], plan_text: str) -> dict[Kind, pl.DataFrame]:
-    """`files` have every column of the population."""
+    """Add the actuary's accrued liability and normal cost to each record.
+
+    `files` must have every column of the population.
+    """
     basis = read_bases(Plan.model_validate(tomllib.loads(plan_text)), Inputs())[0]
     census = {kind: _as_records(kind, rows) for kind, rows in files.items()}
     valuer = Valuer.of(basis, census)

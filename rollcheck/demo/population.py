@@ -1,4 +1,4 @@
-"""A believable membership over two years, with no faults."""
+"""Generates a realistic membership over two years, with no faults."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -21,7 +21,7 @@ LAST_DATE, THIS_DATE = date(2024, 6, 30), date(2025, 6, 30)
 TIER_2_FROM, OPTION_CLOSED = date(2013, 7, 1), date(2005, 1, 1)
 COLA = 0.02
 DEATH_RATES = {55: 0.004, 65: 0.009, 75: 0.026, 85: 0.085, 95: 0.25}
-SETTLED = 20  # the first actives stay put, so that a run of ids can be cut from them
+SETTLED = 20  # the first actives never leave, so that a range of ids can be cut from them
 
 _EMPLOYERS = {f"E{n:02}": share for n, share in enumerate((30, 20, 14, 10, 9, 7, 6, 4), start=1)}
 _DIVISIONS = {"E01": "State", "E02": "Schools", "E05": "Schools", "E04": "Safety", "E08": "Safety"}
@@ -122,7 +122,7 @@ class Generator:
         )
 
     def _draw(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Fresh uniform numbers u, v and w, and a normal one z, for each row."""
+        """Add fresh uniform random columns u, v and w, and a clipped normal one, z."""
         u, v, w = self.random.random((3, frame.height))
         z = self.random.normal(size=frame.height).clip(-2.5, 2.5)
         return frame.with_columns(u=pl.Series(u), v=pl.Series(v), w=pl.Series(w), z=pl.Series(z))
@@ -133,7 +133,7 @@ class Generator:
     def _people(self, count: int) -> pl.DataFrame:
         number = pl.int_range(self._issued, self._issued + count, eager=True)
         self._issued += count
-        # A multiplier prime to the number of SSNs gives each person a different one.
+        # A multiplier coprime to the number of SSNs gives each person a different one.
         spread = number * 104_729 % (564 * 99 * 9_999)
         parts = (
             (spread % 564 + 101, 3),
@@ -158,7 +158,7 @@ class Generator:
         return self._draw(people.with_columns(division=division))
 
     def _careers(self, count: int, end: pl.Expr, on: date, service: pl.Expr) -> pl.DataFrame:
-        """People whose service ended `end` years before a date."""
+        """Generate people whose service ended `end` years before the date `on`."""
         people = self._people(count).with_columns(end=end, service=service.round(2))
         service = pl.col("service")
         entry_age = 21 + pl.col("w") ** 1.6 * pl.min_horizontal(32, 45 - service)
@@ -229,7 +229,7 @@ class Generator:
         )
 
     def _survivors(self, dead: pl.DataFrame) -> pl.DataFrame:
-        """Spouses, paid under the member's id."""
+        """Generate the surviving spouses of dead members, each paid under the member's id."""
         return dead.with_columns(
             *self._people(dead.height).select("ssn", "first_name"),
             payee_type=pl.lit("Survivor"),

@@ -1,1 +1,1 @@
-"""For a newcomer: drafts a plan from census files, and shows how one file is read."""
+"""Drafts a plan from census files, and shows how a single file is read."""

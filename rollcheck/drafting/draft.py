@@ -142,7 +142,10 @@ def _propose(kind: Kind, parts: list[Part], out: Path) -> Proposal:
 
 
 def _if_shared(setting: Setting, parts: list[Part]) -> Setting:
-    """Files whose headers differ are each left to be recognised by themselves."""
+    """Comment out a column setting unless every file has its headers.
+
+    Each file's columns are then recognised separately.
+    """
     if not setting.key.startswith("columns."):
         return setting
     headers = [setting.value] if isinstance(setting.value, str) else setting.value

@@ -1,4 +1,4 @@
-"""The pandera schema that the Python API gives out."""
+"""Builds the pandera schema that the Python API returns."""
 
 from datetime import date
 from pathlib import Path

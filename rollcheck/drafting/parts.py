@@ -33,7 +33,7 @@ class Part:
     judged: Judged
     sheet: str | None = None
     select: Selection | None = None
-    period: Selection | None = None  # the one that is read, of several
+    period: Selection | None = None  # the period to read, if the table has several
     headless: bool = False
 
     @property
@@ -116,18 +116,18 @@ def _selecting(whole: Part, selection: Selection, judged: Judged) -> Part:
 
 def _by_status(whole: Part) -> list[Part]:
     for header in whole.sample.table.headers:
-        said = set(words(in_english(header)))
+        header_words = set(words(in_english(header)))
         if (
-            not {"status", "category", "type", "class", "kind", "active"} & said
-            or "marital" in said
+            not {"status", "category", "type", "class", "kind", "active"} & header_words
+            or "marital" in header_words
         ):
             continue
         values = whole.sample.codes(header)
         kinds = {value: kind_of_status(value) for value in values}
-        if "active" in said and whole.sample.readable(header, "vested") == 1:  # yes or no
+        if "active" in header_words and whole.sample.readable(header, "vested") == 1:  # yes or no
             kinds = {v: "active" if v[0] in "YyTt1" else "inactive" for v in values}
         # Single letters mean a status only under that name: A and P may be annual and part-time.
-        if not {"status", "active"} & said and all(len(value) < 3 for value in values):
+        if not {"status", "active"} & header_words and all(len(value) < 3 for value in values):
             kinds = kinds if set(kinds.values()) == set(KINDS) else {}
         kinds |= {value: "active" for value in kinds if _is_paid_leave(whole.sample, header, value)}
         if "active" not in kinds.values() or len(set(kinds.values()) - {None}) < 2:
@@ -148,7 +148,10 @@ def _by_status(whole: Part) -> list[Part]:
 
 
 def _is_paid_leave(sample: Sample, header: str, status: str) -> bool:
-    """In HR systems P and S are leave with pay and suspension, and not pensioner and survivor."""
+    """Return whether a status of P or S marks active members, judging by their median age.
+
+    In HR systems these mean paid leave and suspension, and not pensioner and survivor.
+    """
     born = best_reading(sample, "active").header("birth_date") if status in ("P", "S") else None
     ages = (
         sample.numbers(born, "birth_date").filter(sample.texts(header) == status) if born else None

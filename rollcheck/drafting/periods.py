@@ -20,12 +20,12 @@ from rollcheck.intake.values.periods import periods_of
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.plan import FileOptions
 
-# Medians that are surely yearly.
+# Ranges in which a median is certainly a yearly amount.
 _YEARLY = {"annual_pay": (15_000, 300_000), "final_average_pay": (15_000, 300_000)}
 _YEARLY_PENSION = (8_000, 200_000)
 _THOUSANDS = r"(?i)\bk[€$£]|[€$£]k\b|\(k\)|\bteur\b|thousands|milliers|[($']0{3}s?\b"
 _IBERIAN = r"(?i)sueldo|sal[aá]rio\b|remunera(ci|[cç][aã]o)|vencimento|provento|mesada|monto"
-_LEAST_SALARY = 8_000  # under it, "Salary" says how someone is paid, and not for how long
+_LEAST_SALARY = 8_000  # below this, "Salary" is a type of pay, and not a yearly amount
 _WEEKLY_HOURS = (
     r"(typical|standard|std|scheduled|weekly|contract\w*) (hours|hrs)"
     r"|(hours|hrs) (per |a )?(week|wk)"
@@ -49,7 +49,7 @@ def propose_periods(proposal: Proposal, *, summed: bool) -> None:
 
 
 def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
-    """Returns the periods in which the column is read."""
+    """Propose the period of one column of amounts, and return the periods that it is read in."""
     sample, kind = proposal.sample, proposal.reading.kind
     amounts = sample.numbers(header, name)
     paid = pl.select(pl.when(pl.lit(amounts) > 0).then(amounts)).to_series()
@@ -72,7 +72,7 @@ def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
     if about == "annual_pay" and _propose_hourly_fill(proposal, header, paid):
         return set()
     low, high = _YEARLY.get(name, _YEARLY_PENSION)
-    # Spanish and Portuguese payrolls are mostly monthly, and a peso's size says nothing of that.
+    # Spanish and Portuguese payrolls are mostly monthly, and in pesos the size is no guide.
     is_iberian = re.search(_IBERIAN, header) is not None
     if stated or (low <= median(paid) <= high and not is_iberian):
         return set()
@@ -101,7 +101,10 @@ def _likely_period(name: str, middle: float) -> str:
 def _propose_period_column(
     proposal: Proposal, name: str, paid: pl.Series, about: str | None
 ) -> set[str]:
-    """A column whose words sort the amounts by size. A pay frequency may say nothing of them."""
+    """Propose a column that gives each row's pay period, and return the periods found.
+
+    Each label is checked against its amounts' size, since a pay frequency may not describe them.
+    """
     sample = proposal.sample
     for header in (each for each in sample.table.headers if _may_hold_periods(sample, each)):
         cells = sample.texts(header)
@@ -109,7 +112,9 @@ def _propose_period_column(
         stated = dict(zip(listed, periods_of(listed, FileOptions()), strict=True))
         periods = {
             word: _period_of_group(
-                name, _meant(sample, word, cells == word, paid), median(paid.filter(cells == word))
+                name,
+                _period_of_label(sample, word, cells == word, paid),
+                median(paid.filter(cells == word)),
             )
             for word in listed
         }
@@ -125,8 +130,11 @@ def _propose_period_column(
     return set()
 
 
-def _meant(sample: Sample, word: str, rows: pl.Series, paid: pl.Series) -> str | None:
-    """A word's period, in any language. A small "Salary" is for one of its members' pay periods."""
+def _period_of_label(sample: Sample, word: str, rows: pl.Series, paid: pl.Series) -> str | None:
+    """Return the period that a label means, in any supported language.
+
+    "Salary" with small amounts means the most common pay frequency of those rows.
+    """
     if word.lower().startswith("salar") and median(paid.filter(rows)) < _LEAST_SALARY:
         named = (
             h for h in sample.table.headers if {"frequency", "freq"} & set(words(in_english(h)))
@@ -140,12 +148,16 @@ def _meant(sample: Sample, word: str, rows: pl.Series, paid: pl.Series) -> str |
 def _may_hold_periods(sample: Sample, header: str) -> bool:
     if not (codes := pl.Series(sample.codes(header, most=12), dtype=pl.String)).len():
         return False
-    said = {*in_english(header).split(), *words(in_english(header))}
-    # M and W are sexes too, so single letters need a header that speaks of pay.
-    telling = share(codes.str.len_chars() > 1) > 0.5 or said & {"pay", "rate", "salary"}
+    header_words = {*in_english(header).split(), *words(in_english(header))}
+    # M and W are sexes too, so single letters need a header that mentions pay.
+    is_unambiguous = share(codes.str.len_chars() > 1) > 0.5 or header_words & {
+        "pay",
+        "rate",
+        "salary",
+    }
     named = share(periods_of(codes, FileOptions()) != "unknown")
-    known = named > 0.5 or (named > 0 and bool(said & {"pay", "rate", "salary"}))
-    return bool(said & {"basis", "frequency", "freq", "per"} or (known and telling))
+    known = named > 0.5 or (named > 0 and bool(header_words & {"pay", "rate", "salary"}))
+    return bool(header_words & {"basis", "frequency", "freq", "per"} or (known and is_unambiguous))
 
 
 def _period_of_group(name: str, stated: str | None, middle: float) -> str:
@@ -155,7 +167,10 @@ def _period_of_group(name: str, stated: str | None, middle: float) -> str:
 
 
 def _propose_hourly_fill(proposal: Proposal, header: str, paid: pl.Series) -> bool:
-    """For hourly rates among salaries, in which case it is true, or in a column beside them."""
+    """Propose a fill that annualises hourly rates, in the pay column or in a separate one.
+
+    Return True only if the rates are mixed with salaries in the pay column.
+    """
     sample, (lowest, highest) = proposal.sample, HOURLY_RATES
     hourly, between = paid.is_between(lowest, highest), paid.is_between(highest, 1000)
     if share(hourly) > 0.03 and hourly.sum() > between.sum() * 2 and share(paid > 10_000) > 0.1:
@@ -187,7 +202,7 @@ def _make_yearly(proposal: Proposal, rate: str, where: str) -> None:
 
 
 def _as_number(proposal: Proposal, header: str) -> str:
-    """SQL for a column that is no field, and so is text."""
+    """Return SQL that parses an unmapped column, which is text, as a number."""
     digits = f"regexp_replace(replace({proposal.in_sql(header)}, ',', '.'), '[^0-9.]', '', 'g')"
     return f"try_cast({digits} AS DECIMAL(18, 4))"
 

@@ -18,7 +18,7 @@ def year_in(path: Path) -> str | None:
 
 
 def of_the_latest_year(parts: list[Part]) -> list[Part]:
-    """Files that are named for different years, and list the same people, are not one census."""
+    """Drop the parts that are named for an earlier year and overlap the latest year's people."""
     newest = max(year_in(part.path) or "" for part in parts)
     latest = [part for part in parts if year_in(part.path) in (newest, None)]
     if len(latest) == len(parts):
@@ -74,7 +74,10 @@ def propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
 
 
 def path_to(path: Path, folder: Path, given: Sequence[Path]) -> str:
-    """An SSN in it gives way to wildcards, which must find no file beyond those given."""
+    """Return a path relative to `folder`, with wildcards in place of any SSN.
+
+    Raise an error if the wildcards would match a file that was not given.
+    """
     whole = str(path.resolve())
     found = glob.glob(hide_in_path(whole)) if hide(whole) != whole else []  # noqa: PTH207
     written = relative_path(path, folder)

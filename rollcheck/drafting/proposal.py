@@ -29,7 +29,7 @@ class Setting:
     key: str
     value: Any
     remark: str | None = None
-    offered: bool = False  # written as a comment, for a person to take up
+    offered: bool = False  # written as a comment, for the user to enable
 
 
 @dataclass
@@ -44,7 +44,10 @@ class Proposal:
         self.settings.append(Setting(key, value))
 
     def guess(self, key: str, value: Any, about: str | None, grounds: str) -> None:
-        """`about` is the entry in `unconfirmed`, or None where a wrong guess changes no figure."""
+        """Add a setting that is marked as a guess, with its grounds.
+
+        `about` is its entry in `unconfirmed`, or None if a wrong guess changes no figure.
+        """
         self.settings.append(Setting(key, value, f"GUESS: {grounds}"))
         if about:
             self.doubt(about, grounds)
@@ -64,7 +67,7 @@ class Proposal:
         self.fill(name, reason, field=target, method="expression", value=value, where=where)
 
     def in_sql(self, header: str) -> str:
-        """The name by which the plan's SQL knows a column."""
+        """Return the name of a column in the plan's SQL."""
         fields = (name for name, each in self.reading.choices.items() if each.header == header)
         return next(fields, raw_names([header])[header])
 
@@ -106,18 +109,18 @@ def propose_columns(sample: Sample, kind: Kind) -> Proposal:
 def _propose_codes(proposal: Proposal, name: str, header: str) -> None:
     sample = proposal.sample
     faulty = sample.typed(header, name)["fault"].is_not_null()
-    strange = sorted(sample.texts(header).filter(faulty).unique())
-    if len(strange) > 30:
+    unrecognised = sorted(sample.texts(header).filter(faulty).unique())
+    if len(unrecognised) > 30:
         return
     meant: dict[str, str | None] = {}
-    for code in strange:
+    for code in unrecognised:
         if name == "payee_type":
             found = (to for to, words in _PAYEE_WORDS.items() if re.search(words, code.lower()))
         else:
             plain = code.lower().lstrip("0").rstrip(".")
             found = (to for to, words in _SEX_WORDS.items() if re.fullmatch(words, plain))
-        slip = name != "payee_type" and len(code) < 3 and sample.readable(header, name) > 0.9
-        meant[code] = None if slip else next(found, None)
+        is_typo = name != "payee_type" and len(code) < 3 and sample.readable(header, name) > 0.9
+        meant[code] = None if is_typo else next(found, None)
     codes = set(sample.texts(header))
     if meant.get("H") and "M" in codes and "F" not in codes:  # hombre and mujer
         meant["M"] = "F"

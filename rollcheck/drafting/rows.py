@@ -5,11 +5,14 @@ from rollcheck.drafting.proposal import Proposal
 from rollcheck.intake.layout.headers import period_in, words
 from rollcheck.schemas.fields import AT_STAKE, FIELDS
 
-_ROWS_A_PERSON = 1.2  # below this, repeated ids are faults rather than the file's shape
+_ROWS_A_PERSON = 1.2  # below this, duplicate ids are errors, and not the file's layout
 
 
 def propose_rows(proposal: Proposal) -> bool:
-    """Says who each row is. True if a member's amounts are to be summed."""
+    """Propose what identifies a member, and how to combine a member's rows.
+
+    Return True if a member's amounts are to be summed.
+    """
     sample, reading = proposal.sample, proposal.reading
     who = [header] if (header := reading.header("member_id") or reading.header("ssn")) else []
     who = who or _propose_key(proposal)
@@ -24,7 +27,7 @@ def propose_rows(proposal: Proposal) -> bool:
     people = rows.select(who).n_unique()
     if not people or rows.height < people * _ROWS_A_PERSON:
         return False
-    # A rate is repeated on each of a person's rows, and what was paid differs.
+    # A rate is the same on each of a person's rows, whereas payments differ.
     is_rate = "rate" in words(in_english(amount)) or bool(period_in(in_english(amount)))
     repeats = rows.n_unique() < people * 1.1
     is_salary = "salary" in words(in_english(amount))
@@ -60,7 +63,10 @@ def _propose_key(proposal: Proposal) -> list[str]:
 
 
 def _propose_blocks(proposal: Proposal, name: str) -> bool:
-    """Postings under a heading for each member, with the header repeated."""
+    """Propose settings for a file with a heading and a repeated header row for each member.
+
+    The rows under each heading are summed as payments. Return whether the file has this layout.
+    """
     table = proposal.sample.table
     if (
         proposal.sample.name_columns

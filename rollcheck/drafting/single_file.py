@@ -29,7 +29,10 @@ def read_file(
     valuation_date: date | None = None,
     options: FileOptions | None = None,
 ) -> Received:
-    """With no valuation date, today's settles two-digit years, and no age is worked out."""
+    """Read and parse one census file, without storing it.
+
+    With no valuation date, today's date resolves two-digit years, and no age is computed.
+    """
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such file. Check the path.")
     options = options or (plan.files.get(kind) if plan else None) or FileOptions()
@@ -46,7 +49,10 @@ def read_file(
 
 
 def reading_notes(received: Received) -> list[str]:
-    """What was detected, assumed and not understood. It names lines, but quotes no cell."""
+    """List what was detected, assumed and not understood in a file.
+
+    The notes give line numbers, but quote no cell.
+    """
     notes = []
     for source in received.sources:
         table = source.table

@@ -1,4 +1,4 @@
-"""Notices rows that may not be of their table's kind, and drafts fills that deal with them."""
+"""Detects rows that may not be of their table's kind, and drafts fills to move or exclude them."""
 
 from rollcheck.drafting.evidence.sample import share
 from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_unclear, kind_of_status
@@ -21,18 +21,23 @@ _DATE_FORMATS = (
 
 
 def propose_strangers(proposal: Proposal, split_by: str | None) -> None:
-    """`split_by` is the header by which the file's rows are shared among the kinds already."""
+    """Propose fills or doubts for rows whose status, membership or dates do not fit their kind.
+
+    `split_by` is the header that already splits the file's rows among the kinds.
+    """
     sample = proposal.sample
     for header in sample.table.headers:
-        said, values = set(words(in_english(header))), sample.codes(header)
-        if header == split_by or ("status" in said and not said & {"marital", "vested", "vesting"}):
+        header_words, values = set(words(in_english(header))), sample.codes(header)
+        if header == split_by or (
+            "status" in header_words and not header_words & {"marital", "vested", "vesting"}
+        ):
             _by_status(proposal, header, values, is_split=header == split_by)
         elif (
-            said & {*_MEMBERSHIP, "pension"}
+            header_words & {*_MEMBERSHIP, "pension"}
             and len(values) == 2
             and sample.readable(header, "vested") == 1
         ):
-            _by_membership(proposal, header, said)
+            _by_membership(proposal, header, header_words)
     if proposal.reading.kind == "retiree":
         _by_end_of_benefit(proposal)
     elif proposal.reading.kind == "active":
@@ -44,7 +49,7 @@ def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: 
     gone = [value for value in values if is_owed_nothing(value, kind)]
     unclear = [value for value in values if is_unclear(value, kind) and len(values) > 1]
     if gone and (is_split or share(proposal.sample.texts(header).is_in(gone)) < 0.5):
-        _exclude(proposal, f"{kind}-gone-by-{column}", _among(column, gone), _whose(header, gone))
+        _exclude(proposal, f"{kind}-gone-by-{column}", _sql_in(column, gone), _whose(header, gone))
     else:
         unclear += gone
     if is_split:
@@ -52,20 +57,26 @@ def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: 
     later_kinds: tuple[Kind, ...] = ("inactive", "retiree") if kind == "active" else ()
     for to in later_kinds:
         if own := [each for each in values if kind_of_status(each) == to and each not in gone]:
-            _move(proposal, f"{to}-by-{column}", _among(column, own), to, _whose(header, own))
+            _move(proposal, f"{to}-by-{column}", _sql_in(column, own), to, _whose(header, own))
     if unclear:
         proposal.doubt("kind", f"{_whose(header, unclear)} are read as {kind}")
 
 
-def _by_membership(proposal: Proposal, header: str, said: set[str]) -> None:
-    """A column of yes and no. One may be a member of a union, or covered by a dental plan, too."""
-    if not said <= _MEMBERSHIP | _OF_THE_PLAN:
+def _by_membership(proposal: Proposal, header: str, header_words: set[str]) -> None:
+    """Propose excluding the non-members that a yes/no column marks.
+
+    Only record a doubt if the header may be about something else, such as a union or dental plan.
+    """
+    if not header_words <= _MEMBERSHIP | _OF_THE_PLAN:
         proposal.doubt("kind", f"all are read as members, though '{header}' says no of some")
         return
     sample, column = proposal.sample, proposal.in_sql(header)
     noes = sample.texts(header).filter(~sample.typed(header, "vested")["value"]).unique().to_list()
     _exclude(
-        proposal, f"{proposal.reading.kind}-non-members", _among(column, noes), _whose(header, noes)
+        proposal,
+        f"{proposal.reading.kind}-non-members",
+        _sql_in(column, noes),
+        _whose(header, noes),
     )
 
 
@@ -94,7 +105,7 @@ def _by_leaving_date(proposal: Proposal) -> None:
 
 
 def _as_date(proposal: Proposal, header: str) -> str:
-    """SQL for the dates in a column that is no field. It fails aloud on one of another format."""
+    """Return SQL that parses an unmapped column's dates, and raises on any in another format."""
     texts, dates = (
         proposal.sample.texts(header),
         proposal.sample.typed(header, "hire_date")["value"],
@@ -105,7 +116,7 @@ def _as_date(proposal: Proposal, header: str) -> str:
     return f"strptime({proposal.in_sql(header)}, '{fitting}')::DATE"
 
 
-def _among(column: str, values: list[str]) -> str:
+def _sql_in(column: str, values: list[str]) -> str:
     quoted = ("'" + value.replace("'", "''") + "'" for value in sorted(values))
     return f"{column} IN ({', '.join(quoted)})"
 

@@ -1,4 +1,4 @@
-"""The fills and totals that a drafted plan offers, as comments."""
+"""Supplies the common fills and totals that a drafted plan offers as comments."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,1 +1,1 @@
-"""Sets the paired records side by side."""
+"""Compares our records with the actuary's once they are paired."""

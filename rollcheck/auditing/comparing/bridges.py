@@ -1,4 +1,4 @@
-"""From each raw total to the actuary's, by cause, with the records behind every step."""
+"""Reconciles each raw total to the actuary's by cause, and lists each step's records."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -49,7 +49,10 @@ def bridge(
 
 
 def bridge_of_cells(measure: Measure, run: Run, cells: GroupedFile, actuary: Decimal) -> Bridge:
-    """A grouped file cannot confirm an edit, so ours are all shown, and then each cell's gap."""
+    """Build the bridge from a raw total to the total of a grouped file.
+
+    A grouped file cannot confirm an edit, so all our edits are shown, then each cell's residual.
+    """
     edited = run.ledger.effects.filter(measure=measure.name).select("row").unique()
     ids = pl.concat(stack(each, ["row", "member_id"]) for each in (run.raw_census, run.valued))
     ours = _with_our_amounts(edited.join(ids.unique("row", keep="last"), on="row"), measure, run)
@@ -75,7 +78,11 @@ def _bridge_of(measure: Measure, run: Run, records: pl.DataFrame, actuary: Decim
 def bridge_over(
     measure: Measure, records: pl.DataFrame, effects: pl.DataFrame, raw: Decimal, actuary: Decimal
 ) -> Bridge:
-    """`records` has each one's three amounts, and whether our edits have `reproduced` the last."""
+    """Build the bridge from `raw` to `actuary`, and check that its steps add up.
+
+    `records` has each record's `raw`, `ours` and `actuary` amounts, and whether our edits
+    `reproduced` the actuary's.
+    """
     entries = query(
         "frames/bridge",
         records=records.select("row", "member_id", "raw", "ours", "actuary", "reproduced"),

@@ -1,4 +1,4 @@
-"""Works out the actuary's codes: each means what most of its paired members are."""
+"""Infers what the actuary's codes mean from the majority value among our paired records."""
 
 from dataclasses import replace
 
@@ -16,13 +16,16 @@ _MAJORITY = 0.6
 
 
 def with_codes_learnt(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) -> TheirFile:
-    """The same file, if nothing was learnt."""
+    """Return the actuary's file with its unknown codes translated into our values.
+
+    Return the same object if no code's meaning could be inferred.
+    """
     records = theirs.records
     for name in theirs.fields:
         if not (FIELDS[name].categorical or FIELDS[name].type is Type.FLAG):
             continue
         ours = stack(run.valued, ["row", name]).select("row", meaning=name)
-        codes = _strange_codes(records, name, ours["meaning"])
+        codes = _unrecognised_codes(records, name, ours["meaning"])
         if not codes.count():
             continue
         pairs = pairing.ours.select("row", "their_row").join(
@@ -50,8 +53,11 @@ def with_codes_learnt(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Ca
     return theirs if records is theirs.records else replace(theirs, records=records)
 
 
-def _strange_codes(records: pl.DataFrame, name: str, ours: pl.Series) -> pl.Series:
-    """Those that could not be read; in a free field, all of them if none is one of ours."""
+def _unrecognised_codes(records: pl.DataFrame, name: str, ours: pl.Series) -> pl.Series:
+    """Return a field's unrecognised codes, with null in the other rows.
+
+    These are the unparsed cells or, in a field with no fixed codes, all values if none is ours.
+    """
     if f"cell_{name}" in records.columns:
         return records[f"cell_{name}"]
     is_free = FIELDS[name].categorical and not FIELDS[name].codes
@@ -61,14 +67,17 @@ def _strange_codes(records: pl.DataFrame, name: str, ours: pl.Series) -> pl.Seri
 
 
 def _meanings(pairs: pl.DataFrame, taken: pl.Series) -> dict[str, object]:
-    """One code for each meaning: a second is another thing, such as "unknown"."""
+    """Map each code to the value that a clear majority of its paired records have.
+
+    Each value gets one code at most: a second one means something else, such as "unknown".
+    """
     counts = pairs.group_by("code", "meaning").len()
     clear = counts.filter(
         pl.col("len") >= pl.col("len").sum().over("code") * _MAJORITY,
         ~among(taken, "meaning"),
     )
     clear = clear.sort("len", "code", descending=[True, False]).unique("meaning", keep="first")
-    # Once larger codes have shown that the file has its own, a small one is believed too.
-    believed = clear.height >= 2 and (clear["len"] >= _FEWEST).any()
+    # Once frequent codes show that the file has its own coding, rare ones are accepted too.
+    accepted = clear.height >= 2 and (clear["len"] >= _FEWEST).any()
     whole_column = clear.height == 1 and taken.is_empty() and clear["len"][0] >= _FEWEST
-    return dict(clear.select("code", "meaning").rows()) if believed or whole_column else {}
+    return dict(clear.select("code", "meaning").rows()) if accepted or whole_column else {}

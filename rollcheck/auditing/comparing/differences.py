@@ -1,4 +1,4 @@
-"""Every record and field on which the actuary's files differ from the raw ones or from ours."""
+"""Finds the records and fields in which the actuary's files differ from the raw ones or ours."""
 
 from collections.abc import Iterator, Sequence
 
@@ -26,13 +26,16 @@ _AMOUNTS = [name for name, declared in FIELDS.items() if declared.type is Type.M
 def find_differences(
     run: Run, theirs: TheirFiles, pairing: Pairing, grouped: Sequence[GroupedFile]
 ) -> pl.DataFrame:
-    """With each one's `row`, `their_row` and `their_file` too. `theirs` are not grouped."""
+    """Return all differences, each with its `row`, `their_row` and `their_file`.
+
+    `theirs` holds only the files that are not grouped.
+    """
     census = {kind: own.records for kind, own in theirs.items()}
-    frames = [*_whole_records(run, census, pairing)] if census else []
+    frames = [*_record_differences(run, census, pairing)] if census else []
     for kind, own in theirs.items():
         paired = pairing.ours.filter(pl.col("our_file").is_not_null(), their_file=kind)
-        frames += (_field(run, own, paired, name) for name in own.fields)
-        frames += [_counts(own, paired), *_extra_columns(run, own.received, paired)]
+        frames += (_field_differences(run, own, paired, name) for name in own.fields)
+        frames += [_count_differences(own, paired), *_extra_columns(run, own.received, paired)]
     found = concat_as(frames, _WITH_ROWS)
     frames = [_with_dollars(run, census, _with_lines(run, census, found))] if census else []
     frames += (each for cells in grouped for each in cells.differences())
@@ -65,7 +68,7 @@ def _with_lines(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.DataF
 
 
 def _with_dollars(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.DataFrame:
-    """The actuary's amount less ours; or where a fill explains it, less the raw one."""
+    """Add `dollars`: the actuary's amount minus ours, or minus the raw one if explained."""
     is_explained = pl.col("explained_by").is_not_null()
     is_whole = pl.col("field").is_null() | pl.col("field").is_in(["file", "count"])
     is_repeat = pl.col("status") == "duplicate-key"
@@ -100,22 +103,28 @@ def _with_dollars(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.Dat
     )
 
 
-def _counts(theirs: TheirFile, paired: pl.DataFrame) -> pl.DataFrame:
+def _count_differences(theirs: TheirFile, paired: pl.DataFrame) -> pl.DataFrame:
     weighted = theirs.records.filter(pl.col("lives") != 1).select(their_row="row", actuary="lives")
     return paired.join(weighted, on="their_row").with_columns(
         file="our_file", status=pl.lit("different"), field=pl.lit("count"), raw=1, ours=1
     )
 
 
-def _authors(edits: pl.DataFrame, name: str) -> pl.DataFrame:
+def _editors_by_row(edits: pl.DataFrame, name: str) -> pl.DataFrame:
     by = pl.col("by").unique(maintain_order=True).str.join("; ")
     return edits.sort("step").group_by("row").agg(by.alias(name))
 
 
-def _whole_records(run: Run, theirs: Census, pairing: Pairing) -> Iterator[pl.DataFrame]:
+def _record_differences(run: Run, theirs: Census, pairing: Pairing) -> Iterator[pl.DataFrame]:
     ours = (
-        pairing.ours.join(_authors(run.ledger.exclusions, "excluded_by"), on="row", how="left")
-        .join(_authors(run.ledger.changes.filter(field="file"), "moved_by"), on="row", how="left")
+        pairing.ours.join(
+            _editors_by_row(run.ledger.exclusions, "excluded_by"), on="row", how="left"
+        )
+        .join(
+            _editors_by_row(run.ledger.changes.filter(field="file"), "moved_by"),
+            on="row",
+            how="left",
+        )
         .with_columns(file=pl.coalesce("raw_file", "our_file"))
     )
     raw, our, their = pl.col("raw_file"), pl.col("our_file"), pl.col("their_file")
@@ -177,7 +186,7 @@ def _whole_records(run: Run, theirs: Census, pairing: Pairing) -> Iterator[pl.Da
     )
 
 
-def _field(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.DataFrame:
+def _field_differences(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.DataFrame:
     def side(census: Census, label: str) -> pl.DataFrame:
         return stack(census, ["row", name]).select("row", pl.col(name).alias(label))
 
@@ -187,13 +196,13 @@ def _field(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.Data
     values = only_with(only_with(paired, stated, "their_row"), side(run.valued, "ours"))
     values = beside(values, side(run.raw_census, "raw"))
     if name in ("name", "ssn", "status"):
-        values = values.drop_nulls("raw_file")  # an assumed record is nobody in particular
+        values = values.drop_nulls("raw_file")  # an assumed record has no identity
     as_ours = agrees(name, pl.col("ours"), pl.col("actuary"), own.options)
     as_raw = (
         agrees(name, pl.col("raw"), pl.col("actuary"), own.options) | pl.col("raw_file").is_null()
     )
     causes = with_sources(name)
-    authors = _authors(run.ledger.changes.filter(pl.col("field").is_in(causes)), "by")
+    authors = _editors_by_row(run.ledger.changes.filter(pl.col("field").is_in(causes)), "by")
     return (
         values.filter(~as_ours | ~as_raw)
         .join(authors, on="row", how="left")
@@ -214,7 +223,10 @@ def _field(run: Run, own: TheirFile, paired: pl.DataFrame, name: str) -> pl.Data
 
 
 def _extra_columns(run: Run, theirs: Received, paired: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Numbers outside the catalogue, such as two firms' liabilities for the same sample lives."""
+    """Yield the differences in the unmapped numeric columns that `compare` names.
+
+    An example is two firms' liabilities for the same sample lives.
+    """
     kind = theirs.kind
     for header, other in run.plan.actuary[kind].compare.items():
         actuary = numbers_under(theirs, header, "their_row", "actuary")

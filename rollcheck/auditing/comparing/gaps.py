@@ -1,4 +1,4 @@
-"""What stands between a comparison and any comfort from it."""
+"""Finds what makes a comparison unreliable: missing fields, wrong units or too few pairs."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ from rollcheck.schemas.records import Fault
 
 _SAMPLE = 5000
 _FEWEST = 5
-_NEAR = 0.15  # a period is still recognised under a year's rise
+_NEAR = 0.15  # a period is still recognised after a year's pay rise
 _ALWAYS_BLOCKING = ("unconfirmed-guess", "unread-members")
 
 
@@ -34,7 +34,10 @@ def check_kinds(run: Run, theirs: TheirFiles, caveats: Caveats) -> None:
 
 
 def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) -> list[str]:
-    """Returns the fields that are in another unit than ours. No rule is sought for those."""
+    """Add one actuary's file's problems to `caveats`, and return the fields in another unit.
+
+    No rule is inferred for a field whose unit differs from ours.
+    """
     kind = theirs.kind
     pairs = pairing.ours.filter(their_file=kind).select("row", "their_row")
     ours = run.valued.get(kind, theirs.records.clear())
@@ -59,8 +62,8 @@ def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) 
         for rule, finding in source.table.remarks.findings:
             # A doubt about a column is settled if the column then agrees with ours.
             is_settled = rule not in _ALWAYS_BLOCKING and _agrees(theirs, both, finding.field)
-            told = caveats.notes if is_settled or finding.field in units else caveats.gaps
-            told.append(f"{source.table.source}: {finding.message}")
+            destination = caveats.notes if is_settled or finding.field in units else caveats.gaps
+            destination.append(f"{source.table.source}: {finding.message}")
     return list(units)
 
 
@@ -73,7 +76,7 @@ def _not_compared(
         facts = same_fact(name)
         if name == "member_id" or accounted & set(facts) or not any(ours[f].count() for f in facts):
             continue
-        header = _column_like(theirs, both, name)
+        header = _matching_column(theirs, both, name)
         remedy = (
             f"'{header}' shares its values: write columns.{name} = \"{header}\""
             if header
@@ -85,7 +88,7 @@ def _not_compared(
         )
 
 
-def _column_like(theirs: TheirFile, both: pl.DataFrame, name: str) -> str | None:
+def _matching_column(theirs: TheirFile, both: pl.DataFrame, name: str) -> str | None:
     if not FIELDS[name].numeric or both.is_empty():
         return None
     for header, column in raw_names(theirs.received.sources[0].unmapped).items():
@@ -99,14 +102,19 @@ def _in_other_units(theirs: TheirFile, both: pl.DataFrame) -> Iterator[tuple[str
     for name in (each for each in theirs.fields if FIELDS[each].numeric):
         ours, their = (both[each].cast(pl.Float64) for each in (name, f"{name} theirs"))
         ratios = (ours / their).filter((ours > 0) & (their > 0))
-        middle = ratios.median()
-        if ratios.len() < min(_FEWEST, both.height) or not isinstance(middle, float):
+        median_ratio = ratios.median()
+        if ratios.len() < min(_FEWEST, both.height) or not isinstance(median_ratio, float):
             continue
-        if 1 / 3 < middle < 3 or ((ratios / middle - 1).abs() < _NEAR).sum() * 2 < ratios.len():
+        if (
+            1 / 3 < median_ratio < 3
+            or ((ratios / median_ratio - 1).abs() < _NEAR).sum() * 2 < ratios.len()
+        ):
             continue
-        period = min(PERIODS_PER_YEAR, key=lambda each: abs(PERIODS_PER_YEAR[each] / middle - 1))
-        is_period = FIELDS[name].yearly and abs(PERIODS_PER_YEAR[period] / middle - 1) < _NEAR
-        size = f"1/{middle:.3g} of" if middle > 1 else f"{1 / middle:.3g} times"
+        period = min(
+            PERIODS_PER_YEAR, key=lambda each: abs(PERIODS_PER_YEAR[each] / median_ratio - 1)
+        )
+        is_period = FIELDS[name].yearly and abs(PERIODS_PER_YEAR[period] / median_ratio - 1) < _NEAR
+        size = f"1/{median_ratio:.3g} of" if median_ratio > 1 else f"{1 / median_ratio:.3g} times"
         remedy = (
             f'If it is by the {period}, write per.{name} = "{period}" under '
             f"[actuary.{theirs.kind}]."

@@ -1,4 +1,4 @@
-"""Columns of the actuary's that were not compared, and yet may be what was valued."""
+"""Flags uncompared columns in the actuary's file that may hold what was really valued."""
 
 import re
 
@@ -15,19 +15,19 @@ from rollcheck.schemas.fields import AT_STAKE, FIELDS
 
 _SAMPLE = 2000
 _AS_VALUED = re.compile(r"(?i)val|used|capped")
-_AN_ECHO = re.compile(r"(?i)report|rpt|raw|orig|prior|prev|last|client|^p[ry](?!o)")
+_REPORTED_OR_PRIOR = re.compile(r"(?i)report|rpt|raw|orig|prior|prev|last|client|^p[ry](?!o)")
 _WEIGHT = re.compile(r"(?i)n|num|wt|wgt|weight|cnt|mult")
-_GONE = r"(?i)deceas|\bdead|\bdied|refund"
+_DEAD_OR_REFUNDED = r"(?i)deceas|\bdead|\bdied|refund"
 
 
 def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
     source, spec = theirs.received.sources[0], run.plan.actuary[theirs.kind]
     known = {*spec.ignore, *spec.compare, spec.count, spec.excluded and spec.excluded.column}
-    passed_over = {same_header(each) for each in known if each}
+    skipped = {same_header(each) for each in known if each}
     columns = {
         header: theirs.records[name]
         for header, name in raw_names(source.unmapped).items()
-        if same_header(header) not in passed_over
+        if same_header(header) not in skipped
     }
     every = theirs.records.height // _SAMPLE + 1
     numbers = {header: as_floats(cells.gather_every(every)) for header, cells in columns.items()}
@@ -36,10 +36,10 @@ def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
     for name in (each for each in (AT_STAKE[theirs.kind], "service") if each in theirs.fields):
         compared = theirs.records[name].gather_every(every).cast(pl.Float64)
         taken = source.mapping.get(name, [name])[0]
-        for header in (h for h, values in numbers.items() if _is_a_rival(values, compared)):
-            if _AN_ECHO.search(header):
+        for header in (h for h, values in numbers.items() if _is_alternative(values, compared)):
+            if _REPORTED_OR_PRIOR.search(header):
                 continue
-            is_likelier = _AN_ECHO.search(taken) or (
+            is_likelier = _REPORTED_OR_PRIOR.search(taken) or (
                 _AS_VALUED.search(header) and not _AS_VALUED.search(taken)
             )
             (caveats.gaps if is_likelier else caveats.doubts).append(
@@ -54,11 +54,14 @@ def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
             caveats.doubts.append(
                 f"If '{header}' marks records as left out, name it in `excluded` under {table}."
             )
-    _check_those_gone(run, theirs, caveats)
+    _check_dead_or_departed(run, theirs, caveats)
 
 
-def _is_a_rival(values: pl.Series, compared: pl.Series) -> bool:
-    """Of about the same size, by the year or by the month, and yet not the same."""
+def _is_alternative(values: pl.Series, compared: pl.Series) -> bool:
+    """Return whether a column looks like another version of the compared one.
+
+    It must be roughly proportional and of similar size, yearly or monthly, but not equal.
+    """
     for times in (1, 12):
         ratios = (values * times / compared).filter((values > 0) & (compared > 0))
         middle = ratios.median()
@@ -68,12 +71,15 @@ def _is_a_rival(values: pl.Series, compared: pl.Series) -> bool:
     return False
 
 
-def _check_those_gone(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
-    """By a field that we lack, so that no difference shows it."""
+def _check_dead_or_departed(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
+    """Add a caveat if the actuary's file shows members who have died or left.
+
+    Only fields that are not compared are checked, since no difference would reveal those.
+    """
     day = run.plan.valuation_date
     signs = {
         "death_date": pl.col("death_date") <= day,
-        "status": pl.col("status").str.contains(_GONE),
+        "status": pl.col("status").str.contains(_DEAD_OR_REFUNDED),
     }
     if theirs.kind == "active":
         left = pl.col("termination_date")

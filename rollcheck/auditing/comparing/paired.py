@@ -1,4 +1,4 @@
-"""Brings the actuary's files to the point where each record has its pair."""
+"""Prepares the actuary's files, and pairs their records with ours."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,7 +28,10 @@ class Paired:
         return {kind: own for kind, own in self.files.items() if not own.is_grouped}
 
     def records(self, run: Run) -> TheirRecords:
-        """Those that the actuary marked as excluded are among them, and say so."""
+        """List each of the actuary's records with its pair, or the reason that it has none.
+
+        Records that the actuary marked as excluded are listed too, and labelled so.
+        """
         received = {kind: own.received.records for kind, own in self.files.items()}
         valued = pl.concat(own.records["row"] for own in self.files.values())
         theirs = stack(received, ["row", "member_id", "source", "line"]).select(

@@ -1,4 +1,4 @@
-"""The member statistics of the raw files, of ours and of the actuary's, side by side."""
+"""Computes member statistics for the raw files, our result and the actuary's files."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -60,7 +60,7 @@ def statistics_by_division(run: Run, theirs: TheirFiles) -> dict[str, list[Stati
 
 
 def their_amount(measure: Measure) -> pl.Expr:
-    """What one of the actuary's rows adds to a count or a sum."""
+    """Return an expression for what each of the actuary's rows adds to a count or a sum."""
     if measure.field:
         return pl.col(f"total_{measure.field}").fill_null(0)
     return pl.col("lives").round(2).cast(MONEY)
@@ -82,13 +82,15 @@ def _their_measures(theirs: TheirFiles, which: pl.Expr) -> Measures:
         if measure.additive:
             value = records.select(their_amount(measure).sum()).collect().item()
         else:
-            # In whole millionths, so that the order of the rows cannot change it.
+            # Sum whole millionths, so that row order cannot change the result.
             years, lives = pl.col(str(measure.field)), pl.col("lives")
             total = (years * lives * 1e6).round().cast(pl.Int64).sum() / 1e6
             mean = (total / lives.filter(years.is_not_null()).sum()).round(4).fill_nan(None)
             value = records.select(mean).collect().item()
         if value is not None:
-            found[measure.name] = _plain(value) if measure.field is None else Decimal(str(value))
+            found[measure.name] = (
+                _as_decimal(value) if measure.field is None else Decimal(str(value))
+            )
     if "inactive" in theirs and "vested" in theirs["inactive"].fields:
         found |= _vesting(theirs["inactive"].records, pl.col("lives"))
     return found
@@ -99,10 +101,10 @@ def _vesting(inactives: pl.DataFrame | None, lives: pl.Expr) -> Measures:
         return {}
     vested = pl.col("vested")
     counts = inactives.select(no=(~vested * lives).sum(), yes=(vested * lives).sum()).row(0)
-    return dict(zip(VESTING, map(_plain, counts), strict=True))
+    return dict(zip(VESTING, map(_as_decimal, counts), strict=True))
 
 
-def _plain(count: Decimal | float) -> Decimal:
+def _as_decimal(count: Decimal | float) -> Decimal:
     return Decimal(int(count)) if count == int(count) else round(Decimal(count), 2)
 
 

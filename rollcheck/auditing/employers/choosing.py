@@ -7,15 +7,16 @@ import polars as pl
 _MEDIUM_SHARE = 0.05
 # In years. One divides the other, so that a change of size skips nobody.
 _MEDIUM_CYCLE, _SMALL_CYCLE = 5, 10
-_FEWEST_OF_A_SIZE = 2
+_MIN_PER_SIZE_CLASS = 2
 
 
 def choose_employers(payrolls: pl.DataFrame, year: int, share: float) -> pl.DataFrame:
-    """`payrolls` has `employer`, `members` and `payroll`. Adds how each is tested, and if now.
+    """Choose this year's employers, adding each one's testing cycle and whether it is `chosen`.
 
-    `weight` is the payroll of an employer's size class over that of the class's chosen employers.
+    `payrolls` has `employer`, `members` and `payroll`. The added `weight` is the payroll of an
+    employer's size class divided by that of the class's chosen employers.
     """
-    turns = [_turn(name) for name in payrolls["employer"]]
+    turns = [_rotation_position(name) for name in payrolls["employer"]]
     part = pl.col("payroll").cast(pl.Float64) / pl.col("payroll").sum().cast(pl.Float64)
     cycle = (
         pl.when(pl.col("share") > share)
@@ -25,7 +26,7 @@ def choose_employers(payrolls: pl.DataFrame, year: int, share: float) -> pl.Data
         .otherwise(_SMALL_CYCLE)
     )
     wait = (pl.col("turn") - year) % pl.col("every")
-    is_next = pl.struct("wait", "turn").rank("ordinal").over("every") <= _FEWEST_OF_A_SIZE
+    is_next = pl.struct("wait", "turn").rank("ordinal").over("every") <= _MIN_PER_SIZE_CLASS
     payroll = pl.col("payroll").cast(pl.Float64)
     weight = payroll.sum().over("every") / payroll.filter("chosen").sum().over("every")
     return (
@@ -39,6 +40,9 @@ def choose_employers(payrolls: pl.DataFrame, year: int, share: float) -> pl.Data
     )
 
 
-def _turn(employer: str) -> int:
-    """From its name alone, so that it keeps its turn whoever else comes and goes."""
+def _rotation_position(employer: str) -> int:
+    """Hash an employer's name to get its position in the rotation.
+
+    Using only the name keeps the position stable as other employers come and go.
+    """
     return int(hashlib.sha256(employer.encode()).hexdigest()[:12], 16)

@@ -25,11 +25,14 @@ class Conclusion:
 
 
 def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> Conclusion:
-    """Nothing is projected to the plan until every chosen employer is tested both ways."""
+    """Project the sample's errors, and decide whether they are tolerable.
+
+    Nothing is projected to the plan until every chosen employer is tested in both directions.
+    """
     chosen = employers.filter("chosen")
     tested = sample.filter(pl.col("audited_pay").is_not_null().all().over("employer"))
     done = tested.filter(pl.col("direction").n_unique().over("employer") == len(_ERRORS))
-    wanting = chosen.filter(~among(done["employer"], "employer"))["employer"]
+    pending = chosen.filter(~among(done["employer"], "employer"))["employer"]
     parts = [
         (name, done.filter(employer=name), pay)
         for name, pay in chosen.select("employer", "payroll").rows()
@@ -37,7 +40,7 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
     parts = [(name, own.with_columns(weight=1.0), pay) for name, own, pay in parts if own.height]
     if len(parts) > 1:
         parts.append(("Those tested", done.with_columns(weight=1.0), sum(pay for *_, pay in parts)))
-    if wanting.is_empty():
+    if pending.is_empty():
         parts.append(("The plan", done, employers["payroll"].sum()))
     rows: list[list[Cell]] = []
     limits = {}
@@ -62,13 +65,13 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
         "Of payroll",
     ]
     exhibit = Exhibit("Errors in the census's pay", headers, rows)
-    if wanting.len():
+    if pending.len():
         words = (
-            f"No register or audited pay is in yet for {first_few(wanting)}, so nothing is "
+            f"No register or audited pay is in yet for {first_few(pending)}, so nothing is "
             "projected to the plan."
         )
         return Conclusion(exhibit, [words], passed=False)
-    told = [
+    messages = [
         f"The census's pay is projected to be {way} by {result.projected:,.0f}. At "
         f"{design.confidence:.0%} confidence that is at most {result.upper_limit:,.0f}, or "
         f"{share:.2%} of payroll, which is {'within' if share <= design.tolerable else 'over'} the "
@@ -76,18 +79,20 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
         for way, (result, share) in limits.items()
     ]
     if untested := employers.height - chosen.height:
-        told.append(
+        messages.append(
             f"That takes the {plural(untested, 'employer')} not tested to be like those of their "
             "size that were. A fault of one employer alone is found only in its turn."
         )
     members = done.unique(["employer", "member_id"], keep="first")
     if others := members["finding"].count():
-        told.append(f"Follow up the `finding` of {plural(others, 'sampled member')}.")
+        messages.append(f"Follow up the `finding` of {plural(others, 'sampled member')}.")
     differing = int(members["finding"].str.contains("differs").sum()) / max(1, members.height)
     if differing > design.tolerable:
-        told.append(f"A date, sex or service differs for {differing:.0%}, which is not tolerable.")
+        messages.append(
+            f"A date, sex or service differs for {differing:.0%}, which is not tolerable."
+        )
     shares = [differing, *(share for _, share in limits.values())]
-    return Conclusion(exhibit, told, max(shares) <= design.tolerable)
+    return Conclusion(exhibit, messages, max(shares) <= design.tolerable)
 
 
 def _projected(items: pl.DataFrame, direction: str, confidence: float) -> tuple[int, Projection]:

@@ -1,4 +1,4 @@
-"""Monetary-unit sampling: every dollar of pay is as likely to be drawn as any other."""
+"""Implements monetary-unit sampling, in which every dollar is equally likely to be drawn."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from rollcheck.auditing.samples.design import Design
 @dataclass(frozen=True)
 class Drawn:
     places: np.ndarray
-    interval: float  # the pay that one draw stands for; a pay at least as large is always drawn
+    interval: float  # the pay that one draw represents; any pay this large is always drawn
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Projection:
 
 
 def confidence_factor(errors: int, confidence: float) -> float:
-    """The Poisson mean under which so few errors would have a chance of 1 - confidence."""
+    """Return the Poisson mean at which at most `errors` errors has probability 1 - confidence."""
     return float(gammaincinv(errors + 1, confidence))
 
 
@@ -32,7 +32,10 @@ def draws_needed(design: Design) -> int:
 
 
 def draw_dollars(pays: np.ndarray, draws: int, start: float) -> Drawn:
-    """Systematically, from pays in a random order. `start` is a random share of one interval."""
+    """Draw a systematic monetary-unit sample from pays that are in random order.
+
+    `start` is a random fraction of one sampling interval.
+    """
     if (pays > 0).sum() <= draws:
         return Drawn(np.flatnonzero(pays > 0), 0)
     ends = np.maximum(pays, 0).cumsum()
@@ -48,10 +51,10 @@ def project(
     weights: np.ndarray,
     confidence: float,
 ) -> Projection:
-    """Stringer's bound. Each argument has a value for each sampled record, in error or not.
+    """Project sample errors to the population, with the Stringer bound as the upper limit.
 
-    A record that was sure to be drawn, at an employer that stands for no other, adds its error
-    and no allowance.
+    Each array has a value for every sampled record, in error or not. A record that was certain to
+    be drawn, at an employer that represents no other, adds its error and no sampling allowance.
     """
     stands_for = np.maximum(intervals, pays) * weights
     is_certain = (pays >= intervals) & (weights == 1)

@@ -39,7 +39,11 @@ def write_employer_sample(
     share: float,
     out: Path,
 ) -> tuple[Exhibit, Conclusion]:
-    """Each register comes with its employer, if that was named."""
+    """Choose employers, sample their pay, and write the sample's files to `out`.
+
+    Each register comes with its employer's name, if one was given. Return a table of the chosen
+    employers, and the conclusion.
+    """
     if "active" not in run.received or not (run.raw_census["active"]["annual_pay"] > 0).any():
         raise RollcheckError(f"{run.plan.path}: it has no active members' pay to test.")
     census = census_members(run)
@@ -96,7 +100,7 @@ def write_employer_sample(
 
 
 def evaluate_employers(path: Path, design: Design) -> Conclusion:
-    """From the workbook, whose `audited_pay` is what the source documents showed."""
+    """Evaluate a vouched workbook, whose `audited_pay` is what the source documents showed."""
     numbers = ("census_pay", "register_pay", "audited_pay", "interval", "weight")
     sample = _sheet(path, "sample", ("employer", "direction", "member_id", "finding"), numbers)
     employers = _sheet(path, "employers", ("employer", "chosen"), ("payroll",))

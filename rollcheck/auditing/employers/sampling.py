@@ -30,7 +30,10 @@ SAMPLE = pl.Schema(
 
 
 def census_members(run: Run) -> pl.DataFrame:
-    """The actives as received. A member's rows at one employer are one, and copies count once."""
+    """Return the active members as received, one row for each member and employer.
+
+    Duplicate rows are dropped before a member's pay is summed.
+    """
     records = run.raw_census["active"].unique("fingerprint", keep="first", maintain_order=True)
     person = pl.coalesce("member_id", pl.format("#{}", "row"))
     return (
@@ -48,7 +51,10 @@ def census_members(run: Run) -> pl.DataFrame:
 def register_members(
     run: Run, register: Received, employer: str | None, census: pl.DataFrame
 ) -> pl.DataFrame:
-    """Each person on a register, with their `person` in the census if they are in it."""
+    """Return one row for each person on a payroll register, at each employer.
+
+    `person` is the census's key for anyone who is found in the census.
+    """
     source = register.sources[0].table.source
     if "annual_pay" not in register.present:
         raise RollcheckError(
@@ -105,10 +111,10 @@ def register_members(
 def sample_employers(
     chosen: pl.DataFrame, census: pl.DataFrame, registers: Sequence[pl.DataFrame], design: Design
 ) -> pl.DataFrame:
-    return concat_as(_samples(chosen, _side_by_side(census, registers), design), SAMPLE)
+    return concat_as(_samples(chosen, _join_registers(census, registers), design), SAMPLE)
 
 
-def _side_by_side(census: pl.DataFrame, registers: Sequence[pl.DataFrame]) -> pl.DataFrame:
+def _join_registers(census: pl.DataFrame, registers: Sequence[pl.DataFrame]) -> pl.DataFrame:
     if not registers:
         return census.with_columns(register_pay=pl.lit(None, MONEY))
     listed = pl.concat(registers)
@@ -134,9 +140,9 @@ def _side_by_side(census: pl.DataFrame, registers: Sequence[pl.DataFrame]) -> pl
 
 def _samples(chosen: pl.DataFrame, both: pl.DataFrame, design: Design) -> Iterator[pl.DataFrame]:
     both = both.filter(among(chosen["employer"], "employer"))
-    tickets = sha256(both.select(f"{design.seed}:" + pl.col("person")).to_series())
+    digests = sha256(both.select(f"{design.seed}:" + pl.col("person")).to_series())
     by_employer = (
-        both.with_columns(ticket=tickets).sort("ticket").partition_by("employer", as_dict=True)
+        both.with_columns(ticket=digests).sort("ticket").partition_by("employer", as_dict=True)
     )
     for employer, weight in chosen.select("employer", "weight").iter_rows():
         own = by_employer[(employer,)]

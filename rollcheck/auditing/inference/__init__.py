@@ -1,1 +1,1 @@
-"""Infers the rules that the actuary applied and nobody wrote down."""
+"""Infers the undocumented rules that the actuary applied."""

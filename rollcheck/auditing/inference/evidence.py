@@ -1,4 +1,4 @@
-"""The records on which rules are tried, with every column that a plan's SQL could read."""
+"""Holds the records on which candidate rules are tested, with the columns that SQL can read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,7 +50,7 @@ class Evidence:
         return try_all(sqls, self.frame, self.valuation_date).get_columns()
 
     def as_field(self, name: str, sqls: Sequence[str]) -> list[pl.Series]:
-        """Rounded and typed, as a fill would store them."""
+        """Evaluate SQL expressions, rounded and typed as a fill would store them in a field."""
         declared, value = FIELDS[name], pl.first()
         stored = (
             rounded(value.cast(pl.String).cast(EXACT, strict=False), declared)
@@ -71,11 +71,15 @@ class Evidence:
         return replace(self, frame=self.frame[rows])
 
     def numbers(self, own: str | None = None) -> list[Term]:
-        return [column_term(n, own) for n in self._filled if self.frame[n].dtype.is_numeric()]
+        return [
+            column_term(n, own) for n in self._non_empty_columns if self.frame[n].dtype.is_numeric()
+        ]
 
     def dates(self, own: str | None = None) -> list[Term]:
-        found = [column_term(n, own) for n in self._filled if self.frame[n].dtype == pl.Date]
-        for name in (n for n in self._filled if self.frame[n].dtype == pl.String):
+        found = [
+            column_term(n, own) for n in self._non_empty_columns if self.frame[n].dtype == pl.Date
+        ]
+        for name in (n for n in self._non_empty_columns if self.frame[n].dtype == pl.String):
             for pattern, form in _DATE_FORMATS.items():
                 if name.startswith("raw_") and self.frame[name].str.contains(pattern).all():
                     sql = f"try_strptime({name}, '{form}')::date"
@@ -83,20 +87,20 @@ class Evidence:
         return found
 
     def codes(self, own: str | None = None) -> list[Term]:
-        """The columns with few values, be they words or numbers."""
+        """Return a term for each low-cardinality column, whether text or numeric."""
         return [
             column_term(name, own)
-            for name in self._filled
-            if self.frame[name].n_unique() <= (_MOST_CODES if self._is_wordy(name) else 12)
+            for name in self._non_empty_columns
+            if self.frame[name].n_unique() <= (_MOST_CODES if self._is_categorical(name) else 12)
             if self.frame[name].dtype != pl.Date
         ]
 
-    def _is_wordy(self, name: str) -> bool:
+    def _is_categorical(self, name: str) -> bool:
         values = self.frame[name]
         return not values.dtype.is_numeric() and values.n_unique() * 2 <= values.len()
 
     @cached_property
-    def _filled(self) -> list[str]:
+    def _non_empty_columns(self) -> list[str]:
         return [
             each.name
             for each in self.frame
@@ -105,7 +109,10 @@ class Evidence:
 
 
 def sampled(records: pl.DataFrame, differing: Sequence[pl.Series], also: pl.Series) -> pl.DataFrame:
-    """Some of each set of differing rows, and some of all. A small file is taken whole."""
+    """Sample records from each set of differing rows, from `also`, and from the whole file.
+
+    A small file is returned whole.
+    """
     if records.height <= MOST_DIFFERING + MOST_OTHERS:
         return records
     parts = [(rows, MOST_DIFFERING) for rows in (*differing, also)]

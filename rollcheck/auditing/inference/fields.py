@@ -1,6 +1,7 @@
 """Searches for the rules on one kind's fields, and for the order in which they were applied.
 
-The best rules are those that, with the differences that they leave, take the fewest bits to state.
+The search is by minimum description length: the best rules take the fewest bits to state, counting
+the differences that they leave.
 """
 
 import math
@@ -27,7 +28,7 @@ from rollcheck.sql.expressions.syntax import columns_in
 _MOST_PER_FIELD = 6
 _MOST_FITTED, _MOST_TRIED, _MOST_SEARCHED = 1000, 80, 8
 _MISS_BITS = 4
-# The share of the records that a rule changes which must end as the actuary has them.
+# The minimum share of a rule's changed records that must end up matching the actuary's.
 _PRECISION, _PRECISION_OF_CODES = 0.75, 0.9
 _ORDER = (Type.TEXT, Type.FLAG, Type.DATE, Type.YEARS, Type.SHARE, Type.PERCENT, Type.MONEY)
 
@@ -55,16 +56,16 @@ class FieldSearch:
     start: Evidence
     everyone: Evidence  # unlike `start`, never a sample
     theirs: Mapping[str, pl.Series]  # by field, in the order of the evidence
-    compared: Mapping[str, np.ndarray]  # the records on which each field is
+    compared: Mapping[str, np.ndarray]  # for each field, which records are compared
     options: AuditOptions
 
     def rules(self) -> Rules:
         rules: Rules = ()
         fields = sorted(self.theirs, key=lambda name: _ORDER.index(FIELDS[name].type))
         searched: dict[str, Rules] = {}
-        for name in fields * 2:  # a rule may rest on another field's
+        for name in fields * 2:  # twice, as a rule may depend on another field's rule
             if searched.get(name) != rules:
-                searched[name] = rules = self._explained(name, rules)
+                searched[name] = rules = self._explain_field(name, rules)
         return rules
 
     def after(self, rules: Sequence[FieldRule], state: Evidence | None = None) -> Evidence:
@@ -79,35 +80,41 @@ class FieldSearch:
         differs: np.ndarray = self.compared[name] & ~pl.select(same).to_series().to_numpy()
         return differs
 
-    def _explained(self, name: str, rules: Rules) -> Rules:
-        """Records that a rule misses may be a later rule's, or may call for a condition."""
-        lenient = self._grown(name, rules, miss_bits=0)
+    def _explain_field(self, name: str, rules: Rules) -> Rules:
+        """Extend `rules` with those that best explain one field's differences.
+
+        A record that a rule changes but does not fix may need a later rule, or a condition. So
+        search both without and with a penalty for such misses, and keep the shorter description.
+        """
+        lenient = self._add_rules(name, rules, miss_bits=0)
         if lenient == rules or not any(
             self._changes(lenient, r)[1] for r in lenient if r not in rules
         ):
             return lenient
-        strict = self._grown(name, rules, _MISS_BITS)
+        strict = self._add_rules(name, rules, _MISS_BITS)
         options = [self._pruned(each, rules) for each in (lenient, strict)]
-        return min(options, key=lambda each: self._length(name, each))
+        return min(options, key=lambda each: self._description_length(name, each))
 
-    def _grown(self, name: str, rules: Rules, miss_bits: float) -> Rules:
+    def _add_rules(self, name: str, rules: Rules, miss_bits: float) -> Rules:
         for _ in range(_MOST_PER_FIELD):
-            options = [(*rules, each) for each in self._next(name, rules, (), miss_bits)]
-            is_done = options and self._left(name, options[0]) < FEWEST
+            options = [(*rules, each) for each in self._next_rule(name, rules, (), miss_bits)]
+            is_done = options and self._count_differences(name, options[0]) < FEWEST
             if rules and not (is_done and all(rule.field != name for rule in rules)):
-                options += [(each, *rules) for each in self._next(name, (), rules, miss_bits)]
+                options += [(each, *rules) for each in self._next_rule(name, (), rules, miss_bits)]
             if not options:
                 break
-            best = self._reordered(name, min(options, key=lambda each: self._length(name, each)))
-            if self._length(name, best) >= self._length(name, rules):
+            best = self._reordered(
+                name, min(options, key=lambda each: self._description_length(name, each))
+            )
+            if self._description_length(name, best) >= self._description_length(name, rules):
                 break
             rules = best
         return rules
 
-    def _next(
+    def _next_rule(
         self, name: str, before: Rules, later: Rules, miss_bits: float
     ) -> Iterator[FieldRule]:
-        """The best rule to put between these, if there is one."""
+        """Yield the best rule to insert between `before` and `later`, if there is one."""
         state = self.after(before)
         later = tuple(rule for rule in later if rule.field == name)
         now = self.after(later, state).frame[name]
@@ -135,7 +142,7 @@ class FieldSearch:
         ]
         if found := self._best(name, state, tried):
             rule, own = found
-            others = list(_other_halves(rule.formula)) if own.missed.any() else []
+            others = list(_rounding_variants(rule.formula)) if own.missed.any() else []
             for other, new in zip(
                 others, state.as_field(name, [f.sql for f in others]), strict=True
             ):
@@ -146,14 +153,14 @@ class FieldSearch:
     def _best(
         self, name: str, state: Evidence, tried: list[tuple[Formula, pl.Series, Outcomes]]
     ) -> tuple[FieldRule, Outcomes] | None:
-        def at_most(each: tuple[Formula, pl.Series, Outcomes]) -> float:
+        def max_saving(each: tuple[Formula, pl.Series, Outcomes]) -> float:
             return float(each[2].mended.sum() * each[2].record_bits - each[0].bits)
 
         conditions, old = Conditions(state, name), state.frame[name]
         blank = Clause(f"{name} is null", old.is_null().to_numpy(), 0, is_natural=True)
         best, most, searched = None, 0.0, Counter[bytes]()
-        for formula, new, own in sorted(tried, key=at_most, reverse=True):
-            if at_most((formula, new, own)) <= most or len(searched) == _MOST_SEARCHED:
+        for formula, new, own in sorted(tried, key=max_saving, reverse=True):
+            if max_saving((formula, new, own)) <= most or len(searched) == _MOST_SEARCHED:
                 break
             searched[alike := own.mended.tobytes()] += 1
             if searched[alike] > 4:
@@ -187,7 +194,7 @@ class FieldSearch:
         if FIELDS[name].numeric:
             slack = max(slack, finest_step(name) / 2) + 1e-7
         if later and FIELDS[name].numeric:
-            # What the later rules would turn into the actuary's value, found by iteration.
+            # Invert the later rules by iteration, to find the input that gives the actuary's value.
             goal = guess = wanted.cast(pl.Float64)
             for _ in range(4):
                 given = differing.with_field(name, guess.cast(wanted.dtype, strict=False))
@@ -204,20 +211,26 @@ class FieldSearch:
     def _is_beyond_chance(
         self, name: str, formula: Formula, condition: Condition, outcomes: Outcomes
     ) -> bool:
-        """Among thousands of formulas, some fit a few coarse values by luck."""
+        """Return whether a formula fits more records than chance would explain.
+
+        Among thousands of candidates, some fit a few coarse values by luck.
+        """
         mended, missed = (
             int((condition.holds & x).sum()) for x in (outcomes.mended, outcomes.missed)
         )
-        told = mended * self._value_bits(name) - log_choose(mended + missed, mended)
-        return formula.constant is not None or told > formula.bits
+        explained_bits = mended * self._value_bits(name) - log_choose(mended + missed, mended)
+        return formula.constant is not None or explained_bits > formula.bits
 
     def _reordered(self, name: str, rules: Rules) -> Rules:
-        """A rule that reads this field may belong before or after those that change it."""
+        """Return the order of rules that leaves the fewest differences.
+
+        Another field's rule that reads this field is tried both first and last.
+        """
         options = [rules]
         for rule in (each for each in rules if each.field != name and each.reads(name)):
             others = tuple(each for each in rules if each is not rule)
             options += [(rule, *others), (*others, rule)]
-        return min(options, key=self._all_left) if options[1:] else rules
+        return min(options, key=self._count_all_differences) if options[1:] else rules
 
     def _pruned(self, rules: Rules, kept: Rules) -> Rules:
         for rule in (each for each in rules if each not in kept):
@@ -228,7 +241,7 @@ class FieldSearch:
         return rules
 
     def _changes(self, rules: Rules, rule: FieldRule) -> tuple[int, int, int]:
-        """How many records it changes; how many of them differ just after, and at the end."""
+        """Count a rule's changed records, and those that differ just after it and at the end."""
         place, name = rules.index(rule), rule.field
         before = self.after(rules[:place])
         after = self.after([rule], before)
@@ -239,18 +252,20 @@ class FieldSearch:
         )
         return int(changed.sum()), now, finally_
 
-    def _left(self, name: str, rules: Rules) -> int:
+    def _count_differences(self, name: str, rules: Rules) -> int:
         return int(self.differs(name, self.after(rules).frame[name]).sum())
 
-    def _all_left(self, rules: Rules) -> int:
+    def _count_all_differences(self, rules: Rules) -> int:
         frame = self.after(rules).frame
         return sum(int(self.differs(name, frame[name]).sum()) for name in self.theirs)
 
-    def _length(self, name: str, rules: Rules) -> float:
-        return sum(rule.bits for rule in rules) + self._all_left(rules) * self._record_bits(name)
+    def _description_length(self, name: str, rules: Rules) -> float:
+        return sum(rule.bits for rule in rules) + self._count_all_differences(
+            rules
+        ) * self._record_bits(name)
 
     def _record_bits(self, name: str) -> float:
-        """To say which record differs, and what its value is."""
+        """Return the bits needed to list one difference: which record, and its value."""
         return math.log2(len(self.compared[name]) + 1) + self._value_bits(name)
 
     def _value_bits(self, name: str) -> float:
@@ -270,7 +285,10 @@ class FieldSearch:
 
 
 def _as_limits(name: str, old: pl.Series, formula: Formula, new: pl.Series) -> Iterator[Clause]:
-    """A cap or a floor is its own condition, however wide the gap in the data."""
+    """Yield the conditions that would make a formula a cap or a floor on the field.
+
+    A cap or a floor is its own threshold, however wide the gap in the data.
+    """
     if old.dtype in (pl.String, pl.Boolean):
         return
     is_natural = name not in columns_in(formula.sql)
@@ -281,8 +299,8 @@ def _as_limits(name: str, old: pl.Series, formula: Formula, new: pl.Series) -> I
             yield Clause(f"({name} is null or {sql})", (known | old.is_null()).to_numpy(), 3, True)
 
 
-def _other_halves(formula: Formula) -> Iterator[Formula]:
-    """Programs round an exact half in several ways, and some cut it off."""
+def _rounding_variants(formula: Formula) -> Iterator[Formula]:
+    """Yield variants of a formula that round halves differently or truncate, as programs do."""
     if (sql := formula.unrounded) is None or formula.constant is not None:
         return
     places = formula.places

@@ -19,7 +19,7 @@ def patterns(trial: Trial, fields: Mapping[Kind, Sequence[str]]) -> Iterator[str
         if gone.height >= FEWEST:
             yield (
                 f"{gone.height:,} of our {kind} records are not in the actuary's file"
-                f"{_where_most_are(gone, records)}."
+                f"{_describe_concentration(gone, records)}."
             )
         alone = trial.pairing.theirs.filter(~pl.col("repeated"), their_file=kind)["their_row"]
         added = trial.theirs[kind].records.filter(among(alone))
@@ -27,21 +27,21 @@ def patterns(trial: Trial, fields: Mapping[Kind, Sequence[str]]) -> Iterator[str
             is_alike = added.select(trial.theirs[kind].fields or "lives").n_unique() == 1
             yield (
                 f"{added.height:,} of the actuary's {kind} records are not in ours"
-                f"{_where_most_are(added, trial.theirs[kind].records)}."
+                f"{_describe_concentration(added, trial.theirs[kind].records)}."
                 + " They are all alike, as assumed members would be."
                 * is_alike
             )
         for name in fields.get(kind, ()):
             differing = trial.beside_theirs(kind, name).filter("differs")
             if differing.height >= FEWEST:
-                where = _where_most_are(records.filter(among(differing["row"])), records)
+                where = _describe_concentration(records.filter(among(differing["row"])), records)
                 yield (
                     f"The {kind} {FIELDS[name].label} differs for {differing.height:,} records"
-                    f"{where}.{_how(name, differing)}"
+                    f"{where}.{_describe_differences(name, differing)}"
                 )
 
 
-def _how(name: str, differing: pl.DataFrame) -> str:
+def _describe_differences(name: str, differing: pl.DataFrame) -> str:
     ours, theirs = differing["ours"], differing["theirs"]
     counts = {"blank in ours": ours.null_count(), "blank in the actuary's": theirs.null_count()}
     usual = ""
@@ -57,8 +57,11 @@ def _how(name: str, differing: pl.DataFrame) -> str:
     return f" It is {listed}.{usual}" if listed else ""
 
 
-def _where_most_are(some: pl.DataFrame, everyone: pl.DataFrame) -> str:
-    """A group that holds most of them, and far more than its share."""
+def _describe_concentration(some: pl.DataFrame, everyone: pl.DataFrame) -> str:
+    """Describe a category that holds most of `some`, and far more than its usual share.
+
+    Return an empty string if there is none.
+    """
     found = []
     for name in (each for each in some.columns if each in FIELDS and FIELDS[each].categorical):
         counts = some[name].drop_nulls().value_counts().sort("count", name)

@@ -22,7 +22,7 @@ _FEWEST_TO_SHARE = 8
 @dataclass(frozen=True)
 class Proved:
     trial: Trial
-    harmed: pl.Series  # rows that made a rule fail, and which a second search should see
+    harmed: pl.Series  # rows that refuted a rule, to include in a second search
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,10 @@ def prove(trial: Trial, kind: Kind, rules: Rules) -> Proved:
 
 
 def infer_shares(trial: Trial, kind: Kind, name: str) -> None:
-    """Blanks that were filled by lot. No fill can draw the same members, so it says so."""
+    """Suggest a split fill for blanks that the actuary filled at random, and add it to `trial`.
+
+    No fill can draw the same members, and the suggestion says so.
+    """
     blanks = trial.beside_theirs(kind, name).filter("compared", pl.col("ours").is_null())
     counts = blanks["theirs"].drop_nulls().value_counts().sort("count", "theirs", descending=True)
     counts = counts.filter(pl.col("count") >= 2)
@@ -100,7 +103,10 @@ def infer_shares(trial: Trial, kind: Kind, name: str) -> None:
 
 
 def _apply(trial: Trial, kind: Kind, rule: FieldRule, spared: pl.Series) -> _Applied:
-    """By a named method, if that gives the same values as the formula."""
+    """Apply a field rule to `trial` as a fill, and return what it changed.
+
+    Use a named fill method if one gives the same values as the formula.
+    """
     name, (words, sentence) = rule.field, stated(rule)
     statement = f"The {kind} {sentence}."
     only_blanks = rule.tests == (f"{name} is null",) and spared.is_empty()

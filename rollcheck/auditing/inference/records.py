@@ -1,4 +1,4 @@
-"""Rules on whole records: merged, left out, or valued as another kind."""
+"""Infers rules on whole records: merging, excluding, or valuing as another kind."""
 
 from collections.abc import Iterator
 
@@ -36,7 +36,11 @@ _TAKES: dict[Take, str] = {
 
 
 def infer_merge(trial: Trial, kind: Kind, *, even_of_kept_rows: bool) -> Trial:
-    """Where one of a member's rows is kept as it stands, the others may have been left out."""
+    """Return the trial with a fill that merges each member's rows, if the actuary merged them.
+
+    Where the actuary kept one row unchanged, the others may have been excluded instead. That case
+    counts as a merge only with `even_of_kept_rows`.
+    """
     rows = on_several_rows(trial.ledger.census[kind])
     rows = rows.filter(pl.col("fingerprint").n_unique().over("person") > 1)
     if kind not in trial.theirs or rows["person"].n_unique() < 2:
@@ -49,7 +53,7 @@ def infer_merge(trial: Trial, kind: Kind, *, even_of_kept_rows: bool) -> Trial:
     take: dict[str, Take] = {}
     fitting = both.select("person").unique()
     for name in trial.theirs[kind].fields:
-        how, fitted = _best_take(trial, kind, name, both)
+        how, fitted = _best_aggregate(trial, kind, name, both)
         take |= {name: how} if how != "first" else {}
         fitting = fitting.join(fitted, on="person", how="semi")
     kept = trial.pairing.ours.filter(among(rows["row"]), paired_by="id and contents").height
@@ -80,16 +84,19 @@ def infer_merge(trial: Trial, kind: Kind, *, even_of_kept_rows: bool) -> Trial:
 
 
 def infer_removals(trial: Trial, kind: Kind) -> None:
-    """Each rule that is found may uncover another."""
+    """Add fills to `trial` that exclude records or move them to another kind.
+
+    The search repeats, because each rule that is found may uncover another.
+    """
     ends: list[Kind | None] = [to for to in trial.theirs if to != kind]
-    ends += [None] if kind in trial.theirs and _are_all_paired(trial, kind) else []
+    ends += [None] if kind in trial.theirs and _is_well_paired(trial, kind) else []
     for _ in range(_MOST_RULES):
         if not any(_remove(trial, kind, to) for to in ends):
             return
 
 
 def _links(trial: Trial, kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each `person`, with each `their_row` that the actuary has for them."""
+    """Return each `person` with every `their_row` that the actuary has for them."""
     by_id = trial.pairing.theirs.filter("repeated", their_file=kind)
     links = pl.concat(
         rows.join(side, on=key).select("person", "their_row")
@@ -98,10 +105,13 @@ def _links(trial: Trial, kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     return links.unique()
 
 
-def _best_take(
+def _best_aggregate(
     trial: Trial, kind: Kind, name: str, rows: pl.DataFrame
 ) -> tuple[Take, pl.DataFrame]:
-    """With the people for whom it gives the actuary's value, or who give no evidence."""
+    """Choose the aggregate of a member's rows that best reproduces the actuary's field.
+
+    Also return the people for whom it gives the actuary's value, or who give no evidence.
+    """
     declared, theirs = FIELDS[name], trial.theirs[kind]
     ordered = declared.numeric or declared.type is Type.DATE
     ways = [how for how in _TAKES if (declared.numeric if how == "sum" else ordered or "st" in how)]
@@ -115,7 +125,7 @@ def _best_take(
     fits = {how: agrees(name, pl.col(how), pl.col("theirs"), theirs.options) for how in ways}
     others = trial.beside_theirs(kind, name).filter("compared", ~among(rows["row"]))
     if declared.numeric and others["differs"].sum() * 2 > others.height:
-        # A later rule changed everyone, so the nearest way is taken.
+        # A later rule changed most records, so take the closest aggregate.
         usual = (others["theirs"].cast(pl.Float64) / others["ours"].cast(pl.Float64)).median()
         gaps = {
             how: (
@@ -128,8 +138,11 @@ def _best_take(
     return best, merged.filter(fits[best] | (~pl.col("varies") & (best != "sum")))
 
 
-def _are_all_paired(trial: Trial, kind: Kind) -> bool:
-    """Otherwise our unpaired records may be in the actuary's file, unrecognised."""
+def _is_well_paired(trial: Trial, kind: Kind) -> bool:
+    """Return whether enough records are paired to treat our unpaired ones as excluded.
+
+    Otherwise they may be in the actuary's file, unrecognised.
+    """
     alone = trial.pairing.theirs.filter(~pl.col("repeated"), their_file=kind).height
     pairs = trial.pairing.ours.filter(their_file=kind)
     by_id = pairs.filter(paired_by="id").height * 2 > pairs.height
@@ -188,7 +201,10 @@ def _removal(
 
 
 def _flags(trial: Trial, rows: pl.Series) -> Iterator[Clause]:
-    """A plain test is preferred, but only a rule knows of deaths and of copies."""
+    """Yield a clause for each validation rule that flags some of these rows.
+
+    These cost many bits so that plain tests win, but only rules detect deaths and duplicates.
+    """
     flags = trial.run.faults.open.filter(among(rows))
     for rule in flags["rule"].unique().sort():
         yield Clause(

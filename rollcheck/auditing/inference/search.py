@@ -1,4 +1,4 @@
-"""Infers the rules that nobody wrote down, as fills that reproduce the actuary's files."""
+"""Infers undocumented rules, as fills that reproduce the actuary's files."""
 
 import polars as pl
 
@@ -20,7 +20,7 @@ from rollcheck.schemas.records import NO_ROWS
 def infer(
     run: Run, theirs: TheirFiles, pairing: Pairing, differences: pl.DataFrame
 ) -> tuple[list[Suggestion], list[str]]:
-    """The suggestions, in the order to apply them, and descriptions of what they leave."""
+    """Return suggested fills in the order to apply them, and descriptions of what remains."""
     if differences["explained_by"].null_count() < 2:
         return [], []
     ledger = run.ledger.copy()
@@ -44,12 +44,18 @@ def infer(
 
 
 def _may_be_inferred(name: str) -> bool:
-    """A rule on names or ids would quote them."""
+    """Return whether a rule may be inferred for a field.
+
+    Personal fields other than dates are excluded, because a rule would quote names or ids.
+    """
     return not FIELDS[name].personal or FIELDS[name].type is Type.DATE
 
 
 def _with_field_rules(trial: Trial, kind: Kind, differing: dict[str, pl.Series]) -> Trial:
-    """A large file is searched on a sample, and again if the whole refutes what that gave."""
+    """Search for rules on the differing fields, and return the trial with them applied.
+
+    A large file is searched on a sample, and once more if the whole file refutes a rule.
+    """
     records, overlooked = trial.ledger.census[kind], NO_ROWS
     for is_last in (False, True):
         sample = Evidence.of(

@@ -1,4 +1,4 @@
-"""A suggested fill, with its name, its statement and what it was measured to do."""
+"""Names and describes a suggested fill, and holds its measured results."""
 
 import re
 from collections.abc import Collection
@@ -21,9 +21,9 @@ _LINKING_WORDS = {"and", "or", "of", "to", "by", "is", "up", "from", "than", "wi
 class Suggestion:
     fill: Fill
     statement: str
-    fits: pl.Series  # member ids; with every suggestion applied, these are as the actuary has them
+    fits: pl.Series  # ids of members who match the actuary's once every suggestion is applied
     misfits: pl.Series  # the actuary did something else
-    spared: int = 0  # misfits that the fill leaves alone by id
+    spared: int = 0  # misfits that the fill exempts by id
     remarks: list[str] = field(default_factory=list)
 
 
@@ -40,7 +40,7 @@ def name_for(words: str, taken: Collection[str], kind: Kind) -> str:
 
 
 def stated(rule: FieldRule) -> tuple[str, str]:
-    """A rule in a few words, and the rest of its sentence after "The active "."""
+    """Describe a rule as a short name, and as the rest of a sentence after "The active "."""
     label, words, tests = FIELDS[rule.field].label, rule.formula.words, list(rule.tests)
     if f"{rule.field} is null" in tests:
         tests.remove(f"{rule.field} is null")

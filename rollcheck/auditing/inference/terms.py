@@ -1,4 +1,4 @@
-"""The pieces from which a rule is built, and how many bits each takes to write down."""
+"""Defines the terms from which a rule is built, and the cost of each in bits."""
 
 import math
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ import polars as pl
 
 from rollcheck.schemas.fields import FIELDS
 
-FEWEST = 3  # records that a rule must fit
+FEWEST = 3  # the minimum number of records that a rule must fit
 OPERATOR_BITS = 3
-# The cheaper a column, the sooner a rule that reads it is believed.
+# The cheaper a column, the less evidence a rule that reads it needs.
 OWN_BITS, FIELD_BITS, UNMAPPED_BITS, PRIOR_BITS, DERIVED_BITS = 1, 5, 6, 8, 9
 _BITS_PER_DIGIT = math.log2(10)
 
@@ -27,19 +27,19 @@ class Term:
 
 @dataclass(frozen=True)
 class Formula:
-    """A value for a field."""
+    """An SQL expression for a field's value, with its description and cost in bits."""
 
     sql: str
     words: str  # completes "The pay was ..."
     bits: float
-    constant: Any = None  # if that is all it is
-    methods: tuple[dict[str, Any], ...] = ()  # named ones that may do the same
-    unrounded: str | None = None  # where halves could be rounded another way
+    constant: Any = None  # set if the formula is only a constant
+    methods: tuple[dict[str, Any], ...] = ()  # named fill methods that may be equivalent
+    unrounded: str | None = None  # the SQL before rounding, if halves could round another way
     places: int = 2
 
 
 def column_term(name: str, own: str | None = None) -> Term:
-    """`own` is the field that the rule changes."""
+    """Return the term for a column. `own` is the field that the rule changes."""
     if name.startswith("raw_"):
         return Term(name, name.removeprefix("raw_").replace("_", " "), UNMAPPED_BITS)
     field = name.removeprefix("prior_")
@@ -62,7 +62,7 @@ def bits_of(number: Decimal | int) -> float:
 
 
 def roundest(low: float, high: float) -> Decimal:
-    """The number with the fewest digits from `low` to `high`; of several, the most central."""
+    """Return the number with the fewest digits from `low` to `high`, preferring the middle."""
     if low <= 0 <= high:
         return Decimal(0)
     middle = Decimal(repr((low + high) / 2))
@@ -74,12 +74,12 @@ def roundest(low: float, high: float) -> Decimal:
 
 
 def log_choose(total: float, chosen: float) -> float:
-    """The bits that it takes to say which `chosen` of `total` records are meant."""
+    """Return the bits needed to identify `chosen` of `total` records: log2 of the binomial."""
     ways = math.lgamma(total + 1) - math.lgamma(chosen + 1) - math.lgamma(total - chosen + 1)
     return ways / math.log(2)
 
 
 def floats(values: pl.Series) -> np.ndarray:
-    """A date as its number of days, and a blank as NaN."""
+    """Convert a column to floats, with dates as day numbers and nulls as NaN."""
     days = values.cast(pl.Date).cast(pl.Int32) if values.dtype.is_temporal() else values
     return days.cast(pl.Float64, strict=False).to_numpy()

@@ -1,4 +1,4 @@
-"""Applies suggestions with the real fill code, just as pasting them at the plan's end would."""
+"""Applies suggestions with the real fill code, as if they were appended to the plan."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -42,7 +42,7 @@ class Trial:
         return apply_fill(FillContext(fill, run.plan, self.ledger, run.faults, run.with_prior))
 
     def their_values(self, kind: Kind, name: str, rows: pl.Series) -> pl.DataFrame:
-        """For each of our rows, `theirs`, and whether the field is `compared` there."""
+        """Return the actuary's value (`theirs`) for each of our rows, and if it is `compared`."""
         stated = self.theirs[kind].stating(name).select(their_row="row", theirs=name)
         values = only_with(self.pairing.ours.select("row", "their_row"), stated, "their_row")
         return beside(rows.to_frame("row"), values).select(
@@ -50,7 +50,7 @@ class Trial:
         )
 
     def beside_theirs(self, kind: Kind, name: str) -> pl.DataFrame:
-        """Our records, with `ours`, `theirs`, `compared` and `differs` for a field."""
+        """Return our records with `ours`, `theirs`, `compared` and `differs` for one field."""
         records = self.ledger.census[kind]
         same = agrees(name, pl.col("ours"), pl.col("theirs"), self.theirs[kind].options)
         return (

@@ -1,1 +1,1 @@
-"""Liabilities for auditors: the bridge, the actuary's own figures, and test lives."""
+"""Computes liabilities for auditors: the bridge, the actuary's own figures, and test lives."""

@@ -1,4 +1,4 @@
-"""The actuary's own PVB, liability and normal cost beside ours, record by record."""
+"""Compares the actuary's own PVB, liability and normal cost with ours, record by record."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -37,7 +37,7 @@ _A_DOLLAR = 1  # valuation files round to this
 
 @dataclass(frozen=True)
 class Apart:
-    """A group whose median ratio, of the actuary's figure to ours, is unlike the others'."""
+    """An outlier group, whose median ratio of the actuary's figure to ours is unlike the rest."""
 
     field: str
     value: str
@@ -88,7 +88,7 @@ def compare_liabilities(
                     actuary=Decimal(both["actuary"].sum()),
                     within_1_percent=both.filter(within="1%").height,
                     within_5_percent=both["within"].count(),
-                    apart=list(_apart(both, traits, _TOLERANCES[measure])),
+                    apart=list(_outlier_groups(both, traits, _TOLERANCES[measure])),
                 )
             )
     return agreements, concat_as(listed, LIABILITY_PAIRS)
@@ -125,9 +125,12 @@ def _compared(pairs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _apart(pairs: pl.DataFrame, traits: list[str], tolerance: float) -> Iterator[Apart]:
-    """The plainest first. Its records are then set aside, so that they cast no shadow on others."""
-    # This way round, a group that the actuary values at nothing has a ratio too.
+def _outlier_groups(pairs: pl.DataFrame, traits: list[str], tolerance: float) -> Iterator[Apart]:
+    """Yield the groups whose ratio to our figure is an outlier, clearest first.
+
+    Each group's records are then removed, so that they do not make other groups look unusual.
+    """
+    # Dividing by ours gives a ratio even for a group that the actuary values at zero.
     theirs, ours = (pl.col(side).cast(pl.Float64) for side in ("actuary", "ours"))
     pairs = pairs.filter(ours > 0).with_columns(ratio=theirs / ours)
     for _ in range(_MOST_GROUPS):

@@ -1,4 +1,4 @@
-"""The comparison with the actuary's own liabilities, for people to read."""
+"""Presents the comparison with the actuary's own liabilities to readers."""
 
 from collections.abc import Sequence
 
@@ -53,7 +53,7 @@ def agreement_exhibits(agreements: Sequence[Agreement]) -> list[Exhibit]:
 
 
 def groups_apart(agreements: Sequence[Agreement]) -> list[str]:
-    """Next steps: each group once, under the first measure that shows it."""
+    """Return a next step for each outlier group, under the first measure that shows it."""
     steps: dict[tuple[str, ...], str] = {}
     for each in agreements:
         for group in each.apart:

@@ -1,4 +1,4 @@
-"""With no assumptions, prices each difference from the actuary's own liability column.
+"""Prices each difference from the actuary's own liability column, if there are no assumptions.
 
 The generic basis gives only the proportion by which a difference moves a record's liability.
 """
@@ -17,13 +17,13 @@ from rollcheck.pipeline.run import Run
 from rollcheck.schemas.frames.liability import DOLLARS
 from rollcheck.schemas.records import among
 
-_SAMPLE = 2000  # records from which the actuary's level is found
+_SAMPLE = 2000  # records used to estimate the ratio of the actuary's liability to the generic one
 
 
 def priced_from_their_column(
     run: Run, theirs: TheirFiles, pairing: Pairing, differences: pl.DataFrame
 ) -> pl.DataFrame:
-    """Sets `liability_effect` for the kinds whose file has an accrued liability, or else a PVB."""
+    """Set `liability_effect` for the kinds whose file has an accrued liability, or else a PVB."""
     stated = {
         kind: column for kind, own in theirs.items() if (column := _stated(run, own)) is not None
     }

@@ -22,7 +22,7 @@ from rollcheck.schemas.records import among, stack
 ACCRUED = Measure(
     "accrued_liability", "Accrued liability, on our indicative basis", "active", "sum", None, ""
 )
-_NOTHING = pl.Schema({"row": ROW, "amount": DOLLARS})
+_AMOUNT_SCHEMA = pl.Schema({"row": ROW, "amount": DOLLARS})
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,17 @@ class TheirData:
 
     @cached_property
     def records(self) -> pl.DataFrame:
-        """Each pair, or record alone, with its liability: `raw`, `ours` and the `actuary`'s."""
+        """Return each pair or unpaired record with its `raw`, `ours` and `actuary` liability."""
         valuation, rows = self.valuation, self.pairing.ours["row"]
         raw = {kind: own.filter(among(rows)) for kind, own in self.run.raw_census.items()}
         sides = {
-            "raw": [self._worth(kind, raw[kind]) for kind in self.kinds if kind in raw],
+            "raw": [self._liabilities(kind, raw[kind]) for kind in self.kinds if kind in raw],
             "ours": [_amounts(valuation.values(kind)) for kind in self.kinds],
-            "actuary": [self._worth(kind, self._as_theirs(kind)) for kind in self.kinds],
+            "actuary": [self._liabilities(kind, self._as_theirs(kind)) for kind in self.kinds],
         }
         records = pl.concat([self.pairing.ours, self.pairing.theirs], how="diagonal")
         for side, parts in sides.items():
-            amounts = pl.concat([_NOTHING.to_frame(), *parts]).rename({"amount": side})
+            amounts = pl.concat([_AMOUNT_SCHEMA.to_frame(), *parts]).rename({"amount": side})
             key = "their_row" if side == "actuary" else "row"
             if side == "actuary":
                 amounts = amounts.join(stack(self.theirs, ["row", "lives"]), on="row").select(
@@ -59,7 +59,7 @@ class TheirData:
         return records
 
     def priced(self, differences: pl.DataFrame) -> pl.DataFrame:
-        """Adds `liability_effect`: with the actuary's value or record, less with ours."""
+        """Add `liability_effect`: the liability with the actuary's value or record, minus ours."""
         gap = pl.col("actuary").fill_null(0) - pl.col("ours").fill_null(0)
         gaps = self.records.select("row", "their_row", "member_id", "repeated", effect=gap)
         listed = differences.with_row_index("place").filter(pl.col("file").is_in(self.kinds))
@@ -91,13 +91,13 @@ class TheirData:
             if kind in self.kinds:
                 pairs = own.select("place", "row", "their_row")
                 changed = self._overlaid(self.run.valued[kind], pairs, kind, [name])
-                worth = self._worth(kind, changed).with_columns(changed["place"])
+                worth = self._liabilities(kind, changed).with_columns(changed["place"])
                 ours = _amounts(self.valuation.values(kind))
                 effect = pl.col("amount") - pl.col("amount_right")
                 yield worth.join(ours, on="row").with_columns(effect=effect)
 
     def _as_theirs(self, kind: Kind) -> pl.DataFrame:
-        """Their records, by their own rows. What they have no column for is taken from ours."""
+        """Return the actuary's records under their row numbers, with missing fields from ours."""
         pairs = self.pairing.ours.filter(their_file=kind).select("row", "their_row")
         valued, raw = self.run.valued[kind], self.run.raw_census.get(kind)
         left_out = [] if raw is None else [raw.filter(~among(valued["row"]))]
@@ -116,14 +116,14 @@ class TheirData:
         theirs = theirs.rename({name: f"{name} theirs" for name in names})
         both = only_with(only_with(ours, pairs), theirs, "their_row")
         if "option" in names and "survivor_percent" not in self.compared[kind]:
-            # With another option the survivor's share is what that one gives.
+            # If the option differs, the survivor's share must come from that option.
             is_same = pl.col("option").eq_missing(pl.col("option theirs"))
             both = both.with_columns(
                 pl.when(is_same).then(pl.col("survivor_percent", "popup_benefit"))
             )
         return both.drop(names).rename({f"{name} theirs": name for name in names})
 
-    def _worth(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
+    def _liabilities(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
         own = records.drop("place", "their_row", strict=False)
         return _amounts(self.valuation.valuer.value(kind, own))
 

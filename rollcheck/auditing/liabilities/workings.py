@@ -1,4 +1,4 @@
-"""One life's valuation year by year, with the formulas by which Excel can follow it."""
+"""Shows one life's valuation year by year, with Excel formulas that reproduce it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,19 +17,21 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.liability import LIABILITY_MEASURES, ValuedLives
 
 Life = Mapping[str, Any]
-_LONGEST = 1e-9  # a pension is shown while this much of it is left
+_NEGLIGIBLE_SHARE = (
+    1e-9  # a pension's years are shown until their value falls below this share of it
+)
 _IN_FULL = "the workbook of `rollcheck trace --workbook`"
 
 
 @dataclass(frozen=True)
 class Workings:
     summary: Exhibit
-    years: list[Exhibit]  # for each cell, the weightiest first
-    agrees: bool  # with the figures of the run
+    years: list[Exhibit]  # one for each cell, largest weight first
+    agrees: bool  # whether the total matches the run's figures
 
 
 def workings(basis: Basis, kind: Kind, valued: ValuedLives) -> Workings:
-    """`valued` has one row."""
+    """Build the summary and the year-by-year exhibits for the single life in `valued`."""
     life, axes = valued.row(0, named=True), careers.AXES if kind == "active" else pensions.AXES
     sexed = with_sexes(valued.filter(pl.col("amount") != 0))
     cells = pl.concat(
@@ -121,7 +123,9 @@ def _pension(basis: Basis, cell: pl.DataFrame) -> tuple[Exhibit, list[float]]:
     worth = amounts * (p.worth(chance) + p.certain)[0]
     paid = f"=G{{row}}*(D{{row}}+{survivor!r}*E{{row}}+{popup!r}*F{{row}})"
     value = "=I{row}*(J{row}*H{row}+K{row}*H{next}+L{row})"
-    last = int(np.nonzero(np.abs(worth) > _LONGEST * abs(life["amount"]))[0].max(initial=0))
+    last = int(
+        np.nonzero(np.abs(worth) > _NEGLIGIBLE_SHARE * abs(life["amount"]))[0].max(initial=0)
+    )
     rows: list[list[Cell]] = [
         [
             n,

@@ -1,4 +1,4 @@
-"""Pairs records by what they hold: those that are equal, then those that differ in one field."""
+"""Pairs records by their field values: exact matches, then those that differ in one field."""
 
 import math
 from collections.abc import Sequence
@@ -18,14 +18,17 @@ _SURE_BITS = 4  # a pair must be 16 times as likely as a coincidence
 
 @dataclass
 class ByContents:
-    """`ours` may hold a record twice: as valued, and then as received."""
+    """Pairs records by their field values.
+
+    `ours` may hold a record twice: as valued, and then as received.
+    """
 
     ours: pl.DataFrame  # row, member_id, as_received, and a key for each field
     theirs: pl.DataFrame  # their_row, and the same keys
     fields: list[str]
-    bits: pl.DataFrame  # for each row, how much each of its values tells
+    bits: pl.DataFrame  # for each row, the information in each of its values
     found: list[pl.DataFrame] = field(default_factory=list)
-    torn: list[pl.Series] = field(default_factory=list)  # their rows with rival candidates
+    torn: list[pl.Series] = field(default_factory=list)  # their rows with several candidates
 
     @classmethod
     def of(cls, ours: pl.DataFrame, theirs: pl.DataFrame, fields: Sequence[str]) -> "ByContents":
@@ -36,7 +39,7 @@ class ByContents:
         return cls(keyed, theirs.select(*keys, their_row="row"), list(fields), bits)
 
     def pair(self, rows: pl.Series, their_rows: pl.Series) -> pl.DataFrame:
-        """Among these records."""
+        """Pair our `rows` with `their_rows`, by exact match and then by near match."""
         self.ours = self.ours.filter(among(rows))
         self.theirs = self.theirs.filter(among(their_rows, "their_row"))
         if not self.fields:
@@ -47,8 +50,9 @@ class ByContents:
         # A rule that changed a field for nearly everyone leaves it useless as a key.
         changed = [name for name in self.fields if not self._is_shared(name)]
         if changed and self.theirs.height > 2:
-            self._take(pairs := self._sole([self._candidates(changed)]))
-            if pairs.height > min(self.ours.height, self.theirs.height):  # or they are strangers
+            self._take(pairs := self._unambiguous_pairs([self._candidates(changed)]))
+            # otherwise they are unrelated
+            if pairs.height > min(self.ours.height, self.theirs.height):
                 self._take(self._nearly_equal(changed))
         return concat_as(self.found, PAIRS)
 
@@ -58,7 +62,10 @@ class ByContents:
         self.theirs = self.theirs.filter(~among(pairs["their_row"], "their_row"))
 
     def _equal(self, ours: pl.DataFrame) -> pl.DataFrame:
-        """Identical records pair only as a set, and only if both sides have as many."""
+        """Pair the records that are equal in every field.
+
+        Identical records pair only as a set, and only if both sides have the same number.
+        """
         key = pl.struct(self.fields).hash()
         sets = [
             side.select(name, key=key).with_columns(
@@ -71,10 +78,13 @@ class ByContents:
 
     def _nearly_equal(self, changed: list[str]) -> pl.DataFrame:
         others = [name for name in self.fields if name not in changed]
-        return self._sole([self._candidates([*changed, name]) for name in others])
+        return self._unambiguous_pairs([self._candidates([*changed, name]) for name in others])
 
     def _candidates(self, differing: list[str]) -> pl.DataFrame:
-        """Records that agree in the other fields. A null partner stands for several."""
+        """Return candidate pairs that agree in every field except those in `differing`.
+
+        A null partner means that the match is ambiguous.
+        """
         kept = [name for name in self.fields if name not in differing]
         if not kept:
             return PAIRS.to_frame().with_columns(bits=0.0)
@@ -86,27 +96,29 @@ class ByContents:
         ours, theirs = ours.join(theirs, on="key", how="semi"), theirs.join(ours, "key", "semi")
         sole = pl.col("key").is_unique()
         pairs = ours.filter(sole).join(theirs.filter(sole), on="key")
-        rivals = [side.join(pairs, on="key", how="anti") for side in (ours, theirs)]
+        ambiguous = [side.join(pairs, on="key", how="anti") for side in (ours, theirs)]
         labels = " and ".join(FIELDS[name].label for name in differing)
-        told = self.bits.select("row", bits=pl.sum_horizontal(kept))
-        # Those that agree in a sex and an age alone are no rivals to a close pair.
-        weakest = _SURE_BITS + math.log2(1 + max(each.height for each in rivals))
-        if (told["bits"] < weakest).sum() * 2 > told.height:
-            rivals = []
-        pairs = pairs.join(told, on="row").with_columns(paired_by=pl.lit(f"contents but {labels}"))
-        return pl.concat([pairs, *rivals], how="diagonal").select(*PAIRS, "bits")
+        information = self.bits.select("row", bits=pl.sum_horizontal(kept))
+        # Weak matches, such as on sex and age alone, must not make a close pair ambiguous.
+        weakest = _SURE_BITS + math.log2(1 + max(each.height for each in ambiguous))
+        if (information["bits"] < weakest).sum() * 2 > information.height:
+            ambiguous = []
+        pairs = pairs.join(information, on="row").with_columns(
+            paired_by=pl.lit(f"contents but {labels}")
+        )
+        return pl.concat([pairs, *ambiguous], how="diagonal").select(*PAIRS, "bits")
 
-    def _sole(self, candidates: list[pl.DataFrame]) -> pl.DataFrame:
+    def _unambiguous_pairs(self, candidates: list[pl.DataFrame]) -> pl.DataFrame:
         if not candidates:
             return PAIRS.to_frame()
         found = pl.concat(candidates).unique(
             ["row", "their_row"], keep="first", maintain_order=True
         )
-        strays = self.ours["row"].n_unique() - found.drop_nulls()["row"].n_unique()
-        their_strays = self.theirs.height - found["their_row"].drop_nulls().n_unique()
-        # Among strangers a few agree by chance, so the pairs must far outnumber those expected.
-        crowd = max(1, (1 + their_strays) / max(1, found.drop_nulls().height))
-        enough = _SURE_BITS + math.log2((1 + strays) * crowd)
+        unmatched = self.ours["row"].n_unique() - found.drop_nulls()["row"].n_unique()
+        their_unmatched = self.theirs.height - found["their_row"].drop_nulls().n_unique()
+        # Some unrelated records agree by chance, so pairs must far outnumber chance matches.
+        crowd = max(1, (1 + their_unmatched) / max(1, found.drop_nulls().height))
+        enough = _SURE_BITS + math.log2((1 + unmatched) * crowd)
         found = found.filter((pl.col("bits") >= enough).fill_null(True))
         is_sole = pl.col("row").is_unique() & pl.col("their_row").is_unique()
         pairs = found.filter(is_sole).drop_nulls()
@@ -119,17 +131,17 @@ class ByContents:
 
 
 def _bits(name: str) -> pl.Expr:
-    """From the chance that another record has the same value."""
+    """Return the information in each value, in bits, from the chance that another row has it."""
     total = pl.len().cast(pl.Float64)
     others = pl.len().over(name).cast(pl.Float64) - 1
     usual = (others.sum() + 1) / (total * total)
-    # A rare value tells no more than a usual one: the oldest also have the longest service.
+    # Fields correlate (the oldest have the longest service), so rare values get no extra bits.
     chance = pl.max_horizontal(others / total, usual)
     return pl.when(pl.col(name).is_not_null()).then(-chance.log(2)).otherwise(0).alias(name)
 
 
 def _key(name: str, ours: pl.Series, theirs: pl.Series) -> pl.Expr:
-    """A value as coarsely as the actuary writes it."""
+    """Return a field's matching key: its value at the precision that the actuary uses."""
     value, declared = pl.col(name), FIELDS[name]
     if declared.type is Type.DATE:
         days = theirs.drop_nulls().head(5000).to_frame(name)
@@ -147,7 +159,7 @@ def _key(name: str, ours: pl.Series, theirs: pl.Series) -> pl.Expr:
     if declared.type is not Type.YEARS or step < 1 / 12:
         return nearest
 
-    # Ages and service are as often completed years as rounded ones.
+    # Ages and service are as often truncated to completed years as rounded.
     def mismatch(key: pl.Expr) -> int:
         counts = pl.concat(
             side.to_frame(name).select(key=key, sign=sign)

@@ -1,4 +1,4 @@
-"""Pairs records by id, SSN or name, and hands on to their contents those that these cannot."""
+"""Pairs records by id, SSN or name, and falls back on their field values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from rollcheck.schemas.lookups import beside, only_with
 from rollcheck.schemas.people import bare_id, comparable_role, identifying_ssn, name_and_birth
 from rollcheck.schemas.records import NO_ROWS, among, shown, stack
 
-_WHO = ["row", "member_id", "own_id", "ssn", "name", "birth_date", "payee_type"]
-_FEWEST_RENUMBERED = 5  # fewer changes of id are left to be seen as differences
+_IDENTITY_COLUMNS = ["row", "member_id", "own_id", "ssn", "name", "birth_date", "payee_type"]
+_FEWEST_RENUMBERED = 5  # fewer changed ids than this are reported as differences
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ class Pairing:
     # row, member_id, raw_file, our_file, their_row, their_file, paired_by, repeated
     ours: pl.DataFrame
     theirs: pl.DataFrame  # the unpaired: their_row, their_file, member_id, repeated, note
-    renumbered: list[Kind]  # their ids were disregarded
+    renumbered: list[Kind]  # kinds whose ids were ignored
 
 
 def pair(raw: Census, valued: Census, theirs: TheirFiles) -> Pairing:
     renumbered = [kind for kind, own in theirs.items() if ids_mislead(raw, valued, own)]
-    left = _Left(raw, valued, theirs, renumbered)
+    left = _Unpaired(raw, valued, theirs, renumbered)
     left.take("id", _joined("our_file", "member_id", "role"), _THEIR_KEY)
     repeats, their_repeats = left.set_repeats_aside()
     left.take("id", _joined("file", "raw_id", "role"), _THEIR_KEY)
@@ -72,8 +72,8 @@ def _joined(*parts: str | pl.Expr) -> pl.Expr:
 _THEIR_KEY = _joined("file", "member_id", "role")
 
 
-class _Left:
-    """The records that are still unpaired."""
+class _Unpaired:
+    """The records that are still unpaired, and the pairs found so far."""
 
     def __init__(
         self, raw: Census, valued: Census, files: TheirFiles, renumbered: Sequence[Kind]
@@ -81,7 +81,9 @@ class _Left:
         self.raw, self.valued, self.files = raw, valued, files
         ours = _our_records(raw, valued)
         census = {kind: own.records for kind, own in files.items()}
-        theirs = stack(census, _WHO) if census else stack(valued, _WHO).clear()
+        theirs = (
+            stack(census, _IDENTITY_COLUMNS) if census else stack(valued, _IDENTITY_COLUMNS).clear()
+        )
         theirs = theirs.rename({"row": "their_row"}).with_columns(
             member_id=pl.when(~pl.col("file").is_in(renumbered)).then("member_id"),
             stated_id="member_id",
@@ -96,7 +98,7 @@ class _Left:
         self.pairs = [PAIRS.to_frame().with_columns(their_file=pl.lit(""))]
 
     def take(self, how: str, key: pl.Expr, their_key: pl.Expr | None = None) -> None:
-        """Pair the records that are alone with their key on both sides."""
+        """Pair the records whose key is unique on both sides."""
         sole = pl.col("key").is_not_null() & pl.col("key").is_unique()
         theirs = self.theirs.select("their_row", key=key if their_key is None else their_key)
         if theirs["key"].count():
@@ -104,7 +106,10 @@ class _Left:
             self._keep(found.with_columns(paired_by=pl.lit(how)))
 
     def set_repeats_aside(self) -> tuple[pl.Series, pl.DataFrame]:
-        """Records under a repeated id pair only with their exact equals."""
+        """Pair records that have a duplicate id with exact matches only, and remove the rest.
+
+        Return our removed row numbers and the actuary's removed records.
+        """
         key = _joined("our_file", "member_id", "role")
         repeated_keys = pl.concat(
             side.select(key=own).filter(pl.col("key").is_duplicated()).drop_nulls()
@@ -125,7 +130,7 @@ class _Left:
         return repeats, their_repeats
 
     def take_by_contents(self, own: TheirFile, kind: Kind) -> None:
-        """Their records of one kind, with ours of that or another."""
+        """Pair the actuary's records in `own` with our records of `kind`, by field values."""
         theirs = self.theirs.filter(file=own.kind)
         ours = self.ours.filter((pl.col("file") == kind) | (pl.col("our_file") == kind))
         if theirs.is_empty() or ours.is_empty():
@@ -150,7 +155,10 @@ class _Left:
         self._keep(found)
 
     def take_assumed(self, kind: Kind) -> None:
-        """Assumed records are all alike, so if the actuary added as many, any pairing will do."""
+        """Pair our assumed records with the actuary's unpaired ones, if the counts are equal.
+
+        Assumed records are all alike, so any pairing will do.
+        """
         assumed = pl.col("raw_file").is_null() & (pl.col("file") == kind)
         unknown = pl.col("file") == kind
         if self.ours.filter(assumed).height == self.theirs.filter(unknown).height > 0:
@@ -175,8 +183,8 @@ class _Left:
 
 
 def _our_records(raw_census: Census, valued_census: Census) -> pl.DataFrame:
-    """Every record received or added, as valued if it was and otherwise as received."""
-    raw, valued = stack(raw_census, _WHO), stack(valued_census, _WHO)
+    """Return every record received or added: as valued if it was, and otherwise as received."""
+    raw, valued = stack(raw_census, _IDENTITY_COLUMNS), stack(valued_census, _IDENTITY_COLUMNS)
     latest = pl.concat(
         [valued.with_columns(our_file="file"), raw.filter(~among(valued["row"]))], how="diagonal"
     )
@@ -185,7 +193,7 @@ def _our_records(raw_census: Census, valued_census: Census) -> pl.DataFrame:
 
 
 def _copies(records: pl.DataFrame, rows: pl.Series, fields: Sequence[str]) -> pl.DataFrame:
-    """Each record's id and compared values as one text, numbered among identical records."""
+    """Return each record's id and compared values as one string, numbering any duplicates."""
     values = [shown(name).fill_null("") for name in ("member_id", *fields)]
     texts = records.filter(among(rows)).select(
         "row", content=pl.concat_str(values, separator="\x1f")

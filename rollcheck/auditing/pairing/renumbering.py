@@ -1,4 +1,4 @@
-"""Notices ids that the two sides share only by chance, as when both count from 1."""
+"""Detects ids that the two sides share only by chance, as when both count from 1."""
 
 from collections.abc import Sequence
 
@@ -17,40 +17,42 @@ _FEWEST, _LEAST_SHARE = 3, 0.02  # fewer swaps than this are differences to repo
 
 
 def ids_mislead(raw: Census, valued: Census, theirs: TheirFile) -> bool:
-    """The records under one id are strangers, and their contents belong to other ids."""
+    """Return whether equal ids mark different people, whose values match under other ids."""
     fields = key_fields(theirs)
-    telling = [n for n in fields if not FIELDS[n].categorical and FIELDS[n].type is not Type.FLAG]
-    if not telling or theirs.kind not in valued:
+    identifying = [
+        n for n in fields if not FIELDS[n].categorical and FIELDS[n].type is not Type.FLAG
+    ]
+    if not identifying or theirs.kind not in valued:
         return False
     sample = theirs.records.gather_every(theirs.records.height // _SAMPLE + 1)
-    sample = sample.select("row", "member_id", *telling).with_columns(id=bare_id())
-    everyone = stack(raw, ["member_id", *telling])
+    sample = sample.select("row", "member_id", *identifying).with_columns(id=bare_id())
+    everyone = stack(raw, ["member_id", *identifying])
     named = everyone.filter(among(sample["member_id"], "member_id"))
     named = (named if named.height * 2 > sample.height else everyone).with_columns(id=bare_id())
     same = pl.sum_horizontal(
-        agrees(name, pl.col(f"{name} ours"), pl.col(name), theirs.options) for name in telling
+        agrees(name, pl.col(f"{name} ours"), pl.col(name), theirs.options) for name in identifying
     )
     matched = sample.join(named, on="id", suffix=" ours").group_by("row").agg(same=same.max())
-    strangers = matched.filter(pl.col("same") * 2 < len(telling))["row"]
+    mismatched = matched.filter(pl.col("same") * 2 < len(identifying))["row"]
     fewest = max(_FEWEST, matched.height * _LEAST_SHARE)
     if matched.height * 2 < sample.height:
         fewest = min(fewest, matched.height / 2)
-    if strangers.is_empty() or strangers.len() < fewest:
+    if mismatched.is_empty() or mismatched.len() < fewest:
         return False
     ours = versions(raw, valued, theirs.kind, fields)
     found = (
         ByContents.of(ours, theirs.records, fields)
         .pair(ours["row"], theirs.records["row"])
-        .filter(among(strangers, "their_row"))
+        .filter(among(mismatched, "their_row"))
         .join(ours.unique("row").select("row", "member_id"), on="row")
         .join(sample.select("id", their_row="row"), on="their_row")
         .filter(bare_id().ne_missing(pl.col("id")))
     )
-    return found.height >= max(fewest, strangers.len() / 2)
+    return found.height >= max(fewest, mismatched.len() / 2)
 
 
 def key_fields(theirs: TheirFile) -> list[str]:
-    """Those that can tell who a record is. An age adds nothing to a birth date."""
+    """List the fields that can identify a record, omitting age if there is a birth date."""
     return [
         name
         for name in theirs.fields
@@ -59,7 +61,7 @@ def key_fields(theirs: TheirFile) -> list[str]:
 
 
 def versions(raw: Census, valued: Census, kind: Kind, fields: Sequence[str]) -> pl.DataFrame:
-    """Our records of a kind as valued, and also as received where that differs."""
+    """Return our records of a kind as valued, and also as received where that differs."""
     sides = [
         census[kind].select("row", "member_id", *fields, as_received=census is raw)
         for census in (valued, raw)

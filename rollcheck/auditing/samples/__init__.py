@@ -1,1 +1,1 @@
-"""Samples to vouch, test lives, and the test of completeness."""
+"""Draws samples to vouch, chooses test lives, and tests completeness."""

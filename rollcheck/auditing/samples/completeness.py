@@ -22,7 +22,7 @@ COMPLETENESS = pl.Schema(
 
 
 def check_completeness(run: Run, paired: Paired | None, outside: Received) -> pl.DataFrame:
-    """A row for each listed person who is absent, excluded or in another kind, or who differs."""
+    """Return a finding for each listed person who is absent, excluded, moved or different."""
     fields, matched = shared_fields(run, outside), match_list(run, outside)
     who = ["line", "member_id", "name"]
     findings = [
@@ -55,7 +55,10 @@ def is_same(run: Run, name: str) -> pl.Expr:
 
 
 def match_list(run: Run, outside: Received) -> pl.DataFrame:
-    """Each listed record, with any `finding`, and the census's as received in FIELD_census."""
+    """Match each listed record to the census, adding any `finding`.
+
+    The census's values, as received, are added as FIELD_census.
+    """
     if not ({"member_id", "ssn"} & outside.present or {"name", "birth_date"} <= outside.present):
         raise RollcheckError(
             f"{outside.sources[0].table.source}: nothing says who is listed. It needs a column "
@@ -86,7 +89,7 @@ def match_list(run: Run, outside: Received) -> pl.DataFrame:
             left.with_columns(key=key).join(census.with_columns(key=ours), "key", suffix="_census")
         )
         left = left.filter(~among(pairs[-1]["row"]))
-    # Of several records under one id, the one most like the list's is meant.
+    # Of several census records under one id, take the one most similar to the listed record.
     likeness = pl.sum_horizontal(0, *(is_same(run, name) for name in fields))
     best = (
         pl.concat(pairs)

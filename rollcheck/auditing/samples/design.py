@@ -1,4 +1,4 @@
-"""The size of an attribute sample, and the error rate that its results support."""
+"""Computes the size of an attribute sample, and the error rate that its results support."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ _LARGEST_SAMPLE = 100_000
 
 
 def sample_size(confidence: float, tolerable: float, expected: float) -> int:
-    """The smallest n with BinomialCDF(ceil(n * expected); n, tolerable) <= 1 - confidence."""
+    """Return the size of an attribute sample.
+
+    It is the smallest n with BinomialCDF(ceil(n * expected); n, tolerable) <= 1 - confidence.
+    """
     if not (0 < confidence < 1 and 0 <= expected < tolerable < 1):
         raise RollcheckError(
             "--confidence, --tolerable and --expected are shares such as 0.95, and --expected must "
@@ -29,7 +32,7 @@ def sample_size(confidence: float, tolerable: float, expected: float) -> int:
 
 
 def upper_limit(size: int, deviations: int, confidence: float) -> float:
-    """The exact one-sided upper limit of the population's deviation rate."""
+    """Return the exact one-sided upper confidence limit of the population's deviation rate."""
     if deviations >= size:
         return 1.0
     return float(betaincinv(deviations + 1, size - deviations, confidence))

@@ -19,12 +19,15 @@ VOUCHED = (
 def draw(
     records: pl.DataFrame, kind: Kind, size: int, seed: int, by_employer: bool
 ) -> pl.DataFrame:
-    """The records with the lowest seeded hashes: the same ones whatever the file's order."""
+    """Draw the records with the lowest seeded hashes, so that file order does not matter.
+
+    With `by_employer`, the sample is stratified in proportion to each employer's amounts.
+    """
     who = pl.concat_str(
         "member_id", *(n for n in VOUCHED if n in records.columns), ignore_nulls=True
     )
-    tickets = sha256(records.select(f"{seed}:" + who).to_series())
-    shuffled = records.with_columns(ticket=tickets).sort("ticket", "row")
+    digests = sha256(records.select(f"{seed}:" + who).to_series())
+    shuffled = records.with_columns(ticket=digests).sort("ticket", "row")
     if by_employer and size < records.height:
         employers = (
             shuffled.group_by("employer")
@@ -42,7 +45,7 @@ def draw(
 
 
 def _apportion(size: int, weights: np.ndarray, capacities: np.ndarray) -> np.ndarray:
-    """Share the sample out by weight (Sainte-Laguë), giving no employer more than it has."""
+    """Allocate the sample by weight (Sainte-Laguë), giving no employer more than it has."""
     weights = weights if weights.sum() else capacities.astype(float)
     quotas = np.zeros(len(weights), dtype=np.int64)
     for _ in range(size):
@@ -51,9 +54,9 @@ def _apportion(size: int, weights: np.ndarray, capacities: np.ndarray) -> np.nda
 
 
 def covering_lives(census: Census, filled: Mapping[str, pl.Series]) -> pl.DataFrame:
-    """The fewest records that between them show every kind, tier, division, option and fill.
+    """Choose the fewest records that cover every kind, tier, division, payee type, option and fill.
 
-    Returns their row, and what each one `covers`. It is solved as an integer programme.
+    Return each one's `row` and what it `covers`. This set cover is solved as an integer programme.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 

@@ -15,7 +15,10 @@ from rollcheck.schemas.plan import FileOptions
 
 
 def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:
-    """Each kind's upper deviation limit, from a sample whose `deviation` column is filled in."""
+    """Evaluate each kind's upper deviation limit from a sample's `deviation` column.
+
+    Return a conclusion for each kind, and whether all are within the tolerable rate.
+    """
     options = FileOptions(sheet="sample", header_row=1)
     table = open_tables(path.name, Inputs().read(path), options, None)[0]
     kind, deviation = (find_column(table, name, "--evaluate") for name in ("file", "deviation"))

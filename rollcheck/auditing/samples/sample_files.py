@@ -1,4 +1,4 @@
-"""Writes an auditor's samples, and evaluates them once they are vouched."""
+"""Writes an auditor's samples, test lives and completeness findings."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -28,7 +28,10 @@ _FINDINGS = ("deviation", "evidence")
 def write_samples(
     run: Run, paired: Paired | None, design: Design, outside: Received | None, out: Path
 ) -> tuple[list[str], bool]:
-    """Returns what was drawn, in words, and whether the outside list agrees with the census."""
+    """Draw the samples and test lives, and write them to `out`.
+
+    Return a description of what was drawn, and whether the outside list agrees with the census.
+    """
     # An assumed record has no source documents to vouch.
     real = {kind: records.drop_nulls("line") for kind, records in run.valued.items()}
     drawn = {
@@ -49,16 +52,18 @@ def write_samples(
     everyone = stack(run.valued, ["row", *columns, "tier", "division"])
     lives, sheets = _with_liabilities(run, everyone.join(lives, on="row", maintain_order="left"))
     files = {"sample": sample, "test-lives": lives.drop("row")}
-    told = [
+    messages = [
         f"{kind}: {rows.height:,} of {real[kind].height:,} records drawn."
         for kind, rows in drawn.items()
     ]
-    told.append(f"{lives.height:,} test lives cover every kind, tier, division, option and fill.")
+    messages.append(
+        f"{lives.height:,} test lives cover every kind, tier, division, option and fill."
+    )
     if outside is not None:
         files["completeness"] = findings = check_completeness(run, paired, outside)
         counts = findings.group_by("status").agg(pl.col("line").n_unique()).sort("status").rows()
         listed = ", ".join(f"{count:,} {status}" for status, count in counts) or "all agree"
-        told.append(f"Of {outside.read:,} on the outside list: {listed}.")
+        messages.append(f"Of {outside.read:,} on the outside list: {listed}.")
 
     with replacing(out, _MANIFEST) as draft:
         listed_too = [outside.records] if outside else []
@@ -79,12 +84,15 @@ def write_samples(
         about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}
         write_text(draft.path / _MANIFEST, to_json({**about, "outputs": hashes_in(draft.path)}))
         draft.swap()
-    told += draft.notices()
-    return told, outside is None or files["completeness"].is_empty()
+    messages += draft.notices()
+    return messages, outside is None or files["completeness"].is_empty()
 
 
 def _side_by_side(sample: pl.DataFrame) -> pl.DataFrame:
-    """In the CSV file, newer columns must come last."""
+    """Reorder columns for the workbook, so that each field's versions are adjacent.
+
+    The CSV file cannot use this order, because its newer columns must come last.
+    """
     own = [
         n for n in sample.columns if not n.endswith(("_valued", "_actuary")) and n not in _FINDINGS
     ]
@@ -95,7 +103,7 @@ def _side_by_side(sample: pl.DataFrame) -> pl.DataFrame:
 def _with_liabilities(
     run: Run, lives: pl.DataFrame
 ) -> tuple[pl.DataFrame, dict[str, list[Exhibit]]]:
-    """Adds each test life's figures and its `sheet`, and gives those sheets."""
+    """Add each test life's liabilities and `sheet` name, and return those sheets too."""
     if run.liabilities is None or not (valuation := run.liabilities.valuation).lives:
         return lives, {}
     values = pl.concat(valuation.values(kind) for kind in valuation.lives)

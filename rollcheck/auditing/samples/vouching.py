@@ -1,4 +1,4 @@
-"""Records as they were received, with what became of each value beside it."""
+"""Shows records as received, next to their valued values and the actuary's."""
 
 from collections.abc import Sequence
 
@@ -10,13 +10,16 @@ from rollcheck.schemas.records import among, shown, stack
 
 
 def as_received(run: Run, rows: pl.Series, fields: Sequence[str]) -> pl.DataFrame:
-    """Source documents bear out what was sent, and not what a fill made of it."""
+    """Return the given rows as they were received.
+
+    Source documents support what was sent, and not what a fill changed it to.
+    """
     columns = ["row", "line", "member_id", "source", *fields]
     return stack(run.raw_census, columns, among(rows))
 
 
 def beside(run: Run, paired: Paired | None, rows: pl.Series, name: str) -> pl.DataFrame:
-    """A field of each `row`: its `valued` value if `changed_by` an edit, and the `actuary`'s."""
+    """Return each row's edited value of a field (`valued`, `changed_by`) and the `actuary`'s."""
     edits = run.ledger.changes.filter(among(rows), field=name).sort("step")
     changes = edits.group_by("row").agg(
         valued=pl.col("new").last().fill_null("(blank)"),
@@ -36,7 +39,7 @@ def beside(run: Run, paired: Paired | None, rows: pl.Series, name: str) -> pl.Da
 def with_values_beside(
     run: Run, paired: Paired | None, records: pl.DataFrame, fields: Sequence[str]
 ) -> pl.DataFrame:
-    """Adds FIELD_valued and FIELD_actuary where any record has one, and then `changed_by`."""
+    """Add FIELD_valued and FIELD_actuary where any record has one, and then `changed_by`."""
     authors = []
     for name in fields:
         own = records.select("row").join(

@@ -1,1 +1,1 @@
-"""Drafts [actuary.KIND], with the raw files as the key to the actuary's."""
+"""Drafts [actuary.KIND], using the raw files to interpret the actuary's."""

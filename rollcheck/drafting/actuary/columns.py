@@ -1,4 +1,4 @@
-"""A column is the field whose values it shares, and a code means what its members are."""
+"""Maps the actuary's columns and codes to ours by comparing the values of linked records."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Match:
 
 
 def matches_by_values(sample: Sample, kind: Kind, links: Links) -> list[Match]:
-    """The best for each field, with no column used twice."""
+    """Return the best-matching column for each field, with no column used twice."""
     found: list[Match] = []
     for name in (each for each in fields_of(kind) if links.ours[each].count()):
         for header in sample.table.headers:
@@ -52,7 +52,7 @@ def matches_by_values(sample: Sample, kind: Kind, links: Links) -> list[Match]:
 def best_of(found: list[Match], kind: Kind) -> list[Match]:
     chosen: list[Match] = []
     for match in sorted(
-        found, key=lambda each: -each.score - _HEADER_AGREES * _is_headed(each, kind)
+        found, key=lambda each: -each.score - _HEADER_AGREES * _header_names_field(each, kind)
     ):
         if not any(match.header == each.header or match.field == each.field for each in chosen):
             chosen.append(match)
@@ -68,25 +68,28 @@ def propose_matches(
     rows: pl.Series,
     taken: set[str],
 ) -> Proposal:
-    """`rows` are the sample's rows of this kind, and `taken` the columns with another use."""
+    """Propose column settings from matches by value, falling back on headers.
+
+    `rows` marks the sample's rows of this kind, and `taken` has the columns with another use.
+    """
     by_field, taken = {each.field: each for each in matches}, taken | {m.header for m in matches}
-    idle = []
+    unused = []
     for name, headers in candidates(sample.table.headers, kind).items():
         for header in (each for each in headers if name not in by_field):
             cells = sample.texts(header).filter(rows)
-            # One that only disagrees with ours is kept: that is for the audit to show.
+            # Keep a column that merely disagrees with ours: the audit should report that.
             if header in taken or cells.str.contains(r"^[0.,]*$").fill_null(True).all():
-                idle.append(header)
+                unused.append(header)
             else:
                 by_field[name] = Match(header, name, 0, "by its header")
-    idle = [each for each in idle if each not in {match.header for match in matches}]
+    unused = [each for each in unused if each not in {match.header for match in matches}]
     choices = {name: Choice(each.header, each.score, None) for name, each in by_field.items()}
     proposal = Proposal(sample, Reading(kind, choices))
     for match in (by_field[name] for name in fields_of(kind) if name in by_field):
         if match.field != "name" or not name_parts(sample.table.headers):
             _propose_match(proposal, match)
-    if idle:
-        proposal.state("ignore", idle)
+    if unused:
+        proposal.state("ignore", unused)
     known = {each for name in by_field for each in same_fact(name)} | {"member_id"}
     wanted = dict.fromkeys([*NEEDED[kind], AT_STAKE[kind]])
     if missing := [
@@ -98,7 +101,7 @@ def propose_matches(
 
 def _propose_match(proposal: Proposal, match: Match) -> None:
     name = match.field
-    if match.is_sure or (_is_headed(match, proposal.reading.kind) and not match.codes):
+    if match.is_sure or (_header_names_field(match, proposal.reading.kind) and not match.codes):
         proposal.settings.append(Setting(f"columns.{name}", match.header, match.grounds))
     else:
         proposal.guess(f"columns.{name}", match.header, name, f"'{match.header}': {match.grounds}")
@@ -111,7 +114,7 @@ def _propose_match(proposal: Proposal, match: Match) -> None:
         proposal.state(f"codes.{name}", match.codes)
 
 
-def _is_headed(match: Match, kind: Kind) -> bool:
+def _header_names_field(match: Match, kind: Kind) -> bool:
     found = meaning(match.header, kind)
     return found is not None and found.field == match.field
 
@@ -131,7 +134,9 @@ def _by_code(sample: Sample, header: str, name: str, links: Links) -> Iterator[M
     declared, ours = FIELDS[name], links.ours[name]
     read = sample.typed(header, name)["value"].gather(links.their_places)
     same = int((read == ours).sum()) / ours.count()
-    if same >= 0.8 and (ours.n_unique() > 1 or _is_headed(Match(header, name, 0, ""), "retiree")):
+    if same >= 0.8 and (
+        ours.n_unique() > 1 or _header_names_field(Match(header, name, 0, ""), "retiree")
+    ):
         yield Match(header, name, 1 + same, "it shares our values")
         return
     pairs = pl.DataFrame({"code": sample.texts(header).gather(links.their_places), "ours": ours})
@@ -146,7 +151,7 @@ def _by_code(sample: Sample, header: str, name: str, links: Links) -> Iterator[M
         )
         for given, told in (("code", "ours"), ("ours", "code"))
     ]
-    # Employers lie within divisions, but are not codes for them.
+    # Check both directions: each employer is in one division, but is not a code for it.
     purity = purities[0] if name == "payee_type" else min(purities)
     if purity >= _PURE:
         usual = counts.unique("code", keep="last", maintain_order=True)

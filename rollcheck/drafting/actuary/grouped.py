@@ -1,4 +1,4 @@
-"""Reads a file of groups, in which no row is a member, by its totals."""
+"""Interprets a grouped file, whose rows are not single members, by matching its totals."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,7 @@ _MOST_CODES = 8
 
 
 def count_column(sample: Sample, census: Census) -> str | None:
-    """By its header, or as whole numbers that add up to our members."""
+    """Find the column of lives, by its header or as integers that sum to our member count."""
     if headed := next(filter(counts_lives, sample.table.headers), None):
         return headed
     sizes = [records.height for records in census.values()]
@@ -53,7 +53,10 @@ def statuses_by_totals(sample: Sample, lives: np.ndarray, census: Census) -> Sta
 def matches_by_totals(
     sample: Sample, kind: Kind, ours: Records, lives: np.ndarray, headers: list[str]
 ) -> list[Match]:
-    """`lives` is zero for the rows of other kinds."""
+    """Match columns to fields by comparing their counts and averages with ours.
+
+    `lives` is zero for the rows of other kinds.
+    """
     found: list[Match] = []
     for header, name in itertools.product(headers, ("sex", "age", "service", AT_STAKE[kind])):
         if ours[name].count():
@@ -93,7 +96,10 @@ def _by_average(
 def _codes_by_totals(
     cells: pl.Series, lives: np.ndarray, sizes: Mapping[T, int]
 ) -> tuple[float, dict[str, T]] | None:
-    """The meanings under which the codes' lives come nearest to these sizes, and how near."""
+    """Assign meanings to codes so that their total lives best match `sizes`.
+
+    Return the relative error and the assignment, or None if none is close.
+    """
     totals = pl.DataFrame({"code": cells, "lives": lives}).filter(pl.col("lives") > 0)
     by_code = dict(totals.group_by("code").sum().sort("code").rows())
     if not len(sizes) <= len(by_code) <= _MOST_CODES:

@@ -1,4 +1,4 @@
-"""How far one of the actuary's columns shares the values of one of our fields."""
+"""Measures the similarity of one of the actuary's columns to one of our fields."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _IDS = (Type.ID, Type.SSN)
 
 @dataclass(frozen=True)
 class Likeness:
-    """Shares of the pairs, beyond what chance would give."""
+    """The shares of paired values that are equal and that are near, corrected for chance."""
 
     equal: float
     near: float
@@ -28,12 +28,12 @@ class Likeness:
 
 
 def is_measured(name: str) -> bool:
-    """Unlike a code, it takes many values."""
+    """Return whether a field is a number, a date or an id, which unlike a code has many values."""
     return FIELDS[name].numeric or FIELDS[name].type in (Type.DATE, *_IDS)
 
 
 def our_values(name: str, values: pl.Series) -> np.ndarray:
-    """As numbers: a date in days, and an id by its hash."""
+    """Convert a field's values to floats: dates to day numbers, and ids to hashes."""
     if FIELDS[name].type in _IDS:
         bare = values.to_frame("member_id").select(bare_id()).to_series()
         return (bare.hash() // 2**12).set(bare.is_null(), None).cast(pl.Float64).to_numpy()
@@ -50,20 +50,20 @@ def their_values(sample: Sample, header: str, name: str) -> np.ndarray:
 
 
 def periods_for(name: str) -> dict[str, float]:
-    """What the actuary's figure must be multiplied by, for each period that it may be in."""
+    """Map each period that a field may be stated in to the multiplier that converts it to ours."""
     if FIELDS[name].yearly:
         return {period: times for period, times in TIMES_A_YEAR.items() if period != "day"}
     return {"year": 1} | ({"month": 1 / 12} if FIELDS[name].type is Type.YEARS else {})
 
 
 def unit_of(values: np.ndarray) -> float:
-    """The last decimal place that the values use, up to two."""
+    """Return the precision of the values: 1, 0.1 or, at the finest, 0.01."""
     known = values[~np.isnan(values)]
     return next((10.0**-n for n in (0, 1) if np.allclose(known, known.round(n), 0, 1e-9)), 0.01)
 
 
 def likeness(name: str, ours: np.ndarray, theirs: np.ndarray) -> Likeness:
-    """Of paired values."""
+    """Measure how often paired values are equal or near, in the period that fits best."""
     declared, period, times = FIELDS[name], "year", 1.0
     stated = ~np.isnan(ours)
     if len(periods := periods_for(name)) > 1 and (both := (ours > 0) & (theirs > 0)).any():
@@ -71,7 +71,8 @@ def likeness(name: str, ours: np.ndarray, theirs: np.ndarray) -> Likeness:
         period = min(periods, key=lambda each: abs(np.log(periods[each] / ratio)))
         times = periods[period]
     slack = unit_of(theirs) * times / 2 + 1e-6 if declared.numeric else 0.0
-    slack *= 2 if declared.type is Type.YEARS else 1  # completed years, as well as rounded ones
+    # allow truncated years, as well as rounded ones
+    slack *= 2 if declared.type is Type.YEARS else 1
 
     def shares(others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gaps = np.abs(others * times - ours)

@@ -1,4 +1,4 @@
-"""Finds some of the actuary's rows among our records, before any column is known."""
+"""Links some of the actuary's rows to our records before any column is mapped."""
 
 import itertools
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _LEAST_SUPPORT = 0.4
 
 @dataclass(frozen=True)
 class Links:
-    their_places: np.ndarray  # in the sample
+    their_places: np.ndarray  # row positions in the sample
     ours: pl.DataFrame  # our record for each
 
 
@@ -35,13 +35,13 @@ class _Key:
     field: str
     theirs: np.ndarray
     ours: np.ndarray
-    shared: int  # distinct values
+    shared: int  # the number of distinct values that both sides have
 
 
 def link(sample: Sample, kind: Kind, records: Records) -> Links | None:
-    """By the one or two columns whose matches another column bears out best.
+    """Link rows to our records on the one or two columns that another column best confirms.
 
-    An id is such a column like any other, so ids that agree by chance find no support.
+    An id is a candidate key like any other, so ids that agree only by chance are rejected.
     """
     names = [n for n in (*_KEYS, AT_STAKE[kind]) if n in records.columns and records[n].count()]
     ours = {name: our_values(name, records[name]) for name in names}
@@ -53,15 +53,15 @@ def link(sample: Sample, kind: Kind, records: Records) -> Links | None:
         headers, fields = {key.header for key in chosen}, {key.field for key in chosen}
         if min(len(headers), len(fields)) < len(chosen):
             continue
-        places, our_places = _sole_matches(chosen)
+        places, our_places = _unique_matches(chosen)
         if len(places) <= most / 1.5:
             continue
-        witnesses = [
+        confirmations = [
             likeness(name, ours[name][our_places], values[places])
             for (header, name), values in theirs.items()
             if header not in headers and name not in fields
         ]
-        found = max(witnesses, key=lambda each: each.score, default=None)
+        found = max(confirmations, key=lambda each: each.score, default=None)
         if found and found.near >= _LEAST_SUPPORT and found.score * len(places) > most:
             most = found.score * len(places)
             best = Links(places[found.is_near], records[our_places[found.is_near]])
@@ -91,7 +91,7 @@ def _keys(ours: dict[str, np.ndarray], theirs: dict[tuple[str, str], np.ndarray]
             yield best
 
 
-def _sole_matches(keys: tuple[_Key, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _unique_matches(keys: tuple[_Key, ...]) -> tuple[np.ndarray, np.ndarray]:
     theirs, ours = (
         pl.DataFrame({key.field: getattr(key, side) for key in keys}, nan_to_null=True)
         .with_row_index(side)

@@ -1,4 +1,4 @@
-"""Notices a raw file that lists another's members again, as a valuation file would."""
+"""Detects a raw file that repeats another's members, as a valuation file would."""
 
 import itertools
 import re
@@ -15,12 +15,12 @@ from rollcheck.drafting.parts import Part
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.records import Records
 
-_MOST_FILES = 12  # beyond these, they are employers' or months' files
+_MOST_FILES = 12  # more files than this are taken to be one for each employer or month
 _MOST = 0.7
 
 
 def repeats(parts: Sequence[Part], kind: Kind) -> Iterator[tuple[Part, Part]]:
-    """Each pair with mostly the same members, whatever their ids."""
+    """Yield each pair of parts that list mostly the same members, whatever their ids."""
     if not 1 < len({part.path for part in parts}) <= _MOST_FILES:
         return
     records = {part: _records(part, kind) for part in parts}
@@ -52,6 +52,9 @@ def _records(part: Part, kind: Kind) -> Records:
 
 
 def the_actuarys_among(twice: list[tuple[Part, Part]]) -> list[Path]:
-    """Of two files with the same members, the one whose name alone says that it is."""
+    """Return the files, from overlapping pairs, whose names mark them as the actuary's.
+
+    A pair counts only if exactly one of its two names does.
+    """
     named = ([part.path for part in pair if _is_named_for_the_actuary(part)] for pair in twice)
     return list(dict.fromkeys(paths[0] for paths in named if len(paths) == 1))

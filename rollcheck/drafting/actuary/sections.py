@@ -165,9 +165,12 @@ def _by_headers(path: Path, valuation_date: date) -> Iterator[TheirPart]:
 def actuarys_tables(
     lines: list[str], paths: Sequence[Path], out: Path
 ) -> dict[Kind, list[TheirPart]]:
-    """`lines` are the plan so far, by which the raw files are read."""
+    """Propose the [actuary.KIND] tables for the actuary's files.
+
+    `lines` is the plan drafted so far, which is used to read the raw files.
+    """
     plan = archived_plan(out, "\n".join(lines), "")
-    out.parent.mkdir(parents=True, exist_ok=True)  # the plan's paths lead from it
+    out.parent.mkdir(parents=True, exist_ok=True)  # the plan's paths are relative to it
     # Ids that are made from SSNs are not compared here, so they need no key.
     requests = [each for each in census_requests(plan) if each.kind]
     load = load_sources(plan, requests, Inputs(), None)
@@ -192,7 +195,7 @@ def actuarys_tables(
 
 
 def _doubt_codes_that_conflict(parts: list[TheirPart]) -> None:
-    """One column's code cannot mean one thing for actives and another for payees."""
+    """Mark a field as unconfirmed if one column's code has different meanings for two kinds."""
     meanings: dict[tuple[object, ...], object] = {}
     for part in parts:
         for setting in (each for each in part.proposal.settings if each.key.startswith("codes.")):

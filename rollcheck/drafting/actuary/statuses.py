@@ -1,4 +1,4 @@
-"""Shares out the rows of a file that holds every status."""
+"""Assigns each row to a kind, in an actuary's file that holds every status."""
 
 import re
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class Statuses:
 
 
 def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses | None:
-    """The column that best tells which of our files each row's member is in."""
+    """Find the status column that best predicts which of our files each linked row is in."""
     known = pl.concat(
         pl.DataFrame({"place": own.their_places}).with_columns(kind=pl.lit(kind))
         for kind, own in links.items()
@@ -48,13 +48,13 @@ def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses |
             known.with_columns(code=cells.gather(known["place"])).group_by("code", "kind").len()
         )
         usual = counts.sort("len", "kind").unique("code", keep="last")
-        told = beyond(
+        predictive_power = beyond(
             int(usual["len"].sum()) / known.height,
             max(known["kind"].unique_counts()) / known.height,
         )
-        if told >= 0.6:
+        if predictive_power >= 0.6:
             kinds = dict(usual.select("code", "kind").rows())
-            # A status in words means what it says, whichever of our files its members are in.
+            # A spelled-out status keeps its meaning, whichever of our files its members are in.
             kinds = {
                 code: kind
                 for code, kind in kinds.items()
@@ -64,7 +64,12 @@ def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses |
             others = sorted(set(cells) - set(kinds))
             kinds |= {c: kind for c in others if len(c) > 2 and (kind := kind_of_status(c))}
             statuses = Statuses(header, kinds, [code for code in others if code not in kinds])
-            found.append((told + 0.03 * _is_named(header) - 0.02 * ("" in kinds), statuses))
+            found.append(
+                (
+                    predictive_power + 0.03 * _is_status_header(header) - 0.02 * ("" in kinds),
+                    statuses,
+                )
+            )
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
@@ -72,5 +77,5 @@ def status_cells(sample: Sample, header: str) -> pl.Series:
     return sample.cells.select(trimmed(pl.col(header)).fill_null("")).to_series()
 
 
-def _is_named(header: str) -> bool:
+def _is_status_header(header: str) -> bool:
     return bool(re.search(r"(?i)st(a?t|s)?\b|stat|type|cat", header))

@@ -1,1 +1,1 @@
-"""What the headers and the cells of a table say of how to read it."""
+"""Infers how to read a table from its headers and cells."""

@@ -1,4 +1,4 @@
-"""How strongly a header speaks for a field."""
+"""Scores how strongly a header suggests a field."""
 
 import re
 from functools import cache
@@ -64,43 +64,47 @@ _VAGUE = {"date", "amount", "member", "column", "year", "month"}
 
 @cache
 def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
-    """None where the header says that the column is something else."""
+    """Score a header as evidence for a field, or return None if it rules the field out."""
     english = in_english(header)
     named = meaning(header, kind) or meaning(english, kind)
     if named and named.field == field:
         year = re.search(r"20(\d\d)", header)
         later = int(year[1]) / 10**5 if year else 0
         return Evidence(3 - named.rank / 1000 + later, None)
-    said = {*words(english), *re.findall("hours", english)}
+    header_words = {*words(english), *re.findall("hours", english)}
     pointing, against = (set(each.split()) for each in _KEYWORDS.get(field, ("", "")))
     as_active = meaning(english, "active")
     if field == "annual_benefit" and as_active and as_active.field == "annual_pay":
-        return Evidence(0.5, "though its header says pay")  # as a payroll calls pensions
+        return Evidence(0.5, "though its header says pay")  # a payroll system calls pensions pay
     if named:
         return None
-    if said - _VAGUE and _is_misspelt(words(english), field):
+    if header_words - _VAGUE and _is_misspelt(words(english), field):
         return Evidence(2, "by its spelling")
-    if said & against or not pointing:
+    if header_words & against or not pointing:
         return None
-    if kind == "retiree" and field == "hire_date" and "start" in said:
+    if kind == "retiree" and field == "hire_date" and "start" in header_words:
         return None  # it is the pension that starts
-    if said & pointing:
-        weight = 1.5 + 0.3 * (period_in(english) == "year") + 0.2 * bool(said & {"salary", "base"})
-        is_past = bool(said & {"total", "ytd"}) or {"last", "year"} <= said
+    if header_words & pointing:
+        weight = (
+            1.5
+            + 0.3 * (period_in(english) == "year")
+            + 0.2 * bool(header_words & {"salary", "base"})
+        )
+        is_past = bool(header_words & {"total", "ytd"}) or {"last", "year"} <= header_words
         is_rate = field == "annual_benefit" and period_in(english) == "month"
         return Evidence(weight + 0.3 * is_rate - 0.4 * is_past, "by a word in its header")
-    return None if said & _telling_words() and field not in ("sex", "ssn") else BY_CONTENTS
+    return None if header_words & _known_keywords() and field not in ("sex", "ssn") else BY_CONTENTS
 
 
 @cache
-def _telling_words() -> set[str]:
+def _known_keywords() -> set[str]:
     keywords = (word for pair in _KEYWORDS.values() for each in pair for word in each.split())
     return {*keywords, *(word for synonym in synonyms() for word in synonym)} - _VAGUE
 
 
-def _is_misspelt(said: tuple[str, ...], field: str) -> bool:
-    """Or cut short: each word is close to a synonym's."""
-    plain = [word for word in said if word not in PERIOD_WORDS.values()]
+def _is_misspelt(header_words: tuple[str, ...], field: str) -> bool:
+    """Return whether the words are a misspelt or truncated synonym of the field."""
+    plain = [word for word in header_words if word not in PERIOD_WORDS.values()]
     return any(
         _is_close(plain, [word for word in synonym if word not in PERIOD_WORDS.values()])
         for synonym, meanings in synonyms().items()
@@ -108,15 +112,19 @@ def _is_misspelt(said: tuple[str, ...], field: str) -> bool:
     )
 
 
-def _is_close(said: list[str], synonym: list[str]) -> bool:
+def _is_close(header_words: list[str], synonym: list[str]) -> bool:
     def near(word: str, known: str) -> bool:
         cut_short = len(word) >= 4 and known.startswith(word)
-        slips = 0 if len(known) < 5 else 1 + (len(known) > 8)
-        return cut_short or OSA.distance(word, known) <= slips
+        max_typos = 0 if len(known) < 5 else 1 + (len(known) > 8)
+        return cut_short or OSA.distance(word, known) <= max_typos
 
-    said = [word for word in said if word not in ("member", "current", "amount") or word in synonym]
+    header_words = [
+        word
+        for word in header_words
+        if word not in ("member", "current", "amount") or word in synonym
+    ]
     return (
-        len(said) == len(synonym) > 0
-        and all(any(near(word, known) for known in synonym) for word in said)
-        and all(any(near(word, known) for word in said) for known in synonym)
+        len(header_words) == len(synonym) > 0
+        and all(any(near(word, known) for known in synonym) for word in header_words)
+        and all(any(near(word, known) for word in header_words) for known in synonym)
     )

@@ -17,11 +17,14 @@ def latest_period(sample: Sample) -> Selection | None:
 
 
 def _latest_year(sample: Sample) -> Selection | None:
-    """A file of several years has a row for each person in each. One old year is in doubt too."""
+    """Select the latest year's rows, in a table that has a row for each person and year.
+
+    A single outdated year is selected too, so that the user is asked to confirm it.
+    """
     this_year = sample.valuation_date.year
     for header in sample.table.headers:
-        said = set(words(in_english(header)))
-        labels = sample.codes(header) if said and said <= _YEAR_HEADERS else []
+        header_words = set(words(in_english(header)))
+        labels = sample.codes(header) if header_words and header_words <= _YEAR_HEADERS else []
         ends = {2000 + int(end[1]): label for label in labels if (end := _YEAR.fullmatch(label))}
         is_stale = len(ends) == 1 and max(ends) < this_year - 1
         if len(ends) == len(labels) and (len(ends) > 1 or is_stale):
@@ -31,7 +34,10 @@ def _latest_year(sample: Sample) -> Selection | None:
 
 
 def _latest_month(sample: Sample) -> Selection | None:
-    """A few monthly payrolls do not sum to a year's pay, as twelve do."""
+    """Select the latest month's rows, in a table of two to eleven monthly payrolls.
+
+    Unlike twelve months, those do not sum to a year's pay.
+    """
     for header in sample.table.headers:
         monthly = {"month", "period"} & set(words(in_english(header)))
         labels = sample.codes(header, most=11) if monthly else []

@@ -1,4 +1,4 @@
-"""Scores whole readings of a table: which column is which field, given a kind of member."""
+"""Scores candidate mappings of a table's columns to fields, for a given kind of member."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,10 +19,10 @@ _BEAM = 12
 # What the cells add to a header's evidence, which is 3 where the header names the field.
 _USUAL_DATES, _USUAL_AMOUNTS = 0.3, 0.4
 _DISTINCT_IDS, _UNNAMED_IDS, _ROW_NUMBERS, _REPEATED_IDS = 1, 0.5, 0.2, -1
-_ALL_BLANK = -2  # in proportion, for a column of amounts with gaps
-# What columns add by how they stand to each other.
+_ALL_BLANK = -2  # scaled by the share of blanks in a column of amounts
+# Scores for consistency between columns.
 _FOLLOWS_HIRE_DATES, _OUTRUNS_HIRE_DATES, _DATES_OUT_OF_ORDER = 1, -3, -4
-# In the order in which they are placed. Only these may be found by their contents alone.
+# Fields in the order that they are mapped. Only these may be found by their values alone.
 _SOUGHT: dict[Kind, tuple[str, ...]] = {
     "active": ("sex", "ssn", "birth_date", "hire_date", "member_id", "annual_pay", "service"),
     "inactive": ("sex", "ssn", "birth_date", "hire_date", "member_id"),
@@ -57,7 +57,10 @@ class Reading:
 
 @lru_cache(maxsize=8)
 def best_reading(sample: Sample, kind: Kind) -> Reading:
-    """A beam search, so that an early choice can give way when later columns disagree with it."""
+    """Find the highest-scoring mapping of columns to fields.
+
+    Beam search lets an early choice be replaced when later columns contradict it.
+    """
     beam = [Reading(kind)]
     for name in dict.fromkeys([*_SOUGHT[kind], *fields_of(kind)]):
         choices = _choices(sample, name, kind) if name != "name" else []
@@ -73,9 +76,9 @@ def _extended(
     for choice in (each for each in choices if each.header not in taken):
         agreement = _agreement(sample, reading, name, choice.header)
         if choice.doubt is None:
-            agreement = max(agreement, 0.5 - choice.score)  # `run` will name the contradiction
+            agreement = max(agreement, 0.5 - choice.score)  # `run` reports the contradiction
         elif name == "service" and choice.doubt == BY_CONTENTS.doubt and agreement <= 0:
-            continue  # any code passes for service, so it must follow the hire dates
+            continue  # any numeric code looks like service, so it must track the hire dates
         score = reading.score + choice.score + agreement
         yield Reading(reading.kind, reading.choices | {name: choice}, score)
 
@@ -83,73 +86,92 @@ def _extended(
 def _choices(sample: Sample, name: str, kind: Kind) -> list[Choice]:
     scores: dict[str, tuple[float, Evidence]] = {}
     for header in (h for h in sample.table.headers if h not in sample.name_columns):
-        said = evidence(header, name, kind)
-        if said is None or (said == BY_CONTENTS and name not in _SOUGHT[kind]):
+        header_evidence = evidence(header, name, kind)
+        if header_evidence is None or (
+            header_evidence == BY_CONTENTS and name not in _SOUGHT[kind]
+        ):
             continue
-        if sample.texts(header).count() and (fit := _fit(sample, header, name, said)) is not None:
-            scores[header] = said.weight + fit, said
+        if (
+            sample.texts(header).count()
+            and (fit := _fit(sample, header, name, header_evidence)) is not None
+        ):
+            scores[header] = header_evidence.weight + fit, header_evidence
     ranked = sorted(scores, key=lambda header: -scores[header][0])[:4]
     choices = []
     for header in ranked:
-        (score, said), rivals = scores[header], tuple(each for each in ranked if each != header)
-        tied = [each for each in rivals if scores[each][1].weight >= said.weight]
+        (score, header_evidence), rivals = (
+            scores[header],
+            tuple(each for each in ranked if each != header),
+        )
+        tied = [each for each in rivals if scores[each][1].weight >= header_evidence.weight]
         tied = [each for each in tied if not sample.texts(each).equals(sample.texts(header))]
-        doubt = said.doubt or (f"though it could be '{tied[0]}'" if tied else None)
+        doubt = header_evidence.doubt or (f"though it could be '{tied[0]}'" if tied else None)
         choices.append(Choice(header, score, doubt, rivals))
     return choices
 
 
-def _fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None:
-    """What the cells add to the header's evidence; None if they cannot be the field."""
+def _fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> float | None:
+    """Score how well a column's cells fit a field, or return None if they cannot be it."""
     declared, texts = FIELDS[name], sample.texts(header).drop_nulls()
-    blind, filled = said == BY_CONTENTS, texts.len() / sample.cells.height
-    if blind and filled < 0.7:
+    by_values_only, filled = header_evidence == BY_CONTENTS, texts.len() / sample.cells.height
+    if by_values_only and filled < 0.7:
         return None
-    if name == "sex" and blind:
+    if name == "sex" and by_values_only:
         return 0 if {"M", "F"} <= set(texts) and sample.readable(header, name) > 0.9 else None
     if declared.codes or declared.type is Type.TEXT:
         return 0
-    if sample.readable(header, name) < (0.8 if said.doubt else 0.3):
+    if sample.readable(header, name) < (0.8 if header_evidence.doubt else 0.3):
         return None
     if declared.type is Type.SSN:
-        return None if blind and not texts.str.contains(WRITTEN_AS_SSN).all() else 0
+        return None if by_values_only and not texts.str.contains(WRITTEN_AS_SSN).all() else 0
     if name == "member_id":
-        return _id_fit(sample, header, said)
+        return _id_fit(sample, header, header_evidence)
     if declared.type is Type.DATE:
         dated = texts.str.contains(rf"{DATE}|\d[-/. ]\pL+[-/., ]+\d|^\d{{8}}$")
         low, high = (28, 95) if name == "birth_date" else (0, 28)
         years = sample.numbers(header, name)
-        if said.doubt and name == "birth_date" and median(years) < 15:
+        if header_evidence.doubt and name == "birth_date" and median(years) < 15:
             return None
-        if said.doubt and years.n_unique() == 1 and years.len() > 10:  # the date of the report
+        if (
+            header_evidence.doubt and years.n_unique() == 1 and years.len() > 10
+        ):  # the date of the report
             return None
         in_range = low < median(years) < high and years.n_unique() > 1
-        if said.doubt and share(dated) < (0.9 if blind else 0.5 * (not in_range)):
+        if header_evidence.doubt and share(dated) < (
+            0.9 if by_values_only else 0.5 * (not in_range)
+        ):
             return None
-        return None if blind and not in_range else _USUAL_DATES * in_range
+        return None if by_values_only and not in_range else _USUAL_DATES * in_range
     if declared.type is Type.MONEY:
-        return _amount_fit(sample, header, name, said)
-    if declared.type is Type.YEARS and said.doubt:
-        return 0 if 0 < median(sample.numbers(header, name)) < (40 if blind else 480) else None
+        return _amount_fit(sample, header, name, header_evidence)
+    if declared.type is Type.YEARS and header_evidence.doubt:
+        return (
+            0
+            if 0 < median(sample.numbers(header, name)) < (40 if by_values_only else 480)
+            else None
+        )
     return 0
 
 
-def _id_fit(sample: Sample, header: str, said: Evidence) -> float | None:
-    """An id differs between people, and repeats only where the name does."""
+def _id_fit(sample: Sample, header: str, header_evidence: Evidence) -> float | None:
+    """Score a column as the member id, or return None if it cannot be one.
+
+    An id differs between people, and repeats only where the name does.
+    """
     ids = sample.whole([header]).to_series().drop_nulls()
-    if said.doubt and share(ids.head(3000).str.contains(r"^[A-Za-z-]*\d[\w-]*$")) < 0.95:
+    if header_evidence.doubt and share(ids.head(3000).str.contains(r"^[A-Za-z-]*\d[\w-]*$")) < 0.95:
         return None
     distinct = ids.n_unique()
     identifies = distinct > ids.len() * 0.9
     if sample.name_columns and not identifies:
         rows = sample.whole([header, *sample.name_columns]).drop_nulls(header)
         identifies = rows.n_unique() < distinct * 1.1
-    if said == BY_CONTENTS:
+    if header_evidence == BY_CONTENTS:
         plain = header in sample.table.headers[:2] and not ids.str.contains(DATE).any()
         return _UNNAMED_IDS if identifies and plain else None
     if not identifies:
         could_be_pay_lines = distinct * 60 > ids.len()  # weekly ones, at the most
-        plainly_named = not (said.doubt or sample.name_columns)
+        plainly_named = not (header_evidence.doubt or sample.name_columns)
         return _REPEATED_IDS if could_be_pay_lines and plainly_named else None
     counts_rows = (
         ids.cast(pl.Int64, strict=False).diff().drop_nulls().eq(1).all() and ids[0] in "01"
@@ -157,11 +179,13 @@ def _id_fit(sample: Sample, header: str, said: Evidence) -> float | None:
     return _ROW_NUMBERS if counts_rows else _DISTINCT_IDS
 
 
-def _amount_fit(sample: Sample, header: str, name: str, said: Evidence) -> float | None:
+def _amount_fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> float | None:
     amounts = sample.numbers(header, name)
     paid = amounts.filter(amounts > 0)
     is_year = share(paid.is_between(1950, 2100)) > 0.9 and "rate" not in in_english(header)
-    if said.doubt and (is_year or median(paid) < (300 if said == BY_CONTENTS else 5)):
+    if header_evidence.doubt and (
+        is_year or median(paid) < (300 if header_evidence == BY_CONTENTS else 5)
+    ):
         return None
     gaps = round(4 - 4 * paid.len() / amounts.len()) / 4
     if name not in PLAUSIBLE_MEDIANS:

@@ -1,4 +1,4 @@
-"""Some of a table's rows, with each column tried as any field."""
+"""Samples a table's rows, and parses any column as any field on demand."""
 
 import re
 from datetime import date
@@ -37,7 +37,7 @@ class Sample:
         return clean(self.cells[header], FIELDS["member_id"])
 
     def whole(self, headers: list[str]) -> pl.DataFrame:
-        """Every row of these columns, as repetition cannot be seen in a sample."""
+        """Return every row of these columns, since a sample cannot reveal duplicates."""
         return self.table.cells.select(trimmed(pl.col(h)).alias(h) for h in dict.fromkeys(headers))
 
     def typed(self, header: str, field: str) -> pl.DataFrame:
@@ -55,20 +55,20 @@ class Sample:
         return self._typed[header, field]
 
     def numbers(self, header: str, field: str) -> pl.Series:
-        """A date is given as the years from it to the valuation date."""
+        """Parse a column as floats, giving a date as years before the valuation date."""
         values = self.typed(header, field)["value"]
         if FIELDS[field].type is Type.DATE:
             return (self.valuation_date - values).dt.total_days() / 365.25
         return values.cast(pl.Float64)
 
     def readable(self, header: str, field: str) -> float:
-        """The share of its filled cells that can be the field."""
+        """Return the share of a column's non-blank cells that parse as the field."""
         typed = self.typed(header, field)
         read, faulty = typed["value"].count(), typed["fault"].count()
         return read / (read + faulty) if faulty else 1
 
     def codes(self, header: str, most: int = 30) -> list[str]:
-        """Its distinct values, if they are few."""
+        """Return a column's distinct values, or an empty list if there are more than `most`."""
         if self.texts(header).n_unique() > most:
             return []
         values = self.whole([header]).to_series().drop_nulls().unique().sort()
@@ -82,9 +82,9 @@ class Sample:
     @cached_property
     def name_columns(self) -> list[str]:
         english = {in_english(header): header for header in self.table.headers}
-        if "first name" in english and "name" in english:  # beside a first name, it is the last
+        if "first name" in english and "name" in english:  # "name" is then the last name
             english.setdefault("last name", english["name"])
-        if "last name" in english and "name" in english:  # and the other way about
+        if "last name" in english and "name" in english:  # "name" is then the first name
             english.setdefault("first name", english["name"])
         if parts := name_parts(english):
             return [english[part] for part in parts]
@@ -102,5 +102,5 @@ def median(values: pl.Series) -> float:
 
 
 def share(holds: pl.Series) -> float:
-    """Of those that are known."""
+    """Return the share of the non-null values that are true."""
     return int(holds.sum()) / max(1, holds.count())

@@ -1,4 +1,4 @@
-"""What the words in a column of statuses say of a member."""
+"""Interprets the words in a status column."""
 
 import re
 
@@ -12,7 +12,7 @@ _CODES: dict[str, Kind] = {
     **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
 }
 _STILL_EMPLOYED = r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time)\b"
-_GONE = r"(?i)deceas|dead|died|death|refund|withdr|ended|expired|closed|stopped|cancel"
+_ENDED = r"(?i)deceas|dead|died|death|refund|withdr|ended|expired|closed|stopped|cancel"
 _SOMEONE_IS_STILL_OWED = r"(?i)surviv|benef|spous|widow|child|pending|due|await|not |non|partial"
 _PENSION_STOPPED = r"(?i)inactive|terminat|ceased"
 
@@ -26,15 +26,15 @@ def kind_of_status(status: str) -> Kind | None:
 
 def is_owed_nothing(status: str, kind: Kind | None = None) -> bool:
     text = in_english(status)
-    ended = re.search(_GONE, text) or (kind == "retiree" and re.search(_PENSION_STOPPED, text))
+    ended = re.search(_ENDED, text) or (kind == "retiree" and re.search(_PENSION_STOPPED, text))
     return bool(ended) and not re.search(_SOMEONE_IS_STILL_OWED, text)
 
 
 def is_unclear(status: str, kind: Kind) -> bool:
-    """It may or may not be that of a member who is to be valued as this kind."""
+    """Return whether a status leaves it unclear if the member should be valued as this kind."""
     if is_owed_nothing(status, kind):
         return False
     if kind == "retiree":
-        return bool(re.search(f"{_GONE}|suspend", status))
+        return bool(re.search(f"{_ENDED}|suspend", status))
     unknown_code = kind == "active" and len(status) < 3 and not kind_of_status(status)
-    return unknown_code or bool(re.search(_GONE, status))
+    return unknown_code or bool(re.search(_ENDED, status))

@@ -1,4 +1,4 @@
-"""Puts HR systems' abbreviations, and headers in five other languages, into English.
+"""Translates HR systems' abbreviations, and headers in five other languages, into English.
 
 Only `init` uses it, and writes what it finds into the plan. So a word that is added here never
 changes how an existing plan is read.
@@ -72,7 +72,10 @@ def in_english(header: str) -> str:
 
 
 def _split(word: str) -> list[str]:
-    """Dutch and German write "date of birth" as one word."""
+    """Split a compound word into known words, or return an empty list.
+
+    Dutch and German write "date of birth" as one word.
+    """
     if word in _WORDS:
         return [word]
     for cut in range(min(len(word), 40) - 2, 2, -1):

@@ -69,7 +69,7 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
             del entry["table"]
         else:
             entry["path"] = _WANTED
-            set_aside.append(_set_aside(document, slot.keys))
+            set_aside.append(_comment_out(document, slot.keys))
             wanted.append(f"the file for {slot.label}")
     wanted += _without_figures(document, set_aside)
     for number, fill in reversed(list(enumerate(plan.fills))):
@@ -91,8 +91,8 @@ def _one_or_all(slot: Slot, own: Sequence[Successor], names: list[str]) -> str |
     return names if len(names) > 1 else names[0]
 
 
-def _set_aside(document: Any, keys: Sequence[Any]) -> str:
-    """Takes a table out of the plan, and gives it back as comments."""
+def _comment_out(document: Any, keys: Sequence[Any]) -> str:
+    """Remove a table from the plan, and return it as TOML comments."""
     *above, last = keys
     parent = reduce(getitem, above, document)
     nested = reduce(lambda inner, key: {key: inner}, reversed(keys), parent[last].unwrap())
@@ -101,7 +101,7 @@ def _set_aside(document: Any, keys: Sequence[Any]) -> str:
 
 
 def _is_for_one_year(fill: Fill) -> bool:
-    """It gives named members a fixed amount, which would overwrite next year's."""
+    """Return whether a fill gives named members a fixed amount, which would be stale next year."""
     is_fixed = not isinstance(fill.value, str) or not re.search("[A-Za-z]", fill.value)
     changes = fill.field in FIELDS and FIELDS[fill.field].numeric and fill.value is not None
     return changes and is_fixed and bool(re.search(r"\b(member_id|ssn|name)\b", fill.where or ""))
@@ -137,7 +137,7 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
         proof = document["proofs"][name]
         for key in set(proof) - {"tolerance", "corridor", "rate", "years"}:
             proof[key] = _WANTED
-        set_aside.append(_set_aside(document, ("proofs", name)))
+        set_aside.append(_comment_out(document, ("proofs", name)))
         yield f"the figures for proofs.{name}"
 
 
@@ -148,23 +148,23 @@ def _carry_assumptions(document: Any, plan: Plan, out: Path) -> Iterator[str]:
     if document["assumptions"].pop("reported", None) is not None:
         yield "assumptions: `reported` was last year's, and is left out"
     for own in (document["assumptions"], *document.get("scenarios", [])):
-        _move_tables(own, "improvement", plan, out)
+        _rebase_table_paths(own, "improvement", plan, out)
         for role in list(own.get("mortality", {})):
-            _move_tables(own["mortality"], role, plan, out)
+            _rebase_table_paths(own["mortality"], role, plan, out)
 
 
-def _move_tables(parent: Any, key: str, plan: Plan, out: Path) -> None:
-    """The paths of a plan's own tables are relative to it."""
+def _rebase_table_paths(parent: Any, key: str, plan: Plan, out: Path) -> None:
+    """Rewrite the paths of a plan's own rate tables to be relative to the new plan."""
     named = parent.get(key)
     if isinstance(named, Mapping):
         for sex in SEXES:
-            _move_tables(named, sex, plan, out)
+            _rebase_table_paths(named, sex, plan, out)
     elif isinstance(named, str) and not named.isdecimal():
         parent[key] = relative_path(plan.locate(named), out.parent)
 
 
 def _to_check(document: Mapping[str, Any], plan: Plan, day: date) -> Iterator[str]:
-    """What is carried over, though it may have been true of one year only."""
+    """Advance the COLA date, and yield a note on each setting that may now be out of date."""
     if plan.cola and plan.cola.effective_date:
         later = plan.cola.effective_date
         for _ in range(day.year - plan.valuation_date.year):

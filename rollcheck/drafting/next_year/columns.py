@@ -17,7 +17,10 @@ from rollcheck.schemas.fields import FIELDS
 
 
 def follow_columns(slot: Slot, own: Sequence[Successor], entry: Any, day: date) -> Iterator[str]:
-    """Edits the plan's `entry`, and yields what a person should know. Each guess is unconfirmed."""
+    """Update the plan's `entry` for the new file's columns, and yield a note on each change.
+
+    Each guess is listed as unconfirmed.
+    """
     new = own[0]
     then, now = (
         {same_header(h): h for h in headers} for headers in (slot.headers, new.table.headers)

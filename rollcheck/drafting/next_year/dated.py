@@ -1,4 +1,4 @@
-"""Moves on the settings that name a year. A file may well keep last year's column or sheet."""
+"""Advances settings that name a year, since a new file may keep last year's column or sheet."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,10 @@ def a_year_on(name: str) -> str:
 
 
 def follow_years(slot: Slot, new: Successor, entry: Any, guesses: list[str]) -> Iterator[str]:
-    """Edits the plan's `entry`, adds to `guesses`, and yields what a person should know."""
+    """Advance the years in `entry`'s sheet and column names, and yield a note on each.
+
+    Every setting that names a year is added to `guesses`.
+    """
     if isinstance(old := entry.get("sheet"), str) and _YEAR.search(old) and not new.other_sheet:
         try:
             table_in(new.path, slot.spec.model_copy(update={"sheet": a_year_on(old)}), slot.kind)

@@ -1,4 +1,4 @@
-"""Says which new file takes the place of which of last year's."""
+"""Matches each new file to the file from last year that it replaces."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,9 +16,9 @@ from rollcheck.schemas.received import Table
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading
 
-Keys = tuple[str | int, ...]  # of a table within the plan
+Keys = tuple[str | int, ...]  # the key path of a table within the plan
 _LEAST_LIKENESS = 0.35
-_NAME, _KIND_NAMED = 0.4, 0.3  # what each adds to the share of columns in common
+_NAME, _KIND_NAMED = 0.4, 0.3  # score bonuses, added to the share of columns in common
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Slot:
     spec: FileSpec
     kind: Kind | None
     headers: list[str]  # last year's
-    files: list[Path]  # the same, where they are at hand
+    files: list[Path]  # last year's, if they still exist
 
     @property
     def label(self) -> str:
@@ -65,15 +65,15 @@ def slots_of(plan: Plan) -> Iterator[Slot]:
 
 
 def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[Successor]]:
-    """Each file goes to the slot that it is most like, and to any that shared a file with that."""
+    """Assign each new file to its most similar slot, and to slots that shared that slot's file."""
     fits = {(slot, path): fit for slot in slots for path in paths if (fit := _fit(slot, path))}
     found: dict[Slot, list[Successor]] = {slot: [] for slot in slots}
     left = list(paths)
     ranked = sorted(fits, key=lambda pair: -fits[pair][0])
-    # First each slot has one file. Those left over then join the slot that they are most like.
+    # First give each slot one file. Then add each remaining file to its most similar slot.
     for only_empty in (True, False):
         for slot, path in ranked:
-            # The actuary's files come later, if at all, so they take none that is in doubt.
+            # The actuary's files arrive later, if at all, so their slots take no ambiguous file.
             slack = 0 if slot.keys[0] == "actuary" else _KIND_NAMED
             rival = max(
                 (fit[0] for (s, p), fit in fits.items() if p == path and s is not slot), default=0
@@ -94,7 +94,10 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
 
 
 def _can_select(slot: Slot, new: Successor) -> bool:
-    """A file that several kinds shared may now come as one for each, without that column."""
+    """Return whether the new file has the column that the slot's `select` reads.
+
+    A file that several kinds shared may now come as one for each, without that column.
+    """
     column = slot.spec.select.column if slot.spec.select else ""
     return same_header(column) in map(same_header, new.table.headers)
 
@@ -121,7 +124,10 @@ def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
     else:
         return None
     then, now = (_columns(headers, slot.kind) for headers in (slot.headers, table.headers))
-    names = (SequenceMatcher(None, _bare(path.name), _bare(old)).ratio() for old in slot.spec.path)
+    names = (
+        SequenceMatcher(None, _normalised_name(path.name), _normalised_name(old)).ratio()
+        for old in slot.spec.path
+    )
     named = kind_named_in(path.stem)
     likeness = len(then & now) / len(then | now) + _NAME * max(names)
     if slot.keys[0] == "actuary" and not re.search("(?i)actuar|valu", "/".join(path.parts[-2:])):
@@ -133,9 +139,12 @@ def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
 
 
 def _columns(headers: Sequence[str], kind: Kind | None) -> set[str]:
-    """By field where the header names one, as headers get renamed."""
-    return {found.field if (found := meaning(h, kind)) else _bare(same_header(h)) for h in headers}
+    """Normalise headers for comparison, using the field's name where known to survive renames."""
+    return {
+        found.field if (found := meaning(h, kind)) else _normalised_name(same_header(h))
+        for h in headers
+    }
 
 
-def _bare(name: str) -> str:
+def _normalised_name(name: str) -> str:
     return re.sub(r".*[/\\]|\.\w+$|[\d\W_]", "", name.lower())

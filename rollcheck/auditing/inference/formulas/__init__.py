@@ -1,1 +1,1 @@
-"""Short expressions that might give the actuary's values."""
+"""Generates short candidate expressions for the actuary's values."""

@@ -1,4 +1,4 @@
-"""Sums, products, ratios and extremes of a record's numbers, to search among."""
+"""Generates candidate sums, products, ratios, minimums and maximums of a record's numbers."""
 
 import itertools
 import re
@@ -44,14 +44,20 @@ class Number:
 
     @property
     def factor(self) -> str:
-        """Its SQL, safe to multiply."""
-        return f"({self.term.sql})" if _is_open(self.term.sql, "+-") else self.term.sql
+        """Return the number's SQL, parenthesised if needed for multiplication."""
+        return (
+            f"({self.term.sql})" if _has_top_level_operator(self.term.sql, "+-") else self.term.sql
+        )
 
     @property
     def divisor(self) -> str:
         if self.has_zero:
             return f"nullif({self.term.sql}, 0)"
-        return f"({self.term.sql})" if _is_open(self.term.sql, "+-*/") else self.term.sql
+        return (
+            f"({self.term.sql})"
+            if _has_top_level_operator(self.term.sql, "+-*/")
+            else self.term.sql
+        )
 
 
 def combined(left: Number, operator: str, right: Number) -> Number:
@@ -67,7 +73,7 @@ def combined(left: Number, operator: str, right: Number) -> Number:
 
 
 def columns_of(target: Target) -> list[Number]:
-    """The cheapest first."""
+    """Evaluate the numeric columns that a formula may use, those costing the fewest bits first."""
     terms = sorted(target.evidence.numbers(target.field), key=lambda term: term.bits)
     return _evaluated(target, terms[:_MOST_COLUMNS])
 
@@ -91,7 +97,10 @@ def spans_of(target: Target) -> list[Number]:
 
 
 def twos(columns: list[Number], spans: list[Number], field: str) -> Iterator[Number]:
-    """A span is combined only with the field itself."""
+    """Yield the combinations of two columns by arithmetic, minimum or maximum.
+
+    A time span is combined only with the target field.
+    """
     own = [each for each in columns if each.term.sql == field]
     for left, right in (*itertools.combinations(columns, 2), *itertools.product(own, spans)):
         yield from (combined(left, operator, right) for operator in _OPERATIONS)
@@ -138,8 +147,8 @@ def _evaluated(target: Target, terms: list[Term]) -> list[Number]:
     ]
 
 
-def _is_open(sql: str, operators: str) -> bool:
-    """Whether one of these operators stands outside all brackets."""
+def _has_top_level_operator(sql: str, operators: str) -> bool:
+    """Return whether the SQL has one of these operators outside all parentheses."""
     while (shorter := re.sub(r"\([^()]*\)", "", sql)) != sql:
         sql = shorter
     return any(f" {operator} " in sql for operator in operators)

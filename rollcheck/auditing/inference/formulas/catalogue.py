@@ -1,4 +1,4 @@
-"""Every formula that is worth trying for a field."""
+"""Collects the candidate formulas for a field."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from rollcheck.schemas.fields import FIELDS, Type
 
 
 def formulas_for(target: Target) -> list[Formula]:
-    """Each once, and the shortest first."""
+    """Return the target field's candidate formulas, deduplicated and shortest first."""
     declared, family = FIELDS[target.field], constants(target)
     found = [*family.formulas(4), *for_each_group(target, family)]
     if declared.numeric:

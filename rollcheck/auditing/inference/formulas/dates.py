@@ -1,4 +1,4 @@
-"""Formulas for a date: another date, rounded or not, and moved by days, months or years."""
+"""Generates candidate date formulas: another date, optionally rounded and shifted."""
 
 import calendar
 import itertools
@@ -77,7 +77,10 @@ def _rounded(target: Target, dates: list[Term]) -> Iterator[Term]:
 
 
 def _counted_back(target: Target, dates: list[Term]) -> Iterator[Term]:
-    """Such as a hire date from service, or a birth date from an age or an entry age."""
+    """Yield the valuation date, and dates found by subtracting years from another date.
+
+    Examples are a hire date from service, and a birth date from an age or an entry age.
+    """
     ends = [Term("valuation_date", "the valuation date", 2)]
     ends += (term for term in dates if term.sql in ("termination_date", "retirement_date"))
     years = [
@@ -96,9 +99,9 @@ def _counted_back(target: Target, dates: list[Term]) -> Iterator[Term]:
             spans[f"({term.sql} + {entry})"] = f"{term.words} and {entry} years"
         for span, words in spans.items():
             backs = [
-                *(f"{way}({span} * {year})::int" for way in _WAYS for year in (365.25, 365)),
-                *(f"to_years({way}({span})::int)" for way in _WAYS),
-                *(f"to_months({way}({span} * 12)::int)" for way in _WAYS),
+                *(f"{way}({span} * {year})::int" for way in _ROUNDINGS for year in (365.25, 365)),
+                *(f"to_years({way}({span})::int)" for way in _ROUNDINGS),
+                *(f"to_months({way}({span} * 12)::int)" for way in _ROUNDINGS),
                 f"to_years(floor({span})::int) - to_days(round({span} % 1 * 365.25)::int)",
             ]
             bits = end.bits + term.bits + 6 + 8 * (span != term.sql)
@@ -106,13 +109,16 @@ def _counted_back(target: Target, dates: list[Term]) -> Iterator[Term]:
                 yield Term(f"({end.sql} - {back})::date", f"{end.words} less {words}", bits)
 
 
-_WAYS = ("round", "floor", "ceil")
+_ROUNDINGS = ("round", "floor", "ceil")
 
 
 def _usual_gap(
     target: Target, end: str, less: str, whole: Callable[[np.ndarray], np.ndarray]
 ) -> int:
-    """The commonest whole number of years from the wanted date to `end`, after `less`."""
+    """Return the most common whole number of years from the wanted date to `end`, minus `less`.
+
+    Return 0 if that is not between 1 and 99.
+    """
     days, years = map(floats, target.evidence.values([end, less]))
     gaps = pl.Series(whole((days - target.numbers) / DAYS_PER_YEAR - years), nan_to_null=True)
     usual = gaps.drop_nulls().mode().min()
@@ -129,7 +135,7 @@ def _commonest_day(days: pl.Series) -> tuple[int, int, float]:
 
 def _by_days(target: Target, base: Term, days: pl.Series) -> Family:
     gaps = target.numbers - floats(days)
-    return _moved(target, base, gaps - target.slack, gaps + target.slack, "day")
+    return _shift_family(target, base, gaps - target.slack, gaps + target.slack, "day")
 
 
 def _by_months(target: Target, base: Term, days: pl.Series) -> Family:
@@ -139,10 +145,12 @@ def _by_months(target: Target, base: Term, days: pl.Series) -> Family:
     gaps = floats(months(target.wanted) - months(days))
     same_day = (target.wanted.dt.day() == days.dt.day()).fill_null(False).to_numpy()
     gaps = np.where(same_day, gaps, np.nan)
-    return _moved(target, base, gaps, gaps, "month")
+    return _shift_family(target, base, gaps, gaps, "month")
 
 
-def _moved(target: Target, base: Term, low: np.ndarray, high: np.ndarray, unit: str) -> Family:
+def _shift_family(
+    target: Target, base: Term, low: np.ndarray, high: np.ndarray, unit: str
+) -> Family:
     is_own = base.sql == target.field
     is_entry_age = (target.field, "hire_date" in base.sql) == ("birth_date", True)
     is_entry_age |= target.field == "birth_date" and "service" in base.sql

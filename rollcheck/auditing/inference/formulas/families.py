@@ -1,4 +1,4 @@
-"""A formula with one constant left open, and the fitting of that constant."""
+"""Fits the constant in a family of formulas that differ only in that constant."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -42,8 +42,8 @@ class Target:
     field: str
     evidence: Evidence
     wanted: pl.Series
-    slack: float  # how far from it a value may be
-    sample: Evidence  # the others too
+    slack: float  # the tolerance around `wanted`
+    sample: Evidence  # includes the records that do not differ
     donors: list[Evidence]  # all the records, from which averages may have been taken
 
     @cached_property
@@ -53,17 +53,20 @@ class Target:
 
 @dataclass(frozen=True)
 class Family:
-    """For each record, the constants from `low` to `high` give its value. NaN is none."""
+    """Formulas that differ only in one constant.
+
+    For each record, any constant from `low` to `high` gives the wanted value. NaN means none does.
+    """
 
     low: np.ndarray
     high: np.ndarray
-    constant: Callable[[float, float], Constant]  # the plainest in a range
+    constant: Callable[[float, float], Constant]  # picks the simplest in a range
     formula: Callable[[Constant], Formula]
-    # Given SQL for a constant that varies, and words such as "for each division".
+    # Takes SQL for a constant that varies by group, and words such as "for each division".
     varying: Callable[[Term], Formula]
 
     def best(self, among: np.ndarray | None = None) -> Fit:
-        """The constants that fit the most records."""
+        """Find the range of constants that fits the most records, optionally `among` a subset."""
         usable = self.low <= self.high
         usable = usable if among is None else usable & among
         lows, highs = np.sort(self.low[usable]), np.sort(self.high[usable])
@@ -76,7 +79,7 @@ class Family:
 
     @cached_property
     def clusters(self) -> list[Fit]:
-        """Constants that each fit two records or more, the commonest first."""
+        """List the ranges of constants that each fit two records or more, most common first."""
         left = np.ones(len(self.low), bool)
         found: list[Fit] = []
         while len(found) < _MOST_CLUSTERS and (fit := self.best(left)).holds.sum() >= 2:
@@ -94,7 +97,7 @@ class Family:
 
 
 def constants(target: Target) -> Family:
-    """The field is set to a value."""
+    """Return the family of formulas that set the field to a constant."""
     distinct = target.wanted.unique().sort()
     places = distinct.search_sorted(target.wanted).cast(pl.Float64).to_numpy()
     low, high = places, places
@@ -110,17 +113,17 @@ def constants(target: Target) -> Family:
         low,
         high,
         constant,
-        lambda c: Formula(literal(c.value), f"set to {_plain(c.value)}", c.bits, c.value),
+        lambda c: Formula(literal(c.value), f"set to {_value_text(c.value)}", c.bits, c.value),
         lambda term: Formula(term.sql, f"set to a value {term.words}", term.bits),
     )
 
 
-def _plain(value: object) -> str:
+def _value_text(value: object) -> str:
     return literal(value) if isinstance(value, Decimal | bool) else str(value)
 
 
 def deepest_overlaps(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
-    """For each row of ranges, how many of them one number can lie in."""
+    """Return, for each row of ranges, the greatest number of them that overlap at one point."""
     usable = lows <= highs
     ends = np.where(np.hstack([usable, usable]), np.hstack([lows, highs]), np.inf)
     steps = np.hstack([usable, -usable.astype(np.int16)])

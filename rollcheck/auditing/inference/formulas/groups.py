@@ -1,4 +1,4 @@
-"""A constant, a factor or an average for each group or band."""
+"""Generates candidate formulas with a constant, factor or average for each group or band."""
 
 import itertools
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _MOST_GROUPS = 120
 _KEPT = 4
 _FULL_BAND = 0.6  # the share of a band that its constant must fit
 _BANDED = {"age": (5, 10), "service": (1, 5, 10)}
-_LONE_BITS = 18  # a group of one record is no evidence, so it gains next to nothing
+_SINGLETON_BITS = 18  # a group of one record is no evidence, so it saves almost nothing
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,18 @@ def for_each_group(target: Target, family: Family) -> Iterator[Formula]:
         found.append((hits, grouping.case(values)))
         lone = {n: fit for n, fit in fits.items() if sizes[n] == fit.holds.sum() == 1}
         if lone and len(lone) * 2 <= hits:
-            values |= {n: _lone(family, fit) for n, fit in lone.items()}
+            values |= {n: _singleton_constant(family, fit) for n, fit in lone.items()}
             found.append((hits + len(lone), grouping.case(dict(sorted(values.items())))))
-    found += _free_bands(target, family)
-    found.sort(key=lambda each: each[1].bits - each[0] * (_LONE_BITS + 4))
+    found += _fitted_bands(target, family)
+    found.sort(key=lambda each: each[1].bits - each[0] * (_SINGLETON_BITS + 4))
     yield from (family.varying(term) for _, term in found[:_KEPT])
 
 
 def averages(target: Target) -> Iterator[Formula]:
-    """Those that the other records bear out need no constants of their own."""
+    """Yield formulas that set the field to a mean or median, overall or by group.
+
+    An average that the other records confirm costs no bits for its constants.
+    """
     wanted = target.numbers
     is_exact = target.slack < 0.01
     is_whole = (wanted == wanted.round()).mean() > 0.5
@@ -88,13 +91,13 @@ def averages(target: Target) -> Iterator[Formula]:
         hits = sum(int(fit.holds.sum()) for fit in fits)
         if hits < max(FEWEST, len(wanted) * 0.3 * bool(grouping.keys)):
             continue
-        for statistic, typical in _typical(target, grouping):
-            borne_out = {
+        for statistic, typical in _group_averages(target, grouping):
+            confirmed = {
                 n: Constant(Decimal(str(own[0] if is_exact else round(value, 2))), 0)
                 for n, value in enumerate(typical)
                 if len(own := wanted[(grouping.places == n) & (np.abs(wanted - value) <= slack)])
             }
-            if len(borne_out) * 2 <= len(typical):
+            if len(confirmed) * 2 <= len(typical):
                 continue
             keys: dict[str, object] = {"method": "average"}
             keys |= {"by": [key.sql for key in grouping.keys]} if grouping.keys else {}
@@ -102,9 +105,9 @@ def averages(target: Target) -> Iterator[Formula]:
             words = f"set to the {statistic}{f' {grouping.words}' if grouping.keys else ''}"
             bits = 4 + sum(key.bits for key in grouping.keys)
             if grouping.keys:
-                yield Formula(grouping.case(borne_out).sql, words, bits, methods=(keys,))
+                yield Formula(grouping.case(confirmed).sql, words, bits, methods=(keys,))
             elif (np.abs(wanted - typical[0]) <= slack).sum() >= FEWEST:
-                value = borne_out[0].value
+                value = confirmed[0].value
                 bits = min(bits + 8, bits_of(value) + 1)
                 yield Formula(literal(value), words, bits, value, (keys,))
 
@@ -142,19 +145,19 @@ def groupings(target: Target) -> list[Grouping]:
 
 
 def _are_alike(values: list[object]) -> bool:
-    """Factors that part only in far decimals are one factor, and some rounding."""
+    """Return whether all values are equal, ignoring rounding error in the far decimals."""
     numbers = [each for each in values if isinstance(each, Decimal)]
     if numbers and max(numbers) - min(numbers) < abs(max(numbers)) / 50_000:
         return True
     return len(set(values)) < 2
 
 
-def _lone(family: Family, fit: Fit) -> Constant:
-    return family.constant(fit.low, fit.high)._replace(bits=_LONE_BITS)
+def _singleton_constant(family: Family, fit: Fit) -> Constant:
+    return family.constant(fit.low, fit.high)._replace(bits=_SINGLETON_BITS)
 
 
-def _typical(target: Target, grouping: Grouping) -> Iterator[tuple[str, list[float]]]:
-    """Each group's mean and median: of all values, of positive ones, and of undisputed ones."""
+def _group_averages(target: Target, grouping: Grouping) -> Iterator[tuple[str, list[float]]]:
+    """Yield each group's mean and median of all values, positive ones and undisputed ones."""
     value = pl.col(target.field).cast(pl.Float64)
     subsets = {
         "all": value,
@@ -174,8 +177,11 @@ def _typical(target: Target, grouping: Grouping) -> Iterator[tuple[str, list[flo
             yield name, [np.nan if each is None else each for each in own]
 
 
-def _free_bands(target: Target, family: Family) -> Iterator[tuple[int, Term]]:
-    """Constants that follow one another along a column, with limits wherever they change."""
+def _fitted_bands(target: Target, family: Family) -> Iterator[tuple[int, Term]]:
+    """Yield CASE terms that band a column wherever the fitted constant changes.
+
+    Each comes with the number of records that it fits.
+    """
     clusters = [each for each in family.clusters if each.holds.sum() >= FEWEST]
     label = np.full(len(family.low), -1)
     for number, cluster in enumerate(clusters):

@@ -1,4 +1,4 @@
-"""Formulas for an amount or a number of years.
+"""Generates candidate formulas for an amount or a number of years.
 
 Each wanted value leaves a narrow range for an expression's constant. The search is for the
 expressions in which many records' ranges overlap.
@@ -41,14 +41,14 @@ from rollcheck.auditing.tolerance import finest_step, step_of
 from rollcheck.schemas.fields import FIELDS
 
 _PROBED = 100  # records on which every expression is tried
-_KEPT = 14  # of each sort, to be tried on all the records
+_KEPT = 14  # candidates of each type that are then tried on all records
 _ROUNDING_BITS = 4
 _BITS_PER_HIT = 8
 
 
 @dataclass(frozen=True)
 class Rounding:
-    """The values from `low` to `high` round to those that are wanted."""
+    """A rounding method, with the range from `low` to `high` that rounds to each wanted value."""
 
     low: np.ndarray
     high: np.ndarray
@@ -106,9 +106,11 @@ class _Search:
         self.target, self.field = target, target.field
         self.probe = np.unique(np.linspace(0, len(target.numbers) - 1, _PROBED).astype(int))
         own = [each for each in columns if each.term.sql == self.field]
-        self.kin = [each for each in columns if each.term.sql.removeprefix("prior_") == self.field]
+        self.same_field = [
+            each for each in columns if each.term.sql.removeprefix("prior_") == self.field
+        ]
         self.bases = [*columns, *spans, *twos(columns, spans, self.field), *map(_positive, own)]
-        self.bases += (line for each in self.kin for line in self._slope(each))
+        self.bases += (line for each in self.same_field for line in self._slope(each))
         self.whole = [*self.bases, *threes(columns)]
         self.weighted = [*itertools.permutations(columns, 2)]
         self.weighted += ((a, combined(a, "*", b)) for a in own for b in (*columns, *spans))
@@ -135,7 +137,9 @@ class _Search:
         for family in families:
             yield from family.formulas()
 
-        usual = [way(each, rounding) for each in self.kin for way in (self._scaled, self._shifted)]
+        usual = [
+            way(each, rounding) for each in self.same_field for way in (self._scaled, self._shifted)
+        ]
         for family in usual:
             yield from family.formulas(3)
         if rounding.function in (None, "round"):
@@ -165,14 +169,14 @@ class _Search:
         def formula(operator: str, factor: Term) -> Formula:
             verb = "multiplied" if operator == "*" else "divided"
             sql = f"{base.factor} {operator} {factor.sql}"
-            return rounding.of(self._then(base, sql, f"{verb} by {factor.words}", factor.bits))
+            return rounding.of(self._chained(base, sql, f"{verb} by {factor.words}", factor.bits))
 
         low, high = _ratios(rounding.low, rounding.high, base.values)
         return Family(
             low,
             high,
             _factor_between,
-            lambda factor: formula(*_written(factor)),
+            lambda factor: formula(*_operator_and_term(factor)),
             lambda term: formula("*", replace(term, words=f"a factor {term.words}")),
         )
 
@@ -180,7 +184,7 @@ class _Search:
         def formula(sign: str, amount: Term) -> Formula:
             words = f"{'raised' if sign == '+' else 'lowered'} by {amount.words}"
             sql = f"{base.term.sql} {sign} {amount.sql}"
-            return rounding.of(self._then(base, sql, words, amount.bits))
+            return rounding.of(self._chained(base, sql, words, amount.bits))
 
         return Family(
             rounding.low - base.values,
@@ -196,24 +200,29 @@ class _Search:
             verb, by = ("raised", "lowered")[sign == "-"], ("times", "over")[operator == "/"]
             words = f"{verb} by {part.term.words} {by} {weight.words}"
             bits = part.term.bits + weight.bits + OPERATOR_BITS
-            return rounding.of(self._then(base, sql, words, bits))
+            return rounding.of(self._chained(base, sql, words, bits))
 
         low, high = _ratios(rounding.low - base.values, rounding.high - base.values, part.values)
         return Family(
             low,
             high,
             _factor_between,
-            lambda by: formula("+-"[by.value < 0], *_written(by._replace(value=abs(by.value)))),
+            lambda by: formula(
+                "+-"[by.value < 0], *_operator_and_term(by._replace(value=abs(by.value)))
+            ),
             lambda term: formula("+", "*", term),
         )
 
-    def _then(self, base: Number, sql: str, words: str, bits: float) -> Formula:
+    def _chained(self, base: Number, sql: str, words: str, bits: float) -> Formula:
         start = self._as_formula(base).words
         words = f"{start}, {words}" if start else words
         return Formula(sql, words, base.term.bits + OPERATOR_BITS + bits)
 
     def _slope(self, base: Number) -> Iterator[Number]:
-        """The factor in `x * factor + amount`, from differences between records."""
+        """Yield `base` times the slope in `base * slope + amount`, if one fits.
+
+        The slope is estimated from differences between consecutive records.
+        """
         rise, run = np.diff(self.target.numbers), np.diff(base.values)
         slack = 2 * self.target.slack
         family = self._scaled(replace(base, values=run), Rounding(rise - slack, rise + slack))
@@ -235,14 +244,14 @@ def _ratios(low: np.ndarray, high: np.ndarray, by: np.ndarray) -> tuple[np.ndarr
 
 
 def _factor_between(low: float, high: float) -> Constant:
-    """It may be one over a round number, such as 1 / 260."""
+    """Return the simplest factor in a range, which may be a reciprocal such as 1 / 260."""
     factor = roundest(low, high)
     if low * high > 0 and bits_of(divisor := roundest(1 / high, 1 / low)) + 2 < bits_of(factor):
         return Constant(1 / divisor, bits_of(divisor) + 1)
     return Constant(factor, bits_of(factor))
 
 
-def _written(factor: Constant) -> tuple[str, Term]:
+def _operator_and_term(factor: Constant) -> tuple[str, Term]:
     operator, value = "*", factor.value
     if bits_of(value) > factor.bits:
         operator, value = "/", round(Decimal(1) / value, 12)

@@ -1,1 +1,1 @@
-"""Short conditions that pick out the records to which a rule was applied."""
+"""Finds short conditions that select the records to which a rule was applied."""

@@ -1,4 +1,4 @@
-"""The tests of which a condition is made: a blank, a limit, or some codes."""
+"""Generates the clauses of a condition: a null test, a threshold, or a list of codes."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ class Clause:
     sql: str
     holds: np.ndarray
     bits: float
-    is_natural: bool = False  # such as a blank in the changed field; it needs no other evidence
+    is_natural: bool = False  # self-evident, such as a blank in the changed field
 
 
 def information_gain(
@@ -41,7 +41,7 @@ class OrderedColumn:
         self.order = order[~self.blank[order]]
 
     def tests(self, good: np.ndarray, bad: np.ndarray, valuation_date: date) -> Iterator[Clause]:
-        """The best limit from below and from above, by information and by plain count."""
+        """Yield the best upper and lower thresholds, by information gain and by plain count."""
         order = self.order[(good | bad)[self.order]]
         blanks = int((good & self.blank).sum()), int((bad & self.blank).sum())
         for operator, own in (("<", order), (">", order[::-1])):

@@ -1,6 +1,6 @@
-"""Finds the shortest condition that takes the records which a rule mends, and spares the rest.
+"""Finds the shortest condition that selects the records which a rule fixes, and no others.
 
-It grows a few conditions a test at a time, by information gain, as the FOIL rule learner does.
+It grows a few conditions one test at a time, by information gain, as the FOIL rule learner does.
 """
 
 import re
@@ -21,14 +21,14 @@ from rollcheck.auditing.inference.selection.clauses import (
 from rollcheck.auditing.inference.terms import DERIVED_BITS, FEWEST, Term, log_choose
 
 FLAG = "flagged:"
-MOST_HARMED = 0.1  # of those mended; such members are spared by id
+MOST_HARMED = 0.1  # as a share of the records fixed; harmed members are exempted by id
 _MOST_TESTS, _BEAM = 3, 3
-# Among so many rival tests one will part the records a little by chance. To be believed, a
+# Among so many candidate tests, one will separate the records a little by chance. To be accepted, a
 # condition must save this many bits for its first test, and for each further one.
 _FIRST_TEST_BITS, _FURTHER_TEST_BITS = 15, 13
-_PLAIN_BITS = 22  # no more for one of several alternatives
-_CORRELATE_BITS = 8  # last year's columns mirror this year's, and are believed after them
-_HARM_BITS = 30  # beyond the difference that is made, the member must be named
+_SIMPLE_TEST_BITS = 22  # the most bits for a simple test, such as one branch of an OR
+_CORRELATE_BITS = 8  # last year's columns correlate with this year's, which are preferred
+_HARM_BITS = 30  # a harmed member costs a new difference, and must also be listed by id
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Outcomes:
     mended: np.ndarray
     harmed: np.ndarray
     missed: np.ndarray  # changed, but still different
-    record_bits: float  # that it takes to list one difference
+    record_bits: float  # the cost of listing one difference
     miss_bits: float = 0
 
     @cached_property
@@ -73,7 +73,7 @@ class Condition:
 
 
 class Conditions:
-    """The tests that can be made on some records. `own` is the field that a rule changes."""
+    """The candidate tests on some records. `own` is the field that a rule changes."""
 
     def __init__(self, evidence: Evidence, own: str, ready: Sequence[Clause] = ()) -> None:
         self.valuation_date, self.ready = evidence.valuation_date, list(ready)
@@ -97,7 +97,10 @@ class Conditions:
     def best(
         self, outcomes: Outcomes, given: Sequence[Clause] = (), also: Sequence[Clause] = ()
     ) -> Condition | None:
-        """`given` tests are part of it in any case, and those `also` may be."""
+        """Find the acceptable condition that saves the most bits, if any, by beam search.
+
+        The tests in `given` are always included, and those in `also` are extra candidates.
+        """
         everyone = np.ones(len(outcomes.mended), bool)
         start = self._condition(tuple(given), everyone, outcomes)
         found, beam = [start], [start]
@@ -112,29 +115,32 @@ class Conditions:
             longer = [self._condition((*o.tests, t), everyone, outcomes) for _, o, t in grown]
             beam = longer[:_BEAM]
             found += longer
-            if any(_is_plain_and_whole(each, start, outcomes) for each in longer):
+            if any(_is_short_and_exact(each, start, outcomes) for each in longer):
                 break
-        believed = [each for each in found if _is_believed(each, start, outcomes)]
-        if not any(_is_plain_and_whole(each, start, outcomes) for each in believed):
-            believed += self._either(start, outcomes, also)
-        return max(believed, key=lambda each: each.saving, default=None)
+        accepted = [each for each in found if _is_acceptable(each, start, outcomes)]
+        if not any(_is_short_and_exact(each, start, outcomes) for each in accepted):
+            accepted += self._disjunctions(start, outcomes, also)
+        return max(accepted, key=lambda each: each.saving, default=None)
 
-    def _either(
+    def _disjunctions(
         self, start: Condition, outcomes: Outcomes, also: Sequence[Clause]
     ) -> Iterator[Condition]:
-        """Single tests, each believed by itself on what those before it leave."""
+        """Yield conditions that join single tests with OR.
+
+        Each test must be acceptable by itself on the records that earlier ones did not select.
+        """
         parts: list[Clause] = []
         left = start
         while len(parts) < _MOST_TESTS and (left.holds & outcomes.against).any():
             options = (
                 self._condition((*left.tests, test), left.holds, outcomes)
                 for test in self._tests(left, outcomes, also)
-                if not test.sql.startswith(FLAG) and test.bits < _PLAIN_BITS
+                if not test.sql.startswith(FLAG) and test.bits < _SIMPLE_TEST_BITS
             )
-            believed = [each for each in options if _is_believed(each, left, outcomes)]
-            if not believed:
+            accepted = [each for each in options if _is_acceptable(each, left, outcomes)]
+            if not accepted:
                 return
-            parts.append(max(believed, key=lambda each: each.saving).tests[-1])
+            parts.append(max(accepted, key=lambda each: each.saving).tests[-1])
             left = replace(left, holds=left.holds & ~parts[-1].holds)
             if parts[1:]:
                 sql = " or ".join(re.sub(r"^\((\w+ is null or .*)\)$", r"\1", p.sql) for p in parts)
@@ -159,10 +165,10 @@ class Conditions:
         return Condition(tests, holds, saving)
 
 
-def _is_plain_and_whole(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
-    """Nothing longer could do better."""
+def _is_short_and_exact(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
+    """Return whether a condition is short and exact, so that no longer one could do better."""
     takes_all = not (start.holds & outcomes.mended & ~condition.holds).any()
-    is_short = condition.bits - start.bits < _PLAIN_BITS
+    is_short = condition.bits - start.bits < _SIMPLE_TEST_BITS
     return takes_all and is_short and not (condition.holds & outcomes.against).any()
 
 
@@ -171,7 +177,7 @@ def _gain(before: np.ndarray, test: np.ndarray, outcomes: Outcomes) -> float:
     return float(information_gain((good & test).sum(), (bad & test).sum(), good.sum(), bad.sum()))
 
 
-def _is_believed(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
+def _is_acceptable(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
     good, bad = (
         int((condition.holds & each).sum()) for each in (outcomes.mended, outcomes.against)
     )
@@ -182,9 +188,11 @@ def _is_believed(condition: Condition, start: Condition, outcomes: Outcomes) -> 
     for test in (each for each in condition.tests if each.is_natural):
         pool = pool & test.holds
     all_good, all_bad = (int((pool & each).sum()) for each in (outcomes.mended, outcomes.against))
-    parted = (
+    separation_bits = (
         log_choose(all_good + all_bad, all_good)
         - log_choose(good + bad, good)
         - log_choose(all_good - good + all_bad - bad, all_good - good)
     )
-    return not sought or parted >= _FIRST_TEST_BITS + _FURTHER_TEST_BITS * (len(sought) - 1)
+    return not sought or separation_bits >= _FIRST_TEST_BITS + _FURTHER_TEST_BITS * (
+        len(sought) - 1
+    )

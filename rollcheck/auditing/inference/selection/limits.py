@@ -1,4 +1,4 @@
-"""The roundest limit that parts two values."""
+"""Finds the roundest threshold that separates two values."""
 
 import math
 from datetime import date
@@ -17,7 +17,10 @@ _POWERS = [Decimal(10) ** n for n in range(12, -7, -1)]
 def limit_between(
     inside: date | Decimal | float, outside: date | Decimal | float, valuation_date: date | None
 ) -> tuple[str, bool, float]:
-    """Its SQL, whether it is itself outside, and its bits."""
+    """Find the roundest threshold between two values.
+
+    Return its SQL, whether the comparison must be strict, and its cost in bits.
+    """
     if isinstance(inside, date) and isinstance(outside, date):
         return _date_limit(inside, outside, valuation_date)
     limit, strict = _number_limit(Decimal(str(inside)), Decimal(str(outside)))
