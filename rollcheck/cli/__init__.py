@@ -1,1 +1,1 @@
-"""Commands: parse arguments, call a flow, print."""
+"""The CLI commands. Each parses its arguments, calls a flow and prints the result."""

@@ -1,4 +1,4 @@
-"""trace, sample, employers and verify."""
+"""The `trace`, `sample`, `employers` and `verify` commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -73,10 +73,10 @@ def sample(
     design = Design(confidence, tolerable, expected, seed, by_employer)
     size = design.size
     if evaluate:
-        told, passed = evaluate_sample(evaluate, design)
+        messages, passed = evaluate_sample(evaluate, design)
     elif errors is not None:
         words, passed = conclusion("Sample", size, errors, design)
-        told = [words]
+        messages = [words]
     else:
         start_worker()
         from rollcheck.auditing.comparing.paired import pair_files
@@ -95,13 +95,13 @@ def sample(
             read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
         )
         out = out or plan.parent / "sample"
-        told, passed = sample_files.write_samples(run, paired, design, outside, out)
-        told = [
+        messages, passed = sample_files.write_samples(run, paired, design, outside, out)
+        messages = [
             f"The sample size is {size} for each kind.",
-            *told,
+            *messages,
             f"To vouch: {out / 'sample.xlsx'}",
         ]
-    terminal.say_all(told)
+    terminal.say_all(messages)
     raise typer.Exit(0 if passed else 1)
 
 
@@ -161,6 +161,7 @@ def employers(
 
 
 def _employer_and_file(given: str) -> tuple[str | None, Path]:
+    """Split an [EMPLOYER=]FILE argument, unless the whole of it is an existing path."""
     name, _, path = given.partition("=")
     return (name, Path(path)) if path and not Path(given).exists() else (None, Path(given))
 

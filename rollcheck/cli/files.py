@@ -1,4 +1,4 @@
-"""init, read and rules."""
+"""The `init`, `read` and `rules` commands."""
 
 import sys
 from datetime import datetime

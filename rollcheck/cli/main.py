@@ -1,4 +1,4 @@
-"""The command line. Commands import what they need when they run, so that help is instant."""
+"""The CLI's entry point. Commands import their dependencies lazily, so that --help is fast."""
 
 import contextlib
 import io
@@ -60,7 +60,7 @@ def rollcheck(
 
 
 def main() -> None:
-    # They are for the user's own schemas, and a bad one would stop pandera from loading.
+    # These variables are for the user's own schemas, and a bad one stops pandera from loading.
     for name in [each for each in os.environ if each.startswith("PANDERA_")]:
         del os.environ[name]
     for stream in (sys.stdout, sys.stderr):

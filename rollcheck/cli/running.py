@@ -1,4 +1,4 @@
-"""demo, run, audit and serve."""
+"""The `demo`, `run`, `audit` and `serve` commands."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""diff, sign-off and next-year."""
+"""The `diff`, `sign-off` and `next-year` commands."""
 
 from datetime import datetime
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""answers, review and decisions."""
+"""The `answers`, `review` and `decisions` commands."""
 
 from pathlib import Path
 from typing import Annotated

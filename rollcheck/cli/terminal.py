@@ -1,4 +1,4 @@
-"""What commands print. No markup is read from data, and nothing is cut short."""
+"""Prints the commands' output. Data is never parsed as Rich markup, and never truncated."""
 
 import re
 import sys
@@ -48,7 +48,7 @@ def say_all(messages: Iterable[str], style: str = "", *, stderr: bool = False) -
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A spinner on a terminal; in a log, a line for each step."""
+    """Yield a callback that shows a spinner on a terminal, or else prints a line per step."""
     if not sys.stderr.isatty():
         yield lambda step: print(f"... {step}", file=sys.stderr, flush=True)
         return
@@ -120,13 +120,16 @@ def show_outcome(result: Outcome) -> None:
     if result.out and result.audit and result.audit["suggestions"]:
         fills = (result.out / "suggested-fills.toml").read_text(encoding="utf-8")
         fills = re.sub(r"(?m)^# No short rule fits.*\n", "", fills)
-        say(re.sub(r"(?m)(member_id not in \().*\)", r"\1...)", fills).rstrip())  # it may be a log
+        say(re.sub(r"(?m)(member_id not in \().*\)", r"\1...)", fills).rstrip())  # it may be logged
     if result.out:
         say(f"\nReport: {result.out / 'report.html'}")
 
 
 def _show_questions(questions: Mapping[str, Any]) -> None:
-    """By cause, the weightiest first. Members' own values stay out of what may be a log."""
+    """Print the open questions' counts by cause, most important first.
+
+    Members' values are left out, because the output may be logged.
+    """
     causes = questions["causes"]
     rows: list[list[Cell]] = [
         [

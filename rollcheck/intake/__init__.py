@@ -1,1 +1,1 @@
-"""Bytes to text cells with line numbers, then text to typed fields."""
+"""Reads input files: first into text cells with line numbers, then into typed fields."""

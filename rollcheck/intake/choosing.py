@@ -16,9 +16,12 @@ from rollcheck.schemas.received import Table
 def choose(
     sheets: dict[str, Table], options: FileOptions, kind: Kind | None, wanted: Set[str]
 ) -> list[Table]:
-    """The tables to read. The first knows what was passed over."""
-    names = list(sheets) if options.named_sheets else _sheets(sheets, options, kind, wanted)
-    chosen = [each for name in names for each in _on_sheet(sheets[name], kind, wanted)]
+    """Return the tables to read for one kind.
+
+    The first table's `passed_over` lists the tables that were not chosen.
+    """
+    names = list(sheets) if options.named_sheets else _choose_sheets(sheets, options, kind, wanted)
+    chosen = [each for name in names for each in _choose_on_sheet(sheets[name], kind, wanted)]
     if len(names) > 1:  # each sheet numbers its lines from 1
         chosen = [replace(t, source=f"{t.place.file}[{t.place.sheet}]") for t in chosen]
     if others := [name for name in sheets if name not in names]:
@@ -35,27 +38,28 @@ def choose(
 
 
 def _score(table: Table, kind: Kind | None, wanted: Set[str]) -> int:
+    """Count the table's recognised fields and the headers in it that the plan names."""
     scores = kind_scores(table.headers)
     named = wanted & {same_header(header) for header in table.headers}
     return (scores[kind] if kind else max(scores.values())) + len(named)
 
 
 def _fields(table: Table, kind: Kind | None, wanted: Set[str]) -> set[str]:
-    """Its fields, and the headers that the plan names."""
+    """Return the table's recognised fields, and those of its headers that the plan names."""
     found = {each.field for header in table.headers if (each := meaning(header, kind))}
     return found | (wanted & {same_header(header) for header in table.headers})
 
 
-def _sheets(
+def _choose_sheets(
     sheets: dict[str, Table], options: FileOptions, kind: Kind | None, wanted: Set[str]
 ) -> list[str]:
-    def merit(name: str) -> tuple[bool, bool, int]:
+    def rank(name: str) -> tuple[bool, bool, int]:
         score = _score(sheets[name], kind, wanted)
         return score > 1 and sheets[name].cells.height > 0, kind_named_in(name) == kind, score
 
     ignored = {name.casefold() for name in options.ignore_sheets}
     names = [name for name in sheets if name.casefold() not in ignored] or list(sheets)
-    best = max(names, key=merit)
+    best = max(names, key=rank)
     if options.sheet == "*":
         fields = _fields(sheets[best], kind, wanted)
         return [
@@ -64,17 +68,21 @@ def _sheets(
             if _fields(sheets[name], kind, wanted) == fields
             and (name == best or not kind or kind_named_in(name) in (kind, None))
         ]
-    rivals = [name for name in names if merit(name) == merit(best)]
-    if len(rivals) > 1:
+    tied = [name for name in names if rank(name) == rank(best)]
+    if len(tied) > 1:
         raise RollcheckError(
             f"{sheets[best].source}: the members could be on any of the sheets "
-            f"{', '.join(map(repr, rivals))}. Name one or several with `sheet` in the plan."
+            f"{', '.join(map(repr, tied))}. Name one or several with `sheet` in the plan."
         )
     return [best]
 
 
-def _on_sheet(top: Table, kind: Kind | None, wanted: Set[str]) -> list[Table]:
-    """Of tables that stand one under another, those with the needed fields of the best."""
+def _choose_on_sheet(top: Table, kind: Kind | None, wanted: Set[str]) -> list[Table]:
+    """Choose among the tables stacked on one sheet.
+
+    Keep those that have the same required fields as the best match, unless their title names
+    another kind.
+    """
     tables = [replace(top, below=[]), *top.below]
     if not top.below:
         return tables

@@ -1,4 +1,4 @@
-"""Whether a file is whole: by its total rows and trailer records, and by how it ends."""
+"""Checks that a file is complete, from its control totals and from how it ends."""
 
 import re
 from collections.abc import Mapping, Set
@@ -26,7 +26,10 @@ def has_agreeing_total(table: Table) -> bool:
 
 
 def flag_if_cut_off(table: Table, last_line: int) -> None:
-    """Flag a file with no last line end, if its last cell is a stump of those above it."""
+    """Flag a file that lacks a final newline as truncated, if its last cell looks cut short.
+
+    That is a numeric cell with fewer characters or decimals than every cell above it.
+    """
     if table.cells.height <= _FEWEST_ABOVE or table.cells[LINE][-1] != last_line:
         return
     header = table.headers[-1]
@@ -44,7 +47,10 @@ def flag_if_cut_off(table: Table, last_line: int) -> None:
 
 
 def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.Series]) -> None:
-    """`fields` maps headers to fields; `amounts` holds each money column, unscaled, by header."""
+    """Check each total row or trailer record against the rows read, and flag mismatches.
+
+    `fields` maps headers to fields. `amounts` holds each money column, unscaled, by header.
+    """
     lines, previous = table.cells[LINE], 0
     for total in table.totals:
         # It may cover everything above it, only its own section, or the whole file.
@@ -59,11 +65,11 @@ def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.
             for header, column in amounts.items()
         }
         previous = total.line
-        for header, text, claim in _claims(total, fields):
+        for header, text, claim in _stated_totals(total, fields):
             own = sums.get(header or "")
             every_sum = {each for found in sums.values() for each in found}
             if _agrees(claim, set(own) if own else every_sum, counts) or (
-                not own and _is_run_together(text, every_sum, counts)
+                not own and _matches_concatenated(text, every_sum, counts)
             ):
                 table.remarks.note(f"Line {total.line}: the total {text} {_AGREES}")
                 continue
@@ -77,7 +83,10 @@ def reconcile(table: Table, fields: Mapping[str, str], amounts: Mapping[str, pl.
             )
 
 
-def _claims(total: TotalRow, fields: Mapping[str, str]) -> list[tuple[str | None, str, Decimal]]:
+def _stated_totals(
+    total: TotalRow, fields: Mapping[str, str]
+) -> list[tuple[str | None, str, Decimal]]:
+    """Return the header, text and value of each sum or count that a total row states."""
     claims = []
     for header, cell in total.cells:
         field = FIELDS.get(fields.get(header or "", ""))
@@ -95,13 +104,16 @@ def _claims(total: TotalRow, fields: Mapping[str, str]) -> list[tuple[str | None
 
 
 def _agrees(claim: Decimal, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
-    """A count may stand under any column, so it is tried for every claim."""
+    """Return whether a stated total equals a row count or, within rounding, a column sum.
+
+    A count may appear under any column, so every total is compared with the counts.
+    """
     rounding = Decimal("0.5") if claim == int(claim) else Decimal("0.005")
     return claim in counts or any(abs(claim - each) <= rounding for each in sums)
 
 
-def _is_run_together(digits: str, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
-    """A trailer whose zero-filled count, sum in cents and date have nothing between them."""
+def _matches_concatenated(digits: str, sums: Set[Decimal], counts: Set[Decimal]) -> bool:
+    """Return whether a trailer is a zero-padded count, sum in cents and date, concatenated."""
     figures = "|".join(str(int(each)) for each in (*counts, *(abs(s) * 100 for s in sums)))
     return len(digits) < 80 and bool(
         re.fullmatch(rf"(0*(?:{figures})|(19|20)\d{{6}}){{1,4}}", digits)

@@ -1,4 +1,4 @@
-"""Dates in the names of files."""
+"""Finds the dates in file names."""
 
 import calendar
 import re
@@ -15,7 +15,7 @@ _DATED = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:([-_.]?)(\d\d)(?:\2(\d\d))?)?(?!\
 
 
 def dates_for(folder: Path, pattern: str, usual: date) -> dict[date, list[str]]:
-    """Each date that some file has in place of {date}, with the pattern filled in for it.
+    """Map each date that a file name has in place of {date} to the patterns filled in for it.
 
     A month stands for its last day, and a year for the `usual` day in it.
     """
@@ -28,7 +28,7 @@ def dates_for(folder: Path, pattern: str, usual: date) -> dict[date, list[str]]:
 
 
 def of_several_months(names: Iterable[str]) -> list[str]:
-    """Those of the names that differ from another only in a month or a day."""
+    """Return the names that differ from another name only by a month or a full date."""
     alike = defaultdict(set)
     for name in names:
         for text, _ in _dates_in(name, None):

@@ -1,4 +1,4 @@
-"""Lists of deaths, refunds and terminations."""
+"""Reads the lists of deaths, refunds and terminations."""
 
 from datetime import date
 
@@ -33,12 +33,12 @@ _EVENT_WORDS = {
 def read_list(
     plan: Plan, name: str, spec: FileSpec, tables: list[Table], key: KeySource
 ) -> Received:
-    """A list of deaths, refunds or terminations. It is read as an inactive file is."""
+    """Parse a list of deaths, refunds or terminations, in the same way as an inactive file."""
     date_field = "death_date" if name == "deaths" else "termination_date"
     dated = [header for header in tables[0].headers if _is_event_date(header)]
     if dated and date_field not in spec.columns:
         spec = spec.model_copy(update={"columns": {**spec.columns, date_field: dated[:1]}})
-    if spec.select and spec.select.blank is None:  # the rest of its file is no concern of a list
+    if spec.select and spec.select.blank is None:  # a list ignores the rest of its file
         only = {**spec.only, spec.select.column: spec.select.values}
         spec = spec.model_copy(update={"select": None, "only": only})
     own: dict[Kind, list[Table]] = {"inactive": tables}
@@ -54,13 +54,23 @@ def read_list(
 
 
 def _is_event_date(header: str) -> bool:
-    """Such as "Date" or "Deceased on", which name no field outside a list."""
-    said = set(words(header))
-    return bool(said & {"date", "on"}) and said <= _EVENT_WORDS and not meaning(header, "inactive")
+    """Return whether a header is a generic event date, such as "Date" or "Deceased on".
+
+    Such headers map to no field outside a list of exits.
+    """
+    header_words = set(words(header))
+    return (
+        bool(header_words & {"date", "on"})
+        and header_words <= _EVENT_WORDS
+        and not meaning(header, "inactive")
+    )
 
 
 def events_of(name: str, received: Received, valuation_date: date) -> ExitList:
-    """An event with no readable date is taken to have happened by the valuation date."""
+    """Return the identity and event date of each person on a list of exits.
+
+    An event with no readable date is dated at the valuation date, and marked `undated`.
+    """
     day = pl.col("death_date" if name == "deaths" else "termination_date")
     return received.records.select(
         "member_id",
@@ -73,7 +83,10 @@ def events_of(name: str, received: Received, valuation_date: date) -> ExitList:
 
 
 def list_faults(name: str, received: Received) -> PartialExceptions:
-    """Source, line, field and message for each line or cell of a list that could not be read."""
+    """Return a list's unreadable lines, unreadable cells and file-level findings as exceptions.
+
+    Each has a source and a message, and a line and a field where those apply.
+    """
     lines = [
         source.table.unreadable.select(
             "line",
@@ -98,7 +111,7 @@ def list_faults(name: str, received: Received) -> PartialExceptions:
         for field in ("member_id", "ssn", "birth_date", "death_date", "termination_date")
         if f"fault_{field}" in records.columns
     ]
-    doubts = [
+    file_findings = [
         pl.select(
             source=pl.lit(source.table.source),
             rule=pl.lit(rule),
@@ -111,4 +124,6 @@ def list_faults(name: str, received: Received) -> PartialExceptions:
         for rule, finding in source.table.remarks.findings
         if rule not in ("period-unknown", "ambiguous-column")  # no amount of a list is used
     ]
-    return pl.concat([*lines, *cells, *doubts], how="diagonal").with_columns(file=pl.lit(name))
+    return pl.concat([*lines, *cells, *file_findings], how="diagonal").with_columns(
+        file=pl.lit(name)
+    )

@@ -1,4 +1,4 @@
-"""The secret key with which ids are made from SSNs."""
+"""Manages the secret key with which SSNs are hashed into ids."""
 
 import secrets
 from collections.abc import Callable
@@ -7,12 +7,15 @@ from pathlib import Path
 from rollcheck.errors import RollcheckError
 from rollcheck.private_files import create_private
 
-# Gives the secret when first needed, or None where none may be made.
+# Loads the secret lazily. It returns None where no key may be created.
 KeySource = Callable[[], str | None]
 
 
 def ensure_key(path: Path, inherited: Path | None) -> None:
-    """Make the key file, from last year's if there is one, so that ids stay the same."""
+    """Create the key file if it is missing.
+
+    Last year's key is copied if there is one, so that ids stay the same.
+    """
     if path.exists():
         return
     secret = inherited.read_bytes() if inherited else f"{secrets.token_hex(32)}\n".encode()

@@ -20,7 +20,7 @@ def hashed(texts: pl.Series, key: KeySource) -> pl.Series:
 
 
 def key_text(fields: list[str]) -> pl.Expr:
-    """The key's values, made alike in case and spacing; null if any is missing."""
+    """Join the key fields with normalised case and spacing, giving null if any is missing."""
     parts = [pl.col(field).cast(pl.String).str.to_uppercase() for field in fields]
     return pl.concat_str(parts, separator="|").str.replace_all(r"\s+", " ")
 
@@ -61,7 +61,7 @@ def assign_ids(
 
 
 def follow_ssn_ids(other: Received, census: Mapping[Kind, Received], key: KeySource) -> Received:
-    """Where the census's ids are SSNs, so are the ids in the lists and files that go with it."""
+    """Hash the SSN-like ids of a related list or file, if the census uses SSNs as ids."""
     ours = [each.records for each in census.values()]
     if any(records["own_id"].any() for records in ours) or not any(r["ssn"].count() for r in ours):
         return other

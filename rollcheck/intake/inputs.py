@@ -1,4 +1,4 @@
-"""Finds a plan's files, and remembers exactly what was read from each."""
+"""Finds a plan's input files, and records the digest of each file that is read."""
 
 import glob
 import hashlib
@@ -14,7 +14,7 @@ from rollcheck.schemas.plan import DATE, Plan
 
 @dataclass
 class Inputs:
-    """The files that a run has read, with the hash of the very bytes it saw."""
+    """The files that a run has read, each with the digest of the bytes that were read."""
 
     hashes: dict[Path, str] = field(default_factory=dict)
     _stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
@@ -45,7 +45,7 @@ def _changed(path: Path) -> RetryableError:
 
 
 class MissingFileError(RetryableError):
-    """It may yet arrive."""
+    """An input file is missing. The error is retryable, because the file may still arrive."""
 
 
 def stamp(path: Path) -> tuple[int, int]:
@@ -59,12 +59,18 @@ def sha256_of(path: Path) -> str:
 
 
 def in_one_order(path: PurePath) -> list[str]:
-    """A key for sorting. Paths by themselves sort with no regard to case on Windows only."""
+    """Return a sort key that orders paths in the same way on every platform.
+
+    Paths themselves sort case-insensitively on Windows only.
+    """
     return [unicodedata.normalize("NFC", part) for part in path.parts]
 
 
 def matching(folder: Path, pattern: str) -> list[Path]:
-    """The files that a path or a glob names. On any system, a glob takes .CSV for .csv."""
+    """Return the files that match a path or a glob.
+
+    Globs are case-insensitive on every platform, so *.csv matches .CSV.
+    """
     pattern = pattern.replace("\\", "/")
     found = [folder / pattern]
     if not found[0].exists():
@@ -83,7 +89,7 @@ def _in_either_case(letter: re.Match[str]) -> str:
 
 
 def locate(plan: Plan, patterns: list[str], key: str) -> list[Path]:
-    """The files that a plan's paths and globs name, each once, in a fixed order."""
+    """Return the files that match a plan's paths and globs, deduplicated and in a fixed order."""
     found: list[Path] = []
     for pattern in patterns:
         path = plan.locate(pattern)

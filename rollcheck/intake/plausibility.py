@@ -1,4 +1,4 @@
-"""How well a table's values agree with what they were read as, and with each other."""
+"""Checks that a column's values are plausible for its field, and agree with other columns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.rounding import roughly
 
-_FEWEST = 5  # records from which a column can be judged
+_MIN_RECORDS = 5  # records needed to judge a column
 _SAMPLE = 20_000
-_ANOTHER_PERIOD = 8  # times last year's amount, or that share of it
-# Even where the period is stated, a yearly median outside these is not believed.
+_PERIOD_CHANGE_RATIO = 8  # times last year's amount, or that share of it
+# Even where the period is stated, a yearly median outside these is implausible.
 _POSSIBLE_MEDIANS = {"annual_pay": (6_000, 400_000), "annual_benefit": (600, 300_000)}
 HOURLY_RATES = (7, 250)
 _DEAD = r"(?i)^(deceased|dead|died)$"
@@ -45,10 +45,10 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
     amounts = _sample(records)[name].drop_nulls().cast(pl.Float64)
     paid = np.sort(amounts.filter(amounts > 0).to_numpy())
     remedy = f"State its period with per.{name} or period_column.{name}."
-    if amounts.len() >= _FEWEST and len(paid) * 2 < amounts.len():
+    if amounts.len() >= _MIN_RECORDS and len(paid) * 2 < amounts.len():
         why = f"most of it is zero or less. Name another column in columns.{name}."
         yield Doubt(name, "zeros", why, pl.col(name) <= 0)
-    if len(paid) < _FEWEST:
+    if len(paid) < _MIN_RECORDS:
         return
     low, high = (_POSSIBLE_MEDIANS if period_stated else PLAUSIBLE_MEDIANS)[name]
     median = float(np.median(paid))
@@ -69,28 +69,31 @@ def amount_doubts(records: AnyFrame, name: str, *, period_stated: bool) -> Itera
 
 
 def doubts_since_last_year(records: AnyFrame, name: str) -> Iterator[Doubt]:
-    """A column in another period than last year's may be of a believable size by itself."""
+    """Yield a doubt if most amounts differ from last year's by more than a factor of 8.
+
+    This catches a change of pay period even when the amounts are plausible by themselves.
+    """
     if prior_corrected(name) not in records.columns:
         return
     now, last = (pl.col(each).cast(pl.Float64) for each in (name, prior_corrected(name)))
     low, high = PLAUSIBLE_MEDIANS[name]
     sample, ratio = _sample(records, keep=prior_corrected(name)), pl.when(last > 0).then(now / last)
-    leapt = ~ratio.is_between(1 / _ANOTHER_PERIOD, _ANOTHER_PERIOD) & (now > 0)
-    if _mostly(sample, leapt) and low <= sample.select(last.median()).item() <= high:
+    jumped = ~ratio.is_between(1 / _PERIOD_CHANGE_RATIO, _PERIOD_CHANGE_RATIO) & (now > 0)
+    if _mostly(sample, jumped) and low <= sample.select(last.median()).item() <= high:
         times = sample.select(ratio.median()).item()
         why = f"it is typically {times:.3g} times last year's. State its period with per.{name}."
-        yield Doubt(name, "against last year", why, leapt)
+        yield Doubt(name, "against last year", why, jumped)
 
 
 def _lower_population(paid: np.ndarray, *, may_be_hourly: bool) -> tuple[float, float] | None:
-    """The range of a group that stands well apart below the rest."""
+    """Return the range of a distinct cluster of low amounts, or None if there is none."""
     hourly = paid[(paid >= HOURLY_RATES[0]) & (paid <= HOURLY_RATES[1])]
     just_above = ((paid > HOURLY_RATES[1]) & (paid < 1000)).sum()
     enough = max(2 if len(paid) <= 10 else 3, len(paid) * 0.05, just_above * 2)
     if may_be_hourly and len(hourly) >= enough:
         return float(hourly[0]), float(hourly[-1])
     for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9):
-        # Between two populations, a tripling passes over next to nobody.
+        # Two populations have a gap between them: almost nobody is within a tripling.
         top = float(np.quantile(paid, share, method="lower")) * 1.5
         lower, between, upper = np.split(paid, np.searchsorted(paid, [top, top * 2]))
         smaller = min(len(lower), len(upper))
@@ -108,7 +111,7 @@ def other_doubts(records: AnyFrame, kind: Kind, valuation_date: date) -> Iterato
         sample = sample.filter(~is_dependant(sample).fill_null(False))
     low, high = _AGES[kind]
     age = sample["age"].median()
-    if sample["age"].count() >= _FEWEST and isinstance(age, float) and not low <= age <= high:
+    if sample["age"].count() >= _MIN_RECORDS and isinstance(age, float) and not low <= age <= high:
         name = "birth_date" if sample["birth_date"].count() else "age"
         why = f"the median age is then {age:.0f}. Check it, and that these are {kind} records."
         yield Doubt(name, "ages", why, ~pl.col("age").is_between(low, high))
@@ -135,7 +138,7 @@ def _service_doubts(sample: pl.DataFrame, valuation_date: date) -> Iterator[Doub
         yield Doubt("service", "too long", why, too_long)
     elif _mostly(sample, service == 0, 0.95) and not _mostly(sample, tenure < 2, 0.5, fewest=1):
         yield Doubt("service", "zeros", f"it is zero for all. {remedy}", service == 0)
-    elif both.height >= 2 * _FEWEST and both["service"].n_unique() > 1:
+    elif both.height >= 2 * _MIN_RECORDS and both["service"].n_unique() > 1:
         related = both.select(pl.corr("service", "tenure")).item()
         if related < 0.3 and _mostly(sample, service > tenure + 3, 0.25):
             why = f"it bears no relation to the hire dates, and often outruns them. {remedy}"
@@ -143,7 +146,7 @@ def _service_doubts(sample: pl.DataFrame, valuation_date: date) -> Iterator[Doub
 
 
 def _mostly(
-    sample: pl.DataFrame, holds: pl.Expr, share: float = 0.5, fewest: int = _FEWEST
+    sample: pl.DataFrame, holds: pl.Expr, share: float = 0.5, fewest: int = _MIN_RECORDS
 ) -> bool:
     results = sample.select(holds).to_series()
     return results.count() >= fewest and results.sum() > results.count() * share

@@ -1,4 +1,4 @@
-"""Turns the kinds' tables of text into typed records."""
+"""Turns each kind's tables of text into typed records."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def receive(
     valuation_date: date,
     key: KeySource,
 ) -> dict[Kind, Received]:
-    """Type one set of files: the system's, or the actuary's."""
+    """Parse one set of files, the retirement system's or the actuary's, into typed records."""
     account_for_shared_files(tables, specs)
     typed = for_each(
         tables,
@@ -59,7 +59,7 @@ def receive_tables(
 
 
 def source_name(plan: Plan, path: Path) -> str:
-    """A path as outputs show it: relative to the plan, with forward slashes."""
+    """Return a path as outputs show it: relative to the plan, with forward slashes."""
     folder = plan.path.parent
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
 

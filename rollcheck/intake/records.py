@@ -1,4 +1,4 @@
-"""Tables of text to one kind's typed records."""
+"""Converts tables of text into one kind's typed records."""
 
 import hashlib
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ def to_records(
         sources.append(source)
         first_row += frame.height
 
-    _flag_orders_that_differ(sources)
+    _flag_date_order_conflicts(sources)
     records = pl.concat(frames, how="diagonal")
     present = {field for source in sources for field in source.mapping}
     if options.key or "ssn" in present:
@@ -89,7 +89,7 @@ def with_fingerprints(records: AnyFrame, present: set[str]) -> AnyFrame:
     return records.with_columns(fingerprint=records.select(compared).hash_rows())
 
 
-def _flag_orders_that_differ(sources: Sequence[SourceTable]) -> None:
+def _flag_date_order_conflicts(sources: Sequence[SourceTable]) -> None:
     if not (day_first := next((each.table.source for each in sources if each.day_first), None)):
         return
     for source in sources:
@@ -117,7 +117,7 @@ def _flag_guesses(remarks: Remarks, options: FileOptions) -> None:
 
 
 def raw_names(headers: Sequence[str]) -> dict[str, str]:
-    """The name under which conditions see each unmapped column."""
+    """Map each unmapped header to the `raw_` column name that conditions use for it."""
     names = unique_names([snake_case(header) for header in headers])
     return {header: f"raw_{snake_case(name)}" for header, name in zip(headers, names, strict=True)}
 
@@ -155,7 +155,7 @@ def _type_table(
             columns[f"rate_{name}"] = typed["rate"]
         if typed["fault"].count():
             columns[f"fault_{name}"] = typed["fault"]
-            columns[f"cell_{name}"] = _quoted(parser.texts[name], typed["fault"], name)
+            columns[f"cell_{name}"] = _masked_fault_texts(parser.texts[name], typed["fault"], name)
 
     source = SourceTable(table, first_row, mapping, parser.day_first, parser.assumed_order)
     # A plan may know a column as raw_, from before it became a field.
@@ -172,12 +172,12 @@ def _type_table(
     if raw and parser.decimal_comma and not table.from_workbook:
         records = records.with_columns(decimal_comma=True)
     if kind == "retiree" and short_births is not None and short_births.any():
-        records = _age_centenarians(records, short_births, valuation_date)
+        records = _fix_birth_century(records, short_births, valuation_date)
     return source, records
 
 
 def _flag_other_kinds(table: Table, kind: Kind) -> None:
-    """A section under a heading such as "Retirees", where another kind's section came before."""
+    """Flag each heading among the data rows that names another kind, such as "Retirees"."""
     lines = table.cells[LINE]
     for line, text in table.headings.items():
         named = kind_named_in(text) if len(text.split()) < 5 else None
@@ -227,7 +227,10 @@ def _reconcile_totals(table: Table, mapping: dict[str, list[str]], parser: Colum
 
 
 def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:
-    """Nobody's amount has nine bare digits. Valued as one, an SSN would reach every total."""
+    """Replace numbers that look like SSNs with null, and mark them as faults.
+
+    No real amount is nine bare digits, and an SSN read as an amount would reach every total.
+    """
     if not (typed["value"] >= 10**8).any():
         return typed
     is_ssn = pl.lit(texts.str.contains(r"^[1-9]\d{8}$") & ~texts.str.contains(NEVER_ISSUED))
@@ -237,8 +240,8 @@ def _without_ssns(typed: pl.DataFrame, texts: pl.Series) -> pl.DataFrame:
     )
 
 
-def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
-    """The text of faulty cells, as exceptions may show it."""
+def _masked_fault_texts(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
+    """Return the text of the faulty cells, with SSNs masked, for exceptions to show."""
     is_faulty = faults.is_not_null()
     text = pl.lit(texts.filter(is_faulty))
     shown = "***" + text.str.tail(4) if holds_ssn(name) else hide_ssns(text)
@@ -246,10 +249,14 @@ def _quoted(texts: pl.Series, faults: pl.Series, name: str) -> pl.Series:
     return pl.select(shown.gather(pl.when(is_faulty).then(is_faulty.cum_sum() - 1))).to_series()
 
 
-def _age_centenarians(
+def _fix_birth_century(
     records: pl.DataFrame, short: pl.Series, valuation_date: date
 ) -> pl.DataFrame:
-    """A payee born in '20 is 105, not 5, unless a child who was paid only after being born."""
+    """Move two-digit birth years back a century where a payee would be implausibly young.
+
+    A payee born in '20 is 105, not 5, unless they are a dependant whose payments began after their
+    birth.
+    """
     born = pl.col("birth_date")
     child = born.dt.year() >= valuation_date.year - 15
     paid_before_birth = born > pl.col("retirement_date").dt.offset_by("1y")

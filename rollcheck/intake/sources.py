@@ -1,4 +1,4 @@
-"""An input as a source: its tables of text, and the digest of its content."""
+"""Describes the inputs that a plan asks for, and each one's tables and digest once it is read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from rollcheck.schemas.received import Table
 
 @dataclass(frozen=True)
 class Request:
-    """What one table of the plan file asks to be read."""
+    """An input that one section of the plan file asks for."""
 
     key: str  # in the plan, such as files.active
     spec: FileSpec
@@ -33,7 +33,7 @@ class Source:
 
 
 def census_requests(plan: Plan) -> list[Request]:
-    """List the census files, the lists of exits and the statements' tables."""
+    """List the requests for the census files, the lists of exits and the statements' tables."""
     return [
         *(Request(f"files.{k}", plan.files[k], k) for k in KINDS if k in plan.files),
         *(Request(name, spec) for name, spec in plan.events.items()),

@@ -1,4 +1,4 @@
-"""A total's table: the statement's figure for each employer, or whatever `by` names."""
+"""Reads a total's `table`: the financial statement's amount for each employer or `by` group."""
 
 import re
 from datetime import date
@@ -69,7 +69,7 @@ def _column_for(table: Table, name: str, field: str | None) -> str | None:
 def _rows(
     table: Table, groups: str, figures: str, spec: FileSpec, valuation_date: date
 ) -> pl.DataFrame:
-    """line, group and amount, also of the rows that were set aside as totals."""
+    """Return the line, group and amount of each row, including the total rows."""
     rows = table.cells.select(line=LINE, group=trimmed(pl.col(groups)), text=figures)
     totals = [(each.line, "Total", dict(each.cells).get(figures)) for each in table.totals]
     rows = pl.concat([rows, pl.DataFrame(totals, rows.schema, orient="row")]).sort("line")
@@ -105,7 +105,7 @@ def _without_totals(
             lines.append((group, amount))
     whole = sum(amount for _, amount in lines)
     for line, amount in unexplained.items():
-        if abs(amount - whole) > len(lines) * _ROUNDING:  # a total may also stand above its lines
+        if abs(amount - whole) > len(lines) * _ROUNDING:  # a total may also come before its lines
             raise RollcheckError(
                 f"{source}, line {line}: the total is {amount:,}, but the lines sum to {whole:,}. "
                 "One may be missing; mend the table."
@@ -114,7 +114,10 @@ def _without_totals(
 
 
 def _sums_those_above(label: str, amount: Decimal, above: list[Decimal]) -> bool:
-    """An employer may be called Total Care, so such a label must also be a sum."""
+    """Return whether a row is labelled as a total and equals the sum of the rows just above it.
+
+    The label alone is not enough: an employer may be called Total Care.
+    """
     sums = accumulate(reversed(above))
     is_sum = any(abs(each - amount) <= len(above) * _ROUNDING for each in sums)
     return is_sum and bool(re.search(r"(?i)total|^all\b|gesamt|summe|totaal", label))

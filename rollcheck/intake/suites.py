@@ -9,8 +9,8 @@ from rollcheck.intake.receive import source_name
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import OwnSuite
 
-# pandas runs a row condition as Python, and these would reach beyond the frame.
-_BEYOND_THE_FRAME = re.compile(r"@|__")
+# pandas runs a row condition as Python, and these would give access outside the data frame.
+_UNSAFE_CONDITION = re.compile(r"@|__")
 
 
 def read_suites(plan: Plan, inputs: Inputs) -> list[OwnSuite]:
@@ -35,7 +35,7 @@ def read_suites(plan: Plan, inputs: Inputs) -> list[OwnSuite]:
                 raise RollcheckError(
                     f"{path}: it has no `expectations`. Save a suite with suite.to_json_dict()."
                 )
-            if _BEYOND_THE_FRAME.search(str(conditions)):
+            if _UNSAFE_CONDITION.search(str(conditions)):
                 raise RollcheckError(f"{path}: a row condition may not hold @ or __. Rewrite it.")
             suites.append(OwnSuite(spec.file, source_name(plan, path), document))
     return suites

@@ -28,7 +28,7 @@ from rollcheck.schemas.received import Place, Remarks, Table
 def open_tables(
     name: str, data: bytes, options: FileOptions, kind: Kind | None, expected: Iterable[str] = ()
 ) -> list[Table]:
-    """The tables of one kind in a file, be they sheets or an archive's files."""
+    """Return one kind's tables from a file, across its sheets or the files of its archive."""
     named = [header for headers in options.columns.values() for header in headers]
     wanted = {same_header(header) for header in (*named, *expected)}
     blobs = list(unpack(name, data))
@@ -53,7 +53,7 @@ def _every_table(blob: Blob) -> list[Table]:
 
 
 def sheets(blob: Blob, options: FileOptions, wanted: Set[str] = frozenset()) -> dict[str, Table]:
-    """A workbook's sheets by name; any other file is one table with no name."""
+    """Return a workbook's tables by sheet name. Any other file gives one table, named ""."""
     tables = _READERS[blob.format](blob, options, wanted)
     return {name: replace(table, place=Place(blob.name, name)) for name, table in tables.items()}
 

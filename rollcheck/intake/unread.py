@@ -1,4 +1,4 @@
-"""Finds what looks like members in a plan's files, and was read by nothing in the plan."""
+"""Finds data in a plan's files that looks like members but was not read."""
 
 from collections.abc import Iterable, Mapping, Set
 
@@ -16,7 +16,10 @@ from rollcheck.schemas.received import Place, Received, Table
 def flag_unread(
     received: Iterable[Received], specs: Iterable[FileOptions], read: Set[Place]
 ) -> None:
-    """Each place is reported once, under the first kind whose file holds it."""
+    """Flag each unread sheet, table or archived file that looks like member data.
+
+    Each is reported once, under the first kind whose file holds it.
+    """
     tables = [source.table for each in received for source in each.sources]
     ignored = {name.casefold() for spec in specs for name in spec.ignore_sheets}
     settled = set(read)
@@ -35,7 +38,7 @@ def flag_unread(
 
 
 def flag_table_beside(table: Table, mapping: Mapping[str, list[str]], options: FileOptions) -> None:
-    """Headers that all come twice, over other people, are a second table."""
+    """Flag a second table beside the first, shown by repeated headers over different people."""
     first = next((mapping[name][0] for name in ("member_id", "ssn", "name") if name in mapping), "")
     second = f"{first} (2)"
     twice = sum(f"{headers[0]} (2)" in table.headers for headers in mapping.values())

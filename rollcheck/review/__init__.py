@@ -1,1 +1,1 @@
-"""The stewards' web page."""
+"""The local web app in which data stewards review and answer questions."""

@@ -1,4 +1,4 @@
-"""The page's routes."""
+"""The review app's HTTP routes."""
 
 import math
 import mimetypes
@@ -44,7 +44,7 @@ _DOWNLOADS = (
     "decisions.csv", "exhibits.xlsx", *(f"valuation/{kind}.csv" for kind in KINDS),
 )  # fmt: skip
 _PAGES = ("/queue?", "/member?", "/questions?", "/question?", "/add?")
-_LEADING = 5  # questions on the overview
+_TOP_QUESTIONS = 5  # questions on the overview
 
 
 def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> FastAPI:
@@ -111,7 +111,7 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
             before=before,
             reservations=reservations(chain, latest.run),
             by_rule=latest.facets()[0],
-            leading=latest.questions(Filters(), size=_LEADING).to_dicts(),
+            leading=latest.questions(Filters(), size=_TOP_QUESTIONS).to_dicts(),
             downloads=[name for name in _DOWNLOADS if (out / name).is_file()],
         )
 
@@ -192,30 +192,30 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
         title, sections = (found.title, found.sections) if found else ("", [])
         return render(request, "changes.html", latest, title=title, sections=sections)
 
-    def answered(request: Request, form: FormData, filters: Filters) -> Response:
+    def handle_answers(request: Request, form: FormData, filters: Filters) -> Response:
         try:
             if form.get("cancel"):
-                return carried(form, Reply([], typed_in(form)))
+                return redirect_with(form, Reply([], typed_in(form)))
             answers = answers_in(form, chain, filters)
             latest = LatestRun.open(chain)
             if not form.get("confirmed") and (sections := previews(answers, latest)):
                 return render(
                     request, "confirm.html", latest, sections=sections, form=form.multi_items()
                 )
-            return carried(form, recorded(form, chain, answers))
+            return redirect_with(form, recorded(form, chain, answers))
         except FormError as error:
-            return carried(form, Reply([("bad", str(error))], typed_in(form)))
+            return redirect_with(form, Reply([("bad", str(error))], typed_in(form)))
 
-    def carried(form: FormData, reply: Reply) -> Response:
-        said, response = secrets.token_hex(8), _back(form)
-        replies[said] = reply
-        response.set_cookie("said", said, samesite="strict")
+    def redirect_with(form: FormData, reply: Reply) -> Response:
+        reply_id, response = secrets.token_hex(8), _back(form)
+        replies[reply_id] = reply
+        response.set_cookie("said", reply_id, samesite="strict")
         response.set_cookie("steward", quote(text(form, "by")), samesite="strict")
         return response
 
     @app.post("/decide")
     async def decide(request: Request, filters: Annotated[Filters, Depends()]) -> Response:
-        return await run_in_threadpool(answered, request, await request.form(), filters)
+        return await run_in_threadpool(handle_answers, request, await request.form(), filters)
 
     @app.post("/sign-off")
     async def sign(request: Request) -> Response:
@@ -226,12 +226,12 @@ def create_app(chain: Sequence[Plan], out: Path, rerun: Rerun, guard: Guard) -> 
                 sign_off, chain, text(form, "by"), text(form, "despite"), folder
             )
         except RollcheckError as error:
-            return carried(form, Reply([("bad", str(error))], typed_in(form)))
+            return redirect_with(form, Reply([("bad", str(error))], typed_in(form)))
         done = (
             "good",
             f"Run {signed.run_id} is signed off. Its outputs are frozen in {signed.folder}.",
         )
-        return carried(form, Reply([done]))
+        return redirect_with(form, Reply([done]))
 
     @app.post("/rerun")
     async def run_again(request: Request) -> Response:

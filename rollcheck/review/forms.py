@@ -1,4 +1,4 @@
-"""What the page's forms ask for, and what the steward is told in return."""
+"""Parses the review app's forms into answers, and builds the reply to the steward."""
 
 import json
 from collections import Counter
@@ -16,17 +16,17 @@ from rollcheck.stewarding.answers import Answer, Member
 from rollcheck.stewarding.recording import record
 
 Message = tuple[str, str]  # tone and text
-_MOST_AT_ONCE = 20_000
-_TYPED = ("value:", "field:", "note:", "exit:", "day:", "new:")
+_MAX_BATCH = 20_000
+_INPUT_PREFIXES = ("value:", "field:", "note:", "exit:", "day:", "new:")
 
 
 class FormError(Exception):
-    """Something that the steward must do first."""
+    """An input error in a form, which the steward must fix before submitting again."""
 
 
 @dataclass(frozen=True)
 class Reply:
-    """What is carried across the redirect after a form."""
+    """The flash messages and form values that are kept across the redirect after a POST."""
 
     messages: list[Message] = field(default_factory=list)
     typed: dict[str, str] = field(default_factory=dict)  # what is to be put back in the form
@@ -37,13 +37,19 @@ def text(form: FormData, name: str) -> str:
 
 
 def typed_in(form: FormData) -> dict[str, str]:
-    names = (name for name in form if name.startswith(_TYPED) or name in ("note", "despite"))
+    names = (
+        name for name in form if name.startswith(_INPUT_PREFIXES) or name in ("note", "despite")
+    )
     ticked = {f"ticked:{each}": "on" for each in form.getlist("ticked")}
     return {name: text(form, name) for name in names if text(form, name)} | ticked
 
 
 def answers_in(form: FormData, chain: Sequence[Plan], filters: Filters) -> list[Answer]:
-    """`act` is a decision, and after a colon what it is about; with none, the ticked rows."""
+    """Parse a submitted form into answers.
+
+    Its `act` field is "decision:id" for one exception or question, or just "decision" for all the
+    ticked rows.
+    """
     decision, _, single = text(form, "act").partition(":")
     if not text(form, "by"):
         raise FormError("Enter your name first.")
@@ -54,9 +60,9 @@ def answers_in(form: FormData, chain: Sequence[Plan], filters: Filters) -> list[
         for each in ([single] if single else form.getlist("ticked"))
     }
     if form.get("everything") and not single:
-        rows = LatestRun.open(chain).exceptions(filters, size=_MOST_AT_ONCE + 1)
-        if rows.height > _MOST_AT_ONCE:
-            raise FormError(f"That is over {_MOST_AT_ONCE:,} exceptions. Narrow the filters.")
+        rows = LatestRun.open(chain).exceptions(filters, size=_MAX_BATCH + 1)
+        if rows.height > _MAX_BATCH:
+            raise FormError(f"That is over {_MAX_BATCH:,} exceptions. Narrow the filters.")
         seen = (
             dict(zip(rows["exception_id"], rows["decision_id"].fill_null(""), strict=True)) | seen
         )
@@ -111,13 +117,13 @@ def recorded(form: FormData, chain: Sequence[Plan], answers: Sequence[Answer]) -
             raise FormError("A cause of leaving is chosen. Press Left to record it, or clear it.")
     receipt = record(chain, answers, text(form, "by"))
     refused = Counter(each.why for each in receipt.refused)
-    told = [
+    flashes = [
         ("bad", f"{why} ({count:,} rows)" if count > 1 else why) for why, count in refused.items()
     ]
-    if receipt.recorded or not told:
+    if receipt.recorded or not flashes:
         done = "withdrawn" if answers[0].decision == "undo" else "recorded"
         what = "note" if answers[0].decision in ("note", "asked") else "decision"
-        told.insert(0, ("good", f"{plural(receipt.recorded, what)} {done}."))
+        flashes.insert(0, ("good", f"{plural(receipt.recorded, what)} {done}."))
 
     # Only what has been recorded leaves the form.
     taken = {each.exception_id for each in answers} - {
@@ -129,4 +135,4 @@ def recorded(form: FormData, chain: Sequence[Plan], answers: Sequence[Answer]) -
         if name.partition(":")[2] not in taken - {""}
         and (receipt.refused or not (name == "note" or (name.startswith("new:") and "" in taken)))
     }
-    return Reply(told, typed)
+    return Reply(flashes, typed)

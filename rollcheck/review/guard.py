@@ -1,4 +1,4 @@
-"""Keeps everyone but the steward who started the page away from it."""
+"""Restricts the review app to the steward who started it, by token, Host and Origin checks."""
 
 import secrets
 from collections.abc import Awaitable, Callable
@@ -24,7 +24,7 @@ class Guard:
         self, request: Request, call_next: Callable[[Request], Awaitable[Response]]
     ) -> Response:
         host, origin = request.headers.get("host"), request.headers.get("origin")
-        # Another Host is a rebound domain name; another Origin is another site's form.
+        # Another Host means DNS rebinding; another Origin means a cross-site request (CSRF).
         if host not in self._hosts or origin not in (None, f"http://{host}"):
             return PlainTextResponse("This page answers only its own address.", 403)
         in_address = self._is_token(request.query_params.get("token"))

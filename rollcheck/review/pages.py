@@ -1,4 +1,4 @@
-"""What each page shows. The warehouse is open only while a query runs."""
+"""Queries the data that each page shows. The warehouse is open only while a query runs."""
 
 import json
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class Filters:
 
 @dataclass(frozen=True)
 class LatestRun:
-    """A plan's latest run, and the decisions that stand on top of it."""
+    """A plan's latest run, with the decision log to overlay on it."""
 
     plan: Plan
     run: history.StoredRun
@@ -67,13 +67,13 @@ class LatestRun:
                 run_id=run["run_id"],
             )
         log = load_log(chain)
-        # Format 1 does not say which it used.
+        # Warehouse format 1 does not record which decisions a run applied.
         applied = placed.filter(status="applied") if placed.height else log
         return cls(chain[0], run, earlier[0] if earlier else None, log, applied["decision_id"])
 
     @property
     def waiting(self) -> int:
-        """Decisions that the latest run has not seen."""
+        """Count the decisions recorded since the latest run started."""
         since = self.log.filter(~IS_REMARK, pl.col("decided_at") > self.run["started_at"])
         whole = pl.when(pl.col("answer").is_not_null()).then("question_id")
         return int(since.select(pl.coalesce(whole, "exception_id").n_unique()).item())
@@ -85,7 +85,7 @@ class LatestRun:
             return store.query(
                 "review/questions",
                 run_id=self.run["run_id"],
-                said=self._said(),
+                said=self._answers_by_question(),
                 **wanted,
                 size=size,
                 skip=(page - 1) * size,
@@ -98,7 +98,7 @@ class LatestRun:
             )
 
     def records_of(self, member_id: str) -> list[dict[str, Any]]:
-        """The file and line of each record that was received under an id."""
+        """Return the file and line of each record that was received under an id."""
         with reading(self.plan.warehouse) as store:
             found = store.query(
                 "decisions/named_records", run_id=self.run["run_id"], ids=[member_id]
@@ -106,28 +106,28 @@ class LatestRun:
         return found.filter(member_id=member_id).to_dicts()
 
     def own_decisions(self, member_id: str) -> list[dict[str, Any]]:
-        """Those in force on a member that answer no exception."""
+        """Return the decisions in force on a member that do not answer an exception."""
         unprompted = pl.col("rule").is_in([UNPROMPTED, ADDED])
         return (
             shown_decisions(in_force(self.log)).filter(unprompted, member_id=member_id).to_dicts()
         )
 
-    def _said(self) -> pl.DataFrame:
-        """For each question, what has been said since the run, and its last decision ever."""
+    def _answers_by_question(self) -> pl.DataFrame:
+        """Summarise each question's answers since the run, and its last decision in the log."""
         log = self.log.filter(valuation_date=self.plan.valuation_date).drop_nulls("question_id")
         is_new = pl.col("decided_at") > self.run["started_at"]
-        stands = is_new & among(in_force(log)["decision_id"], "decision_id")
-        decides, word = stands & ~IS_REMARK, pl.coalesce("answer", "decision")
+        is_new_and_in_force = is_new & among(in_force(log)["decision_id"], "decision_id")
+        decides, word = is_new_and_in_force & ~IS_REMARK, pl.coalesce("answer", "decision")
         return log.group_by("question_id").agg(
             seen=pl.col("decision_id").filter(~IS_REMARK).last(),
             decided=decides.sum(),
             undone=(is_new & (pl.col("decision") == "undo")).sum(),
             is_whole=(decides & pl.col("answer").is_not_null()).any(),
             is_edit=(decides & pl.col("decision").is_in(["correct", "exclude"])).any(),
-            answer=word.filter(stands & (word != "note")).last(),
-            note=pl.col("note").filter(stands).drop_nulls().last(),
-            answered_by=pl.col("by").filter(stands).last(),
-            answered_on=pl.col("decided_at").dt.date().filter(stands).last(),
+            answer=word.filter(is_new_and_in_force & (word != "note")).last(),
+            note=pl.col("note").filter(is_new_and_in_force).drop_nulls().last(),
+            answered_by=pl.col("by").filter(is_new_and_in_force).last(),
+            answered_on=pl.col("decided_at").dt.date().filter(is_new_and_in_force).last(),
         )
 
     def exceptions(self, filters: Filters, page: int = 1, size: int = PAGE_SIZE) -> pl.DataFrame:
@@ -138,7 +138,7 @@ class LatestRun:
         )
 
     def facets(self) -> tuple[list[dict[str, Any]], list[str]]:
-        """Each rule's counts, and the employers that have exceptions."""
+        """Return each rule's exception counts, and the employers that have exceptions."""
         facets = self._query("review/queue_facets")
         return facets.drop_nulls("rule").to_dicts(), sorted(facets["employer"].drop_nulls())
 

@@ -1,4 +1,4 @@
-"""What an answer for many members will change, shown before it is recorded."""
+"""Previews what an answer for many members will change, before it is recorded."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,11 +12,14 @@ from rollcheck.schemas.fields import FIELDS, MONEY
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from rollcheck.stewarding.answers import Answer
 
-_MOST = 1_000_000
+_MAX_ROWS = 1_000_000
 
 
 def previews(answers: Sequence[Answer], latest: LatestRun) -> list[Section]:
-    """None are needed for one member, or for accepting exceptions that are in plain view."""
+    """Return the sections that the steward must confirm before the answers are recorded.
+
+    There are none for one member, or for accepting exceptions that are already on screen.
+    """
     decision = answers[0].decision
     if decision in (*REMARKS, "undo"):
         return []
@@ -28,7 +31,7 @@ def previews(answers: Sequence[Answer], latest: LatestRun) -> list[Section]:
             _on_exceptions(
                 "Exclusions",
                 answers[0],
-                latest.exceptions(Filters(state="all"), size=_MOST).filter(chosen),
+                latest.exceptions(Filters(state="all"), size=_MAX_ROWS).filter(chosen),
             )
         ]
     asked = [
@@ -78,7 +81,7 @@ def _on_question(answer: Answer, question: dict[str, Any], latest: LatestRun) ->
     if answer.decision == "proposed":
         section = proposed_changes(latest.proposals(answer.exception_id))
         return Section(question["cause"], section.blocks, section.intro)
-    beneath = latest.exceptions(Filters(state="all", question=answer.exception_id), size=_MOST)
+    beneath = latest.exceptions(Filters(state="all", question=answer.exception_id), size=_MAX_ROWS)
     still_open = beneath.filter(IS_OPEN)
     return _on_exceptions(question["cause"], answer, still_open if still_open.height else beneath)
 

@@ -1,4 +1,4 @@
-"""Runs the plan again for the page, on a thread that keeps the libraries and Prefect loaded."""
+"""Reruns the plan on a background thread that keeps the libraries and Prefect loaded."""
 
 import threading
 from contextlib import ExitStack
@@ -27,7 +27,7 @@ class Rerun:
                     self._thread.start()
 
     def stop(self) -> None:
-        """End the thread, once any run that is under way has been stored or given up."""
+        """Stop the thread, after waiting for any run in progress to finish or fail."""
         if self._thread.is_alive():
             self._requests.put(False)
             self._thread.join()

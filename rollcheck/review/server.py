@@ -1,4 +1,4 @@
-"""Serves the page on the loopback address."""
+"""Serves the review app on the loopback address."""
 
 import secrets
 import socket

@@ -1,1 +1,1 @@
-"""For stewards: the workbook of questions, their answers, and the log of decisions."""
+"""Supports data stewards: the workbook of questions, their answers, and the decision log."""

@@ -1,4 +1,4 @@
-"""What a steward says, and what comes of it."""
+"""The types for a steward's answer, and for the result of recording it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ CHANGED_SINCE = "The question has changed since. Answer it in the new workbook."
 
 @dataclass(frozen=True)
 class Member:
-    """A record that is named by its id, as no exception may point to it."""
+    """A record identified by its member id, because it may have no exception to refer to."""
 
     member_id: str
     kind: str | None = None
@@ -22,13 +22,13 @@ class Answer:
     corrected_value: str | None = None  # for `add`, a JSON object of the member's fields as typed
     note: str | None = None
     field: str | None = None  # the one to correct, if not the one that was questioned
-    basis: str | None = None  # of the question as the steward saw it. None means as it now stands
+    basis: str | None = None  # digest of the question as shown. None means the current one
     # The last decision that the steward was shown ("" for none). None skips the check.
     seen: str | None = None
-    # What it came from. An answer from the same origin is never recorded twice.
+    # Deduplication key, such as a workbook's digest: the same answer from it is recorded once.
     origin: str | None = None
     member: Member | None = None
-    part_of: tuple[str, str] | None = None  # a question's id, and what was said of it as a whole
+    part_of: tuple[str, str] | None = None  # a question's id, and the answer to it as a whole
 
     @property
     def is_to_a_question(self) -> bool:
@@ -36,7 +36,7 @@ class Answer:
 
 
 class Refusal(Exception):  # noqa: N818
-    """Why an answer cannot be used."""
+    """An answer that was rejected, with the reason."""
 
     def __init__(
         self, answer: Answer, why: str, part: str = "decision", rivals: Sequence[Answer] = ()

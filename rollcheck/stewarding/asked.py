@@ -1,4 +1,4 @@
-"""The latest run's questions, and the records behind them, as recording an answer needs them."""
+"""Loads the latest run's exceptions and their records, which recording an answer needs."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
@@ -71,7 +71,10 @@ class Asked:
         )
 
     def record(self, row: int, stage: str) -> Row | None:
-        """A record as it stood at a stage. One that a fill added has only the last."""
+        """Return a record as it was at a stage, or None if it did not exist yet.
+
+        A record that a fill added exists only at the last stage.
+        """
         stages = STAGES[: STAGES.index(stage) + 1]
         return next(
             (self.values[row, s] for s in reversed(stages) if (row, s) in self.values), None
@@ -84,7 +87,10 @@ class Asked:
         return value if value is not None or blanked else self.unread.get((row, field))
 
     def stage_of_correction(self, question: Row, field: str) -> str:
-        """Which value a correction replaces: that before the fills, unless they made the record."""
+        """Return the stage whose value a correction replaces.
+
+        That is a stage before the fills, unless the fills produced the record or the value.
+        """
         row = question["row"]
         received = self.record(row, "received")
         is_live = question["state"] in ("open", "accepted")
@@ -98,6 +104,9 @@ class Asked:
         return "corrected" if on_a_correction and is_later else "received"
 
     def stage_of_exclusion(self, question: Row) -> str:
-        """To exclude a merged record is to exclude all its rows, so that waits for the merge."""
+        """Return the stage at which an exclusion applies.
+
+        A merged record is excluded after the merge, so that all its source rows are excluded.
+        """
         is_merged = question["member_id"] in self.merged_ids and question["state"] != "excluded"
         return "valuation" if is_merged else str(question["stage"])

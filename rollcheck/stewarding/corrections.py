@@ -42,7 +42,10 @@ def field_named(answer: Answer, written: str, kinds: Sequence[Kind]) -> str:
 def parse_corrections(
     plan: Plan, asked: Asked, typed: Mapping[Answer, tuple[Kind, str]]
 ) -> dict[Answer, str | None]:
-    """Each value that can be read, as valuation files write it. None is a blank that is meant."""
+    """Parse each corrected value into the text that valuation files use.
+
+    Values that cannot be parsed are omitted. None means a deliberate blank.
+    """
     by_column = defaultdict(list)
     for answer, column in typed.items():
         by_column[column].append(answer)
@@ -61,7 +64,10 @@ def parse_corrections(
 
 
 def corrected_field(entry: Row) -> str | None:
-    """Release 0.1.0 could correct only the field that was questioned, and did not name it."""
+    """Return the field that a log entry corrects, or None if it is not a correction.
+
+    Entries from release 0.1.0 name none, and always correct the field that was questioned.
+    """
     return entry["corrected_field"] or entry["field"] if entry["decision"] == "correct" else None
 
 
@@ -71,7 +77,10 @@ def replaced_value(entry: Row) -> str | None:
 
 
 def conflicts(new: Mapping[Answer, Row], recorded: Sequence[Row]) -> Iterator[Refusal]:
-    """A value of a member can have one correction. `recorded` are those already in force."""
+    """Yield a refusal wherever one value of a member would get two different corrections.
+
+    `recorded` holds the corrections already in force.
+    """
 
     def value_corrected(entry: Row) -> tuple[object, ...]:
         return entry["subject"], corrected_field(entry), replaced_value(entry)

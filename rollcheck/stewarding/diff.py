@@ -1,4 +1,4 @@
-"""What changed between two stored runs of a plan."""
+"""Compares two stored runs of a plan."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -59,8 +59,11 @@ def list_runs(chain: Sequence[Plan]) -> Exhibit:
 
 
 def diff(chain: Sequence[Plan], names: Sequence[str] = ()) -> Diff:
-    """With no names, the last two runs; with one, that and the last."""
-    old, new = _chosen(chain, names)
+    """Compare two runs' totals, members, values and questions.
+
+    With no names, compare the last two runs; with one, compare that run with the last.
+    """
+    old, new = _runs_to_compare(chain, names)
     with reading(chain[0].warehouse) as store:
         before, after = (history.stored_census(store, run)[1] for run in (old, new))
         asked = [store.query("questions/of_run", run_id=run["run_id"]) for run in (old, new)]
@@ -93,7 +96,7 @@ def _runs(chain: Sequence[Plan]) -> list[StoredRun]:
         return store.query("history/runs").filter(history.of_plans(chain, warehouse)).to_dicts()
 
 
-def _chosen(chain: Sequence[Plan], names: Sequence[str]) -> list[StoredRun]:
+def _runs_to_compare(chain: Sequence[Plan], names: Sequence[str]) -> list[StoredRun]:
     plan = chain[0]
     with reading(plan.warehouse) as store:
         history.latest_run(store, plan)  # refuses a plan that has not been run
@@ -140,15 +143,18 @@ def _totals(old: StoredRun, new: StoredRun) -> Iterator[Exhibit]:
     yield Exhibit("Tie-outs", ["Total", "Difference before", "", "Difference after", ""], rows)
 
 
-def _keyed(census: Census) -> pl.DataFrame:
-    """A person's records are paired in order. One with no id is known only by all its values."""
+def _with_join_keys(census: Census) -> pl.DataFrame:
+    """Add the `key` and `number` columns on which two runs' records are joined.
+
+    A person's records are paired in order. A record with no id is keyed by all its values.
+    """
     records = stack(census, ["member_id", *_COMPARED])
     who = pl.coalesce(person(records), pl.struct(_COMPARED).hash().cast(TEXT))
     return records.with_columns(key=who).with_columns(number=pl.int_range(pl.len()).over("key"))
 
 
 def _changes(before: Census, after: Census) -> pl.DataFrame:
-    old, new, on = _keyed(before), _keyed(after), ["key", "number"]
+    old, new, on = _with_join_keys(before), _with_join_keys(after), ["key", "number"]
     stake = pl.coalesce(
         pl.when(pl.col("file") == kind).then(name) for kind, name in AT_STAKE.items()
     ).cast(TEXT)

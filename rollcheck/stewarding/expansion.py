@@ -1,4 +1,4 @@
-"""Turns whatever a steward has said into answers to single exceptions, which the log holds."""
+"""Expands stewards' answers into one answer per exception, which is what the log stores."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -22,17 +22,17 @@ from rollcheck.stewarding.asked import Row
 from rollcheck.stewarding.members import addition, value_named
 from rollcheck.stewarding.whole_questions import Part, parts_of
 
-_FAR_REACHING = ("proposed", "restore", *EXITS)
+_MAY_AFFECT_OTHERS = ("proposed", "restore", *EXITS)
 
 
 class Expansion:
     def __init__(
         self, store: Warehouse, plan: Plan, log: Decisions, answers: Sequence[Answer]
     ) -> None:
-        self.given: dict[Answer, Answer] = {}  # for each answer to one exception, the one given
-        self.stand_ins: list[StoredQuestions] = []  # for the exceptions that do not exist
+        self.given: dict[Answer, Answer] = {}  # each expanded answer to its original
+        self.stand_ins: list[StoredQuestions] = []  # placeholders where no exception exists
         self.refused: list[Refusal] = []
-        self.repeated = 0  # answers to questions that they have settled already
+        self.repeated = 0  # duplicates of answers that are already recorded
         self._store, self._plan, self._log = store, plan, log
         self._run = history.latest_run(store, plan)
         self._day_first = set(
@@ -49,14 +49,14 @@ class Expansion:
                 parts += [(answer, part) for part in self._parts(answer)]
             except Refusal as refusal:
                 self.refused.append(refusal)
-        self._settle(parts)
+        self._resolve_parts(parts)
 
     def _query(self, name: str, **arguments: object) -> pl.DataFrame:
         return self._store.query(name, run_id=self._run["run_id"], **arguments)
 
     def _load(self, answers: Sequence[Answer]) -> None:
         ids = [answer.exception_id for answer in answers]
-        if not any(a.is_to_a_question or a.decision in _FAR_REACHING for a in answers):
+        if not any(a.is_to_a_question or a.decision in _MAY_AFFECT_OTHERS for a in answers):
             ids = []
         keys = [(a.exception_id, a.basis) for a in answers if a.is_to_a_question]
         asked = pl.DataFrame(keys, schema={"question_id": TEXT, "basis": TEXT}, orient="row")
@@ -76,11 +76,11 @@ class Expansion:
         )
         this_year = self._log.filter(~IS_REMARK, valuation_date=self._plan.valuation_date)
         self._last = {each["question_id"]: each for each in this_year.sort("decided_at").to_dicts()}
-        self._standing = _by_question(in_force(this_year).to_dicts())
+        self._in_force = _by_question(in_force(this_year).to_dicts())
         self._latest = dict(latest_entries(self._log).select("exception_id", "decision_id").rows())
 
     def _load_as_sent(self, run_id: int, sent: pl.DataFrame) -> None:
-        """Take another release's questions as it put them, on the exceptions that still stand."""
+        """Load questions as another release grouped them, over the exceptions that still exist."""
         ids = sent["question_id"].unique().to_list()
         standing = {_proposal_key(p): p for own in self._proposals.values() for p in own}
         kept, then = _by_question(sent.to_dicts()), {"run_id": run_id, "ids": ids}
@@ -144,13 +144,16 @@ class Expansion:
         )
 
     def _on_exception(self, answer: Answer) -> list[Part]:
-        """A proposal, or a group's cause of leaving, reaches past the exception that it is on."""
+        """Expand an answer to one exception.
+
+        Taking a proposal, or giving a group's cause of leaving, affects other exceptions too.
+        """
         exception = self._exception.get(answer.exception_id)
-        if exception is None or answer.decision not in _FAR_REACHING:
+        if exception is None or answer.decision not in _MAY_AFFECT_OTHERS:
             return [Part(answer)]
         question_id, whose = exception["question_id"], (exception["row"], exception["prior_row"])
         if whose == (None, None) and not exception["line"]:
-            return self._whole(answer, question_id)
+            return self._on_whole_question(answer, question_id)
         if answer.decision != "proposed":
             return [Part(answer)]
         own = [
@@ -165,7 +168,7 @@ class Expansion:
 
     def _on_question(self, answer: Answer) -> list[Part]:
         question_id = answer.exception_id
-        last, standing = self._last.get(question_id), self._standing[question_id]
+        last, standing = self._last.get(question_id), self._in_force[question_id]
         if (
             last
             and answer.seen not in (None, last["decision_id"])
@@ -178,31 +181,31 @@ class Expansion:
         if answer.decision == "undo":
             if not standing:
                 raise Refusal(answer, "There is nothing to undo.")
-            return _undoing(answer, standing)
+            return _undo_parts(answer, standing)
         question = next(iter(self._questions[question_id]), None)
         is_stale = question is None or answer.basis not in (None, question["basis"])
         is_settled = (
             question is not None and question["state"] != "open" and answer.decision == "proposed"
         )
         if is_stale or is_settled:
-            if self._was_said(answer):
+            if self._is_already_logged(answer):
                 self.repeated += 1
                 return []
             if is_stale:
                 raise Refusal(answer, CHANGED_SINCE)
-        return self._whole(answer, question_id)
+        return self._on_whole_question(answer, question_id)
 
-    def _was_said(self, answer: Answer) -> bool:
-        said = self._log.filter(question_id=answer.exception_id, answer=answer.decision)
-        if answer.decision != "correct" or said.is_empty():
-            return said.height > 0
+    def _is_already_logged(self, answer: Answer) -> bool:
+        logged = self._log.filter(question_id=answer.exception_id, answer=answer.decision)
+        if answer.decision != "correct" or logged.is_empty():
+            return logged.height > 0
         typed = pl.Series([answer.corrected_value], dtype=TEXT)
         value = parse_values(
-            said["corrected_field"][-1], typed, FileOptions(), self._plan.valuation_date
+            logged["corrected_field"][-1], typed, FileOptions(), self._plan.valuation_date
         )
-        return bool(said["corrected_value"].eq_missing(value["value"].cast(TEXT).item()).any())
+        return bool(logged["corrected_value"].eq_missing(value["value"].cast(TEXT).item()).any())
 
-    def _whole(self, answer: Answer, question_id: str) -> list[Part]:
+    def _on_whole_question(self, answer: Answer, question_id: str) -> list[Part]:
         question = self._questions[question_id][0]
         parts = parts_of(
             answer, question, self._exceptions[question_id], self._proposals[question_id]
@@ -211,22 +214,25 @@ class Expansion:
             replace(p, answer=replace(p.answer, part_of=(question_id, answer.decision)))
             for p in parts
         ]
-        if answer.decision in REMARKS:  # to ask after all is to take back an answer
+        if answer.decision in REMARKS:  # "asked" withdraws an earlier answer
             reopens = answer.decision == "asked" and question["state"] != "open"
-            return [*_undoing(answer, self._standing[question_id] if reopens else []), *parts]
+            return [*_undo_parts(answer, self._in_force[question_id] if reopens else []), *parts]
         # Another answer takes the place of the last, unless a run has applied that and asked again.
         replaced = [
             each
-            for each in self._standing[question_id]
+            for each in self._in_force[question_id]
             if each["answer"] not in (None, answer.decision)
             and (question["state"] != "open" or each["decided_at"] > self._run["started_at"])
         ]
-        return [*parts, *_undoing(answer, replaced)]
+        return [*parts, *_undo_parts(answer, replaced)]
 
-    def _settle(self, parts: list[tuple[Answer, Part]]) -> None:
-        """Find each correction its exception, and let what is said of one member prevail."""
+    def _resolve_parts(self, parts: list[tuple[Answer, Part]]) -> None:
+        """Resolve each part to an exception, and store the result in `given`.
+
+        An answer about one member overrides the answer to that member's whole group.
+        """
         ids = self._exceptions_for([part for _, part in parts if not part.answer.exception_id])
-        singled_out = self._singled_out([part.answer for _, part in parts])
+        singled_out = self._answered_individually([part.answer for _, part in parts])
         answered = set()
         for given, part in parts:
             answer = part.answer
@@ -252,13 +258,13 @@ class Expansion:
                 )
             self.given[answer] = given
 
-    def _singled_out(self, answers: Sequence[Answer]) -> set[tuple[str, str]]:
-        """The questions and members that have an answer of their own, now or since the run."""
+    def _answered_individually(self, answers: Sequence[Answer]) -> set[tuple[str, str]]:
+        """Return the (question id, member id) pairs answered individually, now or since the run."""
         apart = (a for a in answers if not a.part_of and a.decision not in (*REMARKS, "undo"))
         now = filter(None, (self._exception.get(each.exception_id) for each in apart))
         earlier = (
             each
-            for own in self._standing.values()
+            for own in self._in_force.values()
             for each in own
             if each["answer"] is None and each["decided_at"] > self._run["started_at"]
         )
@@ -267,6 +273,7 @@ class Expansion:
     def _exceptions_for(
         self, corrections: Sequence[Part]
     ) -> dict[tuple[int | None, str | None], str]:
+        """Map each corrected (row, field) to its open exception, or else to a new placeholder."""
         if not corrections:
             return {}
         wanted = [(part.row, part.answer.field) for part in corrections]
@@ -296,5 +303,5 @@ def _proposal_key(proposal: Row) -> tuple[object, ...]:
     return tuple(proposal[name] for name in ("file", "member_id", "field", "value", "proposed"))
 
 
-def _undoing(answer: Answer, entries: Sequence[Row]) -> list[Part]:
+def _undo_parts(answer: Answer, entries: Sequence[Row]) -> list[Part]:
     return [Part(Answer(each["exception_id"], "undo", origin=answer.origin)) for each in entries]

@@ -68,7 +68,7 @@ def read_decisions(path: Path) -> Decisions:
 
 
 def _cells(path: Path) -> pl.DataFrame:
-    """The log's columns as text, with each entry's line."""
+    """Read an exported decision log's columns as text, with each entry's line number."""
     [blob, *_], remarks = unpack(path.name, Inputs().read(path)), Remarks()
     data = tidy_lines(to_utf8(path.name, blob.data, None, remarks))
     grid = read_delimited(path.name, data, None, remarks)
@@ -101,7 +101,7 @@ def _cells(path: Path) -> pl.DataFrame:
 class Imported:
     added: int
     known: int
-    masked: int  # they go into the log as a record of what was said, but cannot be applied
+    masked: int  # masked SSN corrections, which are logged but cannot be applied
     other_plans: list[str]
 
 

@@ -1,4 +1,4 @@
-"""Answers that name a member and no exception: a correction, or someone missing from the files."""
+"""Handles answers that name a member and no exception: corrections and added members."""
 
 import json
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ from rollcheck.stewarding.corrections import field_named
 
 
 def value_named(answer: Answer, member: Member, records: Sequence[Row]) -> tuple[int, str]:
-    """The row and the field to correct. `records` are those received under much the same ids."""
+    """Return the row and the field that an answer corrects.
+
+    `records` are those received under the same or similar ids.
+    """
     alike = [r for r in records if r["member_id"].lstrip("0") == member.member_id.lstrip("0")]
     own = [each for each in alike if each["member_id"] == member.member_id] or alike
     own = [r for r in own if member.kind in (None, r["file"]) and member.line in (None, r["line"])]
@@ -42,7 +45,7 @@ def value_named(answer: Answer, member: Member, records: Sequence[Row]) -> tuple
 def addition(
     answer: Answer, member: Member, plan: Plan, records: Sequence[Row], day_first: bool
 ) -> tuple[StoredQuestions, str]:
-    """A stand-in for the exception, and the member's values as the log stores them."""
+    """Validate a new member, and return a placeholder exception and their values as JSON."""
     kinds = [kind for kind in plan.files if member.kind in (None, kind)]
     if len(kinds) != 1:
         raise Refusal(

@@ -48,9 +48,16 @@ from rollcheck.stewarding.expansion import Expansion
 from rollcheck.stewarding.whole_questions import UNKNOWN_DECISION
 
 T = TypeVar("T")
-_SAID = ("decision", "corrected_field", "corrected_value", "note", "basis", "valuation_date")
+_ANSWER_COLUMNS = (
+    "decision",
+    "corrected_field",
+    "corrected_value",
+    "note",
+    "basis",
+    "valuation_date",
+)
 # The rules whose exceptions these decisions can answer. `proposed` is never logged as such.
-_ONLY_FOR = {
+_RULES_BY_DECISION = {
     "restore": (*GONE_RULES, OUTLIVED),
     "match": ("vanished",),
     "add": (ADDED,),
@@ -66,7 +73,7 @@ def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt
     with reading(plan.warehouse) as store:
         expansion = Expansion(store, plan, elsewhere, answers)
         asked = Asked.load(store, plan, list(expansion.given), expansion.stand_ins)
-    # The log is read again under the lock, so that of two stewards the second is always told.
+    # The log is read again under the lock, to detect another steward's concurrent answer.
     with writing(plan.warehouse) as store:
         log = merged([elsewhere, log_in(store, chain, plan.warehouse)])
         known = set(store.decisions()["decision_id"])
@@ -85,7 +92,7 @@ def record(chain: Sequence[Plan], answers: Sequence[Answer], by: str) -> Receipt
 def _receipt(
     answers: Sequence[Answer], expansion: Expansion, batch: "_Batch", new: Set[Answer]
 ) -> Receipt:
-    """In terms of the answers as they were given, however many entries each has made."""
+    """Summarise the outcome by original answer, however many log entries each expanded to."""
     given, order = expansion.given, {answer: number for number, answer in enumerate(answers)}
     refusals = {(each.answer, each.why): each for each in expansion.refused}
     for each in batch.refused:
@@ -118,7 +125,9 @@ class _Batch:
             for row in this_year.iter_rows(named=True)
             for basis in (row["basis"], None)
         }
-        self.said_before = set(this_year.filter(by=by).select("exception_id", *_SAID).rows())
+        self.said_before = set(
+            this_year.filter(by=by).select("exception_id", *_ANSWER_COLUMNS).rows()
+        )
         remarks = in_force(log).filter(IS_REMARK).iter_rows(named=True)
         self.remarks = {row["exception_id"]: row for row in remarks}
         self.refused: list[Refusal] = []
@@ -156,7 +165,10 @@ class _Batch:
         return results
 
     def _question(self, answer: Answer) -> Row:
-        """The exception; or, once an answer has changed it, the log's entry for it."""
+        """Return the exception that an answer refers to, or raise a Refusal.
+
+        For an undo, or if an earlier answer has changed the exception, return its log entry.
+        """
         last = self.latest.get(answer.exception_id)
         is_unseen = last is not None and answer.seen not in (None, last["decision_id"])
         if last and is_unseen and answer.decision not in REMARKS:
@@ -185,7 +197,7 @@ class _Batch:
         entry |= dict.fromkeys(("corrected_value", "corrected_field", "replaces"))
         entry |= {"valuation_date": self.plan.valuation_date, "decision": answer.decision}
         entry["question_id"], entry["answer"] = answer.part_of or (entry["question_id"], None)
-        if question["rule"] not in _ONLY_FOR.get(answer.decision, [question["rule"]]):
+        if question["rule"] not in _RULES_BY_DECISION.get(answer.decision, [question["rule"]]):
             raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")
         if answer.decision in EXITS and question["rule"] not in GONE_RULES:
             if not _is_record(question):
@@ -232,7 +244,10 @@ class _Batch:
         }
 
     def _replaced(self, question: Row, field: str) -> tuple[str, str | None]:
-        """The stage and the value. A changed answer replaces what the earlier answer did."""
+        """Return the stage and the value that a correction replaces.
+
+        A revised correction replaces the same value as the earlier one did.
+        """
         if "row" not in question:
             return question["stage"], replaced_value(question)
         last = self.latest.get(question["exception_id"])
@@ -257,11 +272,16 @@ class _Batch:
         same_question = last is not None and last["basis"] in (None, entry["basis"])
         if last:
             last = {**last, "corrected_field": corrected_field(last)}
-        if entry["decision_id"] in self.known or (last and all(last[k] == entry[k] for k in _SAID)):
+        if entry["decision_id"] in self.known or (
+            last and all(last[k] == entry[k] for k in _ANSWER_COLUMNS)
+        ):
             self.unchanged.append(answer)
             return False
         # A workbook that is answered a few rows at a time is recorded again with its old rows.
-        is_repeat = (answer.exception_id, *(entry[name] for name in _SAID)) in self.said_before
+        is_repeat = (
+            answer.exception_id,
+            *(entry[name] for name in _ANSWER_COLUMNS),
+        ) in self.said_before
         if (
             answer.origin
             and is_repeat
@@ -282,7 +302,10 @@ class _Batch:
 
 
 def _disagreements(entries: Mapping[Answer, Row]) -> list[Refusal]:
-    """Such as one answer to a member's question, and another to an exception under it."""
+    """Return a refusal for each exception that the batch answers in different ways.
+
+    An example is one answer to a member's question, and another to an exception under it.
+    """
     together = defaultdict(list)
     for answer, entry in entries.items():
         if answer.decision not in (*REMARKS, "undo"):

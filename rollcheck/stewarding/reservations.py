@@ -1,4 +1,4 @@
-"""What stands against signing a run off: a signature vouches only for what the run saw."""
+"""Finds the reasons not to sign off a run. A sign-off covers only what the run read."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,7 @@ def reservations(chain: Sequence[Plan], run: StoredRun) -> list[str]:
 
 
 def _has_failed_audit(plan: Plan, run: StoredRun) -> bool:
-    """Go by the last audit of the year, so that a plain run after it does not hide its result."""
+    """Return whether the year's last audit failed, even if a plain run came after it."""
     with reading(plan.warehouse) as store:
         results = history.runs_of(store, plan)["audit_passed"].drop_nulls()
     if results.len():
@@ -40,7 +40,10 @@ def _has_failed_audit(plan: Plan, run: StoredRun) -> bool:
 
 
 def _changed_inputs(chain: Sequence[Plan], run: StoredRun) -> Iterator[str]:
-    """Look at earlier years too, back to one that was signed and so is fixed."""
+    """Yield a sentence for each input that has changed or gone since the run.
+
+    Earlier years are checked too, back to one that was signed off and so is frozen.
+    """
     with reading(chain[0].warehouse) as store:
         runs = [run, *takewhile(lambda each: not each["signed_at"], history.ancestors(store, run))]
         inputs = [store.inputs_of(each["run_id"]).rows() for each in runs]

@@ -27,7 +27,7 @@ from rollcheck.stewarding.reservations import reservations
 
 
 class NotReadyError(RollcheckError):
-    """Something stands against the run, and nobody has said why it may be signed all the same."""
+    """The run has reservations, and no reason was given for signing it off despite them."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What an answer to a whole question says of each of its exceptions."""
+"""Expands an answer to a whole question into answers to its exceptions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _ONE_BY_ONE = "Answer for each record, among the exceptions under this question.
 
 @dataclass(frozen=True)
 class Part:
-    """An answer for one exception; or, where its id is empty, a correction of one `row`."""
+    """An answer to one exception or, if its exception id is empty, a correction of one `row`."""
 
     answer: Answer
     row: int | None = None
@@ -25,17 +25,20 @@ class Part:
 def parts_of(
     answer: Answer, question: Row, exceptions: Sequence[Row], proposals: Sequence[Row]
 ) -> list[Part]:
-    """A closed question is answered anew for all its exceptions; an open one, for those open."""
+    """Split an answer to a question into answers to its open exceptions.
+
+    If none is open, the answer applies to all of them.
+    """
     due = [each for each in exceptions if each["state"] == "open"] or list(exceptions)
     decision = answer.decision
     if answer.corrected_value and decision not in ("correct", *EXITS):
         raise Refusal(answer, "There is a corrected value, but the decision is not 'correct'.")
     if decision in REMARKS:
-        return [_on(due[0], answer, decision)]
+        return [_part_for(due[0], answer, decision)]
     if decision == "accept":
-        return [_on(each, answer, decision) for each in due]
+        return [_part_for(each, answer, decision) for each in due]
     if decision == "proposed":
-        return _taken(answer, due, proposals)
+        return _take_proposals(answer, due, proposals)
     if decision == "correct":
         return list(_corrected(answer, question, due))
     if decision == "exclude":
@@ -45,9 +48,9 @@ def parts_of(
     absent = (*GONE_RULES, OUTLIVED)
     if any(each["rule"] in absent for each in due):
         return [
-            _on(each, answer, decision, answer.corrected_value)
+            _part_for(each, answer, decision, answer.corrected_value)
             if each["rule"] in absent
-            else _on(each, answer, "accept")
+            else _part_for(each, answer, "accept")
             for each in due
         ]
     if decision == "restore":
@@ -56,7 +59,10 @@ def parts_of(
 
 
 def _exits(answer: Answer, due: Sequence[Row]) -> list[Part]:
-    """Answer once for each record. One that is where the answer would move it stays there."""
+    """Apply a cause of leaving once to each record.
+
+    A record that is already in the file that the answer would move it to stays there.
+    """
     on_records = {each["row"]: each for each in reversed(due) if each["row"] is not None}
     if not on_records:
         raise Refusal(
@@ -65,10 +71,10 @@ def _exits(answer: Answer, due: Sequence[Row]) -> list[Part]:
         )
     to = MOVES[answer.decision][0] if answer.decision in MOVES else None
     leaving = [each for each in on_records.values() if each["file"] != to] or due
-    return [_on(each, answer, answer.decision, answer.corrected_value) for each in leaving]
+    return [_part_for(each, answer, answer.decision, answer.corrected_value) for each in leaving]
 
 
-def _on(exception: Row, answer: Answer, decision: str, value: str | None = None) -> Part:
+def _part_for(exception: Row, answer: Answer, decision: str, value: str | None = None) -> Part:
     own = replace(
         answer,
         exception_id=exception["exception_id"],
@@ -80,7 +86,7 @@ def _on(exception: Row, answer: Answer, decision: str, value: str | None = None)
     return Part(own, exception["row"], exception["member_id"])
 
 
-def _of_value(
+def _correction_part(
     answer: Answer, row: int, member_id: str | None, field: str, value: str | None
 ) -> Part:
     own = replace(
@@ -89,14 +95,14 @@ def _of_value(
     return Part(own, row, member_id)
 
 
-def _taken(answer: Answer, due: Sequence[Row], proposals: Sequence[Row]) -> list[Part]:
+def _take_proposals(answer: Answer, due: Sequence[Row], proposals: Sequence[Row]) -> list[Part]:
     if not proposals:
         raise Refusal(answer, "Nothing is proposed here. Accept it, or correct it.")
     gone = {each["prior_row"]: each for each in due}
     return [
-        _of_value(answer, each["row"], each["member_id"], each["field"], each["proposed"])
+        _correction_part(answer, each["row"], each["member_id"], each["field"], each["proposed"])
         if each["prior_row"] is None
-        else _on(gone[each["prior_row"]], answer, "match", each["proposed"])
+        else _part_for(gone[each["prior_row"]], answer, "match", each["proposed"])
         for each in proposals
     ]
 
@@ -125,7 +131,7 @@ def _corrected(answer: Answer, question: Row, due: Sequence[Row]) -> Iterator[Pa
             )
     own = {each["row"]: each for each in reversed(on_field)}
     for row, exception in on_records.items():
-        part = _on(own.get(row, exception), answer, "correct", answer.corrected_value)
+        part = _part_for(own.get(row, exception), answer, "correct", answer.corrected_value)
         yield replace(part, answer=replace(part.answer, field=answer.field or asked))
 
 
@@ -134,12 +140,12 @@ def _excluded(answer: Answer, due: Sequence[Row]) -> list[Part]:
     if len(on_records) > 1 and any(each["rule"] in SHARING_RULES for each in due):
         raise Refusal(answer, f"That would leave out every record of this member. {_ONE_BY_ONE}")
     if on_records:
-        return [_on(each, answer, "exclude") for each in on_records.values()]
+        return [_part_for(each, answer, "exclude") for each in on_records.values()]
     if all(each["rule"] != "unreadable-row" for each in due):
         raise Refusal(
             answer, "This is not about one of this year's records, so there is nothing to exclude."
         )
     return [
-        _on(each, answer, "exclude" if each["rule"] == "unreadable-row" else "accept")
+        _part_for(each, answer, "exclude" if each["rule"] == "unreadable-row" else "accept")
         for each in due
     ]

@@ -1,1 +1,1 @@
-"""Bytes to a grid of text cells, with true line numbers."""
+"""Reads each file format into a grid of text cells, with the source's line numbers."""

@@ -1,4 +1,4 @@
-"""Tells formats by their first bytes, and takes files out of their archives."""
+"""Detects file formats by their magic bytes, and extracts files from archives."""
 
 import codecs
 import gzip
@@ -39,7 +39,10 @@ class Blob:
 
 
 def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
-    """The tables' files inside these bytes. The contents decide the format, not the name."""
+    """Yield each data file in the bytes, extracting archives recursively.
+
+    The format is detected from the contents, not from the name.
+    """
     if not re.search(rb"[^\0\x1a\r\n\t \xef\xbb\xbf\xff\xfe]", data):
         raise RollcheckError(f"{name}: the file is empty. Ask for it to be sent again.")
     if depth > 2:
@@ -52,15 +55,15 @@ def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
         if "EncryptedPackage".encode("utf-16-le") in data:
             raise encrypted(name)
         yield Blob(name, data, "workbook")
-    elif known := _signed(data, _SIGNATURES):
+    elif known := _match_signature(data, _SIGNATURES):
         yield Blob(name, data, known)
-    elif what := _signed(data, _OTHER_FORMATS):
+    elif what := _match_signature(data, _OTHER_FORMATS):
         raise wrong_type(name, what)
     else:
         yield Blob(name, data, "text")
 
 
-def _signed(data: bytes, signatures: Mapping[bytes, str]) -> str | None:
+def _match_signature(data: bytes, signatures: Mapping[bytes, str]) -> str | None:
     start = data[:2048].removeprefix(codecs.BOM_UTF8)
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         start = start.decode("utf-16", errors="replace").encode()

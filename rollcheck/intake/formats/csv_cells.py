@@ -1,11 +1,11 @@
-"""Splits one delimited record into cells, by the standard or as sloppy programs write it."""
+"""Splits one delimited record into cells, accepting RFC 4180 and common malformed quoting."""
 
 import re
 from functools import cache
 
 
 def split(record: str, delimiter: str) -> list[str] | None:
-    """A record's cells, or None if a quote is left open."""
+    """Return a record's cells, or None if a quote is left open."""
     if '"' not in record:
         return record.split(delimiter)
     cells, position = [], 0
@@ -23,17 +23,17 @@ def split(record: str, delimiter: str) -> list[str] | None:
 
 
 def is_valid(record: str, delimiter: str) -> bool:
-    """Whether its quotes are as RFC 4180 has them."""
-    return _standard(delimiter, "").fullmatch(record) is not None
+    """Return whether a record's quoting follows RFC 4180."""
+    return _rfc4180_pattern(delimiter, "").fullmatch(record) is not None
 
 
 def runs_on(line: str, delimiter: str) -> bool:
-    """Whether it is valid so far, and ends inside a quoted cell."""
-    return _standard(delimiter, '"(?:[^"]++|"")*+').fullmatch(line) is not None
+    """Return whether a line is valid so far and ends inside a quoted cell."""
+    return _rfc4180_pattern(delimiter, '"(?:[^"]++|"")*+').fullmatch(line) is not None
 
 
 @cache
-def _standard(delimiter: str, last_cell: str) -> re.Pattern[str]:
+def _rfc4180_pattern(delimiter: str, last_cell: str) -> re.Pattern[str]:
     sep = re.escape(delimiter)
     cell = f'(?:"(?:[^"]++|"")*+"|[^"\n{sep}]*+)'
     return re.compile(f"(?:{cell}{sep})*+{last_cell or cell}")

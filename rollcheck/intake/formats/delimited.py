@@ -1,7 +1,7 @@
-"""Delimited text to a grid.
+"""Parses delimited text into a grid.
 
-Lines that are provably regular go to polars in one piece. Only the others are split in Python,
-so a clean file pays nothing for what a messy one needs.
+Well-formed lines are parsed by polars in one call. Only the others are split in Python, so clean
+files never take the slow path.
 """
 
 import io
@@ -63,7 +63,7 @@ def _parse_mixed(
     data: bytes, lines: pl.Series, regular: pl.Series, delimiter: str, width: int
 ) -> pl.DataFrame:
     with_ends = cache(lambda: data.split(b"\n"))  # a cell keeps the CR of its own line ends
-    numbered_cells = cache(lambda: _numbered_cells(lines.filter(regular), delimiter, width))
+    numbered_cells = cache(lambda: _columns_with_digits(lines.filter(regular), delimiter, width))
     records: list[tuple[int, int, list[str]]] = []
     continuations: list[int] = []
     irregular = (~regular).arg_true()
@@ -74,7 +74,7 @@ def _parse_mixed(
         if cells is None or ('"' in line and runs_on(line, delimiter)):
             following = with_ends()[index : index + dialect.MOST_LINES_IN_A_CELL]
             joined = _join_lines(map(bytes.decode, following), delimiter, numbered_cells())
-            # A line that can be read alone is joined to others only if the standard says so.
+            # A line that can be read alone is joined to others only if RFC 4180 allows it.
             if joined and (cells is None or is_valid(joined, delimiter)):
                 cells = split(joined, delimiter)
                 continuations += range(index + 1, index + 1 + joined.count("\n"))
@@ -83,13 +83,13 @@ def _parse_mixed(
         kept = (cells or [])[: limits.COLUMNS]
         records.append((index + 1, BROKEN if cells is None else len(cells), kept))
 
-    odd = pl.DataFrame(
+    irregular_rows = pl.DataFrame(
         records,
         schema={"line": pl.Int64, "width": pl.Int64, "cells": pl.List(pl.String)},
         orient="row",
     )
     widest = max((len(cells) for _, _, cells in records), default=0)
-    odd = odd.select(
+    irregular_rows = irregular_rows.select(
         "line",
         "width",
         *(
@@ -100,14 +100,17 @@ def _parse_mixed(
     regular = regular.scatter(continuations, False)
     text = io.BytesIO()
     lines.filter(regular).to_frame().write_csv(text, include_header=False, quote_style="never")
-    even = numbered(
+    regular_rows = numbered(
         _parse_regular(text.getvalue(), delimiter, width), regular.arg_true().cast(pl.Int64) + 1
     )
-    return pl.concat([even, odd], how="diagonal").sort("line")
+    return pl.concat([regular_rows, irregular_rows], how="diagonal").sort("line")
 
 
-def _numbered_cells(regular: pl.Series, delimiter: str, width: int) -> list[bool]:
-    """For each column, whether members' rows have digits there. With no rows, any may."""
+def _columns_with_digits(regular: pl.Series, delimiter: str, width: int) -> list[bool]:
+    """Return, for each column, whether data rows usually have digits in it.
+
+    With no such rows to sample, every column is True.
+    """
     rows = [split(line, delimiter) or [] for line in regular.head(100)]
     digits = [[bool(re.search(r"\d", cell)) for cell in row] for row in rows]
     columns = zip(*filter(any, digits), strict=False)
@@ -115,7 +118,7 @@ def _numbered_cells(regular: pl.Series, delimiter: str, width: int) -> list[bool
 
 
 def _join_lines(lines: Iterable[str], delimiter: str, numbered_cells: list[bool]) -> str | None:
-    """Read a quoted cell across lines, unless that would swallow another member's row."""
+    """Join the lines of a multi-line quoted cell, unless that would absorb another data row."""
     width, members, taken = len(numbered_cells), 0, []
     for line in lines:
         taken.append(line)

@@ -1,4 +1,4 @@
-"""Works out from a sample how a text file is delimited."""
+"""Detects a text file's delimiter and quoting from a sample."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ from rollcheck.intake.formats.csv_cells import is_valid, split
 
 USUAL_DELIMITERS = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma"}
 MOST_LINES_IN_A_CELL = 100
-# Excel writes a line so when it has opened the file into one column, and saved it.
+# Excel quotes whole lines when it saves a file that it opened as a single column.
 WRAPPED = r'^"((?:[^"]|"")*)"[,;\t]*$'
 
 _HEAD = 60
@@ -20,7 +20,7 @@ _WELL_QUOTED = re.compile(r'(?:[^"]*+(?<![\w ])"(?:[^"]++|"")*+"(?![\w ]))*+[^"]
 
 
 def sample_of(lines: pl.Series) -> list[str]:
-    """Records from the top and from all through the file."""
+    """Return sample records from the top of the file and at even intervals through the rest."""
     top = [line[:200_000] for line in lines.head(10 * _HEAD)]
     records: list[str] = []
     start = 0
@@ -28,7 +28,7 @@ def sample_of(lines: pl.Series) -> list[str]:
         used = _lines_in_record(top[start : start + MOST_LINES_IN_A_CELL])
         records.append("\n".join(top[start : start + used]))
         start += used
-    if start == len(records):  # where cells take several lines, a line at random is no record
+    if start == len(records):  # with multi-line cells, an arbitrary line may not be a record
         spread = lines.slice(start).gather_every(max(1, lines.len() // 200))
         records += [line[:200_000] for line in spread]
     return [record for record in records if record.strip()]
@@ -44,7 +44,7 @@ def _lines_in_record(lines: list[str]) -> int:
 
 
 def usual_width(sample: list[str], delimiter: str) -> tuple[int, int]:
-    """The commonest number of cells, and how many records have it."""
+    """Return the most common number of cells, and how many records have it."""
     widths = Counter(len(cells) for line in sample if (cells := split(line, delimiter)))
     several = [(count, width) for width, count in widths.items() if width > 1]
     count, width = max(several, default=(0, 1))
@@ -61,18 +61,18 @@ def detect_delimiter(sample: list[str]) -> str:
                 usual[mark] = width, count
     most = max(count for _, count in usual.values())
 
-    def merit(delimiter: str) -> tuple[bool, bool, bool, int]:
+    def rank(delimiter: str) -> tuple[bool, bool, bool, int]:
         width, count = usual[delimiter]
         flawless = count == len(sample) and all(is_valid(each, delimiter) for each in sample)
         # Names and decimal commas put commas on every line, but not in the header.
-        headed = _has_header(sample, delimiter, max(2, width - 1))
-        return count >= most / 2, headed, flawless and headed, width
+        has_header_row = _has_header(sample, delimiter, max(2, width - 1))
+        return count >= most / 2, has_header_row, flawless and has_header_row, width
 
-    return max(usual, key=merit) if most else ","
+    return max(usual, key=rank) if most else ","
 
 
 def is_wrapped(sample: list[str], delimiter: str | None) -> bool:
-    """Whether whole lines are in quotes, header and all."""
+    """Return whether whole lines, including the header row, are wrapped in quotes."""
     inner = [found[1].replace('""', '"') for each in sample if (found := re.match(WRAPPED, each))]
     if len(inner) * 5 <= len(sample) * 4:
         return False

@@ -1,4 +1,4 @@
-"""Fixed-width records to a table."""
+"""Parses fixed-width records into a table."""
 
 import re
 
@@ -28,7 +28,7 @@ def read_fixed_width(name: str, data: bytes, options: FileOptions, remarks: Rema
     records = records.with_columns(line=pl.int_range(1, pl.len() + 1))
     blank = trimmed(pl.col("text")).is_null()
     filled = records.filter(~blank)
-    headers, trailers = _envelope(filled["text"], options)
+    headers, trailers = _count_headers_and_trailers(filled["text"], options)
     if options.header_records:
         headers = _stated_headers(filled, options.header_records)
     body = filled.slice(headers, max(0, filled.height - headers - trailers))
@@ -72,8 +72,8 @@ def _records(name: str, data: bytes, options: FileOptions) -> pl.Series:
     return pl.Series([text]).str.extract_all(f"(?s).{{{length}}}").explode()
 
 
-def _envelope(texts: pl.Series, options: FileOptions) -> tuple[int, int]:
-    """How many header and trailer records there are."""
+def _count_headers_and_trailers(texts: pl.Series, options: FileOptions) -> tuple[int, int]:
+    """Return the number of header records and the number of trailer records."""
     if texts.is_empty():
         return 0, 0
     first, last = texts[0], texts[-1]
@@ -89,14 +89,20 @@ def _envelope(texts: pl.Series, options: FileOptions) -> tuple[int, int]:
 
 
 def _stated_headers(filled: pl.DataFrame, stated: int) -> int:
-    """`header_records` counts blank lines too, unless that leaves a line of mere words."""
+    """Return how many non-blank records the plan's `header_records` covers.
+
+    The setting counts blank lines too, unless that would leave a text-only line as data.
+    """
     within = int((filled["line"] <= stated).sum())
-    wordy = ~filled["text"].slice(within, stated - within).str.contains(r"\d{3}")
-    return within + int(wordy.cum_min().sum())
+    text_only = ~filled["text"].slice(within, stated - within).str.contains(r"\d{3}")
+    return within + int(text_only.cum_min().sum())
 
 
 def _length_fault(texts: pl.Series, layout: dict[str, Span]) -> pl.Expr:
-    """A record that gained or lost characters has its fields in the wrong places."""
+    """Build an expression that gives an error message for each record of the wrong length.
+
+    A record that gained or lost characters has its fields in the wrong positions.
+    """
     lengths = texts.str.len_chars()
     usual = lengths.mode().sort()[-1] if texts.len() else 0
     length = pl.col("text").str.len_chars()
@@ -125,18 +131,18 @@ def _cell(field: str, span: Span) -> pl.Expr:
         r"^(?<before>[-+{}A-R])? *(?<digits>\d+) *(?<after>[-+{}A-R])?$"
     )
     before, digits, after = (parts.struct.field(name) for name in ("before", "digits", "after"))
-    punched = {mark: str(index % 10) for index, mark in enumerate(_POSITIVE + _NEGATIVE)}
+    overpunch = {mark: str(index % 10) for index, mark in enumerate(_POSITIVE + _NEGATIVE)}
     whole = pl.concat_str(
-        before.replace_strict(punched, default=""),
+        before.replace_strict(overpunch, default=""),
         digits,
-        after.replace_strict(punched, default=""),
+        after.replace_strict(overpunch, default=""),
     )
     if span.decimals:
         whole = whole.str.zfill(span.decimals + 1)
         whole = pl.format("{}.{}", whole.str.head(-span.decimals), whole.str.tail(span.decimals))
     negative = pl.coalesce(before, after).is_in(["-", *_NEGATIVE])
     signed = pl.when(negative).then("-" + whole).otherwise(whole)
-    # Anything else, such as a number with its own decimal point, goes on as it stands.
+    # Anything else, such as a number with its own decimal point, is passed through unchanged.
     return pl.when(before.is_null() | after.is_null()).then(signed).fill_null(text)
 
 

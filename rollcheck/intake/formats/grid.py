@@ -1,4 +1,4 @@
-"""What every format is first read into: rows of text cells, with true line numbers."""
+"""The grid that file formats are first read into: rows of text cells with line numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import polars as pl
 
 from rollcheck.schemas.frames.columns import AnyFrame
 
-# Space as people and programs write it, with the invisible marks that come along.
+# Whitespace, including non-breaking spaces, zero-width characters and direction marks.
 BLANKS = " \t\r\n\f\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\ufeff"
 BROKEN = -1  # the width of a line whose quotes do not close
 
 
 class Merge(NamedTuple):
-    """The lines and the columns, counted from 0, that one cell covers."""
+    """The range of a merged cell: its lines, and its columns counted from 0."""
 
     top: int
     bottom: int
@@ -38,14 +38,14 @@ class Grid:
         return self.rows.columns[2:]
 
     def text(self) -> pl.Expr:
-        """Each row as a person would see it."""
+        """Build an expression for each row's display text: its source line, or its cells joined."""
         if self.lines is not None:
             return pl.lit(self.lines).gather(pl.col("line") - 1)
         return pl.concat_str(self.cell_columns, separator=" | ", ignore_nulls=True)
 
 
 def numbered(cells: pl.DataFrame, lines: pl.Series | None = None) -> pl.DataFrame:
-    """Give a block of cells a grid's columns."""
+    """Add `line` and `width` columns to a block of cells, and name the cells c0, c1, ..."""
     return cells.select(
         (pl.int_range(1, pl.len() + 1) if lines is None else pl.lit(lines)).alias("line"),
         pl.repeat(cells.width, pl.len(), dtype=pl.Int64).alias("width"),
@@ -54,6 +54,6 @@ def numbered(cells: pl.DataFrame, lines: pl.Series | None = None) -> pl.DataFram
 
 
 def trimmed(cell: pl.Expr) -> pl.Expr:
-    """A cell without the space round it; null if nothing is left."""
+    """Strip the whitespace around a cell, giving null if nothing is left."""
     text = cell.str.strip_chars(BLANKS)
     return pl.when(text != "").then(text)

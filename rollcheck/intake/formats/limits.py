@@ -1,10 +1,10 @@
-"""Limits past which a file is refused. A five-million-member file is about 0.5 GB."""
+"""Size limits above which a file is rejected. A five-million-member file is about 0.5 GB."""
 
 from rollcheck.errors import RollcheckError
 
 FILE_BYTES = 8 * 2**30
 UNPACKED_BYTES = 8 * 2**30
-# Census data packs to no less than a fiftieth; far tighter packing is a damaged or hostile file.
+# Census data compresses by 50:1 at most; a far higher ratio means a corrupt file or a zip bomb.
 PACKING_RATIO = 250
 RATIO_APPLIES_FROM = 64 * 2**20
 COLUMNS = 1_000

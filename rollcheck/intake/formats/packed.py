@@ -1,4 +1,4 @@
-"""COBOL's packed decimals (COMP-3): two digits to a byte, and the sign in the last half."""
+"""Decodes COBOL packed decimals (COMP-3): two digits per byte, the sign in the last nibble."""
 
 import re
 
@@ -12,9 +12,12 @@ _UNFILLED = re.compile("(00)+|(40)+|(20)+|(ff)+")  # low values, either kind of 
 
 
 def packed_records(name: str, data: bytes, options: FileOptions) -> pl.DataFrame:
-    """Each record's `text`, with a column for each packed span. Places are counted in bytes."""
+    """Return each record's `text`, with a decoded column for each packed span.
+
+    Positions are counted in bytes.
+    """
     length, encoding = options.record_length or len(data), options.encoding or "cp037"
-    step = length + _line_end(data, length)
+    step = length + _terminator_length(data, length)
     records = [data[at : at + length] for at in range(0, len(data), step)]
     if len(records[-1]) < length and records.pop().strip(b"\x1a\r\n"):
         raise RollcheckError(
@@ -41,8 +44,11 @@ def _letter(byte: int, encoding: str) -> str:
     return letter if letter.isprintable() and len(letter) == 1 else " "
 
 
-def _line_end(data: bytes, length: int) -> int:
-    """A packed byte can be a line end's, so they count only where every record has one."""
+def _terminator_length(data: bytes, length: int) -> int:
+    """Return the length of the line terminator that follows every record, or 0 if none does.
+
+    A packed byte can equal CR or LF, so a terminator after only some records does not count.
+    """
     for end in (b"\r\n", b"\n"):
         places = range(length, len(data), length + len(end))
         if places and all(data.startswith(end, at) for at in places):
@@ -51,13 +57,16 @@ def _line_end(data: bytes, length: int) -> int:
 
 
 def _unpacked(field: bytes, decimals: int) -> str | None:
-    """Bytes that are no packed number are given in hexadecimal, which no field can read."""
-    halves = field.hex()
-    if _UNFILLED.fullmatch(halves):
+    """Decode one packed decimal to text, or return None for an unfilled field.
+
+    Invalid bytes are returned in hexadecimal, so that they fail to parse as any field.
+    """
+    nibbles = field.hex()
+    if _UNFILLED.fullmatch(nibbles):
         return None
-    digits, sign = halves[:-1], halves[-1]
+    digits, sign = nibbles[:-1], nibbles[-1]
     if not digits.isdigit() or sign.isdigit():
-        return f"#X'{halves.upper()}'"
+        return f"#X'{nibbles.upper()}'"
     digits = str(int(digits)).zfill(decimals + 1)
     number = f"{digits[:-decimals]}.{digits[-decimals:]}" if decimals else digits
     return f"-{number}" if sign in _NEGATIVE else number

@@ -1,4 +1,4 @@
-"""Parquet to text cells."""
+"""Reads a Parquet file as text cells."""
 
 import io
 
@@ -9,7 +9,7 @@ from rollcheck.intake.formats.containers import Blob, damaged
 
 
 def read_parquet(blob: Blob) -> tuple[list[str], pl.DataFrame]:
-    """The headers, and the cells as text."""
+    """Return a Parquet file's headers, and its cells as text."""
     try:
         frame = pl.read_parquet(io.BytesIO(blob.data))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

@@ -1,4 +1,4 @@
-"""Bytes in any encoding to lines of UTF-8."""
+"""Converts text in any encoding to UTF-8, and normalises its line endings."""
 
 import codecs
 import re
@@ -8,7 +8,7 @@ from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import wrong_type
 from rollcheck.schemas.received import Remarks
 
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -20,15 +20,15 @@ _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}|[A-Za-z][^\x00-\x7fÀ-ÿŠšŽžŒœŸ\u2018\u2019\u201c\u201d\u00b4\u2013—\xa0\xad][a-z]"
     r"|\ufffd|[a-z][ŽÐ]"
 )
-_STRAY = "[\udc80-\udcff]"  # a byte that could not be decoded
+_UNDECODED_BYTE = "[\udc80-\udcff]"  # a byte that could not be decoded
 _SAMPLE = 8192
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
-    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((codec for mark, codec in _BOMS.items() if data.startswith(mark)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
-    if codec := marked or encoding or _unmarked_encoding(data[:_SAMPLE]):
+    if codec := marked or encoding or _encoding_without_bom(data[:_SAMPLE]):
         remarks.note(f"Encoding: {codec}.")
         data = _decode(name, data, codec)
     sample = data[:_SAMPLE].rstrip(b"\0\x1a")
@@ -40,12 +40,12 @@ def to_utf8(name: str, data: bytes, encoding: str | None, remarks: Remarks) -> b
         try:
             data.decode()
         except UnicodeDecodeError:
-            data = _mend_code_page(data, remarks)
+            data = _convert_legacy_lines(data, remarks)
     return data
 
 
 def tidy_lines(data: bytes) -> bytes:
-    """End every line with LF or CRLF, and turn padding into blanks."""
+    """Normalise line endings to LF or CRLF, and replace NUL and Ctrl-Z padding with spaces."""
     if data.endswith((b"\0", b"\x1a")) or b"\x1a" in data[-4:]:
         data = data.rstrip(b"\0\x1a\r\n")
     for padding in (b"\0", b"\x1a"):
@@ -56,7 +56,7 @@ def tidy_lines(data: bytes) -> bytes:
     return data
 
 
-def _unmarked_encoding(sample: bytes) -> str | None:
+def _encoding_without_bom(sample: bytes) -> str | None:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) * 0.4 and min(even, odd) < len(sample) * 0.1:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -78,8 +78,11 @@ def _decode(name: str, data: bytes, codec: str) -> bytes:
     return text.removeprefix("\ufeff").replace("\x85", "\n").encode(errors="replace")
 
 
-def _mend_code_page(data: bytes, remarks: Remarks) -> bytes:
-    """Decode line by line, since files joined from several systems mix encodings."""
+def _convert_legacy_lines(data: bytes, remarks: Remarks) -> bytes:
+    """Convert the lines that are not UTF-8 from a detected code page.
+
+    It works line by line, because files concatenated from several systems mix encodings.
+    """
     lines = data.splitlines(keepends=True)
     accented = [index for index, line in enumerate(lines) if not line.isascii()]
     legacy = [index for index in accented if not _is_utf8(lines[index])]
@@ -99,22 +102,25 @@ def _is_utf8(line: bytes) -> bool:
 
 
 def _decode_line(line: bytes, codec: str) -> str:
-    """A line that is mostly UTF-8 has only its stray bytes read in the code page."""
+    """Decode a line with a code page.
+
+    If the line is mostly UTF-8, the code page is used only for its invalid bytes.
+    """
     text = line.decode(errors="surrogateescape")
-    if len(re.findall(_STRAY, text)) >= len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
+    if len(re.findall(_UNDECODED_BYTE, text)) >= len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
         text = line.decode("ascii", errors="surrogateescape")
 
     def letter(stray: re.Match[str]) -> str:
         byte = ord(stray[0]) - 0xDC00
         return bytes([byte]).decode(codec, errors="ignore") or chr(byte)
 
-    return re.sub(_STRAY, letter, text)
+    return re.sub(_UNDECODED_BYTE, letter, text)
 
 
 def _code_page(sample: bytes) -> str:
     # Punctuation says nothing of the language, and misleads the detector.
     sample = re.sub(rb"(?<![a-z])[\x91-\x94\x96\x97]|[\x91-\x94\x96\x97](?![a-z])", b"'", sample)
-    # Detectors are unreliable on a few names, so they are asked only when the usual page fails.
+    # Detectors are unreliable on a few names, so one is used only when cp1252 looks wrong.
     if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
         return "cp1252"
     import charset_normalizer

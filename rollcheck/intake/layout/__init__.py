@@ -1,1 +1,1 @@
-"""A grid to a table: its header, its members' rows, and which column is which field."""
+"""Turns a grid into a table: finds the header row and data rows, and maps columns to fields."""

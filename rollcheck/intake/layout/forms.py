@@ -1,4 +1,4 @@
-"""Tells members' rows from wording by the form of what stands in each column."""
+"""Distinguishes data rows from titles and notes, by the type of value in each column."""
 
 import polars as pl
 
@@ -16,7 +16,7 @@ _SAMPLE = 200
 
 
 def form(column: str) -> pl.Expr:
-    """0 for a blank, 1 for a date, 2 for words and 3 for a number."""
+    """Classify each cell of a column: 0 for a blank, 1 for a date, 2 for text, 3 for a number."""
     cell = trimmed(pl.col(column))
     return (
         pl.when(cell.is_null())
@@ -30,7 +30,7 @@ def form(column: str) -> pl.Expr:
 
 
 def numbered_columns(members: pl.DataFrame, columns: list[str]) -> list[str]:
-    """Those in which nearly every member's cell has a digit."""
+    """Return the columns in which over 70% of the sampled non-blank cells contain a digit."""
     shares = (
         members.head(_SAMPLE)
         .select(trimmed(pl.col(name)).str.contains(r"\d").mean().alias(name) for name in columns)
@@ -40,7 +40,7 @@ def numbered_columns(members: pl.DataFrame, columns: list[str]) -> list[str]:
 
 
 def like_members(rows: pl.DataFrame, members: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
-    """The rows that have digits just where members have them."""
+    """Return the rows that resemble `members` in their value types and where they have digits."""
     numbered = numbered_columns(members, columns) if rows.height else []
     if len(numbered) < 2 or not set(columns) <= set(rows.columns):
         return rows.clear()
@@ -53,7 +53,10 @@ def like_members(rows: pl.DataFrame, members: pl.DataFrame, columns: list[str]) 
 
 
 def is_wording(members: pl.DataFrame, columns: list[str], first_line: int) -> pl.Expr:
-    """A page's title or footer, or a row of units under the header. `members` are sure ones."""
+    """Build an expression that is true for a page title, a footer or a row of units.
+
+    Units are looked for just under the header row. `members` are known data rows.
+    """
     numbered = numbered_columns(members, columns)
     if len(numbered) < 2:
         return pl.lit(False)
@@ -63,7 +66,7 @@ def is_wording(members: pl.DataFrame, columns: list[str], first_line: int) -> pl
         return pl.sum_horizontal(0, *(cells[name].str.contains(pattern) for name in names))
 
     others = [name for name in columns if name not in numbered]
-    filled, thin = count(".", columns), count(".", columns) * 2 <= len(columns)
+    filled, sparse = count(".", columns), count(".", columns) * 2 <= len(columns)
     no_figures = count(r"\d", columns) == 0
     # A code or an employer that other rows have too is the mark of a member.
     elsewhere = members.filter(pl.any_horizontal(pl.col(numbered).str.contains(r"\d")))
@@ -78,12 +81,12 @@ def is_wording(members: pl.DataFrame, columns: list[str], first_line: int) -> pl
     sentence = (filled == 1) & (count(r" \p{Ll}{3,}\b.* |\p{Ll}{4,} \p{Ll}{4,}", others) == 1)
     return (
         (units & (filled > 0))
-        | (thin & (count(_PAGE, columns) > 0))
-        | (thin & labelled)
+        | (sparse & (count(_PAGE, columns) > 0))
+        | (sparse & labelled)
         | (
             no_figures
             & ~has_a_name
             & ~shares_a_value
-            & (sentence | (count(".", numbered) > 0) & thin)
+            & (sentence | (count(".", numbered) > 0) & sparse)
         )
     ).fill_null(False)

@@ -1,4 +1,4 @@
-"""Finds a grid's header, which may stand under titles and take two rows."""
+"""Finds a grid's header row, which may be below titles and may span two rows."""
 
 import re
 from collections import Counter
@@ -18,13 +18,17 @@ _QUALIFIERS = {"beneficiary", "prior", "previous", "original", "reciprocal", "em
 @dataclass(frozen=True)
 class Header:
     names: list[str]  # empty where a column has none
-    rows: list[list[str]]  # as they stand in the file
+    rows: list[list[str]]  # as written in the file
     last_line: int
     first_line: int
 
 
 def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Header:
-    """`expected` holds the headers that the plan names, in the form of `same_header`."""
+    """Return the header at `stated_row`, or else the one with the most recognised names.
+
+    If few names are recognised, take the first well-filled row. `expected` holds the headers that
+    the plan names, normalised by `same_header`.
+    """
     if stated_row == 0:
         return Header([""] * int(grid.rows["width"].mode().sort()[-1]), [], 0, 0)
     top = {
@@ -70,7 +74,7 @@ def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Heade
 
 
 def unique_names(names: list[str]) -> list[str]:
-    """Number repeated headers, and name empty ones after their spreadsheet column."""
+    """Make headers unique: number the duplicates, and name blanks by their column letter."""
     seen: Counter[str] = Counter()
     result = []
     for index, name in enumerate(names):
@@ -102,7 +106,7 @@ def _is_label_row(cells: list[str]) -> bool:
 
 
 def _names_years(double: Header) -> bool:
-    """A label that stands over several columns, with a year under it in each."""
+    """Return whether a two-row header has a label that spans several columns of years."""
     upper, lower = double.rows
     years = [index for index, cell in enumerate(lower) if _YEAR.fullmatch(cell)]
     spanned = any(index < len(upper) and not upper[index] for index in years)

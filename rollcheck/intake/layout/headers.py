@@ -1,4 +1,4 @@
-"""What a header means."""
+"""Normalises column headers, and matches them to fields."""
 
 import re
 import unicodedata
@@ -61,9 +61,9 @@ _SPELLINGS = {
     "enrollment": "enrolment",
 }
 _EXPANSIONS = {short: word for word, shorts in _SPELLINGS.items() for short in shorts.split()}
-_NOISE = {"of", "the", "in", "at", "as", "for", "per", "and", "with", "to", "s", "usd"}
+_STOP_WORDS = {"of", "the", "in", "at", "as", "for", "per", "and", "with", "to", "s", "usd"}
 _FORMAT_HINT = re.compile(r"\b(mm|dd|yyyy|yy|ccyy|mmddyyyy|yyyymmdd|ddmmyyyy|ccyymmdd|\d+)\b")
-_WHOSE = {"member", "employee", "participant", "payee", "retiree", "annuitant", "current"}
+_OWNER_WORDS = {"member", "employee", "participant", "payee", "retiree", "annuitant", "current"}
 _FILLER: dict[Type, set[str]] = {
     Type.MONEY: {"amount", "dollars"},
     Type.TEXT: {"code", "description", "desc"},
@@ -71,7 +71,7 @@ _FILLER: dict[Type, set[str]] = {
     Type.YEARS: {"year", "month"},
     Type.ID: {"code"},
 }
-# Words that describe a field without making it another. Such a header yields to any plainer one.
+# Words that qualify a field without changing it. A header with one ranks below any without.
 _DESCRIPTIVE = {
     "annual_pay": "gross reported covered pensionable earnable creditable fiscal plan regular "
     "actual contract total",
@@ -91,7 +91,7 @@ _VOCABULARY = {
 
 
 class Meaning(NamedTuple):
-    """Sorts with the most telling header first."""
+    """A field that a header matches, with a rank that sorts the best match first."""
 
     rank: int
     field: str
@@ -99,26 +99,29 @@ class Meaning(NamedTuple):
 
 @cache
 def words(header: str) -> tuple[str, ...]:
-    """A header in standard words: 'MBR_BirthDt' is ('member', 'birth', 'date')."""
+    """Split a header into canonical words: 'MBR_BirthDt' gives ('member', 'birth', 'date')."""
     text = unicodedata.normalize("NFKD", header.replace("#", " id ").replace("%", " percent "))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", text).lower()
     text = re.sub(r"\b([a-z])\.(?=[a-z]\b)", r"\1", text)  # D.O.B.
     text = re.sub(r"\b(bi|semi)[- ]", r"\1", _FORMAT_HINT.sub(" ", text.replace("_", " ")))
     text = re.sub(r"\bben (?=dob|birth|sex|gender)", "beneficiary ", text)
-    parts = [part for word in re.findall(r"[^\W_]+", text) for part in _unglue(word) or [word]]
+    parts = [
+        part for word in re.findall(r"[^\W_]+", text) for part in _split_compound(word) or [word]
+    ]
     return tuple(
         PERIOD_WORDS.get(part) or _EXPANSIONS.get(part, part)
         for part in parts
-        if part not in _NOISE
+        if part not in _STOP_WORDS
     )
 
 
 @cache
-def _unglue(word: str) -> tuple[str, ...]:
+def _split_compound(word: str) -> tuple[str, ...]:
+    """Split a run-together word such as "birthdate" into known words, or return ()."""
     if word in _VOCABULARY or word in _EXPANSIONS or word in PERIOD_WORDS:
         return (word,)
     for cut in range(min(len(word), 40) - 2, 1, -1):
-        if word[:cut] in _VOCABULARY and len(word) < 40 and (rest := _unglue(word[cut:])):
+        if word[:cut] in _VOCABULARY and len(word) < 40 and (rest := _split_compound(word[cut:])):
             return (word[:cut], *rest)
     return ()
 
@@ -135,14 +138,16 @@ def synonyms() -> dict[tuple[str, ...], list[Meaning]]:
 @cache
 def _known_words() -> set[str]:
     descriptive = " ".join(_DESCRIPTIVE.values()).split()
-    return set(PERIOD_WORDS.values()).union(descriptive, _WHOSE, *_FILLER.values(), *synonyms())
+    return set(PERIOD_WORDS.values()).union(
+        descriptive, _OWNER_WORDS, *_FILLER.values(), *synonyms()
+    )
 
 
 @cache
 def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
-    """The field that a header names, allowing for words that change nothing."""
-    said = words(header)
-    if not said or not _known_words().issuperset(said):
+    """Return the field that a header names, ignoring filler words, or None if it names none."""
+    header_words = words(header)
+    if not header_words or not _known_words().issuperset(header_words):
         return None
     candidates = []
     for field in FIELDS.values():
@@ -150,12 +155,12 @@ def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
             continue
         periods = set(PERIOD_WORDS.values()) if field.yearly else set()
         filler = _FILLER.get(field.type, set())
-        neutral = periods | filler | _WHOSE
+        neutral = periods | filler | _OWNER_WORDS
         described = neutral | set(_DESCRIPTIVE.get(field.name, "").split())
         for loosened, dropped in enumerate(
             (set(), periods | {"current"}, periods | filler, neutral, described)
         ):
-            rest = tuple(sorted(word for word in said if word not in dropped))
+            rest = tuple(sorted(word for word in header_words if word not in dropped))
             if rest == ("rate",) and not period_in(header):
                 continue
             candidates += [
@@ -163,7 +168,7 @@ def meaning(header: str, kind: Kind | None = None) -> Meaning | None:
                 for rank, name in synonyms().get(rest, [])
                 if name == field.name
             ]
-    if kind == "retiree" and said == ("start", "date"):
+    if kind == "retiree" and header_words == ("start", "date"):
         candidates = [each for each in candidates if each[1].field == "retirement_date"]
     return min(candidates)[1] if candidates else None
 
@@ -175,8 +180,8 @@ def period_in(header: str) -> str | None:
 
 
 def name_parts(headers: Iterable[str]) -> list[str]:
-    """The last-name and first-name columns, if both are there."""
-    plain = {" ".join(sorted(set(words(header)) - _WHOSE)): header for header in headers}
+    """Return the last-name and first-name headers, or an empty list unless both are present."""
+    plain = {" ".join(sorted(set(words(header)) - _OWNER_WORDS)): header for header in headers}
     parts = [
         next((plain[key] for name in sorted(names) if (key := _sorted(name)) in plain), None)
         for names in _NAME_PARTS
@@ -189,9 +194,9 @@ def _sorted(name: str) -> str:
 
 
 def holds_ssn(header: str) -> bool:
-    said = set(words(header))
-    return bool({"ssn", "tin"} & said) or any(
-        pair <= said for pair in ({"social", "security"}, {"ss", "id"}, {"tax", "id"})
+    header_words = set(words(header))
+    return bool({"ssn", "tin"} & header_words) or any(
+        pair <= header_words for pair in ({"social", "security"}, {"ss", "id"}, {"tax", "id"})
     )
 
 
@@ -201,7 +206,7 @@ def counts_lives(header: str) -> bool:
 
 
 def same_header(header: str) -> str:
-    """The form in which a plan's header is compared with a file's."""
+    """Normalise a header's case and spacing, to compare a plan's header with a file's."""
     return " ".join(header.casefold().replace("_", " ").split())
 
 
@@ -210,7 +215,7 @@ def snake_case(header: str) -> str:
 
 
 def kind_named_in(name: str) -> Kind | None:
-    """The kind that a file's, a sheet's or a status's name points to."""
+    """Return the kind that a file name, sheet name or status suggests, if there is just one."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_\d]", " ", name).lower()
     patterns: dict[Kind, str] = {
         "inactive": r"\b(in ?act|non ?act|term|defer|vested|separat|former|dormant)",
@@ -223,7 +228,7 @@ def kind_named_in(name: str) -> Kind | None:
 
 
 def kind_scores(headers: Iterable[str]) -> dict[Kind, int]:
-    """How many distinct fields these headers would give each kind."""
+    """Count, for each kind, the distinct fields that these headers would map to."""
     listed = list(headers)
     return {
         # An active may have a termination date, but such a column is no sign of actives.

@@ -1,4 +1,4 @@
-"""Decides which of a table's columns is which field."""
+"""Maps a table's columns to fields."""
 
 import re
 from collections import defaultdict
@@ -36,7 +36,7 @@ def map_columns(table: Table, kind: Kind, options: FileOptions) -> Mapping:
     for field, rivals in candidates(free, kind).items():
         if field not in mapping:
             mapping[field] = rivals[:1]
-            _report_rivals(table, kind, field, rivals)
+            _report_other_candidates(table, kind, field, rivals)
     if "name" not in mapping and (parts := name_parts(free)):
         mapping["name"] = parts
     if "member_id" in mapping and _is_ssn(table, mapping["member_id"][0]):
@@ -53,9 +53,9 @@ def map_columns(table: Table, kind: Kind, options: FileOptions) -> Mapping:
 
 
 def candidates(headers: list[str], kind: Kind) -> Mapping:
-    """The columns that could be each field, likeliest first, whatever their order in the file."""
+    """Return each field's candidate columns, best first, whatever their order in the file."""
     found = defaultdict(list)
-    for header in sorted(headers, key=lambda each: (_merit(each, kind), len(each), each)):
+    for header in sorted(headers, key=lambda each: (_rank(each, kind), len(each), each)):
         if field := meaning(header, kind):
             found[field.field].append(header)
     return found
@@ -75,14 +75,14 @@ def find_column(table: Table, header: str, key: str) -> str:
     raise RollcheckError(f"{table.source}: there is no column '{header}' for `{key}`. {remedy}")
 
 
-def _merit(header: str, kind: Kind) -> tuple[int, int, bool]:
+def _rank(header: str, kind: Kind) -> tuple[int, int, bool]:
     found = meaning(header, kind)
     year = re.search(r"(?:19|20)\d\d", header)
     rank = found.rank if found else 0
     return rank, -int(year[0]) if year else 0, period_in(header) not in (None, "year")
 
 
-def _report_rivals(table: Table, kind: Kind, field: str, rivals: list[str]) -> None:
+def _report_other_candidates(table: Table, kind: Kind, field: str, rivals: list[str]) -> None:
     chosen, *others = rivals
     if not others:
         return
@@ -91,7 +91,7 @@ def _report_rivals(table: Table, kind: Kind, field: str, rivals: list[str]) -> N
         f"Set columns.{field} to choose."
     )
     table.remarks.note(message)
-    tied = [other for other in others if _merit(other, kind) == _merit(chosen, kind)]
+    tied = [other for other in others if _rank(other, kind) == _rank(chosen, kind)]
     if any(not table.cells[other].equals(table.cells[chosen]) for other in tied):
         table.remarks.flag("ambiguous-column", field, chosen, message)
 

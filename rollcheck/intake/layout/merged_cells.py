@@ -1,4 +1,4 @@
-"""Gives a merged cell's value to each member's row that it covers."""
+"""Copies a merged cell's value to each data row that it covers."""
 
 from collections import defaultdict
 
@@ -19,6 +19,6 @@ def with_merged_cells(grid: Grid, members: pl.DataFrame, header_line: int) -> pl
         )
         covering = members.select("line").join_asof(merges, on="line")
         values = covering.select(pl.when(pl.col("line") <= pl.col("bottom")).then("merged"))
-        # What was in a cell before it was merged may still be in the file, where nobody sees it.
+        # What was in a cell before it was merged may still be in the file, hidden.
         members = members.with_columns(pl.coalesce(values.to_series(), column).alias(column))
     return members

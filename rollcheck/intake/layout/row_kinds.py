@@ -1,4 +1,4 @@
-"""Tells members' rows from totals, notes and broken lines. In doubt, a row is a member's."""
+"""Separates data rows from totals, notes and malformed lines. A doubtful row counts as data."""
 
 import polars as pl
 
@@ -26,14 +26,17 @@ _SAMPLE = 5_000
 
 
 def _fits(grid: Grid, header: Header) -> pl.Expr:
-    """Has a cell for every named column, and nothing past the header's end."""
+    """Build a test that a row has a cell for each named column, and no value past the header."""
     named = max((i + 1 for i, name in enumerate(header.names) if name), default=len(header.names))
     beyond = [trimmed(pl.col(name)).is_null() for name in grid.cell_columns[len(header.names) :]]
     return pl.all_horizontal(pl.col("width") >= named, *beyond)
 
 
 def expected_width(grid: Grid, body: pl.DataFrame, header: Header) -> int:
-    """Usually the header's width, but either may end in separators that the other lacks."""
+    """Return the number of cells that a data row should have.
+
+    This is usually the header's width, but either may have trailing delimiters.
+    """
     counts = dict(
         body.select(pl.col("width").filter(_fits(grid, header)))["width"].value_counts().rows()
     )
@@ -44,10 +47,10 @@ def expected_width(grid: Grid, body: pl.DataFrame, header: Header) -> int:
 def classify(
     grid: Grid, body: pl.DataFrame, above: pl.DataFrame, header: Header, width: int
 ) -> pl.DataFrame:
-    """The rows that are not members, each with its `reason` and whether it is `unreadable`."""
+    """Return the rows that are not data, each with its `reason` and an `unreadable` flag."""
     columns = grid.cell_columns
     ragged = pl.col("width") != width
-    # A cheap sieve: nearly every member's row starts with an id, and is more than half full.
+    # A cheap prefilter: nearly every member's row starts with an id, and is more than half full.
     starts_with_id = pl.coalesce(columns[:3]).str.contains(r"^ *[A-Za-z-]{0,4}\d[0-9A-Za-z-]* *$")
     used = pl.sum_horizontal(pl.col(name).str.len_bytes().fill_null(0) > 0 for name in columns)
     suspects = body.filter(~starts_with_id.fill_null(False) | (used * 2 <= width) | ragged)
@@ -57,7 +60,7 @@ def classify(
     cells = [trimmed(pl.col(name)) for name in columns]
     filled = pl.sum_horizontal(cell.is_not_null() for cell in cells)
     sample = body.head(_SAMPLE)
-    # The fuller rows are members, however many headings and totals stand among them.
+    # The fuller rows are members, however many headings and totals are among them.
     full = sample.filter(filled >= filled.max() * 0.7)
     usual, ids_first = full.select(
         usual=filled.median(), ids_first=pl.coalesce(cells).str.contains(r"\d").mean() >= 0.5
@@ -70,19 +73,19 @@ def classify(
         joined=_joined(cells),
     )
     filled, worded, first, joined = map(pl.col, ("filled", "worded", "first", "joined"))
-    thin = ragged | (filled < usual)
+    sparse = ragged | (filled < usual)
     undated = ~joined.str.contains(f"{DATE}|{_DIGIT_DATE}")
-    unlike_a_member = undated & (thin | pl.lit(ids_first))
+    unlike_a_member = undated & (sparse | pl.lit(ids_first))
     bare_total = first.str.contains(JUST_TOTAL) & unlike_a_member
     few_words = (worded <= 2) & (undated | ragged | (worded == 1))
-    labelled_total = first.str.contains(_TOTAL) & thin & few_words
+    labelled_total = first.str.contains(_TOTAL) & sparse & few_words
     trailer = ragged & (first == "T") & (pl.col("line") == body["line"][-1])
     # Where rows start with an id, any words in its place are a heading; a name can run to five.
     phrase = first.str.contains(r"^\pL\D*( .*\pL.*)?$" if ids_first else r"^\pL\S*( +\S+){5}")
     phrase &= trimmed(pl.col(leftmost)).is_not_null()
     alone = (filled == 1) & pl.lit(width > 2 or ids_first)
     # A sentence that commas cut into cells, or a label with its value.
-    prose = thin & ((worded == filled) | (filled == 2))
+    prose = sparse & ((worded == filled) | (filled == 2))
     footnote = first.str.contains(_NOTE) & (alone | prose)
     statistic = first.str.contains(_STATISTIC) & (worded == 1) & unlike_a_member
     heading = phrase & (alone | (ragged & prose & first.str.contains(" ")))
@@ -99,7 +102,7 @@ def classify(
         "blank": filled == 0,
         "repeated header": joined.is_in(headers),
         "repeated title": joined.is_in(above.select(_joined(cells)).to_series().implode())
-        | (thin & joined.str.replace_all(r"\d+", "0").is_in(titles.implode())),
+        | (sparse & joined.str.replace_all(r"\d+", "0").is_in(titles.implode())),
         "ruled line": joined.str.contains(r"^[-=_*~+| ]{3,}$"),
         "total": bare_total | labelled_total | trailer,
         "note": footnote | statistic | heading | is_wording(full, columns, body["line"][0]),
@@ -125,7 +128,10 @@ def _joined(cells: list[pl.Expr]) -> pl.Expr:
 
 
 def _in_usual_forms(body: pl.DataFrame, columns: list[str], width: int) -> pl.Expr:
-    """Tells a stray separator at the end of a row from one inside it, which shifts the cells."""
+    """Build a test that each of a row's cells has a value type that is usual in its column.
+
+    This tells a trailing delimiter from an extra one inside the row, which shifts the cells.
+    """
     regular = body.filter(pl.col("width") == width)
     forms = regular.select(form(name).unique().implode().alias(name) for name in columns).row(0)
     return pl.all_horizontal(
@@ -134,7 +140,10 @@ def _in_usual_forms(body: pl.DataFrame, columns: list[str], width: int) -> pl.Ex
 
 
 def unlabelled_total(members: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
-    """The last row, if it has only numbers and one is the sum of the column above it."""
+    """Return the last row if it is an unlabelled total, or else an empty frame.
+
+    Such a row has only numbers, and one of them is the sum of the column above it.
+    """
     last = members.tail(1)
     if members.height < 3 or last.select(trimmed(pl.col(columns[0]))).item() is not None:
         return last.clear()
@@ -151,7 +160,7 @@ def unlabelled_total(members: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
 
 
 def headings(rows: pl.DataFrame, columns: list[str]) -> dict[int, str]:
-    """By line: the text of those rows that have one cell, and are no footnote or rule."""
+    """Map line numbers to the text of one-cell rows, except footnotes, totals and ruled lines."""
     if rows.is_empty():
         return {}
     cells = [trimmed(pl.col(name)) for name in columns]

@@ -1,4 +1,4 @@
-"""Cuts a grid into its tables, where several stand one under another."""
+"""Splits a grid that holds several vertically stacked tables."""
 
 from collections.abc import Iterator, Set
 from dataclasses import replace
@@ -11,11 +11,11 @@ from rollcheck.intake.layout.headers import same_header
 
 # A number, a date or an id. A header may hold a year, but only among words.
 _FIGURE = r"^\W*(\d+([^\w ]|$)|[A-Za-z-]{0,4}\d{3,}$)"
-_MOST_WORDY_ROWS = 20_000
+_MAX_TEXT_ROWS = 20_000
 
 
 def cut(grid: Grid, header_row: int | None, expected: Set[str]) -> list[Grid]:
-    starts = [] if header_row == 0 else list(_starts(grid, header_row or 0, expected))
+    starts = [] if header_row == 0 else list(_table_starts(grid, header_row or 0, expected))
     if not starts:
         return [grid]
     return [
@@ -24,15 +24,15 @@ def cut(grid: Grid, header_row: int | None, expected: Set[str]) -> list[Grid]:
     ]
 
 
-def _starts(grid: Grid, header_row: int, expected: Set[str]) -> Iterator[int]:
-    """The lines at which a different header, with its titles, follows rows of figures."""
+def _table_starts(grid: Grid, header_row: int, expected: Set[str]) -> Iterator[int]:
+    """Yield the first line of each later table: a new header, with its titles, after data rows."""
     wordy = grid.rows
     for column in grid.cell_columns:
         wordy = wordy.filter(~pl.col(column).str.contains(_FIGURE).fill_null(False))
     current: set[tuple[str, ...]] = set()
     block_start, previous, block_of_current = 0, -1, 0
     lines = grid.rows["line"]
-    for line, _, *cells in wordy.head(_MOST_WORDY_ROWS).iter_rows():
+    for line, _, *cells in wordy.head(_MAX_TEXT_ROWS).iter_rows():
         index = lines.search_sorted(line)
         block_start = block_start if index == previous + 1 else line
         previous = index
@@ -42,14 +42,17 @@ def _starts(grid: Grid, header_row: int, expected: Set[str]) -> Iterator[int]:
             continue
         is_new = names not in current and block_start != block_of_current
         if current and is_new and line > header_row:
-            yield _with_titles(wordy, block_start, line)
+            yield _first_title_line(wordy, block_start, line)
             current = set()
         current.add(names)
         block_of_current = block_start
 
 
-def _with_titles(wordy: pl.DataFrame, block_start: int, header: int) -> int:
-    """Above the header, a wordy row with several cells could be a member of the table before."""
+def _first_title_line(wordy: pl.DataFrame, block_start: int, header: int) -> int:
+    """Return the line at which the titles above a header row start.
+
+    A text row with several cells is not a title, as it may be data from the previous table.
+    """
     above = wordy.filter(pl.col("line").is_between(block_start, header, "left"))
     filled = pl.sum_horizontal(pl.exclude("line", "width").str.len_bytes().fill_null(0) > 0)
     full = above.filter(filled > 1)["line"]

@@ -1,4 +1,4 @@
-"""A grid to a table of members, with every other line accounted for."""
+"""Turns a grid into a table of data rows, and records why every other line was left out."""
 
 from collections.abc import Set
 from dataclasses import replace
@@ -20,20 +20,22 @@ from rollcheck.schemas.received import Place, Remarks, Table, TotalRow
 def to_table(
     grid: Grid, header_row: int | None, expected: Set[str], remarks: Remarks, sheet: str = ""
 ) -> Table:
-    """The grid's first table, with any others `below` it."""
+    """Return the grid's first table, with any further tables in its `below`."""
     first, *others = cut(grid, header_row, expected)
     below = [
-        _under(
+        _table_under_header(
             find_header(g, None, expected), g, Remarks(), Place(g.source, sheet, g.rows["line"][0])
         )
         for g in others
     ]
     header = find_header(first, header_row, expected)
-    return replace(_under(header, first, remarks, Place(grid.source, sheet)), below=below)
+    return replace(
+        _table_under_header(header, first, remarks, Place(grid.source, sheet)), below=below
+    )
 
 
 def continuation(grid: Grid, sheet: str, table: Table) -> Table | None:
-    """A sheet that has no header, and goes on where a table left off."""
+    """Read a headerless sheet as the continuation of `table`, or return None if it is not one."""
     columns = grid.cell_columns
     if len(columns) != len(table.headers) or table.cells.is_empty():
         return None
@@ -43,11 +45,11 @@ def continuation(grid: Grid, sheet: str, table: Table) -> Table | None:
         return None
     remarks = Remarks([f"Sheet: {sheet}, under the header of '{table.place.sheet}'."])
     header = Header(table.headers, [table.headers], 0, 0)
-    continued = _under(header, grid, remarks, Place(grid.source, sheet))
+    continued = _table_under_header(header, grid, remarks, Place(grid.source, sheet))
     return replace(continued, source=f"{grid.source}[{sheet}]")
 
 
-def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
+def _table_under_header(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
     limits.check_columns(grid.source, len(header.names))
     if header.first_line > 1 or len(header.rows) > 1:
         two_rows = f"lines {header.first_line} and " if len(header.rows) > 1 else "line "
@@ -58,9 +60,11 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
     _check_cell_lengths(grid)
 
     width = expected_width(grid, body, header)
-    odd = classify(grid, body, above, header, width)
-    members = body.filter(~pl.col("line").is_in(odd["line"].implode())) if odd.height else body
-    total_rows = odd.filter(pl.col("reason") == "total")
+    non_data = classify(grid, body, above, header, width)
+    members = (
+        body.filter(~pl.col("line").is_in(non_data["line"].implode())) if non_data.height else body
+    )
+    total_rows = non_data.filter(pl.col("reason") == "total")
     unlabelled = unlabelled_total(members, columns)
     if unlabelled.height:
         members = members.head(-1)
@@ -71,15 +75,15 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
         lines = first_few(hidden)
         remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
 
-    if (strays := like_members(above, members, columns)["line"]).len():
+    if (unread := like_members(above, members, columns)["line"]).len():
         remarks.flag(
             "unread-members",
             None,
             f"{place}, above the header",
-            f"{place}: {strays.len():,} rows above the header, from line {strays[0]}, look like "
+            f"{place}: {unread.len():,} rows above the header, from line {unread[0]}, look like "
             "members and were not read. Move them under the header, or correct `header_row`.",
         )
-    titled = [above, odd.filter(pl.col("reason").is_in(["note", "repeated title"]))]
+    titled = [above, non_data.filter(pl.col("reason").is_in(["note", "repeated title"]))]
 
     names = dict(zip(columns, unique_names(header.names), strict=True))
     kept = [
@@ -100,11 +104,11 @@ def _under(header: Header, grid: Grid, remarks: Remarks, place: Place) -> Table:
         skipped=pl.concat(
             [
                 listed(above, pl.lit("above the header")),
-                listed(odd.filter(~pl.col("unreadable")), pl.col("reason")),
+                listed(non_data.filter(~pl.col("unreadable")), pl.col("reason")),
                 listed(unlabelled, pl.lit("total")),
             ]
         ).sort("line"),
-        unreadable=listed(odd.filter("unreadable"), pl.col("reason")),
+        unreadable=listed(non_data.filter("unreadable"), pl.col("reason")),
         remarks=remarks,
         totals=[
             TotalRow(

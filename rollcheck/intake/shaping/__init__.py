@@ -1,1 +1,1 @@
-"""Makes one row for each member, where a file has them in another shape."""
+"""Reshapes files that do not have one row for each member."""

@@ -1,4 +1,4 @@
-"""Gives blank cells the value above them, and rows the heading of their section."""
+"""Forward-fills blank cells, and turns section headings into a column."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ def carry_down(table: Table, names: Sequence[str]) -> Table:
     headings = table.cells.select(introduces).to_series()
     carried = [trimmed(pl.col(header)).alias(header) for header in own]
     cells = table.cells.with_columns(carried)
-    # Lines that were set aside as headings stand in the first column.
+    # Lines that were skipped as headings belong to the first column.
     if table.headers[0] in own and not new:
         cells = cells.with_columns(_under_headings(table, table.headers[0]))
     cells = cells.with_columns(pl.col(header).forward_fill() for header in own)
@@ -42,7 +42,7 @@ def carry_down(table: Table, names: Sequence[str]) -> Table:
 
 
 def _under_headings(table: Table, header: str) -> pl.Expr:
-    """The column, with each heading's text in the first blank cell after it."""
+    """Return the column with each heading's text in the row after it, if that cell is blank."""
     heading = pl.lit(_heading_of_each_row(table, table.headings))
     return (
         trimmed(pl.col(header))

@@ -1,4 +1,4 @@
-"""Makes one record of a member's rows, before any rule runs."""
+"""Aggregates each member's rows into one record, before any rule runs."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +19,10 @@ COMBINED = "combined into"  # the start of a line's reason in skipped.csv
 def combine(
     records: pl.DataFrame, sources: list[SourceTable], kind: Kind, takes: Mapping[str, Take]
 ) -> tuple[pl.DataFrame, list[SourceTable]]:
-    """Each member's first row stands for all. The others become lines that name it."""
+    """Aggregate each member's rows into the first, and return the records and their sources.
+
+    The other rows become skipped lines that refer to the first.
+    """
     remarks = sources[0].table.remarks
     if records.height and not records["member_id"].count():
         raise RollcheckError(
@@ -41,11 +44,13 @@ def combine(
     records = records.with_columns(
         into=pl.when(alone).then("row").otherwise(pl.col("row").min().over(person))
     )
-    _report_copies(records, sources[0], takes)
+    _report_duplicates(records, sources[0], takes)
     for name in (each for each, how in takes.items() if how == "sum"):
         _report_subtotals(records, sources[0], name)
 
-    combined = records.group_by("into", maintain_order=True).agg(_values(records, kind, takes))
+    combined = records.group_by("into", maintain_order=True).agg(
+        _aggregations(records, kind, takes)
+    )
     sources = _without_later_rows(records, sources)
     first = sources[0].first_row
     combined = combined.with_columns(row=pl.int_range(first, first + pl.len(), dtype=ROW))
@@ -56,7 +61,10 @@ def combine(
 def counting_merged_cells_once(
     table: Table, mapping: Mapping[str, list[str]], takes: Mapping[str, Take]
 ) -> Table:
-    """An amount that is merged over a member's rows is their total already."""
+    """Blank the copies of a merged cell in summed columns, so that it is counted once.
+
+    An amount that is merged over a member's rows is already their total.
+    """
     summed = [mapping[name][0] for name, how in takes.items() if how == "sum" and name in mapping]
     once = (
         pl.when(~pl.col(LINE).is_in(table.merged[header].implode()))
@@ -68,7 +76,7 @@ def counting_merged_cells_once(
     return replace(table, cells=table.cells.with_columns(once))
 
 
-def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> list[pl.Expr]:
+def _aggregations(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> list[pl.Expr]:
     values = {name: pl.col(name).drop_nulls().first() for name in records.columns if name != "into"}
     for name in fields_of(kind):
         if how := takes.get(name):
@@ -84,7 +92,9 @@ def _values(records: pl.DataFrame, kind: Kind, takes: Mapping[str, Take]) -> lis
     return [value.alias(name) for name, value in values.items()]
 
 
-def _report_copies(records: pl.DataFrame, source: SourceTable, takes: Mapping[str, Take]) -> None:
+def _report_duplicates(
+    records: pl.DataFrame, source: SourceTable, takes: Mapping[str, Take]
+) -> None:
     if "sum" not in takes.values():
         return
     copies = records.filter(~pl.struct("into", "fingerprint").is_first_distinct())
@@ -99,7 +109,11 @@ def _report_copies(records: pl.DataFrame, source: SourceTable, takes: Mapping[st
 
 
 def _report_subtotals(records: pl.DataFrame, source: SourceTable, name: str) -> None:
-    """Rows that say that they are totals; or that are, for most of those who have three or more."""
+    """Flag summed rows that equal the total of the member's other rows, and note blank amounts.
+
+    A row is flagged if it is labelled as a total, or if most members with three or more rows have
+    such a row.
+    """
     amount, rows = pl.col(name), pl.len().over("into")
     is_sum = (amount != 0) & (amount * 2 == amount.sum().over("into"))
     labelled = pl.any_horizontal(pl.col(pl.String).str.contains(JUST_TOTAL).fill_null(False))

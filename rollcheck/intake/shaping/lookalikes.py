@@ -1,4 +1,4 @@
-"""Tells whether a value that a filter skips looks like one that it takes."""
+"""Detects whether a value that a filter skips is a near match for one that it selects."""
 
 import re
 
@@ -9,7 +9,10 @@ _MISSPELT = 85  # rapidfuzz's ratio, out of 100
 
 
 def looks_like(skipped: str, wanted: str) -> bool:
-    """Match FY2025 or FY25 with 2025, and "Active - on leave", "Act" or "Actve" with "Active"."""
+    """Return whether a skipped value looks like a variant spelling of a wanted one.
+
+    FY2025 and FY25 match 2025; "Active - on leave", "Act" and "Actve" match "Active".
+    """
     ours, theirs = _parts(skipped), _parts(wanted)
     if not ours or not theirs or _NEGATIONS & (ours ^ theirs):
         return False

@@ -1,4 +1,4 @@
-"""Shares the rows of one file among the kinds."""
+"""Splits the rows of one file among the kinds, by the plan's `select` and `only` filters."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.plan import FileOptions, FileSpec, Selection
 from rollcheck.schemas.received import Finding, Place, Table
 
-_MOST_VALUES = 1000  # a column with more holds no codes
+_MAX_DISTINCT_VALUES = 1000  # a column with more holds no codes
 
 
 def selected(table: Table, selection: Selection) -> pl.Series:
@@ -35,7 +35,10 @@ def selected(table: Table, selection: Selection) -> pl.Series:
 
 
 def _key(code: str) -> str:
-    """A workbook gives a date with a time, and may show a year as 2,025."""
+    """Normalise a code for comparison.
+
+    A workbook adds a time to a date, and may show a year as 2,025.
+    """
     return code_key(re.sub(r"(?<=^\d),(?=\d{3}$)| 00:00:00$", "", code))
 
 
@@ -58,7 +61,10 @@ def chosen_rows(table: Table, options: FileOptions) -> pl.Series:
 def account_for_shared_files(
     tables: dict[Kind, list[Table]], specs: Mapping[Kind, FileSpec]
 ) -> None:
-    """In a file that kinds share, each row and each bad line must count once, and only once."""
+    """Update `tables` so that each row and bad line of a shared file counts exactly once.
+
+    A row that no kind selects becomes skipped or unreadable; one that two select is an error.
+    """
     sharers: dict[Place, list[tuple[Kind, int]]] = {}
     for kind, own in tables.items():
         if specs[kind].select or specs[kind].only:
@@ -98,12 +104,12 @@ def account_for_shared_files(
 
 
 def _flag_lookalikes(table: Table, only: Mapping[str, list[str]], skipped: pl.Series) -> None:
-    """Ask about the skipped rows that would be taken, but for how one value is written."""
+    """Flag the rows that `only` skips just because one value is spelt differently."""
     for header, wanted in only.items():
         others = {name: values for name, values in only.items() if name != header}
         cells = table.cells[find_column(table, header, "only")]
         counts = cells.filter(skipped & within(table, others)).drop_nulls().value_counts()
-        for value, count in counts.sort(cells.name).head(_MOST_VALUES).iter_rows():
+        for value, count in counts.sort(cells.name).head(_MAX_DISTINCT_VALUES).iter_rows():
             if like := next((each for each in wanted if looks_like(value, each)), None):
                 message = (
                     f"{table.source}: `only` skips {count:,} rows whose {header} is '{value}', "
@@ -114,7 +120,10 @@ def _flag_lookalikes(table: Table, only: Mapping[str, list[str]], skipped: pl.Se
 
 
 def _surely_outside(table: Table, only: Mapping[str, list[str]]) -> pl.Series:
-    """A row with no year may be this year's."""
+    """Mark the rows that `only` definitely excludes.
+
+    A blank or error cell does not count: a row with no year may be this year's.
+    """
     rows = pl.repeat(False, table.cells.height, eager=True)
     for header, values in only.items():
         rows |= ~selected(table, Selection(column=header, values=values, blank=True)) & ~_is_error(

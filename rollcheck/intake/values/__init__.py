@@ -1,1 +1,1 @@
-"""Text to typed values."""
+"""Parses text into typed values."""

@@ -1,4 +1,4 @@
-"""Coded cells: the usual spellings, and a plan's own lists of codes."""
+"""Decodes coded cells, using the built-in spellings and the plan's own code lists."""
 
 import re
 import unicodedata
@@ -20,7 +20,7 @@ _UNKNOWN_CODES = ("u", "not stated", "not specified", "unspecified")
 
 
 def code_key(text: str) -> str:
-    """Codes match whatever their case and punctuation, and with or without leading zeros."""
+    """Normalise a code, so that matching ignores case, punctuation and leading zeros."""
     if number := re.fullmatch(r"0*(\d+)(\.0)?", text):
         return number[1]
     return (
@@ -29,7 +29,7 @@ def code_key(text: str) -> str:
 
 
 def decode(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFrame:
-    """text, value and fault for each of a column's distinct texts."""
+    """Return the `text`, decoded `value` and `fault` of each of a column's distinct texts."""
     usual: dict[str, Any] = {
         spelling: code
         for code, spellings in declared.codes.items()
@@ -58,7 +58,7 @@ def decode(texts: pl.Series, declared: Field, options: FileOptions) -> pl.DataFr
 
 
 def canonical_codes(declared: Field, options: FileOptions) -> dict[str, Any]:
-    """A file's `codes`, without those that would turn a canonical value into another."""
+    """Return a file's `codes`, without those that would turn one canonical value into another."""
     listed = options.codes.get(declared.name)
     if not isinstance(listed, dict):
         return options.codes

@@ -1,4 +1,4 @@
-"""Reads a table's dates, settling each column's format and order from all of them."""
+"""Parses a table's dates, inferring each column's format and order from all its date columns."""
 
 import re
 from collections.abc import Mapping
@@ -28,14 +28,14 @@ class DateReader:
     headers: Mapping[str, str]
     serial_1904: bool
     from_workbook: bool = False
-    assumed_order: list[str] = field(default_factory=list)  # fields that nothing settled
+    assumed_order: list[str] = field(default_factory=list)  # fields with no evidence of an order
 
     @property
     def day_first(self) -> bool:
-        return (self.options.date_order or self._siblings_order) == "dmy"
+        return (self.options.date_order or self._table_order) == "dmy"
 
     def read(self, name: str) -> pl.DataFrame:
-        """text, value, fault and short_year for each distinct text."""
+        """Return the `text`, `value`, `fault` and `short_year` of each distinct text of a field."""
         column, form = self._columns[name], self.options.date_format.get(name)
         if form is None:
             self._report_doubts(name)
@@ -54,13 +54,17 @@ class DateReader:
         ):
             return dates
         # Where most cells fit no format, bare digits that happen to fit one prove nothing.
-        lucky = pl.col("text").str.contains(r"^\d{1,7}(\.0)?$") & pl.col("value").is_not_null()
-        if dates.select(lucky.sum() * 2 < pl.col("value").count()).item():
+        chance_match = (
+            pl.col("text").str.contains(r"^\d{1,7}(\.0)?$") & pl.col("value").is_not_null()
+        )
+        if dates.select(chance_match.sum() * 2 < pl.col("value").count()).item():
             return dates
-        self._doubt(name, "format", "no format fits most of them. Give it in date_format.{}")
+        self._flag_implausible(
+            name, "format", "no format fits most of them. Give it in date_format.{}"
+        )
         return dates.with_columns(
-            value=pl.when(~lucky).then("value"),
-            fault=pl.when(lucky).then(pl.lit(Fault.DATE_FORMAT.value)).otherwise("fault"),
+            value=pl.when(~chance_match).then("value"),
+            fault=pl.when(chance_match).then(pl.lit(Fault.DATE_FORMAT.value)).otherwise("fault"),
         )
 
     @cached_property
@@ -89,7 +93,7 @@ class DateReader:
         return {column.order for column in self._columns.values() if column.order}
 
     @property
-    def _siblings_order(self) -> Order | None:
+    def _table_order(self) -> Order | None:
         return next(iter(self._orders)) if len(self._orders) == 1 else None
 
     @cached_property
@@ -98,14 +102,14 @@ class DateReader:
 
     def _report_doubts(self, name: str) -> None:
         if name in self._half_swapped:
-            self._doubt(
+            self._flag_implausible(
                 name,
                 "swapped",
                 "Excel seems to have swapped day and month wherever it could, and left the rest "
                 'as text. Ask for the original file, or set date_format.{} = "swapped"',
             )
         if date_doubts.late_share(self._columns[name]) > 0.2:
-            self._doubt(
+            self._flag_implausible(
                 name,
                 "times",
                 "their times are not midnight, so each may be a day early, as when local dates are "
@@ -113,7 +117,7 @@ class DateReader:
                 "the days as written",
             )
 
-    def _doubt(self, name: str, topic: str, why: str) -> None:
+    def _flag_implausible(self, name: str, topic: str, why: str) -> None:
         header = self.headers.get(name, name)
         message = f"The dates in '{header}' are in doubt: {why.format(name)}."
         self.remarks.flag("column-implausible", name, f"{header}: {topic}", message)
@@ -122,7 +126,7 @@ class DateReader:
         column, label = self._columns[name], FIELDS[name].label
         stated = self.options.date_order
         order = stated or column.order or _order_in(self.headers.get(name, ""))
-        order = order or self._siblings_order
+        order = order or self._table_order
         if order == "ymd" and not column.readings["ymd"].count():
             order = None
         mixed = column.mixed and not stated

@@ -1,4 +1,4 @@
-"""Signs that dates which can be read are nonetheless wrong, and their repairs."""
+"""Detects and repairs dates that parse but are probably wrong."""
 
 import polars as pl
 
@@ -12,7 +12,10 @@ _ISO = pl.col("text").str.contains(r"^\d{4}-\d\d-\d\d") & pl.col("plain").is_not
 
 
 def half_swapped(columns: dict[str, DateColumn]) -> list[str]:
-    """Excel converts the dates that fit its own order, swapped, and leaves the others as text."""
+    """Return the fields in which Excel seems to have swapped day and month in some dates.
+
+    Excel converts the dates that fit its own order, swapped, and leaves the others as text.
+    """
     day, month = pl.col("plain").dt.day(), pl.col("plain").dt.month()
     suspects, converted, left = [], 0, 0
     for name, column in columns.items():
@@ -28,7 +31,7 @@ def half_swapped(columns: dict[str, DateColumn]) -> list[str]:
 
 
 def swapped_back() -> pl.Expr:
-    """For a column's readings: what Excel converted, with day and month exchanged again."""
+    """Build an expression on a column's `readings` that undoes Excel's swap of day and month."""
     day = pl.col("plain").dt
     text = pl.format("{}-{}-{}", day.year(), day.day(), day.month())
     return (
@@ -47,7 +50,7 @@ def hour() -> pl.Expr:
 
 
 def late_share(column: DateColumn) -> float:
-    """The share of dates at a time that could be the next midnight somewhere else."""
+    """Return the share of dates whose time could be the next midnight in another time zone."""
     timed = column.readings.filter(
         pl.col("text").str.contains(":", literal=True), ~pl.col("text").str.ends_with(" 00:00:00")
     )

@@ -1,4 +1,4 @@
-"""Dates in a stated format, such as CYYDDD or DD/MM/YYYY."""
+"""Parses dates in an explicit format, such as CYYDDD or DD/MM/YYYY."""
 
 import re
 from datetime import date
@@ -22,7 +22,10 @@ _TOKEN = re.compile("|".join(f"({names})" for names in _PARTS) + "|.")
 
 
 def pattern_of(form: str) -> str | None:
-    """None unless the format gives a year, and a day of it or of a month."""
+    """Convert a date format to a regular expression.
+
+    Return None unless the format has a year, and either a month and day or a day of the year.
+    """
     pieces = list(_PARTS.values())
     pattern = "".join(
         pieces[token.lastindex - 1] if token.lastindex else re.escape(token[0].lower())
@@ -35,7 +38,7 @@ def pattern_of(form: str) -> str | None:
 
 
 def in_format(form: str, latest: date) -> pl.Expr:
-    """The date in the column `text`."""
+    """Build an expression that parses the column `text` as dates in the given format."""
     pattern, bare = pattern_of(form) or "", bare_date(pl.col("text"))
     widths = (n for n in range(5, 9) if re.match(pattern.replace("(?<", "(?P<"), "0" * n))
     # A number has lost its leading zeros.
@@ -52,7 +55,10 @@ def in_format(form: str, latest: date) -> pl.Expr:
 
 
 def mainframe_format(column: DateColumn, latest: date) -> str | None:
-    """The one format that fits nearly all of a column that the usual forms do not."""
+    """Return the only mainframe format that fits nearly all of a column, or None.
+
+    It must fit more cells than the usual formats do.
+    """
     texts = column.readings.filter(~pl.col("blank"))
     cells, count = int(texts["count"].sum()), pl.col("count")
     digits = texts.filter(pl.col("text").str.contains(r"^\d{4,7}(\.0)?$"))

@@ -1,4 +1,4 @@
-"""Text to dates. Each distinct text is parsed once, however long its column."""
+"""Parses text into dates. Each distinct text is parsed once, however long its column."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -20,14 +20,14 @@ _PLACEHOLDERS = [
 _SEP = r" ?[-/. ] ?"
 _YEAR = r"(?<y>\d{4}|\d\d)"
 # In these forms the text itself says which part is the month.
-_PLAIN_FORMS = (
+_UNAMBIGUOUS_FORMS = (
     rf"^(?<y>\d{{4}}){_SEP}(?<m>\d\d?|[a-z]+){_SEP}(?<d>\d\d?)$",
     r"^(?<y>1[89]\d\d|2[01]\d\d|9999|0001)(?<m>0\d|1[012])(?<d>[0-3]\d)$",
     rf"^(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/. ]*(?<m>[a-z]{{3,}})[-/., ]*'?{_YEAR}$",
     rf"^(?<m>[a-z]{{3,}})[-/. ]*(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/., ]+'?{_YEAR}$",
 )
 # In these, `m` and `d` may be the other way round.
-_OPEN_FORMS = (
+_AMBIGUOUS_FORMS = (
     rf"^(?<m>\d\d?){_SEP}(?<d>\d\d?){_SEP}{_YEAR}$",
     r"^(?<m>\d\d?)(?<d>\d\d)(?<y>1[89]\d\d|2[01]\d\d|9999)$",
     r"^(?<m>\d\d)(?<d>\d\d)(?<y>\d\d)$",
@@ -38,19 +38,19 @@ _YEAR_FIRST = (
 )
 _YEAR_AND_MONTH = r"^(19|20)\d\d(0[1-9]|1[012])$"
 _SERIALS = (2_200, 80_000)  # 1906 to 2119; anything lower is more likely a year
-_STRAY_SHARE = 0.1
+_OUTLIER_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class DateColumn:
-    """Every way of reading each distinct text, before an order is settled."""
+    """Every candidate parse of each distinct text, before a date order is chosen."""
 
     readings: pl.DataFrame  # text, count, blank, short_year, plain, mdy, dmy, ymd
 
     def votes(self, order: Order) -> int:
-        """The cells that are dates in this order and not in the other."""
-        rival = {"mdy": "dmy", "dmy": "mdy", "ymd": "mdy"}[order]
-        decisive = pl.col(order).is_not_null() & pl.col(rival).is_null()
+        """Count the cells that are valid dates in this order and not in the competing one."""
+        competing = {"mdy": "dmy", "dmy": "mdy", "ymd": "mdy"}[order]
+        decisive = pl.col(order).is_not_null() & pl.col(competing).is_null()
         return int(self.readings.filter(decisive)["count"].sum())
 
     @property
@@ -59,7 +59,7 @@ class DateColumn:
 
     @property
     def order(self) -> Order | None:
-        """The order that most of the decisive cells show."""
+        """Return the date order that most unambiguous cells have, or None if there are none."""
         valid = {
             order: int(self.readings.drop_nulls(order)["count"].sum())
             for order in ("mdy", "dmy", "ymd")
@@ -72,18 +72,21 @@ class DateColumn:
 
     @property
     def mixed(self) -> bool:
-        """Both orders occur, and the rarer is more than a slip."""
+        """Return whether day-first and month-first dates both occur, beyond a few outliers."""
         fewer, more = sorted((self.votes("mdy"), self.votes("dmy")))
-        stray = (fewer == 1 and more > 1) or fewer <= more * _STRAY_SHARE
-        return not stray and self.order != "ymd"
+        are_outliers = (fewer == 1 and more > 1) or fewer <= more * _OUTLIER_SHARE
+        return not are_outliers and self.order != "ymd"
 
     def read_as(self, dates: pl.Expr) -> "DateColumn":
-        """With one reading of each text, whatever the order."""
+        """Return a copy in which `dates` is the only parse of each text, whatever the order."""
         none = dict.fromkeys(("mdy", "dmy", "ymd"), pl.lit(None, pl.Date))
         return DateColumn(self.readings.with_columns(plain=dates, **none))
 
     def resolve(self, order: Order, *, trusted: bool = True) -> pl.DataFrame:
-        """text, value, fault, short_year. An untrusted order is not used on ambiguous cells."""
+        """Return the `text`, `short_year`, `value` and `fault` of each text, read in this order.
+
+        Unless the order is `trusted`, ambiguous cells get a fault and no value.
+        """
         ordered = pl.col(order)
         if not trusted:
             ordered = pl.when((pl.col("mdy") != pl.col("dmy")).fill_null(False).not_()).then(
@@ -107,7 +110,10 @@ class DateColumn:
 
 
 def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> DateColumn:
-    """A two-digit year gets the last century that keeps the date on or before `latest`."""
+    """Parse each distinct text in every candidate date order.
+
+    A two-digit year gets the last century that keeps the date on or before `latest`.
+    """
     distinct = texts.rename("text").drop_nulls().value_counts()
     # The two commonest forms are read directly; only the rest go through every pattern.
     iso = pl.col("text").str.extract(r"^(\d{4}-\d\d-\d\d)(?: 00:00:00)?$")
@@ -147,8 +153,8 @@ def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.D
     epoch = date(1904, 1, 1) if serial_1904 else date(1899, 12, 30)
     from_serial = pl.when(serial.is_between(*_SERIALS)).then(epoch + pl.duration(days=serial))
     parts = texts.with_columns(
-        plain=_first_match(_PLAIN_FORMS),
-        open=_first_match(_OPEN_FORMS),
+        plain=_first_match(_UNAMBIGUOUS_FORMS),
+        open=_first_match(_AMBIGUOUS_FORMS),
         year_first=_first_match(_YEAR_FIRST),
     )
     year = pl.coalesce(pl.col(form).struct.field("y") for form in ("plain", "open"))
@@ -175,7 +181,10 @@ def _to_date(form: str, month_part: str, day_part: str, latest: date) -> pl.Expr
 
 
 def date_of(year: pl.Expr, month: pl.Expr, day: pl.Expr, latest: date) -> pl.Expr:
-    """From the parts' texts."""
+    """Build a date from the texts of its year, month and day.
+
+    A two-digit year gets the last century that keeps the date on or before `latest`.
+    """
     is_short = year.str.len_bytes() == 2
     month = month.replace(MONTH_NUMBERS).cast(pl.Int32, strict=False)
     day, year = day.cast(pl.Int32, strict=False), year.cast(pl.Int32, strict=False)
@@ -187,7 +196,7 @@ def date_of(year: pl.Expr, month: pl.Expr, day: pl.Expr, latest: date) -> pl.Exp
 
 
 def bare_date(text: pl.Expr) -> pl.Expr:
-    """In lower case, and without its accents, weekday, time or offset."""
+    """Return a date's text in lower case, without its accents, weekday, time or UTC offset."""
     return (
         text.str.normalize("NFKD")
         .str.replace_all(r"\pM", "")
@@ -200,7 +209,7 @@ def bare_date(text: pl.Expr) -> pl.Expr:
 
 
 def is_placeholder(texts: pl.Series) -> pl.Series:
-    """Whether each text is a date that stands for none, such as 9999-12-31."""
+    """Return whether each text is a placeholder for a missing date, such as 9999-12-31."""
     column = survey(texts, date.today())
     read = column.resolve(column.order or "mdy")
     blanks = read.filter(pl.col("value").is_null(), pl.col("fault").is_null())["text"]

@@ -1,4 +1,4 @@
-"""Text to exact numbers: amounts, rates such as '1,200 / Monthly', and durations."""
+"""Parses text into exact numbers: amounts, rates such as '1,200 / Monthly', and durations."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -39,7 +39,7 @@ def _read(mark: Mark) -> pl.Expr:
 
 @dataclass(frozen=True)
 class NumberColumn:
-    """A column's plain numbers, and both readings of every other text in it."""
+    """A column's plain numbers, and every other text parsed under both decimal marks."""
 
     texts: pl.Series
     plain: pl.Series  # null where the text is not a plain number
@@ -62,12 +62,15 @@ class NumberColumn:
         return self.three_places or bool((self.others["."] != self.others[","]).any())
 
     def resolve(self, mark: Mark, *, plain_is_exact: bool = False) -> AnyFrame:
-        """value, period, percent and fault for each cell. A workbook's plain numbers are exact."""
+        """Return each cell's value, period, percent, duration and fault under this decimal mark.
+
+        Set `plain_is_exact` for a workbook, whose plain numbers do not depend on the mark.
+        """
         cells = pl.DataFrame({"text": self.texts, "plain": self.plain})
         others = self.others
         if mark == "," and not plain_is_exact:
             cells = cells.with_columns(plain=pl.lit(None, EXACT))
-            others = _both_readings(self.texts, durations=False)
+            others = _parse_both_marks(self.texts, durations=False)
         if plain_is_exact and self.three_places:
             cells, others = self._without_typed_thousands(cells, mark)
         if others.height:
@@ -89,7 +92,10 @@ class NumberColumn:
     def _without_typed_thousands(
         self, cells: pl.DataFrame, mark: Mark
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """In a workbook, 24.000 among amounts in the thousands is text, and not the number 24."""
+        """Reparse workbook cells whose point is really a thousands separator.
+
+        Among amounts in the thousands, 24.000 is typed text and not the number 24.
+        """
         doubtful = self.texts.str.contains(_COULD_BE_THOUSANDS) & self.plain.is_not_null()
         sure = pl.concat([self.plain.filter(~doubtful), self.others[mark]]).drop_nulls()
         if mark == "." and sure.is_empty():
@@ -99,25 +105,28 @@ class NumberColumn:
         # A stored number never ends in a zero after its point.
         typed = doubtful & (self.texts.str.ends_with("0") | (mark == ","))
         typed &= self.plain.cast(pl.Float64).abs() * 30 < typical
-        readings = _both_readings(self.texts.filter(typed), durations=False)
+        readings = _parse_both_marks(self.texts.filter(typed), durations=False)
         readings = readings.with_columns(pl.lit(None, EXACT).alias("."))
         cells = cells.with_columns(plain=pl.when(~pl.lit(typed)).then("plain"))
         return cells, pl.concat([self.others, readings])
 
 
 def survey(texts: pl.Series, *, durations: bool = False) -> NumberColumn:
-    """With `durations`, the numbers are years, and never have thousands separators."""
+    """Parse a column's numbers under both decimal marks, a point and a comma.
+
+    With `durations`, the numbers are years, and never have thousands separators.
+    """
     plain = texts.cast(EXACT, strict=False)
     pointed = texts.head(20_000).filter(plain.head(20_000).is_not_null())
     pointed = pointed.filter(pointed.str.contains(".", literal=True))
     doubtful = 0 if durations else int(pointed.str.contains(_COULD_BE_THOUSANDS).sum())
     others = texts.filter(plain.is_null()) if plain.count() < texts.count() else texts.clear()
     return NumberColumn(
-        texts, plain, _both_readings(others, durations), pointed.len() - doubtful, doubtful > 0
+        texts, plain, _parse_both_marks(others, durations), pointed.len() - doubtful, doubtful > 0
     )
 
 
-def _both_readings(texts: pl.Series, durations: bool) -> pl.DataFrame:
+def _parse_both_marks(texts: pl.Series, durations: bool) -> pl.DataFrame:
     text = pl.col("text").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
     frame = (
         texts.drop_nulls()

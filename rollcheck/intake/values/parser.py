@@ -1,4 +1,4 @@
-"""Types a table's cells, settling date order and decimal mark from whole columns."""
+"""Parses a table's cells, inferring the date order and decimal mark from whole columns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,9 +19,9 @@ from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Remarks
 from rollcheck.schemas.records import Fault
 
-# In a name or a code, "NA" and "None" may be meant.
+# In a name or a code, "NA" and "None" may be real values.
 _MARKERS_IN_TEXT = ["n/a", "n.a.", "(blank)", "(null)", "<null>", "<na>", "\\n", "-", "--", "---"]
-_MARKERS = [
+_NULL_MARKERS = [
     *_MARKERS_IN_TEXT, "na", "nan", "nat", "null", "none", "nil", "unknown", "unk", "missing",
     "not available", "not applicable", ".", "?", "\u2013", "\u2014",
 ]  # fmt: skip
@@ -39,7 +39,7 @@ _IS_PLAIN = {
 
 @dataclass
 class ColumnParser:
-    """Turns columns of text, keyed by field, into `value` and `fault` columns."""
+    """A parser that turns columns of text, keyed by field, into `value` and `fault` columns."""
 
     texts: Mapping[str, pl.Series]  # cleaned by `clean`
     options: FileOptions
@@ -51,7 +51,10 @@ class ColumnParser:
     semicolons: bool = False
 
     def typed(self, name: str) -> Parsed:
-        """Numbers are left exact and unscaled, with the `period` that their cell states."""
+        """Parse one field's column into `value` and `fault` columns.
+
+        Numbers are left exact and unscaled, with the `period` that their cell states.
+        """
         declared = FIELDS[name]
         if declared.type is Type.DATE:
             return _lookup(self.texts[name].to_frame("text"), self._dates.read(name))
@@ -72,12 +75,12 @@ class ColumnParser:
 
     @property
     def assumed_order(self) -> list[str]:
-        """The fields typed so far whose order of day and month nothing has settled."""
+        """Return the date fields parsed so far whose order of day and month had to be assumed."""
         return self._dates.assumed_order
 
     @property
     def decimal_comma(self) -> bool:
-        return (self.options.decimal or self._siblings_mark()) == ","
+        return (self.options.decimal or self._table_decimal_mark()) == ","
 
     @cached_property
     def _dates(self) -> DateReader:
@@ -104,7 +107,7 @@ class ColumnParser:
         column = self._numbers[name]
         if FIELDS[name].type is not Type.MONEY:
             return column.resolve(".")  # too small for thousands, so either mark is decimal
-        mark = self.options.decimal or column.mark or self._siblings_mark()
+        mark = self.options.decimal or column.mark or self._table_decimal_mark()
         if mark is None and column.ambiguous and not self.from_workbook:
             mark = "," if self.semicolons else "."
             self.remarks.note(
@@ -115,7 +118,7 @@ class ColumnParser:
             self.remarks.note(f"{name}: the decimal mark is a comma.")
         return column.resolve(mark or ".", plain_is_exact=self.from_workbook)
 
-    def _siblings_mark(self) -> numbers.Mark | None:
+    def _table_decimal_mark(self) -> numbers.Mark | None:
         marks = {column.mark for column in self._numbers.values() if column.mark}
         for column in self._numbers.values():
             if column.others["text"].str.contains(r"^\d+,\d\d?$").any():
@@ -124,9 +127,9 @@ class ColumnParser:
 
 
 def clean(cells: pl.Series, declared: Field) -> pl.Series:
-    """Trim cells, undo the guards that keep them text in Excel, and blank markers such as N/A."""
+    """Trim cells, strip Excel's text escapes, and replace markers such as N/A with null."""
     free_text = declared.type is Type.TEXT and not declared.codes
-    markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _MARKERS))
+    markers = "|".join(map(pl.escape_regex, _MARKERS_IN_TEXT if free_text else _NULL_MARKERS))
     markers += _EMPTY_TEMPLATE if declared.numeric else ""
     marker = f"(?:|NULL|(?i:{markers}))"
     # Most columns need none of it, which one search of the whole column's text shows quickly.
@@ -141,20 +144,20 @@ def clean(cells: pl.Series, declared: Field) -> pl.Series:
 
 
 def rounded(value: pl.Expr, declared: Field) -> pl.Expr:
-    """An exact number as its field stores it."""
+    """Round an exact number to the precision and type that its field stores."""
     if declared.type is Type.MONEY:
         return value.round(2, mode="half_away_from_zero").cast(MONEY, strict=False)
     return value.cast(pl.Float64).round(YEAR_DECIMALS)
 
 
 def parse_values(name: str, texts: pl.Series, options: FileOptions, valuation_date: date) -> Parsed:
-    """Type values that a person or a fill supplies. They are written as valuation files are.
+    """Parse values that a person or a fill supplies, written as in the valuation files.
 
     An amount is yearly unless it states its period, as in "3,320.40 / month".
     """
     declared = FIELDS[name]
     cleaned = clean(texts, declared)
-    # The file's decimal mark is not theirs: SQL and TOML always use a point.
+    # The file's decimal mark does not apply: SQL and TOML always use a point.
     options = options.model_copy(
         update={"decimal": ".", "codes": canonical_codes(declared, options), "date_format": {}}
     )

@@ -31,7 +31,10 @@ _PERIOD_CELLS: dict[str, str | None] = {
 
 
 def periods_of(cells: pl.Series, options: FileOptions) -> pl.Series:
-    """Each row's period, from a column of its own. An unknown word leaves the amount blank."""
+    """Parse a column that gives each row's pay period.
+
+    An unrecognised word gives "unknown", which leaves the amount blank.
+    """
     own = {code_key(word): period for word, period in options.periods.items()}
 
     def period(cell: str) -> str | None:
@@ -83,14 +86,14 @@ def _to_yearly(
         period = pl.col("period").fill_null(period)
         remarks.note(f"{name}: cells state their own period ({', '.join(in_cells)}).")
     elif (stated or in_header or "year") != "year":
-        basis = "the plan" if stated else "its header"
-        remarks.note(f"{name}: '{header}' is per {stated or in_header}, by {basis}.")
+        stated_by = "the plan" if stated else "its header"
+        remarks.note(f"{name}: '{header}' is per {stated or in_header}, by {stated_by}.")
 
     factor = period.replace_strict(options.times_a_year, default=None, return_dtype=EXACT)
     unrated = pl.col("value").is_not_null() & factor.is_null()
-    as_it_stands = not in_cells and (stated or in_header or "year") == "year"
+    is_already_yearly = not in_cells and (stated or in_header or "year") == "year"
     scaled = typed.select(
-        value=rounded(pl.col("value") if as_it_stands else pl.col("value") * factor, declared),
+        value=rounded(pl.col("value") if is_already_yearly else pl.col("value") * factor, declared),
         fault=pl.when(unrated).then(pl.lit(Fault.PERIOD.value)).otherwise("fault"),
         rate=pl.col("period").is_not_null() | (period != "year"),
     )

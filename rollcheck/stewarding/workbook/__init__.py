@@ -1,1 +1,1 @@
-"""exceptions.xlsx, on its way out and back."""
+"""Writes exceptions.xlsx, and reads the answers back from it."""

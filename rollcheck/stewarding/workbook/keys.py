@@ -18,7 +18,10 @@ def question_keys(bases: pl.Series, plan: Plan) -> pl.Series:
 
 
 def split_key(key: str | None) -> tuple[str | None, str | None]:
-    """The basis and the plan's stamp. A workbook of release 0.1.0 has neither."""
+    """Split a question key into the question's digest and the plan's stamp.
+
+    A workbook from release 0.1.0 has neither.
+    """
     basis, _, stamp = (key or "").partition("-")
     return basis or None, stamp or None
 
@@ -34,6 +37,6 @@ def is_titled_for(text: str, name: str, valuation_date: date) -> bool:
 
 
 def as_written(decision: str | None, corrected_value: str | None, note: str | None) -> str:
-    """A mark of the answer and of the note that a row came with, to tell whether either is new."""
+    """Return digests of a row's answer and of its note, to detect later edits to either."""
     texts = (f"{decision or ''}\x1f{corrected_value or ''}", " ".join((note or "").split()))
     return "W" + "-".join(hashlib.sha256(text.encode()).hexdigest()[:6] for text in texts)

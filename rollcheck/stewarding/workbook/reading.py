@@ -50,7 +50,11 @@ class _AnsweredRow:
 def record_workbook(
     chain: Sequence[Plan], path: Path, by: str
 ) -> tuple[Receipt, list[str], list[str]]:
-    """The receipt, then by cell: the unusable answers, and those that replaced a decision."""
+    """Record a workbook's answers, and return the receipt and two lists of messages.
+
+    The first list has the unusable answers, and the second those that replaced a decision. Each
+    message names its cell.
+    """
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such workbook. Check the path.")
     plan, data = chain[0], Inputs().read(path)
@@ -91,7 +95,7 @@ def _answered_rows(path: Path, sheets: Mapping[str, Grid]) -> Iterator[_Answered
                 continue
             named = {name: cells[index] for name, index in columns.items()}
             if not is_form:
-                named = _as_typed(named)
+                named = _without_prefilled_answer(named)
             if any(named.get(name) for name in (columns if is_form else TO_ANSWER)):
                 yield _AnsweredRow(sheet, line, named, columns)
     if not has_questions:
@@ -101,8 +105,11 @@ def _answered_rows(path: Path, sheets: Mapping[str, Grid]) -> Iterator[_Answered
         )
 
 
-def _as_typed(cells: dict[str, str | None]) -> dict[str, str | None]:
-    """Without the answer that the row came with, which must not undo one given since."""
+def _without_prefilled_answer(cells: dict[str, str | None]) -> dict[str, str | None]:
+    """Blank a row's pre-filled answer and note, where the steward left them unchanged.
+
+    Otherwise an old workbook would undo a newer answer.
+    """
     if not (written := cells.get("as_written")):
         return cells
     answer, _, note = written.partition("-")
@@ -121,7 +128,10 @@ def _check_plan(
     names: Set[str],
     plan: Plan,
 ) -> None:
-    """Two plans, or two years, may well have a member with the same id and the same fault."""
+    """Reject a workbook that was written for another plan or valuation date.
+
+    Two plans, or two years, may well have a member with the same id and the same fault.
+    """
     day = plan.valuation_date
     heading = (sheets["Summary"].rows["c0"][0] or "") if "Summary" in sheets else ""
     stamps = {split_key(row.cells.get("question_key"))[1] for row in rows} - {None}
@@ -140,7 +150,7 @@ def _check_plan(
 def _answers(
     rows: Sequence[_AnsweredRow], asked: pl.DataFrame, origin: str
 ) -> tuple[dict[Answer, _AnsweredRow], list[str]]:
-    """The answers with their rows, and what is wrong with the other rows.
+    """Return the usable answers with their rows, and a message for each other row.
 
     `asked` has the latest run's exceptions and questions, the latter under the rule `Questions`.
     """
@@ -179,7 +189,10 @@ def _answers(
 
 
 def _on_a_member(row: _AnsweredRow) -> Answer | None:
-    """From one of the two forms, or from a row that was typed under the questions."""
+    """Parse a row that names a member and no exception, or return None if it is not one.
+
+    It comes from one of the two form sheets, or was typed below the questions.
+    """
     cells = row.cells
     line, kind = cells.get("line") or "", (cells.get("file") or "").lower() or None
     member = Member(cells.get("member_id") or "", kind, int(line) if line.isdecimal() else None)
@@ -229,7 +242,7 @@ def _problem(row: _AnsweredRow, exception: Mapping[str, Any]) -> str | None:
 
 
 def _identify(row: _AnsweredRow, asked: pl.DataFrame) -> str | None:
-    """For a row that has lost its id: the one exception or question that fits its other cells."""
+    """Return the id of the only exception or question that fits a row with no id, or None."""
     same = [pl.col(name).eq_missing(row.cells.get(name)) for name in ("member_id", "field")]
     text = (row.cells.get("value") or "").removesuffix(" 00:00:00") or None
     number = pl.lit(text, pl.String).cast(pl.Float64, strict=False)

@@ -1,4 +1,4 @@
-"""The workbook's first sheet: how to answer, and what each rule's sheet holds."""
+"""Writes the workbook's first sheet: how to answer, and what each rule's sheet holds."""
 
 from typing import Any
 

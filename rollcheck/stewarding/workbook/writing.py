@@ -1,4 +1,4 @@
-"""exceptions.xlsx: the questions, laid out for someone who has never seen rollcheck."""
+"""Writes exceptions.xlsx: the questions, laid out for someone who has never seen rollcheck."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -72,28 +72,28 @@ def _question_columns(run: Run) -> dict[str, int]:
 
 
 def _write_sheet(book: Workbook, name: str, rows: pl.DataFrame, widths: Mapping[str, int]) -> Any:
-    said = book.mask(rows.select(layout.TO_ANSWER))
-    answered = said.filter(pl.coalesce(pl.all()).is_not_null()).unique()
+    answers = book.mask(rows.select(layout.TO_ANSWER))
+    answered = answers.filter(pl.coalesce(pl.all()).is_not_null()).unique()
     marks = answered.with_columns(
         as_written=pl.Series([as_written(*each) for each in answered.iter_rows()], dtype=TEXT)
     )
-    marked = said.join(
+    marked = answers.join(
         marks, on=layout.TO_ANSWER, how="left", nulls_equal=True, maintain_order="left"
     )
     rows = rows.with_columns(marked["as_written"]).select(list(widths))
     sheet = book.write_list(name, rows, widths, layout.TO_ANSWER, layout.OF_THE_FIELD)
-    _offer(sheet, list(widths).index("decision"), min(rows.height, EXCEL_ROWS), ANSWERS)
+    _add_dropdown(sheet, list(widths).index("decision"), min(rows.height, EXCEL_ROWS), ANSWERS)
     return sheet
 
 
-def _offer(sheet: Any, column: int, rows: int, choices: Sequence[str]) -> None:
+def _add_dropdown(sheet: Any, column: int, rows: int, choices: Sequence[str]) -> None:
     sheet.data_validation(
         1, column, max(rows, 1), column, {"validate": "list", "source": list(choices)}
     )
 
 
 def _write_forms(book: Workbook, run: Run) -> None:
-    """Two empty sheets, for what no exception asks about."""
+    """Write two empty sheets, for corrections and missing members that no exception covers."""
     known = [
         name
         for kind, each in run.received.items()
@@ -112,11 +112,11 @@ def _write_forms(book: Workbook, run: Run) -> None:
         sheet = book.write_list(
             name, pl.DataFrame(schema=dict.fromkeys(widths, TEXT)), widths, list(widths)
         )
-        _offer(sheet, list(widths).index("file"), _ROWS_TO_TYPE_IN, list(run.plan.files))
+        _add_dropdown(sheet, list(widths).index("file"), _ROWS_TO_TYPE_IN, list(run.plan.files))
 
 
 def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
-    values = _standing(run).filter(~IS_REMARK)
+    values = _applied_decisions(run).filter(~IS_REMARK)
     values = values.group_by("question_id").agg(
         pl.when(pl.col("corrected_value").n_unique() == 1).then(pl.col("corrected_value").first())
     )
@@ -136,9 +136,12 @@ def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
 
 
 def _exception_rows(exceptions: pl.DataFrame, run: Run) -> pl.DataFrame:
-    """An open row shows its latest remark. A decided one shows its answer, or its question's."""
-    said = (
-        _standing(run)
+    """Build the rows of the rules' sheets from the exceptions.
+
+    An open row shows its latest remark. A decided one shows its answer, or its question's.
+    """
+    answers = (
+        _applied_decisions(run)
         .with_columns(is_open=IS_REMARK)
         .group_by("exception_id", "is_open")
         .agg(
@@ -160,7 +163,7 @@ def _exception_rows(exceptions: pl.DataFrame, run: Run) -> pl.DataFrame:
         question_keys(bases(exceptions, run.plan.valuation_date), run.plan), is_open=IS_OPEN
     )
     for other, on in (
-        (said, ["exception_id", "is_open"]),
+        (answers, ["exception_id", "is_open"]),
         (of_question, ["question_id", "is_open"]),
         (proposed, ["row", "field"]),
     ):
@@ -173,14 +176,14 @@ def _exception_rows(exceptions: pl.DataFrame, run: Run) -> pl.DataFrame:
     )
 
 
-def _standing(run: Run) -> pl.DataFrame:
+def _applied_decisions(run: Run) -> pl.DataFrame:
     return shown_decisions(run.decisions.filter(pl.col("status").is_in(["applied", "noted"]))).sort(
         "decided_at"
     )
 
 
 def _with_people(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
-    """Add what helps to recognise each member; for one who has vanished, from last year."""
+    """Add each member's name, birth date and hire date, from last year if they have vanished."""
 
     def people(census: Census, key: str) -> pl.DataFrame:
         found = stack(census, ["row", "name", "birth_date", "hire_date"], among(rows[key]))

@@ -1,1 +1,1 @@
-"""Reads whatever Excel opens as a workbook, as Excel shows it."""
+"""Reads every format that Excel opens as a workbook, with values as Excel shows them."""

@@ -1,4 +1,4 @@
-"""What HR systems export as .xls: web pages, web archives and Excel 2003 XML."""
+"""Reads the formats that HR systems export as .xls: HTML, MHTML and Excel 2003 XML."""
 
 import codecs
 import email.errors
@@ -18,7 +18,10 @@ _DECLARED = re.compile(rb"""(?i)(?:charset|encoding)\s*=\s*["']?([\w-]+)""")
 
 
 def web_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
-    """As in Excel, all of a page's tables are one sheet."""
+    """Read an HTML page or an MHTML archive into one sheet per page.
+
+    As in Excel, all of a page's tables go on the same sheet.
+    """
     pages = _archived_pages(blob) if blob.format == "mhtml" else [("Sheet1", blob.data, None)]
     sheets = {
         name: page_to_sheet(blob.name, _as_utf8(blob.name, page, encoding or own))
@@ -41,12 +44,15 @@ def _archived_pages(blob: Blob) -> Iterator[tuple[str, bytes, str | None]]:
 
 
 def _as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
-    """Exports often declare UTF-8 or ASCII untruly, so only a code page is believed."""
+    """Convert markup to UTF-8, trusting a declared encoding only if it is a legacy code page.
+
+    Exports often declare UTF-8 or ASCII wrongly.
+    """
     declared = _DECLARED.search(data[:2048])
-    said = encoding or (declared[1].decode() if declared else "")
+    encoding_name = encoding or (declared[1].decode() if declared else "")
     is_utf8 = data.decode(errors="ignore").encode() == data
-    code_page = re.fullmatch(r"(?i)(windows-|cp)125\d|iso-8859-([2-9]|1[0-6])", said)
-    return to_utf8(name, data, said if code_page and not is_utf8 else None, Remarks())
+    code_page = re.fullmatch(r"(?i)(windows-|cp)125\d|iso-8859-([2-9]|1[0-6])", encoding_name)
+    return to_utf8(name, data, encoding_name if code_page and not is_utf8 else None, Remarks())
 
 
 def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:

@@ -1,4 +1,4 @@
-"""A cell's number as text. A format matters only where it makes a date or an id."""
+"""Renders a numeric cell as text. Its number format is applied only for dates and ids."""
 
 import re
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ _LAST_SERIAL = 2_958_465  # 9999-12-31
 
 def shown(number: float, code: str, *, serial_1904: bool = False) -> str:
     if _is_date(code) and 0 <= number < _LAST_SERIAL + 1:
-        # Excel counts a 29 February 1900 that never was.
+        # Excel counts a 29 February 1900 that did not exist.
         epoch = datetime(1904, 1, 1) if serial_1904 else datetime(1899, 12, 30 + (number < 60))
         seconds = min(round(number * 86_400), _LAST_SERIAL * 86_400 - 1462 * 86_400 * serial_1904)
         return str(epoch + timedelta(seconds=seconds))
@@ -31,7 +31,10 @@ def _is_date(code: str) -> bool:
 
 @cache
 def id_mask(code: str) -> str | None:
-    """'E{}{}{}' for a format such as "E"000; None for one that shows a quantity."""
+    """Convert an id's number format to a template, such as "E"000 to 'E{}{}{}'.
+
+    Return None for a format that shows a quantity or a date.
+    """
     mask = ""
     for piece in _PIECE.finditer(code.split(";")[0]):
         symbol, literal = piece[3] or "", piece[1] or piece[2] or ""

@@ -1,4 +1,4 @@
-"""An OpenDocument spreadsheet cell by cell. Its empty rows and cells come as counts."""
+"""Reads an OpenDocument spreadsheet cell by cell. Empty rows and cells are run-length encoded."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED, SparseShee
 
 _CELLS = ("{*}table-cell", "{*}covered-table-cell")
 _PADDED_ID = re.compile(r"0\d+|[A-Z]{1,4}-?\d+|\d+(-\d+)+")
-_MOST_CELLS = 100_000_000  # a repeated cell takes no room in the file
+_MAX_CELLS = 100_000_000  # a repeated cell takes no room in the file
 
 
 class Ods:
@@ -18,13 +18,13 @@ class Ods:
         self.sheets: dict[str, SparseSheet] = {}
         self.hidden: set[str] = set()
         self._cells = 0
-        unseen_styles, sheet, line = set(), SparseSheet(), 1
+        hidden_styles, sheet, line = set(), SparseSheet(), 1
         with archive.open("content.xml") as file:
             for element in xml.stream(file, "style", "table-row", "table"):
                 about, name = xml.attributes(element), xml.name_of(element)
                 if name == "style":
                     if any(xml.attributes(each).get("display") == "false" for each in element):
-                        unseen_styles.add(about.get("name"))
+                        hidden_styles.add(about.get("name"))
                 elif name == "table-row":
                     lines = range(line, line + int(about.get("number-rows-repeated", 1)))
                     filled = self._put_row(sheet, element, lines)
@@ -33,12 +33,12 @@ class Ods:
                     line = lines.stop
                 else:
                     self.sheets[about["name"]] = sheet
-                    if about.get("style-name") in unseen_styles:
+                    if about.get("style-name") in hidden_styles:
                         self.hidden.add(about["name"])
                     sheet, line = SparseSheet(), 1
 
     def _put_row(self, sheet: SparseSheet, row: xml.Element, lines: range) -> bool:
-        """Whether it holds anything."""
+        """Add a row's cells to the sheet on each of `lines`, and return whether it had any."""
         before, column = self._cells, 0
         for cell in row.iterchildren(*_CELLS):
             about = xml.attributes(cell)
@@ -47,7 +47,7 @@ class Ods:
             if xml.name_of(cell) != "table-cell" or not (text := _text(cell, about)):
                 continue
             self._cells += len(lines) * len(columns)
-            if self._cells > _MOST_CELLS:
+            if self._cells > _MAX_CELLS:
                 raise MemoryError
             down, across = (int(about.get(f"number-{n}-spanned", 1)) for n in ("rows", "columns"))
             sheet.span(lines[0], columns[0], down - 1, across - 1)

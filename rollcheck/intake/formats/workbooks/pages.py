@@ -1,4 +1,4 @@
-"""A web page's tables as one sheet. The parser mends sloppy markup as a browser does."""
+"""Reads an HTML page's tables as one sheet. Malformed markup is repaired as in a browser."""
 
 import re
 from collections.abc import Iterator
@@ -33,7 +33,9 @@ def page_to_sheet(name: str, data: bytes) -> SparseSheet:
         for cell in cells:
             while covered.get(column, 0) >= line:
                 column += 1
-            down, across = (_more(cell.attributes.get(each)) for each in ("rowspan", "colspan"))
+            down, across = (
+                _extra_span(cell.attributes.get(each)) for each in ("rowspan", "colspan")
+            )
             sheet.put(line, column, _text(cell))
             sheet.span(line, column, down, across)
             covered |= dict.fromkeys(range(column, column + across + 1), line + down)
@@ -70,5 +72,5 @@ def _pieces(node: LexborNode, *, aside: bool) -> Iterator[tuple[str, bool]]:
             yield " " * (child.tag in _BREAKS), aside
 
 
-def _more(span: str | None) -> int:
+def _extra_span(span: str | None) -> int:
     return min(max(int(span), 1), 65_534) - 1 if span and span.isdecimal() else 0

@@ -1,4 +1,4 @@
-"""A workbook of any format to a grid for each sheet."""
+"""Reads a workbook of any format into a grid for each sheet."""
 
 import io
 import re
@@ -32,8 +32,8 @@ class Book:
     _read: Callable[[str], Grid | None]
 
     def grid(self, name: str) -> Grid | None:
-        """None for an empty sheet."""
-        with _explained(self.source):
+        """Read one sheet into a grid, or return None if it is empty."""
+        with _as_input_errors(self.source):
             return self._read(name)
 
     def find(self, sheet: str | int) -> str:
@@ -46,7 +46,7 @@ class Book:
 
 
 def open_book(blob: Blob, encoding: str | None = None) -> Book:
-    with _explained(blob.name):
+    with _as_input_errors(blob.name):
         if blob.format != "workbook":
             typed = blob.format == "xml"
             sheets = (markup.xml_sheets if typed else markup.web_sheets)(blob, encoding)
@@ -60,7 +60,7 @@ def open_book(blob: Blob, encoding: str | None = None) -> Book:
                 blob.name, list(ods.sheets), ods.hidden, lambda n: ods.sheets[n].grid(blob.name)
             )
         reader = fastexcel.read_excel(blob.data)
-        careful = _careful_reader(blob, archive)
+        careful = _cell_by_cell_reader(blob, archive)
         hidden = careful.hidden if careful else _hidden_sheets(reader)
         return Book(
             blob.name, reader.sheet_names, hidden, partial(_read, blob.name, reader, careful)
@@ -68,14 +68,15 @@ def open_book(blob: Blob, encoding: str | None = None) -> Book:
 
 
 def read_sheets(blob: Blob) -> dict[str, Grid]:
-    """Every visible sheet that holds anything."""
+    """Return a grid for each visible, non-empty sheet, by name."""
     book = open_book(blob)
     grids = {name: book.grid(name) for name in book.names if name not in book.hidden}
     return {name: grid for name, grid in grids.items() if grid}
 
 
 @contextmanager
-def _explained(source: str) -> Iterator[None]:
+def _as_input_errors(source: str) -> Iterator[None]:
+    """Convert the workbook readers' exceptions to input errors that name the file."""
     try:
         yield
     except (KeyboardInterrupt, SystemExit, MemoryError, RollcheckError):
@@ -96,7 +97,7 @@ def _explained(source: str) -> Iterator[None]:
         raise damaged(source, "workbook") from None
 
 
-def _careful_reader(blob: Blob, archive: zipfile.ZipFile | None) -> Xls | Xlsx | None:
+def _cell_by_cell_reader(blob: Blob, archive: zipfile.ZipFile | None) -> Xls | Xlsx | None:
     if archive is None:
         return Xls(blob.data)
     if "xl/workbook.xml" in archive.namelist():
@@ -125,7 +126,7 @@ def _read(
 
 
 def _with_errors(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:
-    """The fast reader gives an error cell as blank."""
+    """Return a sheet's cells with error values such as #N/A, which fastexcel reads as blank."""
     batch, errors = sheet.to_arrow_with_errors()
     cells = pl.DataFrame(batch)
     for error in errors.errors if errors else []:

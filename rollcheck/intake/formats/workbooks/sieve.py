@@ -1,7 +1,7 @@
-"""Tells whether a sheet is surely safe for the fast reader.
+"""Checks whether an xlsx sheet is safe for the fast reader, fastexcel.
 
-This is a sieve and not a reader: it may only err towards the careful reading, and so it holds
-under any prefix, and with or without cell references.
+This is a conservative byte scan, not a parser: in doubt it chooses the cell-by-cell reader. It
+therefore works with any namespace prefix, and with or without cell references.
 """
 
 import re
@@ -16,14 +16,18 @@ _FORMULA_OPENS = r"<(?:\w+:)?f[\s>/]"
 _RESULT_FOLLOWS = r"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*<(?:\w+:)?v>[^<]"
 _PAST_COLUMN_BZ = r"""(?:[C-Z]|[A-Z]{2})[A-Z][0-9]+["']"""
 _ROW_NUMBER = re.compile(rb"""\br\s*=\s*["'][A-Z]*(\d+)""")
-_FEWEST_BYTES_A_ROW = 40
+_MIN_BYTES_PER_ROW = 40
 _SPARE_ROWS = 1000
 
 
 def has_bare_values(source: bytes, *, results_hold: bool) -> bool:
-    """`results_hold` says that the stored results of formulas can be believed."""
+    """Return whether a sheet's XML holds only plain values, in a compact range.
+
+    Merged, hidden and error cells rule that out. `results_hold` says whether the cached results of
+    formulas can be trusted.
+    """
     last_rows = map(int, _ROW_NUMBER.findall(source[-100_000:]))
-    too_far = max(last_rows, default=0) > _SPARE_ROWS + len(source) // _FEWEST_BYTES_A_ROW
+    too_far = max(last_rows, default=0) > _SPARE_ROWS + len(source) // _MIN_BYTES_PER_ROW
     if too_far or b"\0" in source:  # the latter is UTF-16
         return False
     text = pl.Series([source.decode(errors="replace")])

@@ -1,4 +1,4 @@
-"""A sheet that costs no more than the cells that it has."""
+"""A sparse sheet, whose memory use depends only on its non-empty cells."""
 
 from dataclasses import dataclass, field
 
@@ -13,7 +13,7 @@ _WIDEST_GAP = 50  # more empty rows or columns than this are not kept
 
 @dataclass
 class SparseSheet:
-    """Rows are numbered from 1, and columns from 0."""
+    """A sheet's non-empty cells. Rows are numbered from 1, and columns from 0."""
 
     columns: dict[int, dict[int, str]] = field(default_factory=dict)
     merges: list[Merge] = field(default_factory=list)
@@ -24,12 +24,15 @@ class SparseSheet:
             self.columns.setdefault(column, {})[line] = text
 
     def span(self, line: int, column: int, down: int, across: int) -> None:
-        """A cell that covers so many more rows and columns."""
+        """Record a merged cell that covers `down` more rows and `across` more columns."""
         if down or across:
             self.merges.append(Merge(line, line + down, column, column + across))
 
     def grid(self, source: str, *, typed: bool = True, serial_1904: bool = False) -> Grid | None:
-        """`typed` says that the file tells numbers from text. None for an empty sheet."""
+        """Convert the sheet to a grid, or return None if it is empty.
+
+        `typed` says whether the file format distinguishes numbers from text.
+        """
         if not self.columns:
             return None
         lines = _without_wide_gaps({1}.union(*self.columns.values()))

@@ -1,4 +1,4 @@
-"""An xls file cell by cell, with the merges and formats that a fast reader drops."""
+"""Reads an xls file cell by cell, keeping the merges and formats that fastexcel drops."""
 
 import io
 
@@ -14,7 +14,7 @@ class Xls:
             file_contents=data,
             formatting_info=True,
             ragged_rows=True,
-            ignore_workbook_corruption=True,  # exporters' files that Excel opens without a word
+            ignore_workbook_corruption=True,  # Excel opens such exports without a warning
             logfile=io.StringIO(),
         )
         self.serial_1904 = bool(self._book.datemode)

@@ -1,4 +1,4 @@
-"""An xlsx file cell by cell, with the merges, formats and formulas that a fast reader drops."""
+"""Reads an xlsx file cell by cell, with the merges, formats and formulas that fastexcel drops."""
 
 import posixpath
 import re
@@ -38,7 +38,7 @@ class Xlsx:
         self._awaits_calculation = settings.get("fullCalcOnLoad") in _YES
 
     def is_plain(self, sheet: str) -> bool:
-        """Whether the sheet is surely a block of bare values."""
+        """Return whether the sheet is certain to hold only plain values that fastexcel can read."""
         # The fast reader misses the 1904 system in some of Excel's own files.
         if self.serial_1904 or any(map(id_mask, self._formats)):
             return False
@@ -52,29 +52,36 @@ class Xlsx:
             for element in xml.stream(file, "row", "mergeCell"):
                 if xml.name_of(element) == "mergeCell":
                     first, _, last = element.get("ref", "").partition(":")
-                    (top, left), (bottom, right) = _place(first), _place(last or first)
+                    (top, left), (bottom, right) = (
+                        _parse_reference(first),
+                        _parse_reference(last or first),
+                    )
                     sheet.span(top, left, bottom - top, right - left)
                     continue
                 line, column = line + 1, -1
                 line = int(element.get("r") or line)
                 for cell in element.iterchildren("{*}c"):
-                    line, column = _place(ref) if (ref := cell.get("r")) else (line, column + 1)
+                    line, column = (
+                        _parse_reference(ref) if (ref := cell.get("r")) else (line, column + 1)
+                    )
                     parts = {xml.name_of(part): part for part in cell}
                     text = self._text(cell, parts)
                     sheet.put(line, column, text)
                     if "f" in parts:
-                        results[column][line] = None if text is None else _stored(parts)
+                        results[column][line] = None if text is None else _stored_value(parts)
                 if element.get("hidden") in _YES:
                     sheet.hidden.append(line)
         for column, own in results.items():
             # Programs that cannot calculate store 0, and ask Excel to do it on opening.
-            stand_ins = self._awaits_calculation and set(own.values()) <= {None, "0"}
-            for line in (line for line, result in own.items() if stand_ins or result is None):
+            are_placeholders = self._awaits_calculation and set(own.values()) <= {None, "0"}
+            for line in (
+                line for line, result in own.items() if are_placeholders or result is None
+            ):
                 sheet.put(line, column, NOT_CALCULATED)
         return sheet
 
     def _text(self, cell: xml.Element, parts: dict[str, xml.Element]) -> str | None:
-        kind, value = cell.get("t", "n"), _stored(parts)
+        kind, value = cell.get("t", "n"), _stored_value(parts)
         if "is" in parts:
             return _string(parts["is"])
         if not value:
@@ -99,7 +106,7 @@ class Xlsx:
 
     @cached_property
     def _formats(self) -> list[str]:
-        """The number format of each style."""
+        """Return the number format of each cell style."""
         if "xl/styles.xml" not in self._parts:
             return []
         styles = self._parse("xl/styles.xml")
@@ -117,7 +124,7 @@ class Xlsx:
             return xml.parse(file)
 
 
-def _stored(parts: dict[str, xml.Element]) -> str:
+def _stored_value(parts: dict[str, xml.Element]) -> str:
     return parts["v"].text or "" if "v" in parts else ""
 
 
@@ -127,7 +134,7 @@ def _string(element: xml.Element) -> str:
     return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
 
 
-def _place(reference: str) -> tuple[int, int]:
+def _parse_reference(reference: str) -> tuple[int, int]:
     letters = reference.rstrip("0123456789")
     return int(reference[len(letters) :]), _column(letters)
 

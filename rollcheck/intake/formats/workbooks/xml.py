@@ -1,4 +1,4 @@
-"""Parses XML with no network and no entities."""
+"""Parses XML with network access and entity expansion disabled."""
 
 from collections.abc import Iterator
 from typing import IO
@@ -19,7 +19,7 @@ def parse(file: IO[bytes]) -> Element:
 
 
 def stream(file: IO[bytes], *names: str) -> Iterator[Element]:
-    """The elements of these names, in any namespace. Each is dropped once it has been seen."""
+    """Yield the elements with these names, in any namespace, freeing each after use."""
     tags = [f"{{*}}{name}" for name in names]
     events = etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True)
     for number, (_, element) in enumerate(events):
@@ -34,7 +34,7 @@ def name_of(element: Element) -> str:
 
 
 def attributes(element: Element) -> dict[str, str]:
-    """Its attributes, without their namespaces."""
+    """Return an element's attributes, without their namespaces."""
     return {str(key).rpartition("}")[2]: str(value) for key, value in element.items()}
 
 
