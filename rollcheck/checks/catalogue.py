@@ -1,4 +1,4 @@
-"""The rules that apply to a plan: the built-in ones as it sets them, and its own."""
+"""The rules that apply to a plan: built-in rules with its settings, and its custom rules."""
 
 from dataclasses import replace
 from functools import partial, update_wrapper
@@ -49,7 +49,7 @@ CATALOGUE = {
 
 
 def rules_for(plan: Plan) -> dict[str, Rule]:
-    """The enabled rules, with the plan's thresholds bound in."""
+    """Return a plan's enabled rules by name, with its thresholds and severities applied."""
     chosen = dict(CATALOGUE)
     for name, own_settings in plan.rules.items():
         if name in CATALOGUE:

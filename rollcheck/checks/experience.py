@@ -26,7 +26,11 @@ class Experience:
 
 
 def experience(decrement: Decrement, year: Comparison) -> Experience | None:
-    """Rates are by age at the last valuation: linear between the ages given, level beyond them."""
+    """Compare actual with expected exits for one decrement, or return None with no prior file.
+
+    Rates are by age at the last valuation: interpolated linearly between the given ages, and
+    constant beyond them.
+    """
     if decrement.file not in year.prior_corrected:
         return None
     ages = year.prior_corrected[decrement.file].select("row", "age").drop_nulls()

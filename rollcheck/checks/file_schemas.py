@@ -1,4 +1,4 @@
-"""pandera schemas of a valuation file, or of a frame from `rollcheck.read`."""
+"""The pandera schemas for a valuation file and for a frame from `rollcheck.read`."""
 
 from collections.abc import Iterable, Set
 from contextlib import suppress
@@ -18,7 +18,7 @@ from rollcheck.threads import Shared
 
 
 def valuation_schema(kind: Kind) -> pa.DataFrameSchema:
-    """What any file must be, whatever is open on its records."""
+    """Build the schema that every valuation file must meet, even with open exceptions."""
     masked = pa.Check.str_startswith("***-**-", name="masked", error="masked")
     place = {
         "line": pa.Column(pl.Int64, nullable=True),
@@ -31,7 +31,7 @@ def valuation_schema(kind: Kind) -> pa.DataFrameSchema:
 def record_schema(
     kind: Kind, plan: Plan, rules: Iterable[Rule], present: Set[str]
 ) -> pa.DataFrameSchema:
-    """The fields, with each rule on single records as a check on the field that it blames."""
+    """Build a schema of a kind's fields, with each single-record rule as a column check."""
     dtypes = {name: FIELDS[name].dtype for name in fields_of(kind)}
 
     def tests(rule: Rule, frame: pl.DataFrame) -> tuple[pl.DataFrame, list[Test]]:

@@ -1,4 +1,4 @@
-"""Rules that a plan writes for itself, in SQL."""
+"""Custom rules, which a plan file defines in SQL."""
 
 from collections.abc import Iterator
 
@@ -68,7 +68,10 @@ def own_rule_failures(plan: Plan, census: Census, with_prior: WithPrior) -> Iter
 def _evaluate(
     plan: Plan, name: str, declared: OwnRule, kind: Kind, records: Records
 ) -> Evaluated | None:
-    """None where the rule names no kind, and this one lacks its columns or its field."""
+    """Evaluate a custom rule's condition on one kind's records.
+
+    Return None if the rule names no kind and this kind lacks its columns or its field.
+    """
     visible = visible_columns(kind, records)
     read = {*columns_in(declared.where), *filter(None, [declared.field])}
     if not declared.file and not read <= set(visible):

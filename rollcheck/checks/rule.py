@@ -1,4 +1,4 @@
-"""How a rule is declared."""
+"""The `rule` decorator, and the types that a rule receives and yields."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
@@ -26,7 +26,7 @@ from rollcheck.threads import Shared
 
 @dataclass(frozen=True)
 class Test:
-    """Judges each record: true fails, false passes, and null could not be checked."""
+    """A check on each record, where `fails` is true, false, or null if it cannot be checked."""
 
     field: str | None
     fails: pl.Expr
@@ -63,7 +63,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Closing:
-    """What is known only once every decision and fill has been applied."""
+    """The inputs that are known only after every decision and fill has been applied."""
 
     failures: Sequence[Failure]
     missing_columns: Mapping[Kind, Sequence[str]]  # needed, and supplied by no file and no fill
@@ -74,7 +74,7 @@ class Closing:
 
 @dataclass(frozen=True)
 class Context:
-    """What a rule may look at."""
+    """The data that a rule can read."""
 
     plan: Plan
     kind: Kind
@@ -85,7 +85,7 @@ class Context:
     everyone: Census  # `census` may be only the records that are being judged again
     corrected: pl.Series  # the rows that stewards have corrected
     assumed_roles: pl.Series  # the rows whose payee type a fill has set
-    shared: Shared  # work that the rules of one pass need not repeat
+    shared: Shared  # a cache for the rules of one pass
     suites: Sequence[OwnSuite] = ()
     closing: Closing | None = None  # only for the rules that run last
 
@@ -114,13 +114,16 @@ class Context:
 
     @property
     def share_worked(self) -> pl.Expr:
-        """The share of the year for which an active earned service. Null if all, or not known."""
+        """Return the share of the year that an active earned as service; null if all or unknown."""
         if self.comparison is None or prior_corrected("service") not in self.records.columns:
             return pl.lit(None, pl.Float64)
         return share_worked(self.comparison.elapsed)
 
     def unless_dependant(self, fails: pl.Expr) -> pl.Expr:
-        """Survivors and alternate payees carry the member's service and hire date."""
+        """Make a failure condition null for survivors and alternate payees.
+
+        Their records carry the member's service and hire date.
+        """
         return pl.when(~is_dependant(self.records)).then(fails) if self.kind == "retiree" else fails
 
 
@@ -132,15 +135,15 @@ class Rule:
     kinds: tuple[Kind, ...] = KINDS
     needs: tuple[str, ...] = ()
     across: bool = False  # a record's result depends on other records
-    once: bool = False  # judges whole files or groups; it is run again only to see them cured
+    once: bool = False  # judges whole files or groups; it is rerun only to close its exceptions
     two_year: bool = False
     reads_last_year: bool = False  # it needs no prior year, and judges more fairly with one
     often_true: bool = False  # ordinary events set it off, so many small ones are one question
     last: bool = False  # it runs once, when no record will change again
-    as_received: bool = False  # it is run again only to see its records cured
+    as_received: bool = False  # it is rerun only to close its exceptions
     # Beside the value questioned, what must be unchanged for an acceptance to hold.
     covers: tuple[str, ...] = ()
-    # False where the fault lies in the date or in another record, and so may pass by itself.
+    # False where the fault lies in the date or in another record, and so may go away by itself.
     # A record that was excluded for it comes back then.
     exclusion_lasts: bool = True
 
@@ -149,7 +152,7 @@ class Rule:
         return not (self.across or self.once or self.two_year)
 
     def covered(self, records: AnyFrame) -> pl.Expr:
-        """The values that an acceptance covers, as one text. Null if there are none."""
+        """Join the values that an acceptance covers into one string, or null if there are none."""
         values = {
             name: as_stated(name) if name in FIELDS else pl.col(name).cast(pl.String)
             for name in self.covers
@@ -161,7 +164,7 @@ class Rule:
         return pl.concat_str(parts, separator="; ", ignore_nulls=True)
 
     def dated(self, records: AnyFrame, field: str | None) -> pl.Expr:
-        """Whether accepting a record's exception holds for one valuation date only."""
+        """Return whether accepting a record's exception holds for one valuation date only."""
         if self.two_year or prior_columns(self.covers):
             return pl.lit(True)
         is_amount = field is not None and field in records.columns and FIELDS[field].numeric
@@ -169,7 +172,7 @@ class Rule:
 
     @cached_property
     def parameters(self) -> type[BaseModel]:
-        """The function's keyword arguments, as a model that checks a plan's settings."""
+        """Build a model of the rule's keyword arguments, to validate a plan's settings."""
         declared: dict[str, Any] = {
             name: (parameter.annotation, parameter.default)
             for name, parameter in inspect.signature(self.function).parameters.items()
@@ -202,9 +205,9 @@ RULES: dict[str, Rule] = {}
 
 
 def rule(name: str, severity: Severity, **declared: Any) -> Callable[[Callable[..., Checks]], Rule]:
-    """Declare a rule. The keywords are those of `Rule`.
+    """Return a decorator that registers a rule. The keywords are the fields of `Rule`.
 
-    Its docstring has three paragraphs: what it finds, why it matters, and what to do.
+    The rule's docstring has three paragraphs: what it finds, why it matters, and what to do.
     """
 
     def declare(function: Callable[..., Checks]) -> Rule:

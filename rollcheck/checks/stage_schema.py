@@ -16,7 +16,7 @@ from rollcheck.schemas.frames.columns import ROW, AnyFrame
 def model_columns(
     kind: Kind, checks: Mapping[str, Sequence[pa.Check]], only: Container[str] | None = None
 ) -> dict[str, pa.Column]:
-    """Give the columns of a kind's model, with these checks added."""
+    """Return the pandera columns of a kind's model, with these checks added."""
     return {
         name: pa.Column(
             each.dtype, list(checks.get(name, [])), nullable=each.nullable, title=each.title
@@ -29,10 +29,10 @@ def model_columns(
 def stage_schema(
     stage: str, kind: Kind, checks: Mapping[str, Sequence[pa.Check]]
 ) -> pa.DataFrameSchema:
-    """Every field with its type, and the rules' checks on the field that each one blames.
+    """Build a stage's schema of typed fields, with each rule's checks on the field it flags.
 
-    A check on a column still sees the whole row, and is far quicker than one on the frame.
-    Nothing is coerced: intake has typed the cells, and has kept the ones it could not.
+    A column check still sees the whole row, and is much faster than a frame check. Nothing is
+    coerced: intake has already parsed the cells, and has kept those that it could not parse.
     """
     # The ledger keeps the types, so later stages need only the columns that are checked.
     columns = model_columns(kind, checks, only=None if stage == "received" else checks)
@@ -56,7 +56,10 @@ def polars_backend() -> Iterator[None]:
 
 
 def failure_cases(schema: pa.DataFrameSchema, frame: AnyFrame) -> AnyFrame:
-    """Each `column`, `check` and `index`, whatever pandera's variables in the environment say."""
+    """Validate a frame, and return each failure's `column`, `check` and `index`.
+
+    Validation runs in full, whatever pandera's environment variables say.
+    """
     try:
         with config_context(
             validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA

@@ -18,7 +18,7 @@ from rollcheck.schemas.records import concat_as, shown
 
 @dataclass(frozen=True)
 class Coverage:
-    """How a rule fared on one kind. A record that it does not apply to is not checkable."""
+    """One rule's result counts on one kind. Records it does not apply to are not checkable."""
 
     file: str
     rule: str
@@ -53,7 +53,7 @@ class RuleResults:
 
 
 def validate(c: Context, rules: Iterable[Rule], stage: str) -> RuleResults:
-    """Judge one kind's records."""
+    """Run rules on one kind's records, and return their exceptions and coverage."""
     results = RuleResults()
     tests: dict[Rule, list[Test]] = {}
     rows = c.records.height
@@ -119,7 +119,10 @@ def _check_name(rule: Rule, number: int) -> str:
 def _run_pandera(
     c: Context, tests: dict[Rule, list[Test]], stage: str
 ) -> tuple[dict[str, pl.Series], dict[str, pl.Series]]:
-    """Each check's failing row indexes, and its result for each row: true, false or unknown."""
+    """Run tests through pandera, and return two mappings keyed by check name.
+
+    The first has the failing row indexes. The second has each row's result: true, false or null.
+    """
     checked: dict[str, pl.Series] = {}
 
     def check(name: str, test: Test) -> pa.Check:
@@ -173,6 +176,7 @@ def _describe(c: Context, rule: Rule, test: Test, index: pl.Series) -> pl.DataFr
 def _add_wide_results(
     c: Context, rule: Rule, checks: list[Test | Finding | Listing], stage: str, results: RuleResults
 ) -> Coverage:
+    """Add a rule's listings and group findings to `results`, and return its coverage."""
     rows, failed, concerned = c.records.height, 0, []
     for check in checks:
         if isinstance(check, Listing):

@@ -1,1 +1,1 @@
-"""An exception's whole life: raised, open, cured or decided."""
+"""The lifecycle of an exception: raised, open, cured or decided."""

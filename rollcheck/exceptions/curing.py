@@ -1,4 +1,4 @@
-"""When a record's exception is cured: its rule ran again and passed, or the record was left out."""
+"""Closes a record's exception when its rule passes on a rerun, or the record is excluded."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ STATE_AFTER_EDIT = {"decision": "corrected", "fill": "filled"}
 
 
 class Reach(Enum):
-    """What a rule must be run on again, after edits."""
+    """The records on which a rule must be rerun after edits."""
 
     EDITED = auto()
     ALL = auto()
@@ -37,7 +37,7 @@ def reach_of(rule: Rule, after_fills: bool) -> Reach:
     if rule.as_received:
         return Reach.RAISED
     if rule.two_year:
-        # A decision can change who matches whom. A fill's assumption is no news about a member.
+        # A decision can change who matches whom. A filled value is only an assumption.
         return Reach.FLAGGED if after_fills else Reach.ALL
     return Reach.ALL if rule.across else Reach.EDITED
 
@@ -59,7 +59,7 @@ class Recent:
 
     @property
     def widened(self) -> bool:
-        """A field has appeared, so records that were not edited can be checked on it too."""
+        """Tell whether a field has been added, so that unedited records need checking too."""
         return self.ledger.last_widening > self.since
 
 
@@ -75,7 +75,7 @@ def close_left_out(exceptions: Exceptions, ledger: Ledger) -> Exceptions:
 
 
 def closed(exceptions: pl.DataFrame) -> Exceptions:
-    """Give open exceptions their `new_state` and `new_by`, where they have one."""
+    """Close the open exceptions that have a `new_state`, and credit them to `new_by`."""
     closing = IS_OPEN & pl.col("new_state").is_not_null()
     return exceptions.with_columns(
         state=pl.when(closing).then("new_state").otherwise("state"),
@@ -90,7 +90,7 @@ def judge_again(
     rules: Mapping[str, Rule],
     edits: Recent,
 ) -> Exceptions:
-    """The open and accepted exceptions, after their rules gave `fresh` on the same records."""
+    """Update open and accepted exceptions after a rerun of their rules gave `fresh`."""
     no_longer_failing = live.join(fresh, on=FAULT, how="anti", nulls_equal=True)
     judged = _with_authors(_with_outcomes(no_longer_failing, results, rules, edits.ledger), edits)
     # A rule cannot pass a value that a steward has blanked, or a record that is no longer its own.
@@ -98,14 +98,17 @@ def judge_again(
     state = pl.col("cause").replace_strict(STATE_AFTER_EDIT, return_dtype=TEXT)
     return pl.concat(
         [
-            _as_they_stand(live, fresh),
+            _still_failing(live, fresh),
             closed(judged.with_columns(new_state=pl.when(cured).then(state))),
         ]
     )
 
 
-def _as_they_stand(live: Exceptions, fresh: Exceptions) -> Exceptions:
-    """Those that still fail, showing today's values. An acceptance of other values lapses."""
+def _still_failing(live: Exceptions, fresh: Exceptions) -> Exceptions:
+    """Return the exceptions that still fail, with their current values.
+
+    An acceptance lapses if the values have changed.
+    """
     both = fresh.join(live, on=FAULT, nulls_equal=True, suffix="_was")
     same = pl.all_horizontal(
         pl.col(name).eq_missing(pl.col(f"{name}_was")) for name in ("value", "covered")
@@ -123,7 +126,10 @@ def _as_they_stand(live: Exceptions, fresh: Exceptions) -> Exceptions:
 def _with_outcomes(
     exceptions: Exceptions, results: RuleResults, rules: Mapping[str, Rule], ledger: Ledger
 ) -> pl.DataFrame:
-    """Add whether the rule `ran` on the record, `checked` it, or has it `out_of_reach`."""
+    """Add whether the rule `ran` on the record, `checked` it, or no longer applies to it.
+
+    The last of these is the column `out_of_reach`.
+    """
     kinds = stack(ledger.census, ["row"], among(exceptions["row"])).rename({"file": "kind"})
     exceptions = exceptions.join(kinds, on="row", how="left")
     ran = {(each.file, each.rule) for each in results.coverage if not each.why_not}
@@ -142,7 +148,7 @@ def _with_outcomes(
 
 
 def _with_authors(exceptions: pl.DataFrame, edits: Recent) -> pl.DataFrame:
-    """Add `new_by` and `cause`, from the edit that is nearest to each exception."""
+    """Add `new_by` and `cause` from the edit most closely related to each exception."""
     changes = edits.changes
     exclusions = edits.ledger.exclusions.filter(pl.col("step") > edits.since)
     either = pl.concat(
@@ -160,7 +166,7 @@ def _with_authors(exceptions: pl.DataFrame, edits: Recent) -> pl.DataFrame:
         latest = concerned.sort("step", "by").drop_nulls(on).unique(on, keep="last")
         author = pl.struct(new_by="by", cause="cause").alias(f"author {number}")
         exceptions = exceptions.join(latest.select(*on, author), on=on, how="left")
-    # Another person's record was mended, and the log does not say which mattered.
+    # Another person's record was corrected, and the log does not say which mattered.
     last_cause = either.filter(pl.col("step") == pl.max("step"))["cause"].last()
     unknown = pl.struct(new_by=pl.lit(None, TEXT), cause=pl.lit(last_cause, TEXT))
     return exceptions.with_columns(

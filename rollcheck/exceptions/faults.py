@@ -1,4 +1,4 @@
-"""What fills are told when they ask about exceptions."""
+"""The views of open and accepted exceptions that fills query."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from rollcheck.schemas.frames.exceptions import Flags
 
 @dataclass(frozen=True)
 class LiveFaults:
-    """Runs a rule again, if need be, before it says where the rule is open."""
+    """The exceptions during a run. A stale rule is rerun before its exceptions are returned."""
 
     register: Register
     ledger: Ledger
@@ -35,7 +35,7 @@ class LiveFaults:
 
 @dataclass(frozen=True)
 class FinalFaults:
-    """As they stood when a run ended, which is what a fill added to the plan would find."""
+    """The exceptions at the end of a run, which a fill added to the plan would see."""
 
     open: Flags
     accepted_ones: Flags

@@ -1,4 +1,4 @@
-"""The life of an exception about a whole file, column or group."""
+"""The lifecycle of an exception about a whole file, column or group."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from rollcheck.schemas.frames.exceptions import Exceptions
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import NO_ROWS, among
 
-_SIBLINGS: dict[str | None, tuple[str, ...]] = {
+_COMPARED_WITH: dict[str | None, tuple[str, ...]] = {
     "contributions": ("annual_pay",),
     "service": ("hire_date", "birth_date"),
 }
@@ -27,7 +27,7 @@ class Group:
 
     @property
     def exception(self) -> pl.Expr:
-        """Selects its row among the exceptions."""
+        """Return a filter that selects this group's row among the exceptions."""
         return pl.all_horizontal(
             pl.col("file") == self.kind,
             pl.col("rule") == self.rule,
@@ -37,18 +37,21 @@ class Group:
 
     @property
     def judged_against(self) -> frozenset[str]:
-        """Other fields, any of which may be the one that is wrong."""
+        """Return the other fields in the comparison, any of which may be the wrong one."""
         if self.rule == "column-implausible":
-            return frozenset(_SIBLINGS.get(self.finding.field, ()))
+            return frozenset(_COMPARED_WITH.get(self.finding.field, ()))
         return frozenset({self.finding.value} & FIELDS.keys())  # two columns that are swapped
 
     def unmended(self, ledger: Ledger) -> pl.Series:
-        """Its records that still have the value questioned."""
+        """Return the group's rows that still have the questioned value."""
         rows = NO_ROWS if self.finding.rows is None else self.finding.rows
         return rows.filter(~rows.is_in(self._edits(ledger)["row"].implode()))
 
     def may_be_cured(self, ledger: Ledger, *, after_fills: bool) -> bool:
-        """Falling under a rule's threshold is no cure: each record must have been dealt with."""
+        """Tell whether the group's rule is worth rerunning to close its exception.
+
+        Falling under the rule's threshold is not enough: every record must be edited or excluded.
+        """
         if self.finding.rows is None:
             return not after_fills  # a corrected id may find those who seemed to be gone
         return self.finding.rows.len() > 0 and self.unmended(ledger).is_empty()

@@ -1,4 +1,4 @@
-"""What identifies an exception. Stored decisions depend on it, so it must never change."""
+"""The ids and digests of exceptions. Stored decisions depend on them, so they must not change."""
 
 from datetime import date
 
@@ -14,10 +14,10 @@ _IDENTIFYING = ("subject", "rule", "field", "value")
 
 
 def subjects(census: Census, rows: pl.Series) -> pl.DataFrame:
-    """Whom decisions on these rows are tied to. It never depends on a line number.
+    """Return each row's subject: the key that ties decisions to it, whatever its line number.
 
-    The id, if it singles the row out; the id and kind, if the member is in two files; otherwise
-    the row's content, numbered among identical rows.
+    The subject is the id if that is unique; the id and kind if the member is in two files; and
+    otherwise a digest of the row's content, numbered among identical rows.
     """
     everyone = stack(census, ["row", "member_id"])
     ids = everyone.filter(among(rows))["member_id"]
@@ -36,7 +36,7 @@ def subjects(census: Census, rows: pl.Series) -> pl.DataFrame:
 
 
 def by_content(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
-    """Each row, and the subject that it has when no id singles it out."""
+    """Return each row's content-based subject, for use when no id identifies the row."""
     parts = [f"{name}=" + as_stated(name) for name in sorted(first_fields_of(kind))]
     text = pl.concat_str(pl.lit(kind), *parts, separator="\x1f", ignore_nulls=True)
     digests = sha256(records.with_columns(text=text)["text"]).str.head(20)
@@ -52,14 +52,17 @@ def by_content(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
 
 
 def exception_ids(exceptions: pl.DataFrame) -> pl.Series:
-    """The same for as long as the member, rule, field and value are."""
+    """Hash each exception's subject, rule, field and value into a stable id."""
     tie = pl.concat_str([pl.col(name).fill_null("") for name in _IDENTIFYING], separator="\x1f")
     # The letter keeps Excel from taking an id for a number.
     return "X" + sha256(exceptions.select(tie).to_series()).str.head(15)
 
 
 def bases(exceptions: AnyFrame, valuation_date: date) -> pl.Series:
-    """A digest of what else each question showed. An acceptance holds only while it is the same."""
+    """Return a digest of what each exception showed besides the parts of its id.
+
+    An acceptance holds only while this digest is unchanged.
+    """
     # Release 0.1.0 wrote amounts with no separators.
     message = pl.col("message").str.replace_all(",", "", literal=True)
     this_year = pl.when("dated").then(f"{valuation_date} " + message)

@@ -1,4 +1,4 @@
-"""Which of a record's values an exception may be due to."""
+"""Finds the fields of a record that may have caused an exception."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 
 
 def involved(faults: AnyFrame, rules: Mapping[str, Rule]) -> AnyFrame:
-    """A row for each field that is `involved` in each fault: its own, and those its rule reads."""
+    """Expand each fault to one row per `involved` field: its own, and those its rule reads."""
     covers = pl.DataFrame(
         [(rule.name, name) for rule in rules.values() for name in rule.covers if name in FIELDS],
         schema={"rule": TEXT, "involved": TEXT},

@@ -1,4 +1,4 @@
-"""The order in which exceptions are put to people."""
+"""The order in which exceptions are shown."""
 
 import polars as pl
 
@@ -6,7 +6,7 @@ from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE, STATES, Counts
 
 
 def ranked(exceptions: Exceptions, most: int | None = None) -> Exceptions:
-    """Open ones first, faults of whole files and groups at the top, then by dollars at stake."""
+    """Sort exceptions: open first, then those on files and groups, then by dollars at stake."""
     order = exceptions.select(
         open=IS_OPEN,
         wide=IS_WIDE,
@@ -18,7 +18,10 @@ def ranked(exceptions: Exceptions, most: int | None = None) -> Exceptions:
 
 
 def by_rule(exceptions: Exceptions) -> CountsByRule:
-    """Each rule's exceptions by state, errors first, then by the open dollars at stake."""
+    """Count each rule's exceptions by state.
+
+    Rules with open exceptions come first, errors before warnings, then by open dollars at stake.
+    """
     return (
         exceptions.group_by("rule")
         .agg(

@@ -1,4 +1,4 @@
-"""The one owner of an exception's state: raised, open, accepted, cured or left out."""
+"""The register, which alone changes an exception's state: open, accepted, cured or excluded."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -34,7 +34,10 @@ Screen = Callable[[list[Rule], pl.Series | None], RuleResults]
 
 @dataclass
 class Register:
-    """Its frames are replaced and never changed, so `dataclasses.replace` makes a copy."""
+    """A run's exceptions and their states.
+
+    Its frames are replaced and never mutated, so `dataclasses.replace` makes a safe copy.
+    """
 
     received: Census
     rules: Mapping[str, Rule]
@@ -52,7 +55,7 @@ class Register:
         self._accept()
 
     def honour(self, acceptances: PlacedDecisions) -> None:
-        """From now on, accept each exception that one of these answers."""
+        """Accept each exception, present or future, that one of these decisions answers."""
         self.acceptances = acceptances
         self._accept()
 
@@ -77,7 +80,7 @@ class Register:
         self._accept()
 
     def flags(self, ledger: Ledger) -> Flags:
-        """Each record on which an exception is open, also as a member of a group."""
+        """List each record that has an open exception, of its own or as a member of a group."""
         open_ones = self.exceptions.filter(IS_OPEN)
         members = [
             group.unmended(ledger)
@@ -92,7 +95,7 @@ class Register:
         return self.exceptions.filter(state="accepted").select(FLAGS.names()).drop_nulls("row")
 
     def in_order(self) -> Exceptions:
-        """By kind, then as the records stand in the files, with a group's faults first."""
+        """Return the exceptions sorted by kind and then in file order, with groups' first."""
         gone = pl.when(pl.col("prior_row").is_not_null()).then(pl.col("member_id"))
         return self.exceptions.sort(
             KIND_ORDER, gone, "source", "line", "row", "prior_row", "rule", "field", "value",

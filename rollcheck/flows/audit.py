@@ -21,7 +21,7 @@ def audit(plan: Path, out: Path | None = None) -> State[Outcome]:
 
 
 def run_audit(plan: Path, out: Path | None) -> Outcome:
-    """Run the flow's steps. Outside a flow, each is a plain call."""
+    """Run the audit flow's steps. Outside a flow, each is a plain call."""
     settings = steps.load_plan(plan, out, is_audit=True)
     run = check_census(settings)
     comparison = steps.compare(run, read_actuary(settings, run))

@@ -18,7 +18,7 @@ def census(plan: Path, out: Path | None = None) -> State[Outcome]:
 
 
 def run_census(plan: Path, out: Path | None) -> Outcome:
-    """Run the flow's steps. Outside a flow, each is a plain call."""
+    """Run the census flow's steps. Outside a flow, each is a plain call."""
     settings = steps.load_plan(plan, out)
     run = check_census(settings)
     with steps.draft_folder(settings) as draft:

@@ -11,7 +11,7 @@ from rollcheck.stewarding.workbook.writing import write_workbooks
 
 
 def write_data(run: Run, audit: Audit | None, folder: Path, *, copies: bool = True) -> None:
-    """With the valuation files, these are what `verify` can recompute."""
+    """Write the data files, which `verify` can recompute along with the valuation files."""
     copies = copies and run.plan.report.excel_copies
     outputs.write_data(run, Outbox(folder, run.mask, copies))
     if audit:

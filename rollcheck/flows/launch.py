@@ -38,7 +38,7 @@ def run_alone(
 def run_plan(
     plan: Path, out: Path | None, *, audit: bool, direct: bool, progress: Progress = silently
 ) -> Outcome:
-    """Call within `engine`."""
+    """Run one plan's census or audit, as a Prefect flow unless `direct`. Call within `engine`."""
     start_worker()
     token = PROGRESS.set(progress)
     try:

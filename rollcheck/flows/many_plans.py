@@ -1,4 +1,4 @@
-"""Where each of several plans writes, and their overview."""
+"""The output folders and the overview for a run of several plans."""
 
 import os
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from rollcheck.reports.rendering.exhibit import Exhibit
 
 
 def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
-    """The overview of many plans, which is also written to `out`."""
+    """Build the overview of several plans, and write it to `out` if that is given."""
     from rollcheck.reports.folder import replacing
     from rollcheck.reports.overview import overview, write_overview
 
@@ -23,7 +23,10 @@ def summarise(outcomes: Sequence[Outcome], out: Path | None) -> Exhibit:
 
 
 def output_folders(plans: Sequence[Path], out: Path | None) -> list[PlanAndFolder]:
-    """With several plans, each gets a folder under `out` named after what sets its path apart."""
+    """Pair each distinct plan with its output folder.
+
+    With several plans, each gets a folder under `out`, named after the unique part of its path.
+    """
     distinct = list({plan.resolve(): plan for plan in plans}.items())
     if out is None or len(distinct) == 1:
         return [(plan, out) for _, plan in distinct]

@@ -31,7 +31,7 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
-        """ready, attention or failed."""
+        """Return "ready", "attention" or "failed"."""
         return "failed" if self.error else str(self.summary["verdict"])
 
     @property
@@ -51,7 +51,7 @@ class Outcome:
 
 
 def outcome_of(plan: Path, job: Callable[[], Outcome]) -> Outcome:
-    """One plan's failure is its outcome, and does not stop the others."""
+    """Run a job, and turn any error into its outcome, so that the other plans still run."""
     try:
         return job()
     except Exception as error:

@@ -30,7 +30,7 @@ ON_STORED: ContextVar[Callable[[Outcome], None]] = ContextVar("on_stored", defau
 
 
 class NeedsAttentionError(Exception):
-    """What calling a flow raises when its run has finished, and is not Ready."""
+    """The error that a flow raises when its run has finished but is not Ready."""
 
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome)
@@ -84,7 +84,7 @@ def final_state(outcome: Outcome) -> State[Any]:
 
 
 def _try_to(what: str, action: Callable[[], object]) -> None:
-    """Log a fault in Prefect, and go on: it does not undo a run that has been stored."""
+    """Run a Prefect call, and only log its failure, which must not undo a stored run."""
     try:
         action()
     except Exception as error:
@@ -104,7 +104,7 @@ def _wait_until_recorded(tasks: int) -> None:
 
 
 def _save_artifact(outcome: Outcome) -> None:
-    """Save the summary under a key that is the plan's own, and the same from run to run."""
+    """Save the summary artifact under a key that is unique to the plan and stable across runs."""
     name = re.sub(r"[^a-z0-9]+", "-", outcome.summary["plan"].lower()).strip("-")[:60]
     place = hashlib.sha256(str(outcome.plan.resolve()).encode()).hexdigest()[:6]
     key = "-".join(filter(None, ("rollcheck", "audit" if outcome.audit else "", name, place)))

@@ -47,7 +47,7 @@ def store_run(
 
 
 def _store_decisions(store: Warehouse, log: Decisions, plan: Plan) -> None:
-    """Copy in the entries that are only in earlier years' warehouses."""
+    """Copy in the decisions that are only in earlier years' warehouses."""
     new = log.filter(~among(store.decisions()["decision_id"], "decision_id"))
     store.append("decisions", new.with_columns(plan_file=pl.lit(plan_file(plan, plan.warehouse))))
 

@@ -20,7 +20,7 @@ from rollcheck.intake.inputs import MissingFileError
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Left unsaid, a site's own defaults would apply: retries, and results written to disk.
+# Without these, a site's own defaults would apply: retries, and results written to disk.
 TASK_OPTIONS: dict[str, Any] = {"retries": 0, "cache_policy": NO_CACHE, "persist_result": False}
 # The steps that the current flow has run. It is None outside our flows.
 TASKS_RUN: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)

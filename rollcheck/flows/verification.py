@@ -81,7 +81,7 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
 
 
 def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification) -> Plan | None:
-    """Load the plan if it and its files are as the run read them. If not, say what differs."""
+    """Load the plan if it and its files are as the run read them, or else record what differs."""
     read = {_find(path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
     if path.is_file() and sha256_of(path) != manifest["plan"]["sha256"]:
         result.differences.append(f"The input {hide(path.name)} has changed since the run.")
@@ -105,7 +105,10 @@ def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification
 
 
 def _find(folder: Path, name: str, digest: str) -> Path:
-    """A manifest gives a name that could hold an SSN as a glob."""
+    """Resolve a manifest's file name to a path, preferring a file with this digest.
+
+    A name that could hold an SSN is stored as a glob.
+    """
     if "?" not in name:
         return folder / name
     found = [folder / each for each in sorted(glob.glob(name, root_dir=folder))]  # noqa: PTH207

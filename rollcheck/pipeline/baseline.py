@@ -1,4 +1,4 @@
-"""Notices when last year's plan, files and decisions no longer give the run that was stored."""
+"""Detects when last year's plan, files and decisions no longer reproduce its stored run."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,7 +44,10 @@ def _digest(path: Path) -> str | None:
 
 
 def _differing(then: Census, now: Census) -> int:
-    """How many records one side has and the other lacks, whatever their order."""
+    """Count the records that one census has and the other lacks, taking the larger side.
+
+    The order of the records does not matter.
+    """
     names = list(dict.fromkeys(name for kind in KINDS for name in first_fields_of(kind)))
     sides = [
         stack(census, names).hash_rows().to_frame("record").with_columns(side=side)

@@ -32,7 +32,7 @@ def closing_of(
 ) -> Closing:
     run_inputs, years, change = screening.run_inputs, screening.years, None
     if years:
-        said = _said(register, ledger, decisions)
+        said = _questioned_and_settled(register, ledger, decisions)
         change = years_change(years, ledger, screening.compared, run_inputs.exit_lists, said)
     return Closing(
         failures=list(_failures(screening, ledger, fills)),
@@ -43,7 +43,7 @@ def closing_of(
     )
 
 
-def _said(register: Register, ledger: Ledger, decisions: PlacedDecisions) -> Said:
+def _questioned_and_settled(register: Register, ledger: Ledger, decisions: PlacedDecisions) -> Said:
     def topics(state: str) -> list[pl.DataFrame]:
         exceptions = register.exceptions.filter(state=state)
         return [on_records(exceptions, register.groups), exceptions.drop_nulls("prior_row")]
@@ -62,7 +62,7 @@ def _said(register: Register, ledger: Ledger, decisions: PlacedDecisions) -> Sai
 def _failures(
     screening: Screening, ledger: Ledger, fills: Sequence[FillResult]
 ) -> Iterator[Failure]:
-    """Find wherever a plan's SQL failed: in its rules, fills, totals, benefits and COLAs."""
+    """Yield each failure of a plan's SQL: in its rules, fills, totals, benefits and COLAs."""
     run_inputs, with_prior = screening.run_inputs, screening.with_prior
     yield from own_rule_failures(run_inputs.plan, ledger.census, with_prior)
     for result in (each for each in fills if each.failed.len()):

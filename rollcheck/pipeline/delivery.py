@@ -26,7 +26,7 @@ from rollcheck.schemas.received import OwnSuite, Place, Received
 
 @dataclass(frozen=True)
 class Delivery:
-    """Everything that a plan's files say."""
+    """The parsed contents of all a plan's input files."""
 
     plan: Plan
     started_at: datetime  # UTC
@@ -92,7 +92,7 @@ def read_actuarys_records(delivery: Delivery, load: Load) -> dict[Kind, Received
 
 
 def _actuarys_sheets(plan: Plan) -> set[Place]:
-    """List the sheets that only an audit reads, but that the plan has accounted for."""
+    """List the sheets that the plan names but only an audit reads."""
     return {
         Place(source_name(plan, plan.locate(path)), str(sheet))
         for spec in plan.actuary.values()

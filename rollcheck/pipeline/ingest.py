@@ -27,19 +27,19 @@ class Load:
     places: frozenset[Place]  # of all their tables
 
     def take(self, key: str) -> list[Table]:
-        """Hand a key's tables over and let go of them, as they take as much memory as records."""
+        """Remove and return a plan key's tables, which take as much memory as the records."""
         return [table for source in self.sources.pop(key) for table in source.tables]
 
 
 @dataclass(frozen=True)
-class _Wanted:
+class _RequestedFile:
     request: Request
     path: Path
     name: str
 
     @property
     def options(self) -> str:
-        """Give all that decides how the file is split into tables."""
+        """Return a string of everything that decides how the file is split into tables."""
         spec = self.request.spec.model_dump_json(exclude={"path"}, exclude_defaults=True)
         return f"{_version()} {self.name} {self.request.kind} {self.request.expected} {spec}"
 
@@ -56,7 +56,7 @@ def load_sources(
     """
     started_at = datetime.now(UTC).replace(tzinfo=None)
     wanted = [
-        _Wanted(request, path, source_name(plan, path))
+        _RequestedFile(request, path, source_name(plan, path))
         for request in requests
         for path in locate(plan, request.spec.path, request.key)
     ]
@@ -83,12 +83,12 @@ def load_sources(
 
 
 def _fetch_landed(
-    wanted: Sequence[_Wanted], inputs: Inputs, warehouse: Path | None
+    wanted: Sequence[_RequestedFile], inputs: Inputs, warehouse: Path | None
 ) -> dict[int, list[Table]]:
     if warehouse is None or not warehouse.exists():
         return {}
 
-    def reopen(each: _Wanted) -> list[Table]:
+    def reopen(each: _RequestedFile) -> list[Table]:
         return each.request.open(each.name, inputs.read(each.path))
 
     with reading(warehouse) as store:

@@ -1,4 +1,4 @@
-"""Which files a plan names now, and how they stand to those that a run read."""
+"""The files that a plan names now, and how they differ from those that a run read."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -26,7 +26,7 @@ def input_paths(plan: Plan) -> list[Path]:
 
 
 def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> list[Path]:
-    """List the files that the plan's globs take now, and that are not among those read."""
+    """List the files that match the plan's globs now, but are not among those read."""
     requests = census_requests(plan) + actuary_requests(plan) * is_audit
     known = {path.resolve() for path in read}
     found = (
@@ -39,7 +39,7 @@ def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> l
 
 
 def changes_since(plan: Plan, read: Mapping[Path, str], *, is_audit: bool = False) -> list[str]:
-    """Say which inputs have changed or arrived since a run read files with these digests."""
+    """Describe each input that has changed or arrived since a run read these digests."""
     changed = [path for path, seen in read.items() if path.is_file() and sha256_of(path) != seen]
     arrived = [] if plan.path in changed else arrivals(plan, read, is_audit=is_audit)
     return [

@@ -1,4 +1,4 @@
-"""What must hold in every run. A breach is a fault in rollcheck, and nothing is stored."""
+"""The invariants of every run. A breach is a bug in rollcheck, and nothing is stored."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -20,11 +20,16 @@ class InvariantError(RollcheckError):
 
 
 def check_invariants(run: Run) -> None:
-    if breaches := [*_records(run), *_values(run), *_dollars(run), *_movement(run)]:
+    if breaches := [
+        *_count_breaches(run),
+        *_value_breaches(run),
+        *_dollar_breaches(run),
+        *_movement_breaches(run),
+    ]:
         raise InvariantError(breaches[0])
 
 
-def _records(run: Run) -> Iterator[str]:
+def _count_breaches(run: Run) -> Iterator[str]:
     for kind, a in run.accounts.items():
         if a.read - a.unreadable - a.excluded - a.moved_out + a.moved_in + a.added != a.valued:
             yield f"the {kind} records do not add up from read to valued"
@@ -33,8 +38,8 @@ def _records(run: Run) -> Iterator[str]:
             yield f"the results of {rule.rule} do not add up to the {rule.file} rows"
 
 
-def _values(run: Run) -> Iterator[str]:
-    """A value with no entry in the change log is the one received."""
+def _value_breaches(run: Run) -> Iterator[str]:
+    """Yield a breach for each field in which a value changed with no entry in the change log."""
     changes = run.ledger.changes
     for kind, received in run.received.items():
         valued = run.valued[kind]
@@ -52,7 +57,7 @@ def _values(run: Run) -> Iterator[str]:
                 yield f"a value of {kind} {name} changed with no entry in the change log"
 
 
-def _dollars(run: Run) -> Iterator[str]:
+def _dollar_breaches(run: Run) -> Iterator[str]:
     effects = dict(run.ledger.effects.group_by("measure").agg(pl.col("amount").sum()).rows())
     for name, valued in run.valuation.items():
         if (
@@ -62,8 +67,8 @@ def _dollars(run: Run) -> Iterator[str]:
             yield f"the logged edits do not lead from the raw {name} to the valuation's"
 
 
-def _movement(run: Run) -> Iterator[str]:
-    """The roll-forwards foot, and start and end at what was valued."""
+def _movement_breaches(run: Run) -> Iterator[str]:
+    """Yield a breach where a roll-forward does not add up, or disagrees with what was valued."""
     if run.movement is None or run.years is None:
         return
     movement, matching = run.movement, run.years.matching

@@ -19,7 +19,7 @@ _PLAIN_PARTS = ("source", "headers", "from_workbook", "serial_1904", "semicolons
 
 
 def land(store: Warehouse, sha256: str, options: str, tables: list[Table]) -> list[Table]:
-    """Store the tables, but no rows that the warehouse has. Return them with their `landed` set."""
+    """Store a source's tables, deduplicated by digest, and return them with `landed` set."""
     tables = [_land_rows(store, table) for table in tables]
     about = json.dumps([_describe(table) for table in tables])
     store.append(
@@ -33,7 +33,7 @@ def fetch(
 ) -> list[Table] | None:
     """Return the tables of a source that has landed before, or else None.
 
-    The sheets that were passed over never landed. `reopen` finds them, should they be wanted.
+    Skipped sheets were never stored. `reopen` reads them from the file if they are needed.
     """
     found = store.sql(
         "SELECT tables FROM landed_sources WHERE sha256 = $sha256 AND options = $options",
@@ -85,7 +85,10 @@ def _has_rows(store: Warehouse, digest: str) -> bool:
 
 
 def _join_cells(cells: Cells) -> tuple[str, pl.DataFrame]:
-    """Join each row into one text, which stores three times as fast as a column for each cell."""
+    """Join each row's cells into one string, and return the separator and the rows.
+
+    One column is stored three times as fast as a column for each cell.
+    """
     texts = pl.exclude(LINE).fill_null("")
     for attempt in count():
         separator = f"<{attempt}\x1f>" if attempt else "\x1f"

@@ -48,13 +48,13 @@ def ingest(settings: Settings) -> Load:
 
 
 def ingest_actuary(settings: Settings, run: Run) -> Load:
-    """Land the actuary's files. They count among the run's inputs."""
+    """Land the actuary's files, and add them to the run's inputs."""
     warehouse = settings.warehouse if settings.out else None
     return load_sources(run.plan, actuary_requests(run.plan), run.delivery.inputs, warehouse)
 
 
 def find_last_year(earlier: Settings) -> LastYear | None:
-    """Load an earlier year from a warehouse, if one has a run of just its inputs."""
+    """Load an earlier year from a warehouse, if one has a run of exactly its inputs."""
     if (stored := find_stored(earlier.chain, earlier.whole_chain)) is None:
         return None
     is_elsewhere = stored["warehouse"] != earlier.warehouse
@@ -75,7 +75,7 @@ def _with_note(last: LastYear, earlier: Settings) -> LastYear:
 
 
 def load_decisions(settings: Settings, records: Delivery, last_year: LastYear | None) -> RunInputs:
-    """Add the decisions in force, and the earlier valuations' figures."""
+    """Assemble a run's inputs, with the decisions in force and earlier valuations' figures."""
     decisions = settings.decisions
     if settings.years_back:
         decisions = decisions_on(settings.chain, settings.whole_chain)

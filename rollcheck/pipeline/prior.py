@@ -1,4 +1,4 @@
-"""Last year: from the warehouse if it holds a run of exactly these inputs."""
+"""Loads last year from the warehouse, if that holds a run of exactly the same inputs."""
 
 import hashlib
 import json
@@ -29,7 +29,10 @@ from rollcheck.sql.warehouse import reading
 def fingerprint(
     plan: Plan, hashes: Mapping[Path, str], decisions: Decisions, prior: str | None
 ) -> str:
-    """Digest all that a run's results depend on. `hashes` are of the files that it read."""
+    """Compute a digest of all that a run's results depend on.
+
+    `hashes` has the digests of the files that it read.
+    """
     key = key_path(plan)
     hashes = {**({key: sha256_of(key)} if key.exists() else {}), **hashes}
     inputs = sorted((history.relative_path(p, plan.path.parent), sha) for p, sha in hashes.items())
@@ -38,10 +41,10 @@ def fingerprint(
 
 
 def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.StoredRun | None:
-    """The stored run of `chain[0]` as its files now stand, or as they stood if they are gone.
+    """Find the stored run of `chain[0]`'s current files, or its latest if they are gone.
 
-    It is looked for in the warehouse of the year being run; if the files are gone, in any. For
-    an earlier year, a run that was signed off comes before all that.
+    The run must be in the warehouse of the year being run; if the files are gone, any warehouse
+    will do. For an earlier year, a signed-off run takes precedence.
     """
     plan = chain[0]
     runs = history.runs_anywhere(plan, whole_chain)
@@ -67,7 +70,10 @@ def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.S
 
 
 def decisions_on(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> Decisions:
-    """Those in force at `chain[0]`'s date. Later years' warehouses hold copies of them."""
+    """Return the decisions in force at `chain[0]`'s date.
+
+    Later years' warehouses are read too, as they hold copies.
+    """
     log = load_log(whole_chain)
     return in_force(log.filter(pl.col("valuation_date") <= chain[0].valuation_date))
 
@@ -148,7 +154,7 @@ def year_of(run: Run) -> Year:
 
 
 def stored_history(chain: Sequence[Plan], warehouse: Path) -> dict[date, Measures]:
-    """The valuation measures of every earlier year of this plan that the warehouse holds."""
+    """Read the valuation measures of each earlier year of this plan from the warehouse."""
     if not warehouse.exists():
         return {}
     with reading(warehouse) as store:

@@ -34,7 +34,7 @@ from rollcheck.sql.history import StoredRun
 
 @dataclass(frozen=True)
 class Account:
-    """One kind's records, from read down to valued."""
+    """One kind's record counts, from read to valued."""
 
     read: int
     unreadable: int
@@ -85,7 +85,7 @@ class Run:
 
     @property
     def inputs(self) -> Mapping[Path, str]:
-        """Give the SHA-256 of each file that was read."""
+        """Return the SHA-256 of each file that was read."""
         return self.delivery.inputs.hashes
 
     @property
@@ -102,7 +102,7 @@ class Run:
 
     @property
     def stale_decisions(self) -> Decisions:
-        """Those that no longer apply, but for earlier years' whose question has gone too."""
+        """Return the decisions that have lapsed, and this year's that match no exception."""
         this_year = pl.col("valuation_date") == self.plan.valuation_date
         unmatched = (pl.col("status") == "unmatched") & this_year
         return self.decisions.filter((pl.col("status") == "lapsed") | unmatched)

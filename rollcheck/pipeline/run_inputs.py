@@ -48,7 +48,7 @@ class RunInputs:
         return {name: events_of(name, each, day) for name, each in self.delivery.lists.items()}
 
     def mask_with(self, valued: Census) -> Mask:
-        """For the outputs. It knows the ids and SSNs of both years."""
+        """Build the SSN mask for the outputs, from the ids and SSNs of both years."""
         earlier = self.prior.corrected if self.prior else {}
         records = [*self.received.values(), *valued.values(), *earlier.values()]
         figures = [

@@ -16,7 +16,10 @@ from rollcheck.sql.warehouse import reading
 def check_decisions_are_stored(
     chain: Sequence[Plan], folders: Sequence[Path], log: Decisions
 ) -> None:
-    """An output folder lists the decisions that its run used, and may be their last copy."""
+    """Raise an input error if an output folder lists decisions that the warehouse lacks.
+
+    The folder may hold their last copy.
+    """
     stored = set(log["decision_id"])
     for plan in chain:
         for folder in _folders_of(plan, folders):
@@ -32,7 +35,7 @@ def check_decisions_are_stored(
 
 
 def decision_ids_in(path: Path) -> set[str]:
-    """By their form, so that it does not matter whether Excel has saved the file since."""
+    """Extract the decision ids from a CSV file by pattern, so that Excel may have resaved it."""
     if not path.is_file():
         return set()
     data = path.read_bytes().replace(b"\0", b"")
@@ -40,7 +43,7 @@ def decision_ids_in(path: Path) -> set[str]:
 
 
 def key_digests(chain: Sequence[Plan], folders: Sequence[Path]) -> set[str]:
-    """Of the key that this year's ids were last made with; failing that, an earlier year's."""
+    """Return the digests of the id key last used for this year, or else for an earlier year."""
     for plan in chain:
         name = plan.locate(plan.plan.id_key).name
         for inputs in _inputs_of_runs(plan, chain, folders):
@@ -57,21 +60,21 @@ def _inputs_of_runs(
             inputs = dict(store.inputs_of(run["run_id"]).rows())
         yield inputs
     for folder in _folders_of(plan, folders):
-        yield _document(folder / "manifest.json").get("inputs", {})
+        yield _read_json(folder / "manifest.json").get("inputs", {})
 
 
 def _folders_of(plan: Plan, others: Sequence[Path]) -> Iterator[Path]:
-    """The output folders that this plan wrote, in this year or an earlier one."""
+    """Yield the output folders that this plan wrote, in this year or an earlier one."""
     for folder in dict.fromkeys([*others, plan.default_out]):
-        written_by = _document(folder / "manifest.json").get("plan", {}).get("path", "")
-        summary = _document(folder / "summary.json")
+        written_by = _read_json(folder / "manifest.json").get("plan", {}).get("path", "")
+        summary = _read_json(folder / "summary.json")
         same_file = (folder / written_by).resolve() == plan.path.resolve()
         is_ours = same_file or summary.get("plan", plan.name) == plan.name
         if is_ours and summary.get("valuation_date", "") <= str(plan.valuation_date):
             yield folder
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except (OSError, ValueError):

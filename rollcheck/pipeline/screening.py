@@ -1,4 +1,4 @@
-"""Runs the rules over a year's records, with all that they need to know beside them."""
+"""Runs the rules over a year's records, joined with the other data that they read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,19 +28,22 @@ from rollcheck.threads import Shared, for_each
 
 @dataclass(frozen=True)
 class Screening:
-    """The records before any fill, and how they stand to last year's."""
+    """The records before any fill, and their comparison with last year's."""
 
     run_inputs: RunInputs
     corrected: Census  # with those that stewards excluded
     years: TwoYears | None
     included: Census  # without those
-    changes_seen: int  # of the ledger's
+    changes_seen: int  # how many of the ledger's changes it includes
 
     @classmethod
     def of(
         cls, run_inputs: RunInputs, ledger: Ledger, earlier: "Screening | None" = None
     ) -> "Screening":
-        """The people of an `earlier` one stand, unless an edit since could change who is who."""
+        """Snapshot the ledger's records, and compare them with last year's.
+
+        The matches of an `earlier` screening are reused, unless an identity field was edited since.
+        """
         corrected = {
             kind: pl.concat([ledger.census[kind], *ledger.set_aside.get(kind, ())])
             for kind in run_inputs.received
@@ -66,21 +69,21 @@ class Screening:
 
     @cached_property
     def compared(self) -> Census:
-        """Those included, with last year's values beside them. Empty with no last year."""
+        """Return the included records beside last year's values, or nothing with no last year."""
         if (years := self.years) is None:
             return {}
         return for_each(self.included, lambda k: years.beside_last_year(k, self.included[k]))
 
     @cached_property
     def doubted_last_year(self) -> AnyFrame:
-        """Last year's `row` and `field` of each value that was left in doubt."""
+        """Return the `row` and `field` of each of last year's values that was left in doubt."""
         if (prior := self.run_inputs.prior) is None:
             return FLAGS.to_frame().drop("rule")
         return doubted_values(prior.corrected, prior.left_open, self.run_inputs.rules)
 
     @property
     def unmatched(self) -> AnyFrame | None:
-        """The `member_id` of each record that is in one year only, with its `row` if in this."""
+        """Return the `member_id` of each record in one year only, with its `row` if this year's."""
         if self.years is None:
             return None
         matching, columns = self.years.matching, ["row", "member_id"]
@@ -95,11 +98,14 @@ class Screening:
         return pl.concat([new.select(columns), gone.select("member_id")], how="diagonal")
 
     def with_prior(self, kind: Kind, records: Records, names: Sequence[str]) -> Records:
-        """With no prior year no column is added, and a plan's SQL finds each one blank."""
+        """Add the named `prior_` columns, if there is a prior year.
+
+        Otherwise no column is added, and a plan's SQL reads each one as null.
+        """
         return self.years.with_prior(kind, records, names) if self.years else records
 
     def screen(self, ledger: Ledger, stage: str, closing: Closing | None = None) -> Screen:
-        """Runs rules on the ledger's records, as they stand whenever it is called."""
+        """Return a function that runs rules on the ledger's records as they are at each call."""
 
         def run(rules: list[Rule], only: pl.Series | None) -> RuleResults:
             census = self._with_context(self._records(ledger, rules, stage, only), rules)

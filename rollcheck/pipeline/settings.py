@@ -25,12 +25,12 @@ class Settings:
 
     @property
     def warehouse(self) -> Path:
-        """Give the warehouse of the plan that was asked for. Earlier years are stored there too."""
+        """Return the requested plan's warehouse, where its earlier years are stored too."""
         return self.whole_chain[0].warehouse
 
     @property
     def folders(self) -> list[Path]:
-        """List the output folders, beside the default ones, that may show what a run used."""
+        """List the output folders, besides the default ones, that may show what a run used."""
         return [self.out] if self.out else []
 
     @property

@@ -62,7 +62,7 @@ class Checked(_Stage):
 
 @dataclass(frozen=True)
 class Corrected(_Stage):
-    """After the stewards' decisions."""
+    """The records after the stewards' decisions."""
 
     decisions: PlacedDecisions
 
@@ -75,7 +75,7 @@ class Filled(_Stage):
 
 @dataclass(frozen=True)
 class _Final(_Stage):
-    """From here on, no record changes."""
+    """A stage after which no record changes."""
 
     decisions: PlacedDecisions
     fills: list[FillResult]
@@ -90,14 +90,14 @@ class Rechecked(_Final):
 
 @dataclass(frozen=True)
 class Questioned(_Final):
-    """With the exceptions grouped into questions, and answers proposed."""
+    """The final records, with their exceptions grouped into questions and answers proposed."""
 
     asking: Asking
 
 
 @dataclass(frozen=True)
 class Priced(_Final):
-    """With the questions ranked by what they are worth."""
+    """The final records, with their questions ranked by what they are worth."""
 
     asking: Asking
     liabilities: Liabilities | None
@@ -121,7 +121,7 @@ def validate(run_inputs: RunInputs) -> Checked:
 
 
 def apply_decisions(checked: Checked) -> Corrected:
-    """Carry out what the stewards have decided."""
+    """Apply the stewards' decisions, and rerun the rules on the changed records."""
     screening, run_inputs = checked.screening, checked.screening.run_inputs
     ledger, register = checked.ledger.copy(), replace(checked.register)
     own = run_inputs.decisions.filter(~IS_REMARK)
@@ -139,7 +139,7 @@ def apply_decisions(checked: Checked) -> Corrected:
     )
 
     def judge_again() -> Screening:
-        """A decision may change how a record stands to last year's, so that is worked out anew."""
+        """Compare with last year again, since decisions can change that, and rerun the rules."""
         anew = Screening.of(run_inputs, ledger, screening)
         screen = anew.screen(ledger, "corrected")
         register.refresh(register.rules.values(), ledger, screen, after_fills=False)
@@ -174,7 +174,7 @@ def apply_fills(corrected: Corrected) -> Filled:
 
 
 def validate_again(filled: Filled) -> Rechecked:
-    """Judge the result of the fills, and apply the decisions that were made on that result."""
+    """Rerun the rules after the fills, and apply the decisions made on filled values."""
     screening, rules = filled.screening, filled.screening.run_inputs.rules
     ledger, register = filled.ledger.copy(), replace(filled.register)
 
@@ -215,7 +215,7 @@ def price(asked: Questioned) -> Priced:
 
 
 def reconcile(priced: Priced) -> Run:
-    """Tie the census to the statements, give the verdict, and check the invariants."""
+    """Tie the census to the statements, decide the verdict, and check the invariants."""
     screening, ledger, register = priced.screening, priced.ledger, priced.register
     run_inputs, years = screening.run_inputs, screening.years
     plan, delivery, prior = run_inputs.plan, run_inputs.delivery, run_inputs.prior

@@ -1,1 +1,1 @@
-"""Tie-outs, gates, proofs and the verdict; and this year against last."""
+"""Tie-outs, gates, proofs, the verdict, and the comparison with last year."""

@@ -52,7 +52,10 @@ def _factor(tie: TieOut) -> list[str]:
 
 
 def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
-    """Which employers, from a table's lines or from totals of the same measure with a `where`."""
+    """Describe the largest gaps among a total's parts, such as its employers.
+
+    The parts are its table's lines, or totals of the same measure that have a `where`.
+    """
     parts = [
         (other.difference, other.name.removeprefix(f"{tie.name}: "))
         for other in others

@@ -1,4 +1,4 @@
-"""What each valuation file must add up to, as a suite that anyone can run on it."""
+"""The totals that each valuation file must add up to, as a suite that anyone can run on it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,10 @@ _IN_PANDAS = {"count": "size", "sum": "sum", "mean": "mean"}
 def expectations_on(
     kind: Kind, written: ValuationFile, valuation: Measures, ties: Sequence[TieOut]
 ) -> list[Json]:
-    """`valuation` has the figures that the run reports. Other amounts are summed here."""
+    """Build the expectations on a valuation file's totals, ids, sexes and tie-outs.
+
+    `valuation` has the figures that the run reports. Other amounts are summed here.
+    """
     reported = [m for m in MEASURES.values() if m.kind == kind and m.name in valuation]
     found = [_between(m, m.label, valuation[m.name], valuation[m.name]) for m in reported]
     for name in (n for n in fields_of(kind) if n not in [each.field for each in reported]):
@@ -50,7 +53,10 @@ def expectations_on(
 
 
 def recounts_on(kind: Kind, ties: Sequence[TieOut], context: TotalsContext) -> Iterator[Recount]:
-    """For the tie-outs with a `where`, and the lines of a table. The file lacks what SQL reads."""
+    """Yield a recount for the tie-outs that have a `where` or are lines of a table.
+
+    Each says which rows to take, because the file lacks columns that the SQL reads.
+    """
     records = context.ledger.census[kind]
     partial = [tie for tie in _of_the_file(kind, ties) if not _takes_every_row(tie)]
     for total in context.plan.totals:
@@ -78,7 +84,10 @@ def recounts_on(kind: Kind, ties: Sequence[TieOut], context: TotalsContext) -> I
 
 
 def disagrees(reply: Json) -> bool:
-    """A tie-out that the run found not to tie is expected to fail here too."""
+    """Tell whether the validation of a written file contradicts the run's own figures.
+
+    A tie-out that failed in the run is expected to fail here too.
+    """
     return not reply.get("recounted", {"success": True})["success"] or any(
         not each["success"] and each["expectation_config"]["meta"].get("ties", True)
         for each in reply["result"]["results"]

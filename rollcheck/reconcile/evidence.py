@@ -1,4 +1,4 @@
-"""What vouches that each kind is complete."""
+"""The evidence that each kind's records are complete."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,7 @@ from rollcheck.schemas.frames.questions import Questions
 from rollcheck.schemas.received import Received
 
 Evidence = Mapping[Kind, list[str]]
-_OF_LOSSES = "vanished|unexplained-movement|same-as-last-year"
+_LOSS_RULES = "vanished|unexplained-movement|same-as-last-year"
 
 
 def evidence_for(
@@ -30,7 +30,7 @@ def evidence_for(
         for each in coverage
     )
     holds_up = IS_OPEN & (pl.col("material") | (pl.col("severity") == "error"))
-    losses = questions.filter(holds_up, pl.col("rules").str.contains(_OF_LOSSES), file=kind)
+    losses = questions.filter(holds_up, pl.col("rules").str.contains(_LOSS_RULES), file=kind)
     found = {
         "total": any(_is_of_everyone(tie, kind) and tie.passed for tie in ties),
         "control-total": _has_control_totals(kind, received),
@@ -45,7 +45,10 @@ def _is_of_everyone(tie: TieOut, kind: Kind) -> bool:
 
 
 def _has_control_totals(kind: Kind, received: Mapping[Kind, Received]) -> bool:
-    """Tell whether each of its files has one. In a file that kinds share, it counts for all."""
+    """Tell whether each of a kind's files has a control total that agrees.
+
+    In a file that several kinds share, one total counts for all.
+    """
     tables = [source.table for each in received.values() for source in each.sources]
     vouched = {table.place for table in tables if has_agreeing_total(table)}
     return kind in received and all(each.table.place in vouched for each in received[kind].sources)

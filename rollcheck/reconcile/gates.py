@@ -15,7 +15,7 @@ from rollcheck.schemas.records import among
 def gate_limits(
     gate: Gate, received: Mapping[Kind, Received], ledger: Ledger
 ) -> Iterator[Expectation]:
-    """Each limit is a share of the records as received."""
+    """Yield an expectation for each of a gate's limits, as a share of the records received."""
     records = received[gate.file].records
     counts = []
     if gate.field:

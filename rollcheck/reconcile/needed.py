@@ -1,4 +1,4 @@
-"""Whether every valued record has what it takes to value it.
+"""Checks that every valued record has the fields that its valuation needs.
 
 This is counted from the records themselves, so no rule's setting can hide a blank.
 """
@@ -16,7 +16,7 @@ from rollcheck.schemas.records import among, lacks
 
 
 def missing_columns(received: Mapping[Kind, Received], ledger: Ledger) -> dict[Kind, list[str]]:
-    """Needed fields that a kind's files have no column for, and that no fill has supplied."""
+    """List each kind's needed fields that have no column and that no fill has supplied."""
     return {
         kind: [n for n in each.missing_columns if not ledger.present[kind] & set(same_fact(n))]
         for kind, each in received.items()
@@ -24,7 +24,7 @@ def missing_columns(received: Mapping[Kind, Received], ledger: Ledger) -> dict[K
 
 
 def unanswered_columns(missing: Mapping[Kind, list[str]], exceptions: Exceptions) -> int:
-    """How many of the missing columns no steward has accepted."""
+    """Count the missing columns that no steward has accepted."""
     accepted = exceptions.filter(rule="missing-column", state="accepted")
     return sum(map(len, missing.values())) - accepted.height
 
@@ -32,7 +32,7 @@ def unanswered_columns(missing: Mapping[Kind, list[str]], exceptions: Exceptions
 def unanswered_blanks(
     plan: Plan, ledger: Ledger, exceptions: Exceptions
 ) -> dict[tuple[Kind, str], int]:
-    """By kind and field: the blanks that are neither accepted nor held up by an open error."""
+    """Count, by kind and field, the blanks that have neither an acceptance nor an open error."""
     spoken_for = exceptions.filter(
         (pl.col("state") == "accepted") | (IS_OPEN & (pl.col("severity") == "error"))
     )

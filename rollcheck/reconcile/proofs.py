@@ -60,7 +60,10 @@ def _smoothed_assets(given: SmoothedAssets) -> Proof:
 
 
 def _liability(given: LiabilityRoll) -> Proof:
-    """Service cost accrues at the start of the period, and benefits are paid at its middle."""
+    """Roll the liability forward, for comparison with the reported figure.
+
+    Service cost accrues at the start of the period, and benefits are paid at its middle.
+    """
     growth = 1 + given.rate
     opening = given.opening + given.service_cost
     closing = opening * growth**given.years - given.benefits * growth ** (given.years / 2)

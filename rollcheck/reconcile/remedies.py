@@ -16,19 +16,22 @@ _MOST_STEPS = 200_000  # the search is exact unless it is cut off here
 
 
 def with_remedies(ties: list[TieOut], proposals: Proposals, context: TotalsContext) -> list[TieOut]:
-    """A total with a table is mended line by line, and then as a whole."""
+    """Add to each failed total the questions whose proposals would make it tie.
+
+    A total with a table is solved line by line, and then as a whole.
+    """
     mended = []
     for tie in ties:
         parts = [each for each in ties if each.total is tie.total and each.is_part]
         failing = not tie.is_part and not all(each.passed for each in (tie, *parts))
         if failing and tie.measure.statistic == "sum" and tie.total.basis == "valuation":
-            tie = _mended(tie, parts, _effects(tie, proposals, context))
+            tie = _with_remedy(tie, parts, _effects(tie, proposals, context))
         mended.append(tie)
     return mended
 
 
 def _effects(tie: TieOut, proposals: Proposals, context: TotalsContext) -> pl.DataFrame:
-    """What each question's proposals would add to each line of the total."""
+    """Sum what each question's proposals would add to each line of the total."""
     own = proposals.filter(file=tie.measure.kind, field=tie.measure.field)
     records = context.records(tie.total).get(tie.measure.kind)
     if records is None or tie.difference is None:
@@ -38,7 +41,7 @@ def _effects(tie: TieOut, proposals: Proposals, context: TotalsContext) -> pl.Da
     return own.join(lines, on="row").group_by("question_id", "part").agg(change=change.sum())
 
 
-def _mended(whole: TieOut, parts: Sequence[TieOut], effects: pl.DataFrame) -> TieOut:
+def _with_remedy(whole: TieOut, parts: Sequence[TieOut], effects: pl.DataFrame) -> TieOut:
     if effects.is_empty():
         return whole
     by_line: dict[str | None, dict[str, Decimal]] = {}
@@ -64,7 +67,7 @@ def _mended(whole: TieOut, parts: Sequence[TieOut], effects: pl.DataFrame) -> Ti
 
 
 def fewest(gap: Decimal, allowed: Decimal, changes: Mapping[str, Decimal]) -> list[str] | None:
-    """The smallest set of changes that brings a gap within what is allowed; None if none does."""
+    """Find the smallest set of changes that brings a gap within tolerance, or return None."""
     sign = -1 if gap > 0 else 1
     # The most helpful come first, so that the best and worst that any few can do are plain sums.
     names = sorted(changes, key=lambda name: (-sign * changes[name], name))

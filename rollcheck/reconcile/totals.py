@@ -51,7 +51,7 @@ class TieOut:
 
     @property
     def items(self) -> Decimal:
-        """The sum of its reconciling items."""
+        """Return the sum of the tie-out's reconciling items."""
         own = (
             item.amount
             for item in self.total.items
@@ -88,7 +88,7 @@ class TieOut:
 
 @dataclass(frozen=True)
 class TotalsContext:
-    """What tie-outs are drawn from."""
+    """The data that tie-outs are computed from."""
 
     plan: Plan
     received: Mapping[Kind, Received]
@@ -111,7 +111,7 @@ class TotalsContext:
                     )
 
     def _scope(self, total: Total, basis: str) -> Iterator[tuple[Kind, Records, Evaluated | None]]:
-        """The records of the total's kind, if there are any, with the result of its `where`."""
+        """Yield the records of the total's kind, if any, with the result of its `where`."""
         kind = MEASURES[total.measure].kind
         raw = {name: each.records for name, each in self.received.items()}
         census = raw if basis == "raw" else self.ledger.census
@@ -131,7 +131,7 @@ class TotalsContext:
 def tie_out(
     total: Total, table: Mapping[str, Decimal] | None, context: TotalsContext
 ) -> list[TieOut]:
-    """The total's tie-out and, if it has a table, one for each of its lines."""
+    """Compute a total's tie-out and, if it has a table, one for each of the table's lines."""
     if total.is_wanted:
         return []
     census, present = context.records(total), context.ledger.present

@@ -23,7 +23,7 @@ class Verdict:
     tie_outs: list[TieOut]
     gates: list[tuple[Expectation, bool]]  # the plan's limits, and whether each was kept
     missing_columns: dict[Kind, list[str]]
-    blanks: dict[tuple[Kind, str], int]  # needed values that no open error speaks for
+    blanks: dict[tuple[Kind, str], int]  # missing needed values with no error or acceptance
     file_faults: Sequence[str] = ()  # found in the valuation files, once they were written
 
     def with_file_faults(self, faults: Sequence[str]) -> "Verdict":
@@ -43,6 +43,7 @@ class Verdict:
 def judge(
     context: TotalsContext, ties: list[TieOut], proofs: list[Proof], asking: Asking
 ) -> Verdict:
+    """Decide the verdict by running one suite on tie-outs, gates, proofs and open faults."""
     open_errors = context.exceptions.filter(IS_OPEN, severity="error").height
     missing = missing_columns(context.received, context.ledger)
     blanks = unanswered_blanks(context.plan, context.ledger, context.exceptions)

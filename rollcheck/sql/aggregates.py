@@ -16,7 +16,7 @@ MEASURED = [measure.field for measure in MEASURES.values() if measure.field]
 
 
 def applicable(present: Present) -> list[Measure]:
-    """The measures whose kind and field the plan has."""
+    """List the measures whose kind and field the plan has."""
     return [
         measure
         for measure in MEASURES.values()

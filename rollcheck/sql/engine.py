@@ -13,7 +13,7 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 Connection = duckdb.DuckDBPyConnection
 
 _LARGE = 200_000  # rows
-_INLINE = 12  # bytes; a text this short is held in its column itself
+_INLINE = 12  # bytes; Arrow stores a string this short inline
 _OFFLINE = {
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
@@ -35,7 +35,7 @@ def connect(path: Path, *, read_only: bool = False, small_blocks: bool = False) 
 
 
 def sandbox() -> Connection:
-    """A connection to an empty database that can reach no file and no network."""
+    """Open a connection to an empty database that can reach no file and no network."""
     return _shared_empty_database().cursor()
 
 
@@ -56,7 +56,10 @@ def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
 
 
 def with_own_texts(result: pl.DataFrame) -> pl.DataFrame:
-    """polars leaves long texts where DuckDB put them, which keeps its whole result in memory."""
+    """Copy a result's long strings into polars' own memory.
+
+    Otherwise they point into DuckDB's buffers, which keeps its whole result in memory.
+    """
     texts = (each for each in result if each.dtype == pl.String)
     return result.with_columns(
         each + "" for each in texts if (each.str.len_bytes() > _INLINE).any()
@@ -66,7 +69,7 @@ def with_own_texts(result: pl.DataFrame) -> pl.DataFrame:
 def insert(
     connection: Connection, table: str, rows: pl.DataFrame, constants: Mapping[str, object]
 ) -> None:
-    """By column name. `constants` are columns with one value for all the rows."""
+    """Insert rows by column name. `constants` are columns with one value for all the rows."""
     filled = rows.select(column.name for column in rows if column.count())
     if filled.width:
         extra = "".join(f', ${name} AS "{name}"' for name in constants)
@@ -78,7 +81,7 @@ def insert(
 
 
 @cache
-def _named(name: str) -> str:
+def _query_text(name: str) -> str:
     folder = (
         files("rollcheck.sql")
         if name.startswith("reconcile/")
@@ -88,7 +91,7 @@ def _named(name: str) -> str:
 
 
 def run_named(connection: Connection, name: str, arguments: Mapping[str, object]) -> pl.DataFrame:
-    return run_sql(connection, _named(name), arguments)
+    return run_sql(connection, _query_text(name), arguments)
 
 
 def run_sql(connection: Connection, text: str, arguments: Mapping[str, object]) -> pl.DataFrame:
@@ -111,13 +114,16 @@ def query(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
 
 
 def aggregate(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
-    """For a query that holds only its few groups, however many rows pass through it."""
+    """Run a named query that needs little memory in the shared sandbox.
+
+    It must hold only a few groups, however many rows pass through it.
+    """
     with sandbox() as connection:
         return run_named(connection, name, arguments)
 
 
 def sha256(texts: pl.Series) -> pl.Series:
-    """Hex digests. Unlike polars' own hash, they are the same in every version."""
+    """Return each string's SHA-256 in hex. Unlike polars' hash, it is stable across versions."""
     with sandbox() as connection:
         text = "SELECT sha256(text) AS digest FROM texts"
         return run_sql(connection, text, {"texts": texts.to_frame("text")}).to_series()

@@ -22,7 +22,7 @@ StoredRun = dict[str, Any]  # a row of the `runs` table; `runs_anywhere` adds it
 
 
 def plan_file(plan: Plan, warehouse: Path) -> str:
-    """A plan's path as a warehouse records it, so that the two can move together."""
+    """Return a plan's path relative to a warehouse, so that the two can move together."""
     return relative_path(plan.path, warehouse.parent)
 
 
@@ -34,14 +34,14 @@ def relative_path(path: Path, start: Path) -> str:
 
 
 def of_plans(plans: Sequence[Plan], warehouse: Path) -> pl.Expr:
-    """Selects runs or decisions, even after a plan was renamed or its file was moved."""
+    """Build a filter for these plans' runs or decisions that survives a rename or a move."""
     return pl.col("plan").is_in([plan.name for plan in plans]) | pl.col("plan_file").is_in(
         [plan_file(plan, warehouse) for plan in plans]
     )
 
 
 def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> QueryResult:
-    """The runs of one plan and valuation date, oldest first."""
+    """Return the runs of one plan and valuation date, oldest first."""
     warehouse = warehouse or plan.warehouse
     runs = store.query("history/runs").filter(
         of_plans([plan], warehouse), valuation_date=plan.valuation_date
@@ -51,7 +51,7 @@ def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> Quer
 
 
 def runs_anywhere(plan: Plan, chain: Sequence[Plan]) -> list[StoredRun]:
-    """A plan's runs in every warehouse of a chain, oldest first."""
+    """Return a plan's runs from every warehouse of a chain, oldest first."""
     found = []
     # Of a run and its copies, the one in the first warehouse comes last.
     for path in reversed(warehouses(chain)):
@@ -72,13 +72,13 @@ def out_folder(plan: Plan, run: StoredRun) -> Path:
 
 
 def last_signed(runs: Sequence[StoredRun]) -> StoredRun | None:
-    """Of a run and its copies, the one that comes last."""
+    """Return the most recently signed-off run, if any; among copies, the last in the list."""
     signed = sorted((run for run in runs if run["signed_at"]), key=lambda run: run["signed_at"])
     return signed[-1] if signed else None
 
 
 def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
-    """The stored runs that this one was compared with, the latest year first."""
+    """Return the stored runs that this one was compared with, the latest year first."""
     by_fingerprint = {each["fingerprint"]: each for each in store.query("history/runs").to_dicts()}
     found = []
     while earlier := by_fingerprint.get(run["prior_fingerprint"]):
@@ -87,7 +87,10 @@ def ancestors(store: Warehouse, run: StoredRun) -> list[StoredRun]:
 
 
 def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
-    """A run's records after corrections, with those a steward `excluded`; and as valued."""
+    """Load a run's records after corrections, and as valued.
+
+    The first census includes the records that a steward excluded, marked `excluded`.
+    """
     exclusions = store.sql(
         'SELECT "row", cause FROM exclusions WHERE run_id = $run_id', run_id=run["run_id"]
     )
@@ -117,7 +120,7 @@ def stored_census(store: Warehouse, run: StoredRun) -> tuple[Census, Census]:
 
 
 def warehouses(chain: Sequence[Plan]) -> list[Path]:
-    """Those of a plan and its earlier years that are at hand, its own first."""
+    """List the existing warehouses of a plan and its earlier years, its own first."""
     return [path for path in dict.fromkeys(plan.warehouse for plan in chain) if path.exists()]
 
 
@@ -129,7 +132,7 @@ def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisio
 
 
 def stored_mask(chain: Sequence[Plan]) -> Mask:
-    """For what is shown from the warehouse: it knows the ids of each year's latest run."""
+    """Build the SSN mask for data shown from the warehouse, from each year's latest run."""
 
     def records() -> Iterator[QueryResult]:
         for path in warehouses(chain)[:1]:

@@ -1,4 +1,7 @@
-"""Stores a run's long tables as what differs from an earlier run's. See migration 7."""
+"""Deduplicates the rows of large tables across runs. See migration 7.
+
+A pool stores rows as numbered items. A run's spans list the ranges of items that it has.
+"""
 
 from collections.abc import Mapping
 
@@ -27,17 +30,17 @@ def append(
     run_id: int,
     most_similar: int | None,
 ) -> None:
-    """Rows that the `most_similar` earlier run has too are not stored again."""
+    """Store a run's rows, reusing those that the `most_similar` earlier run also has."""
     if rows.is_empty():
         return
     if column := PLACED_BY[table]:
         places, rows = rows[column].cast(pl.Int64), rows.drop(column)
     else:
         taken = "SELECT max(first_place + items) FROM spans WHERE run_id = ? AND pool = ?"
-        places = _numbers(_number(connection, taken, run_id, table), rows.height)
-    items = _items_like(connection, table, rows, most_similar, constants)
+        places = _int_range(_select_int(connection, taken, run_id, table), rows.height)
+    items = _equal_items(connection, table, rows, most_similar, constants)
     is_new = items.is_null()
-    first = _number(connection, f"SELECT max(item) + 1 FROM pooled_{table}")
+    first = _select_int(connection, f"SELECT max(item) + 1 FROM pooled_{table}")
     items = items.fill_null(is_new.cum_sum().cast(pl.Int64) + (first - 1))
     new = rows.with_columns(item=items)
     insert(connection, f"pooled_{table}", new if is_new.all() else new.filter(is_new), constants)
@@ -47,9 +50,9 @@ def append(
 def rows_of(
     connection: Connection, table: str, run_id: int, matching: Mapping[str, object] | None = None
 ) -> pl.DataFrame:
-    """A run's rows in order, each with its `place` and `item`, less the columns that are blank.
+    """Return a run's rows in order, with `place` and `item`, without empty or filter columns.
 
-    The views join spans to items, which loses the order and takes twice the memory.
+    The views are not used: they join spans to items, which loses the order and doubles the memory.
     """
     spans: pl.DataFrame = connection.sql(
         "FROM spans WHERE run_id = ? AND pool = ? ORDER BY first_place", params=[run_id, table]
@@ -78,7 +81,7 @@ def rows_of(
 
 
 def _ranges(spans: pl.DataFrame) -> str:
-    """A condition on `item` that takes in these spans, and little else."""
+    """Build a SQL condition on `item` that covers these spans, and little else."""
     ends = spans.sort("first_item").select(
         first="first_item", last=(pl.col("first_item") + pl.col("items") - 1).cum_max()
     )
@@ -87,14 +90,14 @@ def _ranges(spans: pl.DataFrame) -> str:
     return " OR ".join(f"item BETWEEN {a} AND {b}" for _, a, b in ranges.iter_rows()) or "false"
 
 
-def _items_like(
+def _equal_items(
     connection: Connection,
     table: str,
     rows: pl.DataFrame,
     most_similar: int | None,
     constants: Mapping[str, object],
 ) -> pl.Series:
-    """For each row, an item of the most_similar run that equals it; or null."""
+    """Find, for each row, an equal item of the `most_similar` run, or null."""
     nothing = pl.repeat(None, rows.height, dtype=pl.Int64, eager=True)
     if most_similar is None:
         return nothing
@@ -125,10 +128,10 @@ def _spans(places: pl.Series, items: pl.Series) -> pl.DataFrame:
     )
 
 
-def _numbers(first: int, count: int) -> pl.Series:
+def _int_range(first: int, count: int) -> pl.Series:
     return pl.int_range(first, first + count, eager=True)
 
 
-def _number(connection: Connection, select: str, *parameters: object) -> int:
+def _select_int(connection: Connection, select: str, *parameters: object) -> int:
     [(found,)] = connection.execute(select, parameters).fetchall()
     return int(found or 0)

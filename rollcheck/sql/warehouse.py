@@ -45,7 +45,7 @@ class Warehouse:
         self._most_similar: dict[int, int | None] = {}
 
     def new_run(self, valuation_date: date, digests: Iterable[str]) -> int:
-        """The number for a run of these inputs. Store it whole before asking for another."""
+        """Return the id for a new run of these inputs. Store it whole before asking for another."""
         run_id: int = self.sql("SELECT coalesce(max(run_id), 0) + 1 AS run_id FROM runs").item()
         found = self.query(
             "storage/most_similar_run", valuation_date=valuation_date, digests=[*digests]
@@ -67,7 +67,7 @@ class Warehouse:
         return self.sql("SELECT * FROM decisions ORDER BY decided_at, decision_id")
 
     def tables_of(self, run_id: int) -> Iterator[tuple[str, AnyFrame]]:
-        """Everything that is stored of one run, without its `run_id`, in an order to store it."""
+        """Yield each table's rows for one run, without `run_id`, in an order fit for inserting."""
         for table in self.query("history/run_tables")["table_name"]:
             select = f"SELECT * EXCLUDE (run_id) FROM {table} WHERE run_id = $run_id"
             yield table, self._connection.sql(select, params={"run_id": run_id}).pl()
@@ -75,13 +75,13 @@ class Warehouse:
             yield table, self.rows_of(table, run_id)
 
     def rows_of(self, table: str, run_id: int, /, **matching: object) -> AnyFrame:
-        """Of a pooled table, in order, without the columns that are blank or are `matching`."""
+        """Return one run's rows of a pooled table, in order, without empty or filter columns."""
         rows = pools.rows_of(self._connection, table, run_id, matching).drop("item")
         rows, place = with_own_texts(rows), pools.PLACED_BY[table]
         return rows.rename({"place": place}) if place else rows.drop("place")
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:
-        """Insert by column name. `constants` are columns with one value for all the rows."""
+        """Insert rows by column name. `constants` are columns with one value for all the rows."""
         if table in pools.PLACED_BY:
             run_id = cast(int, constants.pop("run_id"))
             most_similar = self._most_similar[run_id]
@@ -106,15 +106,16 @@ def reading(path: Path) -> Iterator[Warehouse]:
 
 @contextmanager
 def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
-    """One transaction: everything in the block is stored, or nothing is.
+    """Open the warehouse for one transaction, creating or migrating it if need be.
 
-    A new warehouse is laid out for runs of about so many `records`.
+    Everything in the block is stored, or nothing is. A new warehouse's block size is chosen for
+    runs of about `records` records.
     """
-    with _alone_in_this_process(path), _owner_only():
+    with _process_lock(path), _owner_only():
         _clear_old_drafts(path)
         if not path.exists():
             _create(path, small_blocks=records < _LARGE_RUN)
-        with _opened(path, read_only=False) as connection, _private_log(path):
+        with _opened(path, read_only=False) as connection, _private_wal(path):
             version = _version(path, connection)
             connection.begin()
             _migrate(connection, version)
@@ -126,8 +127,8 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
 
 @contextmanager
 def _opened(path: Path, **options: bool) -> Iterator[Connection]:
-    with _alone_in_this_process(path):
-        connection = _wait_for(path, options)
+    with _process_lock(path):
+        connection = _connect_with_retry(path, options)
         try:
             yield connection
         except duckdb.Error as error:
@@ -144,7 +145,7 @@ def _opened(path: Path, **options: bool) -> Iterator[Connection]:
 
 
 @contextmanager
-def _alone_in_this_process(path: Path) -> Iterator[None]:
+def _process_lock(path: Path) -> Iterator[None]:
     if not _in_this_process.acquire(timeout=LOCK_WAIT_SECONDS):
         raise RetryableError(
             f"{path}: another task of this program has a warehouse open. Try again."
@@ -155,7 +156,7 @@ def _alone_in_this_process(path: Path) -> Iterator[None]:
         _in_this_process.release()
 
 
-def _wait_for(path: Path, options: dict[str, bool]) -> Connection:
+def _connect_with_retry(path: Path, options: dict[str, bool]) -> Connection:
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
     while True:
         try:
@@ -164,7 +165,7 @@ def _wait_for(path: Path, options: dict[str, bool]) -> Connection:
             cause = str(error).splitlines()[0]
             if _DAMAGED.search(cause):
                 raise _damaged(path) from None
-            if not _may_be_held(path, error, options["read_only"]):
+            if not _may_be_locked(path, error, options["read_only"]):
                 raise RollcheckError(
                     f"{path}: it cannot be opened as a warehouse ({cause}). Check its permissions "
                     "and the free space, or name another file in plan.warehouse."
@@ -177,7 +178,7 @@ def _wait_for(path: Path, options: dict[str, bool]) -> Connection:
             time.sleep(random.uniform(0.02, 0.1))
 
 
-def _may_be_held(path: Path, error: duckdb.Error, read_only: bool) -> bool:
+def _may_be_locked(path: Path, error: duckdb.Error, read_only: bool) -> bool:
     is_allowed = os.access(path, os.R_OK if read_only else os.W_OK) and path.is_file()
     return is_allowed and isinstance(error, duckdb.IOException | duckdb.ConnectionException)
 
@@ -215,7 +216,7 @@ def _migrate(connection: Connection, version: int) -> None:
 
 
 def _create(path: Path, *, small_blocks: bool) -> None:
-    """Build it under another name, so that no crash leaves half a warehouse in its place."""
+    """Create a warehouse under a temporary name, so that a crash leaves no partial one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(3)}-{path.name}")
     try:
@@ -235,7 +236,7 @@ def _create(path: Path, *, small_blocks: bool) -> None:
 
 
 def _clear_old_drafts(path: Path) -> None:
-    """Of a first run that was killed. They have tables, but no rows."""
+    """Delete the temporary warehouses that a killed first run left, which hold no data."""
     for draft in path.parent.glob(f".{'[0-9a-f]' * 6}-{glob.escape(path.name)}*"):
         with suppress(OSError):
             if time.time() - draft.stat().st_mtime > LOCK_WAIT_SECONDS:
@@ -243,8 +244,11 @@ def _clear_old_drafts(path: Path) -> None:
 
 
 @contextmanager
-def _private_log(warehouse: Path) -> Iterator[None]:
-    """DuckDB would make its log itself, with the folder's access list."""
+def _private_wal(warehouse: Path) -> Iterator[None]:
+    """Create the write-ahead log with owner-only access, and remove it if it stays empty.
+
+    DuckDB would create it with the folder's access list.
+    """
     log = warehouse.with_name(f"{warehouse.name}.wal")
     if not log.exists():
         create_private(log)

@@ -1,4 +1,4 @@
-"""Pay, benefits and balances."""
+"""Rules on pay, benefits and balances."""
 
 from dataclasses import replace
 
@@ -135,7 +135,7 @@ def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     short = (pl.col("service") < 10).fill_null(c.kind == "inactive")
     by = "payee_type" if c.kind == "retiree" else "tier"
     outlier = _outlier(c, AT_STAKE[c.kind], by, times, (12, 500_000), short, pl.lit(True))
-    # Among many short careers, a long one stands out with no fault.
+    # Among many short careers, a long one is an outlier without being wrong.
     accrual = pl.when(pl.col("service") > 0).then(
         pl.col(AT_STAKE[c.kind]).cast(pl.Float64) / pl.col("service")
     )
@@ -153,7 +153,11 @@ def _outlier(
     may_be_low: pl.Expr,
     is_typical: pl.Expr,
 ) -> Test:
-    """Leave amounts outside `span` to the rules with fixed limits. The typical set the low end."""
+    """Build a test for amounts that are far from their group's median.
+
+    Amounts outside `span` are left to the rules with fixed limits. Only the `is_typical` records
+    count towards the low quantile.
+    """
     amounts = c.everyone[c.kind].select(
         "row", by, is_typical=is_typical, amount=pl.col(field).cast(pl.Float64)
     )

@@ -1,4 +1,4 @@
-"""Each member against last year's record."""
+"""Rules that compare each member with last year's record."""
 
 import polars as pl
 
@@ -20,15 +20,15 @@ from rollcheck.schemas.options import survivor_percent_in
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, in_words, with_separators
 
-_MOST_BOUGHT = 5  # years of service
+_MAX_PURCHASED = 5  # years of service
 
 
 def continuing(c: Context, fails: pl.Expr) -> pl.Expr:
-    """Judge only those who were in the same kind last year."""
+    """Restrict a failure condition to members who were in the same kind last year."""
     return pl.when(pl.col(prior_corrected("file")) == c.kind).then(fails)
 
 
-def _was(field: str, what: str) -> pl.Expr:
+def _with_last_years_value(field: str, what: str) -> pl.Expr:
     return pl.format(
         f"{what}; last year it was {{}}.", in_words(field, pl.col(prior_corrected(field)))
     )
@@ -52,7 +52,11 @@ def static_field_changed(c: Context) -> Checks:
         changed = pl.col(field) != pl.col(prior_corrected(field))
         if field != "hire_date" or c.kind == "active":
             fails = continuing(c, changed) if field == "hire_date" else changed
-            yield Test(field, fails, _was(field, f"The {FIELDS[field].label} has changed"))
+            yield Test(
+                field,
+                fails,
+                _with_last_years_value(field, f"The {FIELDS[field].label} has changed"),
+            )
 
 
 @rule("service-step", "warning", needs=("service",), two_year=True, often_true=True)
@@ -75,7 +79,7 @@ def service_step(c: Context, *, above: float = 0.25) -> Checks:
         "Service changed by {} years from last year's {}.", step, prior_corrected("service")
     )
     # Service is often bought at retirement, and a rehire may have taken a refund.
-    on_moving = ((step < -above) | (step > c.year.elapsed + _MOST_BOUGHT)) & (c.kind != "active")
+    on_moving = ((step < -above) | (step > c.year.elapsed + _MAX_PURCHASED)) & (c.kind != "active")
     yield Test("service", pl.coalesce(continuing(c, fails), c.unless_dependant(on_moving)), message)
 
 
@@ -114,7 +118,7 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Chec
     if c.plan.cola_terms is None or c.kind == "inactive":
         fell = pl.col(field) < pl.col(prior_corrected(field))
         fails = pl.max_horizontal(fell, _growth(field) > rise)
-        message = _was(field, f"The benefit fell or rose over {rise:.0%}")
+        message = _with_last_years_value(field, f"The benefit fell or rose over {rise:.0%}")
     else:
         gap = pl.col("annual_benefit") - pl.col("expected_benefit")
         fails = gap.abs() > 12 * monthly
@@ -177,7 +181,9 @@ def balance_fell(c: Context) -> Checks:
     """
     field = "contribution_balance"
     fell = pl.col(field) < pl.col(prior_corrected(field))
-    yield Test(field, continuing(c, fell), _was(field, "The contribution balance fell"))
+    yield Test(
+        field, continuing(c, fell), _with_last_years_value(field, "The contribution balance fell")
+    )
 
 
 @rule("vanished", "warning", across=True, two_year=True, often_true=True)

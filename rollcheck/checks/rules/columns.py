@@ -1,4 +1,4 @@
-"""Faults of a whole column that show within one year."""
+"""Rules on faults of a whole column that show within one year's data."""
 
 from decimal import Decimal
 

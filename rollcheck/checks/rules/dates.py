@@ -1,4 +1,4 @@
-"""Ages, dates and service."""
+"""Rules on ages, dates and service."""
 
 from datetime import timedelta
 
@@ -55,7 +55,7 @@ def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     Check the birth date and the hire date; they may be swapped.
     """
     born, hired, age = pl.col("birth_date"), pl.col("hire_date"), pl.col("age")
-    # A stated age has been cut to whole years or months, so the member may be a little older.
+    # A stated age is truncated to whole years or months, so the member may be a little older.
     slack = pl.when(age == age.floor()).then(1).otherwise(1 / 12)
     from_age = age + slack - _years_since(c, "hire_date") < below
     # Calendar arithmetic is slow, and matters only close to the limit.

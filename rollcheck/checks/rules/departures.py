@@ -1,4 +1,4 @@
-"""Patterns among those who left since last year, which no rule on single rows can see."""
+"""Rules on patterns among those who left since last year, which no single row shows."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -13,11 +13,11 @@ from rollcheck.schemas.plan import RuleSettings
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
-_BY_CHANCE = 1e-6
+_SIGNIFICANCE_LEVEL = 1e-6
 
 
 def _last_year(c: Context) -> pl.DataFrame:
-    """Last year's records of this kind; `lost` marks those who left with no explanation."""
+    """Return last year's records of this kind, with `lost` marking unexplained exits."""
     if c.kind not in c.year.prior_corrected or c.kind not in c.plan.files:
         raise CannotRunError("one of the years has no file of this kind")
     lost = c.year.people_before.filter(pl.col("gone") & pl.col("exit").is_null())["row"]
@@ -72,18 +72,18 @@ def range_gone(c: Context, *, members: int = 15) -> Checks:
         return
     keys = {"ssn": identifying_ssn(), "member_id": pl.when("own_id").then("member_id")}
     in_order = {
-        field: _in_order(last.select("row", "lost", *GROUPS, key=key).drop_nulls("key"))
+        field: _sorted_by_key(last.select("row", "lost", *GROUPS, key=key).drop_nulls("key"))
         for field, key in keys.items()
     }
     runs = [
         (field, run)
         for group in (None, *(name for name in GROUPS if last[name].n_unique() > 1))
         for field, ordered in in_order.items()
-        for run in _runs(
+        for run in _improbable_runs(
             ordered.with_columns(group=pl.col(group).hash() if group else pl.lit(0)), members
         ).iter_rows(named=True)
     ]
-    # One cut shows in several of the searches; the longest run describes it best.
+    # One truncation shows in several of the searches; the longest run describes it best.
     reported: set[int] = set()
     for field, run in sorted(runs, key=lambda found: (-found[1]["len"], found[1]["ends"])):
         if reported.isdisjoint(run["row"]):
@@ -91,10 +91,10 @@ def range_gone(c: Context, *, members: int = 15) -> Checks:
             yield _range_finding(c, field, run["ends"], last, pl.Series(run["row"]))
 
 
-def _in_order(people: pl.DataFrame) -> pl.DataFrame:
+def _sorted_by_key(people: pl.DataFrame) -> pl.DataFrame:
     numbers = people["key"].cast(pl.Int64, strict=False)
     key = pl.col("key")
-    # By the letters in front, and then as numbers: G9, G10, X9.
+    # Natural sort, by prefix and then by number: G9, G10, X9.
     order = (
         [key.str.extract(r"^(\D*)"), key.str.pad_start(12)] if numbers.has_nulls() else [numbers]
     )
@@ -117,10 +117,11 @@ def _range_finding(
     return _lost_finding(c, field, f"{first} to {final}", message, lost)
 
 
-def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
+def _improbable_runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
+    """Find runs of consecutive lost members that are too long to be chance."""
     key = pl.col("key")
     ordered = people.select("row", "key", "lost", "group").sort("group", maintain_order=True)
-    # It rises wherever either column changes.
+    # The run number rises wherever either column changes.
     run = (pl.col("lost").rle_id() + pl.col("group").rle_id()).alias("run")
     # Ids follow hire order, and newcomers leave more often: allow twice the group's rate.
     rates = people.group_by("group").agg(rate=(pl.col("lost").mean() * 2).clip(upper_bound=0.9))
@@ -130,7 +131,7 @@ def _runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
         .join(rates, on="group", nulls_equal=True, maintain_order="left")
         .group_by("run", maintain_order=True)
         .agg("row", pl.len(), pl.col("rate").first(), ends=key.gather([0, -1]))
-        .filter(pl.col("len") >= members, pl.col("rate") ** pl.col("len") < _BY_CHANCE)
+        .filter(pl.col("len") >= members, pl.col("rate") ** pl.col("len") < _SIGNIFICANCE_LEVEL)
     )
 
 

@@ -1,4 +1,4 @@
-"""Fields that stood still, went blank or changed their meaning for a whole group."""
+"""Rules on fields that went stale, went blank or changed meaning for a whole group."""
 
 from collections.abc import Iterator, Mapping
 
@@ -19,10 +19,10 @@ _SHIFT, _BALANCE_SHIFT = 1.5, 8
 def _widespread(
     c: Context, symptoms: Mapping[str, tuple[pl.Expr, float]], members: int
 ) -> Iterator[tuple[str, str, pl.DataFrame, int]]:
-    """Where a field's symptom is in at least its share of the continuing members.
+    """Find the groups in which a field's symptom affects its given share of continuing members.
 
-    Gives the field, the place, those members, and how many were judged. A fault that is common
-    everywhere is reported once, and not for each group.
+    Yield the field, the group's name, the affected members, and how many were checked. A fault that
+    is common everywhere is reported once, not for each group.
     """
     continuing = c.records.lazy().filter(pl.col(prior_corrected("file")) == c.kind)
     # A question mark sets each symptom's column apart from the fields.
@@ -34,11 +34,13 @@ def _widespread(
     )
     for name, (test, share) in symptoms.items():
         counts = tallies.select(*GROUPS, hit=f"?{name} hit", judged=f"?{name}")
-        for place, within, judged in _places(counts, share, members):
+        for place, within, judged in _affected_groups(counts, share, members):
             yield name, place, continuing.filter(test, within).collect(), judged
 
 
-def _places(counts: pl.DataFrame, share: float, members: int) -> list[tuple[str, pl.Expr, int]]:
+def _affected_groups(
+    counts: pl.DataFrame, share: float, members: int
+) -> list[tuple[str, pl.Expr, int]]:
     common = pl.col("hit") >= pl.max_horizontal(members, pl.col("judged") * share)
     totals = pl.col("hit", "judged").sum()
     for field in GROUPS:

@@ -1,4 +1,4 @@
-"""A retiree's first benefit against the plan's formula."""
+"""The rule that compares a retiree's first benefit with the plan's formula."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -49,7 +49,7 @@ def benefit_not_formula(c: Context, *, tolerance: float = 0.005) -> Checks:
 
 
 class Formula:
-    """Its expressions are for the records that it was given."""
+    """A plan's benefit formulas as polars expressions, valid only for the given records."""
 
     def __init__(self, benefits: Sequence[Benefit], records: Records, valuation_date: date) -> None:
         self._benefits, self._options = benefits, records["option"]
@@ -60,7 +60,10 @@ class Formula:
 
     @property
     def first_benefits(self) -> dict[str, pl.Expr]:
-        """By the field that has it. In the first year, no COLA has changed the present one."""
+        """Return each retiree's first benefit, keyed by the field that holds it.
+
+        In the first year it is the current benefit, as no COLA has been applied yet.
+        """
         original, present = (
             pl.col(n).cast(pl.Float64) for n in ("original_benefit", "annual_benefit")
         )
@@ -71,12 +74,14 @@ class Formula:
         }
 
     def benefit(self, older_by: float = 0) -> pl.Expr:
-        """Null where the plan or the record gives too little."""
+        """Compute the formula benefit, or null where the plan or the record lacks an input."""
         service, pay = pl.col("service"), pl.col("final_average_pay").cast(pl.Float64)
         age = pl.col("age") - self._years_retired + older_by
         shares = (
             pl.when(self._under[n]).then(
-                each.accrual(service) * _kept(each, age, service) * self._option_factor(each)
+                each.accrual(service)
+                * _early_retirement_factor(each, age, service)
+                * self._option_factor(each)
             )
             for n, each in enumerate(self._benefits)
             if each.multiplier
@@ -85,7 +90,10 @@ class Formula:
         return pl.when(is_for_service, service > 0, pay > 0).then(pl.coalesce(shares) * pay)
 
     def _option_factor(self, benefit: Benefit) -> pl.Expr:
-        """An option that costs something cannot be judged without its factor."""
+        """Return the factor for each record's payment option.
+
+        It is null for a survivor or period-certain option whose factor the plan does not give.
+        """
         factors = {code_key(code): factor for code, factor in benefit.option_factors.items()}
         listed = {code: factors.get(code_key(code)) for code in self._options.unique().drop_nulls()}
         stated = pl.col("option").replace_strict(listed, default=None, return_dtype=pl.Float64)
@@ -94,8 +102,11 @@ class Formula:
         return pl.coalesce(stated, pl.when(is_for_one_life).then(1.0))
 
 
-def _kept(benefit: Benefit, age: pl.Expr, service: pl.Expr) -> pl.Expr:
-    """With full service or no cut, the age at retirement need not be known."""
+def _early_retirement_factor(benefit: Benefit, age: pl.Expr, service: pl.Expr) -> pl.Expr:
+    """Return the share of the benefit that is left after any early retirement reduction.
+
+    With full service or no reduction, the age at retirement is not needed.
+    """
     is_full = service >= benefit.full_service if benefit.full_service is not None else pl.lit(False)
     by_age = benefit.kept_if_early(age, service) if benefit.normal_age else None
     return pl.when(is_full | (not benefit.early_cut)).then(1.0).otherwise(by_age)

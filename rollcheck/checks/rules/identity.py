@@ -1,4 +1,4 @@
-"""Who is who: repeated rows, ids and SSNs."""
+"""Rules on identity: duplicate rows, ids and SSNs."""
 
 import polars as pl
 
@@ -18,7 +18,7 @@ from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import NO_ROWS, among, repeated, stack
 from rollcheck.ssns import WRITTEN_AS_SSN
 
-_MOST_COPIES = 3  # more than so many alike share defaults, and are not one person
+_MOST_COPIES = 3  # larger sets of look-alikes share default values, and are not one person
 
 
 @rule("duplicate-row", "error", across=True, exclusion_lasts=False)
@@ -55,7 +55,7 @@ def duplicate_id(c: Context) -> Checks:
         [each["row"] for each in (on_several_rows(sharing), paid_twice, one_person)]
     )
     fails = pl.when(pl.col("member_id").is_not_null()).then(
-        among(pl.concat([differing, _but_for_zeros(c.records)]))
+        among(pl.concat([differing, _same_id_without_zeros(c.records)]))
     )
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
@@ -193,8 +193,8 @@ def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
             yield Finding("member_id", header, message)
 
 
-def _but_for_zeros(records: pl.DataFrame) -> pl.Series:
-    """The rows of one person whose id has lost its zeros on some of them, as Excel drops them."""
+def _same_id_without_zeros(records: pl.DataFrame) -> pl.Series:
+    """Find rows of one person whose ids differ only in leading zeros, which Excel drops."""
     ids = records["member_id"]
     lengths = ids.str.len_bytes()
     if not (lengths < (lengths.filter(ids.str.starts_with("0")).max() or 0)).any():
@@ -208,7 +208,7 @@ def _but_for_zeros(records: pl.DataFrame) -> pl.Series:
 
 
 def _sharing(c: Context, column: str) -> pl.DataFrame:
-    """The records, of any kind, whose id or SSN is on another record too."""
+    """Return the records, of any kind, whose id or SSN is also on another record."""
 
     def find() -> pl.DataFrame:
         needed = ["row", "member_id", "own_id", "ssn", "birth_date", "payee_type"]

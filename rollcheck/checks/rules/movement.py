@@ -1,4 +1,4 @@
-"""Whether the year's change in each kind is accounted for."""
+"""The rule that checks whether the year's change in each kind is explained."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from rollcheck.schemas.fields import AT_STAKE, FIELDS, GROUPS, KINDS, Kind
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.rounding import roughly
 
-_GAPS_TOLD = 3
-_BY_CHANCE = 3  # deviations
-_AGAINST = {"sex": "count", "transfers": "count"}
+_MAX_GAPS_SHOWN = 3
+_CHANCE_LIMIT = 3  # standard deviations
+_DENOMINATORS = {"sex": "count", "transfers": "count"}
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ def unexplained_movement(
     gaps = sorted(gaps, key=lambda gap: (-round(abs(gap.share), 3), KINDS.index(gap.kind)))
     # One cause often shows in several kinds, so all are one exception.
     if gaps and gaps[0].kind == c.kind:
-        more = len(gaps) - _GAPS_TOLD
-        told = [gap.words for gap in gaps[:_GAPS_TOLD]]
+        more = len(gaps) - _MAX_GAPS_SHOWN
+        told = [gap.words for gap in gaps[:_MAX_GAPS_SHOWN]]
         yield Finding(
             None,
             f"since {c.year.prior_date}",
@@ -65,13 +65,13 @@ def unexplained_movement(
 
 
 def _material_gaps(change: YearsChange, materiality: float) -> Iterator[_Gap]:
-    """Give each gap once, in the narrowest place that holds nearly all of it."""
-    found = {group: _summed(change, group, materiality) for group in (None, *GROUPS)}
+    """Yield each material gap once, for the narrowest group that holds nearly all of it."""
+    found = {group: _material_sums(change, group, materiality) for group in (None, *GROUPS)}
     told: list[_Gap] = []
     for group in ("employer", "division", None):
         narrower = list(told)
         for each in found[group].iter_rows(named=True):
-            gap = _in_words(each, f"{group} {each['place']}" if group else None)
+            gap = _described_gap(each, f"{group} {each['place']}" if group else None)
             alike = (
                 g for g in narrower if g.kind == gap.kind and g.topic.startswith(each["measure"])
             )
@@ -80,18 +80,18 @@ def _material_gaps(change: YearsChange, materiality: float) -> Iterator[_Gap]:
     yield from told
 
 
-def _summed(change: YearsChange, group: str | None, materiality: float) -> pl.DataFrame:
+def _material_sums(change: YearsChange, group: str | None, materiality: float) -> pl.DataFrame:
     gap, is_asked = pl.col("gap"), pl.col("is_asked")
     gaps = change.gaps.drop_nulls(group) if group else change.gaps
     sums = gaps.group_by("file", "measure", place=pl.col(group) if group else pl.lit("")).agg(
         asked=gap.filter(is_asked).sum(),
         gap=gap.filter(~is_asked).sum().round(4),
         members=((gap != 0) & ~is_asked).sum(),
-        chance=(pl.col("deviation").filter(~is_asked) ** 2).sum().sqrt() * _BY_CHANCE,
+        chance=(pl.col("deviation").filter(~is_asked) ** 2).sum().sqrt() * _CHANCE_LIMIT,
         leave=pl.col("leave").sum().clip(0),
     )
     totals = [
-        change.totals[kind, _AGAINST.get(measure, measure)]
+        change.totals[kind, _DENOMINATORS.get(measure, measure)]
         for kind, measure in sums.select("file", "measure").iter_rows()
     ]
     sums = sums.with_columns(total=pl.Series(totals, dtype=pl.Float64))
@@ -111,7 +111,7 @@ def _summed(change: YearsChange, group: str | None, materiality: float) -> pl.Da
     )
 
 
-def _in_words(row: dict[str, object], place: str | None) -> _Gap:
+def _described_gap(row: dict[str, object], place: str | None) -> _Gap:
     kind = next(each for each in KINDS if each == row["file"])
     measure, gap, total = str(row["measure"]), float(str(row["gap"])), float(str(row["total"]))
     share, label = gap / total, FIELDS[AT_STAKE[kind]].label

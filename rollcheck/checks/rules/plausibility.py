@@ -1,4 +1,4 @@
-"""Whether each column can be what it was read as."""
+"""Rules on whether each column's values are plausible for the field it was mapped to."""
 
 from collections.abc import Iterator
 

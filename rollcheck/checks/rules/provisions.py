@@ -1,4 +1,4 @@
-"""Records against the plan's provisions."""
+"""Rules that check records against the plan's provisions."""
 
 from datetime import date
 from itertools import pairwise
@@ -8,7 +8,7 @@ import polars as pl
 from rollcheck.checks.rule import CannotRunError, Checks, Context, Test, rule
 
 _SMALLEST_TIER = 30
-_MOST_STRAYS = 0.02
+_MAX_MISPLACED_SHARE = 0.02
 
 
 @rule("tier-mismatch", "warning", needs=("tier", "hire_date"), covers=("hire_date",))
@@ -36,6 +36,7 @@ def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Check
 
 
 def _inferred_starts(c: Context) -> dict[str, date]:
+    """Infer the start date of each tier after the first from its members' hire dates."""
     received = c.received.records if c.received else c.everyone[c.kind]
     counts = received.drop_nulls(["tier", "hire_date"]).group_by("tier", "hire_date").len()
     sizes = counts.group_by("tier").agg(
@@ -58,7 +59,9 @@ def _inferred_starts(c: Context) -> dict[str, date]:
         strays = pl.col("old").cum_sum(reverse=True) + pl.col("new").cum_sum() - pl.col("new")
         best = days.with_columns(strays=strays).sort("strays", "hire_date").row(0, named=True)
         smaller = min(days["old"].sum(), days["new"].sum())
-        too_many = best["strays"] > max(1, int((days["old"] + days["new"]).sum()) * _MOST_STRAYS)
+        too_many = best["strays"] > max(
+            1, int((days["old"] + days["new"]).sum()) * _MAX_MISPLACED_SHARE
+        )
         much_of_one_tier = best["strays"] * 5 > smaller
         if too_many or much_of_one_tier:
             raise CannotRunError("the plan gives no `starts`, and tiers do not follow hire dates")

@@ -1,4 +1,4 @@
-"""Faults in how a file was written."""
+"""Rules on a file's format: lines and cells that cannot be parsed."""
 
 from pathlib import PurePath
 
@@ -29,7 +29,7 @@ def unreadable_row(c: Context) -> Checks:
 
 
 def unreadable_lines(table: Table) -> pl.DataFrame:
-    # The line's text stays in the warehouse: with its cells astray, an SSN could be anywhere.
+    # The line's text stays in the warehouse: with cells misaligned, an SSN could be anywhere.
     return table.unreadable.select(
         "line",
         source=pl.lit(table.source),

@@ -1,4 +1,4 @@
-"""What a plan's own settings and decisions could lose unseen."""
+"""Rules on what a plan's own settings and decisions could silently lose."""
 
 from decimal import Decimal
 

@@ -29,7 +29,7 @@ class SuiteResult:
 
     @cached_property
     def failed(self) -> set[int]:
-        """The positions of the expectations that were not met."""
+        """Return the positions of the expectations that were not met."""
         return {
             each["expectation_config"]["meta"]["number"]
             for each in self.result["results"]
@@ -38,6 +38,7 @@ class SuiteResult:
 
 
 def run_suite(name: str, expectations: list[Expectation]) -> SuiteResult:
+    """Validate each expectation's observed value against its bounds, in the worker process."""
     columns = {f"{number}. {each.name}": each for number, each in enumerate(expectations, start=1)}
     wanted = [
         # Unlike "values between", "max between" fails on a null.

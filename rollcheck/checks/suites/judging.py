@@ -1,7 +1,7 @@
-"""Runs a plan's own expectations on records, in the worker.
+"""Runs a plan's custom expectations on records, in the worker process.
 
-A suite is written for a frame of its author's typing. So each expectation gets its columns in the
-type that it asks for: text for a pattern, numbers for a limit.
+A suite assumes the column types of its author's own frame. So each expectation gets its columns in
+the type that it needs: text for a pattern, numbers for a limit.
 """
 
 import re
@@ -21,17 +21,17 @@ _WHOLE_FILE = "The file as a whole does not meet it."
 
 @dataclass(frozen=True)
 class Offered:
-    """Both tables are Arrow's."""
+    """The data that a suite is run on. `records` and `numbers` are Arrow tables."""
 
     records: Any
-    numbers: Any  # of those columns of text that are mostly numbers; null where a cell is none
+    numbers: Any  # the mostly numeric text columns, parsed; null where a cell is not a number
     fields: list[str]
     headers: list[list[str]]  # of each source
 
 
 @dataclass(frozen=True)
 class Judged:
-    """How one of a plan's own expectations fared."""
+    """The result of one of a plan's custom expectations."""
 
     words: str
     column: str | None
@@ -49,7 +49,7 @@ def _judged(wanted: Any, offered: Offered) -> Judged:
     kind, keys = wanted.expectation_type, wanted.configuration.kwargs
     named = [keys.get(key) for key in ("column", "column_A", "column_B")]
     columns = [*filter(None, named), *(keys.get("column_list") or [])]
-    about = wanted.description or _in_words(kind, columns, keys)
+    about = wanted.description or _description(kind, columns, keys)
     is_lenient = wanted.severity.value != "critical"
     if "table_column" in kind:
         met = all(_outcome(wanted, each).success for each in _layouts(keys, offered))
@@ -65,7 +65,7 @@ def _judged(wanted: Any, offered: Offered) -> Judged:
         table = table.set_column(table.column_names.index(name), name, offered.numbers[name])
         wanted = wanted.copy(update={"column": _COPY})
     if "type" in kind and not no_numbers:
-        outcomes = [_outcome(wanted, _as_pandas(each, keys)) for each in _typings(table)]
+        outcomes = [_outcome(wanted, _as_pandas(each, keys)) for each in _type_variants(table)]
         outcome = next((each for each in outcomes if each.success), outcomes[0])
     else:
         outcome = _outcome(wanted, _as_pandas(table, keys))
@@ -89,7 +89,10 @@ def _outcome(wanted: Any, frame: Any) -> Any:
 
 
 def _layouts(keys: Json, offered: Offered) -> list[Any]:
-    """The files' headers, unless the expectation plainly lists rollcheck's fields."""
+    """Return an empty frame for each list of columns that a table expectation should check.
+
+    These are the files' headers, unless the expectation clearly lists rollcheck's fields.
+    """
     import pandas
 
     listed = {*(keys.get("column_list") or keys.get("column_set") or [])}
@@ -105,7 +108,10 @@ def _wants_numbers(kind: str, keys: Json) -> bool:
 
 
 def _typed(offered: Offered, columns: Sequence[str], as_numbers: bool) -> tuple[Any, list[int]]:
-    """With the positions of the cells that had to be numbers, and are none."""
+    """Convert text columns to numbers where the expectation needs them.
+
+    Return the table, and the positions of the cells that had to be numbers but are not.
+    """
     from pyarrow import compute
 
     table, no_numbers = offered.records, []
@@ -126,8 +132,8 @@ def _is_number_in_condition(keys: Json, offered: Offered) -> bool:
     return is_numeric and not re.search(r"""['"][\d.]+['"]""", condition)
 
 
-def _typings(table: Any) -> list[Any]:
-    """Give the table also with whole numbers as integers, as pandas would read them."""
+def _type_variants(table: Any) -> list[Any]:
+    """Return the table as it is, and with whole numbers as integers, as pandas reads them."""
     whole = table
     for place, column in enumerate(table.schema):
         if column.type == "double":
@@ -137,13 +143,16 @@ def _typings(table: Any) -> list[Any]:
 
 
 def _has_raised(report: Json) -> bool:
-    """It is one report, or one for each metric."""
+    """Tell whether validation raised, given one exception report or one for each metric."""
     reports = [report, *(each for each in report.values() if isinstance(each, dict))]
     return any(each.get("raised_exception") for each in reports)
 
 
 def _as_pandas(table: Any, keys: Json) -> Any:
-    """Dates take the type of the expectation's limits, or else are text, as in a CSV file."""
+    """Convert an Arrow table to pandas, with dates in the type of the expectation's limits.
+
+    With no date limits, dates become text, as in a CSV file.
+    """
     limits = [keys.get("min_value"), keys.get("max_value")]
     if any(isinstance(each, date) for each in limits):
         return table.to_pandas(date_as_object=not any(isinstance(e, datetime) for e in limits))
@@ -153,7 +162,7 @@ def _as_pandas(table: Any, keys: Json) -> Any:
     return table.to_pandas()
 
 
-def _in_words(kind: str, columns: list[str], keys: Json) -> str:
+def _description(kind: str, columns: list[str], keys: Json) -> str:
     limits = {k: v for k, v in keys.items() if k in ("min_value", "max_value", "value", "regex")}
     settings = [*columns, *(f"{key} {value}" for key, value in limits.items())]
     return kind.replace("_", " ").capitalize() + f" ({', '.join(settings)})" * bool(settings)

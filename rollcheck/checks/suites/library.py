@@ -33,8 +33,8 @@ def expectation(kind: str, **keys: object) -> Json:
 
 @cache
 def batch_definition() -> Any:
-    """In a context that stores nothing."""
-    gx = _library()
+    """Create a batch definition for pandas frames, in a context that stores nothing."""
+    gx = _import_library()
     from great_expectations.data_context.types import base
 
     in_memory = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
@@ -53,7 +53,10 @@ def validate_figures(name: str, expectations: list[Json], figures: Mapping[str, 
 
 
 def validate_file(name: str, expectations: list[Json], path: Path, recounts: list[Recount]) -> Json:
-    """With Arrow's reader and pandas' sums, of which neither had a part in making the file."""
+    """Validate a written CSV file against expectations, and recompute its partial tie-outs.
+
+    Arrow's reader and pandas' sums make the check independent, as neither wrote the file.
+    """
     from pyarrow import csv
 
     named = (each["kwargs"].get("column") for each in expectations)
@@ -70,7 +73,7 @@ def validate_file(name: str, expectations: list[Json], path: Path, recounts: lis
         with csv.open_csv(path, parse_options=parsing, convert_options=reading) as stream:
             frame = stream.read_pandas(split_blocks=True, self_destruct=True)
     except (ValueError, KeyError):
-        frame = _no_frame()  # on which every expectation fails
+        frame = _empty_frame()  # on which every expectation fails
     reply = _validated(name, expectations, frame)
     if recounts:
         limit = expectation("column_values_to_be_between", column="gap", max_value=1)
@@ -79,7 +82,10 @@ def validate_file(name: str, expectations: list[Json], path: Path, recounts: lis
 
 
 def built_suite(name: str, expectations: list[Json]) -> Any:
-    """Given them all at once, the library would only log those that it cannot use."""
+    """Build a suite, and raise an input error for any expectation that cannot be loaded.
+
+    They are loaded one by one, because in bulk the library only logs those it cannot use.
+    """
     batch_definition()
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
@@ -94,10 +100,10 @@ def built_suite(name: str, expectations: list[Json]) -> Any:
                 f"({' '.join(str(error).split())[:200]}). Correct it, or save it from version 1."
             ) from None
 
-    return _library().ExpectationSuite(name=name, expectations=built)
+    return _import_library().ExpectationSuite(name=name, expectations=built)
 
 
-def _library() -> Any:
+def _import_library() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     with warnings.catch_warnings(action="ignore"):
         import great_expectations
@@ -105,7 +111,7 @@ def _library() -> Any:
     return great_expectations
 
 
-def _no_frame() -> Any:
+def _empty_frame() -> Any:
     import pandas
 
     return pandas.DataFrame()
@@ -121,13 +127,13 @@ def _validated(name: str, expectations: list[Json], frame: Any) -> Json:
 
 
 def _gaps(frame: Any, recounts: list[Recount]) -> Any:
-    """Between each tie-out's figure and the file's, in units of its slack."""
+    """Return the gap between each tie-out's figure and the file's, in units of its slack."""
     import pandas
 
     gaps = []
     for each in recounts:
         if len(each.tie_of_row) != len(frame):
-            return _no_frame()
+            return _empty_frame()
         groups = frame[each.column or "line"].groupby(each.tie_of_row)
         found = groups.agg(each.statistic).reindex(range(len(each.figures))).fillna(0)
         gaps.append((found - list(each.figures)).abs() / each.slack)

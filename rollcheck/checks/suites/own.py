@@ -1,4 +1,4 @@
-"""A plan's own Great Expectations suites, as a rule."""
+"""The rule that runs a plan's custom Great Expectations suites."""
 
 from collections import defaultdict
 
@@ -30,7 +30,7 @@ def suite(c: Context) -> Checks:
     by_field: dict[str | None, list[tuple[Judged, pl.Expr, pl.Expr]]] = defaultdict(list)
     for each in suites:
         used = {name: own for name, own in columns.items() if name == "line" or each.mentions(name)}
-        for judged in in_worker(judge_records, each.source, each.document, _offered(c, used)):
+        for judged in in_worker(judge_records, each.source, each.document, _suite_input(c, used)):
             if judged.problem:
                 message = f"{each.source}: {judged.words}. {judged.problem}"
                 yield Finding(None, judged.words, message, is_lenient=judged.is_lenient)
@@ -44,7 +44,7 @@ def suite(c: Context) -> Checks:
 
 
 def _columns(c: Context) -> dict[str, str]:
-    """A suite may name a field, a `raw_` column or a header."""
+    """Map each name that a suite may use (field, `raw_` column or header) to its column."""
     records, found = c.everyone[c.kind], {name: name for name in ("line", *fields_of(c.kind))}
     found |= {name: name for name in records.columns if name.startswith("raw_")}
     for source in c.received.sources if c.received else []:
@@ -53,7 +53,7 @@ def _columns(c: Context) -> dict[str, str]:
     return found
 
 
-def _offered(c: Context, columns: dict[str, str]) -> Offered:
+def _suite_input(c: Context, columns: dict[str, str]) -> Offered:
     records = c.everyone[c.kind]
     table = records.select(pl.col(own).alias(name) for name, own in columns.items())
     numbers = {
@@ -76,7 +76,7 @@ def _as_numbers(records: pl.DataFrame, name: str) -> pl.Series | None:
 
 
 def _as_one_test(field: str | None, unmet: list[tuple[Judged, pl.Expr, pl.Expr]]) -> Test:
-    """A record has one exception for each field, which names all that it does not meet."""
+    """Combine a field's unmet expectations into one test, whose message names them all."""
     words = (pl.when(fails).then(pl.lit(judged.words)) for judged, fails, _ in unmet)
     cells = (pl.when(fails).then(hide_ssns(cell)) for _, fails, cell in unmet)
     strict = (fails for judged, fails, _ in unmet if not judged.is_lenient)

@@ -20,13 +20,13 @@ from rollcheck.errors import RetryableError, explain
 P = ParamSpec("P")
 T = TypeVar("T")
 _worker: subprocess.Popen[bytes] | None = None
-_one_at_a_time = threading.RLock()
+_lock = threading.RLock()
 
 
 def start_worker() -> subprocess.Popen[bytes]:
     """Start the worker, unless it is running."""
     global _worker
-    with _one_at_a_time:
+    with _lock:
         if _worker is None or _worker.poll() is not None:
             _worker = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],
@@ -44,8 +44,8 @@ def _stop(worker: subprocess.Popen[bytes]) -> None:
 
 
 def in_worker(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-    """Call a function in the worker. An error comes back restated without members' data."""
-    with _one_at_a_time:
+    """Call a function in the worker, and re-raise any error with members' data removed."""
+    with _lock:
         worker = start_worker()
         assert worker.stdin and worker.stdout
         try:
@@ -66,7 +66,7 @@ def in_worker(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs
 
 
 def _serve() -> None:
-    """Answer calls until the parent closes the pipe, which its death does too."""
+    """Answer calls until the parent closes the pipe or exits."""
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
     batch_definition()
     with suppress(EOFError):

@@ -1,1 +1,1 @@
-"""Stewards' decisions: which are in force, whom each is about, how far it reaches, what it does."""
+"""Stewards' decisions: which are in force, which records they match, and what they change."""

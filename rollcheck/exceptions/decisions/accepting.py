@@ -1,4 +1,4 @@
-"""An acceptance holds while everything that its question showed is unchanged."""
+"""Applies acceptances, which hold while everything that their question showed is unchanged."""
 
 from datetime import date
 
@@ -14,7 +14,7 @@ from rollcheck.schemas.records import among
 def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
     """Select the decisions that close their exception and change no record.
 
-    To exclude a line that is no record, or a record that is out already, is to accept that.
+    Excluding an unreadable line, or a record that is already excluded, counts as accepting it.
     """
     decision, rule = pl.col("decision"), pl.col("rule")
     is_out = decision.is_in(["exclude", *EXITS]) & rule.is_in(["unreadable-row", OUTLIVED])
@@ -26,7 +26,10 @@ def acceptances_among(decisions: PlacedDecisions) -> PlacedDecisions:
 def accept(
     exceptions: Exceptions, acceptances: PlacedDecisions, valuation_date: date
 ) -> tuple[Exceptions, pl.Series]:
-    """The exceptions with those that are answered closed, and the decisions that answered them."""
+    """Close the exceptions that acceptances answer.
+
+    Return all the exceptions, and the ids of the decisions that were used.
+    """
     numbered = exceptions.with_row_index("number")
     asked = numbered.filter(IS_OPEN, among(acceptances["rule"], "rule"))
     answers = acceptances.select(
@@ -52,7 +55,7 @@ def accept(
         answers, on="exception_id"
     )
     same = pl.concat([each.select(columns) for each in (on_records, on_others)])
-    # An imported entry of release 0.1.0 has no basis. Its id vouches for a line or a member, but
+    # An imported entry of release 0.1.0 has no digest. Its id is enough for a line or a member, but
     # says too little of a whole file.
     in_time = ~pl.col("dated") | (pl.col("valuation_date") == valuation_date)
     is_particular = pl.col("line").is_not_null() | pl.col("member_id").is_not_null()

@@ -1,4 +1,4 @@
-"""Carries out corrections and exclusions, through the ledger."""
+"""Applies corrections and exclusions, through the ledger."""
 
 from collections.abc import Mapping
 
@@ -29,7 +29,10 @@ _AUTHOR = {
 def apply_corrections(
     decisions: PlacedDecisions, ledger: Ledger, *, after_fills: bool
 ) -> PlacedDecisions:
-    """A correction holds while the value that it replaces stands, whatever the rules now say."""
+    """Apply the corrections that are due, and return the decisions with updated statuses.
+
+    A correction holds while the record has the value that it replaces, whatever the rules now say.
+    """
     due = due_now(decisions, after_fills).filter(IS_CORRECTION).with_columns(target=CORRECTED_FIELD)
     # An export masks a corrected SSN, which must then be given again.
     masked = (pl.col("target") == "ssn") & pl.col("corrected_value").str.contains("*", literal=True)
@@ -39,7 +42,7 @@ def apply_corrections(
     for kind in list(ledger.census):
         for name in (each for each in fields_of(kind) if each in targets):
             waiting = due.filter(target=name)
-            while (fitting := _fitting(waiting, ledger.census[kind], name)).height:
+            while (fitting := _applicable(waiting, ledger.census[kind], name)).height:
                 latest = fitting.unique("row", keep="last", maintain_order=True)
                 _correct(latest, ledger, kind, name)
                 matched.append(fitting)
@@ -62,7 +65,10 @@ def apply_exclusions(
     *,
     after_fills: bool,
 ) -> PlacedDecisions:
-    """An exclusion holds while the member stays in that kind."""
+    """Apply the exclusions that are due, and return the decisions with updated statuses.
+
+    An exclusion holds while the member stays in the same kind.
+    """
     due = still_out(due_now(decisions, after_fills).filter(decision="exclude"), decisions)
     if due.is_empty():
         return decisions
@@ -102,13 +108,16 @@ def still_out(leaving: PlacedDecisions, decisions: PlacedDecisions) -> PlacedDec
 
 
 def due_now(decisions: PlacedDecisions, after_fills: bool) -> PlacedDecisions:
-    """One made on what the fills gave waits for them. With no stage, it is tried at both times."""
+    """Select the placed decisions that are still pending and belong before, or after, the fills.
+
+    A decision on a filled value waits for the fills. One with no stage is tried both times.
+    """
     on_time = ((pl.col("stage") == "valuation") == after_fills).fill_null(True)
     return decisions.filter(pl.col("status").is_null(), pl.col("row").is_not_null(), on_time)
 
 
-def _fitting(corrections: pl.DataFrame, records: Records, name: str) -> pl.DataFrame:
-    """Those whose record now holds the value that they replace."""
+def _applicable(corrections: pl.DataFrame, records: Records, name: str) -> pl.DataFrame:
+    """Select the corrections whose record now holds the value that they replace."""
     now = pl.coalesce(pl.col(name).cast(pl.String), column_or_null(records, f"cell_{name}"))
     values = records.filter(among(corrections["row"])).select("row", "fingerprint", now=now)
     # Outside the warehouse, and in release 0.1.0, a value is known only as it was shown.

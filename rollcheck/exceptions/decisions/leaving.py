@@ -1,4 +1,4 @@
-"""Carries out what stewards say became of members who are still in the files."""
+"""Applies stewards' exit decisions to members who are still in the files."""
 
 import polars as pl
 
@@ -11,11 +11,11 @@ from rollcheck.schemas.frames.exceptions import IS_LIVE, Exceptions, PlacedDecis
 from rollcheck.schemas.people import person
 from rollcheck.schemas.records import among, stack
 
-_SAID = pl.concat_str("decision", "corrected_value", separator=" on ", ignore_nulls=True)
+_EXIT_TEXT = pl.concat_str("decision", "corrected_value", separator=" on ", ignore_nulls=True)
 _AUTHOR = {
     "by": pl.col("by"),
     "decision_id": pl.col("decision_id"),
-    "reason": pl.coalesce("note", pl.format("A steward says that the member {}.", _SAID)),
+    "reason": pl.coalesce("note", pl.format("A steward says that the member {}.", _EXIT_TEXT)),
     "cause": pl.lit("decision"),
 }
 
@@ -23,10 +23,10 @@ _AUTHOR = {
 def apply_exits(
     decisions: PlacedDecisions, ledger: Ledger, exceptions: Exceptions, *, after_fills: bool
 ) -> PlacedDecisions:
-    """Move each record to the kind that the decision names, or else leave it out.
+    """Move each record to the kind that its exit decision names, or else exclude it.
 
-    A move from an earlier year holds only while its exception is raised again, as a member who
-    left may have come back.
+    A move from an earlier year holds only while its exception is raised again, as a member who left
+    may have come back.
     """
     due = due_now(decisions, after_fills).filter(pl.col("decision").is_in(EXITS))
     if (due := still_out(due, decisions)).is_empty():
@@ -45,7 +45,7 @@ def apply_exits(
 
 
 def _with_destinations(due: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
-    """Add each record's `kind`, and the kind it goes `to`. A death takes all a person's records."""
+    """Add each record's `kind` and the kind it goes `to`; a death covers all a person's records."""
     named = among(due["member_id"], "member_id") | among(due["row"])
     people = stack(ledger.census, ["row", "member_id", "payee_type"], named)
     people = people.select("row", person(people), kind="file")
@@ -74,9 +74,9 @@ def _move(own: pl.DataFrame, ledger: Ledger, kind: Kind, to: Kind) -> None:
 
 
 def outlived(decisions: PlacedDecisions, ledger: Ledger, exceptions: Exceptions) -> AnyFrame:
-    """List the records that stay out, although what they were left out for no longer shows.
+    """List the records that stay excluded although the fault behind the exclusion has gone.
 
-    That a member died or was paid out stands for the year, whatever question it answered.
+    A decision that a member died or was paid out holds for the year, whatever question it answered.
     """
     out = decisions.filter(pl.col("rule") != OUTLIVED, status="applied").join(
         ledger.exclusions.filter(cause="decision"), on="row", how="semi"

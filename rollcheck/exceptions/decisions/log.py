@@ -24,7 +24,7 @@ IS_LASTING = IS_CORRECTION & CORRECTED_FIELD.is_in(
 
 
 def load_log(chain: Sequence[Plan]) -> Decisions:
-    """Every decision on a plan and its earlier years, from whichever warehouses they use."""
+    """Load every decision on a plan and its earlier years, from all their warehouses."""
     logs = []
     for path in history.warehouses(chain):
         with reading(path) as store:
@@ -33,7 +33,7 @@ def load_log(chain: Sequence[Plan]) -> Decisions:
 
 
 def log_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisions:
-    return _completed(history.decisions_in(store, chain, path), store, chain[0])
+    return _backfilled(history.decisions_in(store, chain, path), store, chain[0])
 
 
 def merged(logs: Iterable[Decisions]) -> Decisions:
@@ -42,17 +42,18 @@ def merged(logs: Iterable[Decisions]) -> Decisions:
 
 
 def latest_entries(log: Decisions) -> Decisions:
-    """The latest entry for each exception, undoings included and remarks not."""
+    """Return the latest entry for each exception, counting undos but not remarks."""
     return (
         _in_order(log).filter(~IS_REMARK).unique("exception_id", keep="last", maintain_order=True)
     )
 
 
 def in_force(log: Decisions) -> Decisions:
-    """A later answer to an exception replaces an earlier one, if it answers the same question.
+    """Return the decisions that have been neither undone nor replaced.
 
-    One id may stand for two questions: when another field was corrected and the rule still fails,
-    or when two lines of a list have the same fault. Remarks replace nothing, and all stand.
+    A later answer to an exception replaces an earlier one if it answers the same question. One id
+    may stand for two questions: when another field was corrected and the rule still fails, or when
+    two lines of a list have the same fault. Remarks replace nothing, and are not replaced.
     """
     is_undo = pl.col("decision") == "undo"
     not_undone = is_undo.cum_sum(reverse=True).over("exception_id") == 0
@@ -69,8 +70,11 @@ def _in_order(log: Decisions) -> Decisions:
     return log.sort("valuation_date", "decided_at", maintain_order=True)
 
 
-def _completed(log: Decisions, store: Warehouse, plan: Plan) -> Decisions:
-    """Work out, from the run that each answered, what release 0.1.0 did not record."""
+def _backfilled(log: Decisions, store: Warehouse, plan: Plan) -> Decisions:
+    """Backfill the role, digest and stage that release 0.1.0 did not record.
+
+    They come from the run that each decision answered.
+    """
     older = log.filter(pl.col("basis").is_null(), pl.col("decision") != "undo")
     if older.is_empty():
         return log

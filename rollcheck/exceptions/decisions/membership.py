@@ -1,4 +1,4 @@
-"""Decisions on who the members are: one that was missing, two that are one, and why some left."""
+"""Decisions on membership: adding a missing member, confirming a match, and explaining exits."""
 
 import json
 from collections.abc import Set
@@ -33,7 +33,7 @@ def _author(reason: str) -> list[pl.Expr]:
 
 
 def apply_matches(decisions: Decisions, ledger: Ledger, unmatched: AnyFrame | None) -> Placements:
-    """Returns the decisions that hold: those whose two records are still unmatched.
+    """Confirm the matches whose two records are still unmatched, and return their placements.
 
     `unmatched` has each such record's `member_id`, and its `row` if it is this year's.
     """
@@ -54,7 +54,7 @@ def apply_matches(decisions: Decisions, ledger: Ledger, unmatched: AnyFrame | No
 
 
 def apply_additions(decisions: PlacedDecisions, ledger: Ledger) -> PlacedDecisions:
-    """One gives way once the files have the member."""
+    """Add the members that stewards reported missing, unless the files now have them."""
     due = decisions.filter(decision="add", valuation_date=ledger.valuation_date)
     if due.is_empty():
         return decisions
@@ -93,7 +93,10 @@ def _typed_records(additions: pl.DataFrame, kind: Kind, ledger: Ledger) -> pl.Da
 
 
 def _is_among(added: pl.DataFrame, sent: pl.DataFrame) -> pl.Series:
-    """A steward may have had to make up the id, or may have mistaken the kind."""
+    """Tell which added members are already in the files, by id, name or dates.
+
+    A steward may have had to make up the id, or may have mistaken the kind.
+    """
     ways = (
         pl.concat_str("file", bare_id(), separator="|"),
         pl.concat_str(bare_id(), "birth_date", separator="|"),

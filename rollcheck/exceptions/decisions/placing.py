@@ -30,16 +30,19 @@ def place(
     followed: Placements,
     valuation_date: date,
 ) -> PlacedDecisions:
-    """`followed` has last year's placements, each with this year's rows of the same person.
+    """Match each decision to the rows of this year's records that it is about.
 
-    A decision that has run its course has the status `lapsed`; the others have none yet.
+    `followed` has last year's placements, each with this year's rows of the same person. An expired
+    decision gets the status `lapsed`; the others have no status yet.
     """
     decisions = decisions.select(DECISIONS.names())
     if decisions.is_empty():
         return decisions.with_columns(row=pl.lit(None, ROW), status=pl.lit(None, TEXT))
     earlier = pl.col("valuation_date") < valuation_date
     people = stack(
-        received, ["row", "member_id", "payee_type"], _may_be_meant(decisions, exceptions, followed)
+        received,
+        ["row", "member_id", "payee_type"],
+        _candidate_filter(decisions, exceptions, followed),
     )
     people = people.select("row", role(people).alias("role_now"), kind="file", id="member_id")
     was_followed = among(
@@ -82,8 +85,10 @@ def place(
     return placed.with_columns(status=pl.when(ended).then(pl.lit("lapsed")))
 
 
-def _may_be_meant(decisions: Decisions, exceptions: Exceptions, followed: Placements) -> pl.Expr:
-    """Every record that one of the ways could find."""
+def _candidate_filter(
+    decisions: Decisions, exceptions: Exceptions, followed: Placements
+) -> pl.Expr:
+    """Build a prefilter for every record that any of the matching methods could find."""
     ids = decisions["subject"].str.extract(_SUBJECT)
     asked = exceptions.filter(among(decisions["exception_id"], "exception_id"))
     rows = pl.concat([asked["row"], followed["row"]])
@@ -91,7 +96,10 @@ def _may_be_meant(decisions: Decisions, exceptions: Exceptions, followed: Placem
 
 
 def _by_id(decisions: pl.DataFrame, people: pl.DataFrame) -> pl.DataFrame:
-    """Without a role, an id means its only record, or else the member's."""
+    """Match decisions to records by id and role.
+
+    Without a role, an id means its only record, or else the member's own.
+    """
     same_id = decisions.with_columns(id=pl.col("subject").str.extract(_SUBJECT)).join(
         people, on="id"
     )
@@ -112,13 +120,13 @@ def _by_content(decisions: pl.DataFrame, received: Census) -> pl.DataFrame:
 def _by_exception(
     decisions: pl.DataFrame, exceptions: Exceptions, people: pl.DataFrame
 ) -> pl.DataFrame:
-    """For a log whose export masked the id."""
+    """Match decisions to records by exception id, for logs exported with member ids masked."""
     same = decisions.join(exceptions.select("exception_id", "row"), on="exception_id")
     same_role = (pl.col("role") == pl.col("role_now")).fill_null(True)
     return same.join(people, on="row").filter(same_role).select("decision_id", "row")
 
 
 def place_on_assumed(decisions: PlacedDecisions, exceptions: Exceptions) -> PlacedDecisions:
-    """A record that a fill added is known only once the fills have run."""
+    """Match decisions to the records that fills added, which exist only after the fills."""
     assumed = exceptions.filter(pl.col("line").is_null()).drop_nulls("row").unique("exception_id")
     return decisions.update(assumed.select("exception_id", "row"), on="exception_id")

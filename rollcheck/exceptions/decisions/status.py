@@ -1,4 +1,4 @@
-"""What became of each decision in a run."""
+"""The status of each decision in a run."""
 
 from collections.abc import Set
 
@@ -21,7 +21,10 @@ _STAYS_OUT = "The fault that it answered has gone, but the record stays out."
 def placements(
     decisions: PlacedDecisions, exceptions: Exceptions, accepted: Set[str]
 ) -> Placements:
-    """Each is applied, superseded, lapsed (its question is asked again) or unmatched."""
+    """Give each placed decision a status: applied, superseded, lapsed or unmatched.
+
+    A lapsed decision's question is asked again.
+    """
     same_question = [
         decisions.join(
             exceptions, on=[who, "rule", "field"], how="semi", nulls_equal=True
@@ -43,7 +46,7 @@ def placements(
 
 
 def with_status(decisions: Decisions, placed: Placements, exceptions: Exceptions) -> Decisions:
-    # In the order of the alphabet, "applied" comes first, as it should for one of several rows.
+    # "applied" sorts first, so it wins for a decision that has several rows.
     statuses = placed.group_by("decision_id").agg(pl.col("status").min())
     asked_again = placed.join(exceptions.filter(rule=OUTLIVED), on="row", how="semi")
     is_outlived = among(asked_again["decision_id"], "decision_id") & (pl.col("status") == "applied")

@@ -21,7 +21,10 @@ from rollcheck.sql.warehouse import Warehouse
 def stored_questions(
     store: Warehouse, plan: Plan, run_id: int, valuation_date: date, ids: Sequence[str]
 ) -> StoredQuestions:
-    """Open ones come first, where several have one id."""
+    """Load a run's exceptions by id, with the role and digest that a decision records.
+
+    Where several have one id, open ones come first.
+    """
     exceptions = store.query("decisions/exceptions_by_id", run_id=run_id, ids=list(ids) or [""])
     records = store.query(
         "decisions/questioned_records", run_id=run_id, asked=exceptions.select("row")
@@ -37,7 +40,7 @@ def stored_questions(
 
 
 def unprompted_questions(store: Warehouse, run_id: int, values: AnyFrame) -> StoredQuestions:
-    """Stand-ins for exceptions, on which to correct each `row` and `field` that has none."""
+    """Build placeholder exceptions, to correct each `row` and `field` that has no real one."""
     records = store.query("decisions/questioned_records", run_id=run_id, asked=values.select("row"))
     received = records.filter(stage="received").sort("row")
     if received.is_empty():
@@ -52,7 +55,10 @@ def unprompted_questions(store: Warehouse, run_id: int, values: AnyFrame) -> Sto
 
 
 def without_exception(questions: AnyFrame) -> StoredQuestions:
-    """The id rests on the member and the field alone, so a later answer replaces an earlier."""
+    """Complete placeholder exceptions with a state, a stage, a digest and an id.
+
+    The id depends only on the member and the field, so a later answer replaces an earlier one.
+    """
     fixed = questions.with_columns(
         state=pl.lit("open"), stage=pl.lit("received"), basis=pl.lit("B")
     )
@@ -61,7 +67,7 @@ def without_exception(questions: AnyFrame) -> StoredQuestions:
 
 
 def _roles(records: pl.DataFrame) -> pl.DataFrame:
-    """Of the rows that an id and a role single out."""
+    """Return the role of each received row that an id and a role identify uniquely."""
     received = records.filter(stage="received")
     alone = pl.struct("file", person(received)).is_unique() & pl.col("member_id").is_not_null()
     return received.filter(alone).select("row", role(received))
@@ -70,7 +76,7 @@ def _roles(records: pl.DataFrame) -> pl.DataFrame:
 def _with_what_was_covered(
     questions: pl.DataFrame, records: pl.DataFrame, rules: Mapping[str, Rule]
 ) -> pl.DataFrame:
-    """Format 1 did not store it, but has the records that the rules judged."""
+    """Recompute `covered` and `dated` from the stored records, as format 1 lacks both."""
     parts = []
     numbered = questions.with_row_index("number")
     for (name, field, stage, file), own in numbered.group_by("rule", "field", "stage", "file"):

@@ -1,4 +1,4 @@
-"""Tries every slip on the values in doubt, and keeps those that the witnesses bear out."""
+"""Tries every slip on the suspect values, and keeps the candidates that witnesses support."""
 
 from collections.abc import Iterator, Sequence
 
@@ -41,7 +41,10 @@ _AT_ONCE = 50_000  # records, each of which is tried in some forty ways
 
 
 def candidates(facts: pl.DataFrame, doubts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
-    """`doubts` has the `row`, `field` and `rule` of each value that an open exception involves."""
+    """Find the best-supported candidate for each suspect value.
+
+    `doubts` has the `row`, `field` and `rule` of each value that an open exception involves.
+    """
 
     def in_doubt(name: str, **others: str) -> pl.Expr:
         return among(doubts.filter(field=name, **others)["row"])
@@ -49,7 +52,7 @@ def candidates(facts: pl.DataFrame, doubts: pl.DataFrame, norms: Norms) -> pl.Da
     facts = facts.with_columns(pay_in_doubt=in_doubt("annual_pay", blamed="annual_pay"))
 
     def is_stale(name: str) -> pl.Expr:
-        """Tell where a figure is last year's to the digit, and so was not mistyped this year."""
+        """Tell where a figure equals last year's exactly, and so was not mistyped this year."""
         is_figure = FIELDS[name].numeric
         return (pl.col(name) == pl.col(prior_corrected(name))).fill_null(False) & is_figure
 
@@ -70,7 +73,7 @@ def candidates(facts: pl.DataFrame, doubts: pl.DataFrame, norms: Norms) -> pl.Da
 
 
 def as_text(name: str, value: pl.Expr) -> pl.Expr:
-    """As the valuation files write it."""
+    """Format a field's value as the valuation files write it."""
     is_money = FIELDS[name].type is Type.MONEY
     return (value.round(2).cast(MONEY, strict=False) if is_money else value).cast(TEXT)
 
@@ -80,23 +83,27 @@ def _on_one_field(facts: pl.DataFrame, name: str, norms: Norms) -> Iterator[pl.D
     if facts.is_empty():
         return
     heard = list(witnesses(name, norms))
-    tried = _tried(_as_sent(facts, name, heard), name, list(slips_of(name, norms)))
-    yield _described(_unshared(_borne_out(tried, heard), name), name)
+    tried = _with_slips_undone(
+        _with_baseline_agreement(facts, name, heard), name, list(slips_of(name, norms))
+    )
+    yield _described(_discount_shared(_supported(tried, heard), name), name)
     if name == "annual_pay" and facts["contributions"].count():
         yield _with_contributions(facts, norms)
     if name == "service":
         yield _perhaps_in_months(facts, norms)
 
 
-def _as_sent(facts: pl.DataFrame, name: str, heard: Sequence[Witness]) -> pl.DataFrame:
-    """Adds how each witness agrees with the record as it stands. A change must better that."""
+def _with_baseline_agreement(
+    facts: pl.DataFrame, name: str, heard: Sequence[Witness]
+) -> pl.DataFrame:
+    """Add each witness's agreement with the unchanged record, which a candidate must beat."""
     unchanged = facts.with_columns(sent=name, factor=pl.lit(None, pl.Float64))
     agreed = (each.agreement.alias(f"as sent {n}") for n, each in enumerate(heard))
     return unchanged.with_columns(agreed).drop("sent", "factor")
 
 
-def _tried(facts: pl.DataFrame, name: str, slips: Sequence[Slip]) -> pl.DataFrame:
-    """A row for each record and slip, with the slip undone."""
+def _with_slips_undone(facts: pl.DataFrame, name: str, slips: Sequence[Slip]) -> pl.DataFrame:
+    """Build a row for each record and slip, with the slip undone."""
     about = pl.DataFrame(
         [(str(n), each.name, int(each.needs), each.factor) for n, each in enumerate(slips)],
         schema={"variable": TEXT, "slip": TEXT, "needs": pl.Int64, "factor": pl.Float64},
@@ -109,23 +116,31 @@ def _tried(facts: pl.DataFrame, name: str, slips: Sequence[Slip]) -> pl.DataFram
 
 
 def _with_contributions(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
-    """Pay and contributions that have slipped together agree with each other as they stand."""
+    """Find candidates that rescale pay and contributions together.
+
+    When both have the same slip they agree with each other, so last year's pay is the witness.
+    """
     facts = facts.filter(contributions_fit(norms))
     heard = [last_years_amount("annual_pay", norms)]
-    tried = _tried(
-        _as_sent(facts, "annual_pay", heard), "annual_pay", list(scalings("annual_pay", norms))
+    tried = _with_slips_undone(
+        _with_baseline_agreement(facts, "annual_pay", heard),
+        "annual_pay",
+        list(scalings("annual_pay", norms)),
     )
     tried = tried.with_columns(
         pl.col("contributions") * pl.col("factor"), needs=Strength.FAIR.value
     )
-    found = _unshared(_borne_out(tried, heard), "annual_pay")
+    found = _discount_shared(_supported(tried, heard), "annual_pay")
     # One member may truly have been paid for a month only, but not a hundred times over.
     found = found.with_columns(alone=pl.col("alone") & (pl.col("factor") < 1))
     return _described(found, "annual_pay", "contributions")
 
 
 def _perhaps_in_months(facts: pl.DataFrame, norms: Norms) -> pl.DataFrame:
-    """Where breaks and part-time work are common, this tells only if a whole group shows it."""
+    """Find candidates for service that may be in months, valid only if a group shares them.
+
+    Breaks and part-time work make one member's service weak evidence.
+    """
     years = (pl.col("service") / 12).round(6)
     fitting = facts.filter(pl.col("service") > norms.career * 3, years <= norms.career + 1)
     fitting = fitting.with_columns(
@@ -143,7 +158,7 @@ def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.Dat
     first, second = pair
     heard = [each for name in pair for each in witnesses(name, norms)]
     tried = (
-        _as_sent(facts, first, heard)
+        _with_baseline_agreement(facts, first, heard)
         .with_columns(
             pl.col(first).alias(second),
             pl.col(second).alias(first),
@@ -155,11 +170,12 @@ def _swapped(facts: pl.DataFrame, pair: tuple[str, str], norms: Norms) -> pl.Dat
         )
         .filter(pl.col(first) != pl.col(second))
     )
-    return _described(_borne_out(tried, heard), first, second)
+    return _described(_supported(tried, heard), first, second)
 
 
-def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
-    # As columns, or polars would work each out again wherever it is used.
+def _supported(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
+    """Keep and score the candidates that a strong enough witness supports and none refutes."""
+    # As columns, or polars would recompute each wherever it is used.
     tried = tried.with_columns(
         each.agreement.alias(f"as tried {n}") for n, each in enumerate(heard)
     )
@@ -171,7 +187,7 @@ def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
     )
     refuted = pl.any_horizontal(*lost, *(each.refutes.fill_null(False) for each in heard))
     kept = tried.filter(pl.max_horizontal(won_over) >= pl.col("needs")).filter(~refuted)
-    # A weak witness is worth a word only where there is no better.
+    # A weak witness is quoted only where there is no stronger one.
     strongest = pl.max_horizontal(strengths).clip(upper_bound=Strength.FAIR.value)
     clauses = [
         pl.when(own >= strongest).then(each.says)
@@ -188,11 +204,11 @@ def _borne_out(tried: pl.DataFrame, heard: Sequence[Witness]) -> pl.DataFrame:
     )
 
 
-def _unshared(found: pl.DataFrame, name: str) -> pl.DataFrame:
-    """Doubt what would undo one change that several members share, with last year its only witness.
+def _discount_shared(found: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Discount candidates that several members share, if last year is the only witness.
 
-    They did not all swap the same digits. A whole group may still have slipped in scale, and
-    nobody's amount truly moves by fifty times.
+    Those members did not all swap the same digits, so such candidates are dropped. A rescaling is
+    kept only for a whole group, unless it is over fifty times, which no real amount moves by.
     """
     if name not in AMOUNTS:
         return found
@@ -228,7 +244,7 @@ def _described(found: pl.DataFrame, name: str, other: str | None = None) -> pl.D
 
 
 def _unambiguous(found: pl.DataFrame) -> pl.DataFrame:
-    """Each value's best candidate, unless another value is about as well borne out."""
+    """Keep each value's best candidate, unless a rival is about as well supported."""
     value = ["row", "blamed", "other"]
     ranked = found.sort(-pl.col("support"), "misfit", "slip", "new").unique(
         [*value, "new"], keep="first", maintain_order=True

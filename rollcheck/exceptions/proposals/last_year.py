@@ -1,4 +1,4 @@
-"""Which of last year's values may bear witness: the member's own, and those not in doubt then."""
+"""Decides which of last year's values are evidence: the member's own, if not in doubt then."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.people import identifying_ssn, personal_fact
 from rollcheck.schemas.records import among, stack
 
-_OF_A_COLUMN = ("period-unknown", "column-implausible", "columns-swapped", "date-order-conflict")
+_COLUMN_RULES = ("period-unknown", "column-implausible", "columns-swapped", "date-order-conflict")
 _LAST_ROW = prior_corrected("row")
 
 
@@ -25,7 +25,7 @@ def doubted_values(census: Census, left_open: AnyFrame, rules: Mapping[str, Rule
     wide = left_open.filter(pl.col("row").is_null(), pl.col("file").is_in(list(census)))
     for kind, rule, field, value in wide.select("file", "rule", "field", "value").iter_rows():
         if field in census[kind].columns:
-            is_all = rule in _OF_A_COLUMN or value == WHOLE_FILE
+            is_all = rule in _COLUMN_RULES or value == WHOLE_FILE
             is_meant = within(value or "") | (pl.col(field).cast(TEXT) == pl.lit(value, TEXT))
             found.append(census[kind].filter(is_meant | is_all).select("row", field=pl.lit(field)))
     return pl.concat(found)

@@ -1,4 +1,4 @@
-"""What is usual among a kind's members, learnt from their own records."""
+"""Typical values for a kind's members, estimated from their own records."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ AMOUNTS = (
 DATES = ("birth_date", "hire_date", "retirement_date", "termination_date")
 UNCHANGING = ("birth_date", "hire_date", "retirement_date", "sex", "payee_type", "option")
 _SAMPLE = 20_000
-_FEWEST = 3
+_MIN_RECORDS = 3
 _USUAL_RISE = 0.03
 _YEARLY_MEDIANS = {"annual_pay": (8_000, 300_000), "annual_benefit": (2_000, 200_000)}
 TYPICAL = {"annual_pay": 50_000, "annual_benefit": 25_000}
@@ -28,7 +28,7 @@ _END_OF_SERVICE = {"inactive": "termination_date", "retiree": "retirement_date"}
 
 
 def facts_of(records: AnyFrame) -> pl.DataFrame:
-    """The values that slips and witnesses work on, and last year's, with amounts as floats."""
+    """Select both years' values that slips and witnesses read, with amounts as floats."""
 
     def value(column: str, name: str) -> pl.Expr:
         dtype = pl.Float64() if FIELDS[name].type is Type.MONEY else FIELDS[name].dtype
@@ -47,7 +47,7 @@ def years_from(start: pl.Expr, end: pl.Expr) -> pl.Expr:
 
 
 def log_ratio(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:
-    """Null unless both are positive."""
+    """Return the logarithm of a ratio, or null unless both sides are positive."""
     return pl.when(top > 0, bottom > 0).then((top / bottom).log())
 
 
@@ -70,13 +70,13 @@ class Norms:
 
     @property
     def career(self) -> pl.Expr:
-        """The years from hire to leaving, or to the valuation date."""
+        """Return the years from hire to leaving, or to the valuation date."""
         end = _END_OF_SERVICE.get(self.kind)
         return years_from(pl.col("hire_date"), pl.col(end) if end else pl.lit(self.valuation_date))
 
     @cached_property
     def growth(self) -> Mapping[str, Spread]:
-        """Of each amount since last year, as a logarithm."""
+        """Estimate the centre and width of each amount's log growth since last year."""
         usual = Spread(_USUAL_RISE * self.elapsed, 0.1)
         return {
             name: self._spread(
@@ -101,7 +101,7 @@ class Norms:
 
     @cached_property
     def contribution_rate(self) -> pl.Expr:
-        """The plan's if it gives one; else the members' own, by tier."""
+        """Return the plan's contribution rate if it gives one, or else each tier's median."""
         stated = (
             self.plan.rules["contribution-rate"].extras
             if "contribution-rate" in self.plan.rules
@@ -110,8 +110,8 @@ class Norms:
         rate = pl.col("contributions") / pl.col("annual_pay")
         rates = self._sample.select("tier", rate=rate).filter(pl.col("rate").is_between(0.005, 0.3))
         tiers = rates.drop_nulls().group_by("tier").agg(pl.col("rate").median(), pl.len())
-        by_tier = dict(tiers.filter(pl.col("len") >= _FEWEST).select("tier", "rate").rows())
-        usual = rates["rate"].median() if rates.height >= _FEWEST else None
+        by_tier = dict(tiers.filter(pl.col("len") >= _MIN_RECORDS).select("tier", "rate").rows())
+        usual = rates["rate"].median() if rates.height >= _MIN_RECORDS else None
         if stated.get("rate") or stated.get("by_tier"):
             by_tier, usual = stated.get("by_tier", {}), stated.get("rate")
         by_tier = {tier: float(each) for tier, each in by_tier.items()}
@@ -124,7 +124,7 @@ class Norms:
         return self._spread(gap, (-0.3, 0.3), Spread(0, 0.002), 0.002)
 
     def usual(self, name: str) -> float:
-        """A median that can be believed, even if the whole column has slipped."""
+        """Return a plausible median for an amount, even if the whole column is wrongly scaled."""
         low, high = _YEARLY_MEDIANS[name]
         medians = self._sample.select(pl.col(prior_corrected(name), name).median()).row(0)
         return float(
@@ -141,6 +141,6 @@ class Norms:
         found = self._sample.select(values).to_series()
         found = found.filter(found.is_between(*sane))
         centre = found.median()
-        if found.len() < _FEWEST or not isinstance(centre, float):
+        if found.len() < _MIN_RECORDS or not isinstance(centre, float):
             return default
         return Spread(centre, max(narrowest, 3 * ((found - centre).abs().quantile(0.75) or 0)))

@@ -1,4 +1,4 @@
-"""From open exceptions to proposals: try the slips, hear the witnesses, and run the rules again."""
+"""Turns open exceptions into proposals: finds candidates, scores them, and reruns the rules."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,13 +34,19 @@ def propose(
     sound: Callable[[Records], Records],
     before_fills: Census,
 ) -> Found:
-    """Propose values. `sound` blanks those of last year's values that are no evidence."""
+    """Propose corrected values for the open exceptions.
+
+    `sound` blanks those of last year's values that are unreliable.
+    """
     doubts = involved(trial.flags, trial.rules).select(
         "row", "rule", blamed="field", field="involved"
     )
     doubts = doubts.filter(pl.col("field").is_in(TRIED_FIELDS))
     doubts = doubts.filter(
-        ~((pl.col("field") == "contributions") & among(_paid_in_full(trial, norms)))
+        ~(
+            (pl.col("field") == "contributions")
+            & among(_contributions_fitted_sent_pay(trial, norms))
+        )
     )
     census, filled = trial.ledger.census, trial.ledger.changes.filter(cause="fill")
 
@@ -53,7 +59,7 @@ def propose(
             own = doubts.filter(among(suspects["row"]))
             tried = candidates(facts_in(kind, suspects), own, norms[kind])
             found.append(tried.with_columns(file=pl.lit(kind)))
-            # A cap or an average may have covered the slip up.
+            # A cap or an average may have hidden the slip.
             covered = own.join(filled, on=["row", "field"], how="semi").join(
                 tried, left_on=["row", "field"], right_on=["row", "blamed"], how="anti"
             )
@@ -85,7 +91,7 @@ def propose(
     return Found(listed, cleared.join(listed, on=["row", "blamed"], how="semi"))
 
 
-def _paid_in_full(trial: Trial, norms: Mapping[Kind, Norms]) -> pl.Series:
+def _contributions_fitted_sent_pay(trial: Trial, norms: Mapping[Kind, Norms]) -> pl.Series:
     """Find the actives whose pay was edited, and whose contributions fitted the pay as sent."""
     edits = trial.ledger.changes.filter(field="annual_pay").unique("row", keep="first")
     if edits.is_empty() or "active" not in norms:

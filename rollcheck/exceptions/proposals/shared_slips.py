@@ -24,10 +24,10 @@ _SLIP = ["file", "blamed", "other", "slip", "factor"]
 def with_scopes(
     found: pl.DataFrame, valued: pl.Series, norms: Norms, sound: Callable[[Records], Records]
 ) -> pl.DataFrame:
-    """Adds each candidate's `scope`, and candidates for the rest of a group that has slipped.
+    """Add each candidate's `scope`, and candidates for the rest of a group that shares a slip.
 
-    A member who had a real rise as well may seem to fit another slip. The group's prevails.
-    `valued` has all the kind's rows. `sound` blanks last year's values that are no evidence.
+    A member who also had a real rise may seem to fit another slip; the group's slip wins. `valued`
+    has all the kind's rows. `sound` blanks last year's values that are unreliable.
     """
     everyone = norms.records.select("row", *GROUPS).filter(among(valued))
     shared = found.clear().with_columns(scope=pl.lit(None, TEXT))
@@ -54,7 +54,7 @@ def with_scopes(
 
 
 def within(scope: str) -> pl.Expr:
-    """Selects the records of a scope. It is null for all if that is no employer or division."""
+    """Return a filter for a scope's records; all null unless it is an employer or division."""
     name, _, value = scope.partition(" ")
     # Not a bare null: polars 2.2 cannot filter a long frame by one.
     return pl.col(name) == value if name in GROUPS else pl.repeat(None, pl.len(), dtype=pl.Boolean)
@@ -66,7 +66,11 @@ def _scopes(
     sizes: dict[str, pl.DataFrame],
     suspects: pl.DataFrame,
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    """`sizes` has the number of records in each group, and `suspects` the groups of some."""
+    """Yield each employer, division or whole file that shares a slip, with its members.
+
+    `sizes` has the number of records in each group, and `suspects` has the groups of the records
+    that have candidates.
+    """
     if alike.height < _FEWEST_IN_GROUP:
         return
     share = _SHARE_OTHERWISE if alike["factor"].has_nulls() else _SHARE_SCALED
@@ -93,7 +97,10 @@ def _scopes(
 
 
 def _extended(own: pl.DataFrame, rest: pl.DataFrame, scope: str, norms: Norms) -> pl.DataFrame:
-    """The rest of the group has too little evidence of its own, but may have the same look."""
+    """Extend a group's slip to its other members whose values show the same pattern.
+
+    They have too little evidence to get a candidate by themselves.
+    """
     first = own.row(0, named=True)
     name, other, factor = first["blamed"], first["other"], first["factor"]
     if factor is not None:
@@ -125,7 +132,7 @@ def _extended(own: pl.DataFrame, rest: pl.DataFrame, scope: str, norms: Norms) -
 
 
 def _is_nearer(name: str, scaled: pl.Expr, norms: Norms) -> pl.Expr:
-    """Whether a scaled value is nearer than the one sent to what the member might have."""
+    """Tell whether a scaled value is nearer than the sent one to the member's expected value."""
 
     def nearer(expected: pl.Expr, times: int) -> pl.Expr:
         return log_ratio(scaled, expected).abs() * times < log_ratio(pl.col(name), expected).abs()

@@ -1,4 +1,4 @@
-"""The slips that people and systems make, each undone to give a value to try."""
+"""Common data-entry and export errors (slips), each with the expression that undoes it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ def slips_of(name: str, norms: Norms) -> Iterator[Slip]:
         yield _sign(name)
         yield from _digits_swapped(pl.col(name), 1, Strength.FAIR)
     elif name in DATES:
-        yield from _misdated(pl.col(name))
+        yield from _date_slips(pl.col(name))
     if name in UNCHANGING:
         lost = pl.col(name).is_null() | pl.col("is_default")
         yield Slip("was lost", pl.when(lost).then(prior_corrected(name)), Strength.EXACT)
@@ -110,7 +110,7 @@ def _digits_swapped(number: pl.Expr, times: int, needs: Strength) -> Iterator[Sl
         yield Slip(DIGITS_SWAPPED, (swapped * times / 100).round(2), needs)
 
 
-def _misdated(day: pl.Expr) -> Iterator[Slip]:
+def _date_slips(day: pl.Expr) -> Iterator[Slip]:
     for shift in ("100y", "-100y"):
         yield Slip("is in the wrong century", day.dt.offset_by(shift), Strength.WEAK)
     year, month, number = (
@@ -128,5 +128,5 @@ def _misdated(day: pl.Expr) -> Iterator[Slip]:
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    """Null where there is no such day."""
+    """Build a date from its parts, or null where there is no such day."""
     return pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)

@@ -19,13 +19,16 @@ _ROUNDS = 3  # a member's second slip, or second guess, waits for the next
 
 
 def edits_of(candidates: pl.DataFrame) -> pl.DataFrame:
-    """A row for each `field` that a candidate changes, with its `new` value."""
+    """Expand candidates to one row per changed `field`, with its `new` value."""
     second = candidates.drop_nulls("other").with_columns(field="other", new="other_new")
     return pl.concat([candidates.with_columns(field="blamed"), second])
 
 
 def _evidence_of(column: str) -> pl.Expr:
-    """Some fields bear witness to each other. Once one has changed, that evidence is void."""
+    """Map fields that are evidence for each other to one name.
+
+    Once either field has changed, that evidence is void.
+    """
     return pl.col(column).replace({"hire_date": "service", "contributions": "annual_pay"})
 
 
@@ -38,7 +41,10 @@ class Trial:
     flags: Flags
 
     def passing(self, candidates: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The candidates that hold, and each fault that one clears, with the field `blamed`."""
+        """Apply candidates to a copy of the census, and return those that pass the rules.
+
+        Also return each fault that they clear, with the field `blamed`.
+        """
         passed, cleared = candidates.clear(), self.flags.clear().with_columns(blamed=pl.lit(""))
         waiting = candidates.sort(-pl.col("support"), "misfit", "blamed", "other")
         for _ in range(_ROUNDS):
@@ -69,7 +75,7 @@ class Trial:
         rules = [
             r for r in self.rules.values() if not r.once and (not r.across or r.name in asking)
         ]
-        ledger = self._with(pl.concat([passed.filter(among(rows)), trying]))
+        ledger = self._ledger_with(pl.concat([passed.filter(among(rows)), trying]))
         after = self.screen_for(ledger)(rules, rows).exceptions
 
         concerned = involved(after, self.rules).join(
@@ -93,7 +99,7 @@ class Trial:
         )
         return held, cured.select(FAULT).unique().join(held.select("row", "blamed"), on="row")
 
-    def _with(self, candidates: pl.DataFrame) -> Ledger:
+    def _ledger_with(self, candidates: pl.DataFrame) -> Ledger:
         ledger = self.ledger.copy()
         ledger.step += 1
         author = {name: pl.lit("decision") for name in ("by", "reason", "cause")}

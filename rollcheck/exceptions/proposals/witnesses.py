@@ -1,4 +1,4 @@
-"""What a member's other values say of a value that is tried in one field."""
+"""Witnesses: checks of a candidate value against the member's other values."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from rollcheck.schemas.records import in_words
 
 
 class Strength(IntEnum):
-    """How hard it is to agree with a witness by chance."""
+    """How unlikely it is that a value agrees with a witness by chance."""
 
     WEAK = 1  # an ordinary age
     FAIR = 2  # an ordinary rise since last year
@@ -46,12 +46,15 @@ class Witness:
 
     @property
     def agreement(self) -> pl.Expr:
-        """Its strength where it agrees, and else 0."""
+        """Return the witness's strength where it agrees, and 0 elsewhere."""
         return pl.when(self.misfit <= 1).then(self.strength).otherwise(0)
 
 
 def witnesses(name: str, norms: Norms) -> Iterator[Witness]:
-    """They read the facts with the tried value in place, and the value as sent in `sent`."""
+    """Yield the witnesses for a field.
+
+    They read a frame that has the candidate in the field, and the original value in `sent`.
+    """
     if name in AMOUNTS and name != "contributions":
         yield last_years_amount(name, norms)
     if name in ("annual_pay", "contributions") and norms.kind == "active":
@@ -91,7 +94,10 @@ def last_years_amount(name: str, norms: Norms) -> Witness:
 
 
 def _slipped_last_year(name: str, norms: Norms) -> pl.Expr:
-    """Two years that are a factor apart cannot say which is wrong. The odder one is taken to be."""
+    """Tell where last year's amount, not this year's, seems to be the wrongly scaled one.
+
+    A ratio cannot show which year is wrong, so the one further from the median is blamed.
+    """
     if name not in TYPICAL:
         return pl.lit(False)
     sent, tried = (log_ratio(pl.col(c), pl.lit(norms.usual(name))).abs() for c in ("sent", name))

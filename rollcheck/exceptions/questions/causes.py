@@ -1,4 +1,4 @@
-"""Gives each exception the key of its cause. The first way that claims an exception has it."""
+"""Gives each exception the key of its cause. The first method that claims an exception wins."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,22 +17,22 @@ from rollcheck.schemas.frames.questions import MATCH, Proposals
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, concat_as, stack
 
-# `number` is the exception's place. `cause` and `blamed` are null where its own rule and field do.
+# `number` is the exception's index. `cause` and `blamed` are null where its rule and field serve.
 CLAIMS = pl.Schema({"number": pl.UInt32(), "key": TEXT, "cause": TEXT, "blamed": TEXT})
 SHARING_RULES = ("duplicate-id", "duplicate-ssn", "in-two-files")
 # Copies of a row have the same faults for the same reasons.
-_WHO = pl.col("subject").str.replace(r"(#[0-9a-f]{20})\.\d+$", "$1")
+_SUBJECT_KEY = pl.col("subject").str.replace(r"(#[0-9a-f]{20})\.\d+$", "$1")
 _MANY_FAULTS = 3
 _MANY_MATCHES = 10
 
 
 def own_key(field: str) -> pl.Expr:
-    return pl.concat_str(_WHO, field, separator=" ")
+    return pl.concat_str(_SUBJECT_KEY, field, separator=" ")
 
 
 @dataclass(frozen=True)
 class Clues:
-    """What is known of the exceptions' causes."""
+    """The evidence about the exceptions' causes."""
 
     rules: Mapping[str, Rule]
     census: Census  # as received
@@ -47,15 +47,15 @@ class Clues:
 def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
     left, claimed = exceptions.with_row_index("number"), []
     ways = (
-        _matched,
-        _coded,
-        _clustered,
-        _proposed,
-        _broken,
-        _gone,
-        _repeated,
-        _alike,
-        _shared,
+        _by_likely_match,
+        _by_unknown_code,
+        _by_cluster,
+        _by_proposal,
+        _by_unreadable_line,
+        _by_vanished_group,
+        _by_pattern,
+        _by_similarity,
+        _by_shared_id,
         _by_field,
         _alone,
     )
@@ -69,7 +69,7 @@ def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
     return concat_as(claimed, CLAIMS).sort("number")
 
 
-def _matched(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_likely_match(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     if clues.matches.height:
         # So many have one cause, such as an initial that was added to every name.
         is_listed = pl.len().over("file") >= _MANY_MATCHES
@@ -79,7 +79,7 @@ def _matched(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield left.filter(rule="new-with-history").join(pairs, on="row")
 
 
-def _coded(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_unknown_code(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     unknown = left.filter(rule="unknown-code")
     if unknown.height:
         coded = unknown.with_columns(
@@ -90,7 +90,7 @@ def _coded(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield _also_caused(left, causes, clues)
 
 
-def _clustered(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_cluster(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     faults = involved(left, clues.rules) if clues.clusters else left
     for cluster in clues.clusters:
         as_a_whole = pl.any_horizontal(False, *(group.exception for group in cluster.groups))
@@ -117,7 +117,7 @@ def _clustered(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
             yield own.with_columns(key=pl.lit(cluster.key), cause=pl.lit(cluster.cause))
 
 
-def _proposed(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_proposal(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     slips = clues.found.proposals.select("row", "blamed", cause="slip").unique(["row", "blamed"])
     cleared = clues.found.cleared.join(slips, on=["row", "blamed"])
     yield left.join(cleared, on=["row", "rule", "field"], nulls_equal=True).with_columns(
@@ -125,8 +125,8 @@ def _proposed(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     )
 
 
-def _broken(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
-    """A member whose line cannot be read seems to have vanished."""
+def _by_unreadable_line(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """Group each unreadable line with the member who seems to have vanished because of it."""
     lines, gone = left.filter(rule="unreadable-row"), left.filter(rule="vanished")
     if lines.height and gone.height:
         words = clues.broken_lines.with_columns(member_id=pl.col("text").str.extract_all(r"[\w-]+"))
@@ -138,13 +138,13 @@ def _broken(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield gone.join(owned.drop("number"), on=["file", "member_id"]).sort("key")
 
 
-def _gone(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_vanished_group(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     if (gone := left.filter(rule="vanished")).height:
         yield from small_groups_gone(gone, clues.census)
 
 
-def _shared(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
-    """Records that share an id or an SSN are asked about together."""
+def _by_shared_id(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """Group the exceptions of records that share an id or an SSN."""
     sharing = left.filter(pl.col("rule").is_in(SHARING_RULES))
     if sharing.height:
         ssns = stack(clues.census, ["row", "ssn"], among(sharing["row"])).drop("file")
@@ -155,7 +155,7 @@ def _shared(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield sharing.with_columns(key="shared " + pl.col("lowest").min().over("member_id"))
 
 
-def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+def _by_pattern(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     on_members = left.filter(pl.coalesce("line", "prior_row").is_not_null())
     common = repeats(on_members, clues.census, clues.rules)
     if common.height:
@@ -164,8 +164,8 @@ def _repeated(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
         yield _also_caused(left, causes, clues)
 
 
-def _alike(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
-    """A record that also has a fault of a rarer sort stays out of the list."""
+def _by_similarity(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
+    """Group small, similar exceptions, except on records that also have a rarer fault."""
     ordinary = [rule.name for rule in clues.rules.values() if rule.often_true]
     rarer = left.filter(~pl.col("rule").is_in(ordinary), IS_OPEN)["row"].drop_nulls()
     on_members = left.filter(~IS_WIDE, ~among(rarer).fill_null(False))
@@ -173,13 +173,13 @@ def _alike(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
 
 
 def _also_caused(left: pl.DataFrame, causes: pl.DataFrame, clues: Clues) -> pl.DataFrame:
-    """The exceptions that involve one of these values."""
+    """Return the exceptions that involve one of the values in `causes`."""
     faults = left.select("number", "row", "rule", "field").filter(among(causes["row"]))
     return involved(faults, clues.rules).join(causes, on=["row", "involved"]).sort("key")
 
 
 def _by_field(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
-    """Of the values that an exception involves, blame the one that most of the member's do."""
+    """Group a member's exceptions by the field that most of them involve."""
     on_records = left.drop_nulls(["row", "field"]).select(
         "number", "subject", "rule", "field", "state"
     )
@@ -197,7 +197,7 @@ def _by_field(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:
     other_person = (is_open & (pl.col("rule") == "static-field-changed")).sum().over("subject") > 1
     many = pl.col("blamed").filter(is_open).n_unique().over("subject") >= _MANY_FAULTS
     yield blamed.filter(is_open & (other_person | many)).select(
-        "number", key=_WHO, cause=pl.lit("several values of one record")
+        "number", key=_SUBJECT_KEY, cause=pl.lit("several values of one record")
     )
     yield blamed.with_columns(key=own_key("blamed"))
     yield on_records.with_columns(key=own_key("field"))

@@ -13,7 +13,7 @@ from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.records import NO_ROWS
 
 # These name a column and no records, and yet are about the values in it.
-_OF_A_COLUMN = ("period-unknown", "date-order-conflict", "column-implausible")
+_COLUMN_RULES = ("period-unknown", "date-order-conflict", "column-implausible")
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,13 @@ class Cluster:
 
 
 def clusters_of(groups: Sequence[Group], proposals: Proposals, census: Census) -> list[Cluster]:
-    """Several findings often have one cause. A shared slip says most of it, so it comes first."""
+    """Merge overlapping group findings and shared slips into one cluster per cause.
+
+    A shared slip explains the most, so those come first.
+    """
     clusters = list(_of_slips(proposals, census))
     found = [cluster for group in groups if (cluster := _of_group(group, census))]
-    found.sort(key=_most_telling_first)
+    found.sort(key=_most_informative_first)
     for cluster in found:
         same = next((n for n, each in enumerate(clusters) if each.overlaps(cluster)), None)
         if same is None:
@@ -63,7 +66,7 @@ def clusters_of(groups: Sequence[Group], proposals: Proposals, census: Census) -
     return clusters
 
 
-def _most_telling_first(cluster: Cluster) -> tuple[bool, int, bool, bool]:
+def _most_informative_first(cluster: Cluster) -> tuple[bool, int, bool, bool]:
     may_be_a_symptom = any(group.judged_against for group in cluster.groups)
     return cluster.rows is None, -len(cluster.fields), cluster.bounds is None, may_be_a_symptom
 
@@ -89,7 +92,7 @@ def _of_group(group: Group, census: Census) -> Cluster | None:
         return Cluster(
             key, group.rule, group.kind, frozenset(), NO_ROWS, finding.prior_rows, (group,)
         )
-    if finding.field is None or (finding.rows is None and group.rule not in _OF_A_COLUMN):
+    if finding.field is None or (finding.rows is None and group.rule not in _COLUMN_RULES):
         return None
     fields = {finding.field, *({finding.value} & FIELDS.keys())}  # two, if they are swapped
     bounds = _bounds(next((v for k, v in census.items() if k == group.kind), None), finding.value)

@@ -20,7 +20,7 @@ from rollcheck.schemas.frames.questions import MATCH, PROPOSALS, QUESTIONS, Prop
 from rollcheck.schemas.records import NO_ROWS, among, concat_as
 from rollcheck.sql.engine import sha256
 
-_STATES = ("open", "corrected", "excluded", "filled", "accepted")  # a question has the first of its
+_STATES = ("open", "corrected", "excluded", "filled", "accepted")  # in order of precedence
 _OF_A_FILE = IS_WIDE & pl.col("line").is_null() & pl.col("member_id").is_null()
 _PERSON = pl.coalesce("member_id", pl.format("#{}", "row"))
 
@@ -28,7 +28,7 @@ _PERSON = pl.coalesce("member_id", pl.format("#{}", "row"))
 @dataclass(frozen=True)
 class Asking:
     exceptions: Exceptions  # each with its `question_id`
-    questions: Questions  # open ones first, and the weightiest first among those
+    questions: Questions  # open ones first, and then by dollars at stake
     proposals: Proposals
 
 
@@ -45,9 +45,9 @@ def list_questions(
     claimed = _as_answered(claimed, placed.filter(valuation_date=day))
     proposals = _proposals(claimed, clues, ids)
     questions = _with_answers(
-        _with_proposals(_summed(claimed, clues), proposals), claimed, decisions, day
+        _with_proposals(_aggregated(claimed, clues), proposals), claimed, decisions, day
     )
-    questions = questions.join(_bases(claimed, proposals), on="question_id")
+    questions = questions.join(_digests(claimed, proposals), on="question_id")
     questions = concat_as([questions], QUESTIONS).sort(
         ~IS_OPEN, -pl.col("at_stake").fill_null(0), "severity", "question_id"
     )
@@ -55,7 +55,10 @@ def list_questions(
 
 
 def _as_answered(claimed: pl.DataFrame, placed: pl.DataFrame) -> pl.DataFrame:
-    """What an answer has settled stays under its question, though the clues to that have gone."""
+    """Keep settled exceptions under the question that was answered.
+
+    The evidence that grouped them may have gone since.
+    """
     answers = placed.drop_nulls("answer").sort("decided_at")
     if answers.is_empty():
         return claimed
@@ -76,7 +79,7 @@ def _as_answered(claimed: pl.DataFrame, placed: pl.DataFrame) -> pl.DataFrame:
 
 
 def _proposals(claimed: pl.DataFrame, clues: Clues, ids: pl.DataFrame) -> Proposals:
-    """Each belongs to the question of a fault that it clears, or else to its group's."""
+    """Assign each proposal to the question of a fault that it clears, or else to its group's."""
     found, still_open = clues.found, claimed.filter(IS_OPEN)
     cleared = found.cleared.join(still_open, on=["row", "rule", "field"], nulls_equal=True)
     owners = [cleared.select("row", "blamed", "question_id").sort("question_id")]
@@ -100,8 +103,8 @@ def _proposals(claimed: pl.DataFrame, clues: Clues, ids: pl.DataFrame) -> Propos
     return concat_as([values, matches], PROPOSALS)
 
 
-def _summed(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
-    """A row for each question, in the words of its leading exception."""
+def _aggregated(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
+    """Aggregate exceptions to one row per question, with its leading exception's message."""
     is_blamed = pl.col("field").eq_missing(pl.coalesce("blamed", "field"))
     of_a_match = (pl.col("cause") == MATCH).fill_null(False)
     order = [
@@ -235,8 +238,8 @@ def _with_proposals(questions: pl.DataFrame, proposals: Proposals) -> pl.DataFra
     )
 
 
-def _bases(claimed: pl.DataFrame, proposals: Proposals) -> pl.DataFrame:
-    """Digest all that each question shows, in a way that no library's version can change."""
+def _digests(claimed: pl.DataFrame, proposals: Proposals) -> pl.DataFrame:
+    """Compute a digest of all that each question shows, stable across library versions."""
     message = pl.when("dated").then("message")
     shown = pl.concat_str("exception_id", "covered", message, ignore_nulls=True)
     texts = pl.concat(
@@ -252,7 +255,7 @@ def _bases(claimed: pl.DataFrame, proposals: Proposals) -> pl.DataFrame:
 def _with_answers(
     questions: pl.DataFrame, claimed: pl.DataFrame, decisions: Decisions, day: date
 ) -> pl.DataFrame:
-    """An open question shows `asked`, and a closed one its decision. Each shows its last note."""
+    """Add each question's latest answer and note: `asked` if open, its decision if closed."""
     if decisions.is_empty():
         return questions
     own = decisions.drop("question_id").join(

@@ -1,4 +1,4 @@
-"""Which records each exception is about, and whether it doubts one value or the whole record."""
+"""Finds the records that each exception is about, and whether it doubts a value or a record."""
 
 from collections.abc import Sequence
 
@@ -18,9 +18,10 @@ OF_THE_RECORD = (
 
 
 def on_records(exceptions: Exceptions, groups: Sequence[Group]) -> AnyFrame:
-    """List the `question_id`, `row`, `rule` and `field` of each, and of each member of a group's.
+    """List the `question_id`, `row`, `rule` and `field` of each exception on a record.
 
-    Of the records that share an id or an SSN, the first `belongs`.
+    A group's exception gives a row for each member. Among records that share an id or an SSN,
+    `belongs` marks the first.
     """
     columns = ["question_id", "row", "rule", "field"]
     whose = pl.when(rule="in-two-files").then("member_id").alias("whose")  # these may be in a list

@@ -17,14 +17,17 @@ _MOST_OF_A_GROUP = (5, 0.6)  # the fewest, and their share of an employer or div
 _PROVISIONS = ("tier", "option")  # a formula can be wrong for one of these
 _OVER_HALF = (3, 0.501)
 _MUCH_OF_A_FILE = (20, 0.1)
-_A_HABIT = (50, 0.02)  # of faults within one year; changes since last year are each a member's own
+_SYSTEMATIC = (
+    50,
+    0.02,
+)  # of faults within one year; changes since last year are each a member's own
 _ALIKE, _SMALL = 6, 0.005  # the fewest doubts that make a list; a small one's share of its kind
 _LEAVERS = 10
 _CHANGES = ("pay-jump", "benefit-change", "service-step")  # a rise and a fall are not alike
 
 
 def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]) -> pl.DataFrame:
-    """The exceptions that are part of a pattern, with its `key` and `cause`."""
+    """Return the exceptions that are part of a pattern, with the pattern's `key` and `cause`."""
     fault = ["file", "rule", "field"]
     exceptions = exceptions.filter(pl.len().over(fault) >= _OVER_HALF[0])
     if exceptions.is_empty():
@@ -66,7 +69,7 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
             pl.when(same_value).then(pl.lit("many records, with one value")),
             pl.when(is_common(_MUCH_OF_A_FILE, "in_file")).then(pl.lit("much of the file")),
             pl.when(
-                (is_common(_A_HABIT, "in_file") & one_year)
+                (is_common(_SYSTEMATIC, "in_file") & one_year)
                 | (is_gone & (pl.len().over(fault) >= _LEAVERS))
             ).then(pl.lit("many records")),
         )
@@ -87,7 +90,7 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
 def small_and_alike(
     exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule]
 ) -> pl.DataFrame:
-    """Find doubts that ordinary events would explain, none of which matters much by itself."""
+    """Group small exceptions of the same sort that ordinary events would explain."""
     ordinary = [rule.name for rule in rules.values() if rule.often_true]
     value, last = (pl.col(name).cast(pl.Float64, strict=False) for name in ("value", "last_value"))
     most = {kind: _largest_small_stake(kind, records) for kind, records in census.items()}
@@ -116,7 +119,10 @@ def _largest_small_stake(kind: Kind, records: Records) -> float:
 
 
 def small_groups_gone(vanished: pl.DataFrame, census: Census) -> Iterator[pl.DataFrame]:
-    """An employer or division that is too small for `group-gone`, and has nobody left."""
+    """Group the vanished members of each emptied employer or division.
+
+    These groups are too small for the rule `group-gone`.
+    """
     now, _ = distinct_rows(stack(census, GROUPS))
     for name in GROUPS:
         gone = vanished.drop_nulls(name).join(now, on=["file", name], how="anti")

@@ -55,7 +55,7 @@ def run_flow(plan: Path, out: Path | None, *, is_audit: bool) -> Outcome:
 
 
 def _in_plain_words(error: Exception) -> Exception:
-    """Restate a fault of Prefect's. The steps' own errors are plain already."""
+    """Restate a Prefect HTTP error for the user, and return any other error unchanged."""
     cause: BaseException | None = error
     while cause and not isinstance(cause, httpx.HTTPError):
         cause = cause.__cause__ or cause.__context__

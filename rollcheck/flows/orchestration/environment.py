@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_NOTHING_LEAVES = {
+_NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -40,7 +40,7 @@ def with_variables(variables: Mapping[str, str]) -> Iterator[None]:
 def prepared() -> Iterator[Path | None]:
     """Yield the home for a private server, or None if the user's settings name a server."""
     quiet = {name: value for name, value in _QUIET.items() if name not in os.environ}
-    with with_variables(_NOTHING_LEAVES | quiet):
+    with with_variables(_NO_TELEMETRY | quiet):
         if (home := _private_home()) is None:
             yield None
             return
@@ -73,18 +73,18 @@ def _private_home() -> Path | None:
 
 
 def private_settings(home: Path) -> dict[str, str]:
-    """A private server's environment, into which none of the user's Prefect settings reach."""
+    """Build a private server's environment, without any of the user's Prefect settings."""
     others = {n: value for n, value in os.environ.items() if not n.upper().startswith("PREFECT_")}
     own = {
         "PREFECT_HOME": str(home),
         "PREFECT_PROFILES_PATH": str(home / "no-profiles.toml"),
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
     }
-    return others | _NOTHING_LEAVES | _QUIET | own
+    return others | _NO_TELEMETRY | _QUIET | own
 
 
 def _written_settings() -> str:
-    """The text of every place where Prefect looks, in lower case."""
+    """Return, in lower case, the names of Prefect's variables and the text of its config files."""
     texts = [name for name in os.environ if name.upper().startswith("PREFECT_")]
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
     for path in (

@@ -47,7 +47,10 @@ def mark_as_told(client: SyncPrefectClient, run: FlowRun) -> None:
 
 
 def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) -> Outcome | None:
-    """Within a flow. None if nothing has changed."""
+    """Run a plan as a Prefect task with retries, or return None if nothing has changed.
+
+    Call it within a flow.
+    """
 
     def log(text: str) -> None:
         get_run_logger().info(text)
@@ -57,7 +60,10 @@ def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) ->
         return report_steps(run_census, plan, out)
 
     def may_pass(_: Any, __: Any, state: State[Any]) -> bool:
-        """A missing file has been waited for already."""
+        """Tell whether a failed attempt is retryable.
+
+        A missing file has been waited for already.
+        """
         error = state.result(raise_on_failure=False)
         passing = isinstance(error, RetryableError) and not isinstance(error, MissingFileError)
         if passing and task_run.run_count <= retries:
@@ -85,7 +91,10 @@ def attempts(plan: Path, out: Path | None, wait_minutes: float, retries: int) ->
 
 
 def _end_with_the_parent() -> None:
-    """Otherwise a killed `serve` would leave this run going, beside the next one's."""
+    """Exit this process when its parent ends.
+
+    Otherwise a killed `serve` would leave this run going, beside the next one's.
+    """
 
     def watch(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()

@@ -20,7 +20,7 @@ from rollcheck.ssns import hide
 _WEBHOOK, _SERVICES = "ROLLCHECK_WEBHOOK", "ROLLCHECK_NOTIFY"
 _PAUSES = (0, 1, 4)  # seconds before each try
 _STEPS_SENT = 5
-_TONES = {"ready": "success", "attention": "warning", "failed": "failure"}
+_NOTIFY_TYPES = {"ready": "success", "attention": "warning", "failed": "failure"}
 
 
 def send_notices_to(webhook: str | None, services: Sequence[str]) -> None:
@@ -39,7 +39,10 @@ def log(plan: Path | str, text: str) -> None:
 
 
 def tell(outcome: Outcome) -> None:
-    """A notice that cannot be sent is logged. The run stands either way."""
+    """Log an outcome, and send it to the webhook and the Apprise services.
+
+    A notice that cannot be sent is logged, and does not fail the run.
+    """
     log(outcome.plan, f"{outcome.verdict}. {outcome.error or ''}".strip())
     senders = {
         f"Address {number} of --notify": partial(_through_apprise, url, outcome)
@@ -47,15 +50,18 @@ def tell(outcome: Outcome) -> None:
     }
     if url := os.environ.get(_WEBHOOK):
         senders["The webhook"] = partial(_post, url, outcome)
-    with _trusting_the_system():
+    with _system_certificates():
         for name, send in senders.items():
-            if problem := _tried(send):
+            if problem := _send_with_retries(send):
                 log(outcome.plan, f"{name} was not told ({problem}).")
 
 
 @contextmanager
-def _trusting_the_system() -> Iterator[None]:
-    """An employer's own authority is in the system's store, and not in Python's."""
+def _system_certificates() -> Iterator[None]:
+    """Use the operating system's certificate store within the block.
+
+    An employer's private certificate authority is there, and not in Python's store.
+    """
     truststore.inject_into_ssl()
     try:
         yield
@@ -63,7 +69,7 @@ def _trusting_the_system() -> Iterator[None]:
         truststore.extract_from_ssl()
 
 
-def _tried(send: Callable[[], str | None]) -> str | None:
+def _send_with_retries(send: Callable[[], str | None]) -> str | None:
     for pause in _PAUSES:
         time.sleep(pause)
         if not (problem := send()):
@@ -109,7 +115,7 @@ def _through_apprise(url: str, outcome: Outcome) -> str | None:
     is_sent = apprise.Apprise(url).notify(
         title=str(_payload(outcome)["text"]),
         body=hide("\n".join(lines)),
-        notify_type=_TONES[outcome.verdict],
+        notify_type=_NOTIFY_TYPES[outcome.verdict],
         body_format="text",
     )
     return None if is_sent else "it refused, or did not answer"

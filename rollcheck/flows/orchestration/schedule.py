@@ -48,7 +48,10 @@ def serve(
     limits: Mapping[str, float],
     on_ready: Callable[[], None],
 ) -> None:
-    """Run until interrupted. `limits` are a firing's `wait_minutes` and `retries`."""
+    """Run the plans on a schedule until interrupted.
+
+    `limits` has each firing's `wait_minutes` and `retries`.
+    """
     plans: dict[UUID, Plan] = {}
 
     async def main(watch: Watch) -> None:
@@ -76,7 +79,7 @@ def serve(
             watching.cancel()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _serving_alone([p for p, _ in plans_and_folders]), get_client(sync_client=True) as client:
+    with _serve_locks([p for p, _ in plans_and_folders]), get_client(sync_client=True) as client:
         watch = Watch(client, plans)
         with suppress(KeyboardInterrupt, asyncio.CancelledError):
             asyncio.run(main(watch))
@@ -93,8 +96,11 @@ async def _keep_watch(watch: Watch) -> None:
 
 
 @contextmanager
-def _serving_alone(plans: Sequence[Plan]) -> Iterator[None]:
-    """With these locks, a firing that Prefect thinks is still going must be a dead one's."""
+def _serve_locks(plans: Sequence[Plan]) -> Iterator[None]:
+    """Lock each plan against another `rollcheck serve`.
+
+    With these locks held, any firing that Prefect thinks is still running must be an orphan.
+    """
     with ExitStack() as locks:
         for plan in plans:
             own = hashlib.sha256(plan_file(plan, plan.warehouse).encode()).hexdigest()[:8]

@@ -47,7 +47,7 @@ class LocalServer:
             )
 
     def wait(self) -> str:
-        """The API's address, once it answers."""
+        """Wait until the server has started, and return its API's URL."""
         assert self._process.stdout is not None
         if port := self._process.stdout.readline().strip():
             return f"http://127.0.0.1:{int(port)}/api"
@@ -67,9 +67,9 @@ class LocalServer:
 def prefect_api(
     *, scheduler: bool = False, port: int = 0, meanwhile: Callable[[], None] = lambda: None
 ) -> Iterator[str | None]:
-    """Within the block, Prefect talks to the user's server, or else to one started for it.
+    """Connect Prefect, within the block, to the user's server or to a new local one.
 
-    It yields the password of the latter.
+    Yield the local server's password, or None for the user's server.
     """
     with prepared() as home:
         server = LocalServer(home, scheduler=scheduler, port=port) if home else None

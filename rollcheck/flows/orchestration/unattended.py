@@ -1,4 +1,4 @@
-"""What a run needs when nobody is watching: waiting for its files, and skipping if none is new."""
+"""Support for unattended runs: waiting for the files, and skipping the run if none is new."""
 
 import json
 import time
@@ -65,7 +65,7 @@ def wait_for_files(path: Path, patience: Patience, log: Callable[[str], None]) -
 
 
 def is_current(chain: Sequence[Plan], out: Path) -> bool:
-    """Whether the warehouse and the output folder both hold a run of just these inputs."""
+    """Tell whether the warehouse and the output folder both hold a run of exactly these inputs."""
     stored = find_stored(chain, chain)
     try:
         manifest = json.loads((out / MANIFEST).read_bytes())

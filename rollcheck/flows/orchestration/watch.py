@@ -1,4 +1,4 @@
-"""Reports the firings that could not report themselves, and frees what they held."""
+"""Reports the firings that could not report themselves, and frees their concurrency slots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,14 +19,16 @@ from rollcheck.flows.outcome import Outcome
 from rollcheck.flows.reporting import NEEDS_ATTENTION
 from rollcheck.schemas.plan import Plan
 
-_GOING = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
-_CUT_SHORT = {
+_UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
+_ABNORMAL_ENDS = {
     StateType.CANCELLED: "was cancelled",
     StateType.CRASHED: "crashed or was interrupted",
     StateType.FAILED: "failed",
 }
-_LONG_AGO = timedelta(days=1)  # release 0.1.0 tagged none of its runs, and they are no news now
-# Under a frequent schedule, a firing often meets the last one. That is news only if it lasts.
+_LONG_AGO = timedelta(
+    days=1
+)  # release 0.1.0 tagged none of its runs, and they are too old to report
+# Under a frequent schedule, a firing often overlaps the last one. Notify only if that lasts.
 _LONG_RUN = timedelta(minutes=5)
 
 
@@ -37,8 +39,11 @@ class Watch:
     _blockers_told: set[UUID] = field(default_factory=set)
 
     def end_orphans(self) -> None:
-        """Call when no firing of these plans can be going."""
-        for run in self._runs(_GOING):
+        """Mark unfinished runs as crashed, and free their concurrency slots.
+
+        Call it only when no firing of these plans can be running.
+        """
+        for run in self._runs(_UNFINISHED):
             state: State[None] = Crashed(message="`rollcheck serve` ended during the run.")
             self.client.set_flow_run_state(run.id, state, force=True)
         for deployment in map(self.client.read_deployment, self.plans):
@@ -48,14 +53,14 @@ class Watch:
 
     def report(self) -> None:
         # Prefect has no filter for the lack of a tag.
-        for run in (each for each in self._runs(list(_CUT_SHORT)) if TOLD not in each.tags):
+        for run in (each for each in self._runs(list(_ABNORMAL_ENDS)) if TOLD not in each.tags):
             assert run.deployment_id and run.state
             plan, due = self.plans[run.deployment_id], _in_local_time(run.expected_start_time)
             if "concurrency limit" in (run.state.message or ""):
                 text = f"The firing at {due} was cancelled, as the one before was still going."
                 is_news = self._has_new_long_run(run.deployment_id)
             else:
-                text, is_news = f"The run of {due} {_CUT_SHORT[run.state.type]}.", True
+                text, is_news = f"The run of {due} {_ABNORMAL_ENDS[run.state.type]}.", True
             if is_news and datetime.now(UTC) - run.state.timestamp < _LONG_AGO:
                 notices.tell(Outcome(_path_of(plan), summary={"plan": plan.name}, error=text))
             else:
@@ -65,7 +70,7 @@ class Watch:
     def _has_new_long_run(self, deployment: UUID) -> bool:
         long_runs = {
             run.id
-            for run in self._runs(_GOING)
+            for run in self._runs(_UNFINISHED)
             if run.deployment_id == deployment
             if run.start_time and datetime.now(UTC) - run.start_time > _LONG_RUN
         }

@@ -1,1 +1,1 @@
-"""Loads a plan file, and makes every check of it."""
+"""Loads and validates a plan file."""

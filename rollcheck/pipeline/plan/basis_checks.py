@@ -55,7 +55,10 @@ def _groups(key: str, assumptions: Assumptions) -> Iterator[Mistake]:
 
 
 def _condition(key: str, sql: str | None) -> Iterator[Mistake]:
-    """It is put to every kind. A field that a kind lacks is blank there."""
+    """Yield any mistake in a SQL condition that applies to every kind.
+
+    Any field may be named, as a field that a kind lacks is null there.
+    """
     if sql is None:
         return
     try:

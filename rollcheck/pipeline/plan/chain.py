@@ -14,7 +14,7 @@ from rollcheck.sql.warehouse import reading
 
 
 def load_chain(plan: Plan) -> list[Plan]:
-    """The plan, then each earlier year's."""
+    """Return a plan followed by each earlier year's, loaded from disk or from a warehouse."""
     chain = [plan]
     while (later := chain[-1]).plan.prior:
         path = later.locate(later.plan.prior)

@@ -19,9 +19,10 @@ from rollcheck.schemas.plan import Mistake, Plan
 
 
 def load_plan(path: Path | str, *, thorough: bool = True, latest: date | None = None) -> Plan:
-    """`thorough` also checks rules, fills and totals, which reading a file does not need.
+    """Load and validate a plan file, and raise one input error that lists all its mistakes.
 
-    A plan that follows dated files takes none after `latest`.
+    `thorough` also checks rules, fills and totals, which reading a file does not need. A plan that
+    follows dated files takes none after `latest`.
     """
     path = Path(path)
     if not path.is_file():
@@ -50,7 +51,7 @@ def load_plan(path: Path | str, *, thorough: bool = True, latest: date | None = 
 
 
 def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -> Plan:
-    """From the text that a run of that `day` stored, which was checked then."""
+    """Rebuild a plan from the text that a run of that `day` stored and had already checked."""
     document = _parse(path, text)
     document["plan"] |= {"valuation_date": day} if day else {}
     plan = Plan.model_validate(document)
@@ -59,7 +60,10 @@ def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -
 
 
 def _decode(data: bytes) -> str:
-    """Windows editors save with a byte-order mark, as UTF-16, or in the Western code page."""
+    """Decode a plan file, and normalise its line endings and spaces.
+
+    Windows editors save with a byte-order mark, as UTF-16, or in the Western code page.
+    """
     try:
         marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if marked else "utf-8-sig")

@@ -1,4 +1,4 @@
-"""Words a plan file's mistakes: each with its key and a remedy."""
+"""Describes a plan file's mistakes, each with its key and a remedy."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar, get_args, get_origin
@@ -14,7 +14,7 @@ Model = TypeVar("Model", bound=BaseModel)
 def describe(error: ValidationError, model: type[BaseModel], prefix: str = "") -> list[Mistake]:
     mistakes: dict[str, str] = {}
     for each in error.errors():
-        path, owner = _follow(model, each["loc"])
+        path, owner = _resolve_location(model, each["loc"])
         key = prefix + "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path)
         if each["type"] == "extra_forbidden":
             known = list(owner.model_fields) or ["enabled", "severity"]
@@ -41,7 +41,10 @@ def describe(error: ValidationError, model: type[BaseModel], prefix: str = "") -
 
 
 def valid_part(model: type[Model], table: object) -> Model | None:
-    """What is valid of a table, so that its other mistakes can be reported in the same pass."""
+    """Parse a table without its invalid keys, or return None if that fails too.
+
+    This lets the table's other mistakes be reported in the same pass.
+    """
     if not isinstance(table, Mapping):
         return None
     try:
@@ -59,7 +62,7 @@ def valid_part(model: type[Model], table: object) -> Model | None:
 
 
 def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, Any]]:
-    """Each table under a key, as (full key, its name or number, its contents)."""
+    """Yield each table under a key, as (full key, its name or number, its contents)."""
     section = document.get(name)
     if isinstance(section, list):
         yield from ((f"{name}[{n}]", n, table) for n, table in enumerate(section, start=1))
@@ -72,10 +75,10 @@ def unknown(key: str, what: str, names: Iterable[str], known: Iterable[str]) -> 
     return [(key, f"'{n}' is not {what}. {suggest(n, choices)}") for n in names if n not in choices]
 
 
-def _follow(
+def _resolve_location(
     model: type[BaseModel], location: tuple[int | str, ...]
 ) -> tuple[list[int | str], type[BaseModel]]:
-    """The keys of an error's location, without pydantic's own labels, and the table they are in."""
+    """Resolve an error's location to its keys, less pydantic's labels, and their table's model."""
     path: list[int | str] = []
     expected: Any = model
     for part in location:

@@ -1,4 +1,4 @@
-"""A plan whose paths hold {date} is about the newest date that has all its files."""
+"""Resolves {date} in a plan's paths to the newest date that has all its files."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -12,7 +12,10 @@ Spec = TypeVar("Spec", bound=FileSpec)
 
 
 def for_its_period(plan: Plan, latest: date | None = None) -> Plan:
-    """Unchanged if it has no such path, or no complete set of files up to `latest`."""
+    """Return the plan with its paths and valuation date set to the newest complete date.
+
+    It is unchanged if no path has {date}, or no set of files up to `latest` is complete.
+    """
 
     @cache
     def dates_of(pattern: str) -> dict[date, list[str]]:
@@ -49,7 +52,7 @@ def for_its_period(plan: Plan, latest: date | None = None) -> Plan:
 
 
 def _patterns(plan: Plan) -> Iterator[str]:
-    """A run does not wait for the actuary's files."""
+    """Yield the path patterns that a run waits for, which do not include the actuary's."""
     for spec in (*plan.files.values(), *plan.events.values()):
         yield from spec.path
     yield from (total.table for total in plan.totals if total.table)

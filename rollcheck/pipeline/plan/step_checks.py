@@ -124,7 +124,7 @@ class _Checker:
                 yield f"{key}.{option}".rstrip("."), problem
 
     def _method(self, fill: model.Fill, written: set[str]) -> Iterator[Mistake]:
-        """Holds a fill to what its method declares. The keys are those within the fill."""
+        """Check a fill against what its method declares, yielding keys relative to the fill."""
         method = METHODS[fill.method]
         for name in sorted(set(method.needs) - written):
             yield name, f"the method {fill.method} needs it. Add it."

@@ -1,1 +1,1 @@
-"""How much the open questions leave in doubt, and which of them hold up Ready."""
+"""Measures how much the open questions leave in doubt, and which of them block Ready."""

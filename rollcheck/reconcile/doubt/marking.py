@@ -18,12 +18,12 @@ from rollcheck.schemas.records import among
 LIABILITY = ("all", "liability")  # in place of a kind and a measure
 Totals = Mapping[tuple[str, str], float]
 _WIDESPREAD = 0.1  # of a kind
-_OF_A_COLUMN = ("period-unknown", "ambiguous-column")
-_NOT_OF_THE_VALUE = ("ids-look-like-ssns",)
+_COLUMN_RULES = ("period-unknown", "ambiguous-column")
+_RULES_NOT_ON_VALUES = ("ids-look-like-ssns",)
 
 
 def totals_of(census: Census) -> dict[tuple[str, str], float]:
-    """Give each kind's total of each measure."""
+    """Return each kind's total of each measure."""
     totals: dict[tuple[str, str], float] = {}
     for kind, records in census.items():
         sums = (
@@ -38,7 +38,10 @@ def totals_of(census: Census) -> dict[tuple[str, str], float]:
 def mark(
     questions: Questions, sizes: Sizes, totals: Totals, limit: float, widespread: pl.Series
 ) -> Questions:
-    """Mark the fewest, largest questions that bring the rest within the limit, up and down."""
+    """Mark as material the fewest, largest questions that leave the rest within the limit.
+
+    Upward and downward moves are held to the limit separately.
+    """
     move = pl.col("move")
     moves = sizes.group_by("file", "measure", "question_id", up=move > 0).agg(move.abs().sum())
     shares = [
@@ -63,7 +66,7 @@ def widespread_doubts(
     asking: Asking, groups: Sequence[Group], plan: Plan, census: Census
 ) -> pl.Series:
     """Find the questions in which one rule doubts a needed field of over a tenth of a kind."""
-    exceptions = asking.exceptions.filter(IS_OPEN, ~pl.col("rule").is_in(_NOT_OF_THE_VALUE))
+    exceptions = asking.exceptions.filter(IS_OPEN, ~pl.col("rule").is_in(_RULES_NOT_ON_VALUES))
     matches = asking.proposals.filter(slip=MATCH).select("question_id", "row", "field", rule="slip")
     faults = on_records(exceptions, groups).filter(pl.col("rule") != "new-with-history")
     faults = pl.concat([faults.select(matches.columns), matches])
@@ -74,7 +77,7 @@ def widespread_doubts(
         is_many = pl.col("row").n_unique().over("rule", "field") > records.height * _WIDESPREAD
         found.append(faults.filter(among(records["row"]), on_needed).filter(is_many)["question_id"])
         of_columns = exceptions.filter(
-            IS_WIDE, on_needed, pl.col("rule").is_in(_OF_A_COLUMN), file=kind
+            IS_WIDE, on_needed, pl.col("rule").is_in(_COLUMN_RULES), file=kind
         )
         found.append(of_columns["question_id"])
     return pl.concat(found).unique()

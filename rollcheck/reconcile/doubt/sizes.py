@@ -1,4 +1,4 @@
-"""How far each open question's answer could move a kind's count and amounts.
+"""Estimates how far each open question's answer could move a kind's count and amounts.
 
 A question moves them by its proposal or, failing that, by its likeliest other answer.
 """
@@ -28,7 +28,7 @@ _TOKEN_AMOUNT = 100  # whoever has less, and no better amount is known, has prob
 
 @dataclass(frozen=True)
 class Valued:
-    """What the questions are sized against."""
+    """The valued data that questions are sized against."""
 
     plan: Plan
     census: Census
@@ -40,14 +40,14 @@ class Valued:
 def size_questions(asking: Asking, groups: Sequence[Group], valued: Valued) -> Sizes:
     matches = asking.questions.filter(cause=MATCH)["question_id"]  # one person, valued once
     exceptions = asking.exceptions.filter(IS_OPEN, ~among(matches, "question_id"))
-    faults, sizes = on_records(exceptions, groups), list(_of_the_missing(exceptions, valued))
+    faults, sizes = on_records(exceptions, groups), list(_size_missing(exceptions, valued))
     for kind, records in valued.census.items():
         own = faults.filter(among(records["row"]))
         proposals = asking.proposals.filter(among(records["row"]), pl.col("prior_row").is_null())
         found = [
-            *_of_records(kind, own, proposals, valued),
-            *_of_other_measures(own, valued.gaps.filter(file=kind)),
-            *_of_whole_files(exceptions.filter(IS_WIDE, file=kind), kind, records, groups),
+            *_size_records(kind, own, proposals, valued),
+            *_size_other_measures(own, valued.gaps.filter(file=kind)),
+            *_size_whole_files(exceptions.filter(IS_WIDE, file=kind), kind, records, groups),
         ]
         sizes += [each.with_columns(file=pl.lit(kind)) for each in found]
     # Two questions on one record cannot both move it.
@@ -61,7 +61,7 @@ def _moves(rows: pl.DataFrame, **moves: pl.Expr | float) -> Iterator[pl.DataFram
         yield rows.with_columns(measure=pl.lit(measure), move=move)
 
 
-def _of_the_missing(exceptions: pl.DataFrame, valued: Valued) -> Iterator[pl.DataFrame]:
+def _size_missing(exceptions: pl.DataFrame, valued: Valued) -> Iterator[pl.DataFrame]:
     """Size a vanished member by last year's record, and an unreadable line by an average one."""
     gone = exceptions.drop_nulls("prior_row").select("question_id", "prior_row").unique()
     for kind, records in valued.last_year.items():
@@ -75,7 +75,7 @@ def _of_the_missing(exceptions: pl.DataFrame, valued: Valued) -> Iterator[pl.Dat
         )
 
 
-def _of_records(
+def _size_records(
     kind: Kind, faults: pl.DataFrame, proposals: pl.DataFrame, valued: Valued
 ) -> Iterator[pl.DataFrame]:
     name, rule, field = AT_STAKE[kind], pl.col("rule"), pl.col("field")
@@ -109,7 +109,7 @@ def _of_records(
 
 
 def _with_other_answers(kind: Kind, rows: pl.Series, valued: Valued) -> pl.DataFrame:
-    """Give these records' `amount`, and what it might be instead by each kind of evidence."""
+    """Return these records' `amount`, and the alternative that each sort of evidence gives."""
     name, everyone = AT_STAKE[kind], valued.census[kind]
     records, amount = everyone.filter(among(rows)), pl.col(name).cast(pl.Float64)
     by_formula = by_contributions = pl.lit(None, pl.Float64)
@@ -128,22 +128,22 @@ def _with_other_answers(kind: Kind, rows: pl.Series, valued: Valued) -> pl.DataF
         "row",
         amount=amount,
         last=amount.fill_null(0) - pl.col("gap"),
-        usual=pl.lit(_usual(kind, rows, valued), pl.Float64),
+        usual=pl.lit(_median_amount(kind, rows, valued), pl.Float64),
         by_formula=by_formula,
         by_contributions=by_contributions,
     )
 
 
-def _usual(kind: Kind, in_doubt: pl.Series, valued: Valued) -> float | None:
-    """Give the median of the amounts that are not in doubt."""
+def _median_amount(kind: Kind, in_doubt: pl.Series, valued: Valued) -> float | None:
+    """Return the median of the amounts that are not in doubt."""
     amount = pl.col(AT_STAKE[kind]).cast(pl.Float64)
     sound = valued.census[kind].filter(~among(in_doubt), amount > 0)
     median: float | None = sound.select(amount.median()).item()
     return median or 0
 
 
-def _of_other_measures(faults: pl.DataFrame, gaps: Gaps) -> Iterator[pl.DataFrame]:
-    """Size the questions that say why ages, service or sexes are not last year's a year on."""
+def _size_other_measures(faults: pl.DataFrame, gaps: Gaps) -> Iterator[pl.DataFrame]:
+    """Size the questions that explain unexpected changes in age, service or sex since last year."""
     for measure in FIELDS_OF.keys() - {"amount"}:
         is_about = pl.col("field").is_in(FIELDS_OF[measure]) | pl.col("field").is_null()
         asked = faults.filter(is_about | pl.col("rule").is_in(OF_THE_RECORD)).select(_KEY).unique()
@@ -154,10 +154,10 @@ def _of_other_measures(faults: pl.DataFrame, gaps: Gaps) -> Iterator[pl.DataFram
         yield own.with_columns(move=-leaning * net / leaning.sum())
 
 
-def _of_whole_files(
+def _size_whole_files(
     wide: pl.DataFrame, kind: Kind, records: Records, groups: Sequence[Group]
 ) -> Iterator[pl.DataFrame]:
-    """Size the findings that name no records: by what they say, or else as a whole column."""
+    """Size the findings that name no records: by their own figures, or as a whole column."""
     total = records.select(pl.col(AT_STAKE[kind]).cast(pl.Float64).abs().sum()).item()
     for group in (g for g in groups if g.finding.rows is None and g.finding.prior_rows is None):
         own, finding = wide.filter(group.exception).select("question_id"), group.finding

@@ -1,1 +1,1 @@
-"""This year against last: matching, movement, exits and the COLA."""
+"""The comparison with last year: matching, movement, exits and the COLA."""

@@ -1,4 +1,4 @@
-"""What each continuing payee's benefit should be under the plan's cost-of-living terms."""
+"""Computes each continuing payee's expected benefit under the plan's cost-of-living terms."""
 
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
@@ -17,7 +17,10 @@ from rollcheck.sql.expressions.evaluation import evaluate
 
 
 def formula_rate(formula: ColaFormula) -> Decimal:
-    """Return sharing: the return above the hurdle, times the funded ratio, within the limits."""
+    """Compute a return-sharing COLA rate.
+
+    It is the return above the hurdle, times the funded ratio, held between the floor and the cap.
+    """
     cap = formula.cap
     if formula.funded_ratio > 1 and formula.cap_when_overfunded is not None:
         cap = formula.cap_when_overfunded
@@ -28,13 +31,13 @@ def formula_rate(formula: ColaFormula) -> Decimal:
 def expected_benefits(
     terms: Cola, payees: pl.DataFrame, valuation_date: date, elapsed: float
 ) -> pl.DataFrame:
-    """row, cola_term, cola_rate, expected_benefit and one_off."""
+    """Compute each payee row's `cola_term`, `cola_rate`, `expected_benefit` and `one_off`."""
     standard = formula_rate(terms.formula) if terms.formula else terms.rate or Decimal(0)
     term, rate = pl.lit("standard"), pl.lit(standard, EXACT)
     for group in reversed(terms.groups):  # so that the first group listed wins
         result = evaluate(group.where, payees, valuation_date, condition=True)
         member, failed = pl.lit(result.holds), pl.lit(result.failed)
-        # Nothing is expected of a payee whose group cannot be told.
+        # Nothing is expected of a payee whose group cannot be determined.
         term = pl.when(failed).then(pl.lit("group unknown")).otherwise(term)
         rate = pl.when(~failed).then(rate)
         term = pl.when(member).then(pl.lit(group.name)).otherwise(term)
@@ -47,7 +50,7 @@ def expected_benefits(
     )
     for years_back in reversed(range(max(1, round(elapsed)))):
         day = pl.lit(terms.effective_date or valuation_date).dt.offset_by(f"-{years_back}y")
-        payees = payees.with_columns(barred=_barred(terms, day, valuation_date))
+        payees = payees.with_columns(barred=_ineligibility_reason(terms, day, valuation_date))
         base = pl.col("benefit" if terms.compound else "original_benefit").cast(EXACT)
         rise = pl.when(pl.col("barred").is_null()).then(base * pl.col("cola_rate")).otherwise(0)
         payees = payees.with_columns(benefit=pl.col("benefit") + rise)
@@ -73,8 +76,8 @@ def expected_benefits(
 _UNKNOWN = "age or retirement date unknown"
 
 
-def _barred(terms: Cola, day: pl.Expr, valuation_date: date) -> pl.Expr:
-    """Why a payee gets no rise on a day, or null."""
+def _ineligibility_reason(terms: Cola, day: pl.Expr, valuation_date: date) -> pl.Expr:
+    """Return the reason why a payee is ineligible for a rise on a day, or null if eligible."""
     age = pl.coalesce(
         years_between(pl.col("birth_date"), day),
         pl.col("age") - years_between(day, valuation_date),
@@ -100,7 +103,7 @@ def _barred(terms: Cola, day: pl.Expr, valuation_date: date) -> pl.Expr:
 
 
 def cola_check(compared: Census, exceptions: Exceptions) -> ColaCheck | None:
-    """Each continuing payee's benefit beside the expected one."""
+    """List each continuing payee's benefit beside the expected one."""
     if "retiree" not in compared:
         return None
     continuing = compared["retiree"].lazy().filter(pl.col(prior_corrected("file")) == "retiree")

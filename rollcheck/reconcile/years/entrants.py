@@ -1,4 +1,4 @@
-"""What can be told of known entrants, though last year has nothing to hold them to."""
+"""Checks on known entrants, who have no record last year to be compared with."""
 
 from collections.abc import Iterator
 
@@ -11,15 +11,15 @@ from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among
 
-_FEWEST = 5
-_ANOTHER_UNIT = 4  # times the usual amount, or that share of it
-_FEWEST_TO_MISS = 10
+_MIN_ENTRANTS = 5
+_SCALE_LIMIT = 4  # times the usual amount, or its reciprocal
+_MIN_EXPECTED_HIRES = 10
 
 
 def in_another_unit(entrants: AnyFrame, everyone: AnyFrame, kind: Kind) -> Iterator[AnyFrame]:
-    """Give the gaps of entrants whose amounts, as a body or at one employer, are far out of scale.
+    """Yield gaps for entrants whose amounts, overall or at one employer, are far out of scale.
 
-    Pay is taken for a full year, and benefits for each year of service.
+    Pay is compared for a full year, and benefits per year of service.
     """
     service = pl.when(pl.col("service") > 0.05).then("service")
     has_service = everyone["service"].count() > 0
@@ -36,22 +36,25 @@ def in_another_unit(entrants: AnyFrame, everyone: AnyFrame, kind: Kind) -> Itera
     # A yearly rate is no more for having been earned in part of a year.
     highest = pl.col("amount") if kind == "active" else rate
     may_be_low = has_service or kind == "retiree"
-    is_odd = (rate.count() >= _FEWEST) & (
-        (highest.median() > usual * _ANOTHER_UNIT)
-        | ((rate.median() < usual / _ANOTHER_UNIT) & may_be_low)
+    is_odd = (rate.count() >= _MIN_ENTRANTS) & (
+        (highest.median() > usual * _SCALE_LIMIT)
+        | ((rate.median() < usual / _SCALE_LIMIT) & may_be_low)
     )
     odd = everyone.filter("is_new").filter(is_odd | is_odd.over("employer"))
     yield odd.with_columns(measure=pl.lit("amount"), gap=pl.col("amount") - usual * pl.col("years"))
 
 
 def blind_spots(years: TwoYears, valued: Census) -> Iterator[str]:
-    """Say where entrants are wanting. It may be true, and only a total could show otherwise."""
+    """Yield a warning where there are suspiciously few new hires or new survivors.
+
+    The shortfall may be real, and only a total could show that it is not.
+    """
     matching, last = years.matching, years.prior.valued
     is_new = among(matching.now.filter(pl.col("matched_by").is_null())["row"])
     if "active" in valued and "active" in last:
         before = last["active"].filter(pl.col("service") <= 1).height
         hired = valued["active"].filter(is_new).height
-        if before >= _FEWEST_TO_MISS and hired * 4 < before:
+        if before >= _MIN_EXPECTED_HIRES and hired * 4 < before:
             yield (
                 f"There are {hired:,} new actives, against about {before:,} last year. Check that "
                 "the extract takes in the year's hires."
@@ -60,7 +63,7 @@ def blind_spots(years: TwoYears, valued: Census) -> Iterator[str]:
         died = among(years.comparison.people_before.filter(exit="died")["row"])
         due = last["retiree"].filter(died, pl.col("survivor_percent") > 0).height
         found = valued["retiree"].filter(is_new, is_dependant(valued["retiree"])).height
-        if due >= _FEWEST and found * 3 < due:
+        if due >= _MIN_ENTRANTS and found * 3 < due:
             yield (
                 f"{due:,} payees who had elected a survivor's benefit have died, and there are "
                 f"{found:,} new survivors. Check that the extract takes them in."

@@ -16,10 +16,10 @@ _EXIT_NAMES = {"deaths": "died", "refunds": "refunded", "terminations": "termina
 
 
 def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) -> pl.DataFrame:
-    """The row and earliest date of those on a list, by id, by SSN, or by name with birth date.
+    """Find the people on an exit list, and return each one's row and earliest date.
 
-    A survivor may be paid under the id or SSN of a member in one of `years`, and is not the one
-    who died.
+    They are matched by id, by SSN, or by name with birth date. A survivor may be paid under the id
+    or SSN of a member in one of `years`, and is not the one who died.
     """
     other_ssn = (pl.col("ssn") != pl.col("ssn_right")).fill_null(False)
     named = events.drop_nulls(["name", "birth_date"])
@@ -29,7 +29,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
         (people, pl.col("ssn"), identifying_ssn().is_not_null()),
         (people.filter(among(named["birth_date"], "birth_date")), name_and_birth(), ~other_ssn),
     )
-    found = pl.concat(_sharing(key, ours, events).filter(agrees) for ours, key, agrees in ways)
+    found = pl.concat(_join_on_key(key, ours, events).filter(agrees) for ours, key, agrees in ways)
     ids = among(found.filter(is_dependant(found))["member_id"], "member_id")
     holders = pl.concat(stack(year, ["member_id", "payee_type"], ids) for year in years)
     members_id = among(holders.filter(~is_dependant(holders))["member_id"], "member_id")
@@ -42,7 +42,7 @@ def listed(people: pl.DataFrame, events: pl.DataFrame, years: Sequence[Census]) 
     return found.group_by("row").agg(pl.col("date").min(), pl.col("undated").all())
 
 
-def _sharing(key: pl.Expr, people: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
+def _join_on_key(key: pl.Expr, people: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     events = events.with_columns(key=key).drop_nulls("key")
     few = people.with_columns(key=key).filter(among(events["key"], "key"))  # quicker than a join
     return few.join(events, on="key")
@@ -53,16 +53,17 @@ def _same(field: str) -> pl.Expr:
 
 
 def listed_deaths(census: Census, years: Sequence[Census], deaths: ExitList) -> ListedDeaths:
-    """The row and `listed_death` of the records that the deaths file names."""
+    """Return the `row` and `listed_death` of the records that the deaths file names."""
     return listed(stack(census, _PERSON), deaths, years).rename(
         {"date": "listed_death", "undated": "listed_undated"}
     )
 
 
 def listed_leavers(census: Census, events: ExitLists, valuation_date: date) -> ListedLeavers:
-    """Find the members who are still carried although a list says that they left or were paid out.
+    """Find members still in the census although a list says that they left or were paid out.
 
-    An active who left before the year began has been at work since, whatever the hire date says.
+    An active who left before the year began is taken to have been rehired, whatever the hire date
+    says.
     """
     people = stack(census, [*_PERSON, "hire_date", "termination_date"])
     people = people.filter(~is_dependant(people))
@@ -87,7 +88,7 @@ def listed_leavers(census: Census, events: ExitLists, valuation_date: date) -> L
 def known_dead(
     census: Census, years: Sequence[Census], events: ExitLists, valuation_date: date
 ) -> pl.Series:
-    """The rows of those who have died, by their own record or by the list of deaths."""
+    """Return the rows of those who have died, by their own record or by the list of deaths."""
     dates = [stack(census, ["row", "death_date"]).select("row", date="death_date")]
     if "deaths" in events:
         dates.append(listed(stack(census, _PERSON), events["deaths"], years).drop("undated"))
@@ -97,7 +98,7 @@ def known_dead(
 def explain_exits(
     gone: pl.Series, last: Census, now: Census, events: ExitLists, valuation_date: date
 ) -> pl.DataFrame:
-    """The row and `exit` of each of last year's `gone` rows whose leaving has a known cause."""
+    """Return the `row` and `exit` of each of last year's `gone` rows that has a known cause."""
     also = ["death_date", "benefit_end_date", "status", "termination_reason"]
     people = stack(last, [*_PERSON, *also], among(gone))
 

@@ -1,4 +1,4 @@
-"""Carries last year's valuation forward, person by person, and measures how far this year's is.
+"""Projects last year's valuation forward, person by person, and measures this year's gaps from it.
 
 It compares the records as valued, so it also sees what a plan's own fills have lost or changed.
 """
@@ -35,7 +35,7 @@ FIELDS_OF = {
 
 @dataclass(frozen=True)
 class Said:
-    """What questions or stewards have said, each with `row`, `prior_row`, `rule` and `field`."""
+    """The values that are questioned or settled, each with `row`, `prior_row`, `rule`, `field`."""
 
     asked: AnyFrame  # in open exceptions
     settled: AnyFrame  # in acceptances, and in stewards' edits
@@ -44,7 +44,10 @@ class Said:
 def years_change(
     years: TwoYears, ledger: Ledger, compared: Census, events: ExitLists, said: Said
 ) -> YearsChange:
-    """`compared` has this year's records beside last year's, as the two-year rules saw them."""
+    """Measure the gaps between this year's valued records and last year's projected forward.
+
+    `compared` has this year's records beside last year's, as the two-year rules saw them.
+    """
     kinds = [k for k in KINDS if _has_any(ledger.census, k) and _has_any(years.prior.valued, k)]
     if not kinds:
         return YearsChange(GAPS.to_frame(), {}, {})
@@ -58,7 +61,13 @@ def years_change(
     )
     elapsed = years.comparison.elapsed
     unknown = unexplained(moves, pl.concat(last.values()), years, ledger, events)
-    gaps, rises = [*_of_moves(unknown), *_of_movers(moves.entrants, moves.leavers, elapsed)], {}
+    gaps, rises = (
+        [
+            *_entry_and_exit_gaps(unknown),
+            *_kind_change_gaps(moves.entrants, moves.leavers, elapsed),
+        ],
+        {},
+    )
     asked, settled = (_Topics.of(each, years) for each in (said.asked, said.settled))
     for kind in kinds:
         both = only_with(now[kind], last[kind], "person").rename({"row_right": "prior_row"})
@@ -72,7 +81,7 @@ def years_change(
             rise = usual_rise(growth.to_series())
             rises[kind] = rise.rate
             both = both.with_columns(expected=pl.col("carried") * (1 + rise.rate))
-        gaps += _of_the_continuing(both, kind, rise, elapsed)
+        gaps += _continuing_gaps(both, kind, rise, elapsed)
         known = moves.entrants.filter(~among(unknown.entrants["row"]), file=kind)
         gaps += in_another_unit(known, now[kind], kind)
     found = concat_as(gaps, pl.Schema({**GAPS, "person": GAPS["row"]}))
@@ -95,7 +104,7 @@ def _has_any(census: Census, kind: Kind) -> bool:
 
 
 def _people(kind: Kind, records: Records, people: AnyFrame) -> pl.DataFrame:
-    """Give one row for each person. An assumed record is nobody's, and is left out."""
+    """Return one row for each person, leaving out assumed records, which match nobody."""
     columns = records.select(
         "row", *GROUPS, "sex", "age", "service", column_or_null(records, "fte"),
         file=pl.lit(kind), amount=pl.col(AT_STAKE[kind]).cast(pl.Float64),
@@ -134,26 +143,26 @@ class _Topics:
         return among(self.people[measure], "person")
 
     def are_about_it(self) -> pl.Expr:
-        """Select the gaps that are spoken for, each in its own measure."""
+        """Select the gaps whose person is among these people for the gap's own measure."""
         own = ((pl.col("measure") == each) & self.are_about(each) for each in self.people)
         return pl.any_horizontal(own)
 
 
-def _of_moves(unknown: Moves) -> Iterator[pl.DataFrame]:
+def _entry_and_exit_gaps(unknown: Moves) -> Iterator[pl.DataFrame]:
     leavers = unknown.leavers.rename({"row": "prior_row"})
     for people, sign in ((unknown.entrants, 1), (leavers, -1)):
         yield people.with_columns(measure=pl.lit("count"), gap=sign)
         yield people.with_columns(measure=pl.lit("amount"), gap=pl.col("amount") * sign)
 
 
-def _of_movers(
+def _kind_change_gaps(
     entrants: pl.DataFrame, leavers: pl.DataFrame, elapsed: float
 ) -> Iterator[pl.DataFrame]:
-    """Hold those who changed kind to their own age, sex and service."""
+    """Yield the gaps in age, sex and service of people who changed kind."""
     both = entrants.join(leavers.unique("person", keep="first"), on="person").rename(
         {"row_right": "prior_row"}
     )
-    yield from _of_the_person(both, elapsed)
+    yield from _age_and_sex_gaps(both, elapsed)
     step = _change("service")
     fell = pl.when(step < -0.1, pl.col("file") != "active").then(step)
     yield _gaps(
@@ -164,7 +173,10 @@ def _of_movers(
 def _with_carried_amounts(
     both: pl.DataFrame, kind: Kind, years: TwoYears, compared: Records | None
 ) -> pl.DataFrame:
-    """Add last year's amount as `carried` on this year's footing; and, with a COLA, `expected`."""
+    """Add last year's amount, made comparable with this year's, as `carried`.
+
+    Where the plan has a COLA, also add `expected`.
+    """
     last = pl.col("amount_right")
     if kind == "retiree" and compared is not None and "expected_benefit" in compared.columns:
         due, then = (
@@ -205,13 +217,13 @@ def _gaps(both: pl.DataFrame, measure: str, gap: pl.Expr, **more: pl.Expr) -> pl
     return both.select(*places, measure=pl.lit(measure), gap=gap.cast(pl.Float64), **more)
 
 
-def _of_the_person(both: pl.DataFrame, elapsed: float) -> Iterator[pl.DataFrame]:
+def _age_and_sex_gaps(both: pl.DataFrame, elapsed: float) -> Iterator[pl.DataFrame]:
     yield _gaps(both, "age", (_change("age") - elapsed).round(2))
     is_woman, was_woman = (pl.col(name) == "F" for name in ("sex", "sex_right"))
     yield _gaps(both, "sex", is_woman.cast(pl.Int8) - was_woman.cast(pl.Int8))
 
 
-def _of_the_continuing(
+def _continuing_gaps(
     both: pl.DataFrame, kind: Kind, rise: Rise, elapsed: float
 ) -> Iterator[pl.DataFrame]:
     # A blank that a steward or the plan has allowed is valued at nothing. A new amount may be a
@@ -220,7 +232,7 @@ def _of_the_continuing(
     is_sent = pl.col("amount").count() > 0
     gap = pl.when(is_sent).then(amount - expected)
     yield _gaps(both, "amount", gap, deviation=expected * rise.deviation, leave=pl.col("leave"))
-    yield from _of_the_person(both, elapsed)
+    yield from _age_and_sex_gaps(both, elapsed)
 
     step = _change("service").round(6)
     if kind == "active":

@@ -1,4 +1,4 @@
-"""Tells which of the year's entrants and exits are known: by a date, a list or a steward's word."""
+"""Decides which of the year's entrants and exits a date, a list or a steward explains."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -15,14 +15,17 @@ from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import among, stack
 
 _REPORTED_LATE = timedelta(days=92)
-_FEWEST_AT_ONCE = 5
+_MIN_MASS_EXIT = 5
 _DATES = ("hire_date", "termination_date", "retirement_date", "death_date")
 _FACTS = ("row", "payee_type", "service", "contributions", *_DATES)
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Each frame has `file`, `person`, `row` and `employer`, once for each person and kind."""
+    """A year's entrants and leavers, with one row for each person and kind.
+
+    Each frame has `file`, `person`, `row` and `employer`.
+    """
 
     entrants: AnyFrame
     leavers: AnyFrame
@@ -54,7 +57,7 @@ def unexplained(
     sizes = last.group_by("file", "employer").len()
     leavers = leavers.join(sizes, on=["file", "employer"], how="left", nulls_equal=True)
     gone = pl.len().over("file", "employer")
-    leavers = leavers.with_columns(at_once=(gone >= _FEWEST_AT_ONCE) & (gone * 2 > pl.col("len")))
+    leavers = leavers.with_columns(at_once=(gone >= _MIN_MASS_EXIT) & (gone * 2 > pl.col("len")))
     unknown = leavers.filter(~has_cause | pl.col("at_once"))
 
     moved_with_cause = leavers.filter(has_cause, ~pl.col("at_once"))["person"]
@@ -64,7 +67,7 @@ def unexplained(
 
 
 def _records_now(people: pl.Series, years: TwoYears, ledger: Ledger) -> pl.DataFrame:
-    """Fetch these people's records, valued or left out, each with last year's kind and service."""
+    """Fetch these people's records, valued or excluded, with last year's kind and service."""
     rows = years.matching.now.filter(among(people, "person")).select("row", "person")
     left_out: Census = {k: pl.concat(own, how="diagonal") for k, own in ledger.set_aside.items()}
     records = pl.concat(

@@ -1,6 +1,6 @@
 """Pairs those who seem to have gone with those who seem to be new, where they may be one person.
 
-Each fact on which two records agree is worth the more, the rarer it was in last year's files: the
+The rarer a value was in last year's files, the more weight an agreement on it carries. The
 weights are bits of evidence, as in Fellegi and Sunter's model of record linkage.
 """
 
@@ -30,19 +30,28 @@ _FACTS = [
     "annual_pay",
     "annual_benefit",
 ]
-_LARGEST_BLOCK = 25  # more than so many who share two facts tell nothing, and would be quadratic
-_DISAGREEING = {"birth_date": -7, "hire_date": -3, "retirement_date": -5, "sex": -5, "employer": -1}
+_LARGEST_BLOCK = 25  # a larger block is no evidence, and comparing it would be quadratic
+_MISMATCH_BITS = {
+    "birth_date": -7,
+    "hire_date": -3,
+    "retirement_date": -5,
+    "sex": -5,
+    "employer": -1,
+}
 _WORD_LOST, _WORD_MISSPELT, _OWN_IDS = -3, 4, -2
 _AMOUNT_FOLLOWS, _SERVICE_FOLLOWS = 2, 3
 # In a small file everything is unique, but it would be in a file of this size too.
 _PEOPLE_FOR_NAMES, _PEOPLE_FOR_DATES = 200, 1000
-_SURE, _AHEAD = 3, 2  # bits above even odds, and above the next best
+_MIN_BITS, _MIN_LEAD = 3, 2  # bits above even odds, and above the next best
 
 
 def likely_matches(
     now: Census, prior: Census, new: pl.Series, gone: pl.Series, elapsed: float
 ) -> Proposals:
-    """`new` and `gone` are the rows, of this year and last, that nothing has matched."""
+    """Propose pairs of a new record and a vanished one that are probably the same person.
+
+    `new` and `gone` are the unmatched rows of this year and last year.
+    """
     if new.is_empty() or gone.is_empty():
         return PROPOSALS.to_frame()
     before = stack(prior, _FACTS)
@@ -61,7 +70,7 @@ def likely_matches(
     scored = _weighed(pairs, before, elapsed).sort(-weight, "row", "row_right")
     is_best = [
         pl.col(side).is_first_distinct()
-        & (weight - weight.shift(-1).over(side) >= _AHEAD).fill_null(True)
+        & (weight - weight.shift(-1).over(side) >= _MIN_LEAD).fill_null(True)
         for side in ("row", "row_right")
     ]
     # Twins share a surname and a birth date, and so would pass on weight alone.
@@ -69,7 +78,7 @@ def likely_matches(
         pl.col("renamed") & ~_same("hire_date") & ~pl.col("service_follows").fill_null(False)
     )
     sure = scored.filter(
-        *is_best, ~may_be_twins.fill_null(False), weight - math.log2(leavers.height) >= _SURE
+        *is_best, ~may_be_twins.fill_null(False), weight - math.log2(leavers.height) >= _MIN_BITS
     )
     return concat_as([_described(sure).sort("row")], PROPOSALS)
 
@@ -88,7 +97,7 @@ def _prepared(people: pl.DataFrame) -> pl.DataFrame:
 
 
 def _words() -> pl.Expr:
-    """Of a name, without initials."""
+    """Split a name into at most six distinct words, without initials."""
     return (
         personal_fact("name")
         .str.extract_all(r"\w\w+")
@@ -98,7 +107,7 @@ def _words() -> pl.Expr:
 
 
 def _blocks(people: pl.DataFrame) -> pl.DataFrame:
-    """Only records that share two facts are compared."""
+    """Build blocking keys from pairs of facts, so only records that share two are compared."""
     dates = [people.select("row", fact=name + pl.col(name).cast(pl.String)) for name in _DATES]
     facts = pl.concat([people.select("row", fact="words").explode("fact"), *dates]).drop_nulls()
     twos = facts.join(facts, on="row").filter(pl.col("fact") < pl.col("fact_right"))
@@ -118,7 +127,7 @@ def _rarity(values: pl.Series, people: int, name: str, at_least: int) -> pl.Data
 
 def _weighed(pairs: pl.DataFrame, before: pl.DataFrame, elapsed: float) -> pl.DataFrame:
     weights = []
-    for name, against in _DISAGREEING.items():
+    for name, against in _MISMATCH_BITS.items():
         rarity = _rarity(
             before[name], before.height, f"{name}_bits", _PEOPLE_FOR_DATES * (name in _DATES)
         )

@@ -29,11 +29,11 @@ class Matching:
 
     @property
     def first_unused(self) -> int:
-        """A number that is no person's, and nor is any above it."""
-        return _after(pl.concat([self.now["person"], self.prior["person"]]))
+        """Return a person number above all those in use."""
+        return _next_number(pl.concat([self.now["person"], self.prior["person"]]))
 
 
-def _after(numbers: pl.Series) -> int:
+def _next_number(numbers: pl.Series) -> int:
     highest = numbers.max()
     return highest + 1 if isinstance(highest, int) else 0
 
@@ -48,6 +48,7 @@ def match(
     keys: Sequence[Sequence[str]] = (),
     confirmed: ConfirmedMatches | None = None,
 ) -> Matching:
+    """Match this year's people to last year's: by id, and then by each fallback key in turn."""
     columns = ["row", *fields_matched_on(keys)]
     rows_now, rows_prior = stack(now, columns), stack(prior, columns)
     has_types = all(
@@ -90,7 +91,9 @@ def match(
             "row",
             "file",
             # Those who are gone are numbered after everyone who is here.
-            person=pl.col("person").fill_null(_after(rows_now["row"]) + pl.col("person_right")),
+            person=pl.col("person").fill_null(
+                _next_number(rows_now["row"]) + pl.col("person_right")
+            ),
             gone=pl.col("person").is_null(),
         ),
     )
@@ -105,7 +108,7 @@ def _people(rows: pl.DataFrame, has_types: bool) -> pl.DataFrame:
 
 
 def _fallbacks(keys: Sequence[Sequence[str]]) -> Iterator[tuple[str, pl.Expr, pl.Expr]]:
-    """Each further way to match: its name, its key, and what would disprove it."""
+    """Yield each fallback way to match: its name, its key, and what would disprove a match."""
     never = pl.lit(False)
     other_ssn = pl.col("ssn") != pl.col("ssn_right")
     other_birth = pl.col("birth_date") != pl.col("birth_date_right")

@@ -102,7 +102,10 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
 
 
 def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, Any]]:
-    """The query holds every person in memory, so it is given some at a time. Flows add up."""
+    """Sum people and amounts by cause and change of status.
+
+    The query holds every person in memory, so it runs in batches, whose flows can be added up.
+    """
     parts = valued.height // _AT_ONCE + 1
     part = (valued["person"] % parts).cast(pl.UInt16)
 
@@ -147,7 +150,7 @@ def _statuses(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
 
 
 def _exits_of_the_left_out(years: TwoYears, ledger: Ledger, events: ExitLists) -> pl.DataFrame:
-    """The person and `exit` of those still sent but not valued, where either year gives a cause."""
+    """Return `person` and `exit` for the excluded people whose exit either year explains."""
     left_out = {kind: pl.concat(parts, how="diagonal") for kind, parts in ledger.set_aside.items()}
     people = years.matching.now.filter(among(ledger.exclusions["row"]))
     if people.is_empty():
@@ -164,7 +167,7 @@ def _exits_of_the_left_out(years: TwoYears, ledger: Ledger, events: ExitLists) -
 def _explanations(
     years: TwoYears, last: pl.DataFrame, now: pl.DataFrame, other_exits: pl.DataFrame
 ) -> pl.DataFrame:
-    """Causes for those who were valued in one year only."""
+    """Return an explanation, where one is known, for each person valued in one year only."""
     departed = years.comparison.people_before.drop_nulls("exit").select("person", "exit")
     exits = pl.concat([departed, other_exits]).filter(~among(now["person"], "person"))
     death_first = exits.sort(pl.col("exit") != "died", "exit").rename({"exit": "explanation"})

@@ -26,7 +26,10 @@ _LEAST_LEAVE = 0.1  # of a year; a smaller gap in service is rounding
 def service_earned(
     census: Census, matches: Matches, earlier: AnyFrame, elapsed: float
 ) -> ServiceEarned:
-    """Work out a year's accruals. `earlier` has the `row` and `service` of the year before it."""
+    """Compute each active's service accrual per year.
+
+    `earlier` has the `row` and `service` of the year before.
+    """
     if "active" not in census:
         return SERVICE_EARNED.to_frame()
     then = earlier.select(prior_row="row", then="service")
@@ -36,7 +39,7 @@ def service_earned(
 
 
 def part_years(sent: Records, valued: Records, earned: ServiceEarned, day: date) -> PartYears:
-    """Give each such member the share of the year worked, as known or as guessed."""
+    """Return the share of the year worked, known or guessed, by each part-year active."""
     career = ((pl.lit(day) - pl.col("hire_date")).dt.total_days() + 1) / DAYS_PER_YEAR
     records = sent.select("row", "service", "annual_pay", career=pl.coalesce(career, "service"))
     records = beside(beside(records, valued.select("row", valued="annual_pay")), earned)
@@ -64,7 +67,10 @@ def part_years(sent: Records, valued: Records, earned: ServiceEarned, day: date)
 
 
 def _hires_show_earnings(records: pl.DataFrame) -> bool:
-    """Tell whether recent hires are paid far less than others. With too few, they may be."""
+    """Tell whether recent hires' pay is so low that it must be earnings, not an annual rate.
+
+    With too few hires to tell, return True.
+    """
     hires = records.filter(pl.col("career").is_between(0, 0.5)).drop_nulls("annual_pay")
     modest = records.filter(pl.col("career") >= 1).select(_PAY.quantile(0.25)).item()
     if hires.height < _FEWEST_HIRES or modest is None:

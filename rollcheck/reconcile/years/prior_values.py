@@ -17,10 +17,10 @@ def prior_values(
     fields: Sequence[str],
     column: Callable[[str], str],
 ) -> pl.DataFrame:
-    """Last year's kind, row and fields for each of `people`, in columns named by `column`.
+    """Return last year's kind, row and fields for `people`, in columns named by `column`.
 
     A record of the same kind is preferred. Where last year had several, only the values on which
-    they all agree are given.
+    they all agree are returned.
     """
     wanted = matching.prior.filter(among(people["person"], "person"))
     rows = stack(prior, ["row", *fields], among(wanted["row"]))

@@ -1,4 +1,4 @@
-"""Brings last year's records forward, for members who have vanished and are still there."""
+"""Brings last year's records forward for those missing from the files but still members."""
 
 import polars as pl
 
@@ -20,10 +20,10 @@ def apply_restorations(
     years: TwoYears,
     compared: Census,
 ) -> PlacedDecisions:
-    """Add the records again. A decision gives way once the files have its member.
+    """Restore last year's records as stewards decided, unless the files now have the member.
 
     Someone who is said to have retired is still a member too. That decision is placed on the
-    record, so that it is then moved to the payees.
+    restored record, so that it is then moved to the payees.
     """
     due = decisions.filter(
         pl.col("decision").is_in(["restore", "retired"]),
@@ -46,7 +46,7 @@ def apply_restorations(
     for kind in (each for each in list(ledger.census) if each in years.prior.corrected):
         last = years.prior.corrected[kind].filter(among(authors["last_row"]))
         if last.height:
-            records = _a_year_on(last, kind, years, compared[kind])
+            records = _projected(last, kind, years, compared[kind])
             records = records.with_columns(ledger.new_rows(last.height), last_row=last["row"])
             edits = records.select("row", "last_row").join(authors, on="last_row")
             ledger.add(kind, records.drop("last_row"), edits)
@@ -64,7 +64,7 @@ def apply_restorations(
     )
 
 
-def _a_year_on(last: Records, kind: Kind, years: TwoYears, others: Records) -> Records:
+def _projected(last: Records, kind: Kind, years: TwoYears, others: Records) -> Records:
     elapsed, day = years.comparison.elapsed, years.plan.valuation_date
     ages = years_since(last["birth_date"], day).fill_null(last["age"] + elapsed)
     records = last.with_columns(age=ages)

@@ -1,4 +1,4 @@
-"""The usual rise in an amount, learnt from the members who were there in both years."""
+"""The usual rise in an amount, estimated from the members who are in both years."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,17 @@ import numpy as np
 import polars as pl
 
 _ORDINARY = (0.08, 0.3)  # the least and the most by which an ordinary rise differs from the median
-_QUARTILE = 0.319  # a quarter of a normal spread lies within so many deviations of its centre
+_QUARTILE = 0.319  # a quarter of a normal distribution is within this many sigmas of its mean
 
 
 @dataclass(frozen=True)
 class Rise:
     rate: float
-    deviation: float  # of one member's, about that
+    deviation: float  # the standard deviation of one member's rise
 
 
 def usual_rise(growth: pl.Series) -> Rise:
-    """Average the ordinary rises. `growth` is each member's amount over last year's.
+    """Average the rises, without outliers. `growth` is each member's amount over last year's.
 
     The median would not do: where half of the members get a step, it is one rate or the other.
     """

@@ -1,4 +1,4 @@
-"""This year's records set beside last year's."""
+"""Joins this year's records to last year's."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ class TwoYears:
     comparison: Comparison
 
     def with_prior(self, kind: Kind, records: Records, names: Sequence[str]) -> Records:
-        """Add these prior_ columns: last year's values as they were valued."""
+        """Add the named `prior_` columns, which hold last year's values as they were valued."""
         if not names:
             return records
         fields = list(dict.fromkeys(n.removeprefix("prior_") for n in names if n != "prior_file"))
@@ -110,7 +110,10 @@ class TwoYears:
         return self.with_cola(records) if kind == "retiree" else records
 
     def like_with_like(self, kind: Kind, records: Records, ledger: Ledger) -> Records:
-        """As `beside_last_year`, but a filled value is set beside last year's as valued."""
+        """Add last year's columns for the two-year rules, with valued figures beside filled ones.
+
+        It differs from `beside_last_year` only where a fill has set this year's value.
+        """
         filled = ledger.changes.filter(among(records["row"]), cause="fill")
         names = sorted({*filled["field"].unique()} & {*COMPARED} & {*fields_of(kind)})
         records = self.beside_last_year(kind, records)
@@ -124,7 +127,7 @@ class TwoYears:
         )
 
     def followed(self, received: Census, decisions: Decisions) -> Placements:
-        """Last year's decisions, each with this year's rows of the person that it was about."""
+        """Map each of last year's decisions to this year's rows of the person it was about."""
         if (placed := self.prior.placements).is_empty():
             return PLACEMENTS.to_frame()
         people = placed.join(self.matching.prior, on="row").select(*PLACEMENTS, "person")
@@ -196,7 +199,10 @@ def compare(
     matching: Matching,
     decisions: Decisions,
 ) -> TwoYears:
-    """`census` is this year after corrections, with the records that stewards excluded."""
+    """Build the comparison of two matched years, with the known cause of each exit.
+
+    `census` is this year after corrections, including the records that stewards excluded.
+    """
     gone = matching.prior.filter("gone")["row"]
     exits = explain_exits(gone, prior.corrected, census, events, plan.valuation_date)
     told = decisions.filter(pl.col("decision").is_in(EXITS)).select("decision_id", exit="decision")
@@ -222,7 +228,7 @@ def compare(
 
 
 def matches_in(compared: Census) -> Matches:
-    """`compared` has been through `beside_last_year`."""
+    """List each matched row with last year's row, from the result of `beside_last_year`."""
     return pl.concat(
         records.select("row", prior_row=prior_corrected("row"), matched_by="matched_by")
         for records in compared.values()

@@ -1,6 +1,6 @@
 """The functions that a plan's SQL may call. Each depends on its arguments alone.
 
-A list of those to refuse would miss some that read the clock, the time zone or the machine.
+A denylist would miss some that read the clock, the time zone or the machine.
 """
 
 _OPERATORS = "+ - * / // % ** ^ @ || ^@ ~~ !~~ ~~* !~~* ~~~ ~ & | << >> && @> <@"

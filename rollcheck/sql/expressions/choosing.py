@@ -19,7 +19,7 @@ class Chosen:
 def first_fitting(
     conditions: Sequence[str | None], records: Records, valuation_date: date
 ) -> Chosen:
-    """A condition that is None fits all."""
+    """Find the index of the first condition that each record meets. None matches every record."""
     places = pl.repeat(None, records.height, dtype=pl.Int32, eager=True)
     waiting, failed = places.is_null(), {}
     for place, sql in enumerate(conditions):

@@ -23,7 +23,7 @@ class Evaluated:
 
     @property
     def holds(self) -> pl.Series:
-        """Where a condition is true. An unknown answer selects nothing."""
+        """Return where a condition is true, counting null as false."""
         return self.values.fill_null(False)
 
 
@@ -56,7 +56,7 @@ def evaluate(
 
 
 def try_all(sqls: Sequence[str], rows: AnyFrame, valuation_date: date) -> QueryResult:
-    """A column for each of rollcheck's own expressions, in one query. A failure gives null."""
+    """Evaluate rollcheck's own expressions in one query, a column each, with null on failure."""
     if not sqls:
         return pl.DataFrame()
     select = ", ".join(f'TRY({sql}) AS "{number}"' for number, sql in enumerate(sqls))
@@ -72,7 +72,7 @@ def try_all(sqls: Sequence[str], rows: AnyFrame, valuation_date: date) -> QueryR
 
 
 def as_numbers(rows: Records, name: str) -> pl.Series | None:
-    """An unmapped column in its file's decimal mark; None unless it mostly holds numbers."""
+    """Parse an unmapped column with its file's decimal mark; None unless it is mostly numbers."""
     text = column_or_null(rows, name).str.replace_all(r"[$\u20ac\u00a3]", "").str.strip_chars()
     if "decimal_comma" in rows.columns:
         swapped = text.str.replace_many([",", "."], [".", ","])
@@ -88,7 +88,10 @@ def as_numbers(rows: Records, name: str) -> pl.Series | None:
 
 
 def _try_twice(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
-    """Decimals are exact, but a product of several overflows; such rows get floats instead."""
+    """Evaluate an expression with decimals, and retry the rows that failed with floats.
+
+    Decimals are exact, but a product of several overflows.
+    """
     result = _run(guarded(sql), rows, condition)
     again = result["failed"].arg_true()
     if again.is_empty():

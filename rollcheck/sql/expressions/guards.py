@@ -1,4 +1,4 @@
-"""Rewrites a plan's SQL so that nothing in it can fail without a sign.
+"""Rewrites a plan's SQL so that nothing in it can fail silently.
 
 DuckDB gives infinity or null for a division by zero, and a comparison then hides that.
 """
@@ -20,10 +20,10 @@ _FINITE = "CASE WHEN NOT isfinite(x) THEN x::TINYINT ELSE x END"
 
 @cache
 def guarded(sql: str, *, second_try: bool = False) -> str:
-    """The same expression, but failing on a division by zero or an infinite power.
+    """Rewrite an expression so that it fails on a division by zero or an infinite power.
 
-    A `second_try` is for rows that failed. It takes decimals as floats, which cannot overflow, and
-    lets one side of AND or OR settle it, so that `fte > 0 AND pay / fte > 9` does as it says.
+    A `second_try` is for rows that failed. It casts decimals to floats, which cannot overflow, and
+    short-circuits AND and OR, so that `fte > 0 AND pay / fte > 9` works as written.
     """
 
     def rewrite(node: Any) -> Any:
@@ -44,23 +44,25 @@ def _strict(node: Node) -> Node:
     function = node.get("function_name", "").lower()
     if function in _DIVISIONS and node["arguments"]:
         *others, divisor = node["arguments"]
-        checked = {**divisor, "expression": _filled(_NOT_ZERO, x=divisor["expression"])}
+        checked = {**divisor, "expression": _from_template(_NOT_ZERO, x=divisor["expression"])}
         return {**node, "arguments": [*others, checked]}
-    return _filled(_FINITE, x=node) if function in _MAY_BE_INFINITE else node
+    return _from_template(_FINITE, x=node) if function in _MAY_BE_INFINITE else node
 
 
 def _more_tolerant(node: Node) -> Node:
     if node.get("literal", {}).get("kind") == "NUMERIC":
-        return _filled("x::DOUBLE", x=node)
+        return _from_template("x::DOUBLE", x=node)
     if node.get("class") != "CONJUNCTION":
         return node
     settled = "false" if node["type"] == "CONJUNCTION_AND" else "true"
-    tried = {**node, "children": [_filled("TRY(x)", x=child) for child in node["children"]]}
-    return _filled(f"CASE WHEN tried IS {settled} THEN {settled} ELSE x END", tried=tried, x=node)
+    tried = {**node, "children": [_from_template("TRY(x)", x=child) for child in node["children"]]}
+    return _from_template(
+        f"CASE WHEN tried IS {settled} THEN {settled} ELSE x END", tried=tried, x=node
+    )
 
 
-def _filled(template: str, **parts: Node) -> Node:
-    """The template's tree, with these trees in place of its columns."""
+def _from_template(template: str, **parts: Node) -> Node:
+    """Return a template's syntax tree, with these trees in place of its columns."""
 
     def substitute(node: Node) -> Node:
         return parts[node["column_names"][0]] if node.get("class") == "COLUMN_REF" else node

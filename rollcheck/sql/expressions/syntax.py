@@ -19,22 +19,28 @@ _WITH_TIME_ZONE = re.compile(r"tz\b|tz_|time zone", re.IGNORECASE)
 
 
 class ExpressionError(RollcheckError):
-    """The message lacks the place, which only the caller knows."""
+    """An error in a plan's SQL. The caller adds the plan key to the message."""
 
 
 def visible_columns(kind: Kind, records: Records | None = None) -> list[str]:
-    """What a plan's SQL may name. Unmapped columns are known only once the file is read."""
+    """List the columns that a plan's SQL may name.
+
+    Unmapped columns are known only once the file is read.
+    """
     raw = [] if records is None else [c for c in records.columns if c.startswith("raw_")]
     return [*fields_of(kind), *raw, *map(prior_valued, ("file", *FIELDS))]
 
 
 def prior_columns(names: Iterable[str]) -> list[str]:
-    """Those that must be fetched from last year."""
+    """Select the column names that must be fetched from last year."""
     return [name for name in dict.fromkeys(names) if name.startswith(prior_valued(""))]
 
 
 def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
-    """The columns that an expression reads. Refuses one that could reach anything else."""
+    """List the columns that an expression reads, and raise if one is not `allowed`.
+
+    An expression that could reach beyond its own row raises too.
+    """
     names = _columns_under(parse(sql))
     if allowed is not None:
         known = [*allowed, "valuation_date"]
@@ -48,7 +54,10 @@ def columns_in(sql: str, allowed: Iterable[str] | None = None) -> list[str]:
 
 
 def columns_put_in_order(sql: str) -> list[str]:
-    """Those that are compared by size as they stand. As text, 900 would come after 1800."""
+    """List the columns that an expression compares by size without a cast.
+
+    They need to be numbers: as text, 900 would come after 1800.
+    """
 
     def operands(node: Node) -> list[Node]:
         if node.get("function_name", "").lower() in ("greatest", "least"):
@@ -65,7 +74,10 @@ def columns_put_in_order(sql: str) -> list[str]:
 
 @cache
 def parse(sql: str) -> Node:
-    """The tree of a statement that selects the expression. It is shared, so never change it."""
+    """Check an expression, and return the syntax tree of a statement that selects it.
+
+    The tree is cached, so never mutate it.
+    """
     # Parsing it bare and in brackets shows that it is one expression, with no clause after it.
     tree_of(f"SELECT {sql}")
     tree = tree_of(f"SELECT ({sql}\n)")  # the line end closes any trailing comment

@@ -1,4 +1,4 @@
--- The run that each entry answered: the last before it with that exception, or else the first after.
+-- The run that each decision answered: the last before it with that exception, or the first after.
 SELECT decision_id, older.exception_id, older.valuation_date, run_id
 FROM older
 JOIN runs USING (plan, valuation_date)

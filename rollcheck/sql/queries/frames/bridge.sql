@@ -1,4 +1,4 @@
--- Why each record adds something else to the actuary's total than to the raw one.
+-- Why each record's amount in the actuary's total differs from its amount in the raw total.
 -- Our own edits explain it only where they reproduce the actuary's amount.
 WITH our_edits AS (
     SELECT "by" AS cause, step, member_id, "row", amount

@@ -1,4 +1,4 @@
--- As stewards corrected them. A record that they did not touch is stored only as received.
+-- These runs' member ids, after corrections. An uncorrected record is stored only as received.
 WITH own AS (
     SELECT run_id, stage, "row", member_id FROM records WHERE list_contains($run_ids, run_id)
 ),

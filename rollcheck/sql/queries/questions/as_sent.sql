@@ -1,5 +1,5 @@
--- Another release may have grouped the exceptions otherwise, or made a question's key otherwise.
--- For each question that one sent out, these are its exceptions that still show the same.
+-- Another release may have grouped the exceptions, or built a question's key, differently.
+-- For each question that such a release sent out, list its exceptions that are unchanged.
 WITH sent AS (
     SELECT question_id, max(run_id) AS run_id
     FROM questions JOIN asked USING (question_id, basis) JOIN runs USING (run_id)

@@ -1,4 +1,4 @@
--- A page of questions, with what has been said since the run laid over their stored states.
+-- A page of questions, with decisions made since the run overriding their stored states.
 WITH last_year AS (
     SELECT max(run_id) AS run_id FROM runs
     WHERE fingerprint = (SELECT prior_fingerprint FROM runs WHERE run_id = $run_id)

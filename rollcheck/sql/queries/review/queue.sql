@@ -1,4 +1,4 @@
--- A page of exceptions, with decisions made since the run laid over their stored states.
+-- A page of exceptions, with decisions made since the run overriding their stored states.
 -- Only narrow columns are filtered and sorted; the rest are fetched for the page alone.
 WITH matching AS MATERIALIZED (
     SELECT

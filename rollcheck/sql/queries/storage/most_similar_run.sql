@@ -1,4 +1,4 @@
--- The run whose rows a new one is likeliest to share: by its inputs, and then by its date.
+-- The run whose rows a new one is most likely to share: by its inputs, and then by its date.
 SELECT run_id
 FROM runs, LATERAL (
     SELECT count(*) AS shared FROM inputs
