@@ -75,7 +75,7 @@ def lives_in(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
     if (lives != 1).any():
         caveats.doubts.append(
             f"By '{header}', the actuary's {plural(lives.len(), f'{theirs.kind} row')} stand for "
-            f"{round(lives.sum(), 2):,g} lives."
+            f"{round(lives.sum(), 2):,.12g} lives."
         )
     return lives
 

@@ -136,7 +136,7 @@ class Expansion:
             why = "This plan keeps SSNs out of its ids, and that may be one. Make up another id."
             raise Refusal(answer, why, "member_id")
         stand_in, values = addition(
-            answer, answer.member, self._plan, self._records, bool(self._day_first)
+            answer, answer.member, self._plan, self._records, self._day_first
         )
         self.stand_ins.append(stand_in)
         return Part(

@@ -1,7 +1,7 @@
 """Handles answers that name a member and no exception: corrections and added members."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import polars as pl
 
@@ -43,7 +43,7 @@ def value_named(answer: Answer, member: Member, records: Sequence[Row]) -> tuple
 
 
 def addition(
-    answer: Answer, member: Member, plan: Plan, records: Sequence[Row], day_first: bool
+    answer: Answer, member: Member, plan: Plan, records: Sequence[Row], day_first: Set[str]
 ) -> tuple[StoredQuestions, str]:
     """Validate a new member, and return a placeholder exception and their values as JSON."""
     kinds = [kind for kind in plan.files if member.kind in (None, kind)]
@@ -54,7 +54,7 @@ def addition(
             "file",
         )
     kind = kinds[0]
-    values = _parsed(answer, plan, kind, day_first)
+    values = _parsed(answer, plan, kind, kind in day_first)
     key = plan.files[kind].key
     member_id = member.member_id or (_from_key(values, key) if "ssn" not in key else None)
     if not member_id:

@@ -91,7 +91,7 @@ def test_a_failure_to_write_a_valuation_file_keeps_the_old_files(case, monkeypat
 
 PROGRAM = """
 import os, sys
-import great_expectations as gx, pandera.config, rollcheck
+import great_expectations as gx, pandera.config, pandera.polars, rollcheck
 gx.get_context(mode="ephemeral").suites.add(gx.ExpectationSuite("theirs"))
 from great_expectations.data_context.data_context.context_factory import project_manager
 before = dict(os.environ), project_manager.get_expectations_store()

@@ -52,7 +52,7 @@ def _describe_differences(name: str, differing: pl.DataFrame) -> str:
         counts |= {f"{less} in the actuary's": int((gaps < 0).sum())}
         if gaps.len() >= FEWEST:
             unit = " days" * (ours.dtype == pl.Date)
-            usual = f" The median gap is {round(float(np.median(gaps.abs())), 2):,g}{unit}."
+            usual = f" The median gap is {round(float(np.median(gaps.abs())), 2):,.12g}{unit}."
     listed = ", ".join(f"{what} for {count:,}" for what, count in counts.items() if count)
     return f" It is {listed}.{usual}" if listed else ""
 

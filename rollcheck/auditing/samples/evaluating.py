@@ -25,6 +25,8 @@ def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:
     answers = {"yes": True, "y": True, "no": False, "n": False}
     found = trimmed(pl.col(deviation)).str.to_lowercase().replace_strict(answers, default=None)
     vouched = table.cells.select(LINE, kind=kind, deviation=found)
+    if vouched.is_empty():
+        raise RollcheckError(f"{path}: its sheet 'sample' has no records. Give the vouched sample.")
     if (blank := vouched.filter(pl.col("deviation").is_null())).height:
         raise RollcheckError(
             f"{path}, line {blank[LINE][0]}: `deviation` is not yes or no, here and in "

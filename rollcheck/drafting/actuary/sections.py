@@ -112,7 +112,9 @@ def _of_groups(
         own = lives * _rows_of(sample, statuses, kind).to_numpy()
         matches = matches_by_totals(sample, kind, census[kind], own, free)
         proposal = _proposal(sample, kind, census, matches, statuses, count)
-        grounds = f"its rows stand for {own.sum():,g} lives, and ours are {census[kind].height:,}"
+        grounds = (
+            f"its rows stand for {own.sum():,.12g} lives, and ours are {census[kind].height:,}"
+        )
         if abs(own.sum() - census[kind].height) > own.sum() * 0.1:
             proposal.doubt("kind", grounds)
         yield proposal, grounds
