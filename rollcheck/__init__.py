@@ -18,14 +18,17 @@ __all__ = ["Outcome", "RollcheckError", "audit", "read", "run", "schema"]
 
 
 def run(plan: Path | str, out: Path | str | None = None, *, direct: bool = True) -> Outcome:
-    """Do what `rollcheck run` does. With `direct=False` it runs as a Prefect flow."""
+    """Check a plan's census and write its outputs, as `rollcheck run` does.
+
+    With `direct=False` it runs as a Prefect flow.
+    """
     from rollcheck.flows.launch import run_alone
 
     return run_alone(Path(plan), Path(out) if out else None, audit=False, direct=direct)
 
 
 def audit(plan: Path | str, out: Path | str | None = None, *, direct: bool = True) -> Outcome:
-    """Do what `rollcheck audit` does."""
+    """Compare a plan's census with the actuary's files, as `rollcheck audit` does."""
     from rollcheck.flows.launch import run_alone
 
     return run_alone(Path(plan), Path(out) if out else None, audit=True, direct=direct)
@@ -38,7 +41,10 @@ def read(
     plan: Path | str | None = None,
     valuation_date: date | None = None,
 ) -> "polars.DataFrame":
-    """A file's records as `rollcheck read` prints them. What cannot be read raises a warning."""
+    """Return a file's records as `rollcheck read` prints them.
+
+    Anything that cannot be read raises a warning.
+    """
     from rollcheck.drafting.single_file import read_frame
 
     return read_frame(Path(file), kind, Path(plan) if plan else None, valuation_date)
@@ -51,7 +57,7 @@ def schema(
     *,
     warnings: bool = True,
 ) -> "pandera.polars.DataFrameSchema":
-    """The fields, and the rules on single records, for a frame from `read`."""
+    """Return a pandera schema of the fields and single-record rules, for a frame from `read`."""
     from rollcheck.drafting.own_schema import schema_for
 
     return schema_for(kind, Path(plan) if plan else None, valuation_date, warnings=warnings)

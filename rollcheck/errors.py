@@ -1,4 +1,4 @@
-"""Errors that a user can mend. Their text never holds members' data."""
+"""Errors that a user can fix. Their text never holds members' data."""
 
 import difflib
 import re
@@ -13,18 +13,18 @@ _LINES_LISTED = 10
 
 
 class RollcheckError(Exception):
-    """The job could not run. The message names the place, the cause and the remedy."""
+    """An error that stops the job. The message names the place, the cause and the remedy."""
 
     def __init__(self, message: str = "") -> None:
         super().__init__(hide(message))  # a header or a file's name may hold an SSN
 
 
 class RetryableError(RollcheckError):
-    """A fault that may be gone on the next try, such as a locked or changing file."""
+    """A transient error that a retry may clear, such as a locked or changing file."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A remedy for a word that is not among the choices."""
+    """Suggest the closest choice to an unknown word, or else list all the choices."""
     options = list(choices)
     by_lower = {option.lower(): option for option in options}
     if nearest := difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.55):
@@ -33,13 +33,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def first_few(lines: Iterable[int | str]) -> str:
-    """Line numbers, as a message lists them."""
+    """Format the first ten line numbers for a message, with an ellipsis if there are more."""
     listed = [str(line) for line in islice(lines, _LINES_LISTED + 1)]
     return ", ".join(listed[:_LINES_LISTED] + ["..."] * (len(listed) > _LINES_LISTED))
 
 
 def explain(error: Exception) -> RollcheckError:
-    """Restate any failure so that it is safe to print and to log."""
+    """Convert any exception to a `RollcheckError` that is safe to print and to log."""
     if isinstance(error, RollcheckError):
         return error
     if isinstance(error, OSError) and (code := re.search(r"\(os error (\d+)\)", str(error))):
@@ -53,12 +53,12 @@ def explain(error: Exception) -> RollcheckError:
         return RollcheckError("The machine ran out of memory. Close other programs and try again.")
     # Libraries quote cells in their messages, so only the type and the place are passed on.
     package = Path(__file__).parent
-    ours = [
+    frames = [
         f"{Path(frame.filename).relative_to(package).as_posix()}:{frame.lineno}"
         for frame in traceback.extract_tb(error.__traceback__)
         if Path(frame.filename).is_relative_to(package)
     ]
     return RollcheckError(
-        f"Internal error: {type(error).__name__} at {' > '.join(ours[-3:])}. Please report it. "
+        f"Internal error: {type(error).__name__} at {' > '.join(frames[-3:])}. Please report it. "
         "ROLLCHECK_DEBUG=1 with --direct shows the traceback, which may hold members' data."
     )

@@ -12,7 +12,10 @@ WAIVER = "ROLLCHECK_NO_ACL"
 
 
 def create_private(path: Path) -> None:
-    """Empty, so that nothing is in it before it is protected."""
+    """Create an empty file that only its owner can read.
+
+    It starts empty so that it holds no data before it is protected.
+    """
     path.touch(mode=0o600)
     try:
         restrict(path)
@@ -22,7 +25,10 @@ def create_private(path: Path) -> None:
 
 
 def restrict(path: Path) -> None:
-    """Windows ignores a file's mode, and gives it the folder's access list."""
+    """Limit a file's access list to the current user, on Windows.
+
+    Windows ignores a file's mode, and gives it the folder's access list.
+    """
     if not _has_access_lists() or os.environ.get(WAIVER):
         return
     user = "\\".join(filter(None, (os.environ.get("USERDOMAIN"), getpass.getuser())))

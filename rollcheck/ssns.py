@@ -1,4 +1,4 @@
-"""What an SSN looks like in free text. This module needs no library, so errors can use it too."""
+"""Finds and masks SSNs in free text. It imports no third-party library, so errors.py can use it."""
 
 import glob
 import re
@@ -37,7 +37,7 @@ _TOKEN = re.compile(rf"{'|'.join(_NEVER_SSNS)}|(?<!\d)(?P<ssn>{NINE_DIGITS})(?!\
 
 
 def hide(text: str, ids: Container[str] = ()) -> str:
-    """Show only the last four digits of whatever could be an SSN, and is not one of `ids`."""
+    """Mask all but the last four digits of anything that could be an SSN and is not in `ids`."""
 
     def masked(token: re.Match[str]) -> str:
         if token["ssn"] is None or token["ssn"] in ids:
@@ -48,7 +48,7 @@ def hide(text: str, ids: Container[str] = ()) -> str:
 
 
 def hide_known(text: str, ssns: Container[str]) -> str:
-    """The members' own SSNs are known in any form: between any marks, or with digits beside."""
+    """Mask the members' own SSNs, even with unusual separators or extra digits beside them."""
 
     def masked(run: re.Match[str]) -> str:
         digits = re.sub(r"\D", "", run[0])
@@ -59,7 +59,7 @@ def hide_known(text: str, ssns: Container[str]) -> str:
 
 
 def hide_in_path(path: str) -> str:
-    """The path as it is or, if it could hold an SSN, as a glob that still finds the file."""
+    """Return the path or, if it could hold an SSN, a masked glob that still finds the file."""
 
     def wildcards(token: re.Match[str]) -> str:
         return re.sub(r"\d(?=(?:\D*\d){4})", "?", token[0]) if token["ssn"] else token[0]

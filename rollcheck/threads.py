@@ -1,4 +1,4 @@
-"""Work that is done side by side. polars, DuckDB and hashlib release Python's lock as they run."""
+"""Runs work in parallel threads. polars, DuckDB and hashlib release the GIL as they run."""
 
 import os
 import threading
@@ -8,12 +8,15 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
-# Each holds memory, and polars has threads of its own.
+# Each worker holds memory, and polars has threads of its own.
 _MOST_AT_ONCE = min(4, os.cpu_count() or 1)
 
 
 def for_each(items: Iterable[T], work: Callable[[T], R]) -> dict[T, R]:
-    """In the items' order. Of several errors, the first item's is raised."""
+    """Run `work` on each item in parallel, and return the results by item, in the items' order.
+
+    If several items fail, the first one's error is raised.
+    """
     keys = list(items)
     if len(keys) < 2:
         return {key: work(key) for key in keys}
@@ -22,7 +25,7 @@ def for_each(items: Iterable[T], work: Callable[[T], R]) -> dict[T, R]:
 
 
 class Shared:
-    """Results that several threads want. The first to ask works one out, and the rest wait."""
+    """A thread-safe cache. The first thread to ask for a result computes it, and the rest wait."""
 
     def __init__(self) -> None:
         self._results: dict[str, Any] = {}

@@ -23,7 +23,7 @@ from rollcheck.sql.expressions.syntax import ExpressionError
 class FillResult:
     fill: Fill
     records: int
-    not_computed: int  # selected, but there was nothing to work a value out from
+    not_computed: int  # selected, but there was nothing to compute a value from
     notes: list[str]
     failed: pl.Series  # the rows on which its SQL failed
     effects: Measures = field(default_factory=dict)  # the change in each measure that moved
@@ -83,11 +83,19 @@ def _set_field(c: FillContext, values: pl.Series) -> pl.Series:
 
 
 def _keeping_stated_ages(c: FillContext, edits: Edits) -> Edits:
-    """A birth date sets the age. Where a record states its age, only a date that agrees may."""
+    """Drop the birth-date edits that would overwrite an age that the record states.
+
+    A birth date sets the age. An edit is kept if the date agrees with the stated age and is not an
+    assumed one, or if the age has an open exception.
+    """
     stated = c.targets.select(pl.when(pl.col("birth_date").is_null()).then("age")).to_series()
-    doubted = c.faults.open_on_values().filter(field="age")["row"] if stated.count() else NO_ROWS
+    flagged_ages = (
+        c.faults.open_on_values().filter(field="age")["row"] if stated.count() else NO_ROWS
+    )
     implied = years_since(edits["new"].cast(pl.Date), c.plan.valuation_date)
     agrees = ((implied - stated).abs() <= 1) & (not c.method.assumes)
-    allowed = stated.is_null() | implied.is_null() | agrees | edits["row"].is_in(doubted.implode())
+    allowed = (
+        stated.is_null() | implied.is_null() | agrees | edits["row"].is_in(flagged_ages.implode())
+    )
     c.count("Left with the age that they state", int((~allowed).sum()))
     return edits.filter(allowed)

@@ -3,4 +3,4 @@
 from rollcheck.fills.method import DECLARED
 from rollcheck.fills.methods import estimates, given, merging, records  # noqa: F401
 
-METHODS = DECLARED  # complete, now that the modules have declared theirs
+METHODS = DECLARED  # complete, as importing the method modules registers their methods

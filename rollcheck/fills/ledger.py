@@ -1,4 +1,4 @@
-"""The census as it is being mended. Every edit goes through here, and is logged."""
+"""The census while it is being edited. Every edit goes through the ledger, and is logged."""
 
 from collections import Counter
 from collections.abc import Mapping, Set
@@ -34,20 +34,20 @@ from rollcheck.schemas.records import (
     with_all_fields,
 )
 
-_PLACE = ("row", "source", "line", "member_id")
+_LOCATION_COLUMNS = ("row", "source", "line", "member_id")
 _ORIGINS = {"decision": "corrected", "fill": "filled"}
 
 
 @dataclass(frozen=True)
 class Version:
-    """Records as an edit left them."""
+    """A snapshot of the records that one edit touched, taken after the edit."""
 
     kind: Kind
     field: str | None
     step: int
     edits: Edits
     records: Records
-    have_left: bool = False  # the kind; these are then as they last stood in it
+    have_left: bool = False  # they left the kind; `records` is then their last state in it
 
 
 @dataclass
@@ -61,9 +61,9 @@ class Ledger:
     last_widening: int = 0  # the latest step that gave a kind a field that it had no column for
     # Fields that only the records moved into a kind have.
     carried: dict[Kind, frozenset[str]] = field(default_factory=dict)
-    # Rows that were left out, with the fields whose amounts went into another record.
+    # Rows that a merge excluded, with the fields whose amounts went into another record.
     absorbed: tuple[tuple[pl.Series, list[str]], ...] = ()
-    left_behind: tuple[pl.DataFrame, ...] = ()  # by each move: `row`, and the fields that it lost
+    left_behind: tuple[pl.DataFrame, ...] = ()  # for each move: `row`, and the fields it dropped
     flows: Counter[tuple[Kind, str]] = field(default_factory=Counter)
     # Each log starts with an empty frame, which gives its columns.
     _changes: list[pl.DataFrame] = field(default_factory=lambda: [CHANGES.to_frame()])
@@ -81,7 +81,10 @@ class Ledger:
         return cls(dict(census), fields, valuation_date, max(last_rows, default=-1) + 1)
 
     def copy(self) -> "Ledger":
-        """A ledger to go on with, apart from this one. Frames never change, so they are shared."""
+        """Return a ledger that can be edited independently.
+
+        Frames are immutable, so they are shared.
+        """
         return replace(
             self,
             census=dict(self.census),
@@ -104,7 +107,7 @@ class Ledger:
 
     @property
     def effects(self) -> Effects:
-        """What each edit did to each count and sum, record by record."""
+        """Return each edit's effect on each count and sum, record by record."""
         return pl.concat(self._effects)
 
     @property
@@ -112,16 +115,19 @@ class Ledger:
         return self.changes.filter(cause="decision")["row"]
 
     def filled_rows(self, name: str) -> pl.Series:
-        """Those whose value of a field was last set by a fill."""
+        """Return the rows whose value of a field was last set by a fill."""
         latest = self.changes.filter(field=name).unique("row", keep="last")
         return latest.filter(cause="fill")["row"]
 
     def checkable(self, kind: Kind) -> set[str]:
-        """The fields that any record of a kind may have."""
+        """Return the fields that any record of a kind may have."""
         return self.present.get(kind, set()) | self.carried.get(kind, frozenset())
 
     def origins(self, records: Records, name: str) -> Origins:
-        """Where each record's value of a field came from."""
+        """Return whether each record's value of a field was received, corrected or filled.
+
+        The result also says whether the value is already a yearly amount.
+        """
         latest = self.changes.filter(field=name).unique("row", keep="last")
         rate = f"rate_{name}"
         return (
@@ -140,11 +146,13 @@ class Ledger:
         )
 
     def set_values(self, kind: Kind, name: str, edits: Edits) -> pl.Series:
-        """Give a field the values in `new`. Returns the rows that changed."""
+        """Set a field to the values in the edits' `new` column, and return the changed rows."""
         records = self.census[kind]
         edits = edits.with_columns(pl.col("new").cast(FIELDS[name].dtype))
         changed = (
-            records.select(*_PLACE, old=pl.col(name), unread=fault_of(records, name).is_not_null())
+            records.select(
+                *_LOCATION_COLUMNS, old=pl.col(name), unread=fault_of(records, name).is_not_null()
+            )
             .join(edits, on="row", maintain_order="left")
             .filter(pl.col("old").ne_missing(pl.col("new")) | pl.col("unread"))
         )
@@ -184,22 +192,25 @@ class Ledger:
             *(pl.when(~is_changed).then(column).alias(column) for column in faults),
         )
         if self.versions is not None:
-            self._keep(Version(kind, name, self.step, edits, self.census[kind][positions]))
+            self._keep_version(Version(kind, name, self.step, edits, self.census[kind][positions]))
         return changed["row"]
 
     def exclude(self, kind: Kind, edits: Edits) -> None:
-        leaving = self._take_out(kind, edits)
+        leaving = self._remove_records(kind, edits)
         self.set_aside[kind] = (*self.set_aside.get(kind, ()), leaving)
         self.flows[kind, "excluded"] += leaving.height
-        listed = leaving.select(*_PLACE, file=pl.lit(kind)).join(edits, on="row")
+        listed = leaving.select(*_LOCATION_COLUMNS, file=pl.lit(kind)).join(edits, on="row")
         self._log(self._exclusions, listed)
 
     def absorb(self, rows: pl.Series, names: list[str]) -> None:
         self.absorbed = (*self.absorbed, (rows, names))
 
     def move(self, kind: Kind, to: Kind, edits: Edits) -> None:
-        """Fields that the new kind lacks stay behind. A record that moves back has them again."""
-        moving = self._take_out(kind, edits)
+        """Move records to another kind.
+
+        Fields that the new kind lacks are set aside, and are restored if the record moves back.
+        """
+        moving = self._remove_records(kind, edits)
         if moving.is_empty():
             return
         lost = set(fields_of(kind)) - set(fields_of(to))
@@ -210,17 +221,24 @@ class Ledger:
         self.present.setdefault(to, self.present[kind] - lost | set(NEEDED[to]))
         brought = {n for n in fields_of(to) if n in moving.columns and _has_any(moving, n)}
         self.carried[to] = self.carried.get(to, frozenset()) | brought
-        self._put_in(to, moving, edits)
+        self._insert_records(to, moving, edits)
         self.flows[kind, "moved_out"] += moving.height
         self.flows[to, "moved_in"] += moving.height
         listed = moving.select(
-            *_PLACE, file=pl.lit(kind), field=pl.lit("file"), old=pl.lit(kind), new=pl.lit(to)
+            *_LOCATION_COLUMNS,
+            file=pl.lit(kind),
+            field=pl.lit("file"),
+            old=pl.lit(kind),
+            new=pl.lit(to),
         )
         self._log(self._changes, listed.join(edits, on="row"))
 
     def confirm_matches(self, edits: Edits) -> None:
-        """`new` is the id that each record had last year."""
-        places = stack(self.census, _PLACE).join(edits, on="row")
+        """Log the matches with last year's records that a steward confirmed.
+
+        The edits' `new` column holds the id that each record had last year.
+        """
+        places = stack(self.census, _LOCATION_COLUMNS).join(edits, on="row")
         self._log(self._changes, places.with_columns(field=pl.lit(PRIOR_ID)))
 
     @property
@@ -234,7 +252,7 @@ class Ledger:
         )
 
     def add(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
-        self._put_in(kind, records, edits)
+        self._insert_records(kind, records, edits)
         self.flows[kind, "added"] += records.height
         listed = records.select(
             "row", "member_id", file=pl.lit(kind), field=pl.lit("file"), new=pl.lit(kind)
@@ -249,25 +267,25 @@ class Ledger:
             records = records.update(left.select("row", *names), on="row", include_nulls=True)
         return records
 
-    def _take_out(self, kind: Kind, edits: Edits) -> pl.DataFrame:
+    def _remove_records(self, kind: Kind, edits: Edits) -> pl.DataFrame:
         chosen = self.census[kind].select(among(edits["row"])).to_series()
         leaving = self.census[kind].filter(chosen)
         if leaving.height:
             self.census[kind] = self.census[kind].filter(~chosen)
             self._log_amounts(kind, leaving, edits, -1)
-            self._keep(Version(kind, None, self.step, edits, leaving, have_left=True))
+            self._keep_version(Version(kind, None, self.step, edits, leaving, have_left=True))
         return leaving
 
-    def _put_in(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
+    def _insert_records(self, kind: Kind, records: pl.DataFrame, edits: Edits) -> None:
         records = with_all_fields(records, kind)
         existing = [self.census[kind]] if kind in self.census else []
         self.census[kind] = pl.concat([*existing, records], how="diagonal").sort("row")
         self._log_amounts(kind, records, edits, +1)
-        self._keep(
+        self._keep_version(
             Version(kind, None, self.step, edits, self.census[kind].filter(among(records["row"])))
         )
 
-    def _keep(self, version: Version) -> None:
+    def _keep_version(self, version: Version) -> None:
         if self.versions is not None:
             self.versions += (version,)
 

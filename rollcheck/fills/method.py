@@ -1,4 +1,4 @@
-"""How a fill method is declared, and what it is given."""
+"""The declaration of a fill method, and the context that a method receives."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -24,19 +24,19 @@ from rollcheck.sql.expressions.syntax import columns_in, prior_columns, visible_
 
 
 class Faults(Protocol):
-    """What a fill may ask of the exceptions. Each answer is true at the moment of asking."""
+    """The queries that a fill may make of the exceptions. Each reflects the edits made so far."""
 
     def open_under(self, rule: str) -> Flags: ...
 
     def open_on_values(self) -> Flags:
-        """Those that cast doubt on a value, rather than on who the member is."""
+        """Return the open exceptions about a value, rather than about a member's identity."""
 
     def accepted(self) -> Flags: ...
 
 
 @dataclass
 class FillContext:
-    """One fill, and everything that it may look at."""
+    """One fill, with the plan, the ledger and the exceptions that it may read."""
 
     fill: Fill
     plan: Plan
@@ -60,7 +60,10 @@ class FillContext:
 
     @cached_property
     def targets(self) -> Records:
-        """The records that both the method and the plan select, with the prior_ columns read."""
+        """Return the records that both the method and the plan select.
+
+        They include the `prior_` columns that the fill's SQL reads.
+        """
         fill, records = self.fill, self.records
         visible = visible_columns(fill.file, records)
         read = [
@@ -78,7 +81,7 @@ class FillContext:
 
     @property
     def groups(self) -> AnyFrame:
-        """Each record's `row`, and then its value of each entry in `by`."""
+        """Return each record's `row`, followed by its value of each entry in `by`."""
         read = [name for sql in self.fill.by for name in columns_in(sql)]
         records = self.with_prior(self.fill.file, self.records, prior_columns(read))
         keys = (
@@ -92,7 +95,10 @@ class FillContext:
         return result
 
     def keeps_correction(self, records: Records) -> pl.Series:
-        """A steward's value stands. One that was corrected to blank is there to be filled."""
+        """Mark the records that keep a steward's correction, and note how many there are.
+
+        A value that was corrected to blank may still be filled.
+        """
         corrected = self.ledger.origins(records, self.field)["origin"] == "corrected"
         stands = corrected & records[self.field].is_not_null()
         self.count("Left as a steward corrected them", int(stands.sum()))
@@ -109,18 +115,18 @@ class FillContext:
 
     @cached_property
     def copies(self) -> pl.Series:
-        """Rows that were sent twice, unless a steward has said that both are meant."""
+        """Return the exact duplicate rows, except those that a steward has accepted."""
         copies = exact_copies(self.records, self.ledger.corrected_rows)
         meant = self.faults.accepted().filter(rule="duplicate-row")["row"]
         return copies.filter(~copies.is_in(meant.implode()))
 
     def unflagged(self, records: AnyFrame, fields: Sequence[str]) -> AnyFrame:
-        """Leave out copies of other rows, and records on which a rule flags one of the fields."""
+        """Drop duplicate rows, and records with an open exception on one of the fields."""
         flagged = self._open_on_values.filter(pl.col("field").is_in(fields))["row"]
         return records.filter(~among(flagged), ~among(self.copies))
 
     def donors(self, fields: Sequence[str], also: Sequence[str] = ()) -> AnyFrame:
-        """The other records, whose values of `fields` are fit to estimate from."""
+        """Return the non-target records whose values of `fields` are fit to estimate from."""
         records = self.records.select(dict.fromkeys(["row", *fields, *also]).keys())
         return self.unflagged(records.filter(~among(self.targets["row"])), fields)
 
@@ -145,7 +151,7 @@ class FillContext:
 
 
 Targets = Callable[[FillContext], pl.Expr]
-# Given a fill, its field and how its kind's file is read. The keys are those within the fill.
+# Validates a fill, given its field and its file's options. A mistake's key is relative to the fill.
 PlanChecks = Callable[[Fill, str, FileOptions], Iterable[Mistake]]
 
 
@@ -154,7 +160,7 @@ def every_record(c: FillContext) -> pl.Expr:
 
 
 def blanks(c: FillContext) -> pl.Expr:
-    """Missing and unreadable values, unless the plan selects the records itself."""
+    """Select missing and unreadable values, unless the plan selects the records itself."""
     return pl.lit(True) if c.fill.selects else pl.col(c.field).is_null()
 
 
@@ -165,13 +171,13 @@ def known_values(c: FillContext) -> pl.Expr:
 @dataclass(frozen=True)
 class Method:
     function: Callable[[FillContext], pl.Series]
-    # If so, the function gives a value for each target, null where it has none. If not, it edits
-    # whole records through the ledger, and gives the rows that it touched.
+    # If true, the function returns a value for each target, null where it has none. If false, it
+    # edits whole records through the ledger, and returns the rows that it touched.
     sets_field: bool = True
     targets: Targets = blanks
-    needs: tuple[str, ...] = ()  # keys of the fill
+    needs: tuple[str, ...] = ()  # the keys that the fill must have
     allows: tuple[str, ...] = ()
-    sql_keys: tuple[str, ...] = ()  # those that hold SQL, beside `where`
+    sql_keys: tuple[str, ...] = ()  # the keys that hold SQL, besides `where`
     default_field: str = ""
     # Its values are typical of other people, and say nothing of the member's own.
     assumes: bool = False
@@ -191,7 +197,7 @@ class Method:
 
 
 def is_a_name(entry: str) -> bool:
-    """Whether an entry of `by` is meant as a field, and not as SQL."""
+    """Return whether an entry of `by` is meant as a field name, and not as SQL."""
     return bool(re.fullmatch(r"(?!raw_|prior_)[\w ]+", entry))
 
 
@@ -199,7 +205,7 @@ DECLARED: dict[str, Method] = {}
 
 
 def method(name: str, **declared: Any) -> Callable[[Callable[[FillContext], pl.Series]], Method]:
-    """Declare a fill method. The keywords are those of `Method`."""
+    """Return a decorator that registers a fill method. The keywords are those of `Method`."""
 
     def declare(function: Callable[[FillContext], pl.Series]) -> Method:
         DECLARED[name] = Method(function, **declared)

@@ -1,4 +1,4 @@
-"""Typical values of a field."""
+"""The mean, median or mode of a field."""
 
 import polars as pl
 
@@ -8,7 +8,11 @@ from rollcheck.schemas.fields import FIELDS, Type
 
 
 def statistic(name: str, which: str) -> pl.Expr:
-    """Exact, so that the order of the rows cannot move a cent. Tied modes go to the lowest."""
+    """Build an expression for a field's mean, median or mode.
+
+    The arithmetic is exact, so that row order cannot change the result by a cent. Of tied modes,
+    the lowest is taken. A field that is not a number or a date always gets its mode.
+    """
     declared = FIELDS[name]
     values = pl.col(name).drop_nulls()
     if which == "mode" or not (declared.numeric or declared.type is Type.DATE):

@@ -1,1 +1,1 @@
-"""What a record is worth, and so what a fault in it is. The figures are indicative."""
+"""Estimates each record's liability, and so the cost of a fault in it. Figures are indicative."""

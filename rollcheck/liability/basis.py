@@ -1,4 +1,4 @@
-"""Assumptions and benefits, with their tables read."""
+"""A basis: a set of actuarial assumptions, with the benefits and the loaded rate tables."""
 
 import tomllib
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import Plan
 
 GENERIC = (files("rollcheck.liability") / "generic.toml").read_text(encoding="utf-8")
-_A_LONG_LIFE = 99
-_FOR_ACTIVES = ("pay_rise", "termination", "retirement")
+_MIN_LAST_AGE = 99
+_ACTIVE_KEYS = ("pay_rise", "termination", "retirement")
 _BENEFIT_KEYS: dict[Kind, tuple[str, ...]] = {
     "active": ("multiplier", "average_years", "vesting", "normal_age"),
     "inactive": ("normal_age",),
@@ -44,25 +44,25 @@ class Basis:
 
     @cached_property
     def odd_tables(self) -> list[str]:
-        """What looks wrong with the payees' tables. They are used all the same."""
+        """List what looks wrong with the payees' mortality tables. They are still used."""
         found = []
         for key, table in self.tables.items():
             if key.startswith("mortality.") and not key.startswith("mortality.active"):
                 first, last = table.rates[[0, -1], 0]
                 if last < first:
                     found.append(f"the rates of {key[:-2]} fall with age")
-                elif table.last_age < _A_LONG_LIFE and last < 1:
+                elif table.last_age < _MIN_LAST_AGE and last < 1:
                     found.append(f"{key[:-2]} ends at age {table.last_age}, after which all die")
         return list(dict.fromkeys(found))
 
     def lacks(self, kind: Kind) -> list[str]:
-        """The keys without which a kind cannot be valued."""
+        """Return the missing plan keys without which a kind cannot be valued."""
         own = self.assumptions
         given = {"interest": own.interest, "mortality.retiree": own.mortality.retiree}
         keys = [key for key, value in given.items() if value is None]
         if kind == "active":
             keys += ["mortality.active"] if own.mortality.active is None else []
-            keys += [key for key in _FOR_ACTIVES if getattr(own, key) is None]
+            keys += [key for key in _ACTIVE_KEYS if getattr(own, key) is None]
         return [f"assumptions.{key}" for key in keys] + self.benefits_lack(_BENEFIT_KEYS[kind])
 
     def benefits_lack(self, keys: Sequence[str]) -> list[str]:
@@ -77,7 +77,7 @@ class Basis:
 
 
 def read_bases(plan: Plan, inputs: Inputs) -> list[Basis]:
-    """The plan's own, then each scenario's. There is none without [assumptions]."""
+    """Load the plan's own basis, then each scenario's. There is none without [assumptions]."""
     names = ["The plan's assumptions", *(scenario.name for scenario in plan.scenarios)]
     return [
         Basis(name, own, plan.benefits, read_tables(plan, own, key, inputs), plan.valuation_date)

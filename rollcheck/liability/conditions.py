@@ -1,4 +1,4 @@
-"""Where the conditions in a plan's benefits and assumptions could not be computed."""
+"""Finds the records on which a `where` in a plan's benefits or assumptions fails to evaluate."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from rollcheck.sql.expressions.syntax import ExpressionError
 
 
 def conditions_in(plan: Plan) -> dict[str, list[str | None]]:
-    """Each list of which the first that fits applies, by its key."""
+    """Return each list of `where` conditions by its plan key. In each, the first match applies."""
     lists: dict[str, list[str | None]] = {"benefits": [each.where for each in plan.benefits]}
     for key, assumptions in every_basis(plan).items():
         own: list[str | None] = [group.where for group in assumptions.cola.groups]

@@ -1,4 +1,4 @@
-"""Whether what is in doubt could move the liability by enough to matter."""
+"""Judges whether uncertain data could move the liability by a material amount."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.liability import DOLLARS, Exposures, Measure
 
 Totals = Mapping[Kind, Mapping[Measure, Decimal]]
-_FURTHEST_RATIO = Decimal("0.1")  # from 1
+_RATIO_TOLERANCE = Decimal("0.1")  # how far our ratio to the actuary's figure may be from 1
 
 
 def total_of(totals: Totals, measure: Measure = "accrued_liability") -> Decimal:
@@ -21,11 +21,11 @@ def total_of(totals: Totals, measure: Measure = "accrued_liability") -> Decimal:
 
 @dataclass(frozen=True)
 class Reach:
-    """How far some exposures could move the accrued liability."""
+    """The range by which a set of exposures could move the accrued liability."""
 
-    low: Decimal  # if all fell that could
+    low: Decimal  # the sum of all possible decreases
     high: Decimal
-    gross: Decimal  # each one's larger move, whichever way
+    gross: Decimal  # the sum of each exposure's larger move, in either direction
 
     @classmethod
     def of(cls, exposures: Exposures) -> "Reach":
@@ -49,7 +49,7 @@ class Materiality:
     unvalued: list[Kind]
     unpriced: int  # open questions
     odd_tables: Sequence[str]
-    untied: Sequence[str] = ()  # the totals that do not tie, and that no proposal would mend
+    untied: Sequence[str] = ()  # the totals that do not tie, and that no proposal would fix
 
     @cached_property
     def reported(self) -> dict[str, Decimal]:
@@ -57,7 +57,7 @@ class Materiality:
 
     @cached_property
     def ratios(self) -> dict[str, Decimal]:
-        """Ours over the actuary's, for each figure that both have."""
+        """Return the ratio of our figure to the actuary's, for each figure that both have."""
         ours: dict[str, Decimal] = {k: own["accrued_liability"] for k, own in self.totals.items()}
         if "active" in self.totals:
             ours["normal_cost"] = total_of(self.totals, "normal_cost")
@@ -65,7 +65,7 @@ class Materiality:
 
     @cached_property
     def liabilities(self) -> dict[Kind, Decimal]:
-        """The actuary's where it is given, and else ours."""
+        """Return each kind's accrued liability: the actuary's where it is given, or else ours."""
         return {k: self.reported.get(k, own["accrued_liability"]) for k, own in self.totals.items()}
 
     @property
@@ -74,7 +74,7 @@ class Materiality:
 
     @cached_property
     def exposures(self) -> Exposures:
-        """Scaled to the actuary's figures, and the largest first."""
+        """Return the exposures scaled to the actuary's figures, the largest first."""
         scales = {kind: float(1 / ratio) for kind, ratio in self.ratios.items() if ratio > 0}
         scale = pl.col("file").replace_strict(scales, default=1, return_dtype=pl.Float64)
         amounts = pl.col("rests_on", "low", "high").cast(pl.Float64)
@@ -90,8 +90,8 @@ class Materiality:
 
     @property
     def withheld(self) -> str | None:
-        """Why no judgement can be given, if none can."""
-        far = [k for k in KINDS if abs(self.ratios.get(k, Decimal(1)) - 1) > _FURTHEST_RATIO]
+        """Return the reason that materiality cannot be judged, or None if it can."""
+        far = [k for k in KINDS if abs(self.ratios.get(k, Decimal(1)) - 1) > _RATIO_TOLERANCE]
         if far:
             return f"our {' and '.join(far)} liability is over 10% from the actuary's"
         absent = {*self.unvalued, *self.reported.keys() - self.totals.keys()}

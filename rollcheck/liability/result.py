@@ -1,4 +1,4 @@
-"""A year's liabilities, with the prices of its edits and of what is still in doubt."""
+"""A year's liabilities, with the prices of its edits and of what is still uncertain."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ from rollcheck.threads import for_each
 
 @dataclass(frozen=True)
 class Valuation:
-    """Every record of the kinds that the plan gives enough for."""
+    """The liability of every record, for the kinds that the plan has enough assumptions for."""
 
     valuer: Valuer
     lives: Mapping[Kind, ValuedLives]
@@ -74,7 +74,7 @@ class Valuation:
         )
 
     def on(self, basis: Basis) -> Totals:
-        """The same members' totals on another basis."""
+        """Value the same members on another basis, and return the totals."""
         other = Valuer(basis, self.valuer.typical)
         return for_each(self.lives, lambda k: _summed(other.value(k, other.typical[k].records)))
 
@@ -88,18 +88,21 @@ class Liabilities:
     materiality: Materiality
 
     def given(self, tie_outs: Sequence[TieOut]) -> "Liabilities":
-        mendable = [tie.total for tie in tie_outs if tie.remedy and not tie.lines_left]
-        untied = [tie.name for tie in tie_outs if not tie.passed and tie.total not in mendable]
+        fixable = [tie.total for tie in tie_outs if tie.remedy and not tie.lines_left]
+        untied = [tie.name for tie in tie_outs if not tie.passed and tie.total not in fixable]
         return replace(self, materiality=replace(self.materiality, untied=untied))
 
     def effect_of(self, fill: Fill) -> Decimal | None:
-        """None if the fill's kind is not valued."""
+        """Return a fill's effect on the accrued liability, or None if its kind is not valued."""
         if fill.file not in self.valuation.lives:
             return None
         return Decimal(self.edits.filter(cause="fill", by=fill.name)["amount"].sum())
 
     def assumed_by(self, fill: Fill) -> dict[str, Decimal]:
-        """The liability that `rests_on` its guesses, with `low` and `high`; or nothing."""
+        """Return the liability that `rests_on` a fill's assumed values, with `low` and `high`.
+
+        The result is empty if the fill assumed nothing that affects the liability.
+        """
         own = self.exposures.filter(source="fill", name=fill.name).select("rests_on", "low", "high")
         return own.sum().row(0, named=True) if own.height else {}
 

@@ -1,1 +1,1 @@
-"""Shared rendering, and a run's own files."""
+"""A run's output files, and the rendering code that other packages share."""

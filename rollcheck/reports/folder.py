@@ -14,7 +14,7 @@ SIGN_OFF = "sign-off.json"  # marks a folder as frozen
 
 
 class Draft:
-    """New files, written beside the folder's own and moved in only when all are complete."""
+    """New output files, staged in a hidden folder and moved in only when all are complete."""
 
     def __init__(self, folder: Path, manifest: str, workspace: Path) -> None:
         self.folder, self._manifest = folder, manifest
@@ -22,11 +22,11 @@ class Draft:
         self._journal = folder / f".{manifest}.replacing"
         self._moves: list[tuple[Path, Path]] = []
         self.kept: dict[str, Path] = {}  # where each file that a person had edited is now
-        self.removed: set[str] = set()  # those of the old set that the new one lacks
+        self.removed: set[str] = set()  # files of the old set that the new one lacks
         self.path.mkdir(parents=True)
 
     def swap(self) -> None:
-        """The manifest in `path` lists the new files."""
+        """Replace the folder's old files with those that the manifest in `path` lists."""
         owned = self._listed(self._journal, self.folder / self._manifest)
         new = self._listed(self.path / self._manifest)
         for name in new.keys() - owned.keys():
@@ -65,11 +65,15 @@ class Draft:
 
     @property
     def _mode(self) -> int:
-        """Whoever may use the folder may use its files. OneDrive marks its folders read-only."""
+        """Return the folder's permissions, plus full access for the owner.
+
+        Whoever may use the folder may use its files. The owner's access is added because OneDrive
+        marks its folders read-only.
+        """
         return self.folder.stat().st_mode & 0o7777 | 0o700
 
     def _listed(self, *listings: Path) -> dict[str, list[str]]:
-        """The files that manifests and journals name, each with the hashes it was written with."""
+        """Return the files that manifests and journals name, with the hashes recorded for each."""
         files: dict[str, list[str]] = defaultdict(list)
         for listing in listings:
             with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -80,7 +84,10 @@ class Draft:
         return {n: sha for n, sha in files.items() if (inside / n).resolve().is_relative_to(inside)}
 
     def _destination(self, name: str, written: list[str]) -> Path:
-        """A file that someone has edited is kept, since it may be the only copy of their work."""
+        """Choose where to move an old file: to `kept` if it was edited, or else to the workspace.
+
+        An edited file may be the only copy of someone's work.
+        """
         path = self.folder / name
         if name != self._manifest and (now := sha256_of(path)) not in written:
             self.kept[name] = self.folder / "kept" / f"{path.stem}-{now[:8]}{path.suffix}"
@@ -104,7 +111,10 @@ class Draft:
 
 @contextmanager
 def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
-    """Write into `path`, then call `swap`. Any failure in the block restores the old files."""
+    """Yield a draft of a folder's new files, and restore the old files if the block fails.
+
+    Write the files into the draft's `path`, then call its `swap`.
+    """
     if folder.exists() and not folder.is_dir():
         raise RollcheckError(f"{folder}: it is a file, not a folder. Choose another with --out.")
     refuse_if_signed(folder)
@@ -119,7 +129,7 @@ def replacing(folder: Path, manifest: str) -> Iterator[Draft]:
 
 
 def refuse_if_signed(path: Path) -> None:
-    """For anything that is about to be written."""
+    """Raise an error if a path is in the folder of a signed run. Call this before any write."""
     for folder in (path.resolve(), *path.resolve().parents):
         if (folder / SIGN_OFF).exists():
             raise RollcheckError(

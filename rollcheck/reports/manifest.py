@@ -1,4 +1,4 @@
-"""manifest.json: what a folder holds, and what it was made from."""
+"""Writes manifest.json, which lists a folder's files and the inputs that they were made from."""
 
 import hashlib
 import platform
@@ -17,7 +17,10 @@ _LIBRARIES = ("rollcheck", "polars", "duckdb", "pandera", "great-expectations", 
 
 
 def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> None:
-    """`folder` holds the finished files, which will be moved to `destination`."""
+    """Write manifest.json for the finished files in `folder`.
+
+    The plan's path is recorded relative to `destination`, where the files will be moved.
+    """
     plan = run.plan
     decided = "\n".join(sorted(run.decisions["decision_id"]))
     manifest = {

@@ -1,4 +1,4 @@
-"""What to do about a run."""
+"""The recommended next steps after a run."""
 
 import polars as pl
 
@@ -18,17 +18,17 @@ _FAULTS_LISTED = 8
 
 
 def next_steps(run: Run) -> list[str]:
-    """What to do, most pressing first."""
+    """List what the user should do after a run, the most urgent first."""
     holding = [each.text for each in hold_ups(run)]
     steps = holding[:HOLD_UPS_TOLD]
     if more := len(holding) - len(steps):
         steps.append(f"{more:,} more, all smaller, also hold up Ready. The report lists them.")
     if run.verdict.ready:
         steps.append("The files in the valuation folder can go to the actuary.")
-    unvouched = [kind for kind, evidence in run.evidence.items() if not evidence]
-    if unvouched and run.verdict.ready:
+    unproven = [kind for kind, evidence in run.evidence.items() if not evidence]
+    if unproven and run.verdict.ready:
         steps.append(
-            f"To show that the {' and '.join(unvouched)} records are complete, give the plan a "
+            f"To show that the {' and '.join(unproven)} records are complete, give the plan a "
             "total for them, a control total in the file, or last year's plan as `prior`."
         )
     steps += blind_spots(run.years, run.valued) if run.years else ()
@@ -38,17 +38,17 @@ def next_steps(run: Run) -> list[str]:
         if rules.height:
             questions = run.questions.filter(IS_OPEN, severity=severity).height
             asked = f"{plural(questions, 'question')}, for " if questions else ""
-            beneath = plural(int(rules["count"].sum()), f"open {severity}")
+            open_exceptions = plural(int(rules["count"].sum()), f"open {severity}")
             top = rules.sort("count", "rule", descending=[True, False]).head(3).rows()
             steps.append(
-                f"{verb} {asked}{beneath}, in exceptions.xlsx"
+                f"{verb} {asked}{open_exceptions}, in exceptions.xlsx"
                 f"{', chiefly' if rules.height > 3 else ':'} "
                 f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
             )
     if run.liabilities:
         steps.append(f"{headline(run.liabilities.materiality)} These figures are only indicative.")
         steps += caveats(run.liabilities)
-    if not run.years and (reading := _reading_last_year(run)):
+    if not run.years and (reading := _names_needing_prior(run)):
         steps.append(f"With no `prior` in the plan, these had no last year to read: {reading}.")
     if run.plan.following and run.plan.following.note:
         steps.append(run.plan.following.note)
@@ -62,7 +62,10 @@ def next_steps(run: Run) -> list[str]:
 
 
 def _warnings_on_files(run: Run) -> list[str]:
-    """List those that hold nothing up. They are about no member, so they are safe in a log."""
+    """List the file-level warnings that do not hold up Ready.
+
+    They are about no member, so they are safe in a log.
+    """
     rules = [name for name, rule in run.rules.items() if rule.once and not rule.two_year]
     minor = run.questions.filter(~pl.col("material"), severity="warning")["question_id"]
     faults = run.exceptions.filter(
@@ -72,7 +75,7 @@ def _warnings_on_files(run: Run) -> list[str]:
     return [f"{rule} ({kind}): {message}" for rule, kind, message in listed.iter_rows()]
 
 
-def _reading_last_year(run: Run) -> str:
+def _names_needing_prior(run: Run) -> str:
     rules = [name for name, rule in run.rules.items() if prior_columns(rule.covers)]
     fills = [
         fill.name

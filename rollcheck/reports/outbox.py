@@ -1,4 +1,4 @@
-"""The one way in which a file is written for people, so that each is masked."""
+"""The single writer of output files for people, which masks the SSNs in each."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass

@@ -30,7 +30,10 @@ from rollcheck.schemas.records import KIND_ORDER
 
 
 def write_data(run: Run, outbox: Outbox) -> None:
-    """The files that depend on nothing but the inputs, the plan and the decisions."""
+    """Write the CSV files and summary.json.
+
+    These depend only on the inputs, the plan and the decisions.
+    """
     for name, frame in _csv_files(run).items():
         outbox.csv(name, frame)
     outbox.json("summary.json", summary_of(run))
@@ -38,7 +41,7 @@ def write_data(run: Run, outbox: Outbox) -> None:
 
 @dataclass(frozen=True)
 class Supplement:
-    """What another command, such as `audit`, adds to the report."""
+    """The content that another command, such as `audit`, adds to the report."""
 
     section: Section
     next_steps: list[str]
@@ -47,7 +50,7 @@ class Supplement:
 
 
 def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> None:
-    """The files that people read."""
+    """Write the report, the disclosure, the exhibits and the Great Expectations results."""
     census, grids = census_section(run)
     since, missing, disclosure = (
         movement_section(run),

@@ -1,4 +1,4 @@
-"""One table and one page for many plans."""
+"""An overview of many plans, as one table and one page."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The rule catalogue as text, from the rules' own declarations."""
+"""Renders the rule catalogue as text, from the rules' own declarations."""
 
 import textwrap
 

@@ -1,4 +1,4 @@
-"""summary.json."""
+"""Builds summary.json, the machine-readable summary of a run."""
 
 from dataclasses import asdict
 
@@ -38,7 +38,7 @@ def summary_of(run: Run) -> dict[str, object]:
                 "reason": result.fill.reason,
                 "effects": result.effects,
                 "notes": result.notes,
-                **_priced(run, result.fill),
+                **_fill_liability(run, result.fill),
             }
             for result in run.fills
         ],
@@ -83,7 +83,7 @@ def summary_of(run: Run) -> dict[str, object]:
     }
 
 
-def _priced(run: Run, fill: Fill) -> dict[str, object]:
+def _fill_liability(run: Run, fill: Fill) -> dict[str, object]:
     if run.liabilities is None:
         return {}
     return {

@@ -1,4 +1,4 @@
-"""Writes the valuation files. pandera checks each before, and Great Expectations after."""
+"""Writes the valuation files. pandera checks each before writing, and Great Expectations after."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,10 @@ def write_valuation_file(valued: Records, kind: Kind, outbox: Outbox) -> Valuati
 
 
 def faults_in_file(run: Run, kind: Kind, rows: ValuationFile, outbox: Outbox) -> list[str]:
-    """Of the file that was written from `rows`. Any fault is rollcheck's own."""
+    """Validate the valuation file that was written from `rows`, and return its faults.
+
+    Any fault is a bug in rollcheck.
+    """
     context = TotalsContext(run.plan, run.received, run.ledger, run.with_prior, run.exceptions)
     reply = in_worker(
         validate_file,
@@ -47,7 +50,10 @@ def faults_in_file(run: Run, kind: Kind, rows: ValuationFile, outbox: Outbox) ->
 
 
 def _unanswered_errors(run: Run, kind: Kind, rows: ValuationFile) -> Iterator[str]:
-    """The run judged again only what was edited. This judges every record as it is written."""
+    """Yield a message for each error rule that the rows fail without a steward's acceptance.
+
+    The run rechecked only the edited records. This checks every record as it is written.
+    """
     errors = [rule for rule in run.rules.values() if rule.severity == "error"]
     schema = record_schema(kind, run.plan, errors, run.ledger.checkable(kind))
     cases = failure_cases(schema, rows)

@@ -1,4 +1,4 @@
-"""A hidden folder for files that are not ready yet, which a later run clears up after a crash."""
+"""A hidden temporary folder for unfinished files, which a later run removes after a crash."""
 
 import hashlib
 import secrets
@@ -18,7 +18,10 @@ _ABANDONED_SECONDS = 24 * 3600
 
 @contextmanager
 def workspace_in(folder: Path) -> Iterator[Path]:
-    """Not tempfile's: on Windows its files would keep their private permissions after a move."""
+    """Yield a locked temporary folder inside `folder`, and remove it afterwards.
+
+    `tempfile` is not used, as on Windows its files keep their private permissions after a move.
+    """
     _clear_leftovers(folder)
     path = folder / f"{_own_prefix()}{secrets.token_hex(2)}"
     try:
@@ -38,7 +41,10 @@ def _lock_of(path: Path) -> Path:
 
 
 def _clear_leftovers(folder: Path) -> None:
-    """Another machine's lock may not show on a share, so its folders are given a day."""
+    """Remove the unlocked workspaces that earlier runs left behind.
+
+    Another machine's lock may not show on a network share, so its folders are kept for a day.
+    """
     ours = [*folder.glob(_PREFIX + "[0-9a-f]" * 8), *folder.glob(f"{_OLDER_PREFIX}*")]
     for path in ours:
         with suppress(OSError):  # it is in use, or has just gone

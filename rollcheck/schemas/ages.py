@@ -10,21 +10,24 @@ YEAR_DECIMALS = 6
 
 
 def anniversary(day: pl.Expr, year: pl.Expr) -> pl.Expr:
-    """The same day and month in another year."""
+    """Return the same day and month in another year."""
     leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
     lost_day = (day.dt.month() == 2) & (day.dt.day() == 29) & ~leap
     return pl.date(year, day.dt.month(), day.dt.day() - lost_day.cast(pl.Int8))
 
 
 def years_between(start: pl.Expr, end: pl.Expr | date) -> pl.Expr:
-    """Completed years, plus the share of the current one that has passed."""
+    """Return the completed years between dates, plus the elapsed fraction of the next year."""
     if isinstance(end, date):
         return start.map_batches(lambda days: years_since(days, end), pl.Float64)
     return pl.map_batches([start, end], lambda both: _years(*both), pl.Float64, is_elementwise=True)
 
 
 def years_since(days: pl.Series, end: date) -> pl.Series:
-    """`years_between` for a long column, worked out once for each day of the calendar."""
+    """Return the years from each date to `end`, as `years_between` does.
+
+    For a long column, each calendar day is computed only once.
+    """
     numbers = days.cast(pl.Date).to_physical()
     first, last = numbers.min(), numbers.max()
     if not (isinstance(first, int) and isinstance(last, int)) or last - first > days.len():
@@ -57,7 +60,7 @@ def _exact_years(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def years_before(day: pl.Expr, years: pl.Expr) -> pl.Expr:
-    """Go back by calendar years, then by days for the fraction."""
+    """Subtract years from a date: whole calendar years first, then days for the fraction."""
     whole = years.floor()
     days = ((years - whole) * DAYS_PER_YEAR).round()
     moved = anniversary(day, day.dt.year() - whole.cast(pl.Int32))

@@ -19,29 +19,32 @@ SEXES: tuple[Sex, ...] = ("M", "F")
 ROLES: tuple[Role, ...] = ("active", "retiree", "disabled", "survivor")
 Years = TypeVar("Years", np.ndarray, pl.Expr)
 _SMALLEST_FACTOR = 0.5
-_MERGED = ("cola", "mortality", "improvement")
+_MERGED_KEYS = ("cola", "mortality", "improvement")
 
 
-def _level(value: object) -> object:
+def _as_rates_table(value: object) -> object:
     return value if isinstance(value, Mapping) else {0: value}
 
 
-def _flat(value: object) -> object:
+def _as_cola_table(value: object) -> object:
     return value if isinstance(value, Mapping) else {"rate": value}
 
 
-def _for_both(value: object) -> object:
+def _for_both_sexes(value: object) -> object:
     return value if isinstance(value, Mapping) else dict.fromkeys(SEXES, value)
 
 
-def _table(value: object) -> object:
+def _table_name(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | str) or not str(value).strip():
         raise ValueError("should be an SOA table's number, or a path in quotes")
     return str(value).strip()
 
 
 def _as_factor(load: float) -> float:
-    """Nobody means a tenth of a table's rates, so 0.1 can only be the same as 1.1."""
+    """Convert a mortality load to a factor, reading a value under 0.5 as an addition to 1.
+
+    Nobody means a tenth of a table's rates, so 0.1 can only be the same as 1.1.
+    """
     return load if load >= _SMALLEST_FACTOR else 1 + load
 
 
@@ -54,8 +57,8 @@ def _percent(value: float) -> float:
 Rate = Annotated[float, Key(ge=0, le=1)]
 Age = Annotated[int, Key(ge=0, le=120)]
 Span = Annotated[float, Key(ge=0, le=100)]
-Rates = Annotated[dict[Age, Rate], Key(min_length=1), BeforeValidator(_level)]
-TableName = Annotated[str, BeforeValidator(_table)]  # a number or a path
+Rates = Annotated[dict[Age, Rate], Key(min_length=1), BeforeValidator(_as_rates_table)]
+TableName = Annotated[str, BeforeValidator(_table_name)]  # a number or a path
 Load = Annotated[float, Key(gt=-_SMALLEST_FACTOR, le=10), AfterValidator(_as_factor)]
 Setback = Annotated[int, Key(ge=-30, le=30)]
 Amount = Annotated[Decimal, Key(gt=0)]
@@ -70,8 +73,8 @@ class BySex(PlanTable):
 
 
 class MortalityTable(BySex):
-    load: Annotated[dict[Sex, Load], BeforeValidator(_for_both)] = {}
-    setback: Annotated[dict[Sex, Setback], BeforeValidator(_for_both)] = {}
+    load: Annotated[dict[Sex, Load], BeforeValidator(_for_both_sexes)] = {}
+    setback: Annotated[dict[Sex, Setback], BeforeValidator(_for_both_sexes)] = {}
 
 
 class Improvement(BySex):
@@ -79,10 +82,10 @@ class Improvement(BySex):
 
 
 class Mortality(PlanTable):
-    active: Annotated[MortalityTable | None, BeforeValidator(_for_both)] = None
-    retiree: Annotated[MortalityTable | None, BeforeValidator(_for_both)] = None
-    disabled: Annotated[MortalityTable | None, BeforeValidator(_for_both)] = None
-    survivor: Annotated[MortalityTable | None, BeforeValidator(_for_both)] = None
+    active: Annotated[MortalityTable | None, BeforeValidator(_for_both_sexes)] = None
+    retiree: Annotated[MortalityTable | None, BeforeValidator(_for_both_sexes)] = None
+    disabled: Annotated[MortalityTable | None, BeforeValidator(_for_both_sexes)] = None
+    survivor: Annotated[MortalityTable | None, BeforeValidator(_for_both_sexes)] = None
 
     @property
     def given(self) -> dict[Role, MortalityTable]:
@@ -113,7 +116,7 @@ class Reported(PlanTable):
 
 class Assumptions(PlanTable):
     interest: Rate | None = None
-    cola: Annotated[FutureCola, BeforeValidator(_flat)] = FutureCola()
+    cola: Annotated[FutureCola, BeforeValidator(_as_cola_table)] = FutureCola()
     mortality: Mortality = Mortality()
     improvement: Improvement | None = None
     pay_rise: Rates | None = None
@@ -127,7 +130,7 @@ class Assumptions(PlanTable):
 
     @property
     def tables(self) -> dict[str, str]:
-        """Each table's number or path, by its key."""
+        """Return each table's SOA number or path, by its key."""
         named: dict[str, BySex] = {f"mortality.{r}": t for r, t in self.mortality.given.items()}
         if self.improvement:
             named["improvement"] = self.improvement
@@ -135,16 +138,19 @@ class Assumptions(PlanTable):
 
 
 class Scenario(BaseModel):
-    """Its other keys are those of [assumptions]."""
+    """A named variation of the plan's assumptions. Its other keys are those of [assumptions]."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
     name: Text
 
     def applied_to(self, base: Assumptions) -> Assumptions:
-        """A table of COLA terms or of mortality changes only the keys that it has."""
+        """Return the base assumptions with this scenario's keys overriding them.
+
+        The `cola`, `mortality` and `improvement` tables are merged key by key, and not replaced.
+        """
         keys: dict[str, Any] = base.model_dump(exclude_unset=True)
         for key, value in (self.model_extra or {}).items():
-            keys[key] = _merged(keys.get(key), value) if key in _MERGED else value
+            keys[key] = _merged(keys.get(key), value) if key in _MERGED_KEYS else value
         return Assumptions.model_validate(keys)
 
 
@@ -170,7 +176,10 @@ class Benefit(PlanTable):
     option_factors: dict[str, Annotated[float, Key(gt=0, le=2)]] = {}
 
     def accrual(self, service: Years) -> Years:
-        """The pension as a share of average pay. Each multiplier holds from its service on."""
+        """Return the pension as a share of average pay.
+
+        Each multiplier applies from its years of service until the next one's.
+        """
         steps: dict[int, float] = self.multiplier or {}
         share: Years = service * 0.0
         for start, end in pairwise([*sorted(steps), 200]):
@@ -178,7 +187,7 @@ class Benefit(PlanTable):
         return share if self.cap is None else share.clip(0, self.cap)
 
     def kept_if_early(self, age: Years, service: Years) -> Years:
-        """The share of the pension that is left after the cut for retiring early."""
+        """Return the share of the pension that is left after the early retirement reduction."""
         years_early = ((self.normal_age or 0) - age).clip(0, None)
         if self.full_service is not None:
             years_early = years_early * (service < self.full_service)

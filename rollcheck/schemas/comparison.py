@@ -1,4 +1,4 @@
-"""What the two-year rules know of last year."""
+"""The data from last year that the two-year rules compare with."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
@@ -21,8 +21,8 @@ class Comparison:
 
 @dataclass(frozen=True)
 class YearsChange:
-    """Last year's valuation carried forward, against this year's."""
+    """The differences between this year's valuation and last year's, rolled forward."""
 
-    gaps: Gaps  # none is among them that a steward has settled
+    gaps: Gaps  # without those that a steward has resolved
     totals: Mapping[tuple[Kind, str], float]  # last year's, by measure
-    rises: Mapping[Kind, float]  # the usual one, where it was learnt
+    rises: Mapping[Kind, float]  # the typical increase, where it could be inferred

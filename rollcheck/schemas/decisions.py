@@ -1,11 +1,11 @@
-"""The words in which stewards decide."""
+"""The vocabulary of stewards' decisions."""
 
 import polars as pl
 
 from rollcheck.schemas.fields import Kind
 
 EXITS = ("died", "refunded", "terminated", "transferred", "retired")  # what became of a member
-# The kind that each of these moves a record to, and the field for its date. The rest leave it out.
+# The kind that each of these moves a record to, and its date field. Other exits exclude the record.
 MOVES: dict[str, tuple[Kind, str]] = {
     "terminated": ("inactive", "termination_date"),
     "retired": ("retiree", "retirement_date"),
@@ -13,7 +13,7 @@ MOVES: dict[str, tuple[Kind, str]] = {
 GONE_RULES = ("vanished", "group-gone", "range-gone")
 OUTLIVED = "exclusion-outlived"
 REMARKS = ("asked", "note")  # they leave their question open
-# What a steward may say of a question. `proposed` goes into the log as corrections or a match.
+# A steward's possible answers. `proposed` goes into the log as corrections or a match.
 ANSWERS = ("proposed", "accept", "correct", "exclude", "asked", *EXITS, "restore")
 STATE_AFTER = {
     **dict.fromkeys(("accept", *EXITS), "accepted"),

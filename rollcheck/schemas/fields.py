@@ -29,7 +29,7 @@ class Field:
     dtype: pl.DataType
     type: Type
     label: str
-    headers: str  # comma-separated, the most telling first
+    headers: str  # comma-separated, the most specific first
     kinds: tuple[Kind, ...] = KINDS
     yearly: bool = False  # an amount per period, stored per year
     personal: bool = False  # helps to identify someone, so never used to form groups
@@ -68,7 +68,7 @@ NEEDED: dict[Kind, tuple[str, ...]] = {
     "retiree": ("member_id", "sex", "birth_date", "annual_benefit"),
 }
 
-# A whole one of these can share a fault, as each reports its members separately.
+# A whole division or employer can share a fault, as each reports its members separately.
 GROUPS = ("division", "employer")
 
 # The amount that a fault in a record puts at stake.
@@ -84,17 +84,20 @@ def fields_of(kind: Kind) -> list[str]:
 
 
 def with_sources(name: str) -> list[str]:
-    """A field, and any that it follows from."""
+    """Return a field's name, with those of any fields that it is derived from."""
     return ["age", "birth_date"] if name == "age" else [name]
 
 
 def first_fields_of(kind: Kind) -> list[str]:
-    """Those of release 0.1.0. Its ids, draws and order of columns rest on these alone."""
+    """Return the fields that a kind had in release 0.1.0.
+
+    Ids, hashed draws and column order depend on these alone, so that they stay stable.
+    """
     last = {"active": "fte", "inactive": "deferred_benefit", "retiree": "original_member_id"}[kind]
     names = fields_of(kind)
     return names[: names.index(last) + 1]
 
 
 def same_fact(name: str) -> list[str]:
-    """The fields that say what this one does."""
+    """Return the fields that state the same fact as this one, such as age and birth date."""
     return ["age", "birth_date"] if name in ("age", "birth_date") else [name]

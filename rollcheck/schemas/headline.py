@@ -1,4 +1,4 @@
-"""The verdict in one line, as the terminal, the report, the page and the notices give it."""
+"""The one-line verdict, for the terminal, the report, the review page and notifications."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ from typing import Any
 def headline(is_ready: bool, evidence: Mapping[Any, Sequence[str]]) -> str:
     if not is_ready:
         return "Needs attention"
-    unvouched = " or ".join(kind for kind, own in evidence.items() if not own)
+    unproven = " or ".join(kind for kind, own in evidence.items() if not own)
     return (
-        f"Ready, but nothing shows the {unvouched} records to be complete" if unvouched else "Ready"
+        f"Ready, but nothing shows the {unproven} records to be complete" if unproven else "Ready"
     )

@@ -1,6 +1,6 @@
-"""Joins on the numbers of records or people. They run from 0, so an array does for a hash table.
+"""Fast joins on record or person numbers, which run from 0 and so can index an array.
 
-For a million records that takes a tenth of the time.
+For a million records that takes a tenth of the time of a hash join.
 """
 
 import numpy as np
@@ -8,20 +8,20 @@ import polars as pl
 
 from rollcheck.schemas.frames.columns import AnyFrame
 
-_NOWHERE = -1
+_NOT_FOUND = -1
 
 
 def beside(frame: AnyFrame, details: AnyFrame, on: str = "row") -> AnyFrame:
-    """A left join, in the frame's order."""
-    places = _places(frame[on], details[on])
+    """Join `details` to a frame with a left join, keeping the frame's order."""
+    places = _indices_of(frame[on], details[on])
     if places is None:
         return frame.join(details, on=on, how="left", maintain_order="left")
     return _with_columns_of(frame, details.drop(on), places)
 
 
 def only_with(frame: AnyFrame, details: AnyFrame, on: str = "row") -> AnyFrame:
-    """An inner join, in the frame's order."""
-    places = _places(frame[on], details[on])
+    """Join `details` to a frame with an inner join, keeping the frame's order."""
+    places = _indices_of(frame[on], details[on])
     if places is None:
         return frame.join(details, on=on, maintain_order="left")
     if places.has_nulls():
@@ -30,7 +30,10 @@ def only_with(frame: AnyFrame, details: AnyFrame, on: str = "row") -> AnyFrame:
 
 
 def distinct_rows(frame: AnyFrame) -> tuple[AnyFrame, np.ndarray]:
-    """With each row's place among them. Should two rows' hashes collide, it gives every row."""
+    """Deduplicate a frame, and return its distinct rows with each original row's index in them.
+
+    If two different rows' hashes collide, every row is returned.
+    """
     hashes = frame.hash_rows().to_frame("hash")
     firsts = hashes["hash"].arg_unique()
     places = hashes.join(
@@ -42,17 +45,17 @@ def distinct_rows(frame: AnyFrame) -> tuple[AnyFrame, np.ndarray]:
     return frame, np.arange(frame.height)
 
 
-def _places(wanted: pl.Series, keys: pl.Series) -> pl.Series | None:
-    """Where each is among the keys, or null. None if a key is repeated."""
-    numbers, sought = (each.fill_null(_NOWHERE).to_numpy() for each in (keys, wanted))
+def _indices_of(wanted: pl.Series, keys: pl.Series) -> pl.Series | None:
+    """Return each wanted number's index in `keys`, or null. Return None if a key is repeated."""
+    numbers, sought = (each.fill_null(_NOT_FOUND).to_numpy() for each in (keys, wanted))
     # The last slot is for nulls, and for numbers above every key.
-    table = np.full(numbers.max(initial=_NOWHERE) + 2, _NOWHERE, np.int32)
+    table = np.full(numbers.max(initial=_NOT_FOUND) + 2, _NOT_FOUND, np.int32)
     table[numbers] = np.arange(len(numbers))
-    table[-1] = _NOWHERE
-    if np.count_nonzero(table != _NOWHERE) < keys.count():
+    table[-1] = _NOT_FOUND
+    if np.count_nonzero(table != _NOT_FOUND) < keys.count():
         return None
     found = pl.Series(table[np.minimum(sought, len(table) - 1)])
-    return pl.select(pl.when(found != _NOWHERE).then(found)).to_series()
+    return pl.select(pl.when(found != _NOT_FOUND).then(found)).to_series()
 
 
 def _with_columns_of(frame: AnyFrame, details: AnyFrame, places: pl.Series) -> AnyFrame:

@@ -1,4 +1,4 @@
-"""Hides SSNs on the way out. Every file, page and printout passes through a `Mask`."""
+"""Masks SSNs in outputs. Every file, page and printout passes through a `Mask`."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,21 +20,21 @@ T = TypeVar("T")
 _CODES = [name for name, field in FIELDS.items() if field.categorical]
 NUMBERED_COLUMNS = ["member_id", "original_member_id", "ssn", *_CODES]
 _DIGESTS = ("exception_id", "decision_id", "question_id", "basis", "question_key", "as_written")
-_SHARED_BY = 5
+_MIN_RECORDS_PER_CODE = 5
 _SHORTEST_SSN = 9
 
 
 class Mask:
-    """Nine digits are taken for an SSN wherever they stand, unless they are an id or a code."""
+    """A filter that masks any nine digits as an SSN, unless they are a known id or code."""
 
     def __init__(
         self, records: Callable[[], Iterable[AnyFrame]] = tuple, figures: Sequence[str] = ()
     ) -> None:
         self.figures = figures  # such as a file's own total of pay
-        self.records = records  # asked for only once something looks like an SSN
+        self.records = records  # called only once something looks like an SSN
 
     def __call__(self, thing: T) -> T:
-        """A copy of text, a frame, or any nesting of them in collections and dataclasses."""
+        """Return a masked copy of text, a frame, or any collection or dataclass that nests them."""
         return cast(T, self._masked(thing))
 
     def __contains__(self, digits: object) -> bool:
@@ -61,19 +61,19 @@ class Mask:
     def _frame(self, frame: pl.DataFrame) -> pl.DataFrame:
         names = [c.name for c in frame if c.dtype == TEXT and c.count() and c.name not in _DIGESTS]
         # By position, as polars would take a header such as ^a$ for a pattern.
-        found = frame.select(_suspects(frame.get_column_index(name), name) for name in names)
+        found = frame.select(_ssn_candidates(frame.get_column_index(name), name) for name in names)
         return frame.with_columns(self._column(frame[name], found[name][0]) for name in names)
 
-    def _column(self, texts: pl.Series, suspects: pl.Series) -> pl.Series:
-        if suspects.len():
-            suspects = suspects.filter(~suspects.is_in(self._ids.implode()))
-        if suspects.is_empty():
+    def _column(self, texts: pl.Series, candidates: pl.Series) -> pl.Series:
+        if candidates.len():
+            candidates = candidates.filter(~candidates.is_in(self._ids.implode()))
+        if candidates.is_empty():
             return texts
-        return texts.replace(suspects, [self._text(text) for text in suspects])
+        return texts.replace(candidates, [self._text(text) for text in candidates])
 
     @cached_property
-    def _ssns(self) -> "_Known":
-        return _Known(self.records)
+    def _ssns(self) -> "_KnownSsns":
+        return _KnownSsns(self.records)
 
     @cached_property
     def _ids(self) -> pl.Series:
@@ -86,11 +86,19 @@ class Mask:
             own = frame["own_id"] if "own_id" in frame.columns else True
             ids += [*columns.select("member_id").filter(own), columns["original_member_id"]]
             codes = [
-                n for n in _CODES if _long(columns[n]).unique().str.contains(NINE_DIGITS).any()
+                n
+                for n in _CODES
+                if _long_enough(columns[n]).unique().str.contains(NINE_DIGITS).any()
             ]
             ids += [columns[name].unique() for name in codes if _holds_codes(columns[name])]
             shared += [_widely_shared(frame, name) for name in codes]
-        found = _long(pl.concat(ids)).str.extract_all(NINE_DIGITS).explode().drop_nulls().unique()
+        found = (
+            _long_enough(pl.concat(ids))
+            .str.extract_all(NINE_DIGITS)
+            .explode()
+            .drop_nulls()
+            .unique()
+        )
         if found.is_empty():
             return found
         is_known = found.str.replace_all(r"\D", "").str.tail(9).is_in(pl.concat(ssns).implode())
@@ -102,8 +110,8 @@ class Mask:
         return frozenset(self._ids)
 
 
-class _Known:
-    """The members' SSNs. They are fetched only once something is looked up."""
+class _KnownSsns:
+    """The set of the members' SSNs, which is loaded on the first lookup."""
 
     def __init__(self, records: Callable[[], Iterable[AnyFrame]]) -> None:
         self._records = records
@@ -121,25 +129,36 @@ class _Known:
         return numbers.drop_nulls().sort().to_numpy()
 
 
-def _suspects(place: int, name: str) -> pl.Expr:
-    """A column's distinct texts that could hold an SSN, as one list."""
+def _ssn_candidates(place: int, name: str) -> pl.Expr:
+    """Build an expression that lists a column's distinct texts that could hold an SSN."""
     pattern = NINE_DIGITS if name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
     long = pl.nth(place).filter(pl.nth(place).str.len_bytes() >= _SHORTEST_SSN)
     return long.filter(long.str.contains(pattern)).unique().implode()
 
 
-def _long(texts: pl.Series) -> pl.Series:
-    """Those with room for nine digits. A length is far quicker to test than a pattern."""
+def _long_enough(texts: pl.Series) -> pl.Series:
+    """Keep the texts that are long enough to hold nine digits.
+
+    A length is far quicker to test than a pattern.
+    """
     return texts.filter(texts.str.len_bytes() >= _SHORTEST_SSN)
 
 
 def _widely_shared(frame: AnyFrame, name: str) -> pl.Series:
-    """Such as an account code, 100-20-3000. No SSN is in so many records."""
+    """Return a column's SSN-shaped values that are in too many records to be SSNs.
+
+    An example is an account code, 100-20-3000.
+    """
     written = frame.filter(pl.col(name).str.contains(WRITTEN_AS_SSN))
-    return written.filter(pl.col("row").n_unique().over(name) >= _SHARED_BY)[name].unique()
+    return written.filter(pl.col("row").n_unique().over(name) >= _MIN_RECORDS_PER_CODE)[
+        name
+    ].unique()
 
 
 def _holds_codes(column: pl.Series) -> bool:
-    """Such as employers' tax numbers: most cells have nine digits, and people share them."""
+    """Return whether a column holds nine-digit codes, such as employers' tax numbers.
+
+    It does if most cells have nine digits, and some of those repeat.
+    """
     numbered = column.filter(column.str.contains(NINE_DIGITS))
     return numbered.len() * 2 > column.count() and numbered.n_unique() < numbered.len()

@@ -1,7 +1,7 @@
 """The three kinds of member, as pandera models. Each field is declared here and nowhere else.
 
-A field's `headers` are the names under which files send it, the most telling first. Any value may
-be null: the rules say which blanks matter. The field catalogue in fields.py follows from these.
+A field's `headers` are the names that files give its column, the most specific first. Any value
+may be null: the rules say which blanks matter. The field catalogue in fields.py follows from these.
 """
 
 from enum import StrEnum

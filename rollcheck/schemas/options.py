@@ -1,4 +1,4 @@
-"""What an option's code says of the form of a pension, where it says so plainly."""
+"""Parses a pension's form from its option code, where the code is clear."""
 
 import re
 from collections.abc import Callable
@@ -15,13 +15,17 @@ _USUAL_PERCENT = 50
 
 
 def survivor_percent_in(options: pl.Series) -> pl.Expr:
-    """As in J50, "Joint and 66 2/3% Survivor" or POP75. Null where the code does not say."""
-    return _read(options, _survivor_percent)
+    """Parse the survivor percent from codes such as J50, "Joint and 66 2/3% Survivor" or POP75.
+
+    A joint option with no percent gives 50, and a single-life one 0. The result is null where the
+    code does not say.
+    """
+    return _parse_codes(options, _survivor_percent)
 
 
 def certain_years_in(options: pl.Series) -> pl.Expr:
-    """As in C10, 10CL or "120 months certain"."""
-    return _read(options, _certain_years)
+    """Parse the guaranteed years from option codes such as C10, 10CL or "120 months certain"."""
+    return _parse_codes(options, _certain_years)
 
 
 def _survivor_percent(code: str) -> float | None:
@@ -39,7 +43,7 @@ def _certain_years(code: str) -> float | None:
     return term / 12 if term >= 60 else term
 
 
-def _read(options: pl.Series, number_in: Callable[[str], float | None]) -> pl.Expr:
+def _parse_codes(options: pl.Series, number_in: Callable[[str], float | None]) -> pl.Expr:
     codes = options.unique().drop_nulls()
     numbers = pl.Series([number_in(code.upper()) for code in codes], dtype=pl.Float64)
     return pl.col(options.name).replace_strict(

@@ -25,7 +25,7 @@ from rollcheck.schemas.fields import NEEDED, Kind, same_fact
 from rollcheck.schemas.plan_types import Count, PlanTable, Positive, Share, Text
 
 
-def _listed(value: object) -> object:
+def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
@@ -40,7 +40,7 @@ def _period(value: object) -> object:
     return PERIOD_WORDS.get(str(value).lower().replace("-", ""), value)
 
 
-def _mark(value: object) -> object:
+def _decimal_mark(value: object) -> object:
     return {"comma": ",", "point": ".", "dot": "."}.get(str(value), value)
 
 
@@ -64,14 +64,14 @@ PERIOD_WORDS = {
     for word in words.split()
 }
 
-Texts = Annotated[list[Text], BeforeValidator(_listed)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 Day = Annotated[date, BeforeValidator(_iso_only)]
 Period = Annotated[
     Literal["year", "quarter", "month", "semimonth", "biweek", "week", "day", "hour"],
     BeforeValidator(_period),
 ]
 Delimiter = Annotated[str, Key(min_length=1, max_length=1), BeforeValidator(_delimiter)]
-Mark = Annotated[Literal[".", ","], BeforeValidator(_mark)]
+Mark = Annotated[Literal[".", ","], BeforeValidator(_decimal_mark)]
 Take = Literal["max", "sum", "min", "first", "last"]
 Severity = Literal["error", "warning"]
 Mistake = tuple[str, str]  # a key, then the problem and its remedy
@@ -96,12 +96,12 @@ class Span(PlanTable):
 
 class Selection(PlanTable):
     column: Text
-    values: Annotated[list[str], BeforeValidator(_listed)] = []
+    values: Annotated[list[str], BeforeValidator(_as_list)] = []
     blank: bool | None = None
 
 
 class FileOptions(PlanTable):
-    """How to read a file. All of it is optional, and otherwise detected."""
+    """The options for reading a file. Each is optional, and is detected if it is not given."""
 
     key: Texts = []
     columns: dict[str, Texts] = {}
@@ -134,7 +134,7 @@ class FileOptions(PlanTable):
 
     @property
     def times_a_year(self) -> dict[str, Decimal]:
-        """For each period whose length is known."""
+        """Return the number of periods in a year, for each period whose length is known."""
         own = {"hour": self.hours_per_year, "day": self.days_per_year}
         return {
             period: Decimal(times) for period, times in {**PERIODS_PER_YEAR, **own}.items() if times
@@ -153,7 +153,7 @@ class FileSpec(FileOptions):
 
 class ExclusionMark(PlanTable):
     column: Text
-    values: Annotated[list[str], BeforeValidator(_listed)] = []
+    values: Annotated[list[str], BeforeValidator(_as_list)] = []
 
 
 class ActuaryFile(FileSpec):
@@ -165,7 +165,10 @@ class ActuaryFile(FileSpec):
 
 
 class RuleSettings(BaseModel):
-    """Other keys are a built-in rule's parameters, or a plan's own rule."""
+    """A rule's settings.
+
+    Extra keys are a built-in rule's parameters, or define a plan's own rule.
+    """
 
     model_config = ConfigDict(extra="allow", frozen=True)
     enabled: bool = True
@@ -177,7 +180,7 @@ class RuleSettings(BaseModel):
 
 
 class OwnRule(PlanTable):
-    file: Annotated[list[Kind], BeforeValidator(_listed)] = []  # each kind that has its columns
+    file: Annotated[list[Kind], BeforeValidator(_as_list)] = []  # each kind that has its columns
     where: Text
     field: Text | None = None
     message: Text | None = None
@@ -202,7 +205,7 @@ class Fill(PlanTable):
 
     @property
     def selects(self) -> bool:
-        """Whether it says which records to take, rather than leaving that to its method."""
+        """Return whether the fill selects its records, rather than leaving that to its method."""
         return bool(self.where or self.flagged)
 
 
@@ -235,7 +238,7 @@ class Total(PlanTable):
 
     @property
     def file_spec(self) -> FileSpec:
-        """How its `table` is read."""
+        """Return the options for reading the total's `table` file."""
         options = ("sheet", "header_row", "encoding", "delimiter", "decimal")
         return FileSpec(path=[self.table or ""], **{name: getattr(self, name) for name in options})
 
@@ -355,9 +358,9 @@ DATE = "{date}"  # in a path
 
 
 class Following(NamedTuple):
-    """The plan's date came from the names of its files."""
+    """A marker that the plan's valuation date came from the names of its files."""
 
-    note: str | None  # on a later set that is not complete
+    note: str | None  # about a later set of files that is not complete
 
 
 class Plan(PlanTable):
@@ -400,7 +403,7 @@ class Plan(PlanTable):
 
     @property
     def archived(self) -> bool:
-        """Its file is gone, and this is the copy that a warehouse kept."""
+        """Return whether this is the warehouse's copy of a plan whose file is gone."""
         return self._archived
 
     @property
@@ -432,7 +435,10 @@ class Plan(PlanTable):
         return self.folder(None, "out")
 
     def folder(self, given: Path | None, usual: str) -> Path:
-        """Each date of a plan that follows dated files has a folder within it."""
+        """Return the output folder: `given`, or else one beside the plan, named for `usual`.
+
+        A plan that follows dated files gets a subfolder for each valuation date.
+        """
         stem = self.path.stem
         folder = given or self.path.parent / (usual if stem == "plan" else f"{usual}-{stem}")
         return folder / str(self.valuation_date) if self.following else folder
@@ -451,7 +457,7 @@ class Plan(PlanTable):
         return {name: spec for name in EVENTS if (spec := getattr(self, name))}
 
     def needed(self, kind: Kind) -> list[str]:
-        """The fields that each valued record must have."""
+        """Return the fields that each valued record of a kind must have."""
         absent = self.files[kind].absent if kind in self.files else []
         return [name for name in NEEDED[kind] if not set(same_fact(name)) & set(absent)]
 

@@ -1,4 +1,4 @@
-"""What every table of a plan file is built from."""
+"""The base model and value types for every table of a plan file."""
 
 from decimal import Decimal
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""What intake hands on: the cells as they came, and the records made from them."""
+"""The output of intake: the cells as they were received, and the records made from them."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -21,9 +21,9 @@ class Finding:
     field: str | None
     value: str
     message: str
-    rows: pl.Series | None = None  # the records concerned, where a fill could mend them
+    rows: pl.Series | None = None  # the records concerned, where a fill could fix them
     at_stake: Decimal | None = None
-    covered: str | None = None  # beside the message, what must be unchanged for an acceptance
+    covered: str | None = None  # besides the message, what must be unchanged for an acceptance
     prior_rows: pl.Series | None = None  # last year's records, where it is about those who left
     is_lenient: bool = False  # only a warning, whatever its rule is
     is_dated: bool = True  # an acceptance holds for this date and this very message only
@@ -48,7 +48,10 @@ class OwnSuite:
 
 @dataclass
 class Remarks:
-    """What was detected or assumed while reading a file. Notes hold no members' data."""
+    """Notes and findings from reading a file, on what was detected or assumed.
+
+    Notes hold no members' data.
+    """
 
     notes: list[str] = field(default_factory=list)
     findings: list[tuple[str, Finding]] = field(default_factory=list)  # by rule name
@@ -69,7 +72,7 @@ class TotalRow:
 
 
 class Place(NamedTuple):
-    """Where a table stands among a plan's inputs."""
+    """A table's location among a plan's inputs."""
 
     file: str = ""  # with its path inside an archive
     sheet: str = ""
@@ -81,7 +84,7 @@ class Place(NamedTuple):
 
 
 class Landed(NamedTuple):
-    """A table's rows in the warehouse."""
+    """A reference to a table's raw rows in the warehouse."""
 
     digest: str
     separator: str  # between a row's cells; none of them holds it
@@ -116,7 +119,10 @@ class Table:
     def lines(
         self, reason: pl.Expr, rows: pl.Series | None = None, unquoted: Sequence[str] = ()
     ) -> Lines:
-        """Some or all of its rows, as lines that give no record, less the `unquoted` columns."""
+        """Return some or all rows as lines that give no record, each with its reason and text.
+
+        The text leaves out the `unquoted` columns.
+        """
         quoted = [header for header in self.headers if header not in unquoted]
         text = pl.concat_str(quoted, separator=" | ", ignore_nulls=True)
         lines = self.cells.select(line=LINE, reason=reason, text=text)
@@ -129,13 +135,13 @@ class Table:
 
 @dataclass(frozen=True)
 class SourceTable:
-    """A table, and how its columns became fields."""
+    """A table, with the mapping of its columns to fields."""
 
     table: Table
     first_row: int
     mapping: dict[str, list[str]]  # field -> headers
     day_first: bool
-    assumed_order: Sequence[str] = ()  # the fields that are read month first for want of evidence
+    assumed_order: Sequence[str] = ()  # the fields that are read month first for lack of evidence
 
     @property
     def unmapped(self) -> list[str]:
@@ -162,7 +168,10 @@ class Received:
         return self.records.height + self.unreadable
 
     def numbered_from(self, first_row: int) -> "Received":
-        """Each kind is read by itself, from row 0. In a census, no two records share a number."""
+        """Return a copy whose row numbers start at `first_row`.
+
+        Each kind is read by itself, from row 0, but row numbers must be unique across a census.
+        """
         return replace(
             self,
             records=self.records.with_columns(pl.col("row") + first_row),
@@ -170,7 +179,10 @@ class Received:
         )
 
     def without_cells(self) -> "Received":
-        """Its tables keep their line numbers. The cells take as much memory as the records."""
+        """Return a copy whose tables keep their line numbers but not their cells.
+
+        The cells take as much memory as the records.
+        """
 
         def bare(table: Table) -> Table:
             return replace(table, cells=table.cells.select(LINE), below=[], passed_over={})

@@ -25,7 +25,7 @@ KIND_ORDER = pl.col("file").replace_strict({k: n for n, k in enumerate(KINDS)}, 
 
 
 class Fault(StrEnum):
-    """Each value completes the sentence "The birth date ..."."""
+    """The reasons that a cell cannot be parsed. Each completes "The birth date ..."."""
 
     DATE = "is not a date"
     DATE_ORDER = "cannot be read, as its column mixes day-first and month-first dates"
@@ -57,7 +57,10 @@ def with_all_fields(frame: AnyFrame, kind: Kind) -> AnyFrame:
 
 
 def stack(census: Census, columns: Sequence[str], where: pl.Expr | None = None) -> AnyFrame:
-    """All kinds in one frame, with the kind in `file`. `where` may read any of these columns."""
+    """Concatenate some columns of all kinds into one frame, with the kind in `file`.
+
+    The filter `where` may read any of these columns.
+    """
     parts = (
         census[kind].select(
             pl.lit(kind).alias("file"), *(column_or_null(census[kind], name) for name in columns)
@@ -65,7 +68,7 @@ def stack(census: Census, columns: Sequence[str], where: pl.Expr | None = None) 
         for kind in KINDS
         if kind in census
     )
-    # Filtering the whole would first spell out each column that a kind lacks.
+    # Filtering the whole would first materialise each column that a kind lacks.
     return pl.concat(each if where is None else each.filter(where) for each in parts)
 
 
@@ -74,17 +77,17 @@ def among(values: pl.Series, column: str = "row") -> pl.Expr:
 
 
 def repeated(values: pl.Series) -> pl.Series:
-    """Where a value occurs more than once. Sorting hashes first is five times as quick."""
+    """Mark the values that occur more than once. Sorting hashes first is five times as quick."""
 
     hashes = values.hash()
     ordered = hashes.filter(values.is_not_null()).sort()
-    suspects = hashes.is_in(ordered.filter(ordered == ordered.shift()).implode()).arg_true()
-    confirmed = suspects.filter(values.gather(suspects).is_duplicated())
+    candidates = hashes.is_in(ordered.filter(ordered == ordered.shift()).implode()).arg_true()
+    confirmed = candidates.filter(values.gather(candidates).is_duplicated())
     return pl.repeat(False, values.len(), eager=True).scatter(confirmed, True)
 
 
 def concat_as(frames: Iterable[AnyFrame], schema: pl.Schema) -> AnyFrame:
-    """Concatenate into exactly this schema; columns that a frame lacks are null."""
+    """Concatenate frames into exactly this schema. Columns that a frame lacks are null."""
     fitted = [
         frame.with_columns(
             (pl.col(name).cast(dtype) if name in frame.columns else pl.lit(None, dtype)).alias(name)
@@ -97,13 +100,16 @@ def concat_as(frames: Iterable[AnyFrame], schema: pl.Schema) -> AnyFrame:
 
 
 def shown(field: str, value: pl.Expr | None = None) -> pl.Expr:
-    """A field's value as outputs show it: as text, and an SSN by its last four digits."""
+    """Format a field's value as text for outputs, with only the last four digits of an SSN."""
     text = (pl.col(field) if value is None else value).cast(pl.String)
     return pl.lit("***-**-") + text.str.tail(4) if FIELDS[field].type is Type.SSN else text
 
 
 def with_separators(amount: pl.Expr) -> pl.Expr:
-    """62,348.91. polars has no format for it, so the digits are grouped from the right."""
+    """Format an amount with thousands separators, as in 62,348.91.
+
+    polars has no format for it, so the digits are grouped from the right.
+    """
     text = amount.cast(pl.String)
     whole = text.str.extract(r"(\d+)").str.reverse().str.replace_all(r"(\d{3})\B", "${1},")
     sign, cents = text.str.extract(r"^(-?)"), text.str.extract(r"\d((?:\.\d+)?)$")
@@ -111,7 +117,7 @@ def with_separators(amount: pl.Expr) -> pl.Expr:
 
 
 def in_words(field: str, value: pl.Expr) -> pl.Expr:
-    """A field's value as a sentence gives it."""
+    """Format a field's value for a sentence, with thousands separators and cents in an amount."""
     is_money = FIELDS[field].type is Type.MONEY
     return (
         with_separators(value.round(2).cast(MONEY, strict=False))
@@ -121,27 +127,28 @@ def in_words(field: str, value: pl.Expr) -> pl.Expr:
 
 
 def hide_ssns(text: pl.Expr) -> pl.Expr:
-    """A cell's text as its exception holds it. Ids are made from this, so it must not change.
+    """Mask the SSNs in a cell's text, as an exception stores it.
 
-    It is no guard for an output: that is `masking.Mask`.
+    Ids are made from the result, so it must not change. This does not protect an output: use
+    `masking.Mask` for that.
     """
     return text.str.replace_all(r"\b\d{3}[- ]?\d{2}[- ]?(\d{4})\b", "***-**-$1")
 
 
 def canonical(records: Records, kind: Kind) -> ValuationFile:
-    """The columns of a valuation file."""
+    """Select a valuation file's columns in their standard order, with SSNs masked."""
     extras = ["source"] if records["source"].drop_nulls().n_unique() > 1 else []
     columns = dict.fromkeys(["line", *first_fields_of(kind), *extras, *fields_of(kind)])
     return records.select(list(columns)).with_columns(ssn=shown("ssn"))
 
 
 def as_stated(name: str) -> pl.Expr:
-    """As `shown`, but an age that only follows from a birth date is left out."""
+    """Format a field's value as `shown` does, with null for an age derived from a birth date."""
     return (
         pl.when(pl.col("birth_date").is_null()).then(shown(name)) if name == "age" else shown(name)
     )
 
 
 def lacks(name: str) -> pl.Expr:
-    """Where a record has no value for a needed field. An age stands in for a birth date."""
+    """Mark the records that have no value for a needed field. An age stands in for a birth date."""
     return pl.all_horizontal(pl.col(same_fact(name)).is_null())

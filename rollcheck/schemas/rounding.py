@@ -1,6 +1,6 @@
-"""Amounts as a log may show them."""
+"""Rounds amounts so that they are safe to show in a log."""
 
 
 def roughly(amount: float) -> str:
-    """Round to two figures, so that a sum over one member does not give that member's away."""
+    """Format an amount to two significant figures, so that it reveals no member's exact amount."""
     return f"{float(f'{amount:.2g}'):,.0f}"

@@ -32,7 +32,7 @@ def average(c: FillContext) -> pl.Series:
     return joined["new"]
 
 
-def _ageless(c: FillContext) -> pl.Expr:
+def _without_age(c: FillContext) -> pl.Expr:
     return pl.lit(True) if c.fill.selects else blanks(c) & pl.col("age").is_null()
 
 
@@ -47,7 +47,7 @@ def _check_entry_age(fill: Fill, field: str, options: FileOptions) -> Iterator[M
     "entry-age",
     allows=("value",),
     default_field="birth_date",
-    targets=_ageless,
+    targets=_without_age,
     checks=_check_entry_age,
     assumes=True,
 )
@@ -93,14 +93,14 @@ def _check_split(fill: Fill, field: str, options: FileOptions) -> Iterator[Mista
 
 @method("split", needs=("shares",), checks=_check_split, assumes=True)
 def split(c: FillContext) -> pl.Series:
-    # A hash of who the member is: no other row, and no run, can change the draw.
-    who = pl.coalesce(
+    # The draw is a hash of the member's identity, so no other row and no rerun can change it.
+    identity = pl.coalesce(
         "member_id",
         pl.concat_str(
             [name for name in first_fields_of(c.fill.file) if name != "age"], ignore_nulls=True
         ),
     )
-    digests = sha256(c.targets.select(c.field + ":" + who).to_series())
+    digests = sha256(c.targets.select(c.field + ":" + identity).to_series())
     draws = digests.str.head(8).str.to_integer(base=16) / 2**32
     choices = sorted(c.fill.shares)
     limits = pl.Series([float(c.fill.shares[choice]) for choice in choices]).cum_sum()

@@ -1,4 +1,4 @@
-"""Methods that set a value which the plan gives, or says how to work out."""
+"""Fill methods that set a value that the plan gives, or says how to compute."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -41,17 +41,20 @@ def constant(c: FillContext) -> pl.Series:
     return value.new_from_index(0, c.targets.height)
 
 
-def _moves_with_its_field(c: FillContext) -> pl.Series | bool:
-    """Tried on a nudged value: `annual_pay * 12` moves with it, and a cap that bites does not."""
+def _depends_on_old_value(c: FillContext) -> pl.Series | bool:
+    """Test whether each target's new value depends on its old one, by perturbing the old one.
+
+    `annual_pay * 12` does, and a cap that the value exceeds does not.
+    """
     sql, old = str(c.fill.value), pl.col(c.field)
     if c.field not in columns_in(sql):
         return False
     declared = FIELDS[c.field]
     if not declared.numeric:
         return c.targets[c.field].is_not_null()
-    nudged = c.targets.with_columns((old * 1.01 + 1).cast(declared.dtype, strict=False))
+    perturbed = c.targets.with_columns((old * 1.01 + 1).cast(declared.dtype, strict=False))
     before, after = (
-        evaluate(sql, rows, c.plan.valuation_date).values for rows in (c.targets, nudged)
+        evaluate(sql, rows, c.plan.valuation_date).values for rows in (c.targets, perturbed)
     )
     return before.ne_missing(after)
 
@@ -61,7 +64,7 @@ def _moves_with_its_field(c: FillContext) -> pl.Series | bool:
     needs=("value",),
     sql_keys=("value",),
     may_limit=True,
-    rescales=_moves_with_its_field,
+    rescales=_depends_on_old_value,
 )
 def expression(c: FillContext) -> pl.Series:
     parsed = c.parsed(c.evaluate(str(c.fill.value), c.targets).values)
@@ -104,9 +107,9 @@ def annualise(c: FillContext) -> pl.Series:
     days = (end - pl.col("hire_date")).dt.total_days() + 1
     year = (end - end.dt.offset_by("-1y")).dt.total_days()
     scaled = rounded(pl.col(c.field).cast(EXACT) * year / days, FIELDS[c.field])
-    if brief := c.targets.filter(days < c.fill.minimum_days).height:
+    if too_recent := c.targets.filter(days < c.fill.minimum_days).height:
         c.notes.append(
             f"Hired under {c.fill.minimum_days} days before the valuation date, "
-            f"and so not scaled: {brief:,}."
+            f"and so not scaled: {too_recent:,}."
         )
     return c.targets.select(pl.when(days >= c.fill.minimum_days).then(scaled)).to_series()

@@ -1,4 +1,4 @@
-"""Makes one record of each person's rows."""
+"""The fill method that merges each person's rows into one record."""
 
 from collections.abc import Iterator
 
@@ -48,7 +48,10 @@ def merge(c: FillContext) -> pl.Series:
 
 
 def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
-    """Leave apart those whose rows raise a question that merging would bury."""
+    """Return the rows that are safe to merge, without people whose rows need a steward's review.
+
+    Merging those rows would hide the problem.
+    """
     accepted = c.faults.accepted()
 
     def unanswered(name: str, blank: pl.Expr) -> pl.Expr:
@@ -86,13 +89,13 @@ def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _merged(c: FillContext, rows: pl.DataFrame, name: str) -> Edits:
-    """One field's value for the first of each person's rows."""
+    """Return the edits that give the first of each person's rows the merged value of a field."""
     if name == "age":  # it follows the birth date, where there is one
         rows = rows.filter((pl.col("birth_date").count() == 0).over("person"))
     how = c.fill.take.get(name, "first")
     origins = c.ledger.origins(rows, name)
     values = pl.col(name)
-    if how in ("first", "last"):  # a steward's value comes before the other rows'
+    if how in ("first", "last"):  # a steward's correction takes precedence
         corrected = (pl.col("origin") == "corrected") & values.is_not_null()
         values = values.filter(corrected | ~corrected.any())
     merged = (

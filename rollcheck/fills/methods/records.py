@@ -1,4 +1,4 @@
-"""Methods that leave records out, move them or add them."""
+"""Fill methods that exclude, move or add whole records."""
 
 from collections.abc import Iterator
 

@@ -1,1 +1,1 @@
-"""Takes from each record what its value depends on, and notes every stand-in."""
+"""Extracts each record's valuation inputs, and notes every stand-in for a missing value."""

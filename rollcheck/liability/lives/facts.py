@@ -1,4 +1,4 @@
-"""The inputs that every kind has, and the notes of what stood in for missing ones."""
+"""The valuation inputs that every kind shares, with notes of the stand-ins for missing ones."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,7 +14,7 @@ from rollcheck.sql.expressions.choosing import first_fitting
 from rollcheck.sql.expressions.syntax import columns_in
 
 OLDEST_MEMBER, _LONGEST_SERVICE = 120, 80
-# The name of a doubt about which [[benefits]] entry applies, and of a column that settles it.
+# The field name for an uncertain [[benefits]] entry, and the column that overrides the entry.
 ENTRY = "benefits"
 Wanted = pl.Expr | bool  # the records that need a value; others' blanks are not noted
 
@@ -24,14 +24,17 @@ def number(name: str) -> pl.Expr:
 
 
 class Facts:
-    """Its expressions are for the records that it was given."""
+    """A builder of valuation inputs. Its expressions are valid only for its own records."""
 
     def __init__(self, basis: Basis, typical: Typical, records: Records) -> None:
         self.basis, self.typical, self.records = basis, typical, records
         self.notes: list[tuple[str, str, pl.Expr]] = []  # the field, what stood in, and where
 
     def worked_out(self, value: pl.Expr) -> pl.Expr:
-        """For a costly value that several expressions use. polars would compute it for each."""
+        """Evaluate a costly expression once, and return its values as a literal.
+
+        polars would otherwise recompute it in each expression that uses it.
+        """
         return pl.lit(self.records.with_columns(value=value)["value"])
 
     def note(self, field: str, how: str, where: pl.Expr) -> None:
@@ -88,7 +91,7 @@ class Facts:
 
     @cached_property
     def benefit(self) -> pl.Expr:
-        """The place of each record's [[benefits]] entry."""
+        """Return an expression for the index of each record's [[benefits]] entry."""
         conditions = [each.where for each in self.basis.benefits]
         if not conditions:
             return pl.lit(0)

@@ -1,4 +1,4 @@
-"""What an inactive member is owed: a deferred pension, or a balance."""
+"""The valuation inputs of an inactive member, who is owed a deferred pension or a balance."""
 
 import polars as pl
 
@@ -7,7 +7,7 @@ from rollcheck.liability.lives.facts import Facts, number
 
 def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
     basis, is_vested = facts.basis, _is_vested(facts)
-    # Systems write a pension that they have not worked out as 0.
+    # Systems write a pension that they have not calculated as 0.
     stated = pl.when(pl.col("deferred_benefit") != 0).then(number("deferred_benefit"))
     facts.note(
         "deferred_benefit", "less than zero, and valued as it stands", is_vested & (stated < 0)

@@ -1,4 +1,4 @@
-"""The form of a pension in pay: its survivor, pop-up, term and COLA."""
+"""The valuation inputs of a pension in pay: its survivor, pop-up, term and COLA."""
 
 import polars as pl
 
@@ -87,7 +87,10 @@ def _term(facts: Facts) -> dict[str, pl.Expr]:
 
 
 def _months(years: pl.Expr) -> pl.Expr:
-    """The payments in a term, of which the first is due at once. A few days are no month."""
+    """Count the monthly payments in a term of years, of which the first is due at once.
+
+    A remainder of a few days does not count as a month.
+    """
     return (years * 12 - 0.25).ceil().clip(0, FOR_LIFE)
 
 

@@ -1,4 +1,4 @@
-"""Turns one kind's records into lives."""
+"""Converts one kind's records into lives: rows that hold only the valuation inputs."""
 
 import polars as pl
 
@@ -11,7 +11,7 @@ from rollcheck.schemas.frames.liability import LIVES, STAND_INS, Lives, StandIns
 from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.records import concat_as
 
-_PLAIN = {
+_DEFAULTS = {
     "service": 0, "balance": None, "benefit": 0, "role": "retiree", "starts_at": 0, "cola_base": 1,
     "waited": 0, "spouse_sex": None, "spouse_age": 0, "survivor": 0, "popup": 0,
     "months_certain": 0, "months_left": FOR_LIFE,
@@ -23,19 +23,23 @@ def _active_columns(facts: Facts) -> dict[str, pl.Expr]:
     return {"service": service, "amount": facts.amount("annual_pay"), "benefit": facts.benefit}
 
 
-_OF_KIND = {"active": _active_columns, "inactive": inactive_columns, "retiree": payee_columns}
+_COLUMNS_BY_KIND = {
+    "active": _active_columns,
+    "inactive": inactive_columns,
+    "retiree": payee_columns,
+}
 
 
 class LifeReader:
     def __init__(self, basis: Basis, typical: Typical, records: Records) -> None:
         self._facts = facts = Facts(basis, typical, records)
         self._columns = {
-            **{name: pl.lit(value) for name, value in _PLAIN.items()},
+            **{name: pl.lit(value) for name, value in _DEFAULTS.items()},
             "row": pl.col("row"),
             "sex": facts.sex,
             "age": facts.age,
             "cola_rate": facts.cola_rate,
-            **_OF_KIND[typical.kind](facts),
+            **_COLUMNS_BY_KIND[typical.kind](facts),
         }
 
     @property

@@ -1,1 +1,1 @@
-"""What the data's faults, and the edits that mended them, are worth."""
+"""Prices the data's faults, and the edits that fixed them, as changes in accrued liability."""

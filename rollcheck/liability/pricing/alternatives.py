@@ -1,4 +1,4 @@
-"""What a value in doubt might be instead, where nothing points to one answer."""
+"""Candidate values for an uncertain field, where no single answer is proposed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
 from rollcheck.schemas.frames.records import prior_corrected
 from rollcheck.sql.expressions.syntax import columns_in
 
-_BEARING: dict[Kind, tuple[str, ...]] = {
+_LIABILITY_FIELDS: dict[Kind, tuple[str, ...]] = {
     "active": ("service", "annual_pay"),
     "inactive": ("vested", "deferred_benefit", "contribution_balance", "service", "annual_pay"),
     "retiree": (
@@ -22,8 +22,8 @@ _BEARING: dict[Kind, tuple[str, ...]] = {
         "beneficiary_sex", "popup_benefit", "benefit_end_date",
     ),
 }  # fmt: skip
-_SPOUSE_WITHIN = 8  # years of the member's age
-_A_GOOD_RISE = 1.06
+_SPOUSE_AGE_GAP = 8  # years of the member's age
+_HIGH_YEARLY_GROWTH = 1.06
 
 
 @dataclass(frozen=True)
@@ -34,19 +34,23 @@ class Alternatives:
 
     @cached_property
     def bearing(self) -> frozenset[str]:
-        """The fields that a record's value depends on."""
+        """Return the fields that a record's liability depends on."""
         terms, kind = self.basis.assumptions.cola, self.typical.kind
         conditions = [group.where for group in terms.groups]
         if kind != "retiree":
             conditions += [each.where for each in self.basis.benefits if each.where]
-        names = {"sex", "birth_date", "age", *_BEARING[kind]}
+        names = {"sex", "birth_date", "age", *_LIABILITY_FIELDS[kind]}
         names |= {name for sql in conditions for name in columns_in(sql)}
         names |= {"retirement_date"} if terms.waiting_years else set()
         names |= set() if terms.compound else {"original_benefit"}
         return frozenset(names & set(fields_of(kind)) | {ENTRY})
 
     def from_last_year(self, name: str) -> list[dict[str, pl.Expr]]:
-        """Each sets fields. Last year's value is in its `prior_corrected_` column."""
+        """Return candidates for a field that are derived from last year's value.
+
+        Each candidate maps fields to new values. Last year's value is read from the field's
+        `prior_corrected_` column.
+        """
         last = pl.col(prior_corrected(name))
         if name == "birth_date":
             return [{"age": years_between(last, self.basis.valuation_date)}]
@@ -58,11 +62,11 @@ class Alternatives:
             risen = last.cast(pl.Float64) * (1 + self.basis.assumptions.cola.rate) ** self.elapsed
             return [{name: risen}]
         if name in ("annual_pay", "contribution_balance"):
-            return [{name: last}, {name: last.cast(pl.Float64) * _A_GOOD_RISE**self.elapsed}]
+            return [{name: last}, {name: last.cast(pl.Float64) * _HIGH_YEARLY_GROWTH**self.elapsed}]
         return [{name: last}]
 
     def a_year_on(self, records: pl.DataFrame) -> pl.DataFrame:
-        """Last year's records, as they might be now."""
+        """Project last year's records to this valuation date."""
         day = self.basis.valuation_date
         records = records.with_columns(
             age=pl.coalesce(years_between(pl.col("birth_date"), day), pl.col("age") + self.elapsed)
@@ -75,7 +79,10 @@ class Alternatives:
         return records
 
     def from_others(self, name: str) -> list[dict[str, pl.Expr]]:
-        """The ends of what is usual among the kind's members, the cheaper first."""
+        """Return candidates for a field that span its usual range among the kind's members.
+
+        Where the field has an order, the candidate with the lower liability comes first.
+        """
         if name == ENTRY:
             return [{name: pl.lit(place)} for place in range(len(self.basis.benefits))]
         if name in ("birth_date", "age"):
@@ -92,7 +99,7 @@ class Alternatives:
             return self._services()
         if name == "beneficiary_birth_date":
             age = pl.col("age").clip(0, 120)
-            return [years_before(day, age + gap) for gap in (_SPOUSE_WITHIN, -_SPOUSE_WITHIN)]
+            return [years_before(day, age + gap) for gap in (_SPOUSE_AGE_GAP, -_SPOUSE_AGE_GAP)]
         if name in ("benefit_end_date", "popup_benefit", "original_benefit"):
             return [pl.lit(None)]
         if field.type is Type.FLAG:

@@ -1,4 +1,4 @@
-"""The liability that rests on assumed values: those that fills gave to blanks, and stand-ins."""
+"""Prices the liability that depends on assumed values: those that fills set, and stand-ins."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from rollcheck.schemas.records import among, concat_as
 
 
 def assumed_by_fills(changes: pl.DataFrame, fills: Sequence[Fill]) -> pl.DataFrame:
-    """The `name`, `row` and `field` of each value that is a fill's guess."""
+    """Return the fill's `name`, the `row` and the `field` of each value that a fill assumed."""
     guessing = [fill.name for fill in fills if METHODS[fill.method].assumes]
     merging = [fill.name for fill in fills if fill.method == "merge"]
     is_guess = (pl.col("old").is_null() | pl.col("by").is_in(guessing)) & ~pl.col("by").is_in(
@@ -28,8 +28,11 @@ def assumed_by_fills(changes: pl.DataFrame, fills: Sequence[Fill]) -> pl.DataFra
 def price_assumed(
     pricer: Pricer, source: str, assumed: pl.DataFrame, values: pl.DataFrame, doubted: pl.Series
 ) -> Exposures:
-    """A value that an open question has priced, by its key in `doubted`, is not priced twice."""
-    # Of a record that was added, everything is assumed; its amount stands for that.
+    """Return how far one kind's assumed values could move its accrued liability.
+
+    A value whose key is in `doubted` was priced with an open question, and is not priced twice.
+    """
+    # Every field of an added record is assumed, so its amount is priced as a proxy for them all.
     field = pl.col("field").replace("file", AT_STAKE[pricer.kind])
     own = assumed.with_columns(field).filter(
         among(values["row"]), pl.col("field").is_in(list(pricer.alternatives.bearing))

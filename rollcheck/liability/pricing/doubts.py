@@ -1,4 +1,4 @@
-"""What each open question leaves in doubt about each record."""
+"""Finds the fields of each record that each open question makes uncertain."""
 
 from collections.abc import Mapping, Set
 
@@ -11,9 +11,10 @@ from rollcheck.liability.pricing.ranges import FORMULA, WHOLE_RECORD
 
 
 def doubts_of(faults: pl.DataFrame, rules: Mapping[str, Rule], bearing: Set[str]) -> pl.DataFrame:
-    """The `name`, `row` and `field` of each, and whether `last_year_tells` what the value might be.
+    """Return the question's `name`, the `row` and the `field` of each uncertain value.
 
-    Where a fault's own field has no bearing on the liability, one that its rule read may have.
+    `last_year_tells` says whether last year's value is a guide to it. Where a fault's own field
+    does not affect the liability, the other fields that its rule read are used, as they may.
     """
     field, rule = pl.col("field"), pl.col("rule")
     is_whole = rule.is_in(OF_THE_RECORD) | field.is_null()
@@ -27,13 +28,13 @@ def doubts_of(faults: pl.DataFrame, rules: Mapping[str, Rule], bearing: Set[str]
         .otherwise(field)
     )
     two_year = [each.name for each in rules.values() if each.two_year]
-    is_lost = rule.is_in(["missing-value", "unreadable-value", "unknown-code"])
+    is_missing = rule.is_in(["missing-value", "unreadable-value", "unknown-code"])
     others = involved(faults.filter(~is_own), rules)
     doubts = pl.concat(
         [
-            own.select("question_id", "row", "field", tells=rule.is_in(two_year) | is_lost),
+            own.select("question_id", "row", "field", tells=rule.is_in(two_year) | is_missing),
             others.select("question_id", "row", field="involved", tells=True),
         ]
     )
-    alike = doubts.group_by("row", "field", name="question_id")
-    return alike.agg(last_year_tells=pl.col("tells").any())
+    groups = doubts.group_by("row", "field", name="question_id")
+    return groups.agg(last_year_tells=pl.col("tells").any())

@@ -1,4 +1,4 @@
-"""What each fill and decision did to the accrued liability."""
+"""Prices the effect of each fill and decision on the accrued liability."""
 
 from collections.abc import Sequence
 
@@ -11,11 +11,14 @@ from rollcheck.schemas.frames.liability import EDIT_EFFECTS, EditEffects
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.records import among, column_or_null, concat_as
 
-_NOTED = ["by", "cause", "decision_id", "field", "step", "order", "have_left"]
+_EDIT_COLUMNS = ["by", "cause", "decision_id", "field", "step", "order", "have_left"]
 
 
 def price_edits(valuer: Valuer, received: Census, versions: Sequence[Version]) -> EditEffects:
-    """Each edit is priced on the record as the one before left it, so that the effects add up."""
+    """Return the change in accrued liability that each edit made to each record.
+
+    Each edit is priced on the record as the previous edit left it, so that the effects add up.
+    """
     states = []
     for kind in valuer.kinds:
         own = [_with_authors(v, order) for order, v in enumerate(versions) if v.kind == kind]
@@ -27,8 +30,8 @@ def price_edits(valuer: Valuer, received: Census, versions: Sequence[Version]) -
                 received[kind].filter(among(edited["row"])).with_columns(order=-1, have_left=False)
             )
             edited = pl.concat([first, edited], how="diagonal")
-        worth = valuer.value(kind, edited.drop(_NOTED))["accrued_liability"]
-        noted = edited.select("row", "member_id", *_NOTED, file=pl.lit(kind), worth=worth)
+        worth = valuer.value(kind, edited.drop(_EDIT_COLUMNS))["accrued_liability"]
+        noted = edited.select("row", "member_id", *_EDIT_COLUMNS, file=pl.lit(kind), worth=worth)
         states.append(
             noted.with_columns(
                 pl.when(~pl.col("have_left")).then("worth").otherwise(0).alias("worth")

@@ -1,4 +1,4 @@
-"""Gives each open question the effect of its proposal or a range, and puts the weightiest first."""
+"""Prices each open question by its proposal's effect or a range, and ranks the largest first."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -20,8 +20,8 @@ from rollcheck.schemas.records import among, concat_as
 from rollcheck.threads import for_each
 
 _PRICES = pl.Schema({**EXPOSURES, "weight": DOLLARS, "effect": DOLLARS})
-_ON_MEANING = ("period-unknown", "ambiguous-column", "column-implausible", "columns-swapped")
-_SAMPLE = 2_000
+_MAPPING_RULES = ("period-unknown", "ambiguous-column", "column-implausible", "columns-swapped")
+_SAMPLE_SIZE = 2_000
 _FIGURES = ("liability_effect", "liability_low", "liability_high")
 
 
@@ -40,29 +40,32 @@ def price_questions(
     shown: list[Kind],
     last_year: Census,
 ) -> PricedQuestions:
-    """The kinds in `shown` are on the plan's own basis. The others' prices only set the order."""
+    """Price the open questions, and rank them by their possible effect on the liability.
+
+    The kinds in `shown` are priced on the plan's own basis. The others' prices only set the order.
+    """
     questions = asking.questions
     matches = questions.filter(cause=MATCH)["question_id"]
     exceptions = asking.exceptions.filter(IS_OPEN, ~among(matches, "question_id"))
     proposals = asking.proposals.filter(pl.col("prior_row").is_null())
-    # A column that is not what it was read as is no guide to what its values should be.
-    is_beyond_us = pl.col("rule").is_in(_ON_MEANING) & ~among(
+    # A column that may be mapped to the wrong field is no guide to what its values should be.
+    cannot_be_priced = pl.col("rule").is_in(_MAPPING_RULES) & ~among(
         proposals["question_id"], "question_id"
     )
-    unknowable = among(exceptions.filter(is_beyond_us)["question_id"], "question_id")
+    unknowable = among(exceptions.filter(cannot_be_priced)["question_id"], "question_id")
     faults = on_records(exceptions.filter(~unknowable), register.groups)
     own = {kind: faults.filter(among(each.records["row"])) for kind, each in pricers.items()}
 
     def prices_of(kind: Kind) -> pl.DataFrame:
         found = [
-            *_of_records(pricers[kind], own[kind], proposals.filter(file=kind), register),
-            *_of_the_missing(pricers[kind], exceptions.filter(file=kind), last_year),
+            *_price_records(pricers[kind], own[kind], proposals.filter(file=kind), register),
+            *_price_missing_members(pricers[kind], exceptions.filter(file=kind), last_year),
         ]
         return concat_as(found, _PRICES).with_columns(source=pl.lit("question"), file=pl.lit(kind))
 
     prices = concat_as(for_each(pricers, prices_of).values(), _PRICES)
     of_files = exceptions.filter(
-        IS_WIDE, (pl.col("severity") == "error") | pl.col("rule").is_in(_ON_MEANING)
+        IS_WIDE, (pl.col("severity") == "error") | pl.col("rule").is_in(_MAPPING_RULES)
     )
     unpriced = of_files.filter(~among(prices["name"], "question_id"))["question_id"].unique()
     return PricedQuestions(
@@ -77,7 +80,7 @@ def doubt_key() -> pl.Expr:
     return pl.concat_str("row", pl.col("field").replace("age", "birth_date"), separator=" ")
 
 
-def _of_records(
+def _price_records(
     pricer: Pricer, faults: pl.DataFrame, proposals: pl.DataFrame, register: Register
 ) -> Iterator[pl.DataFrame]:
     if faults.is_empty() and proposals.is_empty():
@@ -91,24 +94,27 @@ def _of_records(
     yield pricer.prices(concerned, doubts, proposals, pricer.worth(concerned["row"]))
 
 
-def _of_the_missing(
+def _price_missing_members(
     pricer: Pricer, exceptions: pl.DataFrame, last_year: Census
 ) -> Iterator[pl.DataFrame]:
-    """A vanished member is worth last year's record, and an unreadable line an average one."""
+    """Yield prices for the questions about members who are missing from the census.
+
+    A vanished member is valued on last year's record, and an unreadable line as an average record.
+    """
     gone = exceptions.drop_nulls("prior_row").select(name="question_id", row="prior_row").unique()
     if gone.height:
         records = pricer.alternatives.a_year_on(last_year[pricer.kind].filter(among(gone["row"])))
-        yield _as_rises(gone.join(pricer.valuer.value(pricer.kind, records), on="row"))
+        yield _as_increases(gone.join(pricer.valuer.value(pricer.kind, records), on="row"))
     lines = exceptions.filter(~among(gone["name"], "question_id"), rule="unreadable-row")
     if lines.height and pricer.records.height:
         # Sorted, so that the order of the file's rows does not change the sample.
         few = pricer.records.select("row", "member_id").sort("member_id")["row"]
-        worth = pricer.worth(few.gather_every(max(1, few.len() // _SAMPLE))).drop("row")
+        worth = pricer.worth(few.gather_every(max(1, few.len() // _SAMPLE_SIZE))).drop("row")
         average = worth.cast(pl.Float64).mean().select(pl.all().round(2).cast(DOLLARS))
-        yield _as_rises(lines.select(name="question_id").join(average, how="cross"))
+        yield _as_increases(lines.select(name="question_id").join(average, how="cross"))
 
 
-def _as_rises(worth: pl.DataFrame) -> pl.DataFrame:
+def _as_increases(worth: pl.DataFrame) -> pl.DataFrame:
     rise = pl.col("accrued_liability").clip(lower_bound=0).sum()
     weight = rise + pl.col("normal_cost").abs().sum()
     return worth.group_by("name").agg(records=pl.len(), rests_on=0, low=0, high=rise, weight=weight)

@@ -1,4 +1,4 @@
-"""How far records' accrued liability could move, were the values in doubt others."""
+"""Computes how far records' accrued liability could move if uncertain values were different."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from rollcheck.schemas.frames.liability import DOLLARS
 from rollcheck.schemas.frames.records import Records, prior_corrected
 from rollcheck.schemas.records import among, concat_as
 
-# What else may be in doubt, in place of a field.
+# Placeholders for `field`, where what is uncertain is not a single field.
 WHOLE_RECORD, FORMULA = "the whole record", "the formula"
 # `name` is whatever raises the doubt, such as a question. `cost` is the move in normal cost.
 _MOVES = pl.Schema({"name": TEXT, "row": ROW, "move": DOLLARS, "cost": DOLLARS})
@@ -27,13 +27,13 @@ _OWNER = ["name", "row"]
 
 @dataclass(frozen=True)
 class _Doubt:
-    """One field of some records, and what it might be instead."""
+    """One uncertain field of some records, with its candidate values."""
 
     owners: pl.DataFrame  # `name` and `row`
     last_year: pl.DataFrame  # `row`, and any column that the alternatives read
     alternatives: Sequence[Mapping[str, pl.Expr]]
 
-    def tried(self, records: pl.DataFrame, which: int) -> pl.DataFrame:
+    def with_candidate(self, records: pl.DataFrame, which: int) -> pl.DataFrame:
         is_own = among(self.owners["row"])
         seen = records.join(self.last_year, on="row", how="left", maintain_order="left")
         return records.with_columns(
@@ -49,7 +49,7 @@ class _Doubt:
 
 @dataclass(frozen=True, eq=False)
 class Pricer:
-    """Prices doubts about one kind's valued records."""
+    """A calculator of the liability range of uncertain values in one kind's valued records."""
 
     valuer: Valuer
     kind: Kind
@@ -75,31 +75,36 @@ class Pricer:
         proposals: pl.DataFrame,
         now: pl.DataFrame,
     ) -> pl.DataFrame:
-        """For each name: its `records`, what `rests_on` them, `low`, `high`, `weight` and `effect`.
+        """Return the liability range for each `name`, such as a question or a fill.
 
-        Each of the first three has `name` and `row`. `doubts` also has `field` and whether
-        `last_year_tells`; `proposals` has `field` and `proposed`. `now` has the records' values.
+        The result has `records`, the liability that `rests_on` them, `low`, `high`, `weight` and
+        `effect`.
+
+        `concerned`, `doubts` and `proposals` each have `name` and `row`. `doubts` also has `field`
+        and `last_year_tells`, and `proposals` has `field` and `proposed`. `now` has the records'
+        current liabilities.
         """
         records = self.records.filter(among(pl.concat([doubts["row"], proposals["row"]])))
         records = records.with_columns(pl.lit(None, pl.Int32).alias(ENTRY))
         in_doubt = list(self._doubts(doubts, records))
         proposed = self._moves(
-            [self._proposed(_owned(records, proposals), proposals, ["row", "owner"])], now
+            [self._apply_proposals(_with_owners(records, proposals), proposals, ["row", "owner"])],
+            now,
         )
-        tried = [
-            each.tried(_owned(records, each.owners), which)
+        trials = [
+            each.with_candidate(_with_owners(records, each.owners), which)
             for each in in_doubt
             for which in range(len(each.alternatives))
         ]
         gone = doubts.filter(field=WHOLE_RECORD).select(_OWNER).join(now, on="row")
         moves = [
             proposed,
-            self._moves(tried, now),
+            self._moves(trials, now),
             gone.with_columns(move=-pl.col("accrued_liability"), cost="normal_cost"),
             concerned.select(*_OWNER, move=0, cost=0),  # as each value may be right
         ]
         each = _extremes(concat_as(moves, _MOVES))
-        each = _widened(each, self._together(records, in_doubt, proposals, now))
+        each = _widened(each, self._joint_extremes(records, in_doubt, proposals, now))
         totals = (
             each.join(now, on="row", how="left")
             .group_by("name")
@@ -112,10 +117,10 @@ class Pricer:
         effects = proposed.group_by("name").agg(effect=pl.col("move").sum())
         return totals.join(effects, on="name", how="left")
 
-    def _moves(self, tried: Sequence[pl.DataFrame], now: pl.DataFrame) -> pl.DataFrame:
-        if not tried:
+    def _moves(self, trials: Sequence[pl.DataFrame], now: pl.DataFrame) -> pl.DataFrame:
+        if not trials:
             return _MOVES.to_frame()
-        records = pl.concat(tried)
+        records = pl.concat(trials)
         after = self.valuer.value(self.kind, records.drop("owner")).with_columns(
             name=records["owner"]
         )
@@ -125,21 +130,24 @@ class Pricer:
         )
         return concat_as([moves], _MOVES)
 
-    def _together(
+    def _joint_extremes(
         self,
         records: pl.DataFrame,
         in_doubt: Sequence[_Doubt],
         proposals: pl.DataFrame,
         now: pl.DataFrame,
     ) -> pl.DataFrame:
-        """The extremes of records with several faults, each of which may hide another's worth."""
+        """Return the extreme moves of records with several faults, varying all of them at once.
+
+        One fault may hide the effect of another.
+        """
         owners = pl.concat([proposals.select(_OWNER).unique(), *(d.owners for d in in_doubt)])
         several = records.filter(among(owners.filter(pl.col("row").is_duplicated())["row"]))
         ends = []
         for which in (0, -1) if several.height else ():
-            end = self._proposed(several.with_columns(owner=pl.lit("")), proposals, ["row"])
+            end = self._apply_proposals(several.with_columns(owner=pl.lit("")), proposals, ["row"])
             for doubt in in_doubt:
-                end = doubt.tried(end, which)
+                end = doubt.with_candidate(end, which)
             ends.append(end)
         return _extremes(self._moves(ends, now)).drop("name")
 
@@ -152,7 +160,7 @@ class Pricer:
                 due = pl.col("annual_benefit").cast(pl.Float64) * ratio.fill_null(1)
                 yield _Doubt(own.select(_OWNER), nothing, [{"annual_benefit": due}])
             elif name in self.alternatives.bearing:
-                last = self._last_years(name, own.filter("last_year_tells")["row"])
+                last = self._prior_values(name, own.filter("last_year_tells")["row"])
                 is_known = among(last["row"])
                 if (known := own.filter(is_known).select(_OWNER)).height:
                     yield _Doubt(known, last, self.alternatives.from_last_year(name))
@@ -160,12 +168,12 @@ class Pricer:
                 if unknown.height and (others := self.alternatives.from_others(name)):
                     yield _Doubt(unknown, nothing, others)
 
-    def _last_years(self, name: str, rows: pl.Series) -> pl.DataFrame:
+    def _prior_values(self, name: str, rows: pl.Series) -> pl.DataFrame:
         if self.last_year is None or prior_corrected(name) not in self.last_year.columns:
             return rows.clear().to_frame("row")
         return self.last_year.select("row", prior_corrected(name)).filter(among(rows)).drop_nulls()
 
-    def _proposed(
+    def _apply_proposals(
         self, records: pl.DataFrame, proposals: pl.DataFrame, on: list[str]
     ) -> pl.DataFrame:
         for (name,), own in proposals.rename({"name": "owner"}).group_by("field"):
@@ -178,8 +186,11 @@ class Pricer:
         return records.with_columns(age=pl.coalesce(ages, "age"))
 
 
-def _owned(records: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
-    """A record's own `name` is a person's."""
+def _with_owners(records: pl.DataFrame, owners: pl.DataFrame) -> pl.DataFrame:
+    """Join records to their owners' names, in a column `owner`.
+
+    It cannot be `name`, which in a record is the person's name.
+    """
     return records.join(owners.select("row", owner="name").unique(), on="row")
 
 
@@ -192,7 +203,10 @@ def _extremes(moves: pl.DataFrame) -> pl.DataFrame:
 
 
 def _widened(each: pl.DataFrame, together: pl.DataFrame) -> pl.DataFrame:
-    """What a record's faults could move together, beyond their sum, is shared among them."""
+    """Widen each fault's range by an equal share of its record's interaction effect.
+
+    That effect is how far the record's faults move it together, beyond the sum of their own moves.
+    """
     both = each.join(together, on="row", suffix="_together")
 
     def share(name: str) -> pl.Expr:

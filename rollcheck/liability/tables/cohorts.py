@@ -11,7 +11,7 @@ AGES = np.arange(OLDEST + 1)
 
 
 def death_rates(assumptions: Assumptions, tables: Tables, year: int) -> np.ndarray:
-    """By role, sex, age in the valuation's `year`, and age attained."""
+    """Return death rates indexed by role, sex, age in the valuation `year`, and attained age."""
     rates = np.ones((len(ROLES), len(SEXES), len(AGES), len(AGES)))
     for s, sex in enumerate(SEXES):
         improved = np.ones(rates.shape[2:])
@@ -26,7 +26,10 @@ def death_rates(assumptions: Assumptions, tables: Tables, year: int) -> np.ndarr
 
 
 def _base_rates(assumptions: Assumptions, tables: Tables, role: Role, sex: Sex) -> np.ndarray:
-    """Not a number past the table's last age, where nothing may improve on certain death."""
+    """Return a role's death rates by age, after its load and setback but before improvement.
+
+    They are NaN past the table's last age, so that improvement cannot reduce a certain death.
+    """
     given = assumptions.mortality.given
     role = role if role in given else "retiree"
     table, spec = tables[f"mortality.{role}.{sex}"], given[role]
@@ -40,7 +43,7 @@ def _base_rates(assumptions: Assumptions, tables: Tables, role: Role, sex: Sex) 
 
 
 def _improvement(scale: RateTable, base_year: int, year: int) -> np.ndarray:
-    """What the base year's rate is multiplied by, for each cohort and age."""
+    """Return the factor on the base year's death rate, for each cohort and age."""
     years = np.arange(min(year - OLDEST, base_year), max(year + OLDEST, base_year) + 1)
     by_age = np.clip(AGES - scale.first_age, 0, len(scale.rates) - 1)
     by_year = np.clip(years - (scale.first_year or 0), 0, scale.rates.shape[1] - 1)

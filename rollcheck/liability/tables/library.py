@@ -18,16 +18,19 @@ Tables = Mapping[str, RateTable]  # by key, such as mortality.retiree.M
 
 
 def read_tables(plan: Plan, assumptions: Assumptions, place: str, inputs: Inputs) -> Tables:
-    """`place` is the assumptions' own key in the plan."""
+    """Read every table that the assumptions name, and return them by key.
+
+    `place` is the assumptions' own key in the plan, for error messages.
+    """
     tables = {}
     for key, name in assumptions.tables.items():
         role = next((each for each in ROLES if key.startswith(f"mortality.{each}.")), None)
         try:
             if name.isdecimal():
-                tables[key] = _published(int(name), role)
+                tables[key] = _read_soa_table(int(name), role)
             else:
                 data = inputs.read(_one_file(plan, name, f"{place}.{key}"))
-                tables[key] = _own(name, data, key, role)
+                tables[key] = _read_own_table(name, data, key, role)
         except TableError as error:
             which = f"table {name}" if name.isdecimal() else name
             raise RollcheckError(f"{plan.path}: {place}.{key}: {which}: {error}") from None
@@ -35,7 +38,7 @@ def read_tables(plan: Plan, assumptions: Assumptions, place: str, inputs: Inputs
 
 
 def own_table_paths(plan: Plan) -> Iterator[Path]:
-    """Raises if one is missing."""
+    """Yield the path of each table file that the plan names. Raise an error if one is missing."""
     for place, assumptions in every_basis(plan).items():
         for key, name in assumptions.tables.items():
             if not name.isdecimal():
@@ -43,7 +46,7 @@ def own_table_paths(plan: Plan) -> Iterator[Path]:
 
 
 def every_basis(plan: Plan) -> dict[str, Assumptions]:
-    """The plan's assumptions and then each scenario's, by their keys."""
+    """Return the plan's assumptions and then each scenario's, by their plan keys."""
     if (base := plan.assumptions) is None:
         return {}
     changed = (scenario.applied_to(base) for scenario in plan.scenarios)
@@ -57,14 +60,14 @@ def _one_file(plan: Plan, name: str, key: str) -> Path:
     return first
 
 
-def _own(name: str, data: bytes, key: str, role: Role | None) -> RateTable:
+def _read_own_table(name: str, data: bytes, key: str, role: Role | None) -> RateTable:
     if re.search(rb"(?i)<(\w+:)?XTbML", data[:4096].replace(b"\0", b"")):
         return read_xtbml(name, data, role)
     return read_grid(name, data, "M" if key.endswith("M") else "F", is_scale=role is None)
 
 
 @cache
-def _published(number: int, role: Role | None) -> RateTable:
+def _read_soa_table(number: int, role: Role | None) -> RateTable:
     # Importing pymort would load pandas, and only its files are wanted.
     package = find_spec("pymort")
     assert package is not None and package.origin is not None

@@ -9,7 +9,7 @@ from rollcheck.liability.tables.rates import Entry, RateTable, TableError, table
 from rollcheck.schemas.assumptions import Role
 
 Element = etree._Element
-_OF_DEATHS = r"(?i)mortality|life|CSO|CET"
+_MORTALITY_CONTENT = r"(?i)mortality|life|CSO|CET"
 # A file such as RP-2014's holds a table for each role.
 _DESCRIBED_AS: dict[Role | None, str] = {
     "active": "employee",
@@ -21,16 +21,16 @@ _DESCRIBED_AS: dict[Role | None, str] = {
 
 
 def read_xtbml(name: str, data: bytes, role: Role | None) -> RateTable:
-    """With no role, it is read as an improvement scale."""
+    """Read an XTbML file as a role's mortality table or, with no role, as an improvement scale."""
     try:
         root = etree.fromstring(data, etree.XMLParser(resolve_entities=False, no_network=True))
     except etree.XMLSyntaxError as error:
         raise TableError(f"line {error.lineno} is not valid XML. Download it again.") from None
     content = _text(root, "ContentType")
-    if content and not re.search(_OF_DEATHS if role else "(?i)scale|improvement", content):
+    if content and not re.search(_MORTALITY_CONTENT if role else "(?i)scale|improvement", content):
         wanted = "death rates" if role else "an improvement scale"
         raise TableError(f"it holds '{content}', and not {wanted}. Name another table.")
-    table = _chosen(root.findall(".//{*}Table"), role)
+    table = _choose_table(root.findall(".//{*}Table"), role)
     if _text(table, "ScalingFactor") not in ("", "0"):
         raise TableError("its rates are scaled. Give them unscaled, with a ScalingFactor of 0.")
     found = table_of(_text(root, "TableName") or name, _entries(table), is_scale=role is None)
@@ -44,7 +44,7 @@ def _text(element: Element, tag: str) -> str:
     return (element.findtext(f".//{{*}}{tag}") or "").strip()
 
 
-def _chosen(tables: list[Element], role: Role | None) -> Element:
+def _choose_table(tables: list[Element], role: Role | None) -> Element:
     def is_by_age(table: Element) -> bool:
         axes = [(axis.get("id") or "").strip().lower() for axis in table.findall(".//{*}AxisDef")]
         return axes in ([], ["age"], ["attained age"], ["age", "year"])

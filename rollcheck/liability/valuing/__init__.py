@@ -1,1 +1,1 @@
-"""Values records: factors at whole ages and years of service, joined to the members."""
+"""Values records by computing factors at whole ages and service, and joining them to members."""

@@ -10,7 +10,10 @@ from rollcheck.schemas.assumptions import ROLES, FutureCola, Role
 
 
 def monthly_weights(months: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of a year's start and end, for its first payments in advance. Twelve give 13/24 and 11/24."""
+    """Return the weights of a year's start and end, for its first `months` payments in advance.
+
+    Twelve payments give 13/24 and 11/24.
+    """
     of_end = months * (months - 1) / 288
     return months / 12 - of_end, of_end
 
@@ -22,7 +25,7 @@ def cola_growth(
     years_paid: np.ndarray,
     waited: np.ndarray | int = 0,
 ) -> np.ndarray:
-    """How far a pension of 1 has risen by each year, along the last axis.
+    """Return the cumulative COLA increase on a pension of 1 by each year, along the last axis.
 
     `years_paid` counts from the valuation date, or from the first payment if that is later.
     """
@@ -36,7 +39,7 @@ def cola_growth(
 
 
 def surviving(death_rates: np.ndarray) -> np.ndarray:
-    """The chance of being alive at the start of each year, along the last axis."""
+    """Return the probability of being alive at the start of each year, along the last axis."""
     alive = np.ones_like(death_rates)
     alive[..., 1:] = np.cumprod(1 - death_rates[..., :-1], axis=-1)
     return alive
@@ -44,7 +47,7 @@ def surviving(death_rates: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Annuities:
-    """Pensions of 1 a year that start in the future. Each is by sex, cohort and age attained."""
+    """Factors for future pensions of 1 a year, each indexed by sex, cohort and attained age."""
 
     basis: Basis
     cola_rate: float

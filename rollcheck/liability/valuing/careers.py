@@ -1,4 +1,4 @@
-"""Active members by entry age normal, year by year from entry."""
+"""Values active members by the entry age normal method, year by year from entry."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _SERVICE = AGES
 
 @dataclass(frozen=True)
 class Career:
-    """Each array has a row for each cell, and a column for each year of service.
+    """Projected careers, as arrays with a row for each cell and a column for each year of service.
 
     Amounts are for a pay of 1 in the year that starts at the valuation date.
     """
@@ -27,22 +27,25 @@ class Career:
     ages: np.ndarray
     pay: np.ndarray
     may_retire: np.ndarray
-    dying: np.ndarray  # the chance of it within the year, for one who starts the year
+    dying: np.ndarray  # the probability within the year, for a member who starts the year
     leaving: np.ndarray  # by retirement if that is allowed, and else by termination
-    on_death: np.ndarray  # what it is worth in the middle of the year
+    on_death: np.ndarray  # the benefit's value in the middle of the year
     on_leaving: np.ndarray
     benefits: np.ndarray  # the present value, at the year's start, of all that is to come
     future_pay: np.ndarray
-    years_pay: np.ndarray  # that of this year's pay alone
+    years_pay: np.ndarray  # the present value of this year's pay alone
 
 
 def project_careers(basis: Basis, cells: Cells) -> Career:
-    """The cells share one [[benefits]] entry and one COLA rate."""
+    """Project pay, decrements and benefits for each cell, year by year from entry.
+
+    The cells must share one [[benefits]] entry and one COLA rate.
+    """
     own, benefit = basis.assumptions, basis.benefits[cells["benefit"][0]]
     sex = coded(cells["sex"], SEXES)[:, None]
     cohort, served = (cells[name].to_numpy()[:, None] for name in AXES)
     ages = np.minimum(cohort - served + _SERVICE, OLDEST)
-    scale = np.cumprod([1, *(1 + _along(own.pay_rise, _SERVICE[:-1]))])
+    scale = np.cumprod([1, *(1 + _interpolate(own.pay_rise, _SERVICE[:-1]))])
     is_vested = (benefit.vesting or 0) <= _SERVICE
     early_age = benefit.normal_age if benefit.early_age is None else benefit.early_age
     may_retire = is_vested & (ages >= (early_age or 0))
@@ -57,7 +60,7 @@ def project_careers(basis: Basis, cells: Cells) -> Career:
     )
     death_rate = basis.death_rates[ROLES.index("active"), sex, cohort, ages]
     exit_rate = np.where(
-        may_retire, _along(own.retirement, ages), _along(own.termination, _SERVICE)
+        may_retire, _interpolate(own.retirement, ages), _interpolate(own.termination, _SERVICE)
     )
     dying, leaving = death_rate * (1 - exit_rate / 2), exit_rate * (1 - death_rate / 2)
     on_death = _mid_year(on_death)
@@ -83,7 +86,7 @@ def project_careers(basis: Basis, cells: Cells) -> Career:
 
 
 def value_careers(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
-    """Each life's PVB, accrued liability and normal cost."""
+    """Return each life's present value of benefits, accrued liability and normal cost."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
         factors = np.zeros((cells.height, 3))
@@ -115,7 +118,7 @@ class _Exits:
     pay: np.ndarray  # in each year of service, from 1 in the first
 
     def worth(self, is_vested: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of retiring, terminating and dying, at the start of each year of service."""
+        """Value retirement, termination and death at the start of each service year."""
         benefit, at = self.benefit, (self.sex, self.cohort, self.ages)
         pension, refund = benefit.accrual(_SERVICE) * self._average_pay(), self._refund()
         for_life = self.annuities.immediate("retiree")
@@ -146,8 +149,8 @@ class _Exits:
         return annuity
 
 
-def _along(rates: Mapping[int, float] | None, years: np.ndarray) -> np.ndarray:
-    """Linear between a table's entries, and level beyond them."""
+def _interpolate(rates: Mapping[int, float] | None, years: np.ndarray) -> np.ndarray:
+    """Interpolate linearly between a table's entries, holding the end rates level beyond them."""
     at, values = zip(*sorted((rates or {0: 0}).items()), strict=True)
     return np.asarray(np.interp(years, at, values))
 
@@ -158,7 +161,7 @@ def _mid_year(values: np.ndarray) -> np.ndarray:
 
 
 def _rolled_back(yearly: np.ndarray, staying: np.ndarray) -> np.ndarray:
-    """Each year's own present value, plus the next one's for those who stay."""
+    """Accumulate present values backward: each year's own, plus the next's for those who stay."""
     total = yearly.copy()
     for year in reversed(_SERVICE[:-1]):
         total[:, year] += staying[:, year] * total[:, year + 1]

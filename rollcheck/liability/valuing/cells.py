@@ -1,4 +1,4 @@
-"""Works factors out once for each cell of whole years, and goes linearly between the cells."""
+"""Computes factors once for each cell of whole years, and interpolates linearly between cells."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
@@ -10,11 +10,11 @@ from rollcheck.schemas.lookups import distinct_rows
 
 Axes = tuple[str, str]  # two columns in years, such as age and service
 KnownFactors = dict[tuple[object, ...], np.ndarray]  # by cell, on one basis
-_AT_ONCE = 5_000  # cells, each of which is projected over a lifetime
+_BATCH_SIZE = 5_000  # cells, each of which is projected over a lifetime
 
 
 def corners(axes: Axes) -> Iterator[tuple[list[pl.Expr], pl.Expr]]:
-    """The four cells around a life: each one's whole years, and its weight."""
+    """Yield the whole years and interpolation weight of each of the four cells around a life."""
     for steps in product((0, 1), repeat=2):
         whole = [pl.col(a).floor().cast(pl.Int32) + n for a, n in zip(axes, steps, strict=True)]
         first, second = (
@@ -30,29 +30,33 @@ def factors_for(
     factors_of: Callable[[pl.DataFrame], np.ndarray],
     known: KnownFactors,
 ) -> np.ndarray:
-    """A row for each life. `factors_of` gives a row for each cell; a cell has `keys` and `axes`."""
+    """Return a row of factors for each life, interpolated between the cells around it.
+
+    A cell has the columns `keys` and `axes`. `factors_of` computes a row for each cell, and `known`
+    caches those rows.
+    """
     own = lives.select(*keys, *(pl.col(name).floor() for name in axes))
     distinct, place = distinct_rows(own)
     around = [(distinct.with_columns(whole), weight) for whole, weight in corners(axes)]
     cells = pl.concat(each for each, _ in around).unique()
     names = cells.rows()
-    for new in cells.filter([name not in known for name in names]).iter_slices(_AT_ONCE):
+    for new in cells.filter([name not in known for name in names]).iter_slices(_BATCH_SIZE):
         known.update(zip(new.rows(), factors_of(new), strict=True))
     table = np.array([known[name] for name in names])
     factors = np.zeros((lives.height, table.shape[1]))
     for corner, weight in around:
-        weighted = table[_places(corner, cells)].take(place, axis=0)
+        weighted = table[_row_indices(corner, cells)].take(place, axis=0)
         weighted *= lives.select(weight).to_numpy()
         factors += weighted
     return factors
 
 
 def coded(column: pl.Series, codes: Sequence[str]) -> np.ndarray:
-    """Each value's place among the codes."""
+    """Return each value's index in `codes`."""
     return column.replace_strict(codes, range(len(codes))).to_numpy()
 
 
-def _places(rows: pl.DataFrame, among: pl.DataFrame) -> np.ndarray:
+def _row_indices(rows: pl.DataFrame, among: pl.DataFrame) -> np.ndarray:
     numbered = among.with_row_index("place")
     found = rows.join(numbered, on=rows.columns, nulls_equal=True, maintain_order="left")
     return found["place"].to_numpy()

@@ -1,4 +1,4 @@
-"""Pensions in pay and deferred ones, year by year."""
+"""Values pensions in pay and deferred pensions, year by year."""
 
 from dataclasses import dataclass
 
@@ -22,21 +22,21 @@ _YEARS = AGES  # from the valuation date
 
 @dataclass(frozen=True)
 class Pension:
-    """Each array has a row for each cell, and a column for each year."""
+    """Projected pensions, as arrays with a row for each cell and a column for each year."""
 
     ages: np.ndarray
     death_rate: np.ndarray
-    member: np.ndarray  # the chance that the member is alive at the year's start
+    member: np.ndarray  # the probability that the member is alive at the year's start
     survivor: np.ndarray  # that only the spouse is
     alone: np.ndarray  # that only the member is
     discount: np.ndarray
     growth: np.ndarray
     of_start: np.ndarray  # the weights of the payments that depend on being alive
     of_end: np.ndarray
-    certain: np.ndarray  # the present value of the others
+    certain: np.ndarray  # the present value of the guaranteed payments
 
     def worth(self, chance: np.ndarray) -> np.ndarray:
-        """The present value of each year's payments of 1, to whoever has this chance of them."""
+        """Return the present value of each year's payments of 1, made with probability `chance`."""
         discounted = self.discount * chance
         next_year = np.pad(discounted[:, 1:], ((0, 0), (0, 1)))
         years: np.ndarray = self.of_start * discounted + self.of_end * next_year
@@ -87,7 +87,7 @@ def project_pensions(basis: Basis, cells: Cells) -> Pension:
 
 
 def value_pensions(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
-    """The present value of each life's pension."""
+    """Return the present value of each life's pension."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
         p = project_pensions(basis, cells)

@@ -21,7 +21,10 @@ from rollcheck.schemas.frames.records import Census, Records
 
 @dataclass(frozen=True, eq=False)
 class Valuer:
-    """Stand-ins come from the valued census, so that a record has one value wherever it is."""
+    """A calculator of records' liabilities on one basis.
+
+    Stand-ins come from the whole valued census, so that a record has the same value in any subset.
+    """
 
     basis: Basis
     typical: dict[Kind, Typical]
@@ -32,7 +35,7 @@ class Valuer:
 
     @cached_property
     def lacking(self) -> dict[Kind, list[str]]:
-        """The kinds that the plan gives too little for, with the keys."""
+        """Return the kinds that cannot be valued, each with the plan keys that are missing."""
         lacks = {kind: self.basis.lacks(kind) for kind in self.typical}
         if "inactive" in lacks:
             lacks["inactive"] = self._inactives_lack()
@@ -46,7 +49,7 @@ class Valuer:
         return LifeReader(self.basis, self.typical[kind], records)
 
     def value(self, kind: Kind, records: Records) -> Values:
-        """In the order of the records, among which a `row` may be repeated."""
+        """Return each record's liabilities, in the records' order. A `row` may be repeated."""
         if records.is_empty():
             return VALUES.to_frame()
         return self.value_lives(kind, self.read(kind, records).lives)
@@ -56,9 +59,11 @@ class Valuer:
         sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
         if sexed.height:
             if kind == "active":
-                values = value_careers(self.basis, sexed, self._known[kind])
+                values = value_careers(self.basis, sexed, self._factor_cache[kind])
             else:
-                values = np.outer(value_pensions(self.basis, sexed, self._known[kind]), [1, 1, 0])
+                values = np.outer(
+                    value_pensions(self.basis, sexed, self._factor_cache[kind]), [1, 1, 0]
+                )
             for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
                 totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
         if kind == "inactive":
@@ -67,12 +72,15 @@ class Valuer:
         return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
 
     @cached_property
-    def _known(self) -> dict[Kind, KnownFactors]:
-        """Pricing values the same cells many times over."""
+    def _factor_cache(self) -> dict[Kind, KnownFactors]:
+        """Return each kind's cache of factors. Pricing values the same cells many times over."""
         return {kind: {} for kind in KINDS}
 
     def _inactives_lack(self) -> list[str]:
-        """It depends on what their file gives: pensions, balances alone, or neither."""
+        """Return the missing plan keys that are needed to value the inactive members.
+
+        They depend on what the file gives: pensions, balances alone, or neither.
+        """
         records, keys = self.typical["inactive"].records, self.basis.lacks("inactive")
         if (records["deferred_benefit"] > 0).any():
             return keys
@@ -82,7 +90,10 @@ class Valuer:
 
 
 def with_sexes(lives: AnyFrame) -> AnyFrame:
-    """A life of unknown sex becomes half a man and half a woman, each with its `share`."""
+    """Split each life of unknown sex into a man and a woman, each with a `share` of one half.
+
+    A spouse of unknown sex is given the opposite sex.
+    """
     unknown = pl.col("sex").is_null()
     known = lives.filter(~unknown) if lives["sex"].has_nulls() else lives
     halves = (lives.filter(unknown).with_columns(sex=pl.lit(sex), share=0.5) for sex in SEXES)

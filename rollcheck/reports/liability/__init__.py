@@ -1,1 +1,1 @@
-"""What a run says of liabilities: in files, in words, and in the report."""
+"""A run's liability results, as data files, sentences and report sections."""

@@ -1,4 +1,4 @@
-"""liability.csv, liability-effects.csv, and their part of summary.json."""
+"""Builds liability.csv, liability-effects.csv and the liability part of summary.json."""
 
 from dataclasses import asdict
 
@@ -13,7 +13,11 @@ _COLUMNS = ["file", "line", "member_id", *LIABILITY_MEASURES]
 
 
 def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
-    """`source` is that column, where a line number alone is not enough."""
+    """Return the liability CSV files' rows by file name, or nothing if no liability was valued.
+
+    `source` is `["source"]` where a line number alone does not locate a record, and is otherwise
+    empty.
+    """
     if run.liabilities is None:
         return {}
     valuation, columns = run.liabilities.valuation, [*_COLUMNS, *source, "stand_ins"]
@@ -21,7 +25,9 @@ def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
         run.valued[kind]
         .select("line", "member_id", "source", file=pl.lit(kind))
         .hstack(valuation.values(kind))
-        .join(_listed(valuation.stand_ins[kind]), on="row", how="left", maintain_order="left")
+        .join(
+            _stand_in_fields(valuation.stand_ins[kind]), on="row", how="left", maintain_order="left"
+        )
         .select(columns)
         for kind in run.valued
         if kind in valuation.lives
@@ -35,12 +41,12 @@ def liability_files(run: Run, source: list[str]) -> dict[str, pl.DataFrame]:
     }
 
 
-def _listed(stand_ins: pl.DataFrame) -> pl.DataFrame:
+def _stand_in_fields(stand_ins: pl.DataFrame) -> pl.DataFrame:
     return stand_ins.group_by("row").agg(stand_ins=pl.col("field").unique().sort().str.join(" "))
 
 
 def with_effects(decisions: pl.DataFrame, liabilities: Liabilities | None) -> pl.DataFrame:
-    """Those that changed a record get their `liability_effect`."""
+    """Add `liability_effect` to the decisions. It is null for those that changed no record."""
     if liabilities is None:
         return decisions
     effects = liabilities.edits.group_by("decision_id").agg(liability_effect=pl.col("amount").sum())

@@ -1,4 +1,4 @@
-"""The report's liabilities: by kind, under each scenario, and what they rest on."""
+"""The report's section on liabilities: by kind, under each scenario, and their basis."""
 
 from collections.abc import Iterator, Mapping
 
@@ -26,7 +26,7 @@ def liability_section(liabilities: Liabilities | None) -> Section | None:
             ["Kind", "Lacking", "Stand-in", "Records", "Accrued liability"],
             stand_ins,
         ),
-        Notes("The basis", list(_described(valuation.valuer.basis))),
+        Notes("The basis", list(_describe_basis(valuation.valuer.basis))),
     ]
     return Section("Liabilities", blocks, f"{INDICATIVE} liability.csv has each record.")
 
@@ -83,10 +83,10 @@ def _scenarios(base: Totals, scenarios: Mapping[str, Totals]) -> Exhibit:
     )
 
 
-def _described(basis: Basis) -> Iterator[str]:
+def _describe_basis(basis: Basis) -> Iterator[str]:
     own = basis.assumptions
     if own.interest is not None:
-        yield f"Interest is {Figure(own.interest, 'rate')}. {_cola(own.cola)}"
+        yield f"Interest is {Figure(own.interest, 'rate')}. {_describe_cola(own.cola)}"
     for role, spec in own.mortality.given.items():
         tables = (
             basis.tables[f"mortality.{role}.{sex}"].name
@@ -107,7 +107,7 @@ def _described(basis: Basis) -> Iterator[str]:
         )
 
 
-def _cola(terms: FutureCola) -> str:
+def _describe_cola(terms: FutureCola) -> str:
     if not terms.rate and not terms.groups:
         return "There is no COLA."
     clauses = [

@@ -1,4 +1,4 @@
-"""The report's lead: what the open questions and assumed values could move."""
+"""The report's first section: how far open questions and assumed values could move liabilities."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -36,7 +36,7 @@ _SOURCES = {
     "fill": "Values that fills assumed",
     "stand-in": "Stand-ins",
 }
-_CHARTED = 10
+_MAX_BARS = 10
 
 
 def materiality_section(run: Run) -> Section | None:
@@ -47,22 +47,25 @@ def materiality_section(run: Run) -> Section | None:
         Notes("What this leaves out", [*caveats(run.liabilities), *settled(run.liabilities)])
     ]
     if materiality.totals:
-        blocks = [_reach(materiality), *_largest(run, materiality), *blocks]
+        blocks = [_range_exhibit(materiality), *_largest_moves_chart(run, materiality), *blocks]
         blocks.append(
-            Notes("Beside the loads", [_beside(each, materiality) for each in run.plan.loads])
+            Notes(
+                "Beside the loads",
+                [_compare_with_load(each, materiality) for each in run.plan.loads],
+            )
         )
     return Section("What the faults are worth", blocks, f"{headline(materiality)} {INDICATIVE}")
 
 
 def possible_bias(run: Run, liabilities: Liabilities) -> Iterator[str]:
-    """For the disclosure."""
+    """Yield the sentences on liabilities for the disclosure's "Possible bias" heading."""
     materiality = liabilities.materiality
     yield headline(materiality)
     if materiality.totals:
         reach = materiality.reach
         yield f"Gross, that is {dollars(reach.gross)}; net, {move(reach.net)}."
-        yield from filter(None, [_scaling(materiality)])
-        yield from (_beside(load, materiality) for load in run.plan.loads)
+        yield from filter(None, [_scaling_note(materiality)])
+        yield from (_compare_with_load(load, materiality) for load in run.plan.loads)
     yield from (*caveats(liabilities), *settled(liabilities))
     for each in liabilities.valuation.stand_in_counts.iter_rows(named=True):
         records = plural(each["records"], f"{each['file']} record")
@@ -70,7 +73,7 @@ def possible_bias(run: Run, liabilities: Liabilities) -> Iterator[str]:
     yield INDICATIVE
 
 
-def _reach(materiality: Materiality) -> Exhibit:
+def _range_exhibit(materiality: Materiality) -> Exhibit:
     def row(label: str, reach: Reach) -> list[Cell]:
         gross, net = (
             (Figure(amount, "dollars"), figure(materiality.share(amount), "rate"))
@@ -83,7 +86,7 @@ def _reach(materiality: Materiality) -> Exhibit:
     headers = ["", "Could fall", "Could rise", "Gross", "Share", "Net", "Share"]
     note = (
         "Gross adds up each one's larger move, whichever way. Net lets falls and rises offset. "
-        + _scaling(materiality)
+        + _scaling_note(materiality)
     )
     return Exhibit(
         "Indicative moves in accrued liability",
@@ -94,7 +97,7 @@ def _reach(materiality: Materiality) -> Exhibit:
     )
 
 
-def _scaling(materiality: Materiality) -> str:
+def _scaling_note(materiality: Materiality) -> str:
     ratios = [
         f"{name.replace('_', ' ')} {Figure(ratio, 'percent')}"
         for name, ratio in materiality.ratios.items()
@@ -106,8 +109,8 @@ def _scaling(materiality: Materiality) -> str:
     )
 
 
-def _largest(run: Run, materiality: Materiality) -> list[Charts]:
-    moving = materiality.exposures.filter(pl.col("low") != pl.col("high")).head(_CHARTED)
+def _largest_moves_chart(run: Run, materiality: Materiality) -> list[Charts]:
+    moving = materiality.exposures.filter(pl.col("low") != pl.col("high")).head(_MAX_BARS)
     about = run.questions.select("member_id", "members", "cause", name="question_id")
     who = pl.coalesce("member_id", pl.format("{} members", "members"))
     labelled = moving.join(about, on="name", how="left", maintain_order="left").select(
@@ -117,14 +120,14 @@ def _largest(run: Run, materiality: Materiality) -> list[Charts]:
         .alias("label"),
         pl.col("low", "high").cast(pl.Float64),
     )
-    # A chart is passed on as it is, so its words are masked here.
+    # The outbox does not mask a rendered chart, so its labels are masked here.
     ranges = run.mask(labelled).rows()
     return (
         [Charts([range_chart("The largest moves in accrued liability", ranges)])] if ranges else []
     )
 
 
-def _beside(load: Load, materiality: Materiality) -> str:
+def _compare_with_load(load: Load, materiality: Materiality) -> str:
     kinds = loaded_kinds(load, materiality)
     said = f"{load.name} is a load of {Figure(load.rate, 'rate')} on {load.applies_to}."
     if not kinds:

@@ -1,4 +1,4 @@
-"""Liabilities in sentences, for the report, the disclosure and the terminal."""
+"""Sentences about liabilities, for the report, the disclosure and the terminal."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _SOURCES = {
     "fill": "values that fills assumed",
     "stand-in": "stand-ins for values that the files lack",
 }
-_KINDS_NAMED: dict[Kind, str] = {
+_KIND_PATTERNS: dict[Kind, str] = {
     "active": r"\bactive",
     "inactive": r"inactive|deferred|terminated",
     "retiree": r"retire|payee|annuitant|pensioner|in pay",
@@ -52,8 +52,8 @@ def headline(materiality: Materiality) -> str:
     return f"{moved} That is {side} the materiality of {limit}."
 
 
-def _reaches(materiality: Materiality) -> dict[str, Decimal]:
-    """Give how far each source of doubt could move the liability, the furthest first."""
+def _largest_moves(materiality: Materiality) -> dict[str, Decimal]:
+    """Return how far each source of uncertainty could move the liability, the largest first."""
     exposures = materiality.exposures
     reaches = {
         words: Reach.of(exposures.filter(source=source)).furthest
@@ -63,18 +63,18 @@ def _reaches(materiality: Materiality) -> dict[str, Decimal]:
 
 
 def _sources(materiality: Materiality) -> str:
-    *others, last = list(_reaches(materiality)) or ["open questions and assumed values"]
+    *others, last = list(_largest_moves(materiality)) or ["open questions and assumed values"]
     return (f"{', '.join(others)} and {last}" if others else last).capitalize()
 
 
 def _by_source(materiality: Materiality) -> str:
-    reaches = _reaches(materiality)
+    reaches = _largest_moves(materiality)
     parts = ", ".join(f"{dollars(far)} from {words}" for words, far in reaches.items())
     return f" That is up to {parts}." if len(reaches) > 1 else ""
 
 
 def caveats(liabilities: Liabilities) -> Iterator[str]:
-    """What the figures leave out."""
+    """Yield a sentence for each unvalued kind and suspect table, and one for unpriced questions."""
     for kind, keys in liabilities.valuation.valuer.lacking.items():
         yield f"The {kind} records are not valued, as the plan lacks {', '.join(keys)}."
     for oddity in liabilities.valuation.valuer.basis.odd_tables:
@@ -84,7 +84,10 @@ def caveats(liabilities: Liabilities) -> Iterator[str]:
 
 
 def settled(liabilities: Liabilities) -> Iterator[str]:
-    """What is taken as right, and so is not in the range."""
+    """Yield a sentence on how far fills and decisions have already moved the liability.
+
+    Those edits are taken as right, and so are not in the range.
+    """
     edits = liabilities.edits
     if edits.height:
         # A record that leaves one kind for another has two entries in a step.
@@ -98,7 +101,7 @@ def settled(liabilities: Liabilities) -> Iterator[str]:
 
 
 def fill_worth(liabilities: Liabilities | None, fill: Fill) -> str:
-    """Empty where it has no price."""
+    """Describe a fill's effect on the accrued liability, or return "" if it was not priced."""
     if liabilities is None or (effect := liabilities.effect_of(fill)) is None:
         return ""
     if assumed := liabilities.assumed_by(fill):
@@ -110,6 +113,6 @@ def fill_worth(liabilities: Liabilities | None, fill: Fill) -> str:
 
 
 def loaded_kinds(load: Load, materiality: Materiality) -> list[Kind]:
-    """Those that its `applies_to` names; if it names none, all."""
-    named = [k for k, words in _KINDS_NAMED.items() if re.search(words, load.applies_to.lower())]
+    """Return the valued kinds that a load's `applies_to` names, or all if it names none."""
+    named = [k for k, words in _KIND_PATTERNS.items() if re.search(words, load.applies_to.lower())]
     return [kind for kind in materiality.liabilities if kind in named or not named]

@@ -62,7 +62,7 @@ def bar_chart(title: str, counts: Mapping[str, int]) -> str:
 
 
 def range_chart(title: str, ranges: Sequence[tuple[str, float, float]]) -> str:
-    """A bar for each label, from its low to its high, with the first on top."""
+    """Draw an SVG chart with a bar for each label, from its low to its high, the first on top."""
     chart = pygal.HorizontalStackedBar(
         title=title,
         style=Style(**{**vars(_STYLE), "colors": ("#b5651d", "#2f6690")}),
@@ -79,7 +79,7 @@ def range_chart(title: str, ranges: Sequence[tuple[str, float, float]]) -> str:
 def waterfall(
     title: str, start: tuple[str, float], steps: Sequence[tuple[str, float]], end: str
 ) -> str:
-    """Each step floats from the level that the last one reached."""
+    """Draw an SVG waterfall chart, in which each step starts where the previous one ended."""
     levels = list(itertools.accumulate((size for _, size in steps), initial=start[1]))
     # Steps are tiny beside totals, so the axis starts near the lowest level.
     reach = max(max(levels) - min(levels), 1)

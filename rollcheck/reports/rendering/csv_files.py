@@ -1,4 +1,4 @@
-"""The CSV outputs."""
+"""Writes the CSV outputs."""
 
 from pathlib import Path
 from typing import IO
@@ -13,7 +13,10 @@ _FORMULA = r"^([=@\t\r]|[+-].*[^\d.,])"
 
 
 def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
-    """Text that Excel would run as a formula gets a leading apostrophe, which intake removes."""
+    """Write a frame as CSV, guarding against formula injection.
+
+    Text that Excel would run as a formula gets a leading apostrophe, which intake removes.
+    """
     risky = [
         column.name
         for column in frame.iter_columns()
@@ -32,13 +35,17 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
 
 
 def _has_formula(texts: pl.Series) -> bool:
-    """Comparing is quicker than a pattern. These ranges take in all that `_FORMULA` starts with."""
-    starts_oddly = (texts < "0") | ((texts >= ":") & (texts < "A"))
-    return texts.filter(starts_oddly).str.contains(_FORMULA).any()
+    """Return whether Excel would run any of the texts as a formula."""
+    # Comparing is quicker than a regex. These ranges cover every first character of `_FORMULA`.
+    is_candidate = (texts < "0") | ((texts >= ":") & (texts < "A"))
+    return texts.filter(is_candidate).str.contains(_FORMULA).any()
 
 
 def shown_decisions(decisions: Decisions) -> Decisions:
-    """A corrected SSN stays in the warehouse, and so does the one that it replaced."""
+    """Mask the old and new values of decisions about an SSN.
+
+    The full SSNs stay in the warehouse.
+    """
     of_ssn = pl.coalesce("corrected_field", "field") == "ssn"
     return decisions.with_columns(
         pl.when(of_ssn).then(hide_ssns(pl.col(name))).otherwise(name).alias(name)

@@ -25,7 +25,7 @@ _PLACES: dict[Style, int] = {
 class Figure:
     value: Decimal | float
     style: Style
-    # How Excel works it out. {row}, {next} and {previous} are rows, and {first} is the table's.
+    # An Excel formula. {row}, {next}, {previous} and the table's {first} are row numbers.
     formula: str = ""
 
     @property
@@ -115,7 +115,7 @@ def amount(measure: Measure, value: Decimal | None, money: Style = "cents") -> F
 
 
 def as_read(field: str | None, value: str | None) -> str | None:
-    """A field's stored text as people read it: an amount has separators."""
+    """Format a field's stored text for display, with thousands separators in an amount."""
     is_money = field in FIELDS and FIELDS[field].type is Type.MONEY
     return (
         f"{Decimal(value):,}"
@@ -125,7 +125,7 @@ def as_read(field: str | None, value: str | None) -> str | None:
 
 
 def worth_of(effect: Decimal | None, low: Decimal | None, high: Decimal | None) -> Cell:
-    """A question's price: its proposal's effect, or else its range."""
+    """Format a question's liability as its proposal's effect, or else as its range."""
     if effect is not None or low is None or high is None or low == high:
         return figure(low if effect is None else effect, "dollars")
     return f"{Figure(low, 'dollars')} to {Figure(high, 'dollars')}"

@@ -17,7 +17,7 @@ MOST_ROWS = 60
 
 
 def _with_code(sentence: str) -> Markup:
-    """Show `words` as code."""
+    """Escape a sentence for HTML, and wrap its backquoted words in <code> tags."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
 
 

@@ -1,7 +1,7 @@
-"""A long sheet's rows as XML, built by column.
+"""Builds a long worksheet's rows as XML, a column at a time.
 
 XlsxWriter lays out every workbook, but writes only some 100,000 cells a second. So the rows of a
-list are made here, ten times as fast, and put into the sheet that it wrote.
+list are built here, ten times as fast, and inserted into the sheet that it wrote.
 """
 
 import io
@@ -26,9 +26,10 @@ WRAPS_OVER = 40  # a column's width, in characters
 
 
 def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) -> bytes:
-    """Add rows under a sheet's header row. Each cell takes its column's style.
+    """Insert rows into a sheet's XML, under its header row.
 
-    An amount or a date in a column `of_the_field` takes that of the sheet's amounts or dates.
+    Each cell takes its column's style. In the columns `of_the_field`, whose type depends on each
+    row's `field`, an amount or a date takes the style of the sheet's amount or date columns.
     """
     styles = {
         column: style
@@ -44,16 +45,16 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         if not series.count():
             continue
         letter, style = xl_col_to_name(column), styles.get(column, "0")
-        text = _text(pl.lit(series), letter, style, escape=series.name in to_escape)
+        text = _text_cell(pl.lit(series), letter, style, escape=series.name in to_escape)
         if series.name in of_the_field:
-            cells.append(_mixed(series, text, letter, style, by_type))
+            cells.append(_mixed_type_cell(series, text, letter, style, by_type))
         else:
             cells.append(_cell(series, text, letter, style))
     xml = pl.concat_str(
         pl.lit('<row r="'),
         " row",
         pl.lit('"'),
-        _height(sheet, rows),
+        _row_height(sheet, rows),
         pl.lit(">"),
         *cells,
         pl.lit("</row>"),
@@ -64,7 +65,7 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', sheet, count=1
     )
     head, end_of_rows, tail = sheet.encode().partition(b"</sheetData>")
-    # This leans on how XlsxWriter lays out its XML, which is why its version is pinned narrowly.
+    # This depends on how XlsxWriter lays out its XML, which is why its version is pinned narrowly.
     if not (resized and end_of_rows and styles):
         raise RollcheckError(
             f"XlsxWriter {version('xlsxwriter')} writes sheets in a form that rollcheck does not "
@@ -83,8 +84,11 @@ def _columns_to_escape(rows: pl.DataFrame) -> list[str]:
     return [each.name for each in found if each.item()]
 
 
-def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
-    """Room for the text that wraps. Not every spreadsheet program works that out on opening."""
+def _row_height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
+    """Build each row's height attribute, to leave room for wrapped text.
+
+    Not every spreadsheet program computes row heights on opening.
+    """
     widths = re.findall(r'<col min="(\d+)" max="(\d+)" width="([\d.]+)"', sheet)
     lines = [
         (pl.nth(column).str.len_chars() * 1.15 / float(width)).ceil()
@@ -96,7 +100,7 @@ def _height(sheet: str, rows: pl.DataFrame) -> pl.Expr:
     return pl.when(most > 1).then(pl.format(' ht="{}" customHeight="1"', most * 15))
 
 
-def _mixed(
+def _mixed_type_cell(
     series: pl.Series,
     as_text: pl.Expr,
     letter: str,
@@ -111,9 +115,13 @@ def _mixed(
     number = pl.when(text.str.contains(r"^-?\d{1,13}(\.\d+)?$")).then(text)
     day = pl.when(holds(Type.DATE)).then(text).str.to_date("%Y-%m-%d", strict=False)
     return pl.coalesce(
-        _number(pl.when(holds(Type.MONEY)).then(number), letter, by_type.get(pl.Decimal, style)),
-        _number(pl.when(holds(Type.YEARS, Type.PERCENT, Type.SHARE)).then(number), letter, style),
-        _number(_serial(day), letter, by_type.get(pl.Date, style)),
+        _number_cell(
+            pl.when(holds(Type.MONEY)).then(number), letter, by_type.get(pl.Decimal, style)
+        ),
+        _number_cell(
+            pl.when(holds(Type.YEARS, Type.PERCENT, Type.SHARE)).then(number), letter, style
+        ),
+        _number_cell(_excel_serial(day), letter, by_type.get(pl.Date, style)),
         as_text,
     )
 
@@ -121,26 +129,29 @@ def _mixed(
 def _cell(series: pl.Series, text: pl.Expr, letter: str, style: str) -> pl.Expr:
     value = pl.col(series.name)
     if series.dtype.is_numeric():
-        return _number(value, letter, style)
+        return _number_cell(value, letter, style)
     return (
-        pl.coalesce(_number(_serial(value), letter, style), text)
+        pl.coalesce(_number_cell(_excel_serial(value), letter, style), text)
         if series.dtype == pl.Date
         else text
     )
 
 
-def _serial(day: pl.Expr) -> pl.Expr:
-    """Null before March 1900, where Excel has no dates or wrong ones."""
+def _excel_serial(day: pl.Expr) -> pl.Expr:
+    """Convert dates to Excel serial numbers.
+
+    The result is null before March 1900, where Excel has no dates or wrong ones.
+    """
     return pl.when(day >= date(1900, 3, 1)).then((day - date(1899, 12, 30)).dt.total_days())
 
 
-def _number(value: pl.Expr, letter: str, style: str) -> pl.Expr:
+def _number_cell(value: pl.Expr, letter: str, style: str) -> pl.Expr:
     return pl.format(
         f'<c r="{letter}{{}}" s="{style}"><v>{{}}</v></c>', " row", value.cast(pl.String)
     )
 
 
-def _text(value: pl.Expr, letter: str, style: str, *, escape: bool) -> pl.Expr:
+def _text_cell(value: pl.Expr, letter: str, style: str, *, escape: bool) -> pl.Expr:
     texts = value.cast(pl.String).str.head(_CELL_CHARACTERS)
     if escape:
         texts = texts.str.replace_many(_ENTITIES).str.replace_all(_NOT_IN_XML, "\ufffd")

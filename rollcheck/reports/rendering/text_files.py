@@ -1,4 +1,4 @@
-"""JSON and plain text files."""
+"""Writes JSON and plain text files."""
 
 import json
 from decimal import Decimal
@@ -6,10 +6,10 @@ from pathlib import Path
 
 
 def to_json(document: object) -> str:
-    return json.dumps(document, indent=2, ensure_ascii=False, default=_plain) + "\n"
+    return json.dumps(document, indent=2, ensure_ascii=False, default=_json_value) + "\n"
 
 
-def _plain(value: object) -> object:
+def _json_value(value: object) -> object:
     if isinstance(value, Decimal):
         # A double holds every amount under ten trillion to the cent.
         return int(value) if value == value.to_integral_value() else float(value)

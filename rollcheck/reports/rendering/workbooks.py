@@ -1,4 +1,4 @@
-"""Formatted workbooks of exhibits."""
+"""Writes exhibits and lists as formatted Excel workbooks."""
 
 import io
 import re
@@ -31,7 +31,7 @@ class Workbook:
         options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
         self.workbook = xlsxwriter.Workbook(target, options)
         self.workbook.set_properties({"created": datetime(2000, 1, 1)})  # the same bytes every time
-        # The rows that are still to go in, by their sheet's part.
+        # The rows to insert when the workbook is closed, by their sheet's path in the archive.
         self.lists: dict[str, tuple[pl.DataFrame, Sequence[str]]] = {}
         self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
 
@@ -84,9 +84,10 @@ class Workbook:
         to_fill_in: Sequence[str] = (),
         of_the_field: Sequence[str] = (),
     ) -> Any:
-        """A sheet with one header row, frozen and filtered. It ends at Excel's row limit.
+        """Add a sheet of rows under a frozen, filtered header row, and return the sheet.
 
-        The text in the columns `of_the_field` is written as whatever each row's `field` holds.
+        Rows beyond Excel's limit are dropped. Text in the columns `of_the_field` is written as the
+        type of each row's `field`.
         """
         sheet, rows = self.sheet(name), self.mask(rows.head(EXCEL_ROWS))
         for column, series in enumerate(rows.iter_columns()):

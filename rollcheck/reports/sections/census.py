@@ -22,12 +22,12 @@ from rollcheck.schemas.measures import MEASURES, Measures
 from rollcheck.sql import aggregates
 from rollcheck.sql.engine import aggregate
 
-_MOST_DIVISIONS = 40
+_MAX_DIVISIONS = 40
 _SIZE_BANDS = 12
 _UNKNOWN = -1
 
 
-def _band(low: int, first: int, last: int) -> str:
+def _band_label(low: int, first: int, last: int) -> str:
     if low == _UNKNOWN:
         return "Unknown"
     return (
@@ -39,7 +39,7 @@ def _band(low: int, first: int, last: int) -> str:
     )
 
 
-def _size_band(low: int, width: int) -> str:
+def _size_band_label(low: int, width: int) -> str:
     if low == _UNKNOWN:
         return "Unknown"
     return f"{low:,}+" if low == width * _SIZE_BANDS else f"{low:,}\u2013{low + width - 1:,}"
@@ -50,7 +50,7 @@ def _known_first(bands: pl.Series) -> list[int]:
 
 
 def census_section(run: Run) -> tuple[Section, list[Exhibit]]:
-    """The report's section, and the further grids by division for which a page has no room."""
+    """Return the report's census section, and the grids by division that do not fit on the page."""
     blocks: list[Block] = [*_membership(run), _gasb(run)]
     charts, by_division = [], []
     if "active" in run.valued and run.valued["active"].height:
@@ -59,7 +59,7 @@ def census_section(run: Run) -> tuple[Section, list[Exhibit]]:
         whole = cells.filter(pl.col("division").is_null())
         blocks += _grids(run, "all", whole)
         divisions = cells["division"].drop_nulls().unique().sort()
-        for division in divisions[:_MOST_DIVISIONS] if divisions.len() > 1 else []:
+        for division in divisions[:_MAX_DIVISIONS] if divisions.len() > 1 else []:
             by_division += _grids(run, division, cells.filter(division=division))
         for title, band, other, ends in (
             ("Active members by age", "age_band", "service_band", (20, 70)),
@@ -67,7 +67,9 @@ def census_section(run: Run) -> tuple[Section, list[Exhibit]]:
         ):
             counts = dict(whole.filter(pl.col(other).is_null()).select(band, "members").rows())
             charts.append(
-                bar_chart(title, {_band(b, *ends): counts[b] for b in _known_first(whole[band])})
+                bar_chart(
+                    title, {_band_label(b, *ends): counts[b] for b in _known_first(whole[band])}
+                )
             )
     if len(by_division) <= 12:
         blocks, by_division = [*blocks, *by_division], []
@@ -96,7 +98,7 @@ def _membership(run: Run) -> Iterator[Exhibit]:
     dates = [run.plan.valuation_date, *([last.plan.valuation_date] if last else [])]
 
     def rows(now: Measures, before: Measures) -> list[list[Cell]]:
-        # An average or a sum over very few people would give their pay away.
+        # An average or a sum over very few people would reveal their pay.
         def shown(name: str, year: Measures) -> Cell:
             measure = MEASURES[name]
             few = 0 < year.get(f"{measure.kind}_count", 0) < run.plan.report.withhold_below
@@ -152,7 +154,7 @@ def _grids(run: Run, division: str, cells: pl.DataFrame) -> list[Exhibit]:
     found = {(row["age_band"], row["service_band"]): row for row in cells.iter_rows(named=True)}
     ages = [*_known_first(cells["age_band"]), None]
     services = [*_known_first(cells["service_band"]), None]
-    headers = ["Age", *("Total" if band is None else _band(band, 0, 35) for band in services)]
+    headers = ["Age", *("Total" if band is None else _band_label(band, 0, 35) for band in services)]
     least = run.plan.report.withhold_below
 
     def pay(cell: dict[str, Any]) -> Cell:
@@ -161,7 +163,7 @@ def _grids(run: Run, division: str, cells: pl.DataFrame) -> list[Exhibit]:
     def grid(title: str, of_pay: bool, note: str) -> Exhibit:
         rows: list[list[Cell]] = [
             [
-                "Total" if age is None else _band(age, 20, 70),
+                "Total" if age is None else _band_label(age, 20, 70),
                 *(
                     (pay(cell) if of_pay else cell["members"])
                     if (cell := found.get((age, s)))
@@ -183,8 +185,8 @@ def _grids(run: Run, division: str, cells: pl.DataFrame) -> list[Exhibit]:
 
 def _payees(run: Run) -> Iterator[Exhibit]:
     payees = run.valued["retiree"].select("payee_type", "option", "age", "annual_benefit")
-    usual_most = payees.select(pl.col("annual_benefit").quantile(0.95) / 12).item() or 0
-    width = next((w for w in (100, 250, 500, 1000) if usual_most <= w * _SIZE_BANDS), 2500)
+    monthly_p95 = payees.select(pl.col("annual_benefit").quantile(0.95) / 12).item() or 0
+    width = next((w for w in (100, 250, 500, 1000) if monthly_p95 <= w * _SIZE_BANDS), 2500)
     groups = aggregate("frames/payees", payees=payees, width=width, bands=_SIZE_BANDS)
     dimensions = ["payee_type", "option", "age_band", "size_band"]
     total = groups.filter(pl.all_horizontal(pl.col(dimensions).is_null())).row(0, named=True)
@@ -202,8 +204,8 @@ def _payees(run: Run) -> Iterator[Exhibit]:
         if column.endswith("_band"):
             found = found.sort(pl.col(column) == _UNKNOWN, column)
         labels = {
-            "age_band": lambda low: _band(low, 45, 95),
-            "size_band": lambda low: _size_band(low, width),
+            "age_band": lambda low: _band_label(low, 45, 95),
+            "size_band": lambda low: _size_band_label(low, width),
         }
         rows = [[labels.get(column, str)(row[column]), *figures(row)] for row in found.to_dicts()]
         headers = [title.capitalize(), "Payees", MEASURES["annual_benefits"].label, "Average"]

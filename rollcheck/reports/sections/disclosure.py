@@ -1,4 +1,4 @@
-"""A draft data disclosure under the headings of ASOP 23, section 4.1. Facts only."""
+"""A draft data disclosure under the headings of ASOP 23, section 4.1. It states only facts."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What the fills and the stewards did."""
+"""The report's section on the fills and the stewards' decisions."""
 
 from decimal import Decimal
 
@@ -38,7 +38,7 @@ def edits_section(run: Run) -> Section:
         ]
         for result in run.fills
     ]
-    decided = _decided(run)
+    decided = _decisions_exhibit(run)
     stale, caution = run.stale_decisions, f" {INDICATIVE}" if run.liabilities else ""
     return Section(
         "Fills and decisions",
@@ -65,7 +65,7 @@ def edits_section(run: Run) -> Section:
     )
 
 
-def _decided(run: Run) -> Exhibit:
+def _decisions_exhibit(run: Run) -> Exhibit:
     groups = with_effects(run.decisions, run.liabilities).group_by("by", "decision", "status")
     counts = groups.agg(pl.len(), pl.col("^liability_effect$").sum()).sort(
         "status", "by", "decision"

@@ -1,4 +1,4 @@
-"""The exceptions by rule, and the weightiest open ones."""
+"""The report's section on exceptions: counts by rule, and the open ones with most at stake."""
 
 from rollcheck.exceptions.ranking import by_rule, ranked
 from rollcheck.pipeline.run import Run

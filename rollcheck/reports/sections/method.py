@@ -1,4 +1,4 @@
-"""The report's account of its method: how files were read, and which checks were made."""
+"""The report's sections on how the files were read, and which checks were made."""
 
 from collections import defaultdict
 
@@ -11,13 +11,13 @@ from rollcheck.reports.rendering.exhibit import (
     Section,
 )
 
-_MOST_FILES = 20
+_MAX_FILES = 20
 
 
 def files_section(run: Run) -> Section:
     blocks = []
     for kind, received in run.received.items():
-        for source in received.sources[:_MOST_FILES]:
+        for source in received.sources[:_MAX_FILES]:
             mapped = "; ".join(
                 f"{f} \u2190 {' + '.join(h)}" for f, h in sorted(source.mapping.items())
             )
@@ -26,9 +26,9 @@ def files_section(run: Run) -> Section:
             if unmapped:
                 notes.append(f"Kept in the warehouse, but mapped to no field: {unmapped}.")
             blocks.append(Notes(f"{source.table.source} ({kind})", notes))
-    cut = any(len(each.sources) > _MOST_FILES for each in run.received.values())
+    cut = any(len(each.sources) > _MAX_FILES for each in run.received.values())
     intro = (
-        f"The first {_MOST_FILES} of each kind; the warehouse's `sources` has all." if cut else ""
+        f"The first {_MAX_FILES} of each kind; the warehouse's `sources` has all." if cut else ""
     )
     return Section("How the files were read", blocks, intro)
 

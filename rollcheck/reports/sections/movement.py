@@ -1,4 +1,4 @@
-"""The report's account of the year: the status matrix, roll-forwards and COLA."""
+"""The report's section on changes since last year: the status matrix, roll-forwards and COLA."""
 
 import polars as pl
 

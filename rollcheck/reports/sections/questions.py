@@ -1,4 +1,4 @@
-"""The open questions, weightiest first, with the answers that are proposed."""
+"""The report's section on open questions, the largest first, with their proposed answers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -46,9 +46,9 @@ def questions_section(run: Run) -> Section:
         if run.liabilities
         else "They are in order of their weight on a generic basis. At stake is a yearly amount."
     )
-    beneath = plural(run.exceptions.filter(IS_OPEN).height, "open exception")
+    open_exceptions = plural(run.exceptions.filter(IS_OPEN).height, "open exception")
     intro = (
-        f"{plural(still_open.height, 'cause')} raised the {beneath}. Answer them in "
+        f"{plural(still_open.height, 'cause')} raised the {open_exceptions}. Answer them in "
         "exceptions.xlsx. Nothing that is proposed is applied until someone says so."
     )
     return Section("Questions", [Exhibit("", headers, rows, note)], intro)

@@ -1,4 +1,4 @@
-"""Every record and dollar, from received to valued; and what was missing."""
+"""The report's sections that reconcile records and dollars, and count missing items."""
 
 from collections import defaultdict
 from decimal import Decimal

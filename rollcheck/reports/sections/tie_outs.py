@@ -1,4 +1,4 @@
-"""Tie-outs, gates and proofs."""
+"""The report's section on tie-outs, gates and proofs."""
 
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import (

@@ -1,4 +1,4 @@
-"""What Ready means, and which of its conditions a run meets."""
+"""The report's section on the conditions for Ready, and which of them a run meets."""
 
 import polars as pl
 
@@ -11,13 +11,13 @@ from rollcheck.schemas.fields import NEEDED
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 
 _MET, _NOT_MET = Badge("met", "good"), Badge("not met", "bad")
-_READING = (
+_READING_RULES = (
     "unreadable-row", "unread-members", "control-total", "no-records", "mixed-dates", "cut-off",
 )  # fmt: skip
-_SETTINGS = (
+_SETTINGS_RULES = (
     "nobody-valued", "same-as-last-year", "wanted-rows-skipped", "tolerance-too-wide", OUTLIVED,
 )  # fmt: skip
-_MEANING = (
+_MAPPING_RULES = (
     "unconfirmed-guess",
     "column-implausible",
     "date-order-conflict",
@@ -25,23 +25,23 @@ _MEANING = (
     "ambiguous-column",
     "columns-swapped",
 )
-_VALUES = ("missing-column", "missing-value", "unreadable-value", "unknown-code")
+_VALUE_RULES = ("missing-column", "missing-value", "unreadable-value", "unknown-code")
 
 
 def verdict_section(run: Run) -> Section:
     errors, verdict = run.exceptions.filter(IS_OPEN, severity="error"), run.verdict
 
-    def under(*rules: str) -> Badge:
+    def badge_for(*rules: str) -> Badge:
         if errors["rule"].is_in(rules).any():
             return _NOT_MET
-        softened = [n for n in rules if n not in run.rules or run.rules[n].severity != "error"]
-        waived = [name for name in softened if CATALOGUE[name].severity == "error"]
+        not_errors = [n for n in rules if n not in run.rules or run.rules[n].severity != "error"]
+        waived = [name for name in not_errors if CATALOGUE[name].severity == "error"]
         return Badge(f"waived: {', '.join(waived)}", "warn") if waived else _MET
 
     on_needed = pl.col("field").is_in(
         ["age", *(name for names in NEEDED.values() for name in names)]
     )
-    has_values = errors.filter(pl.col("rule").is_in(_VALUES), on_needed).is_empty()
+    has_values = errors.filter(pl.col("rule").is_in(_VALUE_RULES), on_needed).is_empty()
     complete = has_values and not verdict.blanks
     limits = [
         *(tie.passed for tie in verdict.tie_outs),
@@ -50,10 +50,10 @@ def verdict_section(run: Run) -> Section:
         *(proof.passed for proof in run.proofs),
     ]
     rows: list[list[Cell]] = [
-        ["Everything in the inputs that looks like members was read.", under(*_READING)],
+        ["Everything in the inputs that looks like members was read.", badge_for(*_READING_RULES)],
         [
             "No guess is unconfirmed, and no column contradicts the field it was read as.",
-            under(*_MEANING),
+            badge_for(*_MAPPING_RULES),
         ],
         [
             "Every valued record has each needed field, unless the plan lists it as `absent` or a "
@@ -62,7 +62,7 @@ def verdict_section(run: Run) -> Section:
         ],
         [
             "Every rule, fill and condition in the plan could be computed on every row.",
-            under("failed-expression"),
+            badge_for("failed-expression"),
         ],
         [
             "No error is open, and every total, gate and proof holds.",
@@ -75,9 +75,12 @@ def verdict_section(run: Run) -> Section:
         ],
         [
             "The change since last year is accounted for.",
-            under("unexplained-movement") if run.years else Badge("no last year", "warn"),
+            badge_for("unexplained-movement") if run.years else Badge("no last year", "warn"),
         ],
-        ["The plan's own settings and exclusions lose nothing unseen.", under(*_SETTINGS)],
+        [
+            "The plan's own settings and exclusions lose nothing unseen.",
+            badge_for(*_SETTINGS_RULES),
+        ],
         [
             "The valuation files, read back by Great Expectations, give the same figures.",
             _NOT_MET if verdict.file_faults else _MET,

@@ -1,4 +1,4 @@
-"""What an audit finds."""
+"""The frames of an audit's results."""
 
 from typing import Annotated
 
@@ -25,7 +25,7 @@ DIFFERENCES = pl.Schema(
 )
 Differences = Annotated[pl.DataFrame, Columns(DIFFERENCES)]
 
-# Each of the actuary's records, and the one of ours that it is paired with.
+# Each of the actuary's records, and our record that it is paired with.
 THEIR_RECORDS = pl.Schema(
     {
         **dict.fromkeys(("file", "member_id", "actuary_id", "paired_by"), TEXT),
@@ -53,6 +53,6 @@ BridgeRecords = Annotated[
 ]
 
 
-# In the order of those records: the names of each one's columns, and their values.
+# Each of the actuary's records, in order: its column names and its values, joined by `SEPARATOR`.
 SEPARATOR = "\x1f"
 TheirCells = Annotated[pl.DataFrame, Columns({"headers": TEXT, "cells": TEXT})]

@@ -1,7 +1,7 @@
-"""How a frame's columns are declared: as `Annotated[pl.DataFrame, Columns(...)]`.
+"""Declares a frame's columns, as `Annotated[pl.DataFrame, Columns(...)]`.
 
-A test watches a whole run, and fails on a frame that crosses a package undeclared or unlike
-its declaration.
+A test watches a whole run, and fails on a frame that crosses a package boundary without a
+declaration, or that does not match its declaration.
 """
 
 import re
@@ -19,7 +19,7 @@ class Columns:
     sometimes: Mapping[str, pl.DataType | None] = field(default_factory=dict)
 
     def breaches(self, frame: pl.DataFrame) -> list[str]:
-        """The columns that are missing, undeclared or of another type."""
+        """Return the columns that are missing, undeclared or of the wrong type."""
         missing = [name for name in self.always if name not in frame.columns]
         return missing + [n for n, dtype in frame.schema.items() if not self._allows(n, dtype)]
 

@@ -1,4 +1,4 @@
-"""The ledger's logs."""
+"""The frames of the ledger's edits and logs."""
 
 from typing import Annotated
 
@@ -31,5 +31,5 @@ EFFECTS = pl.Schema({"row": ROW, "measure": TEXT, "amount": MONEY, **_LOGGED})
 Effects = Annotated[pl.DataFrame, Columns(EFFECTS)]
 
 
-# Of one field, for each record: "received", "corrected" or "filled", and whether it is yearly.
+# Whether each record's value of a field was "received", "corrected" or "filled", and is yearly.
 Origins = Annotated[pl.DataFrame, Columns({"row": ROW, "origin": TEXT, "yearly": pl.Boolean()})]

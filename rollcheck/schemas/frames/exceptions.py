@@ -1,4 +1,4 @@
-"""Exceptions, and the decisions that answer them."""
+"""The frames of exceptions, and of the decisions that answer them."""
 
 from typing import Annotated
 
@@ -33,13 +33,13 @@ EXCEPTIONS = pl.Schema(
         "last_value": TEXT,
         "subject": TEXT,  # whom a decision is tied to: an id, or a row's content
         "exception_id": TEXT,
-        "covered": TEXT,  # the record's other values that the rule judged
+        "covered": TEXT,  # the record's other values that the rule checked
         "dated": pl.Boolean(),  # an acceptance holds for this valuation date only
         "question_id": TEXT,
     }
 )
 Exceptions = Annotated[pl.DataFrame, Columns(EXCEPTIONS)]
-# As a rule words them, before the rest is filled in.
+# Exceptions as a rule returns them, before the other columns are filled in.
 PartialExceptions = Annotated[pl.DataFrame, Columns({"message": TEXT}, EXCEPTIONS)]
 
 # Each record that an open exception concerns, also as one of a group.
@@ -74,7 +74,7 @@ DECISIONS = pl.Schema(
         # Release 0.1.0 stored none of the rest.
         "corrected_field": TEXT,
         "replaces": TEXT,  # the value that a correction takes the place of
-        "role": TEXT,  # set where the id, with this role, singled the record out
+        "role": TEXT,  # set where the id, with this role, identified the record
         "basis": TEXT,  # a digest of what else the question showed
         "stage": TEXT,  # what it was made on: "received", "corrected" or "valuation"
         "question_id": TEXT,
@@ -82,7 +82,7 @@ DECISIONS = pl.Schema(
     }
 )
 FIRST_DECISION_COLUMNS = DECISIONS.names()[: DECISIONS.names().index("note") + 1]
-# Once a run has used them, they also say what became of them.
+# Once a run has applied the decisions, they also have a `status` and a `remark`.
 Decisions = Annotated[pl.DataFrame, Columns(DECISIONS, {"status": TEXT, "remark": TEXT})]
 
 # A decision for each record that it is about. `row` is null where it is about none.

@@ -1,4 +1,4 @@
-"""What records are worth, and what that rests on."""
+"""The frames of records' liabilities, and of the inputs that they depend on."""
 
 from typing import Annotated, Literal
 
@@ -24,7 +24,7 @@ LIVES = pl.Schema(
         "service": _NUMBER,
         "amount": _NUMBER,  # the pay, the deferred pension or the pension in pay
         "balance": _NUMBER,  # an inactive member is worth at least this
-        "benefit": _WHOLE,  # the place of its [[benefits]] entry
+        "benefit": _WHOLE,  # the index of its [[benefits]] entry
         "role": TEXT,  # whose mortality it has once in pay
         "starts_at": _WHOLE,  # the age to which a pension is deferred
         "cola_rate": _NUMBER,

@@ -1,4 +1,4 @@
-"""Frames of text, before any of it is typed; and of the values that text gives."""
+"""The frames of untyped text, and of the values that are parsed from it."""
 
 from typing import Annotated
 

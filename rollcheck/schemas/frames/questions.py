@@ -1,4 +1,4 @@
-"""Questions, each of which is one cause with its exceptions, and the answers proposed to them."""
+"""The frames of questions and proposed answers. A question is one cause with its exceptions."""
 
 from typing import Annotated
 
@@ -23,9 +23,9 @@ PROPOSALS = pl.Schema(
         "row": ROW,
         "prior_row": ROW,  # only in a match
         "blamed": TEXT,  # the field that is asked about; two swapped fields share one
-        "slip": TEXT,
-        "factor": pl.Float64(),  # where the slip is one of scale
-        "scope": TEXT,  # the employer, division or file that shares the slip
+        "slip": TEXT,  # the kind of data-entry error
+        "factor": pl.Float64(),  # where the error is one of scale
+        "scope": TEXT,  # the employer, division or file that shares the error
     }
 )
 Proposals = Annotated[pl.DataFrame, Columns(PROPOSALS)]
@@ -61,7 +61,7 @@ QUESTIONS = pl.Schema(
         "row": ROW,
         "prior_row": ROW,
         "last_value": TEXT,
-        "basis": TEXT,  # changes with anything that an answer would rest on
+        "basis": TEXT,  # a digest of everything that an answer would depend on
     }
 )
 PUBLISHED = QUESTIONS.names()[: QUESTIONS.names().index("row")]

@@ -10,12 +10,12 @@ from rollcheck.schemas.frames.columns import ROW, TEXT, Columns
 
 
 def prior_valued(name: str) -> str:
-    """The column with last year's value as it was valued. A plan's SQL knows it by this name."""
+    """Return the name of the column with last year's value as valued, which a plan's SQL uses."""
     return f"prior_{name}"
 
 
 def prior_corrected(name: str) -> str:
-    """The column with last year's value after corrections and before fills."""
+    """Return the name of the column with last year's value after corrections and before fills."""
     return f"prior_corrected_{name}"
 
 
@@ -30,7 +30,7 @@ _FROM_INTAKE = {
     "line": pl.Int64(),
     "fingerprint": pl.UInt64(),  # equal for identical rows
     r"raw_\w+": TEXT,  # a column that maps to no field
-    "decimal_comma": pl.Boolean(),  # how the numbers in those are written
+    "decimal_comma": pl.Boolean(),  # how the numbers in the raw_ columns are written
     r"fault_\w+": TEXT,  # why a field's cell gave no value; only where some cell did not
     r"cell_\w+": TEXT,  # the text of that cell
     r"rate_\w+": pl.Boolean(),  # the amount was stated as a rate, not as earned in the year
@@ -55,7 +55,7 @@ _FOR_RULES = {
     "excluded": pl.Boolean(),  # by a steward; only in a year's corrected records
     "benefits": pl.Int32(),  # the [[benefits]] entry to try, in place of the one that fits
 }
-_IN_THE_ACTUARYS = {
+_FROM_ACTUARY = {
     "lives": pl.Float64(),  # how many the row stands for
     r"total_\w+": MONEY,  # an amount for all of them
 }
@@ -69,7 +69,7 @@ EXPECTED_BENEFITS = {
 Records = Annotated[
     pl.DataFrame,
     Columns(
-        _EVERY_RECORD, _FROM_INTAKE | _LAST_YEAR | _FOR_RULES | _IN_THE_ACTUARYS | EXPECTED_BENEFITS
+        _EVERY_RECORD, _FROM_INTAKE | _LAST_YEAR | _FOR_RULES | _FROM_ACTUARY | EXPECTED_BENEFITS
     ),
 ]
 Census = dict[Kind, Records]

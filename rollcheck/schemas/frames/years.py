@@ -76,7 +76,7 @@ GAPS = pl.Schema(
         "division": TEXT,
         "measure": TEXT,  # count, amount, age, service, sex or transfers
         "gap": pl.Float64(),
-        "deviation": pl.Float64(),  # by which chance alone moves it
+        "deviation": pl.Float64(),  # the variation to expect from chance alone
         "leave": pl.Float64(),  # pay lost to leave this year, less that regained from last year's
         "is_asked": pl.Boolean(),  # an open question is about it
     }
