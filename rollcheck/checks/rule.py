@@ -132,6 +132,7 @@ class Rule:
     name: str
     severity: Severity
     function: Callable[..., Checks]
+    counts: str = ""  # what its exceptions are called, with {s} or {es} where a plural adds that
     kinds: tuple[Kind, ...] = KINDS
     needs: tuple[str, ...] = ()
     across: bool = False  # a record's result depends on other records
@@ -150,6 +151,12 @@ class Rule:
     @property
     def judges_one_record(self) -> bool:
         return not (self.across or self.once or self.two_year)
+
+    def in_words(self, count: int) -> str:
+        """Describe a number of its exceptions, as in "102 missing values"."""
+        s, es = ("", "") if count == 1 else ("s", "es")
+        noun = self.counts.format(s=s, es=es) or f"exception{s} of the rule {self.name}"
+        return f"{count:,} {noun}"
 
     def covered(self, records: AnyFrame) -> pl.Expr:
         """Join the values that an acceptance covers into one string, or null if there are none."""

@@ -68,7 +68,7 @@ def serve(
     timezone: Annotated[str, typer.Option(help="The schedule's time zone.")] = "UTC",
     out: Out = None,
     wait: Annotated[float, typer.Option(min=0, help="Minutes to wait for missing files.")] = 60,
-    retries: Annotated[int, typer.Option(min=0, help="Further tries after a passing fault.")] = 3,
+    retries: Annotated[int, typer.Option(min=0, help="Further tries after a temporary fault.")] = 3,
     webhook: Annotated[
         str | None,
         typer.Option(metavar="URL", envvar="ROLLCHECK_WEBHOOK", help="Post each verdict here."),

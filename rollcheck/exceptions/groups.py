@@ -42,7 +42,7 @@ class Group:
             return frozenset(_COMPARED_WITH.get(self.finding.field, ()))
         return frozenset({self.finding.value} & FIELDS.keys())  # two columns that are swapped
 
-    def unmended(self, ledger: Ledger) -> pl.Series:
+    def unedited(self, ledger: Ledger) -> pl.Series:
         """Return the group's rows that still have the questioned value."""
         rows = NO_ROWS if self.finding.rows is None else self.finding.rows
         return rows.filter(~rows.is_in(self._edits(ledger)["row"].implode()))
@@ -54,7 +54,7 @@ class Group:
         """
         if self.finding.rows is None:
             return not after_fills  # a corrected id may find those who seemed to be gone
-        return self.finding.rows.len() > 0 and self.unmended(ledger).is_empty()
+        return self.finding.rows.len() > 0 and self.unedited(ledger).is_empty()
 
     def judge_again(
         self, exceptions: Exceptions, results: RuleResults, ledger: Ledger

@@ -83,7 +83,7 @@ class Register:
         """List each record that has an open exception, of its own or as a member of a group."""
         open_ones = self.exceptions.filter(IS_OPEN)
         members = [
-            group.unmended(ledger)
+            group.unedited(ledger)
             .to_frame("row")
             .with_columns(rule=pl.lit(group.rule), field=pl.lit(group.finding.field, TEXT))
             for group in self.groups

@@ -89,7 +89,7 @@ def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification
     absent = [hide(each.name) for each in (path, *read) if not each.is_file()]
     if absent:
         result.unchecked.append(
-            f"The outputs were not recomputed, as these are not at hand: {', '.join(absent)}."
+            f"The outputs were not recomputed, as these files are missing: {', '.join(absent)}."
         )
     if not path.is_file():
         return None

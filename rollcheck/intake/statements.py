@@ -34,7 +34,7 @@ def read_statement(plan: Plan, total: Total, key: str, tables: list[Table]) -> d
     for table in tables:
         if table.unreadable.height:
             line, reason, _ = table.unreadable.row(0)
-            raise RollcheckError(f"{table.source}, line {line}: {reason}. Mend the line.")
+            raise RollcheckError(f"{table.source}, line {line}: {reason}. Correct the line.")
         groups, figures = _columns(table, total, key)
         rows = _rows(table, groups, figures, spec, plan.valuation_date)
         for group, amount in _without_totals(rows, table.source, groups, figures):
@@ -96,7 +96,7 @@ def _without_totals(
             continue
         if group is None or amount is None:
             cause = f"'{groups}' is blank" if group is None else f"'{figures}' is not a number"
-            raise RollcheckError(f"{source}, line {line}: {cause}. Mend the line.")
+            raise RollcheckError(f"{source}, line {line}: {cause}. Correct the line.")
         if _sums_those_above(group, amount, [each for _, each in lines]):
             continue
         if is_total:
@@ -108,7 +108,7 @@ def _without_totals(
         if abs(amount - whole) > len(lines) * _ROUNDING:  # a total may also come before its lines
             raise RollcheckError(
                 f"{source}, line {line}: the total is {amount:,}, but the lines sum to {whole:,}. "
-                "One may be missing; mend the table."
+                "One may be missing; correct the table."
             )
     return lines
 

@@ -20,14 +20,14 @@ def with_remedies(ties: list[TieOut], proposals: Proposals, context: TotalsConte
 
     A total with a table is solved line by line, and then as a whole.
     """
-    mended = []
+    with_remedies = []
     for tie in ties:
         parts = [each for each in ties if each.total is tie.total and each.is_part]
         failing = not tie.is_part and not all(each.passed for each in (tie, *parts))
         if failing and tie.measure.statistic == "sum" and tie.total.basis == "valuation":
             tie = _with_remedy(tie, parts, _effects(tie, proposals, context))
-        mended.append(tie)
-    return mended
+        with_remedies.append(tie)
+    return with_remedies
 
 
 def _effects(tie: TieOut, proposals: Proposals, context: TotalsContext) -> pl.DataFrame:

@@ -141,7 +141,7 @@ def _describe_remedy(group: dict[str, Any]) -> str:
         if group["questions"] == 1
         else f"{group['questions']:,} questions"
     )
-    how = "Take the proposal, or answer" if group["proposals"] else "Mend the cause, or answer"
+    how = "Take the proposal, or answer" if group["proposals"] else "Fix the cause, or answer"
     return f"{how} {which} ({group['rule']}) in exceptions.xlsx."
 
 
@@ -154,7 +154,7 @@ def _total_hold_ups(run: Run) -> Iterator[HoldUp]:
     for tie in (each for each in failed if not each.is_part):
         gap = amount(tie.measure, tie.difference)
         text = f"{tie.name} does not tie{f': the census differs by {gap}' if gap else ''}."
-        remedy = "Mend the census, or explain the gap in the total's `items`."
+        remedy = "Correct the census, or explain the gap in the total's `items`."
         yield _sized_by_gaps(" ".join(filter(None, (text, tie.headline, remedy))), [tie])
     already_reported = [tie.total for tie in failed if not tie.is_part]
     for total in (each for each in run.plan.totals if each not in already_reported):
@@ -202,7 +202,7 @@ def _sized_by_gaps(text: str, ties: list[TieOut]) -> HoldUp:
 def _gate_and_proof_hold_ups(run: Run) -> Iterator[HoldUp]:
     for gate in (each for each, kept in run.verdict.gates if not kept):
         share = "" if gate.observed is None else f", at {gate.observed:.1%} against {gate.high:.1%}"
-        yield HoldUp(f"{gate.name} is over its limit{share}. Get those records mended.")
+        yield HoldUp(f"{gate.name} is over its limit{share}. Have those records corrected.")
     for proof in (each for each in run.proofs if not each.passed):
         yield HoldUp(
             f"The proof of {proof.name.lower()} does not agree, by {abs(proof.difference):,.0f}. "

@@ -2,14 +2,13 @@
 
 import polars as pl
 
+from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.entrants import blind_spots
 from rollcheck.reports.hold_ups import HOLD_UPS_TOLD, hold_ups
 from rollcheck.reports.liability.words import caveats, headline
-from rollcheck.reports.rendering.exhibit import (
-    plural,
-)
+from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
 from rollcheck.schemas.records import among
 from rollcheck.sql.expressions.syntax import columns_in, prior_columns
@@ -43,7 +42,7 @@ def next_steps(run: Run) -> list[str]:
             steps.append(
                 f"{verb} {asked}{open_exceptions}, in exceptions.xlsx"
                 f"{', chiefly' if rules.height > 3 else ':'} "
-                f"{', '.join(f'{rule} ({count:,})' for rule, count in top)}."
+                f"{', '.join((CATALOGUE | dict(run.rules))[rule].in_words(count) for rule, count in top)}."
             )
     if run.liabilities:
         steps.append(f"{headline(run.liabilities.materiality)} These figures are only indicative.")

@@ -10,7 +10,7 @@ _INTRO = """\
 # Rules
 
 Made by `rollcheck rules --markdown` from the declarations in `rollcheck/checks/rules`.
-An open error makes the verdict `attention`; a warning does not.
+An open error holds up Ready. A warning does so only [by its size](verdict.md#material-doubt).
 [The plan file](plan-file.md#rules) shows how to change a setting or add a rule.
 """
 

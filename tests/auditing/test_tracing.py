@@ -44,7 +44,7 @@ def test_verify_names_what_differs(case):
     write_rows(case.folder / "active.csv", [active(2)])
     assert verify(case.out).differences == ["The input active.csv has changed since the run."]
     (case.folder / "active.csv").unlink()
-    assert "not at hand: active.csv" in verify(case.out).unchecked[0]
+    assert "files are missing: active.csv" in verify(case.out).unchecked[0]
 
 
 def test_trace_shows_the_actuarys_record_and_one_that_only_the_actuary_has(case):

@@ -26,7 +26,7 @@ def test_help_and_read_load_no_more_than_they_need(tmp_path):
     assert not loaded_by("--help")[0] & {*heavy, "polars", "pydantic"}
     path = write_rows(tmp_path / "a.csv", [active(1, ssn="123-45-6789")])
     modules, printed = loaded_by("read", path, "--as", "active", "--valuation-date", VALUATION)
-    assert not modules & heavy
+    assert not modules & heavy - {"pandera", "pandas"}  # the kinds are pandera models
     assert printed.splitlines()[1].startswith("2,00001,***-**-6789,,M,1966-02-02,59.405479,")
     assert list(tmp_path.iterdir()) == [path]
 

@@ -98,7 +98,7 @@ def test_notices_reach_servers_that_only_the_system_trusts(case, tmp_path, monke
         notices.send_notices_to(f"https://{place}/secret", [f"jsons://{place}/secret"])
         notices.tell(outcome)
         logged = capsys.readouterr().out
-        assert (posted.empty(), logged.count("was not told"), "secret" in logged) == (
+        assert (posted.empty(), logged.count("could not be notified"), "secret" in logged) == (
             True,
             2,
             False,

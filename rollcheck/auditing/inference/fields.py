@@ -146,7 +146,7 @@ class FieldSearch:
             for other, new in zip(
                 others, state.as_field(name, [f.sql for f in others]), strict=True
             ):
-                if (theirs := outcomes(new)).mended.sum() > own.mended.sum():
+                if (theirs := outcomes(new)).explained.sum() > own.explained.sum():
                     rule, own = replace(rule, formula=other), theirs
             yield rule
 
@@ -154,7 +154,7 @@ class FieldSearch:
         self, name: str, state: Evidence, tried: list[tuple[Formula, pl.Series, Outcomes]]
     ) -> tuple[FieldRule, Outcomes] | None:
         def max_saving(each: tuple[Formula, pl.Series, Outcomes]) -> float:
-            return float(each[2].mended.sum() * each[2].record_bits - each[0].bits)
+            return float(each[2].explained.sum() * each[2].record_bits - each[0].bits)
 
         conditions, old = Conditions(state, name), state.frame[name]
         blank = Clause(f"{name} is null", old.is_null().to_numpy(), 0, is_natural=True)
@@ -162,10 +162,12 @@ class FieldSearch:
         for formula, new, own in sorted(tried, key=max_saving, reverse=True):
             if max_saving((formula, new, own)) <= most or len(searched) == _MOST_SEARCHED:
                 break
-            searched[alike := own.mended.tobytes()] += 1
+            searched[alike := own.explained.tobytes()] += 1
             if searched[alike] > 4:
                 continue
-            only_blanks = (own.mended & ~blank.holds).sum() < min(FEWEST, own.mended.sum() / 10)
+            only_blanks = (own.explained & ~blank.holds).sum() < min(
+                FEWEST, own.explained.sum() / 10
+            )
             limits = list(_as_limits(name, old, formula, new))
             condition = conditions.best(own, [blank] if only_blanks else [], limits)
             if not condition or not self._is_beyond_chance(name, formula, condition, own):
@@ -215,10 +217,12 @@ class FieldSearch:
 
         Among thousands of candidates, some fit a few coarse values by luck.
         """
-        mended, missed = (
-            int((condition.holds & x).sum()) for x in (outcomes.mended, outcomes.missed)
+        explained, missed = (
+            int((condition.holds & x).sum()) for x in (outcomes.explained, outcomes.missed)
         )
-        explained_bits = mended * self._value_bits(name) - log_choose(mended + missed, mended)
+        explained_bits = explained * self._value_bits(name) - log_choose(
+            explained + missed, explained
+        )
         return formula.constant is not None or explained_bits > formula.bits
 
     def _reordered(self, name: str, rules: Rules) -> Rules:

@@ -159,8 +159,8 @@ def _remove(trial: Trial, kind: Kind, to: Kind | None) -> bool:
     for _ in range(2 if gone.len() >= FEWEST else 0):
         evidence = Evidence.of(trial.run, kind, sampled(records, [gone], overlooked))
         rows = evidence.frame["row"]
-        mended, harmed = (rows.is_in(each.implode()).to_numpy() for each in (gone, staying))
-        outcomes = Outcomes(mended, harmed, np.zeros(rows.len(), bool), _RECORD_BITS)
+        explained, harmed = (rows.is_in(each.implode()).to_numpy() for each in (gone, staying))
+        outcomes = Outcomes(explained, harmed, np.zeros(rows.len(), bool), _RECORD_BITS)
         flags = list(_flags(trial, rows))
         condition = Conditions(evidence, AT_STAKE[kind], flags).best(outcomes)
         if condition is None or not condition.tests:

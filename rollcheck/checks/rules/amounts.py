@@ -11,7 +11,7 @@ from rollcheck.schemas.records import among
 _SMALLEST_GROUP = 30
 
 
-@rule("negative-value", "error")
+@rule("negative-value", "error", counts="negative amount{s}")
 def negative_value(c: Context) -> Checks:
     """Negative pay, service, benefit or balance.
 
@@ -28,7 +28,14 @@ def negative_value(c: Context) -> Checks:
             yield Test(name, fails, f"The {field.label} is negative.")
 
 
-@rule("pay-too-low", "warning", kinds=("active",), needs=("annual_pay",), often_true=True)
+@rule(
+    "pay-too-low",
+    "warning",
+    counts="very low pay amount{s}",
+    kinds=("active",),
+    needs=("annual_pay",),
+    often_true=True,
+)
 def pay_too_low(c: Context, *, below: float = 100) -> Checks:
     """Active pay under 100.
 
@@ -39,7 +46,13 @@ def pay_too_low(c: Context, *, below: float = 100) -> Checks:
     yield Test("annual_pay", pl.col("annual_pay") < below, f"Pay is under {below:,.10g}.")
 
 
-@rule("pay-too-high", "warning", kinds=("active",), needs=("annual_pay",))
+@rule(
+    "pay-too-high",
+    "warning",
+    counts="very high pay amount{s}",
+    kinds=("active",),
+    needs=("annual_pay",),
+)
 def pay_too_high(c: Context, *, above: float = 1_000_000) -> Checks:
     """Active pay over 1,000,000.
 
@@ -50,7 +63,13 @@ def pay_too_high(c: Context, *, above: float = 1_000_000) -> Checks:
     yield Test("annual_pay", pl.col("annual_pay") > above, f"Pay is over {above:,.10g}.")
 
 
-@rule("benefit-out-of-range", "warning", kinds=("inactive", "retiree"), often_true=True)
+@rule(
+    "benefit-out-of-range",
+    "warning",
+    counts="benefit{s} out of range",
+    kinds=("inactive", "retiree"),
+    often_true=True,
+)
 def benefit_out_of_range(c: Context, *, below: float = 12, above: float = 500_000) -> Checks:
     """A yearly benefit under 12, or over 500,000. A deferred benefit may be 0.
 
@@ -67,6 +86,7 @@ def benefit_out_of_range(c: Context, *, below: float = 12, above: float = 500_00
 @rule(
     "survivor-missing",
     "warning",
+    counts="survivor{s} with no birth date",
     kinds=("retiree",),
     needs=("survivor_percent",),
     covers=("survivor_percent",),
@@ -90,6 +110,7 @@ def survivor_missing(c: Context) -> Checks:
 @rule(
     "pay-outlier",
     "warning",
+    counts="unusual pay amount{s}",
     kinds=("active",),
     needs=("annual_pay",),
     covers=("employer",),
@@ -119,6 +140,7 @@ def pay_outlier(c: Context, *, times: float = 6) -> Checks:
 @rule(
     "benefit-outlier",
     "warning",
+    counts="unusual benefit{s}",
     kinds=("inactive", "retiree"),
     covers=("payee_type",),
     often_true=True,
@@ -200,6 +222,7 @@ def _outlier(
 @rule(
     "contribution-rate",
     "warning",
+    counts="contribution{s} out of line with pay",
     kinds=("active",),
     needs=("contributions", "annual_pay"),
     covers=("annual_pay", "tier", "hire_date"),

@@ -39,7 +39,7 @@ def _growth(field: str, last: pl.Expr | None = None) -> pl.Expr:
     return pl.when(last > 0).then((pl.col(field).cast(pl.Float64) / last - 1).round(9))
 
 
-@rule("static-field-changed", "warning", two_year=True)
+@rule("static-field-changed", "warning", counts="changed date{s} or code{s}", two_year=True)
 def static_field_changed(c: Context) -> Checks:
     """A birth date, sex, retirement date or option that differs from last year's, or a continuing
     active's hire date.
@@ -59,7 +59,14 @@ def static_field_changed(c: Context) -> Checks:
             )
 
 
-@rule("service-step", "warning", needs=("service",), two_year=True, often_true=True)
+@rule(
+    "service-step",
+    "warning",
+    counts="odd change{s} in service",
+    needs=("service",),
+    two_year=True,
+    often_true=True,
+)
 def service_step(c: Context, *, above: float = 0.25) -> Checks:
     """Service that does not follow from last year's. A continuing active's fell, stood still, or
     rose by over 0.25 more than the time elapsed. A continuing inactive's or payee's moved by over
@@ -84,7 +91,13 @@ def service_step(c: Context, *, above: float = 0.25) -> Checks:
 
 
 @rule(
-    "pay-jump", "warning", kinds=("active",), needs=("annual_pay",), two_year=True, often_true=True
+    "pay-jump",
+    "warning",
+    counts="large change{s} in pay",
+    kinds=("active",),
+    needs=("annual_pay",),
+    two_year=True,
+    often_true=True,
 )
 def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
     """A continuing active's pay rose over 50% or fell over 30%, after allowing for the part of
@@ -105,7 +118,14 @@ def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
     yield Test("annual_pay", continuing(c, fails), message)
 
 
-@rule("benefit-change", "warning", kinds=("inactive", "retiree"), two_year=True, often_true=True)
+@rule(
+    "benefit-change",
+    "warning",
+    counts="unexplained change{s} in benefit",
+    kinds=("inactive", "retiree"),
+    two_year=True,
+    often_true=True,
+)
 def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Checks:
     """A continuing payee's benefit is over $1 a month away from last year's with the COLA. With
     no COLA stated, or for a deferred benefit, it fell or rose over 10%.
@@ -131,7 +151,14 @@ def benefit_change(c: Context, *, monthly: float = 1, rise: float = 0.1) -> Chec
     yield Test(field, continuing(c, fails), message)
 
 
-@rule("survivor-benefit", "warning", kinds=("retiree",), needs=("annual_benefit",), two_year=True)
+@rule(
+    "survivor-benefit",
+    "warning",
+    counts="unexpected survivor benefit{s}",
+    kinds=("retiree",),
+    needs=("annual_benefit",),
+    two_year=True,
+)
 def survivor_benefit(c: Context, *, tolerance: float = 0.1) -> Checks:
     """A new survivor's benefit that is over 10% from the share of last year's pension that the
     member elected. The survivors of one member are taken together.
@@ -167,6 +194,7 @@ def survivor_benefit(c: Context, *, tolerance: float = 0.1) -> Checks:
 @rule(
     "balance-fell",
     "warning",
+    counts="balance{s} that fell",
     kinds=("active", "inactive"),
     needs=("contribution_balance",),
     two_year=True,
@@ -186,7 +214,14 @@ def balance_fell(c: Context) -> Checks:
     )
 
 
-@rule("vanished", "warning", across=True, two_year=True, often_true=True)
+@rule(
+    "vanished",
+    "warning",
+    counts="member{s} who vanished",
+    across=True,
+    two_year=True,
+    often_true=True,
+)
 def vanished(c: Context) -> Checks:
     """In last year's files and in none of this year's, with no death, refund or termination to
     explain it.
@@ -216,7 +251,14 @@ def vanished(c: Context) -> Checks:
     )
 
 
-@rule("new-with-history", "warning", across=True, two_year=True, often_true=True)
+@rule(
+    "new-with-history",
+    "warning",
+    counts="new member{s} with a past",
+    across=True,
+    two_year=True,
+    often_true=True,
+)
 def new_with_history(c: Context, *, above: float = 3) -> Checks:
     """Never seen before, yet a retiree (not a beneficiary), or another member with over 3 years
     of service or, where that is unknown, since the hire date.
@@ -240,7 +282,14 @@ def new_with_history(c: Context, *, above: float = 3) -> Checks:
         yield Test("hire_date", fails, "New this year, yet hired years ago.")
 
 
-@rule("left-pay-status", "warning", kinds=("active", "inactive"), across=True, two_year=True)
+@rule(
+    "left-pay-status",
+    "warning",
+    counts="payee{s} no longer paid",
+    kinds=("active", "inactive"),
+    across=True,
+    two_year=True,
+)
 def left_pay_status(c: Context) -> Checks:
     """In pay last year; now active or inactive, and not in pay.
 
@@ -260,7 +309,14 @@ def left_pay_status(c: Context) -> Checks:
     yield Test(None, fails, f"In pay last year; now {c.kind}, and not in pay.")
 
 
-@rule("id-changed", "warning", needs=("member_id",), two_year=True, often_true=True)
+@rule(
+    "id-changed",
+    "warning",
+    counts="changed id{s}",
+    needs=("member_id",),
+    two_year=True,
+    often_true=True,
+)
 def id_changed(c: Context) -> Checks:
     """The same person under a new id, who then counts as neither vanished nor new.
 

@@ -27,7 +27,7 @@ def finding(
     return Finding(field, value, message, members["row"], at_stake)
 
 
-@rule("shared-date", "warning", once=True)
+@rule("shared-date", "warning", counts="date{s} shared by many", once=True)
 def shared_date(c: Context, *, members: int = 10, times: float = 5) -> Checks:
     """One birth date shared by at least 10 members, and by 5 times as many as the tenth commonest
     date. A hire date needs twice both, since people are hired in classes.
@@ -50,7 +50,7 @@ def shared_date(c: Context, *, members: int = 10, times: float = 5) -> Checks:
             yield finding(c, field, str(day), message, c.records.filter(pl.col(field) == day))
 
 
-@rule("columns-swapped", "warning", once=True)
+@rule("columns-swapped", "warning", counts="pair{s} of swapped columns", once=True)
 def columns_swapped(c: Context, *, share: float = 0.8) -> Checks:
     """Two columns that are the wrong way round in most rows, such as birth date and hire date.
 

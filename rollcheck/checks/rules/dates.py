@@ -11,7 +11,13 @@ from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.records import with_separators
 
 
-@rule("age-out-of-range", "error", needs=("age",), covers=("birth_date", "age", "payee_type"))
+@rule(
+    "age-out-of-range",
+    "error",
+    counts="unlikely age{s}",
+    needs=("age",),
+    covers=("birth_date", "age", "payee_type"),
+)
 def age_out_of_range(
     c: Context,
     *,
@@ -46,7 +52,13 @@ def age_out_of_range(
     yield Test("age", pl.when(~dated).then(fails), message)
 
 
-@rule("hired-too-young", "error", needs=("hire_date", "age"), covers=("birth_date", "age"))
+@rule(
+    "hired-too-young",
+    "error",
+    counts="member{s} hired too young",
+    needs=("hire_date", "age"),
+    covers=("birth_date", "age"),
+)
 def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     """A member hired under 14.
 
@@ -69,7 +81,13 @@ def hired_too_young(c: Context, *, below: float = 14) -> Checks:
     )
 
 
-@rule("dates-out-of-order", "error", needs=("hire_date",), covers=("hire_date",))
+@rule(
+    "dates-out-of-order",
+    "error",
+    counts="date{s} out of order",
+    needs=("hire_date",),
+    covers=("hire_date",),
+)
 def dates_out_of_order(c: Context) -> Checks:
     """A termination, retirement or death before the hire date. An active who was rehired may have
     an earlier termination.
@@ -90,6 +108,7 @@ def dates_out_of_order(c: Context) -> Checks:
 @rule(
     "left-but-active",
     "warning",
+    counts="leaver{s} still active",
     kinds=("active",),
     needs=("termination_date",),
     covers=("hire_date",),
@@ -108,7 +127,13 @@ def left_but_active(c: Context) -> Checks:
     yield Test("termination_date", fails, "The member has left, but is in the active file.")
 
 
-@rule("listed-as-left", "warning", exclusion_lasts=False, often_true=True)
+@rule(
+    "listed-as-left",
+    "warning",
+    counts="listed leaver{s} still carried",
+    exclusion_lasts=False,
+    often_true=True,
+)
 def listed_as_left(c: Context) -> Checks:
     """An active whom the plan's `[terminations]` name, or any member whom its `[refunds]` name,
     with no hire since.
@@ -123,7 +148,7 @@ def listed_as_left(c: Context) -> Checks:
     yield Test(None, pl.col("listed_exit").is_not_null(), message, pl.col("listed_exit"))
 
 
-@rule("date-after-valuation", "error", exclusion_lasts=False)
+@rule("date-after-valuation", "error", counts="date{s} after the valuation", exclusion_lasts=False)
 def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
     """A hire after the valuation date, or a retirement over 31 days after it.
 
@@ -146,6 +171,7 @@ def date_after_valuation(c: Context, *, retirement_days: int = 31) -> Checks:
 @rule(
     "service-too-long",
     "warning",
+    counts="member{s} with too much service",
     needs=("service",),
     covers=("hire_date", "birth_date", "age", "retirement_date", "termination_date"),
     often_true=True,
@@ -175,7 +201,13 @@ def service_too_long(c: Context, *, above: float = 5, earliest_age: float = 14) 
     yield Test("service", c.unless_dependant(pl.max_horizontal(past_hire, past_age)), message)
 
 
-@rule("paid-past-end", "warning", kinds=("retiree",), needs=("benefit_end_date",))
+@rule(
+    "paid-past-end",
+    "warning",
+    counts="ended benefit{s} still listed",
+    kinds=("retiree",),
+    needs=("benefit_end_date",),
+)
 def paid_past_end(c: Context) -> Checks:
     """A payee whose benefit ended before the valuation date.
 
@@ -187,7 +219,7 @@ def paid_past_end(c: Context) -> Checks:
     yield Test("benefit_end_date", ended, "The benefit ended before the valuation date.")
 
 
-@rule("dead-but-carried", "error")
+@rule("dead-but-carried", "error", counts="dead member{s} still listed")
 def dead_but_carried(c: Context) -> Checks:
     """A death on or before the valuation date, in the record or in the plan's `[deaths]` file.
 

@@ -41,7 +41,7 @@ def _gone_groups(last: pl.DataFrame, members: int) -> Iterator[tuple[str, str, p
         last = last.filter(~among(gone[field], field).fill_null(False))
 
 
-@rule("group-gone", "warning", once=True, two_year=True)
+@rule("group-gone", "warning", counts="group{s} that vanished", once=True, two_year=True)
 def group_gone(c: Context, *, members: int = 10) -> Checks:
     """An employer or division with at least 10 members, nine in ten of whom have vanished.
 
@@ -54,7 +54,7 @@ def group_gone(c: Context, *, members: int = 10) -> Checks:
         yield _lost_finding(c, field, value, message, lost)
 
 
-@rule("range-gone", "warning", once=True, two_year=True)
+@rule("range-gone", "warning", counts="range{s} of ids that vanished", once=True, two_year=True)
 def range_gone(c: Context, *, members: int = 15) -> Checks:
     """A run of at least 15 consecutive ids or SSNs that have all vanished, in the whole file or in
     one division or employer, and too long to be chance.
@@ -135,7 +135,9 @@ def _improbable_runs(people: pl.DataFrame, members: int) -> pl.DataFrame:
     )
 
 
-@rule("unexpected-experience", "warning", once=True, two_year=True)
+@rule(
+    "unexpected-experience", "warning", counts="unusual count{s} of exits", once=True, two_year=True
+)
 def unexpected_experience(c: Context, *, below: float = 0.6, above: float = 2) -> Checks:
     """Deaths, retirements or terminations under 0.6 or over 2 times what the plan's
     `[[decrements]]` expect, and more than three standard deviations away.

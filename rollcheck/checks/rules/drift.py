@@ -67,7 +67,14 @@ def _in_both_years(c: Context, fields: tuple[str, ...]) -> list[str]:
     raise CannotRunError("the two years have no such field in common")
 
 
-@rule("field-stood-still", "warning", kinds=("active", "retiree"), once=True, two_year=True)
+@rule(
+    "field-stood-still",
+    "warning",
+    counts="field{s} not updated",
+    kinds=("active", "retiree"),
+    once=True,
+    two_year=True,
+)
 def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> Checks:
     """Service unchanged for a quarter or more of a group's continuing actives; or pay, balances or
     benefits unchanged for a whole group while most members' moved.
@@ -94,7 +101,7 @@ def field_stood_still(c: Context, *, share: float = 0.25, members: int = 20) -> 
             yield finding(c, field, place, message, still)
 
 
-@rule("field-went-blank", "warning", once=True, two_year=True)
+@rule("field-went-blank", "warning", counts="field{s} that went blank", once=True, two_year=True)
 def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> Checks:
     """A field that a quarter or more of a group's continuing members had last year and now lack.
 
@@ -115,7 +122,9 @@ def field_went_blank(c: Context, *, share: float = 0.25, members: int = 20) -> C
         yield finding(c, field, place, message, blank)
 
 
-@rule("column-shifted", "warning", once=True, two_year=True)
+@rule(
+    "column-shifted", "warning", counts="column{s} that changed for most", once=True, two_year=True
+)
 def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Checks:
     """For most of a group, an amount or service changed by a third or more, or a field that should
     not change did.
@@ -150,7 +159,7 @@ def column_shifted(c: Context, *, share: float = 0.7, members: int = 20) -> Chec
         yield finding(c, field, place, message, moved)
 
 
-@rule("code-shifted", "warning", once=True, two_year=True)
+@rule("code-shifted", "warning", counts="code{s} that came or went", once=True, two_year=True)
 def code_shifted(c: Context, *, members: int = 10) -> Checks:
     """A code that at least 10 members have and nobody had last year, or the reverse.
 

@@ -20,7 +20,7 @@ _A_MONTH = 1 / 12
 
 @rule(
     "benefit-not-formula",
-    "warning",
+    "warning", counts="benefit{s} unlike the formula's",
     kinds=("retiree",),
     needs=("service", "final_average_pay"),
     covers=(

@@ -21,7 +21,7 @@ from rollcheck.ssns import WRITTEN_AS_SSN
 _MOST_COPIES = 3  # larger sets of look-alikes share default values, and are not one person
 
 
-@rule("duplicate-row", "error", across=True, exclusion_lasts=False)
+@rule("duplicate-row", "error", counts="duplicate row{s}", across=True, exclusion_lasts=False)
 def duplicate_row(c: Context) -> Checks:
     """Each later copy of an identical row.
 
@@ -33,7 +33,14 @@ def duplicate_row(c: Context) -> Checks:
     yield Test(None, among(copies), "The row is a copy of an earlier one.")
 
 
-@rule("duplicate-id", "error", needs=("member_id",), across=True, exclusion_lasts=False)
+@rule(
+    "duplicate-id",
+    "error",
+    counts="row{s} with a shared id",
+    needs=("member_id",),
+    across=True,
+    exclusion_lasts=False,
+)
 def duplicate_id(c: Context) -> Checks:
     """Each of several differing rows with one id. A survivor or alternate payee may share the
     member's, unless the SSN and the benefit are the member's too.
@@ -60,7 +67,14 @@ def duplicate_id(c: Context) -> Checks:
     yield Test("member_id", fails, "Another row has the same id but different values.")
 
 
-@rule("duplicate-ssn", "error", needs=("ssn",), across=True, exclusion_lasts=False)
+@rule(
+    "duplicate-ssn",
+    "error",
+    counts="row{s} with a shared SSN",
+    needs=("ssn",),
+    across=True,
+    exclusion_lasts=False,
+)
 def duplicate_ssn(c: Context) -> Checks:
     """One SSN under several ids.
 
@@ -82,6 +96,7 @@ def duplicate_ssn(c: Context) -> Checks:
 @rule(
     "duplicate-person",
     "warning",
+    counts="likely duplicate{s}",
     needs=("member_id",),
     across=True,
     covers=("birth_date",),
@@ -98,17 +113,18 @@ def duplicate_person(c: Context) -> Checks:
     amount = pl.col(AT_STAKE[c.kind])
     dates = ("hire_date", c.column("retirement_date"), c.column("termination_date"))
     facts = pl.concat_str("birth_date", "sex", "service", *dates, separator="|", ignore_nulls=True)
-    people = c.records.filter(pl.col("birth_date").is_not_null())
-    alike = repeated(people.select(pl.struct("birth_date", amount).hash()).to_series())
-    alike |= repeated(people.select(pl.struct("birth_date", "hire_date").hash()).to_series())
-    people, copies = people.filter(alike), []
+    alike = repeated(c.records.select(pl.struct("birth_date", amount).hash()).to_series())
+    alike |= repeated(c.records.select(pl.struct("birth_date", "hire_date").hash()).to_series())
+    people, copies = c.records.filter(alike & c.records["birth_date"].is_not_null()), []
+    people = people.with_columns(named=name_and_birth())
     for key in (
-        pl.concat_str(name_and_birth(), "hire_date", separator="|"),
-        pl.concat_str(name_and_birth(), pl.when(amount > 0).then(amount), separator="|"),
+        pl.concat_str("named", "hire_date", separator="|"),
+        pl.concat_str("named", pl.when(amount > 0).then(amount), separator="|"),
         # Round amounts come from a pay scale, and many people have each.
         pl.when(pl.col("name").is_null(), amount % 10 != 0).then(pl.concat_str(facts, amount)),
     ):
         keyed = people.with_columns(key=pl.concat_str(key, role(people))).drop_nulls("key")
+        keyed = keyed.filter(repeated(keyed["key"]))
         is_copy = (
             (pl.col("member_id") != pl.col("member_id").first())
             & (pl.len() <= _MOST_COPIES)
@@ -119,7 +135,7 @@ def duplicate_person(c: Context) -> Checks:
     yield Test(None, fails, "An earlier row, under another id, seems to be the same person.")
 
 
-@rule("invalid-ssn", "warning", needs=("ssn",), often_true=True)
+@rule("invalid-ssn", "warning", counts="invalid SSN{s}", needs=("ssn",), often_true=True)
 def invalid_ssn(c: Context) -> Checks:
     """A number that is never issued: area 000, 666 or 900 and up, group 00, or serial 0000.
 
@@ -135,6 +151,7 @@ def invalid_ssn(c: Context) -> Checks:
 @rule(
     "in-two-files",
     "warning",
+    counts="member{s} in two files",
     needs=("member_id",),
     across=True,
     exclusion_lasts=False,
@@ -163,7 +180,13 @@ def in_two_files(c: Context) -> Checks:
     yield Test("member_id", fails, "The same person is also in another kind of file.")
 
 
-@rule("ids-look-like-ssns", "warning", needs=("member_id",), once=True)
+@rule(
+    "ids-look-like-ssns",
+    "warning",
+    counts="id column{s} like SSNs",
+    needs=("member_id",),
+    once=True,
+)
 def ids_look_like_ssns(c: Context, *, share: float = 0.9) -> Checks:
     """An id column in which nine in ten values could be SSNs, or some are punctuated as SSNs are.
 

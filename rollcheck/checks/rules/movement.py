@@ -27,7 +27,14 @@ class _Gap:
     dollars: float
 
 
-@rule("unexplained-movement", "error", once=True, two_year=True, last=True)
+@rule(
+    "unexplained-movement",
+    "error",
+    counts="unexplained change{s} since last year",
+    once=True,
+    two_year=True,
+    last=True,
+)
 def unexplained_movement(
     c: Context, *, lowest_rise: float = -0.02, highest_rise: float = 0.1
 ) -> Checks:

@@ -12,7 +12,7 @@ from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.received import Finding, SourceTable
 
 
-@rule("column-implausible", "error", once=True)
+@rule("column-implausible", "error", counts="implausible column{s}", once=True)
 def column_implausible(c: Context) -> Checks:
     """A column that, for most rows or one large group, cannot be what it was read as: amounts of
     another period (by their size, or against last year's), hourly rates among salaries, codes read

@@ -11,7 +11,13 @@ _SMALLEST_TIER = 30
 _MAX_MISPLACED_SHARE = 0.02
 
 
-@rule("tier-mismatch", "warning", needs=("tier", "hire_date"), covers=("hire_date",))
+@rule(
+    "tier-mismatch",
+    "warning",
+    counts="tier{s} unlike the hire date's",
+    needs=("tier", "hire_date"),
+    covers=("hire_date",),
+)
 def tier_mismatch(c: Context, *, starts: dict[str, date] | None = None) -> Checks:
     """A tier that does not fit the hire date. `starts` gives each later tier's first hire date;
     without it, the dates are inferred where they split the tiers almost perfectly.
@@ -72,6 +78,7 @@ def _inferred_starts(c: Context) -> dict[str, date]:
 @rule(
     "option-closed",
     "warning",
+    counts="closed option{s}",
     kinds=("retiree",),
     needs=("option", "retirement_date"),
     covers=("retirement_date",),

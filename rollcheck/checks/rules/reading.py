@@ -14,13 +14,13 @@ from rollcheck.schemas.records import Fault, among, fault_of, lacks
 from rollcheck.sql.engine import sha256
 
 
-@rule("unreadable-row", "error", once=True)
+@rule("unreadable-row", "error", counts="unreadable line{s}", once=True)
 def unreadable_row(c: Context) -> Checks:
     """A line with the wrong number of fields, or a broken quote.
 
     Its cells cannot be placed, so the member is missing from the valuation.
 
-    Mend the line in the source, or ask for the file again. Accept it if it is no member's line.
+    Correct the line in the source, or ask for the file again. Accept it if it is no member's line.
     """
     if c.received is None:
         raise CannotRunError("there is no file of this kind")
@@ -38,7 +38,7 @@ def unreadable_lines(table: Table) -> pl.DataFrame:
     )
 
 
-@rule("unread-members", "error", once=True)
+@rule("unread-members", "error", counts="case{s} of members not read", once=True)
 def unread_members(c: Context) -> Checks:
     """A sheet, a table or an archive's file that looks like members, and that nothing reads.
 
@@ -50,7 +50,7 @@ def unread_members(c: Context) -> Checks:
     return found_at_intake(c, "unread-members")
 
 
-@rule("unconfirmed-guess", "error", once=True)
+@rule("unconfirmed-guess", "error", counts="unconfirmed guess{es}", once=True)
 def unconfirmed_guess(c: Context) -> Checks:
     """An entry in a file's `unconfirmed` list: something that was guessed when the plan was
     drafted.
@@ -62,7 +62,7 @@ def unconfirmed_guess(c: Context) -> Checks:
     return found_at_intake(c, "unconfirmed-guess")
 
 
-@rule("combined-copies", "error", once=True)
+@rule("combined-copies", "error", counts="repeated row{s} added up", once=True)
 def combined_copies(c: Context) -> Checks:
     """Identical rows, or members' own subtotals, among those that `combine` summed.
 
@@ -73,11 +73,11 @@ def combined_copies(c: Context) -> Checks:
     return found_at_intake(c, "combined-copies")
 
 
-@rule("unreadable-value", "error")
+@rule("unreadable-value", "error", counts="unreadable value{s}")
 def unreadable_value(c: Context) -> Checks:
     """A cell that is not a date, number or amount. The rest of its row is still checked.
 
-    The value is blank until it is mended, so any liability that depends on it is wrong.
+    The value is blank until it is corrected, so any liability that depends on it is wrong.
 
     Correct it, or give the plan a fill for the field.
     """
@@ -93,7 +93,7 @@ def unreadable_value(c: Context) -> Checks:
         )
 
 
-@rule("unknown-code", "error")
+@rule("unknown-code", "error", counts="unknown code{s}")
 def unknown_code(c: Context) -> Checks:
     """A code outside the field's list.
 
@@ -114,7 +114,7 @@ def unknown_code(c: Context) -> Checks:
             )
 
 
-@rule("missing-value", "error")
+@rule("missing-value", "error", counts="missing value{s}")
 def missing_value(c: Context) -> Checks:
     """A blank id, sex or birth date (or age); an active's pay or service; a payee's benefit.
     Placeholders such as 00000000, 1900-01-01 and 9999-12-31 are blanks, and so is a rate that
@@ -140,7 +140,7 @@ def missing_value(c: Context) -> Checks:
         )
 
 
-@rule("missing-column", "error", once=True, last=True)
+@rule("missing-column", "error", counts="missing column{s}", once=True, last=True)
 def missing_column(c: Context) -> Checks:
     """A needed field that the file has no column for, and that no fill supplies.
 
@@ -156,7 +156,7 @@ def missing_column(c: Context) -> Checks:
         yield Finding(field, "", message)
 
 
-@rule("no-records", "error", once=True)
+@rule("no-records", "error", counts="empty file{s}", once=True)
 def no_records(c: Context) -> Checks:
     """A file with a header and no members.
 
@@ -175,7 +175,7 @@ def no_records(c: Context) -> Checks:
             yield Finding(None, source.table.source, f"{none}.")
 
 
-@rule("cut-off", "error", once=True)
+@rule("cut-off", "error", counts="file{s} cut short", once=True)
 def cut_off(c: Context) -> Checks:
     """A text file that ends with no line end, in a value that is shorter than any above it.
 
@@ -186,7 +186,7 @@ def cut_off(c: Context) -> Checks:
     return found_at_intake(c, "cut-off")
 
 
-@rule("period-unknown", "warning", once=True)
+@rule("period-unknown", "warning", counts="amount{s} of unknown period", once=True)
 def period_unknown(c: Context) -> Checks:
     """A column of hourly or daily rates that cannot be made yearly, or one assumed to be yearly
     whose median is implausible for that.
@@ -198,7 +198,7 @@ def period_unknown(c: Context) -> Checks:
     return found_at_intake(c, "period-unknown")
 
 
-@rule("date-order-conflict", "error", once=True)
+@rule("date-order-conflict", "error", counts="clash{es} of date order", once=True)
 def date_order_conflict(c: Context) -> Checks:
     """A file that has both day-first and month-first dates.
 
@@ -209,7 +209,7 @@ def date_order_conflict(c: Context) -> Checks:
     return found_at_intake(c, "date-order-conflict")
 
 
-@rule("mixed-dates", "error", once=True)
+@rule("mixed-dates", "error", counts="mix{es} of months' files", once=True)
 def mixed_dates(c: Context) -> Checks:
     """A glob that takes files whose names differ only in a month or a day, in a plan that neither
     combines nor merges their rows.
@@ -231,7 +231,7 @@ def mixed_dates(c: Context) -> Checks:
             yield Finding(None, months[-1], message)
 
 
-@rule("ambiguous-column", "warning", once=True)
+@rule("ambiguous-column", "warning", counts="ambiguous column{s}", once=True)
 def ambiguous_column(c: Context) -> Checks:
     """Two columns with different values and an equal claim to be one field.
 
@@ -242,7 +242,7 @@ def ambiguous_column(c: Context) -> Checks:
     return found_at_intake(c, "ambiguous-column")
 
 
-@rule("control-total", "error", once=True)
+@rule("control-total", "error", counts="failed control total{s}", once=True)
 def control_total(c: Context) -> Checks:
     """A total row or trailer record whose count or sum differs from the rows read.
 
@@ -253,14 +253,14 @@ def control_total(c: Context) -> Checks:
     return found_at_intake(c, "control-total")
 
 
-@rule("failed-expression", "error", once=True, last=True)
+@rule("failed-expression", "error", counts="failed SQL expression{s}", once=True, last=True)
 def failed_expression(c: Context) -> Checks:
     """A plan's SQL that fails on some records: it divides by zero, gives infinity or a value that
     its field cannot hold, or meets text where it needs a number.
 
     The rule, fill, total or COLA group has passed those records over.
 
-    Mend the records or the SQL. `nullif(fte, 0)` and `try_cast` say that a blank is meant.
+    Correct the records or the SQL. `nullif(fte, 0)` and `try_cast` say that a blank is meant.
     """
     for failure in (each for each in c.final.failures if each.kind == c.kind):
         count, lines = failure.records.height, failure.records["line"].drop_nulls().sort()

@@ -18,7 +18,7 @@ WIDEST_TOLERANCE = 0.25
 _NEARLY_ALL = 0.98  # stewards will have corrected a few of last year's records
 
 
-@rule("nobody-valued", "error", once=True, last=True)
+@rule("nobody-valued", "error", counts="kind{s} with nobody valued", once=True, last=True)
 def nobody_valued(c: Context) -> Checks:
     """A kind that was sent, or was valued last year, and of which nobody is valued.
 
@@ -40,7 +40,14 @@ def nobody_valued(c: Context) -> Checks:
         yield Finding(None, c.kind, why, at_stake=at_stake, members=lost.height)
 
 
-@rule("same-as-last-year", "error", kinds=("active", "retiree"), once=True, two_year=True)
+@rule(
+    "same-as-last-year",
+    "error",
+    counts="file{s} the same as last year's",
+    kinds=("active", "retiree"),
+    once=True,
+    two_year=True,
+)
 def same_as_last_year(c: Context, *, members: int = 3) -> Checks:
     """A file of at least 3 actives or payees in which nobody has come, gone or changed since last
     year.
@@ -70,7 +77,7 @@ def same_as_last_year(c: Context, *, members: int = 3) -> Checks:
             yield finding(c, None, source, message, own)
 
 
-@rule("wanted-rows-skipped", "error", once=True)
+@rule("wanted-rows-skipped", "error", counts="filter{s} that may skip members", once=True)
 def wanted_rows_skipped(c: Context) -> Checks:
     """Rows that `only` skips, although their value looks like one that it takes: FY2025 for 2025.
 
@@ -81,7 +88,7 @@ def wanted_rows_skipped(c: Context) -> Checks:
     return found_at_intake(c, "wanted-rows-skipped")
 
 
-@rule("tolerance-too-wide", "error", once=True)
+@rule("tolerance-too-wide", "error", counts="tolerance{s} too wide", once=True)
 def tolerance_too_wide(c: Context) -> Checks:
     """A total's or a proof's tolerance of 25% or more, or a materiality of 100%.
 

@@ -14,7 +14,7 @@ from rollcheck.schemas.records import among, canonical, hide_ssns
 from rollcheck.sql.expressions.evaluation import as_numbers
 
 
-@rule("suite", "error", across=True, as_received=True)
+@rule("suite", "error", counts="failure{s} of the plan's suites", across=True, as_received=True)
 def suite(c: Context) -> Checks:
     """A record or a file that does not meet one of the plan's own `[[suites]]`. It is a warning if
     the expectation's severity is not critical, or if its `mostly` allows for the record.

@@ -25,7 +25,7 @@ class Cluster:
     rows: pl.Series | None  # None is a whole column
     prior_rows: pl.Series
     groups: tuple[Group, ...] = ()  # the exceptions that are about it as a whole
-    bounds: pl.Series | None = None  # the rows of its employer or division; it takes in no others
+    bounds: pl.Series | None = None  # the rows of its employer or division; it includes no others
 
     def overlaps(self, other: "Cluster") -> bool:
         suspects = other.fields.union(*(group.judged_against for group in other.groups))

@@ -53,7 +53,7 @@ def tell(outcome: Outcome) -> None:
     with _system_certificates():
         for name, send in senders.items():
             if problem := _send_with_retries(send):
-                log(outcome.plan, f"{name} was not told ({problem}).")
+                log(outcome.plan, f"{name} could not be notified ({problem}).")
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def blind_spots(years: TwoYears, valued: Census) -> Iterator[str]:
         if before >= _MIN_EXPECTED_HIRES and hired * 4 < before:
             yield (
                 f"There are {hired:,} new actives, against about {before:,} last year. Check that "
-                "the extract takes in the year's hires."
+                "the extract includes the year's hires."
             )
     if "retiree" in valued and "retiree" in last:
         died = among(years.comparison.people_before.filter(exit="died")["row"])

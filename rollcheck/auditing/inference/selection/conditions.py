@@ -35,7 +35,7 @@ _HARM_BITS = 30  # a harmed member costs a new difference, and must also be list
 class Outcomes:
     """What a rule would do to each record."""
 
-    mended: np.ndarray
+    explained: np.ndarray
     harmed: np.ndarray
     missed: np.ndarray  # changed, but still different
     record_bits: float  # the cost of listing one difference
@@ -47,7 +47,7 @@ class Outcomes:
 
     @cached_property
     def worth(self) -> np.ndarray:
-        gain = self.mended * self.record_bits - self.missed * self.miss_bits
+        gain = self.explained * self.record_bits - self.missed * self.miss_bits
         worth: np.ndarray = gain - self.harmed * (self.record_bits + _HARM_BITS)
         return worth
 
@@ -101,7 +101,7 @@ class Conditions:
 
         The tests in `given` are always included, and those in `also` are extra candidates.
         """
-        everyone = np.ones(len(outcomes.mended), bool)
+        everyone = np.ones(len(outcomes.explained), bool)
         start = self._condition(tuple(given), everyone, outcomes)
         found, beam = [start], [start]
         for _ in range(_MOST_TESTS):
@@ -150,7 +150,7 @@ class Conditions:
     def _tests(
         self, own: Condition, outcomes: Outcomes, also: Sequence[Clause]
     ) -> Iterator[Clause]:
-        good, bad = own.holds & outcomes.mended, own.holds & outcomes.against
+        good, bad = own.holds & outcomes.explained, own.holds & outcomes.against
         tests = [test for test in self.ready if not (own.flagged and test.sql.startswith(FLAG))]
         tests += also
         tests += (t for each in self.ordered for t in each.tests(good, bad, self.valuation_date))
@@ -167,19 +167,19 @@ class Conditions:
 
 def _is_short_and_exact(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
     """Return whether a condition is short and exact, so that no longer one could do better."""
-    takes_all = not (start.holds & outcomes.mended & ~condition.holds).any()
+    takes_all = not (start.holds & outcomes.explained & ~condition.holds).any()
     is_short = condition.bits - start.bits < _SIMPLE_TEST_BITS
     return takes_all and is_short and not (condition.holds & outcomes.against).any()
 
 
 def _gain(before: np.ndarray, test: np.ndarray, outcomes: Outcomes) -> float:
-    good, bad = before & outcomes.mended, before & outcomes.against
+    good, bad = before & outcomes.explained, before & outcomes.against
     return float(information_gain((good & test).sum(), (bad & test).sum(), good.sum(), bad.sum()))
 
 
 def _is_acceptable(condition: Condition, start: Condition, outcomes: Outcomes) -> bool:
     good, bad = (
-        int((condition.holds & each).sum()) for each in (outcomes.mended, outcomes.against)
+        int((condition.holds & each).sum()) for each in (outcomes.explained, outcomes.against)
     )
     if good < FEWEST or (condition.holds & outcomes.harmed).sum() > good * MOST_HARMED:
         return False
@@ -187,7 +187,9 @@ def _is_acceptable(condition: Condition, start: Condition, outcomes: Outcomes) -
     pool = start.holds
     for test in (each for each in condition.tests if each.is_natural):
         pool = pool & test.holds
-    all_good, all_bad = (int((pool & each).sum()) for each in (outcomes.mended, outcomes.against))
+    all_good, all_bad = (
+        int((pool & each).sum()) for each in (outcomes.explained, outcomes.against)
+    )
     separation_bits = (
         log_choose(all_good + all_bad, all_good)
         - log_choose(good + bad, good)
