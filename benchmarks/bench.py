@@ -248,7 +248,8 @@ def large(scratch: Path) -> list[Bar]:
 def release(scratch: Path) -> list[Bar]:
     plan, earlier = Plan(scratch / "beside", 1_000_000), scratch / "earlier"
     archive = subprocess.check_output(["git", "archive", LAST_RELEASE, "rollcheck"])
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(earlier, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(earlier, filter="data")
 
     def as_released() -> Cost:
         with chdir(earlier):  # `python -m` takes the package in the current folder

@@ -46,7 +46,7 @@ def own_rule(name: str, declared: OwnRule) -> Rule:
         ]
     )
     kinds = tuple(declared.file) or KINDS
-    return Rule(name, "warning", test, kinds, covers=tuple(columns_in(declared.where)))
+    return Rule(name, "warning", test, kinds=kinds, covers=tuple(columns_in(declared.where)))
 
 
 def own_rule_failures(plan: Plan, census: Census, with_prior: WithPrior) -> Iterator[Failure]:

@@ -32,6 +32,7 @@ def next_steps(run: Run) -> list[str]:
         )
     steps += blind_spots(run.years, run.valued) if run.years else ()
     steps += _warnings_on_files(run)
+    known = {**CATALOGUE, **run.rules}
     for severity, verb in (("error", "Answer"), ("warning", "Look through")):
         rules = run.exceptions.filter(IS_OPEN, severity=severity)["rule"].value_counts()
         if rules.height:
@@ -42,7 +43,7 @@ def next_steps(run: Run) -> list[str]:
             steps.append(
                 f"{verb} {asked}{open_exceptions}, in exceptions.xlsx"
                 f"{', chiefly' if rules.height > 3 else ':'} "
-                f"{', '.join((CATALOGUE | dict(run.rules))[rule].in_words(count) for rule, count in top)}."
+                f"{', '.join(known[rule].in_words(count) for rule, count in top)}."
             )
     if run.liabilities:
         steps.append(f"{headline(run.liabilities.materiality)} These figures are only indicative.")

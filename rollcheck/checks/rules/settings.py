@@ -114,7 +114,7 @@ def tolerance_too_wide(c: Context) -> Checks:
             yield Finding(None, what, f"At {share:.0%}, {what} is too wide to test anything.")
 
 
-@rule(OUTLIVED, "error", once=True, last=True)
+@rule(OUTLIVED, "error", counts="outdated exclusion{s}", once=True, last=True)
 def exclusion_outlived(c: Context) -> Checks:
     """A record that a steward left out, and that no longer has the fault that was answered.
 
