@@ -28,7 +28,7 @@ wheel: .venv/installed
 	cd "$$scratch" && env/bin/rollcheck demo --members 500
 
 bench: .venv/installed
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank importlib_resources
 	$(BIN)/python benchmarks/bench.py
 
 pins: .venv/installed

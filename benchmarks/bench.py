@@ -60,7 +60,7 @@ Trial = Callable[[], Cost]
 Bar = tuple[str, float, float]  # what, measured, at most
 
 
-def once(command: list[str]) -> Cost:
+def once(command: list[str], statuses: tuple[int, ...] = (0, 1)) -> Cost:
     """Wall time, and the peak of the resident memory summed over all its processes."""
     os.sync()  # so that no earlier write is still going on
     start, peak = time.perf_counter(), 0
@@ -70,7 +70,7 @@ def once(command: list[str]) -> Cost:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
         with suppress(psutil.TimeoutExpired):
-            if process.wait(0.1) not in (0, 1):
+            if process.wait(0.1) not in statuses:
                 raise SystemExit(f"failed: {command}")
             return Cost(time.perf_counter() - start, peak / 1e9)
 
@@ -90,7 +90,7 @@ def compare(trials: dict[str, Trial]) -> list[Cost]:
 
 
 def python(*arguments: str) -> Trial:
-    return lambda: once([sys.executable, *arguments])
+    return lambda: once([sys.executable, *arguments], (0,))
 
 
 def correct_three(path: Path) -> None:
