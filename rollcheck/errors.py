@@ -23,6 +23,16 @@ class RetryableError(RollcheckError):
     """A transient error that a retry may clear, such as a locked or changing file."""
 
 
+class ConnectionFaultError(RetryableError):
+    """A database or a server could not be reached, or dropped the connection."""
+
+
+def missing_extra(needed_for: str, extra: str) -> RollcheckError:
+    return RollcheckError(
+        f'{needed_for} needs a driver that is not installed. Run: pip install ".[{extra}]"'
+    )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Suggest the closest choice to an unknown word, or else list all the choices."""
     options = list(choices)

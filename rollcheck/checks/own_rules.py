@@ -11,6 +11,7 @@ from rollcheck.schemas.frames.records import Census, Records, WithPrior
 from rollcheck.schemas.plan import OwnRule, Plan
 from rollcheck.schemas.records import among
 from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
+from rollcheck.sql.expressions.guards import lookups_of
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
     columns_in,
@@ -74,10 +75,14 @@ def _evaluate(
     """
     visible = visible_columns(kind, records)
     read = {*columns_in(declared.where), *filter(None, [declared.field])}
+    if lookups_of(declared.where) and not plan.lookups:  # `rollcheck.schema` reads no source
+        return None
     if not declared.file and not read <= set(visible):
         return None
     try:
         columns_in(declared.where, visible)
-        return evaluate(declared.where, records, plan.valuation_date, condition=True)
+        return evaluate(
+            declared.where, records, plan.valuation_date, condition=True, sources=plan.lookups
+        )
     except ExpressionError as error:
         raise RollcheckError(f"{plan.path}: rules.{name}.where: {error}") from None

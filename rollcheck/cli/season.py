@@ -77,8 +77,10 @@ def sign_off(
 
 def next_year(
     plan: PlanPath,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The new year's files.")],
     out: Annotated[Path, typer.Option(metavar="NEW_PLAN", help="The plan file to write.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="The new year's files.")
+    ] = None,
     valuation_date: Annotated[datetime | None, DATE_OPTION] = None,
 ) -> None:
     """Draft next year's plan from this one and the new files."""
@@ -91,7 +93,7 @@ def next_year(
         raise RollcheckError(
             f"{out}: it exists already. Remove it, or choose another name with --out."
         )
-    drafted = carry_over(load_plan(plan), files, out, day(valuation_date))
+    drafted = carry_over(load_plan(plan), files or [], out, day(valuation_date))
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(drafted.text, encoding="utf-8")
     terminal.show(Exhibit(f"Read at {drafted.valuation_date}", ["Table", "Files"], drafted.read))

@@ -19,7 +19,7 @@ def schema_for(
     if kind not in KINDS:
         raise RollcheckError(f"'{kind}' is no kind of member. {suggest(kind, KINDS)}")
     about = About(name="Plan", valuation_date=date.today())
-    plan = load_plan(path) if path else Plan(plan=about, files={kind: FileSpec(path=["-"])})
+    plan = load_plan(path) if path else Plan(plan=about, files={kind: [FileSpec()]})
     if valuation_date:
         about = plan.plan.model_copy(update={"valuation_date": valuation_date})
         plan = plan.model_copy(update={"plan": about})

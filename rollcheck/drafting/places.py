@@ -9,7 +9,7 @@ from rollcheck.drafting.evidence.readings import best_reading
 from rollcheck.drafting.parts import Part
 from rollcheck.drafting.proposal import Proposal
 from rollcheck.errors import RollcheckError
-from rollcheck.sql.history import relative_path
+from rollcheck.paths import relative_path
 from rollcheck.ssns import hide, hide_in_path
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.id_key import parse_key
-from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.inputs import Inputs, matching
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.records import raw_names
 from rollcheck.intake.tables import open_tables
@@ -15,7 +15,7 @@ from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.records import ValuationFile
 from rollcheck.schemas.masking import Mask
-from rollcheck.schemas.plan import FileOptions, Plan
+from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
 from rollcheck.schemas.received import Received
 from rollcheck.schemas.records import canonical
 
@@ -35,7 +35,7 @@ def read_file(
     """
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such file. Check the path.")
-    options = options or (plan.files.get(kind) if plan else None) or FileOptions()
+    options = options or (_options_for(path, plan, kind) if plan else FileOptions())
     day = valuation_date or (plan.valuation_date if plan else None)
 
     def key() -> str | None:
@@ -44,8 +44,18 @@ def read_file(
 
     tables = open_tables(path.name, Inputs().read(path), options, kind)
     received = receive_tables(tables, kind, options, day, key=key)
-    flag_unread([received], [options], {table.place for table in tables})
+    flag_unread(received.tables, [options], {table.place for table in tables})
     return received
+
+
+def _options_for(path: Path, plan: Plan, kind: Kind) -> FileOptions:
+    """Return the options of the kind's table that reads this file, or else of its first."""
+    specs = plan.files.get(kind, [FileSpec()])
+    for spec in specs:
+        found = (each for pattern in spec.path for each in matching(plan.path.parent, pattern))
+        if any(path.samefile(each) for each in found):
+            return spec
+    return specs[0]
 
 
 def reading_notes(received: Received) -> list[str]:

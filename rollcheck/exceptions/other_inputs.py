@@ -1,18 +1,18 @@
-"""Exceptions about the lists of deaths, refunds and terminations."""
+"""Exceptions about the inputs that are no kind's: the lists of exits, and the sources."""
 
 import polars as pl
 
-from rollcheck.intake.exit_lists import list_faults
-from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.frames.exceptions import EXCEPTIONS, Exceptions, PartialExceptions
 from rollcheck.schemas.records import concat_as
 
 
-def list_exceptions(name: str, received: Received) -> Exceptions:
-    return concat_as([list_faults(name, received)], EXCEPTIONS).with_columns(
+def input_exceptions(key: str, faults: PartialExceptions) -> Exceptions:
+    """Complete the faults of one input as open errors, whose `file` is its key in the plan."""
+    return concat_as([faults], EXCEPTIONS).with_columns(
+        file=pl.lit(key),
         severity=pl.lit("error"),
         state=pl.lit("open"),
         stage=pl.lit("received"),
-        subject=pl.format("@{}:{}", "file", pl.coalesce("member_id", "message")),
+        subject=pl.lit(f"@{key}:") + pl.coalesce("member_id", "message"),
         dated=True,
     )

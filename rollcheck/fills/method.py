@@ -90,7 +90,9 @@ class FillContext:
         return records.select("row", *(key.alias(f"by {n}") for n, key in enumerate(keys)))
 
     def evaluate(self, sql: str, records: Records, *, condition: bool = False) -> Evaluated:
-        result = evaluate(sql, records, self.plan.valuation_date, condition=condition)
+        result = evaluate(
+            sql, records, self.plan.valuation_date, condition=condition, sources=self.plan.lookups
+        )
         self.failed.append(records["row"].filter(result.failed))
         return result
 
@@ -131,7 +133,7 @@ class FillContext:
         return self.unflagged(records.filter(~among(self.targets["row"])), fields)
 
     def parsed(self, texts: pl.Series) -> Parsed:
-        options = self.plan.files.get(self.fill.file, FileOptions())
+        options = self.plan.options(self.fill.file)
         return parse_values(self.field, texts, options, self.plan.valuation_date)
 
     @cached_property

@@ -44,7 +44,7 @@ def run_name() -> str:
     """Name the run for its plan and date. If the plan cannot be loaded, its first step says why."""
     path = Path(flow_run.parameters["plan"])
     with suppress(RollcheckError, OSError):
-        plan = load_plan(path, thorough=False)
+        plan = load_plan(path, thorough=False, asks_servers=True)
         return hide(f"{plan.name} {plan.valuation_date}")
     return hide(str(path))
 

@@ -5,8 +5,8 @@ from rollcheck.flows import publishing
 from rollcheck.flows.tasks import step
 from rollcheck.pipeline import delivery, loading, stages
 
-load_plan = step("load plan", loading.load_settings)
-ingest = step("ingest", loading.ingest)
+load_plan = step("load plan", loading.load_settings, connects=True)
+ingest = step("ingest", loading.ingest, connects=True)
 read_records = step("read records", delivery.read_records)
 find_last_year = step("find last year", loading.find_last_year)
 as_last_year = step("keep as last year", loading.as_last_year)
@@ -20,7 +20,7 @@ group_by_cause = step("group by cause", stages.group_by_cause)
 price = step("price", stages.price)
 reconcile = step("reconcile", stages.reconcile)
 
-ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary)
+ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary, connects=True)
 read_actuarys_records = step("read the actuary's records", delivery.read_actuarys_records)
 compare = step("compare with the actuary", audit_run)
 

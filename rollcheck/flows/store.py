@@ -7,15 +7,18 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.auditing.result import Audit
-from rollcheck.pipeline.landing import copy_rows
+from rollcheck.paths import relative_path
+from rollcheck.pipeline.landing import copy_rows, land_bytes, landed_bytes
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import fields_of
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.origins import is_remote, without_passwords
 from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.received import SourceTable
 from rollcheck.schemas.records import among
-from rollcheck.sql.history import StoredRun, ancestors, plan_file, relative_path
+from rollcheck.sql.history import StoredRun, ancestors, plan_file
 from rollcheck.sql.warehouse import Warehouse, reading
 
 _FIGURE = pl.Decimal(22, 4)
@@ -59,8 +62,11 @@ def _copy_run(store: Warehouse, run: StoredRun, warehouse: Path) -> None:
         for each in reversed([run, *ancestors(source, run)]):
             if each["fingerprint"] in here and each is not run:
                 continue
-            digests = source.inputs_of(each["run_id"])["sha256"]
-            run_id = store.new_run(each["valuation_date"], digests)
+            inputs = source.inputs_of(each["run_id"])
+            run_id = store.new_run(each["valuation_date"], inputs["sha256"])
+            for name, sha256 in inputs.iter_rows():
+                if is_remote(name):
+                    land_bytes(store, sha256, landed_bytes(source, sha256))
             path = relative_path(run["warehouse"].parent / each["plan_file"], warehouse.parent)
             for table, rows in source.tables_of(each["run_id"]):
                 if table == "runs":
@@ -90,7 +96,7 @@ def _store_year(store: Warehouse, run: Run, warehouse: Path, **more: object) -> 
         "fingerprint": run.fingerprint,
         "prior_fingerprint": run.years.prior.fingerprint if run.years else None,
         "plan_sha256": plan.sha256,
-        "plan_text": plan.text,
+        "plan_text": without_passwords(plan.text),
         "fields_present": json.dumps(present),
     }
     store.append("runs", pl.DataFrame([about | more]), run_id=run_id)
@@ -98,11 +104,10 @@ def _store_year(store: Warehouse, run: Run, warehouse: Path, **more: object) -> 
 
 
 def _store_results(store: Warehouse, run: Run, run_id: int) -> None:
-    plan, ledger = run.plan, run.ledger
+    ledger = run.ledger
     tables = {
         "inputs": pl.DataFrame(
-            {"path": relative_path(path, plan.path.parent), "sha256": digest}
-            for path, digest in run.inputs.items()
+            {"path": name, "sha256": digest} for name, digest in run.inputs.items()
         ),
         "exceptions": run.exceptions,
         "questions": run.questions.with_row_index("rank"),
@@ -149,7 +154,14 @@ def _store_results(store: Warehouse, run: Run, run_id: int) -> None:
 
 def _store_sources(store: Warehouse, run: Run, run_id: int) -> None:
     """Store how each landed table was read, and the lines of it that gave no record."""
-    sources = [(kind, source) for kind, each in run.received.items() for source in each.sources]
+    sources: list[tuple[str, SourceTable]] = [
+        *((kind, source) for kind, each in run.received.items() for source in each.sources),
+        *(
+            (f"sources.{name}", SourceTable(table, 0, {}, day_first=False))
+            for name, tables in run.delivery.sources.items()
+            for table in tables
+        ),
+    ]
     about = []
     for source_id, (kind, source) in enumerate(sources, start=1):
         table, ids = source.table, {"run_id": run_id, "source_id": source_id}

@@ -9,11 +9,11 @@ from contextvars import ContextVar
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import task
+from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 
 from rollcheck.checks.stage_schema import polars_backend
-from rollcheck.errors import RetryableError, RollcheckError, explain
+from rollcheck.errors import ConnectionFaultError, RetryableError, RollcheckError, explain
 from rollcheck.flows.outcome import PROGRESS
 from rollcheck.intake.inputs import MissingFileError
 
@@ -26,8 +26,21 @@ TASK_OPTIONS: dict[str, Any] = {"retries": 0, "cache_policy": NO_CACHE, "persist
 TASKS_RUN: ContextVar[list[str] | None] = ContextVar("tasks_run", default=None)
 
 
-def step(name: str, function: Callable[P, T]) -> Callable[P, T]:
-    as_task = task(name=name, task_run_name=name, **TASK_OPTIONS)(without_members_data(function))
+def _lost_connection(_: object, __: object, state: State[Any]) -> bool:
+    return isinstance(state.data, ConnectionFaultError)
+
+
+_RECONNECTING = {
+    "retries": 2,
+    "retry_delay_seconds": [2, 8],
+    "retry_condition_fn": _lost_connection,
+}
+
+
+def step(name: str, function: Callable[P, T], *, connects: bool = False) -> Callable[P, T]:
+    """Make a step. Prefect retries one that `connects` to a server, if the connection fails."""
+    options: dict[str, Any] = TASK_OPTIONS | (_RECONNECTING if connects else {})
+    as_task = task(name=name, task_run_name=name, **options)(without_members_data(function))
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -51,7 +64,7 @@ def without_members_data(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **keywords)
         except Exception as error:
             safe = explain(error)
-        kinds = (MissingFileError, RetryableError, RollcheckError)
+        kinds = (ConnectionFaultError, MissingFileError, RetryableError, RollcheckError)
         # It is raised outside the handler, so that the original is not chained to it.
         raise next(kind for kind in kinds if isinstance(safe, kind))(str(safe))
 

@@ -3,6 +3,7 @@
 import glob
 import json
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from importlib.metadata import version
@@ -16,6 +17,8 @@ from rollcheck.flows.audit import read_actuary
 from rollcheck.flows.census import check_census
 from rollcheck.flows.files import write_data
 from rollcheck.intake.inputs import MissingFileError, sha256_of
+from rollcheck.intake.variables import UnsetVariableError
+from rollcheck.pipeline.fetching import fetches
 from rollcheck.pipeline.input_files import changes_since
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
@@ -25,7 +28,10 @@ from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.reports.valuation_files import write_valuation_file
+from rollcheck.schemas.origins import is_remote
 from rollcheck.schemas.plan import Plan
+from rollcheck.sql.history import StoredRun, runs_anywhere
+from rollcheck.sql.warehouse import reading
 from rollcheck.ssns import hide
 from rollcheck.stewarding.log_files import read_decisions
 
@@ -82,7 +88,8 @@ def verify(folder: Path, plan_path: Path | None = None) -> Verification:
 
 def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification) -> Plan | None:
     """Load the plan if it and its files are as the run read them, or else record what differs."""
-    read = {_find(path.parent, *entry): entry[1] for entry in manifest["inputs"].items()}
+    local = {name: digest for name, digest in manifest["inputs"].items() if not is_remote(name)}
+    read = {_find(path.parent, *entry): entry[1] for entry in local.items()}
     if path.is_file() and sha256_of(path) != manifest["plan"]["sha256"]:
         result.differences.append(f"The input {hide(path.name)} has changed since the run.")
         return None
@@ -99,9 +106,27 @@ def _with_same_inputs(path: Path, manifest: dict[str, Any], result: Verification
     result.differences += changes
     if absent or changes:
         return None
+    if len(local) < len(manifest["inputs"]):
+        if _stored_run(load_chain(plan), manifest) is None:
+            result.unchecked.append(
+                "The outputs were not recomputed, as the warehouse does not have what this run "
+                "fetched. It may have been pruned."
+            )
+            return None
+        result.confirmed.append("What the run fetched is taken from the warehouse, as it landed.")
     result.confirmed.append(f"The plan and its {plural(len(read), 'input')} are unchanged.")
     result.has_same_inputs = True
     return plan
+
+
+def _stored_run(chain: Sequence[Plan], manifest: dict[str, Any]) -> StoredRun | None:
+    """Find a run that read exactly the manifest's inputs."""
+    for run in reversed(runs_anywhere(chain[0], chain)):
+        with reading(run["warehouse"]) as store:
+            digests = set(store.inputs_of(run["run_id"])["sha256"])
+        if digests == set(manifest["inputs"].values()):
+            return run
+    return None
 
 
 def _find(folder: Path, name: str, digest: str) -> Path:
@@ -143,11 +168,15 @@ def _recompute(
         listed = read_decisions(folder / "decisions.csv")
         texts = ["member_id", "subject", "value", "corrected_value", "replaces", "note"]
         decisions = listed.update(load_log(chain).select("decision_id", *texts), on="decision_id")
-        settings = Settings(chain, decisions=decisions.sort("valuation_date", "decided_at"))
+        settings = Settings(
+            chain,
+            decisions=decisions.sort("valuation_date", "decided_at"),
+            repeated=_stored_run(chain, manifest) if fetches(plan) else None,
+        )
         run = check_census(settings)
         is_audit = manifest["command"] == "audit"
         audit = steps.compare(run, read_actuary(settings, run)) if is_audit else None
-    except MissingFileError as error:
+    except (MissingFileError, UnsetVariableError) as error:
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return
     with tempfile.TemporaryDirectory() as scratch:

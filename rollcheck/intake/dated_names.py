@@ -3,26 +3,25 @@
 import calendar
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
-from pathlib import Path
 
-from rollcheck.intake.inputs import matching
 from rollcheck.schemas.plan import DATE
 
 _DATED = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:([-_.]?)(\d\d)(?:\2(\d\d))?)?(?!\d)")
 
 
-def dates_for(folder: Path, pattern: str, usual: date) -> dict[date, list[str]]:
+def dates_for(pattern: str, usual: date, find: Callable[[str], list[str]]) -> dict[date, list[str]]:
     """Map each date that a file name has in place of {date} to the patterns filled in for it.
 
-    A month stands for its last day, and a year for the `usual` day in it.
+    A month stands for its last day, and a year for the `usual` day in it. `find` lists the names
+    that match a glob.
     """
-    names = (path.as_posix() for path in matching(folder, pattern.replace(DATE, "*")))
+    names = find(pattern.replace(DATE, "*"))
     found = defaultdict(list)
     for text, day in sorted({each for name in names for each in _dates_in(name, usual)}):
-        if matching(folder, pattern.replace(DATE, text)):
+        if find(pattern.replace(DATE, text)):
             found[day].append(pattern.replace(DATE, text))
     return found
 

@@ -9,11 +9,10 @@ from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.layout.headers import meaning, words
 from rollcheck.intake.records import to_records
 from rollcheck.intake.shaping.selecting import account_for_shared_files
-from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.frames.years import ExitList
 from rollcheck.schemas.plan import FileSpec, Plan
-from rollcheck.schemas.received import Received, Table
+from rollcheck.schemas.received import Received, Section, Table
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import sha256
 
@@ -41,10 +40,8 @@ def read_list(
     if spec.select and spec.select.blank is None:  # a list ignores the rest of its file
         only = {**spec.only, spec.select.column: spec.select.values}
         spec = spec.model_copy(update={"select": None, "only": only})
-    own: dict[Kind, list[Table]] = {"inactive": tables}
-    if spec.only:
-        account_for_shared_files(own, {"inactive": spec})
-    received = to_records(own["inactive"], "inactive", spec, plan.valuation_date, key=key)
+    [section] = account_for_shared_files([Section("inactive", spec, tables)])
+    received = to_records(section.tables, "inactive", spec, plan.valuation_date, key=key)
     if not ({"member_id", "ssn"} & received.present or {"name", "birth_date"} <= received.present):
         raise RollcheckError(
             f"{tables[0].source}: nothing says who is listed. It needs an id, an SSN, or a name "
@@ -82,21 +79,11 @@ def events_of(name: str, received: Received, valuation_date: date) -> ExitList:
     )
 
 
-def list_faults(name: str, received: Received) -> PartialExceptions:
+def list_faults(received: Received) -> PartialExceptions:
     """Return a list's unreadable lines, unreadable cells and file-level findings as exceptions.
 
     Each has a source and a message, and a line and a field where those apply.
     """
-    lines = [
-        source.table.unreadable.select(
-            "line",
-            source=pl.lit(source.table.source),
-            rule=pl.lit("unreadable-row"),
-            message=pl.format("The line cannot be read: {}.", "reason"),
-            covered=sha256(source.table.unreadable["text"]).str.head(20),
-        )
-        for source in received.sources
-    ]
     records = received.records
     cells = [
         records.filter(column_or_null(records, f"fault_{field}").is_not_null()).select(
@@ -111,19 +98,33 @@ def list_faults(name: str, received: Received) -> PartialExceptions:
         for field in ("member_id", "ssn", "birth_date", "death_date", "termination_date")
         if f"fault_{field}" in records.columns
     ]
-    file_findings = [
+    tables = [source.table for source in received.sources]
+    return pl.concat([*cells, table_faults(tables)], how="diagonal")
+
+
+def table_faults(tables: list[Table]) -> PartialExceptions:
+    """Return the unreadable lines and the findings of tables that are read as no kind."""
+    lines = [
+        table.unreadable.select(
+            "line",
+            source=pl.lit(table.source),
+            rule=pl.lit("unreadable-row"),
+            message=pl.format("The line cannot be read: {}.", "reason"),
+            covered=sha256(table.unreadable["text"]).str.head(20),
+        )
+        for table in tables
+    ]
+    findings = [
         pl.select(
-            source=pl.lit(source.table.source),
+            source=pl.lit(table.source),
             rule=pl.lit(rule),
             field=pl.lit(finding.field, pl.String),
             value=pl.lit(finding.value or None, pl.String),
             message=pl.lit(finding.message),
             covered=pl.lit(finding.covered, pl.String),
         )
-        for source in received.sources
-        for rule, finding in source.table.remarks.findings
-        if rule not in ("period-unknown", "ambiguous-column")  # no amount of a list is used
+        for table in tables
+        for rule, finding in table.remarks.findings
+        if rule not in ("period-unknown", "ambiguous-column")  # no amount of theirs is used
     ]
-    return pl.concat([*lines, *cells, *file_findings], how="diagonal").with_columns(
-        file=pl.lit(name)
-    )
+    return pl.concat([*lines, *findings], how="diagonal")

@@ -4,20 +4,26 @@ import glob
 import hashlib
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from rollcheck.errors import RetryableError, RollcheckError, suggest
 from rollcheck.intake.formats import limits
+from rollcheck.paths import relative_path
 from rollcheck.schemas.plan import DATE, Plan
+
+Stamp = tuple[int, int]  # a file's size, and when it changed, in nanoseconds
 
 
 @dataclass
 class Inputs:
-    """The files that a run has read, each with the digest of the bytes that were read."""
+    """The inputs that a run has read, each with the digest of the bytes that were read."""
 
-    hashes: dict[Path, str] = field(default_factory=dict)
-    _stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
+    hashes: dict[Path, str] = field(default_factory=dict)  # of local files
+    fetched: dict[str, str] = field(default_factory=dict)  # of remote files and query results
+    remote_checks: list[Callable[[], None]] = field(default_factory=list)  # each raises on a change
+    _stamps: dict[Path, Stamp] = field(default_factory=dict)
 
     def read(self, path: Path) -> bytes:
         self._stamps.setdefault(path, stamp(path))
@@ -29,16 +35,24 @@ class Inputs:
         data = path.read_bytes()
         digest = hashlib.sha256(data).hexdigest()
         if self.hashes.setdefault(path, digest) != digest:  # two kinds may share a file
-            raise _changed(path)
+            raise changed_error(path)
         return data
+
+    def digests(self, plan: Plan) -> dict[str, str]:
+        """Return every input's digest by name: a local file's is its path from the plan."""
+        local = sorted(self.hashes, key=in_one_order)
+        named = {relative_path(path, plan.path.parent): self.hashes[path] for path in local}
+        return named | dict(sorted(self.fetched.items()))
 
     def check_unchanged(self) -> None:
         for path, first_seen in self._stamps.items():
             if not path.exists() or stamp(path) != first_seen:
-                raise _changed(path)
+                raise changed_error(path)
+        for check in self.remote_checks:
+            check()
 
 
-def _changed(path: Path) -> RetryableError:
+def changed_error(path: Path | str) -> RetryableError:
     return RetryableError(
         f"{path}: it changed during the run, so nothing was stored. Run again once it is complete."
     )
@@ -48,7 +62,7 @@ class MissingFileError(RetryableError):
     """An input file is missing. The error is retryable, because the file may still arrive."""
 
 
-def stamp(path: Path) -> tuple[int, int]:
+def stamp(path: Path) -> Stamp:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
@@ -74,18 +88,23 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     pattern = pattern.replace("\\", "/")
     found = [folder / pattern]
     if not found[0].exists():
-        parts = (
-            re.sub(r"\[.+?\]|[A-Za-z]", _in_either_case, part) if glob.has_magic(part) else part
-            for part in pattern.split("/")
-        )
-        names = glob.iglob("/".join(parts), root_dir=folder, recursive=True)  # noqa: PTH207
+        either = in_either_case(pattern)
+        names = glob.iglob(either, root_dir=folder, recursive=True)  # noqa: PTH207
         found = sorted((folder / name for name in names), key=in_one_order)
     # Excel leaves a "~$" file beside a workbook that is open.
     return [each for each in found if each.is_file() and not each.name.startswith("~$")]
 
 
-def _in_either_case(letter: re.Match[str]) -> str:
-    return f"[{letter[0].lower()}{letter[0].upper()}]" if letter[0].isalpha() else letter[0]
+def in_either_case(pattern: str) -> str:
+    """Rewrite a glob so that its parts with wildcards match letters in either case."""
+
+    def both(letter: re.Match[str]) -> str:
+        return f"[{letter[0].lower()}{letter[0].upper()}]" if letter[0].isalpha() else letter[0]
+
+    return "/".join(
+        re.sub(r"\[.+?\]|[A-Za-z]", both, part) if glob.has_magic(part) else part
+        for part in pattern.split("/")
+    )
 
 
 def locate(plan: Plan, patterns: list[str], key: str) -> list[Path]:

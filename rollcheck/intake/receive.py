@@ -1,7 +1,7 @@
 """Turns each kind's tables of text into typed records."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -9,31 +9,45 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError, first_few
 from rollcheck.intake.id_key import KeySource
-from rollcheck.intake.records import to_records
+from rollcheck.intake.records import to_records, with_fingerprints
 from rollcheck.intake.shaping.combining import COMBINED
 from rollcheck.intake.shaping.selecting import account_for_shared_files
-from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.plan import FileOptions, FileSpec, Plan
-from rollcheck.schemas.received import Received, Table
+from rollcheck.schemas.fields import Kind, same_fact
+from rollcheck.schemas.plan import FileOptions, Plan
+from rollcheck.schemas.received import Received, Section, Table
 from rollcheck.threads import for_each
 
 
 def receive(
-    tables: dict[Kind, list[Table]],
-    specs: Mapping[Kind, FileSpec],
-    valuation_date: date,
-    key: KeySource,
+    sections: Sequence[Section], valuation_date: date, key: KeySource
 ) -> dict[Kind, Received]:
     """Parse one set of files, the retirement system's or the actuary's, into typed records."""
-    account_for_shared_files(tables, specs)
-    typed = for_each(
-        tables,
-        lambda kind: receive_tables(tables[kind], kind, specs[kind], valuation_date, key=key),
+    sections = account_for_shared_files(sections)
+
+    def typed(number: int) -> Received:
+        kind, options, tables = sections[number]
+        return receive_tables(tables, kind, options, valuation_date, key=key)
+
+    parts: dict[Kind, list[Received]] = {}
+    first_row = 0
+    for each in for_each(range(len(sections)), typed).values():
+        parts.setdefault(each.kind, []).append(each.numbered_from(first_row))
+        first_row += each.records.height
+    return {kind: own[0] if len(own) == 1 else _stacked(own) for kind, own in parts.items()}
+
+
+def _stacked(parts: list[Received]) -> Received:
+    """Put together the records of a kind whose tables have settings of their own."""
+    present = {name for each in parts for name in each.present}
+    records = pl.concat((each.records for each in parts), how="diagonal")
+    lacking = dict.fromkeys(name for each in parts for name in each.missing_columns)
+    return Received(
+        parts[0].kind,
+        with_fingerprints(records, present),
+        [source for each in parts for source in each.sources],
+        frozenset(present),
+        [name for name in lacking if not present & set(same_fact(name))],
     )
-    received: dict[Kind, Received] = {}
-    for kind, own in typed.items():
-        received[kind] = own.numbered_from(sum(each.records.height for each in received.values()))
-    return received
 
 
 def receive_tables(

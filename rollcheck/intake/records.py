@@ -157,7 +157,7 @@ def _type_table(
             columns[f"fault_{name}"] = typed["fault"]
             columns[f"cell_{name}"] = _masked_fault_texts(parser.texts[name], typed["fault"], name)
 
-    source = SourceTable(table, first_row, mapping, parser.day_first, parser.assumed_order)
+    source = SourceTable(table, first_row, mapping, parser.day_first, parser.assumed_order, options)
     # A plan may know a column as raw_, from before it became a field.
     older = {h for name, own in mapping.items() if name in first_fields_of(kind) for h in own}
     raw = raw_names([header for header in table.headers if header not in older])

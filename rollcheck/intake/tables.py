@@ -21,7 +21,7 @@ from rollcheck.intake.layout.table import continuation, to_table
 from rollcheck.intake.shaping.carrying import carry_down
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.lines import LINE, LINES
-from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.plan import FileOptions, FileSpec
 from rollcheck.schemas.received import Place, Remarks, Table
 
 
@@ -31,7 +31,7 @@ def open_tables(
     """Return one kind's tables from a file, across its sheets or the files of its archive."""
     named = [header for headers in options.columns.values() for header in headers]
     wanted = {same_header(header) for header in (*named, *expected)}
-    blobs = list(unpack(name, data))
+    blobs = list(unpack(name, data, options.password if isinstance(options, FileSpec) else None))
     kinds = [kind_named_in(blob.name.removeprefix(name)) for blob in blobs]
     chosen = [blob for blob, own in zip(blobs, kinds, strict=True) if own == kind or not own]
     if not kind or kind not in kinds:
@@ -89,11 +89,17 @@ def _on_sheet(book: Book, name: str) -> list[Table]:
 
 
 def _parquet(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:
-    headers, cells = read_parquet(blob)
+    return {"": plain_table(blob.name, *read_parquet(blob))}
+
+
+def plain_table(name: str, headers: list[str], cells: pl.DataFrame) -> Table:
+    """Make a table of cells that are known to be only rows, with no title, total or footnote."""
     cells.columns = headers = unique_names([header.strip() for header in headers])
     # As in a spreadsheet, the header is line 1.
     cells = cells.select(pl.int_range(2, pl.len() + 2).alias(LINE), pl.all())
-    return {"": Table(blob.name, headers, cells, LINES.to_frame(), LINES.to_frame(), Remarks(), [])}
+    return Table(
+        name, headers, cells, LINES.to_frame(), LINES.to_frame(), Remarks(), [], place=Place(name)
+    )
 
 
 def _text(blob: Blob, options: FileOptions, wanted: Set[str]) -> dict[str, Table]:

@@ -10,17 +10,14 @@ from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import meaning, name_parts
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import FileOptions
-from rollcheck.schemas.received import Place, Received, Table
+from rollcheck.schemas.received import Place, Table
 
 
-def flag_unread(
-    received: Iterable[Received], specs: Iterable[FileOptions], read: Set[Place]
-) -> None:
+def flag_unread(tables: list[Table], specs: Iterable[FileOptions], read: Set[Place]) -> None:
     """Flag each unread sheet, table or archived file that looks like member data.
 
     Each is reported once, under the first kind whose file holds it.
     """
-    tables = [source.table for each in received for source in each.sources]
     ignored = {name.casefold() for spec in specs for name in spec.ignore_sheets}
     settled = set(read)
     for table in tables:

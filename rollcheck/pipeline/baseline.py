@@ -9,6 +9,7 @@ from rollcheck.intake.inputs import sha256_of
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.schemas.fields import KINDS, first_fields_of
 from rollcheck.schemas.frames.records import Census
+from rollcheck.schemas.origins import is_remote
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import stack
 from rollcheck.sql import history
@@ -27,7 +28,9 @@ def changed_baseline(year: Year, chain: Sequence[Plan]) -> str | None:
     if not (differing := _differing(valued, year.valued)):
         return None
     causes = [
-        name for name, digest in inputs.iter_rows() if _digest(year.plan.locate(name)) != digest
+        name
+        for name, digest in inputs.iter_rows()
+        if not is_remote(name) and _digest(year.plan.locate(name)) != digest
     ]
     if stored["plan_sha256"] != year.plan.sha256:
         causes.append(year.plan.path.name)

@@ -1,16 +1,20 @@
 """Turns a run's sources into typed records, lists of exits and statement figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from rollcheck.errors import RetryableError
-from rollcheck.intake.exit_lists import read_list
+import polars as pl
+
+from rollcheck.errors import RetryableError, RollcheckError
+from rollcheck.intake.exit_lists import list_faults, read_list, table_faults
 from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.identity import follow_ssn_ids
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive, source_name
+from rollcheck.intake.rolls import lost_members
+from rollcheck.intake.sources import actuary_requests, kind_requests
 from rollcheck.intake.statements import read_statement
 from rollcheck.intake.suites import read_suites
 from rollcheck.intake.unread import flag_unread
@@ -18,10 +22,13 @@ from rollcheck.liability.basis import Basis, read_bases
 from rollcheck.pipeline.id_keys import key_source
 from rollcheck.pipeline.ingest import Load
 from rollcheck.pipeline.input_files import arrivals
+from rollcheck.pipeline.results import source_frames
 from rollcheck.pipeline.settings import Settings
-from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import OwnSuite, Place, Received
+from rollcheck.schemas.received import OwnSuite, Place, Received, Table
+from rollcheck.sql.expressions.syntax import ExpressionError
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,8 @@ class Delivery:
     key: KeySource
     received: Mapping[Kind, Received]
     lists: dict[str, Received]  # deaths, refunds, terminations
+    sources: dict[str, list[Table]]  # by their name in the plan, without their cells
+    faults: dict[str, PartialExceptions]  # of the lists and the sources, by plan key
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
     bases: list[Basis]  # the plan's assumptions, then each scenario's
     suites: list[OwnSuite]
@@ -49,43 +58,83 @@ class Delivery:
 
 
 def read_records(settings: Settings, load: Load) -> Delivery:
-    plan, inputs = settings.plan, load.inputs
+    plan, inputs = (
+        settings.plan.with_lookups(source_frames(settings.plan, load.tables)),
+        load.inputs,
+    )
     key = key_source(settings.chain, inputs, settings.folders, make_key=settings.decisions is None)
     bases, suites = read_bases(plan, inputs), read_suites(plan, inputs)
-    tables = {kind: load.take(f"files.{kind}") for kind in KINDS if kind in plan.files}
-    received = receive(tables, plan.files, plan.valuation_date, key)
+    received = receive(load.sections(kind_requests(plan)), plan.valuation_date, key)
     lists = {
         name: follow_ssn_ids(read_list(plan, name, spec, load.take(name), key), received, key)
         for name, spec in plan.events.items()
     }
+    sources = {name: load.take(f"sources.{name}") for name in plan.sources}
     statements = {
         number - 1: read_statement(
             plan, total, f"totals[{number}]", load.take(f"totals[{number}].table")
         )
         for number, total in enumerate(plan.totals, start=1)
-        if total.table
+        if total.has_table
     }
-    read = load.places | _actuarys_sheets(plan)
-    flag_unread(received.values(), plan.files.values(), read)
-    # Those on a list are in the census too, so a list's other sheets are judged apart from it.
-    census_files = {
-        source.table.place.file for each in received.values() for source in each.sources
+    _flag_unread_tables(plan, received, lists, sources, load.places | _actuarys_sheets(plan))
+    faults = {name: list_faults(each) for name, each in lists.items()} | {
+        f"sources.{name}": _source_faults(plan, name, tables, received)
+        for name, tables in sources.items()
     }
-    apart = [
-        each for each in lists.values() if each.sources[0].table.place.file not in census_files
-    ]
-    flag_unread(apart, plan.events.values(), read)
-    received = {kind: each.without_cells() for kind, each in received.items()}
     return Delivery(
-        plan, load.started_at, inputs, load.places, key, received, lists, statements, bases, suites
+        plan=plan,
+        started_at=load.started_at,
+        inputs=inputs,
+        places=load.places,
+        key=key,
+        received={kind: each.without_cells() for kind, each in received.items()},
+        lists=lists,
+        sources={name: [each.without_cells() for each in own] for name, own in sources.items()},
+        faults=faults,
+        statements=statements,
+        bases=bases,
+        suites=suites,
     )
+
+
+def _flag_unread_tables(
+    plan: Plan,
+    received: Mapping[Kind, Received],
+    lists: dict[str, Received],
+    sources: dict[str, list[Table]],
+    read: Set[Place],
+) -> None:
+    census = [
+        *(table for each in received.values() for table in each.tables),
+        *(table for own in sources.values() for table in own),
+    ]
+    flag_unread(
+        census, [*(each.spec for each in kind_requests(plan)), *plan.sources.values()], read
+    )
+    # Those on a list are in the census too, so a list's other sheets are judged apart from it.
+    census_files = {table.place.file for table in census}
+    apart = [each for each in lists.values() if each.tables[0].place.file not in census_files]
+    flag_unread([table for each in apart for table in each.tables], plan.events.values(), read)
+
+
+def _source_faults(
+    plan: Plan, name: str, tables: list[Table], received: Mapping[Kind, Received]
+) -> PartialExceptions:
+    if (roll := plan.sources[name].roll) is None:
+        return table_faults(tables)
+    try:
+        lost = lost_members(name, roll, tables, received.values(), plan.valuation_date)
+    except ExpressionError as error:
+        raise RollcheckError(f"{plan.path}: sources.{name}.roll.except: {error}") from None
+    return pl.concat([table_faults(tables), lost], how="diagonal")
 
 
 def read_actuarys_records(delivery: Delivery, load: Load) -> dict[Kind, Received]:
     plan = delivery.plan
-    tables = {kind: load.take(f"actuary.{kind}") for kind in KINDS if kind in plan.actuary}
-    theirs = receive(tables, plan.actuary, plan.valuation_date, delivery.key)
-    flag_unread(theirs.values(), plan.actuary.values(), delivery.places | load.places)
+    theirs = receive(load.sections(actuary_requests(plan)), plan.valuation_date, delivery.key)
+    tables = [table for each in theirs.values() for table in each.tables]
+    flag_unread(tables, plan.actuary.values(), delivery.places | load.places)
     return {
         kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
     }

@@ -1,6 +1,6 @@
 """Lands a plan's inputs in DuckDB, once for each content hash."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache, partial
@@ -9,93 +9,115 @@ from pathlib import Path
 
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.receive import source_name
-from rollcheck.intake.sources import Request, Source
-from rollcheck.pipeline.landing import fetch, land
+from rollcheck.intake.sources import Request
+from rollcheck.pipeline import landing
+from rollcheck.pipeline.fetching import Contents, Earlier, fetch_inputs
+from rollcheck.pipeline.results import database_table, query_sources
+from rollcheck.schemas.origins import Origin
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Place, Table
+from rollcheck.schemas.received import Place, Section, Table
 from rollcheck.sql.warehouse import reading, writing
 from rollcheck.threads import for_each
 
 
 @dataclass(frozen=True)
 class Load:
-    """The sources of one run."""
+    """The inputs of one run, as tables of text."""
 
     started_at: datetime  # UTC
     inputs: Inputs
-    sources: dict[str, list[Source]]  # by their key in the plan
-    places: frozenset[Place]  # of all their tables
+    tables: dict[str, list[Table]]  # by their key in the plan
+    places: frozenset[Place]  # of all those tables
 
     def take(self, key: str) -> list[Table]:
         """Remove and return a plan key's tables, which take as much memory as the records."""
-        return [table for source in self.sources.pop(key) for table in source.tables]
+        return self.tables.pop(key)
+
+    def sections(self, requests: Sequence[Request]) -> list[Section]:
+        """Remove and return the tables of these requests for members."""
+        return [
+            Section(each.kind, each.spec, self.take(each.key)) for each in requests if each.kind
+        ]
 
 
-@dataclass(frozen=True)
-class _RequestedFile:
+@dataclass(frozen=True, eq=False)
+class _File:
     request: Request
-    path: Path
-    name: str
+    name: str  # as outputs show it
+    digest: str  # SHA-256 of its bytes
+    read_again: Callable[[], bytes]
 
     @property
     def options(self) -> str:
         """Return a string of everything that decides how the file is split into tables."""
-        spec = self.request.spec.model_dump_json(exclude={"path"}, exclude_defaults=True)
+        spec = self.request.spec.model_dump_json(
+            exclude=set(Origin.model_fields), exclude_defaults=True
+        )
         return f"{_version()} {self.name} {self.request.kind} {self.request.expected} {spec}"
+
+    def reopen(self) -> list[Table]:
+        return self.request.open(self.name, self.read_again())
 
 
 _version = cache(partial(version, "rollcheck"))
 
 
 def load_sources(
-    plan: Plan, requests: Sequence[Request], inputs: Inputs, warehouse: Path | None
+    plan: Plan,
+    requests: Sequence[Request],
+    inputs: Inputs,
+    warehouse: Path | None,
+    earlier: Earlier | None = None,
 ) -> Load:
-    """Fetch each source from the warehouse, or else open it and land it there.
+    """Read or fetch every input, run the queries over the sources, and land whatever is new.
 
-    With no warehouse, every source is opened and none is stored.
+    Nothing lands unless all of that succeeds, or if there is no warehouse.
     """
     started_at = datetime.now(UTC).replace(tzinfo=None)
-    wanted = [
-        _RequestedFile(request, path, source_name(plan, path))
+    fetched = fetch_inputs(plan, requests, inputs, earlier)
+    files = _open_files(_read_files(plan, requests, inputs, fetched), warehouse)
+    tables = {
+        request.key: [table for f, own in files.items() if f.request is request for table in own]
         for request in requests
-        for path in locate(plan, request.spec.path, request.key)
-    ]
-    data = for_each(dict.fromkeys(each.path for each in wanted), inputs.read)
-    tables = _fetch_landed(wanted, inputs, warehouse)
-    new = for_each(
-        (number for number in range(len(wanted)) if number not in tables),
-        lambda number: wanted[number].request.open(wanted[number].name, data[wanted[number].path]),
-    )
-    data.clear()
-    if warehouse and new:
-        rows = sum(table.cells.height for own in new.values() for table in own)
-        with writing(warehouse, rows) as store:
-            for number, own in new.items():
-                each = wanted[number]
-                new[number] = land(store, inputs.hashes[each.path], each.options, own)
-    tables |= new
-    sources: dict[str, list[Source]] = {request.key: [] for request in requests}
-    for number, each in enumerate(wanted):
-        source = Source(each.name, each.path, inputs.hashes[each.path], tables[number])
-        sources[each.request.key].append(source)
-    places = frozenset(table.place for own in tables.values() for table in own)
-    return Load(started_at, inputs, sources, places)
+    }
+    for request in (each for each in requests if each.spec.url):
+        tables[request.key] = [database_table(plan, request, *fetched[request.key].values())]
+    tables |= query_sources(plan, requests, tables)
+
+    every_table = [table for own in tables.values() for table in own]
+    if warehouse and (fetched or not all(table.landed for table in every_table)):
+        with writing(warehouse, sum(table.cells.height for table in every_table)) as store:
+            for name, data in (each for own in fetched.values() for each in own.items()):
+                landing.land_bytes(store, inputs.fetched[name], data)
+            landed = {id(t): landing.land_rows(store, t) for t in every_table}
+            for file, own in files.items():
+                landing.describe(store, file.digest, file.options, [landed[id(t)] for t in own])
+        tables = {key: [landed[id(table)] for table in own] for key, own in tables.items()}
+    places = frozenset(table.place for table in every_table)
+    return Load(started_at, inputs, tables, places)
 
 
-def _fetch_landed(
-    wanted: Sequence[_RequestedFile], inputs: Inputs, warehouse: Path | None
-) -> dict[int, list[Table]]:
-    if warehouse is None or not warehouse.exists():
-        return {}
+def _read_files(
+    plan: Plan, requests: Sequence[Request], inputs: Inputs, fetched: dict[str, Contents]
+) -> dict[_File, bytes]:
+    paths = {each.key: locate(plan, each.local_paths, each.key) for each in requests}
+    local = for_each(dict.fromkeys(path for own in paths.values() for path in own), inputs.read)
+    files = {}
+    for request in requests:
+        for path in paths[request.key]:
+            name, again = source_name(plan, path), partial(inputs.read, path)
+            files[_File(request, name, inputs.hashes[path], again)] = local[path]
+        for name, data in fetched[request.key].items() if request.remote_paths else ():
+            files[_File(request, name, inputs.fetched[name], partial(bytes, data))] = data
+    return files
 
-    def reopen(each: _RequestedFile) -> list[Table]:
-        return each.request.open(each.name, inputs.read(each.path))
 
-    with reading(warehouse) as store:
-        found = {
-            number: fetch(
-                store, inputs.hashes[each.path], each.options, cache(partial(reopen, each))
-            )
-            for number, each in enumerate(wanted)
-        }
-    return {number: tables for number, tables in found.items() if tables is not None}
+def _open_files(files: dict[_File, bytes], warehouse: Path | None) -> dict[_File, list[Table]]:
+    """Take each file's tables from the warehouse if it has landed before, or else parse it."""
+    landed: dict[_File, list[Table] | None] = {}
+    if warehouse and warehouse.exists():
+        with reading(warehouse) as store:
+            # An encrypted file is opened each time, so that a wrong password never passes.
+            for file in (each for each in files if not each.request.spec.password):
+                landed[file] = landing.fetch(store, file.digest, file.options, cache(file.reopen))
+    return for_each(files, lambda f: landed.get(f) or f.request.open(f.name, files[f]))

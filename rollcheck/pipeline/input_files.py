@@ -3,9 +3,10 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from rollcheck.intake.inputs import locate, matching, sha256_of
+from rollcheck.intake.inputs import Stamp, locate, matching, sha256_of, stamp
 from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.liability.tables.library import own_table_paths
+from rollcheck.pipeline.fetching import no_remote_file, remote_stamps
 from rollcheck.schemas.plan import Plan
 from rollcheck.ssns import hide
 
@@ -15,14 +16,25 @@ def key_path(plan: Plan) -> Path:
 
 
 def input_paths(plan: Plan) -> list[Path]:
-    """List the files that a run of this plan depends on. Raise if one is missing."""
+    """List the local files that a run of this plan depends on. Raise if one is missing."""
     paths = [
-        path for each in census_requests(plan) for path in locate(plan, each.spec.path, each.key)
+        path for each in census_requests(plan) for path in locate(plan, each.local_paths, each.key)
     ]
     for number, suite in enumerate(plan.suites, start=1):
         paths += locate(plan, [suite.path], f"suites[{number}]")
     paths += own_table_paths(plan)
     return list(dict.fromkeys([*paths, *([key_path(plan)] if key_path(plan).exists() else [])]))
+
+
+def input_stamps(plan: Plan) -> dict[str, Stamp]:
+    """Return the size and time of each local or remote file. Raise if one is missing."""
+    stamps = {str(path): stamp(path) for path in input_paths(plan)}
+    for request in census_requests(plan):
+        for pattern in request.remote_paths:
+            if not (found := remote_stamps(plan, request, pattern)):
+                raise no_remote_file(plan, request, pattern)
+            stamps |= found
+    return stamps
 
 
 def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> list[Path]:
@@ -32,7 +44,7 @@ def arrivals(plan: Plan, read: Collection[Path], *, is_audit: bool = False) -> l
     found = (
         path
         for own in requests
-        for each in own.spec.path
+        for each in own.local_paths
         for path in matching(plan.path.parent, each)
     )
     return [path for path in dict.fromkeys(found) if path.resolve() not in known]

@@ -18,14 +18,33 @@ Json = dict[str, Any]
 _PLAIN_PARTS = ("source", "headers", "from_workbook", "serial_1904", "semicolons")
 
 
-def land(store: Warehouse, sha256: str, options: str, tables: list[Table]) -> list[Table]:
-    """Store a source's tables, deduplicated by digest, and return them with `landed` set."""
-    tables = [_land_rows(store, table) for table in tables]
-    about = json.dumps([_describe(table) for table in tables])
-    store.append(
-        "landed_sources", pl.DataFrame({"tables": [about]}), sha256=sha256, options=options
+def land_bytes(store: Warehouse, sha256: str, data: bytes) -> None:
+    """Store a remote file or a database's result as it was received, unless it is there."""
+    if store.sql("SELECT 1 FROM landed_bytes WHERE sha256 = $sha256", sha256=sha256).is_empty():
+        store.append("landed_bytes", pl.DataFrame({"data": [data]}), sha256=sha256)
+
+
+def landed_bytes(store: Warehouse, sha256: str) -> bytes:
+    data: bytes = store.sql(
+        "SELECT data FROM landed_bytes WHERE sha256 = $sha256", sha256=sha256
+    ).item()
+    return data
+
+
+def describe(store: Warehouse, sha256: str, options: str, tables: list[Table]) -> None:
+    """Store what else there is to know of a file's landed tables, so it is not parsed again."""
+    if _description(store, sha256, options) is None:
+        about = pl.DataFrame({"tables": [json.dumps([_describe(table) for table in tables])]})
+        store.append("landed_sources", about, sha256=sha256, options=options)
+
+
+def _description(store: Warehouse, sha256: str, options: str) -> str | None:
+    found = store.sql(
+        "SELECT tables FROM landed_sources WHERE sha256 = $sha256 AND options = $options",
+        sha256=sha256,
+        options=options,
     )
-    return tables
+    return found["tables"][0] if found.height else None
 
 
 def fetch(
@@ -35,19 +54,14 @@ def fetch(
 
     Skipped sheets were never stored. `reopen` reads them from the file if they are needed.
     """
-    found = store.sql(
-        "SELECT tables FROM landed_sources WHERE sha256 = $sha256 AND options = $options",
-        sha256=sha256,
-        options=options,
-    )
-    if found.is_empty():
+    if (description := _description(store, sha256, options)) is None:
         return None
 
     def opener(number: int, place: Place) -> Callable[[], list[Table]]:
         return lambda: reopen()[number].passed_over[place]()
 
     tables = []
-    for number, about in enumerate(json.loads(found["tables"][0])):
+    for number, about in enumerate(json.loads(description)):
         places = (Place(*each) for each in about["passed_over"])
         passed_over = {place: opener(number, place) for place in places}
         tables.append(replace(_restore(store, about), passed_over=passed_over))
@@ -64,7 +78,10 @@ def _rows(store: Warehouse, digest: str) -> pl.DataFrame:
     return store.sql("SELECT line, cells FROM landed_rows WHERE digest = $digest", digest=digest)
 
 
-def _land_rows(store: Warehouse, table: Table) -> Table:
+def land_rows(store: Warehouse, table: Table) -> Table:
+    """Store a table's rows, deduplicated by digest, and return it with `landed` set."""
+    if table.landed:
+        return table
     separator, rows = _join_cells(table.cells)
     text = io.BytesIO()
     rows.write_csv(text)
@@ -123,16 +140,16 @@ def _describe(table: Table) -> Json:
     }
 
 
+def landed_cells(store: Warehouse, landed: Landed, names: list[str]) -> Cells:
+    """Return a landed table's lines and cells, in which a blank is an empty text."""
+    parts = pl.col("cells").str.split_exact(landed.separator, len(names) - 1)
+    cells = parts.struct.rename_fields(names).alias(" cells")
+    return _rows(store, landed.digest).select(pl.col("line").alias(LINE), cells).unnest(" cells")
+
+
 def _restore(store: Warehouse, about: Json) -> Table:
     landed, names = Landed(*about["landed"]), [each for each in about["columns"] if each != LINE]
-    rows = _rows(store, landed.digest)
-    parts = (
-        pl.col("cells")
-        .str.split_exact(landed.separator, len(names) - 1)
-        .struct.rename_fields(names)
-    )
-    cells = rows.select(pl.col("line").alias(LINE), parts.alias(" cells")).unnest(" cells")
-    cells = cells.with_columns(
+    cells = landed_cells(store, landed, names).with_columns(
         pl.when((pl.col(name) != "") | pl.col(LINE).is_in(about["empty"][name]))
         .then(name)
         .alias(name)

@@ -10,6 +10,7 @@ from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.pipeline.baseline import changed_baseline
 from rollcheck.pipeline.delivery import Delivery
+from rollcheck.pipeline.fetching import Earlier, fetches, last_fetched
 from rollcheck.pipeline.ingest import Load, load_sources
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
@@ -29,7 +30,7 @@ class LastYear:
 
 
 def load_settings(plan: Path, out: Path | None, *, is_audit: bool = False) -> Settings:
-    chain = load_chain(load_plan(plan))
+    chain = load_chain(load_plan(plan, asks_servers=True))
     if is_audit and not chain[0].actuary:
         raise RollcheckError(
             f"{chain[0].path}: there is nothing to audit against. Add [actuary.active], "
@@ -39,18 +40,29 @@ def load_settings(plan: Path, out: Path | None, *, is_audit: bool = False) -> Se
 
 
 def ingest(settings: Settings) -> Load:
-    """Land the census files, the lists of exits and the statements' tables."""
+    """Land the sources, the census files, the lists of exits and the statements' tables."""
     if not settings.years_back and settings.decisions is None:
         # Before a new warehouse is made in place of one that has been lost.
         check_decisions_are_stored(settings.chain, settings.folders, load_log(settings.chain))
     warehouse = settings.warehouse if settings.out else None
-    return load_sources(settings.plan, census_requests(settings.plan), Inputs(), warehouse)
+    requests = census_requests(settings.plan)
+    return load_sources(settings.plan, requests, Inputs(), warehouse, _earlier(settings))
 
 
 def ingest_actuary(settings: Settings, run: Run) -> Load:
     """Land the actuary's files, and add them to the run's inputs."""
     warehouse = settings.warehouse if settings.out else None
-    return load_sources(run.plan, actuary_requests(run.plan), run.delivery.inputs, warehouse)
+    requests = actuary_requests(run.plan)
+    return load_sources(run.plan, requests, run.delivery.inputs, warehouse, _earlier(settings))
+
+
+def _earlier(settings: Settings) -> Earlier | None:
+    """Return the landed inputs to use in place of the servers', which only a new run asks."""
+    if not fetches(settings.plan) or (settings.out and not settings.years_back):
+        return None
+    if settings.repeated and not settings.years_back:
+        return Earlier.of(settings.repeated)
+    return last_fetched(settings.plan, settings.whole_chain)
 
 
 def find_last_year(earlier: Settings) -> LastYear | None:
@@ -83,4 +95,4 @@ def load_decisions(settings: Settings, records: Delivery, last_year: LastYear | 
         decisions = in_force(load_log(settings.chain))
     history = stored_history(settings.chain, settings.warehouse)
     prior, unstored = (last_year.year, last_year.unstored) if last_year else (None, ())
-    return RunInputs(settings.plan, records, decisions, prior, history, unstored)
+    return RunInputs(records.plan, records, decisions, prior, history, unstored)

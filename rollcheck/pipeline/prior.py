@@ -11,7 +11,10 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.exceptions.decisions.log import in_force, load_log
-from rollcheck.intake.inputs import MissingFileError, sha256_of
+from rollcheck.intake.inputs import Inputs, MissingFileError, sha256_of
+from rollcheck.intake.sources import census_requests
+from rollcheck.paths import relative_path
+from rollcheck.pipeline.fetching import fetch_inputs, fetches, last_fetched
 from rollcheck.pipeline.input_files import input_paths, key_path
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.part_years import service_earned
@@ -27,15 +30,15 @@ from rollcheck.sql.warehouse import reading
 
 
 def fingerprint(
-    plan: Plan, hashes: Mapping[Path, str], decisions: Decisions, prior: str | None
+    plan: Plan, digests: Mapping[str, str], decisions: Decisions, prior: str | None
 ) -> str:
     """Compute a digest of all that a run's results depend on.
 
-    `hashes` has the digests of the files that it read.
+    `digests` are those of the inputs that it read, by name.
     """
     key = key_path(plan)
-    hashes = {**({key: sha256_of(key)} if key.exists() else {}), **hashes}
-    inputs = sorted((history.relative_path(p, plan.path.parent), sha) for p, sha in hashes.items())
+    of_key = {relative_path(key, plan.path.parent): sha256_of(key)} if key.exists() else {}
+    inputs = sorted({**of_key, **digests}.items())
     parts = [version("rollcheck"), plan.sha256, inputs, sorted(decisions["decision_id"]), prior]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
@@ -64,8 +67,13 @@ def find_stored(chain: Sequence[Plan], whole_chain: Sequence[Plan]) -> history.S
         return None
     prior = find_stored(chain[1:], whole_chain) if chain[1:] else None
     decisions = decisions_on(chain, whole_chain)
-    hashes = {path: sha256_of(path) for path in paths}
-    wanted = fingerprint(plan, hashes, decisions, prior["fingerprint"] if prior else None)
+    inputs = Inputs({path: sha256_of(path) for path in paths})
+    if fetches(plan):  # an earlier year's database has moved on, so what was landed stands
+        earlier = None if plan is whole_chain[0] else last_fetched(plan, whole_chain)
+        fetch_inputs(plan, census_requests(plan), inputs, earlier)
+    wanted = fingerprint(
+        plan, inputs.digests(plan), decisions, prior["fingerprint"] if prior else None
+    )
     return next((run for run in reversed(own) if run["fingerprint"] == wanted), None)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from pathlib import Path
 
 import polars as pl
 
@@ -84,9 +83,9 @@ class Run:
         return self.delivery.started_at
 
     @property
-    def inputs(self) -> Mapping[Path, str]:
-        """Return the SHA-256 of each file that was read."""
-        return self.delivery.inputs.hashes
+    def inputs(self) -> Mapping[str, str]:
+        """Return the SHA-256 of each input that was read, by name."""
+        return self.delivery.inputs.digests(self.plan)
 
     @property
     def received(self) -> Mapping[Kind, Received]:

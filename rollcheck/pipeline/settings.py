@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.plan import Plan
+from rollcheck.sql.history import StoredRun
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Settings:
     whole_chain: Sequence[Plan]  # the plan that was asked for, then its earlier years
     out: Path | None = None  # None for a run that is only computed: it stores and writes nothing
     decisions: Decisions | None = None  # in place of the warehouse's, to repeat an old run
+    repeated: StoredRun | None = None  # that old run, if what it fetched is needed
     years_back: int = 0  # which of the chain's years is being run
 
     @property

@@ -16,8 +16,8 @@ from rollcheck.exceptions.decisions.membership import (
 )
 from rollcheck.exceptions.decisions.placing import place, place_on_assumed
 from rollcheck.exceptions.decisions.status import placements, with_status
-from rollcheck.exceptions.exit_lists import list_exceptions
 from rollcheck.exceptions.faults import FinalFaults, LiveFaults
+from rollcheck.exceptions.other_inputs import input_exceptions
 from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, run_fills
@@ -112,9 +112,7 @@ def validate(run_inputs: RunInputs) -> Checked:
     screening = Screening.of(run_inputs, ledger)
     rules = {name: rule for name, rule in run_inputs.rules.items() if not rule.last}
     results = screening.screen(ledger, "received")(list(rules.values()), None)
-    results.frames += [
-        list_exceptions(name, each) for name, each in run_inputs.delivery.lists.items()
-    ]
+    results.frames += [input_exceptions(*each) for each in run_inputs.delivery.faults.items()]
     register = Register(run_inputs.received, rules, day)
     register.add(results)
     return Checked(screening, ledger, register, results.coverage)
@@ -236,14 +234,16 @@ def reconcile(priced: Priced) -> Run:
     by_steward = among(ledger.exclusions.filter(cause="decision")["row"])
     placed = placements(priced.decisions, exceptions, register.used)
     told = told_exits(priced.decisions, exceptions, register.used)
-    hashes = delivery.inputs.hashes
     verdict = judge(context, ties, proofs, priced.asking)
     run = Run(
         plan=plan,
         delivery=delivery,
         unstored_years=run_inputs.unstored_years,
         fingerprint=fingerprint(
-            plan, hashes, run_inputs.decisions, prior.fingerprint if prior else None
+            plan,
+            delivery.inputs.digests(plan),
+            run_inputs.decisions,
+            prior.fingerprint if prior else None,
         ),
         corrected={k: v.with_columns(excluded=by_steward) for k, v in screening.corrected.items()},
         ledger=ledger,

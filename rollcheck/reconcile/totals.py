@@ -122,7 +122,13 @@ class TotalsContext:
             try:
                 read = columns_in(total.where, visible_columns(kind, records))
                 seen = self.with_prior(kind, records, prior_columns(read))
-                result = evaluate(total.where, seen, self.plan.valuation_date, condition=True)
+                result = evaluate(
+                    total.where,
+                    seen,
+                    self.plan.valuation_date,
+                    condition=True,
+                    sources=self.plan.lookups,
+                )
             except ExpressionError as error:
                 raise RollcheckError(f"{self.plan.path}: totals ({total.name}): {error}") from None
         yield kind, records, result

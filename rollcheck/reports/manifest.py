@@ -6,9 +6,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from rollcheck.intake.inputs import in_one_order, sha256_of
+from rollcheck.paths import relative_path
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.text_files import to_json, write_text
-from rollcheck.sql.history import relative_path
 from rollcheck.ssns import hide_in_path
 from rollcheck.threads import for_each
 
@@ -46,8 +46,8 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
 
 def _inputs(run: Run) -> dict[str, str]:
     inputs: dict[str, str] = {}
-    for path, digest in sorted(run.inputs.items(), key=lambda each: in_one_order(each[0])):
-        name = hide_in_path(relative_path(path, run.plan.path.parent))
+    for path, digest in run.inputs.items():
+        name = hide_in_path(path)
         while name in inputs:  # two names that differ only in their hidden digits
             name += "*"
         inputs[name] = digest

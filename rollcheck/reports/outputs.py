@@ -114,11 +114,14 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
     source = ["source"] if several else []  # a line number alone is then not enough
     place = ["file", "line", "member_id"]
     skipped = [
-        each.table.skipped.select(
-            file=pl.lit(kind), source=pl.lit(each.table.source), line="line", reason="reason"
+        table.skipped.select(
+            file=pl.lit(key), source=pl.lit(table.source), line="line", reason="reason"
         )
-        for kind, received in run.received.items()
-        for each in received.sources
+        for key, tables in (
+            *((kind, each.tables) for kind, each in run.received.items()),
+            *((f"sources.{name}", own) for name, own in run.delivery.sources.items()),
+        )
+        for table in tables
     ]
     files = {
         "exceptions.csv": run.exceptions.select(

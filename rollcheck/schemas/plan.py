@@ -1,6 +1,7 @@
 """The plan file's model. docs/plan-file.md describes every key."""
 
 import re
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -21,12 +22,20 @@ from rollcheck.schemas.assumptions import (
     Benefit,
     Scenario,
 )
+from rollcheck.schemas.exports import Export
 from rollcheck.schemas.fields import NEEDED, Kind, same_fact
-from rollcheck.schemas.plan_types import Count, PlanTable, Positive, Share, Text
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.origins import Access, Origin
+from rollcheck.schemas.plan_types import (
+    Count,
+    Delimiter,
+    PlanTable,
+    Positive,
+    Share,
+    Text,
+    Texts,
+    as_list,
+)
 
 
 def _iso_only(value: object) -> object:
@@ -42,10 +51,6 @@ def _period(value: object) -> object:
 
 def _decimal_mark(value: object) -> object:
     return {"comma": ",", "point": ".", "dot": "."}.get(str(value), value)
-
-
-def _delimiter(value: object) -> object:
-    return "\t" if value in ("tab", "\\t") else value
 
 
 PERIODS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "semimonth": 24, "biweek": 26, "week": 52}
@@ -64,13 +69,11 @@ PERIOD_WORDS = {
     for word in words.split()
 }
 
-Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 Day = Annotated[date, BeforeValidator(_iso_only)]
 Period = Annotated[
     Literal["year", "quarter", "month", "semimonth", "biweek", "week", "day", "hour"],
     BeforeValidator(_period),
 ]
-Delimiter = Annotated[str, Key(min_length=1, max_length=1), BeforeValidator(_delimiter)]
 Mark = Annotated[Literal[".", ","], BeforeValidator(_decimal_mark)]
 Take = Literal["max", "sum", "min", "first", "last"]
 Severity = Literal["error", "warning"]
@@ -96,7 +99,7 @@ class Span(PlanTable):
 
 class Selection(PlanTable):
     column: Text
-    values: Annotated[list[str], BeforeValidator(_as_list)] = []
+    values: Annotated[list[str], BeforeValidator(as_list)] = []
     blank: bool | None = None
 
 
@@ -147,13 +150,22 @@ class FileOptions(PlanTable):
         return [] if self.sheet is None or self.sheet == "*" else [self.sheet]
 
 
-class FileSpec(FileOptions):
-    path: Annotated[Texts, Key(min_length=1)]
+class FileSpec(Origin, FileOptions):
+    """Where a table comes from, and how it is read."""
+
+
+class Roll(PlanTable):
+    id: Text
+    excepted: Text | None = Key(None, alias="except")
+
+
+class SourceSpec(FileSpec):
+    roll: Roll | None = None
 
 
 class ExclusionMark(PlanTable):
     column: Text
-    values: Annotated[list[str], BeforeValidator(_as_list)] = []
+    values: Annotated[list[str], BeforeValidator(as_list)] = []
 
 
 class ActuaryFile(FileSpec):
@@ -180,7 +192,7 @@ class RuleSettings(BaseModel):
 
 
 class OwnRule(PlanTable):
-    file: Annotated[list[Kind], BeforeValidator(_as_list)] = []  # each kind that has its columns
+    file: Annotated[list[Kind], BeforeValidator(as_list)] = []  # each kind that has its columns
     where: Text
     field: Text | None = None
     message: Text | None = None
@@ -216,7 +228,7 @@ class Item(PlanTable):
     line: Text | None = Key(None, validation_alias=AliasChoices("line", "employer"))
 
 
-class Total(PlanTable):
+class Total(Access):
     name: Text
     measure: Text
     amount: Decimal | None = None
@@ -237,14 +249,21 @@ class Total(PlanTable):
     wanted: bool = False  # the statement's figure is still to come
 
     @property
+    def has_table(self) -> bool:
+        return bool(self.table or self.query)
+
+    @property
     def file_spec(self) -> FileSpec:
-        """Return the options for reading the total's `table` file."""
-        options = ("sheet", "header_row", "encoding", "delimiter", "decimal")
-        return FileSpec(path=[self.table or ""], **{name: getattr(self, name) for name in options})
+        """Return the options for reading the total's table. With no `url`, `table` is a path."""
+        names = ("sheet", "header_row", "encoding", "delimiter", "decimal", *Access.model_fields)
+        options = {name: getattr(self, name) for name in names}
+        if self.url:
+            return FileSpec(table=self.table, **options)
+        return FileSpec(path=[self.table] if self.table else [], **options)
 
     @property
     def is_wanted(self) -> bool:
-        return self.amount is None and self.table is None
+        return self.amount is None and not self.has_table
 
 
 class Gate(PlanTable):
@@ -353,6 +372,7 @@ class ReportOptions(PlanTable):
     excel_copies: bool = False
 
 
+FileSpecs = Annotated[list[FileSpec], BeforeValidator(as_list), Key(min_length=1)]
 EVENTS = ("deaths", "refunds", "terminations")
 DATE = "{date}"  # in a path
 
@@ -365,7 +385,9 @@ class Following(NamedTuple):
 
 class Plan(PlanTable):
     plan: About
-    files: Annotated[dict[Kind, FileSpec], Key(min_length=1)]
+    files: Annotated[dict[Kind, FileSpecs], Key(min_length=1)]
+    sources: dict[str, SourceSpec] = {}
+    exports: list[Export] = []
     rules: dict[str, RuleSettings] = {}
     fills: list[Fill] = []
     totals: list[Total] = []
@@ -390,12 +412,23 @@ class Plan(PlanTable):
     _sha256: str = PrivateAttr(default="")
     _archived: bool = PrivateAttr(default=False)
     _following: Following | None = PrivateAttr(default=None)
+    _lookups: Mapping[str, AnyFrame] = PrivateAttr(default_factory=dict)
 
     def read_from(self, path: Path, text: str, sha256: str, *, archived: bool = False) -> None:
         self._path, self._text, self._sha256, self._archived = path, text, sha256, archived
 
     def follow(self, following: Following) -> None:
         self._following = following
+
+    def with_lookups(self, sources: Mapping[str, AnyFrame]) -> "Plan":
+        """Return a copy whose rules and fills can look values up in these sources."""
+        plan = self.model_copy()
+        plan._lookups = sources
+        return plan
+
+    @property
+    def lookups(self) -> Mapping[str, AnyFrame]:
+        return self._lookups
 
     @property
     def following(self) -> Following | None:
@@ -456,10 +489,24 @@ class Plan(PlanTable):
     def events(self) -> dict[str, FileSpec]:
         return {name: spec for name in EVENTS if (spec := getattr(self, name))}
 
+    def options(self, kind: Kind) -> FileOptions:
+        """Return a kind's first table's options, with the codes of all its tables.
+
+        A field is `absent` only if every table says so.
+        """
+        specs = self.files.get(kind, [FileSpec()])
+        codes = {name: own for spec in reversed(specs) for name, own in spec.codes.items()}
+        absent = [
+            name
+            for name in specs[0].absent
+            if all(set(same_fact(name)) & set(spec.absent) for spec in specs)
+        ]
+        return specs[0].model_copy(update={"codes": codes, "absent": absent})
+
     def needed(self, kind: Kind) -> list[str]:
         """Return the fields that each valued record of a kind must have."""
-        absent = self.files[kind].absent if kind in self.files else []
-        return [name for name in NEEDED[kind] if not set(same_fact(name)) & set(absent)]
+        absent = set(self.options(kind).absent)
+        return [name for name in NEEDED[kind] if not set(same_fact(name)) & absent]
 
     def locate(self, relative: str) -> Path:
         # A plan written on Windows must run on a Linux scheduler too.

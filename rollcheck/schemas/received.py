@@ -12,6 +12,7 @@ import polars as pl
 from rollcheck.schemas.fields import NEEDED, Kind
 from rollcheck.schemas.frames.lines import LINE, Cells, Lines, MissingItems
 from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.plan import FileOptions
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ class Table:
     # What else its file holds, by place. It is opened only if nothing in the plan reads it.
     passed_over: dict[Place, Callable[[], list["Table"]]] = field(default_factory=dict)
     landed: Landed | None = None  # where its cells are in the warehouse
+    multiplied: str = ""  # if a query's join repeats its members, a sentence that says how
 
     @property
     def with_below(self) -> list["Table"]:
@@ -128,9 +130,21 @@ class Table:
         lines = self.cells.select(line=LINE, reason=reason, text=text)
         return lines if rows is None else lines.filter(rows)
 
+    def without_cells(self) -> "Table":
+        """Return a copy with only the line numbers. Cells take as much memory as records."""
+        return replace(self, cells=self.cells.select(LINE), below=[], passed_over={})
+
     def without(self, rows: pl.Series, reason: pl.Expr, unquoted: Sequence[str] = ()) -> "Table":
         skipped = pl.concat([self.skipped, self.lines(reason, rows, unquoted)]).sort("line")
         return replace(self, cells=self.cells.filter(~rows), skipped=skipped)
+
+
+class Section(NamedTuple):
+    """The tables that one section of the plan reads as a kind, with that section's options."""
+
+    kind: Kind
+    options: FileOptions
+    tables: list[Table]
 
 
 @dataclass(frozen=True)
@@ -142,6 +156,7 @@ class SourceTable:
     mapping: dict[str, list[str]]  # field -> headers
     day_first: bool
     assumed_order: Sequence[str] = ()  # the fields that are read month first for lack of evidence
+    options: FileOptions = field(default_factory=FileOptions)
 
     @property
     def unmapped(self) -> list[str]:
@@ -158,6 +173,10 @@ class Received:
     sources: list[SourceTable]
     present: frozenset[str]  # fields that have a column, or follow from one
     missing_columns: list[str]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [source.table for source in self.sources]
 
     @property
     def unreadable(self) -> int:
@@ -179,15 +198,8 @@ class Received:
         )
 
     def without_cells(self) -> "Received":
-        """Return a copy whose tables keep their line numbers but not their cells.
-
-        The cells take as much memory as the records.
-        """
-
-        def bare(table: Table) -> Table:
-            return replace(table, cells=table.cells.select(LINE), below=[], passed_over={})
-
-        return replace(self, sources=[replace(s, table=bare(s.table)) for s in self.sources])
+        sources = [replace(each, table=each.table.without_cells()) for each in self.sources]
+        return replace(self, sources=sources)
 
     @cached_property
     def missing_items(self) -> MissingItems:

@@ -39,15 +39,15 @@ def sandbox() -> Connection:
     return _shared_empty_database().cursor()
 
 
-def _empty_database() -> Connection:
-    connection = duckdb.connect(config={**_OFFLINE, "temp_directory": ""})
+def empty_database(**settings: int) -> Connection:
+    connection = duckdb.connect(config={**_OFFLINE, "temp_directory": "", **settings})
     connection.execute(
         "SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true"
     )
     return connection
 
 
-_shared_empty_database = cache(_empty_database)
+_shared_empty_database = cache(empty_database)
 
 
 def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
@@ -109,7 +109,7 @@ def run_sql(connection: Connection, text: str, arguments: Mapping[str, object]) 
 def query(name: str, /, **arguments: AnyFrame | object) -> QueryResult:
     # A database keeps the memory of its largest query until it is closed.
     is_large = any(isinstance(e, pl.DataFrame) and e.height > _LARGE for e in arguments.values())
-    with _empty_database() if is_large else sandbox() as connection:
+    with empty_database() if is_large else sandbox() as connection:
         return run_named(connection, name, arguments)
 
 

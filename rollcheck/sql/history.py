@@ -1,7 +1,6 @@
 """Reads earlier runs and decisions back from the warehouse."""
 
 import json
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.paths import relative_path
 from rollcheck.schemas.fields import KINDS, Kind, fields_of
 from rollcheck.schemas.frames.columns import QueryResult
 from rollcheck.schemas.frames.exceptions import Decisions
@@ -24,13 +24,6 @@ StoredRun = dict[str, Any]  # a row of the `runs` table; `runs_anywhere` adds it
 def plan_file(plan: Plan, warehouse: Path) -> str:
     """Return a plan's path relative to a warehouse, so that the two can move together."""
     return relative_path(plan.path, warehouse.parent)
-
-
-def relative_path(path: Path, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        return path.resolve().as_posix()
 
 
 def of_plans(plans: Sequence[Plan], warehouse: Path) -> pl.Expr:

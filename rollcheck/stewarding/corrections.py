@@ -9,7 +9,7 @@ from rollcheck.errors import suggest
 from rollcheck.intake.layout.headers import meaning, snake_case
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of
-from rollcheck.schemas.plan import FileOptions, Plan
+from rollcheck.schemas.plan import Plan
 from rollcheck.stewarding.answers import Answer, Refusal
 from rollcheck.stewarding.asked import Asked, Row
 
@@ -52,7 +52,7 @@ def parse_corrections(
     values: dict[Answer, str | None] = {}
     for (kind, name), own in by_column.items():
         order = "dmy" if kind in asked.day_first else "mdy"
-        options = plan.files.get(kind, FileOptions()).model_copy(update={"date_order": order})
+        options = plan.options(kind).model_copy(update={"date_order": order})
         texts = pl.Series([answer.corrected_value for answer in own], dtype=pl.String)
         parsed = parse_values(name, texts, options, plan.valuation_date)["value"].cast(pl.String)
         for answer, value in zip(own, parsed, strict=True):

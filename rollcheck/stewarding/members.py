@@ -55,7 +55,7 @@ def addition(
         )
     kind = kinds[0]
     values = _parsed(answer, plan, kind, kind in day_first)
-    key = plan.files[kind].key
+    key = plan.options(kind).key
     member_id = member.member_id or (_from_key(values, key) if "ssn" not in key else None)
     if not member_id:
         raise Refusal(answer, "Give the member's id.", "member_id")
@@ -71,7 +71,7 @@ def addition(
 
 
 def _parsed(answer: Answer, plan: Plan, kind: Kind, day_first: bool) -> dict[str, str]:
-    options = plan.files[kind].model_copy(update={"date_order": "dmy" if day_first else "mdy"})
+    options = plan.options(kind).model_copy(update={"date_order": "dmy" if day_first else "mdy"})
     values = {}
     for name, text in sorted(json.loads(answer.corrected_value or "{}").items()):
         if name not in fields_of(kind):

@@ -10,6 +10,7 @@ import polars as pl
 from rollcheck.exceptions.decisions.log import load_log
 from rollcheck.pipeline.input_files import changes_since
 from rollcheck.schemas.decisions import IS_REMARK
+from rollcheck.schemas.origins import is_remote
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.history import StoredRun
@@ -50,7 +51,9 @@ def _changed_inputs(chain: Sequence[Plan], run: StoredRun) -> Iterator[str]:
     for plan, stored, files in zip(chain, runs, inputs, strict=False):
         if plan.archived:
             return
-        read = {plan.path: stored["plan_sha256"], **{plan.locate(name): sha for name, sha in files}}
+        # What was fetched is in the warehouse, and it is that which is signed.
+        local = {plan.locate(name): digest for name, digest in files if not is_remote(name)}
+        read = {plan.path: stored["plan_sha256"], **local}
         changes = changes_since(plan, read, is_audit=stored["audit_passed"] is not None)
         if stored is run:  # an earlier year's files may have been archived
             gone = [path for path in read if not path.is_file()]

@@ -13,6 +13,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.inputs import sha256_of
+from rollcheck.paths import relative_path
 from rollcheck.reports.folder import SIGN_OFF, refuse_if_signed
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.reports.outbox import Outbox
@@ -20,7 +21,7 @@ from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
-from rollcheck.sql.history import StoredRun, relative_path
+from rollcheck.sql.history import StoredRun
 from rollcheck.sql.warehouse import reading, writing
 from rollcheck.ssns import hide_in_path
 from rollcheck.stewarding.reservations import reservations

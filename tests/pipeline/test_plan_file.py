@@ -88,7 +88,7 @@ def test_a_plan_saved_on_windows(case, encoding):
     )
     case.path.write_bytes(text.encode(encoding))
     plan = load_plan(case.path)
-    assert (plan.name, plan.locate(plan.files["active"].path[0])) == (
+    assert (plan.name, plan.locate(plan.files["active"][0].path[0])) == (
         "Café",
         case.folder / "in" / "a.csv",
     )

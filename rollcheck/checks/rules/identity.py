@@ -30,7 +30,7 @@ def duplicate_row(c: Context) -> Checks:
     Exclude the copy, by a decision or by a fill with `flagged = "duplicate-row"`.
     """
     copies = exact_copies(c.records, c.corrected)
-    yield Test(None, among(copies), "The row is a copy of an earlier one.")
+    yield Test(None, among(copies), _with_cause(c, "The row is a copy of an earlier one."))
 
 
 @rule(
@@ -64,7 +64,9 @@ def duplicate_id(c: Context) -> Checks:
     fails = pl.when(pl.col("member_id").is_not_null()).then(
         among(pl.concat([differing, _same_id_without_zeros(c.records)]))
     )
-    yield Test("member_id", fails, "Another row has the same id but different values.")
+    yield Test(
+        "member_id", fails, _with_cause(c, "Another row has the same id but different values.")
+    )
 
 
 @rule(
@@ -240,3 +242,10 @@ def _sharing(c: Context, column: str) -> pl.DataFrame:
         return sharing.with_columns(identifying_ssn()).drop_nulls(column)
 
     return c.shared.once(column, find)
+
+
+def _with_cause(c: Context, message: str) -> str | pl.Expr:
+    """Add to a duplicate's message that a join made it, where its table's query has such a join."""
+    tables = c.received.tables if c.received else []
+    caused = {each.source: f"{message} {each.multiplied}" for each in tables if each.multiplied}
+    return pl.col("source").replace_strict(caused, default=message) if caused else message

@@ -38,7 +38,7 @@ def column_implausible(c: Context) -> Checks:
 
 
 def _doubts(c: Context, source: SourceTable, records: pl.DataFrame) -> Iterator[Doubt]:
-    name, options = AT_STAKE[c.kind], c.plan.files[c.kind]
+    name, options = AT_STAKE[c.kind], source.options
     if name in source.mapping and c.kind != "inactive":
         in_cells = f"rate_{name}" in records.columns or name in options.period_column
         said = name in options.per or in_cells or period_in(source.mapping[name][0])

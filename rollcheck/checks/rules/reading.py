@@ -101,7 +101,7 @@ def unknown_code(c: Context) -> Checks:
 
     Ask what the code means, and add it to `codes` in the file's table.
     """
-    listed = c.plan.files[c.kind].codes if c.kind in c.plan.files else {}
+    listed = c.plan.options(c.kind).codes
     for field in fields_of(c.kind):
         # A record that was moved here may have brought an unknown code along.
         faults = c.records.select(fault_of(c.records, field)).to_series()
@@ -218,11 +218,10 @@ def mixed_dates(c: Context) -> Checks:
 
     Write `{date}` in the path in place of `*` to follow the newest, or list the files.
     """
-    spec = c.plan.files.get(c.kind)
     merges = any(fill.method == "merge" and fill.file == c.kind for fill in c.plan.fills)
-    if c.received and spec and not spec.combine and not merges:
-        files = {source.table.place.file for source in c.received.sources}
-        listed = {c.plan.locate(path).name for path in spec.path}
+    if c.received and not merges:
+        files = {each.table.place.file for each in c.received.sources if not each.options.combine}
+        listed = {c.plan.locate(path).name for spec in c.plan.files[c.kind] for path in spec.path}
         if months := of_several_months(f for f in files if PurePath(f).name not in listed):
             message = (
                 f"{first_few(months)} are all read at {c.valuation_date}. To follow the newest, "

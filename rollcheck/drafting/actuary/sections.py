@@ -22,7 +22,7 @@ from rollcheck.intake.formats.containers import unpack
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.receive import receive
 from rollcheck.intake.shaping.selecting import selected
-from rollcheck.intake.sources import census_requests
+from rollcheck.intake.sources import census_requests, kind_requests
 from rollcheck.intake.tables import sheets
 from rollcheck.pipeline.ingest import load_sources
 from rollcheck.pipeline.plan.loading import archived_plan
@@ -174,10 +174,8 @@ def actuarys_tables(
     plan = archived_plan(out, "\n".join(lines), "")
     out.parent.mkdir(parents=True, exist_ok=True)  # the plan's paths are relative to it
     # Ids that are made from SSNs are not compared here, so they need no key.
-    requests = [each for each in census_requests(plan) if each.kind]
-    load = load_sources(plan, requests, Inputs(), None)
-    tables = {each.kind: load.take(each.key) for each in requests if each.kind}
-    received = receive(tables, plan.files, plan.valuation_date, lambda: None)
+    load = load_sources(plan, census_requests(plan), Inputs(), None)
+    received = receive(load.sections(kind_requests(plan)), plan.valuation_date, lambda: None)
     census = {kind: each.records for kind, each in received.items()}
     parts = _their_parts(paths, census, plan.valuation_date)
     by_kind = {k: own for k in KINDS if (own := [p for p in parts if p.proposal.reading.kind == k])}

@@ -15,10 +15,11 @@ from tomlkit.items import Table
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
 from rollcheck.errors import RollcheckError
+from rollcheck.intake.sources import actuary_requests, census_requests
+from rollcheck.paths import relative_path
 from rollcheck.schemas.assumptions import SEXES
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.plan import Fill, Plan
-from rollcheck.sql.history import relative_path
 from rollcheck.ssns import hide, hide_in_path
 
 _WANTED = "WANTED"
@@ -53,17 +54,20 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
     for suite in document.get("suites", []):
         suite["path"] = relative_path(plan.locate(suite["path"]), out.parent)
 
+    for table in _tables_in(document):
+        _rebase_access(table, plan, out)
     found = successors(list(slots_of(plan)), list(dict.fromkeys(paths)))
     read, changed, wanted, set_aside = [], [], [], []
     for slot, own in found.items():
         entry = reduce(getitem, slot.keys, document)
+        entry = entry[0] if isinstance(entry, list) else entry  # a kind's only [[table]]
         if own:
             names = [hide_in_path(relative_path(each.path, out.parent)) for each in own]
             entry["table" if slot.keys[0] == "totals" else "path"] = _one_or_all(slot, own, names)
             read.append((slot.label, ", ".join(names)))
             changed += [f"{slot.label}: {each}" for each in follow_columns(slot, own, entry, day)]
-        elif slot.keys[0] == "files":
-            entry["path"] = f"{_WANTED}: this year's {slot.kind} file"
+        elif slot.keys[0] in ("files", "sources"):
+            entry["path"] = f"{_WANTED}: this year's {slot.keys[1]} file"
             wanted.append(f"the file for {slot.label}")
         elif slot.keys[0] == "totals":
             del entry["table"]
@@ -80,6 +84,22 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
     text = tomlkit.dumps(document).rstrip() + "\n"
     text = re.sub(r"(?m)^\[(actuary|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(set_aside)
     return NextPlan(hide(text), day, read, [hide(each) for each in changed], wanted)
+
+
+def _tables_in(value: Any) -> Iterator[Any]:
+    if isinstance(value, Mapping):
+        yield value
+    if isinstance(value, Mapping | list):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _tables_in(each)
+
+
+def _rebase_access(table: Any, plan: Plan, out: Path) -> None:
+    """Rewrite the paths of a SQLite database and of SSH files to be relative to the new plan."""
+    for key, start in (("url", "sqlite:///"), ("known_hosts", ""), ("key_file", "")):
+        written = table.get(key)
+        if isinstance(written, str) and re.match(rf"{start}(?![/~$]|\w:)", written):
+            table[key] = start + relative_path(plan.locate(written[len(start) :]), out.parent)
 
 
 def _one_or_all(slot: Slot, own: Sequence[Successor], names: list[str]) -> str | list[str]:
@@ -120,7 +140,7 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
         for key in {"amount", "items"} & set(total):
             del total[key]
         takes_comments = isinstance(total, Table)  # an inline one does not
-        if "table" not in total:
+        if not {"table", "query"} & set(total):
             total["wanted"] = tomlkit.item(True)
             if takes_comments:
                 total.item("wanted").comment(f"{_WANTED}: put this year's `amount` or `table` here")
@@ -170,6 +190,9 @@ def _to_check(document: Mapping[str, Any], plan: Plan, day: date) -> Iterator[st
         for _ in range(day.year - plan.valuation_date.year):
             later = a_year_after(later)
         document["cola"]["effective_date"] = later
+    for request in (*census_requests(plan), *actuary_requests(plan)):
+        if request.spec.query or request.spec.url or request.remote_paths:
+            yield f"{request.key}: its query or address is carried over; check any date in it"
     if plan.cola_terms:
         yield "cola: last year's terms are carried over; check the rate"
     for fill in (each for each in plan.fills if each.count):

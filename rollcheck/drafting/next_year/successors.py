@@ -9,6 +9,7 @@ from pathlib import Path
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.layout.headers import kind_named_in, meaning, same_header
+from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan import FileSpec, Plan
@@ -44,17 +45,13 @@ class Successor:
 
 
 def slots_of(plan: Plan) -> Iterator[Slot]:
-    specs: list[tuple[Keys, FileSpec, Kind | None]] = [
-        *((("files", kind), spec, kind) for kind, spec in plan.files.items()),
-        *(((name,), spec, None) for name, spec in plan.events.items()),
-        *((("actuary", kind), spec, kind) for kind, spec in plan.actuary.items()),
-        *(
-            (("totals", n), total.file_spec, None)
-            for n, total in enumerate(plan.totals)
-            if total.table
-        ),
-    ]
-    for keys, spec, kind in specs:
+    """Yield each table of a plan that reads local files."""
+    for request in (*census_requests(plan), *actuary_requests(plan)):
+        if not request.local_paths or request.remote_paths:
+            continue
+        parts = re.findall(r"\[(\d+)\]|([^.\[]+)", request.key.replace("].table", "]"))
+        keys = tuple(name or int(number) - 1 for number, name in parts)
+        spec, kind = request.spec, request.kind
         files: list[Path] = []
         try:
             files = locate(plan, spec.path, "")

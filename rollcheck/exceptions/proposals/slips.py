@@ -9,7 +9,6 @@ from rollcheck.exceptions.proposals.norms import AMOUNTS, DATES, UNCHANGING, Nor
 from rollcheck.exceptions.proposals.witnesses import Strength
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.records import prior_corrected
-from rollcheck.schemas.plan import FileOptions
 
 SWAPPED_PAIRS = (
     ("birth_date", "hire_date"),
@@ -81,7 +80,7 @@ def scalings(name: str, norms: Norms) -> Iterator[Slip]:
         yield _scaled(name, f"is {times} times too large", 1 / times)
     yield _scaled(name, "is for a quarter", 4, Strength.EXACT)
     if name == "annual_pay":
-        options = norms.plan.files.get(norms.kind, FileOptions())
+        options = norms.plan.options(norms.kind)
         yield _scaled(name, "is for an hour", float(options.hours_per_year or _HOURS))
         yield _scaled(name, "is for a day", float(options.days_per_year or _DAYS))
 

@@ -54,7 +54,8 @@ def _depends_on_old_value(c: FillContext) -> pl.Series | bool:
         return c.targets[c.field].is_not_null()
     perturbed = c.targets.with_columns((old * 1.01 + 1).cast(declared.dtype, strict=False))
     before, after = (
-        evaluate(sql, rows, c.plan.valuation_date).values for rows in (c.targets, perturbed)
+        evaluate(sql, rows, c.plan.valuation_date, sources=c.plan.lookups).values
+        for rows in (c.targets, perturbed)
     )
     return before.ne_missing(after)
 

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from rollcheck.flows.outcome import Outcome
 from rollcheck.intake.inputs import MissingFileError
-from rollcheck.pipeline.input_files import input_paths
+from rollcheck.pipeline.input_files import input_stamps
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import find_stored
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.schemas.plan import Plan
+
+_POLL_SECONDS = 5  # each look for a missing file may log in to a server
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ def run_if_changed(
 ) -> Outcome | None:
     """Run a plan unless nothing has changed, in which case return None."""
     wait_for_files(path, patience, log)
-    plan = load_plan(path)
+    plan = load_plan(path, asks_servers=True)
     if plan.following and plan.following.note:
         log(plan.following.note)
     return None if is_current(load_chain(plan), plan.folder(out, "out")) else run()
@@ -43,15 +45,17 @@ def wait_for_files(path: Path, patience: Patience, log: Callable[[str], None]) -
     while True:
         problem = MissingFileError(f"{path}: its files are still being written. Try again later.")
         try:
-            paths = input_paths(load_plan(path, thorough=False))  # a newer set may have come
-            stamps = {each: (each.stat().st_size, each.stat().st_mtime) for each in paths}
+            # A newer set of dated files may have come.
+            stamps = input_stamps(load_plan(path, thorough=False, asks_servers=True))
+            if not stamps:  # a database's snapshot is always complete
+                return
         except MissingFileError as error:
             stamps, problem = {}, error
         # A copy may keep its source's time, so the sizes must also be seen to hold still.
         if stamps != seen:
             seen, since = stamps, time.monotonic()
         elif stamps:
-            age = time.time() - max(changed for _, changed in stamps.values())
+            age = time.time() - max(changed for _, changed in stamps.values()) / 1e9
             if max(age, time.monotonic() - since) >= patience.quiet_seconds:
                 return
         # Files that have all arrived get the time that it takes to see them hold still.
@@ -61,7 +65,7 @@ def wait_for_files(path: Path, patience: Patience, log: Callable[[str], None]) -
         if not told and not stamps:
             log(f"Waiting. {problem}")
             told = True
-        time.sleep(min(1, patience.quiet_seconds))
+        time.sleep(min(1 if stamps else _POLL_SECONDS, patience.quiet_seconds))
 
 
 def is_current(chain: Sequence[Plan], out: Path) -> bool:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats import limits
+from rollcheck.intake.formats.encrypted import decrypt_workbook, decrypt_zip
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.|~\$|readme|thumbs\.db)|\.(pdf|docx?|md)$", re.I)
@@ -38,7 +39,7 @@ class Blob:
     format: str  # "text", or one that has a reader in intake/tables.py
 
 
-def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
+def unpack(name: str, data: bytes, password: str | None = None, depth: int = 0) -> Iterator[Blob]:
     """Yield each data file in the bytes, extracting archives recursively.
 
     The format is detected from the contents, not from the name.
@@ -48,13 +49,13 @@ def unpack(name: str, data: bytes, depth: int = 0) -> Iterator[Blob]:
     if depth > 2:
         raise RollcheckError(f"{name}: archives are nested too deeply. Unpack it first.")
     if data.startswith(b"\x1f\x8b"):
-        yield from unpack(name, _gunzip(name, data), depth + 1)
+        yield from unpack(name, _gunzip(name, data), password, depth + 1)
     elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield from _unzip(name, data, depth)
+        yield from _unzip(name, data, password, depth)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        if "EncryptedPackage".encode("utf-16-le") in data:
-            raise encrypted(name)
-        yield Blob(name, data, "workbook")
+        data = decrypt_workbook(name, data, password)
+        is_zip = data.startswith(b"PK")
+        yield from _unzip(name, data, None, depth) if is_zip else [Blob(name, data, "workbook")]
     elif known := _match_signature(data, _SIGNATURES):
         yield Blob(name, data, known)
     elif what := _match_signature(data, _OTHER_FORMATS):
@@ -70,10 +71,6 @@ def _match_signature(data: bytes, signatures: Mapping[bytes, str]) -> str | None
     return next(
         (what for mark, what in signatures.items() if re.match(mark, start, re.DOTALL)), None
     )
-
-
-def encrypted(name: str) -> RollcheckError:
-    return RollcheckError(f"{name}: it is encrypted with a password. Save a copy without one.")
 
 
 def damaged(name: str, what: str) -> RollcheckError:
@@ -100,23 +97,25 @@ def _gunzip(name: str, data: bytes) -> bytes:
     return unpacked.getvalue()
 
 
-def _unzip(name: str, data: bytes, depth: int) -> Iterator[Blob]:
+def _unzip(name: str, data: bytes, password: str | None, depth: int) -> Iterator[Blob]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
             limits.check_unpacked(name, len(data), sum(entry.file_size for entry in entries))
-            if any(entry.flag_bits & 1 for entry in entries):
-                raise encrypted(name)
             names = sorted(entry.filename for entry in entries)
             if _WORKBOOK_PARTS.intersection(names):
                 yield Blob(name, data, "workbook")
                 return
             if "[Content_Types].xml" in names:
                 raise wrong_type(name, "an Office document")
-            members = {each: archive.read(each) for each in names if not _NOT_DATA.search(each)}
+            wanted = [each for each in names if not _NOT_DATA.search(each)]
+            if any(entry.flag_bits & 1 for entry in entries):
+                members = decrypt_zip(name, data, wanted, password)
+            else:
+                members = {each: archive.read(each) for each in wanted}
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError):
         raise damaged(name, "workbook or zip file") from None
     if not members:
         raise RollcheckError(f"{name}: the archive is empty of data files. Check what was sent.")
     for member, contents in members.items():
-        yield from unpack(f"{name}/{member}", contents, depth + 1)
+        yield from unpack(f"{name}/{member}", contents, password, depth + 1)

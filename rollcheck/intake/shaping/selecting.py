@@ -1,7 +1,7 @@
 """Splits the rows of one file among the kinds, by the plan's `select` and `only` filters."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -13,10 +13,10 @@ from rollcheck.intake.shaping.lookalikes import looks_like
 from rollcheck.intake.values.codes import EXCEL_ERROR, code_key
 from rollcheck.intake.values.dates import is_placeholder
 from rollcheck.intake.values.parser import clean
-from rollcheck.schemas.fields import FIELDS, Kind
+from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.lines import LINE
-from rollcheck.schemas.plan import FileOptions, FileSpec, Selection
-from rollcheck.schemas.received import Finding, Place, Table
+from rollcheck.schemas.plan import FileOptions, Selection
+from rollcheck.schemas.received import Finding, Place, Section, Table
 
 _MAX_DISTINCT_VALUES = 1000  # a column with more holds no codes
 
@@ -58,21 +58,20 @@ def chosen_rows(table: Table, options: FileOptions) -> pl.Series:
     return rows & selected(table, options.select) if options.select else rows
 
 
-def account_for_shared_files(
-    tables: dict[Kind, list[Table]], specs: Mapping[Kind, FileSpec]
-) -> None:
-    """Update `tables` so that each row and bad line of a shared file counts exactly once.
+def account_for_shared_files(sections: Sequence[Section]) -> list[Section]:
+    """Return the sections so that each row and bad line of a shared file counts exactly once.
 
     A row that no kind selects becomes skipped or unreadable; one that two select is an error.
     """
-    sharers: dict[Place, list[tuple[Kind, int]]] = {}
-    for kind, own in tables.items():
-        if specs[kind].select or specs[kind].only:
+    tables, specs = [[*each.tables] for each in sections], [each.options for each in sections]
+    sharers: dict[Place, list[tuple[int, int]]] = {}
+    for section, own in enumerate(tables):
+        if specs[section].select or specs[section].only:
             for index, table in enumerate(own):
-                sharers.setdefault(table.place, []).append((kind, index))
+                sharers.setdefault(table.place, []).append((section, index))
     for parts in sharers.values():
-        (kind, index), *others = parts
-        table = tables[kind][index]
+        (section, index), *others = parts
+        table = tables[section][index]
         chosen = pl.concat(
             tables[k][i].cells[LINE].filter(chosen_rows(tables[k][i], specs[k])) for k, i in parts
         )
@@ -82,16 +81,16 @@ def account_for_shared_files(
                 "row. Give each status to one `select` only."
             )
         unclaimed = ~table.cells[LINE].is_in(chosen.implode())
-        passed_over = unclaimed & _surely_outside(table, specs[kind].only)
+        passed_over = unclaimed & _surely_outside(table, specs[section].only)
         skipped = table.lines(pl.lit("not in `only`"), passed_over)
-        _flag_lookalikes(table, specs[kind].only, passed_over)
+        _flag_lookalikes(table, specs[section].only, passed_over)
         reason = (
             "its status is in no kind's `select`"
-            if specs[kind].select
+            if specs[section].select
             else "it has no value to select it by"
         )
         unreadable = table.lines(pl.lit(reason), unclaimed & ~passed_over)
-        tables[kind][index] = replace(
+        tables[section][index] = replace(
             table,
             skipped=pl.concat([table.skipped, skipped]).sort("line"),
             unreadable=pl.concat([table.unreadable, unreadable]).sort("line"),
@@ -101,6 +100,7 @@ def account_for_shared_files(
             tables[other][position] = replace(
                 shared, unreadable=shared.unreadable.clear(), totals=[]
             )
+    return [each._replace(tables=own) for each, own in zip(sections, tables, strict=True)]
 
 
 def _flag_lookalikes(table: Table, only: Mapping[str, list[str]], skipped: pl.Series) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.errors import RollcheckError
+from rollcheck.paths import relative_path
 from rollcheck.pipeline.plan.loading import archived_plan, load_plan
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
@@ -41,7 +42,7 @@ def _stored_copy(path: Path, chain: Sequence[Plan]) -> Plan | None:
         with reading(warehouse) as store:
             runs = store.query("history/runs").filter(
                 pl.col("valuation_date") < chain[-1].valuation_date,
-                plan_file=history.relative_path(path, warehouse.parent),
+                plan_file=relative_path(path, warehouse.parent),
             )
             for run in runs.tail(1).iter_rows(named=True):
                 text = store.sql(

@@ -2,25 +2,58 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.date_formats import NEAREST_DAY, SWAPPED, pattern_of
-from rollcheck.pipeline.plan.mistakes import tables, unknown, valid_part
+from rollcheck.pipeline.plan.mistakes import file_tables, tables, unknown, valid_part
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
-from rollcheck.schemas.plan import EVENTS, FileSpec, Mistake
+from rollcheck.schemas.plan import EVENTS, FileOptions, FileSpec, Mistake
+
+_SOURCE_OPTIONS = {
+    *("sheet", "ignore_sheets", "header_row", "encoding", "delimiter", "carry_down", "layout"),
+    *("record_length", "header_records", "trailer_records"),
+}
 
 
 def check_files(document: Mapping[str, Any]) -> list[Mistake]:
-    listed = [*tables(document, "files"), *tables(document, "actuary")]
+    listed = [*file_tables(document), *tables(document, "actuary")]
     listed += [(name, "inactive", document.get(name)) for name in EVENTS]
-    return [
-        mistake
-        for key, kind, table in listed
-        if kind in KINDS and (spec := valid_part(FileSpec, table))
-        for mistake in _check(key, kind, spec)
-    ]
+    mistakes = []
+    for key, kind, table in listed:
+        if kind in KINDS and (spec := valid_part(FileSpec, table)):
+            mistakes += [*_check_origin(key, table), *_check(key, kind, spec)]
+    for key, name, table in tables(document, "sources"):
+        if isinstance(table, Mapping):
+            mistakes += [*_check_origin(key, table), *_check_source(key, name, table)]
+    return mistakes
+
+
+def _check_origin(key: str, table: Mapping[str, Any]) -> Iterator[Mistake]:
+    """Check that a table comes from one place: a path, a database, or a query over the sources."""
+    given = [name for name in ("path", "url", "query", "table") if name in table]
+    if not given:
+        yield f"{key}.path", "it is required. Add it, or give a `query`."
+    elif table.get("path") == []:
+        yield f"{key}.path", "it is empty. Give it a value."
+    elif given == ["url"]:
+        yield f"{key}.url", "it needs a `query` or a `table`. Add one."
+    elif given == ["table"]:
+        yield f"{key}.table", "it needs a `url`. To read a source, write a `query`."
+    elif given not in (["path"], ["query"], ["url", "query"], ["url", "table"]):
+        yield (
+            key,
+            f"it has {' and '.join(given)}. Keep a `path`, or a `query`, or a `url` with one.",
+        )
+
+
+def _check_source(key: str, name: object, table: Mapping[str, Any]) -> Iterator[Mistake]:
+    if not re.fullmatch(r"(?!member$)[A-Za-z_]\w*", str(name)):
+        yield key, "SQL cannot use that name. Use letters, digits and _, and not 'member'."
+    for option in sorted(table.keys() & set(FileOptions.model_fields) - _SOURCE_OPTIONS):
+        yield f"{key}.{option}", "a source is kept as text. Move it to the table that queries it."
 
 
 def _check(key: str, kind: Kind, spec: FileSpec) -> Iterator[Mistake]:

@@ -13,16 +13,23 @@ from pydantic import ValidationError
 
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.plan.file_checks import check_files
-from rollcheck.pipeline.plan.mistakes import describe
+from rollcheck.pipeline.plan.mistakes import describe, tables
 from rollcheck.pipeline.plan.periods import for_its_period
 from rollcheck.schemas.plan import Mistake, Plan
 
 
-def load_plan(path: Path | str, *, thorough: bool = True, latest: date | None = None) -> Plan:
+def load_plan(
+    path: Path | str,
+    *,
+    thorough: bool = True,
+    latest: date | None = None,
+    asks_servers: bool = False,
+) -> Plan:
     """Load and validate a plan file, and raise one input error that lists all its mistakes.
 
     `thorough` also checks rules, fills and totals, which reading a file does not need. A plan that
-    follows dated files takes none after `latest`.
+    follows dated files takes none after `latest`. Unless it `asks_servers`, its remote files are
+    those that have been run, so that a steward needs no password.
     """
     path = Path(path)
     if not path.is_file():
@@ -47,7 +54,7 @@ def load_plan(path: Path | str, *, thorough: bool = True, latest: date | None = 
         raise RollcheckError(
             f"{path}: the plan has {count} mistake{'' if count == 1 else 's'}:{listed}"
         )
-    return for_its_period(plan, latest)
+    return for_its_period(plan, latest, asks_servers=asks_servers)
 
 
 def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -> Plan:
@@ -93,4 +100,8 @@ def _validate(document: dict[str, Any]) -> tuple[Plan | None, list[Mistake]]:
     try:
         return Plan.model_validate(document), []
     except ValidationError as error:
-        return None, describe(error, Plan)
+        mistakes = describe(error, Plan)
+    # The model has a list of tables for each kind, and most plans write just one.
+    for single in (key for key, _, table in tables(document, "files") if isinstance(table, dict)):
+        mistakes = [(key.replace(f"{single}[1]", single), problem) for key, problem in mistakes]
+    return None, mistakes

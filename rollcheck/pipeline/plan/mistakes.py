@@ -17,7 +17,10 @@ def describe(error: ValidationError, model: type[BaseModel], prefix: str = "") -
         path, owner = _resolve_location(model, each["loc"])
         key = prefix + "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path)
         if each["type"] == "extra_forbidden":
-            known = list(owner.model_fields) or ["enabled", "severity"]
+            known = [f.alias or name for name, f in owner.model_fields.items()] or [
+                "enabled",
+                "severity",
+            ]
             problem = f"unknown key. {suggest(str(path[-1]), known)}"
         elif each["type"] == "missing":
             problem = "it is required. Add it."
@@ -52,13 +55,17 @@ def valid_part(model: type[Model], table: object) -> Model | None:
     except ValidationError as error:
         bad = {each["loc"][0] for each in error.errors() if each["loc"]}
     # These are required, but nothing else depends on them.
-    stand_ins = {key: "?" for key in ("name", "reason", "path") if key in model.model_fields}
+    stand_ins = {key: "?" for key in ("name", "reason", "path") if _requires(model, key)}
     try:
         return model.model_validate(
             {**stand_ins, **{k: v for k, v in table.items() if k not in bad}}
         )
     except ValidationError:
         return None
+
+
+def _requires(model: type[BaseModel], key: str) -> bool:
+    return key in model.model_fields and model.model_fields[key].is_required()
 
 
 def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, Any]]:
@@ -68,6 +75,15 @@ def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, A
         yield from ((f"{name}[{n}]", n, table) for n, table in enumerate(section, start=1))
     elif isinstance(section, Mapping):
         yield from ((f"{name}.{key}", key, table) for key, table in section.items())
+
+
+def file_tables(document: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
+    """Yield each table under `files`, as (full key, its kind, its contents)."""
+    for key, kind, own in tables(document, "files"):
+        if isinstance(own, list):
+            yield from ((f"{key}[{n}]", kind, table) for n, table in enumerate(own, start=1))
+        else:
+            yield key, kind, own
 
 
 def unknown(key: str, what: str, names: Iterable[str], known: Iterable[str]) -> list[Mistake]:

@@ -12,18 +12,31 @@ from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.fills.method import is_a_name
 from rollcheck.pipeline.plan.basis_checks import check_basis
-from rollcheck.pipeline.plan.mistakes import describe, tables, unknown, valid_part
+from rollcheck.pipeline.plan.export_checks import check_exports
+from rollcheck.pipeline.plan.mistakes import describe, file_tables, tables, unknown, valid_part
+from rollcheck.pipeline.plan.query_checks import check_queries
 from rollcheck.schemas import plan as model
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.plan import Mistake
-from rollcheck.sql.expressions.syntax import ExpressionError, columns_in, visible_columns
+from rollcheck.sql.expressions.syntax import (
+    ExpressionError,
+    check_tables,
+    columns_in,
+    parse,
+    visible_columns,
+)
 
 _METHOD_KEYS = {key for each in METHODS.values() for key in (*each.needs, *each.allows)}
 
 
 def check_steps(document: Mapping[str, Any]) -> list[Mistake]:
-    return [*_Checker(document).mistakes(), *check_basis(document)]
+    return [
+        *_Checker(document).mistakes(),
+        *check_basis(document),
+        *check_queries(document),
+        *check_exports(document),
+    ]
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,8 @@ class _Checker:
             read = columns_in(sql) if sql else []
             raw = [name for name in read if re.fullmatch(r"raw_\w+", name)]
             columns_in(sql or "true", [*visible_columns(kind), *raw])
+            sources = [str(name) for _, name, _ in tables(self.document, "sources")]
+            check_tables(parse(sql or "true"), [] if key.startswith("cola") else sources)
         except ExpressionError as error:
             yield key, str(error)
 
@@ -136,21 +151,21 @@ class _Checker:
         if not method.sets_field and fill.field:
             yield "field", f"the method {fill.method} works on whole records. Remove it."
         if not method.sets_field or field in fields_of(fill.file):
-            spec = self.document["files"][fill.file] if self._has("files", fill.file) else None
+            spec = next((t for _, kind, t in file_tables(self.document) if kind == fill.file), None)
             options = valid_part(model.FileOptions, spec) or model.FileOptions()
             yield from method.checks(fill, field, options)
 
     def _total(self, key: str, total: model.Total, written: set[str]) -> Iterator[Mistake]:
         yield from unknown(f"{key}.measure", "a measure", [total.measure], MEASURES)
-        if not {"amount", "table"} & written and not total.wanted:
+        if not {"amount", "table", "query"} & written and not total.wanted:
             yield f"{key}.amount", "it is required. Add it, or name a `table` of amounts."
-        if not (total.table or total.is_wanted) and any(item.line for item in total.items):
+        if not (total.has_table or total.is_wanted) and any(item.line for item in total.items):
             yield f"{key}.items", "an item names a line, but there is no `table`. Add one."
         if measure := MEASURES.get(total.measure):
             yield from self._kind(f"{key}.measure", measure.kind)
             yield from self._sql(f"{key}.where", total.where, measure.kind)
             yield from _fields(f"{key}.by", [total.by], measure.kind)
-            if total.table and not measure.additive:
+            if total.has_table and not measure.additive:
                 yield f"{key}.table", "averages cannot be added up. Use a total with `where`."
 
     def _gate(self, key: str, gate: model.Gate) -> Iterator[Mistake]:

@@ -187,7 +187,7 @@ class TwoYears:
 
 
 def keys_of(plan: Plan, prior: Year) -> list[tuple[str, ...]]:
-    specs = [*plan.files.values(), *prior.plan.files.values()]
+    specs = [spec for each in (plan, prior.plan) for own in each.files.values() for spec in own]
     return list(dict.fromkeys(tuple(spec.key) for spec in specs if spec.key))
 
 

@@ -57,7 +57,15 @@ def _sources(run: Run) -> list[str]:
             for kind, received in run.received.items()
             for source in received.sources[:20]
         ),
-        *(f"{', '.join(spec.path)}: the year's {name}." for name, spec in run.plan.events.items()),
+        *(
+            f"{', '.join(each.table.source for each in listed.sources)}: the year's {name}."
+            for name, listed in run.delivery.lists.items()
+        ),
+        *(
+            f"{table.source}: {plural(table.cells.height, 'row')} of the source {name}."
+            for name, tables in run.delivery.sources.items()
+            for table in tables[:20]
+        ),
         *(f"{total.name}: {total.source}" for total in run.plan.totals if total.source),
     ]
 
@@ -65,7 +73,7 @@ def _sources(run: Run) -> list[str]:
 def _limits(run: Run) -> list[str]:
     limits = []
     for kind, account in run.accounts.items():
-        absent = run.plan.files[kind].absent if kind in run.plan.files else []
+        absent = run.plan.options(kind).absent
         if lacking := [*account.missing_columns, *absent]:
             limits.append(f"The {kind} data has no {', '.join(lacking)}.")
         if account.unreadable:

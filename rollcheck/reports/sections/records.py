@@ -63,7 +63,7 @@ def missing_section(run: Run) -> Section:
     for kind, received in run.received.items():
         counts = received.missing_items
         fields = [name for name in NEEDED[kind] if name != "member_id" or name in counts.columns]
-        absent = run.plan.files[kind].absent
+        absent = run.plan.options(kind).absent
         divisions = counts.to_dicts() if "division" in received.present else []
         rows: list[list[Cell]] = [
             [

@@ -1,6 +1,6 @@
 """Evaluates a plan's SQL on every row, and says on which rows it failed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -12,14 +12,21 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.records import column_or_null
 from rollcheck.sql.engine import register, sandbox
-from rollcheck.sql.expressions.guards import guarded
-from rollcheck.sql.expressions.syntax import ExpressionError, columns_in, columns_put_in_order
+from rollcheck.sql.expressions.guards import guarded, lookups_of
+from rollcheck.sql.expressions.syntax import (
+    ExpressionError,
+    check_tables,
+    columns_in,
+    columns_put_in_order,
+    parse,
+)
 
 
 @dataclass(frozen=True)
 class Evaluated:
     values: pl.Series  # true or false for a condition, otherwise text; null where it failed
     failed: pl.Series  # true or false, for each row
+    typed: pl.Series  # the values in the type that the SQL gave them
 
     @property
     def holds(self) -> pl.Series:
@@ -28,12 +35,20 @@ class Evaluated:
 
 
 def evaluate(
-    sql: str, rows: Records, valuation_date: date, *, condition: bool = False
+    sql: str,
+    rows: Records,
+    valuation_date: date,
+    *,
+    condition: bool = False,
+    sources: Mapping[str, AnyFrame] | None = None,
 ) -> Evaluated:
+    """Evaluate an expression on each row. Its subqueries may read the `sources`."""
     visible = rows.select(
         *(column_or_null(rows, name) for name in columns_in(sql)),
         valuation_date=pl.repeat(valuation_date, pl.len()),
     )
+    if lookups_of(sql):
+        visible = _with_lookups(sql, visible, sources or {})
     # Unmapped columns are text, but `raw_hours < 1000` plainly means the number.
     numbers = {
         name: values
@@ -52,7 +67,35 @@ def evaluate(
     except ExpressionError:
         result = attempt(numbers)
     values = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
-    return Evaluated(values, result["failed"])
+    return Evaluated(values if condition else values.cast(pl.String), result["failed"], values)
+
+
+def _with_lookups(sql: str, rows: AnyFrame, sources: Mapping[str, AnyFrame]) -> AnyFrame:
+    check_tables(parse(sql), sources)
+    select = ", ".join(f"{lookup} AS {name}" for name, lookup in lookups_of(sql).items())
+    with sandbox() as connection:
+        for name, table in (*sources.items(), ("member", rows.with_row_index(" place"))):
+            register(connection, name, table)
+        try:
+            return rows.hstack(
+                connection.sql(f'SELECT {select} FROM member ORDER BY " place"').pl()
+            )
+        except (duckdb.BinderException, duckdb.CatalogException) as error:
+            raise _mistake(error) from None
+        except duckdb.Error as error:
+            cause = (
+                "it finds several rows for one member. Check that the source has one for each key, "
+                "and write the member's own column as member.NAME"
+                if "More than one row" in str(error)
+                else "a source's columns are all text: check what is cast"
+            )
+            raise ExpressionError(f"its lookup failed: {cause}.") from None
+
+
+def _mistake(error: duckdb.Error) -> ExpressionError:
+    # These arise before any row is read, so they quote no data.
+    cause = str(error).splitlines()[0].split("Error: ", 1)[-1]
+    return ExpressionError(f"{cause.rstrip('.!')}. Correct the SQL.")
 
 
 def try_all(sqls: Sequence[str], rows: AnyFrame, valuation_date: date) -> QueryResult:
@@ -101,6 +144,8 @@ def _try_twice(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
         second = _run(guarded(sql, second_try=True), as_floats, condition)
     except ExpressionError:  # it needs a decimal, so the first result stands
         return result
+    if not condition:  # a float may not fit the decimal, and as text each keeps its digits
+        result = result.cast({"value": pl.String})
     # Not by `scatter`: after that, polars 2.2 counts equal long texts in a group as distinct.
     retried = second.cast(result.schema).with_columns(index=again)
     return result.with_row_index().update(retried, on="index", include_nulls=True).drop("index")
@@ -114,9 +159,7 @@ def _run(sql: str, rows: pl.DataFrame, condition: bool) -> pl.DataFrame:
         try:
             result = pl.DataFrame(connection.sql(select).pl())
         except (duckdb.BinderException, duckdb.CatalogException) as error:
-            # These arise before any row is read, so they quote no data.
-            cause = str(error).splitlines()[0].split("Error: ", 1)[-1]
-            raise ExpressionError(f"{cause.rstrip('.!')}. Correct the SQL.") from None
+            raise _mistake(error) from None
         except duckdb.OutOfRangeException:  # more places than a decimal has, whatever the row
             nothing = pl.lit(None, pl.Boolean if condition else pl.String)
             return rows.with_columns(value=nothing, failed=True).select("value", "failed")
@@ -136,4 +179,4 @@ def _as_result(result: pl.DataFrame, condition: bool) -> pl.DataFrame:
     if dtype.is_float():
         infinite = ~pl.col("value").is_finite().fill_null(True)
         result = result.with_columns(failed=pl.col("failed") | infinite)
-    return result if condition else result.cast({"value": pl.String})
+    return result

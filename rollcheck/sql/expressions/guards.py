@@ -34,10 +34,43 @@ def guarded(sql: str, *, second_try: bool = False) -> str:
         node = {key: rewrite(value) for key, value in node.items()}
         return _more_tolerant(_strict(node)) if second_try else _strict(node)
 
+    return _as_sql(rewrite(_apart(sql)[0]))
+
+
+@cache
+def lookups_of(sql: str) -> dict[str, str]:
+    """Return an expression's subqueries, by the column that `guarded` reads in place of each.
+
+    They are run apart, since DuckDB allows none within TRY.
+    """
+    return {name: _as_sql(_selecting(node)) for name, node in _apart(sql)[1].items()}
+
+
+def _apart(sql: str) -> tuple[Node, dict[str, Node]]:
+    lookups: dict[str, Node] = {}
+
+    def replaced(node: Any) -> Any:
+        if isinstance(node, dict) and node.get("class") == "SUBQUERY":
+            lookups[name := f"looked_up_{len(lookups)}"] = node
+            return json.loads(_template(name))
+        if isinstance(node, dict):
+            return {key: replaced(value) for key, value in node.items()}
+        return [replaced(each) for each in node] if isinstance(node, list) else node
+
+    return replaced(parse(sql)), lookups
+
+
+def _selecting(expression: Node) -> Node:
+    statement = tree_of("SELECT 1")
+    statement["statements"][0]["node"]["select_list"] = [expression]
+    return statement
+
+
+def _as_sql(statement: Node) -> str:
     with sandbox() as connection:
-        tree = json.dumps(rewrite(parse(sql)))
-        [(statement,)] = connection.execute("SELECT json_deserialize_sql(?)", [tree]).fetchall()
-    return str(statement).removeprefix("SELECT ")
+        tree = json.dumps(statement)
+        [(text,)] = connection.execute("SELECT json_deserialize_sql(?)", [tree]).fetchall()
+    return str(text).removeprefix("SELECT ")
 
 
 def _strict(node: Node) -> Node:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from typing import Any
 
@@ -14,7 +14,9 @@ from rollcheck.sql.expressions.allowed import FUNCTIONS
 
 Node = dict[str, Any]  # of DuckDB's syntax tree
 
-_BEYOND_THE_ROW = {"SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
+_BEYOND_THE_ROW = {"WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"}
+_AGGREGATES = {"avg", "count", "count_star", "max", "median", "min", "sum"}  # within a lookup
+_ROW_MAKERS = ("generate_series", "range", "unnest")
 _WITH_TIME_ZONE = re.compile(r"tz\b|tz_|time zone", re.IGNORECASE)
 
 
@@ -66,7 +68,7 @@ def columns_put_in_order(sql: str) -> list[str]:
         sides = ("left", "right", "input", "lower", "upper")
         return [node[side] for side in sides if side in node] if is_ordering else []
 
-    found = (each for node in _nodes(parse(sql)) for each in operands(node))
+    found = (each for node in nodes(parse(sql)) for each in operands(node))
     return [
         name for each in found if each["class"] == "COLUMN_REF" for name in _columns_under(each)
     ]
@@ -81,23 +83,59 @@ def parse(sql: str) -> Node:
     # Parsing it bare and in brackets shows that it is one expression, with no clause after it.
     tree_of(f"SELECT {sql}")
     tree = tree_of(f"SELECT ({sql}\n)")  # the line end closes any trailing comment
-    for node in _nodes(tree):
-        _check(node)
+    looked_up = {id(each) for lookup in lookups_in(tree) for each in nodes(lookup)}
+    for node in nodes(tree):
+        _check(node, in_lookup=id(node) in looked_up)
     return tree
 
 
-def tree_of(statement: str) -> Node:
+def lookups_in(tree: object) -> Iterator[Node]:
+    """Yield the outermost subqueries of a syntax tree. Each looks a value up in a source."""
+    if isinstance(tree, dict) and tree.get("class") == "SUBQUERY":
+        yield tree
+    elif isinstance(tree, dict | list):
+        for branch in tree.values() if isinstance(tree, dict) else tree:
+            yield from lookups_in(branch)
+
+
+def tables_under(tree: Node) -> set[str]:
+    """Return the tables that a syntax tree reads, in lower case, but for those that it defines."""
+    defined = {
+        each["key"].lower()
+        for node in nodes(tree)
+        for each in node.get("cte_map", {}).get("map", ())
+    }
+    named = (node["table_name"] for node in nodes(tree) if node.get("type") == "BASE_TABLE")
+    return {name.lower() for name in named} - defined
+
+
+def check_tables(tree: Node, sources: Collection[str]) -> None:
+    """Raise an error if a syntax tree reads anything but these sources."""
+    for node in (each for each in nodes(tree) if each.get("type") == "TABLE_FUNCTION"):
+        if (function := node["function"].get("function_name")) not in _ROW_MAKERS:
+            raise ExpressionError(
+                f"{function}() is not allowed: SQL may read only the plan's sources. List the "
+                "file under [sources]."
+            )
+    for name in sorted(tables_under(tree) - {each.lower() for each in sources}):
+        remedy = suggest(name, sources) if sources else "This SQL can read none."
+        raise ExpressionError(f"'{name}' is not one of the plan's sources. {remedy}")
+
+
+def tree_of(statement: str, expected: str = "one SQL expression") -> Node:
     with sandbox() as connection:
         [(text,)] = connection.execute("SELECT json_serialize_sql(?)", [statement]).fetchall()
     tree: Node = json.loads(text)
     if tree["error"]:
         cause = tree["error_message"].splitlines()[0]
-        raise ExpressionError(f"it is not one SQL expression ({cause}). Correct the SQL.")
+        raise ExpressionError(f"it is not {expected} ({cause}). Correct the SQL.")
     return tree
 
 
-def _check(node: Node) -> None:
-    if node.get("class") in _BEYOND_THE_ROW:
+def _check(node: Node, *, in_lookup: bool) -> None:
+    is_beyond = node.get("class") in _BEYOND_THE_ROW or node.get("sample")
+    reads_nothing = node.get("class") == "SUBQUERY" and not tables_under(node)
+    if reads_nothing or (is_beyond and not (in_lookup and node.get("class") == "STAR")):
         raise ExpressionError("it reaches beyond its own row. Use only the row's columns.")
     if _WITH_TIME_ZONE.search(node.get("type_name", "")):
         raise ExpressionError("a type with a time zone is not allowed. Use date or timestamp.")
@@ -105,7 +143,7 @@ def _check(node: Node) -> None:
         return
     function = node["function_name"].lower()
     age_today = function == "age" and len(node["arguments"]) < 2
-    if function not in FUNCTIONS or age_today:
+    if age_today or not (function in FUNCTIONS or (in_lookup and function in _AGGREGATES)):
         raise ExpressionError(
             f"{function}() is not allowed: a run must depend on its inputs alone, so only listed "
             "functions of one row are. Correct the SQL; for today's date, use valuation_date."
@@ -113,14 +151,22 @@ def _check(node: Node) -> None:
 
 
 def _columns_under(tree: Node) -> list[str]:
-    references = (node for node in _nodes(tree) if node.get("class") == "COLUMN_REF")
-    return list(dict.fromkeys(".".join(node["column_names"]).lower() for node in references))
+    """List the member's columns in a tree. A name within a lookup may be its source's instead."""
+    looked_up = {id(node) for each in lookups_in(tree) for node in nodes(each["subquery"])}
+    names = []
+    for node in (each for each in nodes(tree) if each.get("class") == "COLUMN_REF"):
+        written = ".".join(node["column_names"]).lower()
+        name = written.removeprefix("member.")
+        is_ours = name != written or name in FIELDS or name.startswith(("raw_", "prior_"))
+        if is_ours or id(node) not in looked_up:
+            names.append(name)
+    return list(dict.fromkeys(names))
 
 
-def _nodes(tree: object) -> Iterator[Node]:
+def nodes(tree: object) -> Iterator[Node]:
     if isinstance(tree, dict):
         yield tree
         tree = list(tree.values())
     if isinstance(tree, list):
         for branch in tree:
-            yield from _nodes(branch)
+            yield from nodes(branch)

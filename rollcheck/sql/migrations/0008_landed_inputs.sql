@@ -8,6 +8,9 @@ CREATE TABLE landed_sources (sha256 VARCHAR, options VARCHAR, tables VARCHAR);
 -- A table's rows are stored once, under the digest of their text. Cells are joined by a separator.
 CREATE TABLE landed_rows (digest VARCHAR, line BIGINT, cells VARCHAR USING COMPRESSION zstd);
 
+-- Remote files and databases' results, as they were received. A run's `inputs` name them.
+CREATE TABLE landed_bytes (sha256 VARCHAR, data BLOB USING COMPRESSION zstd);
+
 -- Which landed table each of a run's records came from. Earlier runs have pooled_raw_rows instead.
 ALTER TABLE sources ADD COLUMN digest VARCHAR;
 ALTER TABLE sources ADD COLUMN first_row BIGINT;

@@ -13,7 +13,8 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError, suggest
 from rollcheck.intake.formats import limits
-from rollcheck.intake.formats.containers import Blob, damaged, encrypted
+from rollcheck.intake.formats.containers import Blob, damaged
+from rollcheck.intake.formats.encrypted import needs_password
 from rollcheck.intake.formats.grid import Grid, numbered
 from rollcheck.intake.formats.workbooks import markup, xml
 from rollcheck.intake.formats.workbooks.ods import Ods
@@ -93,7 +94,7 @@ def _as_input_errors(source: str) -> Iterator[None]:
         raise damaged(source, "workbook") from None
     except BaseException as error:  # a damaged file can panic the Rust reader
         if re.search("(?i)password|encrypted", str(error)):
-            raise encrypted(source) from None
+            raise needs_password(source) from None
         raise damaged(source, "workbook") from None
 
 

@@ -1,0 +1,1 @@
+"""Brings inputs from databases and servers into memory."""
