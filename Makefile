@@ -30,6 +30,7 @@ wheel: .venv/installed
 bench: .venv/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank importlib_resources
 	$(BIN)/python benchmarks/bench.py
+	$(BIN)/python -m benchmarks.database
 
 pins: .venv/installed
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \

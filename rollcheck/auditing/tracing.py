@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from rollcheck.auditing.liabilities.workings import Workings, workings
+from rollcheck.auditing.source_rows import source_rows
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, load_log
 from rollcheck.intake.inputs import Inputs
@@ -63,7 +64,7 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
                 break
             ids = known = sorted(linked)
         years = [
-            _year(store, run, ids, row if run["run_id"] in own["run_id"] else None)
+            _year(store, plan, run, ids, row if run["run_id"] in own["run_id"] else None)
             for run in runs.iter_rows(named=True)
         ]
         valued = [
@@ -129,7 +130,9 @@ def _liability(own: Workings) -> Section:
     return Section("Liability", [own.summary, *own.years[:1]], INDICATIVE + changed)
 
 
-def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | None) -> Section:
+def _year(
+    store: Warehouse, plan: Plan, run: history.StoredRun, ids: list[str], row: int | None
+) -> Section:
     run_id = run["run_id"]
     records = store.query("trace/records", run_id=run_id, ids=ids, row=row)
     rows = records["row"].unique().sort().to_list() or [None]
@@ -140,6 +143,7 @@ def _year(store: Warehouse, run: history.StoredRun, ids: list[str], row: int | N
         blocks += _record(*(each.filter(row=number) for each in (records, cells, edits)))
     if combined := store.query("trace/combined", run_id=run_id, rows=rows).rows():
         blocks.append(Exhibit("Also made from these lines", ["File", "Line", "Cells"], combined))
+    blocks += source_rows(store, plan, run_id, ids, cells)
     exceptions = store.query("trace/exceptions", run_id=run_id, ids=ids, rows=rows)
     if exceptions.height:
         listed = exceptions.select("rule", "field", "value", "message", "state", "by").rows()

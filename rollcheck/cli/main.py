@@ -29,6 +29,7 @@ for command in (
     season.diff,
     season.sign_off,
     season.next_year,
+    season.prune,
     auditing.trace,
     auditing.sample,
     auditing.employers,

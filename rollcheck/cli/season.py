@@ -1,4 +1,4 @@
-"""The `diff`, `sign-off` and `next-year` commands."""
+"""The `diff`, `sign-off`, `next-year` and `prune` commands."""
 
 from datetime import datetime
 from pathlib import Path
@@ -102,3 +102,19 @@ def next_year(
             terminal.say(f"\n{title}", "bold")
             terminal.say_all(f"  {each}" for each in items)
     terminal.say(f"\nWrote {out}. Next: rollcheck run {out}")
+
+
+def prune(
+    plan: PlanPath,
+    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the last runs stay.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say which would go.")] = False,
+) -> None:
+    """Remove old runs from the warehouse. Signed runs, those in use and all decisions stay."""
+    from rollcheck.cli import terminal
+    from rollcheck.pipeline.plan.chain import load_chain
+    from rollcheck.pipeline.plan.loading import load_plan
+    from rollcheck.reports.rendering.exhibit import plural
+    from rollcheck.stewarding import pruning
+
+    removed = pruning.prune(load_chain(load_plan(plan)), keep, terminal.show, dry_run=dry_run)
+    terminal.say(f"\n{'Would remove' if dry_run else 'Removed'} {plural(removed, 'run')}.")

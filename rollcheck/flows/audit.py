@@ -27,6 +27,7 @@ def run_audit(plan: Path, out: Path | None) -> Outcome:
     comparison = steps.compare(run, read_actuary(settings, run))
     with steps.draft_folder(settings) as draft:
         run = steps.write_valuation_files(run, draft)
+        run = steps.write_exports(run, draft)
         return steps.publish(settings, run, draft, comparison)
 
 

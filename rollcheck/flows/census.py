@@ -23,6 +23,7 @@ def run_census(plan: Path, out: Path | None) -> Outcome:
     run = check_census(settings)
     with steps.draft_folder(settings) as draft:
         run = steps.write_valuation_files(run, draft)  # Great Expectations reads them back
+        run = steps.write_exports(run, draft)
         return steps.publish(settings, run, draft)
 
 

@@ -13,6 +13,7 @@ from rollcheck.flows.outcome import Outcome
 from rollcheck.flows.store import store_run
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.settings import Settings
+from rollcheck.reports.exports import writing as exports
 from rollcheck.reports.folder import Draft, replacing
 from rollcheck.reports.manifest import MANIFEST, write_manifest
 from rollcheck.reports.next_steps import next_steps
@@ -29,7 +30,7 @@ def draft_folder(settings: Settings) -> AbstractContextManager[Draft]:
 
 
 def write_valuation_files(run: Run, draft: Draft) -> Run:
-    """Write each kind's file and check it as written. Return the run with its final verdict."""
+    """Write each kind's file and check it as written. Return the run, with any fault found."""
     outbox = Outbox(draft.path, run.mask, run.plan.report.excel_copies)
     found = for_each(
         run.valued,
@@ -39,6 +40,12 @@ def write_valuation_files(run: Run, draft: Draft) -> Run:
     )
     faults = [fault for own in found.values() for fault in own]
     return replace(run, verdict=run.verdict.with_file_faults(faults)) if faults else run
+
+
+def write_exports(run: Run, draft: Draft) -> Run:
+    """Write the plan's exports. Return the run, which is not Ready if one of them fails."""
+    draft.private = {each.name for each in run.plan.exports if each.full_ssn}
+    return exports.write_exports(run, draft.path)
 
 
 def publish(settings: Settings, run: Run, draft: Draft, audit: Audit | None = None) -> Outcome:

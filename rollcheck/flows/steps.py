@@ -26,4 +26,5 @@ compare = step("compare with the actuary", audit_run)
 
 draft_folder = publishing.draft_folder
 write_valuation_files = step("write valuation files", publishing.write_valuation_files)
+write_exports = step("write exports", publishing.write_exports)
 publish = step("publish", publishing.publish)

@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from rollcheck.auditing.result import Audit
+from rollcheck.errors import RetryableError
 from rollcheck.paths import relative_path
-from rollcheck.pipeline.landing import copy_rows, land_bytes, landed_bytes
+from rollcheck.pipeline.landing import copy_rows, has_rows, land_bytes, landed_bytes
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.summary import summary_json
 from rollcheck.schemas.fields import fields_of
@@ -167,6 +168,8 @@ def _store_sources(store: Warehouse, run: Run, run_id: int) -> None:
         table, ids = source.table, {"run_id": run_id, "source_id": source_id}
         fields = {header: field for field, headers in source.mapping.items() for header in headers}
         assert table.landed is not None
+        if not has_rows(store, table.landed.digest) and table.cells.height:
+            raise RetryableError(f"{run.plan.warehouse}: it was pruned during the run. Run again.")
         about.append(
             {
                 **ids,

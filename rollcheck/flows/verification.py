@@ -23,6 +23,7 @@ from rollcheck.pipeline.input_files import changes_since
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.settings import Settings
+from rollcheck.reports.exports.writing import write_exports
 from rollcheck.reports.folder import SIGN_OFF
 from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
@@ -182,6 +183,7 @@ def _recompute(
     with tempfile.TemporaryDirectory() as scratch:
         for kind, records in run.valued.items():
             write_valuation_file(records, kind, Outbox(Path(scratch), run.mask))
+        run = write_exports(run, Path(scratch))
         write_data(run, audit, Path(scratch), copies=False)
         recomputed = hashes_in(Path(scratch))
     differing = [name for name, digest in recomputed.items() if actual.get(name) != digest]

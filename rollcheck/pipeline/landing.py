@@ -70,7 +70,7 @@ def fetch(
 
 def copy_rows(origin: Warehouse, store: Warehouse, digest: str) -> None:
     """Copy a landed table's rows into another warehouse, unless it has them."""
-    if not _has_rows(store, digest):
+    if not has_rows(store, digest):
         store.append("landed_rows", _rows(origin, digest), digest=digest)
 
 
@@ -87,12 +87,12 @@ def land_rows(store: Warehouse, table: Table) -> Table:
     rows.write_csv(text)
     digest = hashlib.sha256(text.getbuffer()).hexdigest()
     del text
-    if not _has_rows(store, digest):
+    if not has_rows(store, digest):
         store.append("landed_rows", rows, digest=digest)
     return replace(table, landed=Landed(digest, separator))
 
 
-def _has_rows(store: Warehouse, digest: str) -> bool:
+def has_rows(store: Warehouse, digest: str) -> bool:
     return (
         store.sql(
             "SELECT line FROM landed_rows WHERE digest = $digest LIMIT 1", digest=digest

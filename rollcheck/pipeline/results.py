@@ -26,7 +26,7 @@ _HOW_NUMBERS_ARE_WRITTEN = ("from_workbook", "serial_1904", "semicolons")
 def database_table(plan: Plan, request: Request, data: bytes) -> Table:
     headers = next(csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")))
     names = [f"c{number}" for number in range(len(headers))]
-    cells = pl.read_csv(data, schema=dict.fromkeys(names, pl.String))
+    cells = pl.read_csv(data, new_columns=names, infer_schema=False)
     table = _as_table(plan, request, headers, cells)
     if "join" in (request.spec.query or "").lower().split():
         return replace(table, multiplied="The query has a join, which may repeat members.")

@@ -25,11 +25,17 @@ class Verdict:
     missing_columns: dict[Kind, list[str]]
     blanks: dict[tuple[Kind, str], int]  # missing needed values with no error or acceptance
     file_faults: Sequence[str] = ()  # found in the valuation files, once they were written
+    export_faults: Sequence[str] = ()  # why each export that failed was not written
 
     def with_file_faults(self, faults: Sequence[str]) -> "Verdict":
-        unmet = Expectation("Faults in the valuation files", "files", len(faults), 0, 0)
-        suite = run_suite(self.name, [*self.expectations, unmet])
-        return replace(self, suite=suite, file_faults=faults)
+        return replace(self._failing("Faults in the valuation files", faults), file_faults=faults)
+
+    def with_export_faults(self, faults: Sequence[str]) -> "Verdict":
+        return replace(self._failing("Exports that failed", faults), export_faults=faults)
+
+    def _failing(self, name: str, faults: Sequence[str]) -> "Verdict":
+        expectations = [*self.expectations, Expectation(name, "files", len(faults), 0, 0)]
+        return replace(self, expectations=expectations, suite=run_suite(self.name, expectations))
 
     @property
     def ready(self) -> bool:

@@ -23,6 +23,7 @@ class Draft:
         self._moves: list[tuple[Path, Path]] = []
         self.kept: dict[str, Path] = {}  # where each file that a person had edited is now
         self.removed: set[str] = set()  # files of the old set that the new one lacks
+        self.private: set[str] = set()  # new files that stay readable by their owner only
         self.path.mkdir(parents=True)
 
     def swap(self) -> None:
@@ -43,7 +44,7 @@ class Draft:
             if (path := self.folder / name).is_file():
                 self._move(path, self._destination(name, owned[name]))
         for name in sorted(new, key=lambda name: name == self._manifest):
-            (self.path / name).chmod(self._mode & 0o666)
+            (self.path / name).chmod(0o600 if name in self.private else self._mode & 0o666)
             self._move(self.path / name, self.folder / name)
         self._journal.unlink()
         self.removed = owned.keys() - new.keys()

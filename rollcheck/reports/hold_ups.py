@@ -56,6 +56,8 @@ def _file_hold_ups(run: Run) -> Iterator[HoldUp]:
             "report it.",
             is_basic=True,
         )
+    for fault in run.verdict.export_faults:
+        yield HoldUp(f"{fault} Correct the records or the export, and run again.")
     for (kind, name), count in run.verdict.blanks.items():
         yield HoldUp(
             f"The {FIELDS[name].label} is missing from {plural(count, f'valued {kind} record')}. "
@@ -126,7 +128,10 @@ def _describe_cause(group: dict[str, Any], run: Run) -> str:
 def _describe_size(group: dict[str, Any]) -> str:
     kind = next((each for each in KINDS if each == group["file"]), None)
     if kind is None:
-        return f"It is in the list of {group['file']}."
+        _, is_source, name = group["file"].partition("sources.")
+        if not is_source:
+            return f"It is in the list of {group['file']}."
+        return f"It concerns {plural(group['members'] or group['questions'], 'row')} of {name}."
     size = f"It concerns {plural(group['members'], f'{kind} member')}"
     if group["dollars"]:
         size += f" and about ${roughly(group['dollars'])} of yearly {FIELDS[AT_STAKE[kind]].label}"

@@ -40,6 +40,7 @@ def write_manifest(run: Run, command: str, folder: Path, destination: Path) -> N
         "fingerprint": run.fingerprint,
         "prior_fingerprint": run.years.prior.fingerprint if run.years else None,
         "outputs": hashes_in(folder),
+        "owner_only": [each.name for each in plan.exports if each.full_ssn],
     }
     write_text(folder / MANIFEST, to_json(manifest))
 

@@ -110,6 +110,13 @@ class Mask:
         return frozenset(self._ids)
 
 
+class NoMask(Mask):
+    """The filter for an export, whose records were masked before they were formatted."""
+
+    def __call__(self, thing: T) -> T:
+        return thing
+
+
 class _KnownSsns:
     """The set of the members' SSNs, which is loaded on the first lookup."""
 

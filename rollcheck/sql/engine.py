@@ -12,6 +12,7 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 
 Connection = duckdb.DuckDBPyConnection
 
+_FORMAT = "v1.4.0"  # an older storage format keeps the file open to auditors' older clients
 _LARGE = 200_000  # rows
 _INLINE = 12  # bytes; Arrow stores a string this short inline
 _OFFLINE = {
@@ -22,8 +23,7 @@ _OFFLINE = {
 
 
 def connect(path: Path, *, read_only: bool = False, small_blocks: bool = False) -> Connection:
-    # The older storage format keeps the file open to auditors' older clients.
-    config = {**_OFFLINE, "storage_compatibility_version": "v1.4.0"}
+    config = {**_OFFLINE, "storage_compatibility_version": _FORMAT}
     config |= {"default_block_size": str(64 * 1024)} if small_blocks else {}
     connection = duckdb.connect(str(path), read_only=read_only, config=dict(config))
     connection.execute("SET enable_progress_bar = false")
@@ -32,6 +32,21 @@ def connect(path: Path, *, read_only: bool = False, small_blocks: bool = False) 
     connection.execute(f"SET disabled_compression_methods = '{slow}'")
     connection.execute("SET write_buffer_row_group_count = 1")  # each waits uncompressed
     return connection
+
+
+def copy_database(connection: Connection, path: Path) -> None:
+    """Copy the open database's tables and views into a new file of the same format."""
+    connection.checkpoint()
+    [(name, block_size)] = connection.sql(
+        "SELECT database_name, block_size FROM pragma_database_size() "
+        "WHERE database_name = current_database()"
+    ).fetchall()
+    target, origin = str(path).replace("'", "''"), name.replace('"', '""')
+    connection.execute(
+        f"SET threads = 1; "
+        f"ATTACH '{target}' AS \"fresh\" (BLOCK_SIZE {block_size}, STORAGE_VERSION '{_FORMAT}'); "
+        f'COPY FROM DATABASE "{origin}" TO "fresh"; DETACH "fresh"'
+    )
 
 
 def sandbox() -> Connection:
@@ -81,7 +96,7 @@ def insert(
 
 
 @cache
-def _query_text(name: str) -> str:
+def query_text(name: str) -> str:
     folder = (
         files("rollcheck.sql")
         if name.startswith("reconcile/")
@@ -91,7 +106,7 @@ def _query_text(name: str) -> str:
 
 
 def run_named(connection: Connection, name: str, arguments: Mapping[str, object]) -> pl.DataFrame:
-    return run_sql(connection, _query_text(name), arguments)
+    return run_sql(connection, query_text(name), arguments)
 
 
 def run_sql(connection: Connection, text: str, arguments: Mapping[str, object]) -> pl.DataFrame:

@@ -20,7 +20,16 @@ from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.private_files import create_private, restrict
 from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 from rollcheck.sql import pools
-from rollcheck.sql.engine import Connection, connect, insert, run_named, run_sql, with_own_texts
+from rollcheck.sql.engine import (
+    Connection,
+    connect,
+    copy_database,
+    insert,
+    query_text,
+    run_named,
+    run_sql,
+    with_own_texts,
+)
 
 LOCK_WAIT_SECONDS = 120.0
 # A run takes a new block for each table that it adds to, but large blocks compress better.
@@ -91,6 +100,19 @@ class Warehouse:
         else:
             insert(self._connection, table, rows, constants)
 
+    def remove_runs(self, run_ids: list[int]) -> None:
+        """Delete runs, and then every pooled row and landed input that no run refers to."""
+        for table in (*self.query("history/run_tables")["table_name"], "spans"):
+            self._connection.execute(
+                f"DELETE FROM {table} WHERE list_contains(?::INTEGER[], run_id)", [run_ids]
+            )
+        for table in pools.PLACED_BY:
+            self._connection.execute(
+                f"DELETE FROM pooled_{table} WHERE item NOT IN "
+                f"(SELECT item FROM run_items WHERE pool = '{table}')"
+            )
+        self._connection.execute(query_text("storage/unused_inputs"))
+
 
 @contextmanager
 def reading(path: Path) -> Iterator[Warehouse]:
@@ -123,6 +145,24 @@ def writing(path: Path, records: int = 0) -> Iterator[Warehouse]:
             connection.execute("SET threads = 1")
             yield Warehouse(connection)
             connection.commit()
+
+
+def compact(path: Path) -> None:
+    """Rewrite the warehouse into a new file, since deleted rows linger in the old one's blocks."""
+    draft = _draft_beside(path)
+    try:
+        with _owner_only(), _opened(path, read_only=False) as connection:
+            create_private(draft)  # this tries the folder's access list before any data is in it
+            draft.unlink()
+            copy_database(connection, draft)
+            restrict(draft)
+            # While the old file is held, nobody can write to it. Windows refuses until it is not.
+            with suppress(PermissionError):
+                draft.replace(path)
+        if draft.exists():
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -218,7 +258,7 @@ def _migrate(connection: Connection, version: int) -> None:
 def _create(path: Path, *, small_blocks: bool) -> None:
     """Create a warehouse under a temporary name, so that a crash leaves no partial one."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{secrets.token_hex(3)}-{path.name}")
+    draft = _draft_beside(path)
     try:
         with _opened(draft, read_only=False, small_blocks=small_blocks) as connection:
             connection.execute("CREATE TABLE format (version INTEGER NOT NULL)")
@@ -235,8 +275,12 @@ def _create(path: Path, *, small_blocks: bool) -> None:
         draft.unlink(missing_ok=True)
 
 
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(3)}-{path.name}")
+
+
 def _clear_old_drafts(path: Path) -> None:
-    """Delete the temporary warehouses that a killed first run left, which hold no data."""
+    """Delete the temporary warehouses that a killed first run or `prune` left."""
     for draft in path.parent.glob(f".{'[0-9a-f]' * 6}-{glob.escape(path.name)}*"):
         with suppress(OSError):
             if time.time() - draft.stat().st_mtime > LOCK_WAIT_SECONDS:

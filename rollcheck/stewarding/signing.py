@@ -14,6 +14,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.inputs import sha256_of
 from rollcheck.paths import relative_path
+from rollcheck.private_files import create_private
 from rollcheck.reports.folder import SIGN_OFF, refuse_if_signed
 from rollcheck.reports.manifest import MANIFEST
 from rollcheck.reports.outbox import Outbox
@@ -99,6 +100,8 @@ def _copy(manifest: dict[str, Any], out: Path, draft: Path) -> None:
     for name, digest in manifest["outputs"].items():
         if (out / name).is_file() and (draft / name).resolve().is_relative_to(draft.resolve()):
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            if name in manifest.get("owner_only", ()):
+                create_private(draft / name)
             shutil.copy(out / name, draft / name)
         if not (draft / name).is_file() or sha256_of(draft / name) != digest:
             raise RollcheckError(

@@ -40,12 +40,13 @@ def unreadable_lines(table: Table) -> pl.DataFrame:
 
 @rule("unread-members", "error", counts="case{s} of members not read", once=True)
 def unread_members(c: Context) -> Checks:
-    """A sheet, a table or an archive's file that looks like members, and that nothing reads.
+    """A sheet, a table or an archive's file that looks like members, and that nothing reads. Or an
+    id on a source's `roll` that reaches no kind.
 
     Whoever is listed there is missing from the valuation.
 
     Read it with `sheet`, or in its own kind's table. If it is not needed, list it in
-    `ignore_sheets`.
+    `ignore_sheets`. For an id, correct the query or the source, or widen the roll's `except`.
     """
     return found_at_intake(c, "unread-members")
 

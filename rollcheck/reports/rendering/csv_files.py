@@ -13,10 +13,13 @@ _FORMULA = r"^([=@\t\r]|[+-].*[^\d.,])"
 
 
 def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
-    """Write a frame as CSV, guarding against formula injection.
+    if isinstance(target, Path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    with_formulas_guarded(frame).write_csv(target, float_scientific=False)
 
-    Text that Excel would run as a formula gets a leading apostrophe, which intake removes.
-    """
+
+def with_formulas_guarded(frame: AnyFrame) -> AnyFrame:
+    """Put an apostrophe, which intake removes, before text that Excel would run as a formula."""
     risky = [
         column.name
         for column in frame.iter_columns()
@@ -29,9 +32,7 @@ def write_csv(frame: AnyFrame, target: Path | IO[bytes]) -> None:
         .alias(name)
         for name in risky
     ]
-    if isinstance(target, Path):
-        target.parent.mkdir(parents=True, exist_ok=True)
-    frame.with_columns(guarded).write_csv(target, float_scientific=False)
+    return frame.with_columns(guarded)
 
 
 def _has_formula(texts: pl.Series) -> bool:

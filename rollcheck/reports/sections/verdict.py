@@ -86,6 +86,9 @@ def verdict_section(run: Run) -> Section:
             _NOT_MET if verdict.file_faults else _MET,
         ],
     ]
+    if run.plan.exports:
+        written = _NOT_MET if verdict.export_faults else _MET
+        rows.append(["Every export was written whole, and reads back the same.", written])
     intro = "Ready means all of these. A steward's acceptance may meet one, and the plan waive one."
     evidence: list[list[Cell]] = [
         [kind, ", ".join(own) or Badge("nothing", "warn")] for kind, own in run.evidence.items()

@@ -1,0 +1,1 @@
+"""Delivers the valued records in the layouts that a plan's `[[exports]]` describe."""
