@@ -7,7 +7,7 @@ from dataclasses import replace
 from rollcheck.auditing import audit_report
 from rollcheck.auditing.audit_files import audit_summary
 from rollcheck.auditing.result import Audit
-from rollcheck.exceptions.decisions.log import load_log
+from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.flows.files import write_data, write_documents, write_for_stewards
 from rollcheck.flows.outcome import Outcome
 from rollcheck.flows.store import store_run
@@ -20,6 +20,7 @@ from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.reports.valuation_files import faults_in_file, write_valuation_file
+from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.sql.warehouse import writing
 from rollcheck.threads import for_each
 
@@ -69,12 +70,14 @@ def publish(settings: Settings, run: Run, draft: Draft, audit: Audit | None = No
         out=draft.folder,
         summary=json.loads(summary),
         audit=json.loads(to_json(mask(audit_summary(audit)))) if audit else None,
-        next_steps=mask([*audit_steps, *next_steps(run), *_notices(draft)]),
+        next_steps=mask([*audit_steps, *next_steps(run), *_notices(run, log, draft)]),
     )
 
 
-def _notices(draft: Draft) -> list[str]:
+def _notices(run: Run, log: Decisions, draft: Draft) -> list[str]:
     notices = draft.notices()
+    if late := in_force(log).join(run.decisions, on="decision_id", how="anti").height:
+        notices.append(f"Answers that came during the run, and wait for the next: {late:,}.")
     if "audit.json" in draft.removed:
         notices.append(
             "The earlier audit's files were removed, as they belong to another run. "

@@ -37,6 +37,9 @@ class NeedsAttentionError(Exception):
         self.outcome = outcome
 
     def __str__(self) -> str:
+        if self.outcome.audit and self.outcome.audit["passed"]:
+            reasons = (each["text"] for each in self.outcome.summary["hold_ups"])
+            return f"The audit passed, but the census is not Ready. {next(reasons, '')}"
         return " ".join(self.outcome.next_steps[:1])
 
 

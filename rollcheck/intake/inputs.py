@@ -23,10 +23,8 @@ class Inputs:
     hashes: dict[Path, str] = field(default_factory=dict)  # of local files
     fetched: dict[str, str] = field(default_factory=dict)  # of remote files and query results
     remote_checks: list[Callable[[], None]] = field(default_factory=list)  # each raises on a change
-    _stamps: dict[Path, Stamp] = field(default_factory=dict)
 
     def read(self, path: Path) -> bytes:
-        self._stamps.setdefault(path, stamp(path))
         if path.stat().st_size > limits.FILE_BYTES:
             raise RollcheckError(
                 f"{path}: it is over the size limit of {limits.FILE_BYTES // 2**30} GB. "
@@ -45,8 +43,9 @@ class Inputs:
         return named | dict(sorted(self.fetched.items()))
 
     def check_unchanged(self) -> None:
-        for path, first_seen in self._stamps.items():
-            if not path.exists() or stamp(path) != first_seen:
+        # By digest, as a copy may keep the size and the time of the file that it replaces.
+        for path, digest in self.hashes.items():
+            if not path.is_file() or sha256_of(path) != digest:
                 raise changed_error(path)
         for check in self.remote_checks:
             check()

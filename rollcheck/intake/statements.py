@@ -91,8 +91,8 @@ def _without_totals(
     lines: list[tuple[str, Decimal]] = []
     unexplained: dict[int, Decimal] = {}  # totals, by line
     for line, group, amount in rows.iter_rows():
-        is_total, is_units = re.match(JUST_TOTAL, group or ""), group is None and not lines
-        if amount is None and (is_total or is_units):
+        is_total, is_subheading = re.match(JUST_TOTAL, group or ""), group is None and not lines
+        if amount is None and (is_total or is_subheading):
             continue
         if group is None or amount is None:
             cause = f"'{groups}' is blank" if group is None else f"'{figures}' is not a number"

@@ -11,7 +11,7 @@ from rollcheck.errors import RetryableError, RollcheckError
 from rollcheck.intake.exit_lists import list_faults, read_list, table_faults
 from rollcheck.intake.id_key import KeySource
 from rollcheck.intake.identity import follow_ssn_ids
-from rollcheck.intake.inputs import Inputs
+from rollcheck.intake.inputs import Inputs, changed_error, sha256_of
 from rollcheck.intake.receive import receive, source_name
 from rollcheck.intake.rolls import lost_members
 from rollcheck.intake.sources import actuary_requests, kind_requests
@@ -51,6 +51,8 @@ class Delivery:
     def check_unchanged(self) -> None:
         """Raise if a file has changed since it was read, or has arrived too late to be read."""
         self.inputs.check_unchanged()
+        if self.plan.path.is_file() and sha256_of(self.plan.path) != self.plan.sha256:
+            raise changed_error(self.plan.path)
         for path in arrivals(self.plan, self.inputs.hashes):
             raise RetryableError(
                 f"{path}: it arrived during the run, so nothing was stored. Run again."

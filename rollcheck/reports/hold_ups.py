@@ -88,7 +88,7 @@ def _question_hold_ups(run: Run) -> Iterator[HoldUp]:
     stake = pl.col("at_stake").cast(pl.Float64)
     apart = pl.when("is_wide").then("question_id").alias("apart")
     group = holding.group_by("file", "cause", "field", apart, maintain_order=True).agg(
-        pl.col("rule", "question", "is_wide").first(),
+        pl.col("rule", "question", "value", "is_wide").first(),
         ids=pl.col("question_id").head(_MAX_QUESTION_IDS),
         questions=pl.len(),
         proposals=pl.col("proposed").count(),
@@ -97,6 +97,10 @@ def _question_hold_ups(run: Run) -> Iterator[HoldUp]:
         liability=pl.max_horizontal(-pl.col("liability_low"), "liability_high").sum(),
     )
     for each in group.iter_rows(named=True):
+        if each["rule"] == "no-records":  # its size is unknown, and not that of the other files
+            text = f"{each['value']}: {each['question']} {_describe_remedy(each)}"
+            yield HoldUp(text, questions=each["ids"], is_basic=True)
+            continue
         if each["is_wide"] and not each["members"] and each["file"] in run.valued:
             each["members"] = run.valued[each["file"]].height
         yield HoldUp(

@@ -12,7 +12,7 @@ from rollcheck.schemas.frames.columns import AnyFrame, QueryResult
 
 Connection = duckdb.DuckDBPyConnection
 
-_FORMAT = "v1.4.0"  # an older storage format keeps the file open to auditors' older clients
+_FORMAT = "v1.4.0"  # auditors' older DuckDB clients can read this storage format
 _LARGE = 200_000  # rows
 _INLINE = 12  # bytes; Arrow stores a string this short inline
 _OFFLINE = {
@@ -30,7 +30,7 @@ def connect(path: Path, *, read_only: bool = False, small_blocks: bool = False) 
     # These save little here, and take time to try.
     slow = "alprd,chimp,patas"
     connection.execute(f"SET disabled_compression_methods = '{slow}'")
-    connection.execute("SET write_buffer_row_group_count = 1")  # each waits uncompressed
+    connection.execute("SET write_buffer_row_group_count = 1")  # buffered groups take memory
     return connection
 
 
@@ -70,7 +70,7 @@ def register(connection: Connection, name: str, frame: pl.DataFrame) -> None:
     connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
 
 
-def with_own_texts(result: pl.DataFrame) -> pl.DataFrame:
+def with_strings_copied(result: pl.DataFrame) -> pl.DataFrame:
     """Copy a result's long strings into polars' own memory.
 
     Otherwise they point into DuckDB's buffers, which keeps its whole result in memory.

@@ -44,13 +44,13 @@ def runs_of(store: Warehouse, plan: Plan, warehouse: Path | None = None) -> Quer
 
 
 def runs_anywhere(plan: Plan, chain: Sequence[Plan]) -> list[StoredRun]:
-    """Return a plan's runs from every warehouse of a chain, oldest first."""
+    """Return a plan's runs from every warehouse of a chain, the one last made or used last."""
     found = []
     # Of a run and its copies, the one in the first warehouse comes last.
     for path in reversed(warehouses(chain)):
         with reading(path) as store:
             found += [{**run, "warehouse": path} for run in runs_of(store, plan, path).to_dicts()]
-    return sorted(found, key=lambda run: run["started_at"])
+    return sorted(found, key=lambda run: (run["used_at"], run["started_at"]))
 
 
 def latest_run(store: Warehouse, plan: Plan) -> StoredRun:

@@ -28,7 +28,7 @@ from rollcheck.sql.engine import (
     query_text,
     run_named,
     run_sql,
-    with_own_texts,
+    with_strings_copied,
 )
 
 LOCK_WAIT_SECONDS = 120.0
@@ -86,7 +86,7 @@ class Warehouse:
     def rows_of(self, table: str, run_id: int, /, **matching: object) -> AnyFrame:
         """Return one run's rows of a pooled table, in order, without empty or filter columns."""
         rows = pools.rows_of(self._connection, table, run_id, matching).drop("item")
-        rows, place = with_own_texts(rows), pools.PLACED_BY[table]
+        rows, place = with_strings_copied(rows), pools.PLACED_BY[table]
         return rows.rename({"place": place}) if place else rows.drop("place")
 
     def append(self, table: str, rows: AnyFrame, /, **constants: object) -> None:

@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from tests.auditing.censuses import audit_cli, differences, payees, rows_of, workforce
-from tests.support import write_rows
+from tests.support import active, write_rows
 
 
 @pytest.mark.parametrize(
@@ -99,3 +99,10 @@ def test_a_death_that_only_the_actuary_knows_of_fails_the_audit(case, sign):
         case.write(retiree=raw).actuary(retiree=[raw[0] | sign, *raw[1:]]).compare().caveats.gaps
     )
     assert "1 retiree record of members who have died or left" in gap
+
+
+def test_a_cell_in_the_wrong_column_stays_out_of_the_next_steps(case):
+    ours = [active(n) for n in range(8)]
+    theirs = [active(0, sex="Quillfeather"), active(1, sex="9"), *ours[2:]]
+    said = " ".join(case.write(active=ours).actuary(active=theirs).compare().caveats.doubts)
+    assert ("(9)" in said, "Quillfeather" in said) == (True, False)

@@ -1,6 +1,7 @@
 """Crashes, full disks, locks and rival runs: nothing stored is lost, and the next run works."""
 
 import errno
+import os
 import subprocess
 import sys
 import textwrap
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from rollcheck import RollcheckError
 from rollcheck.errors import RetryableError, explain
 from rollcheck.flows.verification import verify
 from rollcheck.sql import warehouse
-from tests.support import COMMAND, active, write_rows
+from tests.support import COMMAND, active, decide, write_rows
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -160,3 +162,25 @@ def test_a_warehouse_that_another_program_holds(stored, monkeypatch):
 
 def test_a_librarys_error_is_restated_without_its_text():
     assert "CANARY" not in str(explain(ValueError("could not parse 'CANARY'")))
+
+
+@pytest.mark.parametrize("name", ["plan.toml", "active.csv"])
+def test_an_edit_during_the_run_is_seen_though_size_and_time_are_kept(case, name):
+    path = case.write(active=[active(1)]).folder / name
+
+    def edit(step):
+        if step == "reconcile":
+            before = path.stat()
+            path.write_text(path.read_text().replace("Test", "Best").replace("50010", "60010"))
+            os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    with pytest.raises(RollcheckError, match="changed during the run"):
+        case.run_with(edit)
+
+
+def test_an_answer_that_comes_during_a_run_is_said_to_wait(case):
+    case.write(active=[active(1, annual_pay=9)]).run()
+    outcome = case.run_with(
+        lambda step: step == "price" and decide(case, "00001", "pay-too-low", "accept")
+    )
+    assert "wait for the next: 1." in outcome.next_steps[-1]

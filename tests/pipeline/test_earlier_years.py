@@ -4,7 +4,7 @@ import pytest
 
 from rollcheck.flows.verification import verify
 from rollcheck.pipeline import screening
-from tests.support import active, decide_all, states
+from tests.support import active, decide_all, states, write_rows
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,15 @@ def test_an_earlier_years_mistyped_id_was_nobodys_whether_that_year_is_stored_or
             r["member_id"] for r in third.rows("exceptions.csv") if r["rule"] == "new-with-history"
         ]
         assert (new, verify(third.out).differences) == (["00033"], [])
+
+
+def test_an_archived_year_is_the_version_that_was_last_used(case):
+    def send(members):
+        write_rows(earlier.folder / "active.csv", [active(n, service=9) for n in range(members)])
+        return case.run().verdict
+
+    earlier = case.last_year(active=[active(0)])
+    case.write(active=[active(n, annual_pay=51_000 + n * 10) for n in range(20)])
+    assert [send(29), send(20), send(29)] == ["attention", "ready", "attention"]
+    (earlier.folder / "active.csv").unlink()
+    assert case.run().verdict == "attention"

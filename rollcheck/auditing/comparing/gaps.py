@@ -19,6 +19,7 @@ from rollcheck.schemas.plan import PERIODS_PER_YEAR
 from rollcheck.schemas.records import Fault
 
 _SAMPLE = 5000
+_LONGEST_CODE = 2
 _FEWEST = 5
 _NEAR = 0.15  # a period is still recognised after a year's pay rise
 _ALWAYS_BLOCKING = ("unconfirmed-guess", "unread-members")
@@ -130,7 +131,10 @@ def _unread_cells(theirs: TheirFile) -> Iterator[str]:
         faulty = theirs.records.drop_nulls(f"fault_{name}")
         for (fault,), rows in faulty.group_by(f"fault_{name}", maintain_order=True):
             is_code = fault in (Fault.CODE, Fault.FLAG)
-            codes = f" ({first_few(rows[f'cell_{name}'].unique().sort())})" if is_code else ""
+            # This reaches logs, and a longer cell may be a name or a date in the wrong column.
+            cells = rows[f"cell_{name}"].unique().sort()
+            short = cells.filter(cells.str.len_chars() <= _LONGEST_CODE)
+            codes = f" ({first_few(short)})" if is_code and short.len() else ""
             remedy = f" Say what they mean in actuary.{theirs.kind}.codes.{name}." * is_code
             yield (
                 f"In {plural(rows.height, f'{theirs.kind} record')} of the actuary's, the "

@@ -24,19 +24,19 @@ _HEADERS: dict[Measure, str] = {
     "accrued_liability": r"(ean )?(a?al|tpl|(actuarial |total pension )?(accrued )?liab(ility)?)",
     "normal_cost": r"(ean |total )?(nc|normal cost|service cost)",
 }
-_CLOSE, _FAIR = 0.01, 0.05
+_ONE_PERCENT, _FIVE_PERCENT = 0.01, 0.05
 _TOLERANCES: dict[Measure, float] = {
-    "pvb": _CLOSE,
-    "accrued_liability": _CLOSE,
-    "normal_cost": _FAIR,
+    "pvb": _ONE_PERCENT,
+    "accrued_liability": _ONE_PERCENT,
+    "normal_cost": _FIVE_PERCENT,
 }
 _GROUPS = ("option", "payee_type", "tier", "division", "employer", "sex")
-_FEWEST, _MOST_GROUPS = 3, 5
+_SMALLEST_GROUP, _MOST_GROUPS = 3, 5
 _A_DOLLAR = 1  # valuation files round to this
 
 
 @dataclass(frozen=True)
-class Apart:
+class OutlierGroup:
     """An outlier group, whose median ratio of the actuary's figure to ours is unlike the rest."""
 
     field: str
@@ -57,7 +57,7 @@ class Agreement:
     actuary: Decimal
     within_1_percent: int
     within_5_percent: int
-    apart: list[Apart]
+    apart: list[OutlierGroup]
 
 
 def compare_liabilities(
@@ -118,14 +118,16 @@ def _compared(pairs: pl.DataFrame) -> pl.DataFrame:
 
     return pairs.with_columns(
         ratio=pl.when(theirs != 0).then((ours / theirs).round(4)),
-        within=pl.when(is_within(_CLOSE))
+        within=pl.when(is_within(_ONE_PERCENT))
         .then(pl.lit("1%"))
-        .when(is_within(_FAIR))
+        .when(is_within(_FIVE_PERCENT))
         .then(pl.lit("5%")),
     )
 
 
-def _outlier_groups(pairs: pl.DataFrame, traits: list[str], tolerance: float) -> Iterator[Apart]:
+def _outlier_groups(
+    pairs: pl.DataFrame, traits: list[str], tolerance: float
+) -> Iterator[OutlierGroup]:
     """Yield the groups whose ratio to our figure is an outlier, clearest first.
 
     Each group's records are then removed, so that they do not make other groups look unusual.
@@ -142,11 +144,13 @@ def _outlier_groups(pairs: pl.DataFrame, traits: list[str], tolerance: float) ->
             .agg(pl.len(), pl.col("ratio").median(), off=is_off.sum())
             .with_columns(field=pl.lit(name), place=traits.index(name))
             for name in traits
-        ).filter(pl.col("len") >= _FEWEST, is_off)
+        ).filter(pl.col("len") >= _SMALLEST_GROUP, is_off)
         if groups.is_empty() or not isinstance(usual, float):
             return
-        explains = 2 * pl.col("off").cast(pl.Int64) - pl.col("len")
-        first = groups.sort(-explains, "place", "value").row(0, named=True)
+        net_outliers = 2 * pl.col("off").cast(pl.Int64) - pl.col("len")
+        first = groups.sort(-net_outliers, "place", "value").row(0, named=True)
         pairs = pairs.filter(pl.col(first["field"]).ne_missing(first["value"]))
         others = pairs.select(pl.col("ratio").median().round(4)).item()
-        yield Apart(first["field"], first["value"], first["len"], round(first["ratio"], 4), others)
+        yield OutlierGroup(
+            first["field"], first["value"], first["len"], round(first["ratio"], 4), others
+        )

@@ -58,11 +58,11 @@ def unexplained_movement(
     # One cause often shows in several kinds, so all are one exception.
     if gaps and gaps[0].kind == c.kind:
         more = len(gaps) - _MAX_GAPS_SHOWN
-        told = [gap.words for gap in gaps[:_MAX_GAPS_SHOWN]]
+        reported = [gap.words for gap in gaps[:_MAX_GAPS_SHOWN]]
         yield Finding(
             None,
             f"since {c.year.prior_date}",
-            " ".join(told) + (f" Smaller gaps: {more:,} more." if more > 0 else ""),
+            " ".join(reported) + (f" Smaller gaps: {more:,} more." if more > 0 else ""),
             at_stake=round(Decimal(max(gap.dollars for gap in gaps)), 2),
             # An acceptance outlasts the small changes that other answers make.
             covered="; ".join(sorted(f"{g.kind} {g.topic} {g.share:+.0%}" for g in gaps)),
@@ -74,17 +74,17 @@ def unexplained_movement(
 def _material_gaps(change: YearsChange, materiality: float) -> Iterator[_Gap]:
     """Yield each material gap once, for the narrowest group that holds nearly all of it."""
     found = {group: _material_sums(change, group, materiality) for group in (None, *GROUPS)}
-    told: list[_Gap] = []
+    reported: list[_Gap] = []
     for group in ("employer", "division", None):
-        narrower = list(told)
+        narrower = list(reported)
         for each in found[group].iter_rows(named=True):
             gap = _described_gap(each, f"{group} {each['place']}" if group else None)
             alike = (
                 g for g in narrower if g.kind == gap.kind and g.topic.startswith(each["measure"])
             )
             if not any(abs(g.share - gap.share) <= abs(gap.share) / 4 for g in alike):
-                told.append(gap)
-    yield from told
+                reported.append(gap)
+    yield from reported
 
 
 def _material_sums(change: YearsChange, group: str | None, materiality: float) -> pl.DataFrame:
@@ -94,7 +94,7 @@ def _material_sums(change: YearsChange, group: str | None, materiality: float) -
         asked=gap.filter(is_asked).sum(),
         gap=gap.filter(~is_asked).sum().round(4),
         members=((gap != 0) & ~is_asked).sum(),
-        chance=(pl.col("deviation").filter(~is_asked) ** 2).sum().sqrt() * _CHANCE_LIMIT,
+        scatter=(pl.col("deviation").filter(~is_asked) ** 2).sum().sqrt() * _CHANCE_LIMIT,
         leave=pl.col("leave").sum().clip(0),
     )
     totals = [
@@ -105,9 +105,9 @@ def _material_sums(change: YearsChange, group: str | None, materiality: float) -
     limit, asked = pl.col("total") * materiality, pl.col("asked")
 
     def is_material(size: pl.Expr) -> pl.Expr:
-        # As many come back from leave as go on it, though last year's may have left no trace.
+        # Returns from leave may leave no trace, so a rise is allowed as large as this year's leave.
         size = pl.max_horizontal(-size, size - pl.col("leave"))
-        return size > pl.max_horizontal(limit, "chance")
+        return size > pl.max_horizontal(limit, "scatter")
 
     # Two parts that are each within the limit, one asked about and one not, may pass it together.
     together = is_material(gap + asked) & (asked.abs() <= limit)

@@ -153,13 +153,15 @@ def _engine(address: sa.URL, backend: _Backend, folder: Path, url: str) -> sa.En
 
 
 def _keep_values_exact(connection: sa.Connection) -> None:
+    """Have the driver leave values as the server writes them, where converting would lose some."""
+    driver: Any = connection.connection.driver_connection
     if connection.dialect.driver == "psycopg":
         from psycopg.types.string import TextLoader
 
-        # As the server writes them. Python has no date for `infinity`.
-        driver: Any = connection.connection.driver_connection
-        for name in ("date", "timestamp", "numeric"):
+        for name in ("date", "timestamp", "timestamptz", "numeric"):  # Python has no `infinity`
             driver.adapters.register_loader(name, TextLoader)
+    elif connection.dialect.driver == "pymysql":
+        driver.decoders = {}  # or a ZEROFILL id would lose its zeros
 
 
 def _statement(connection: sa.Connection, origin: Origin) -> str:

@@ -30,7 +30,7 @@ class Facts:
         self.basis, self.typical, self.records = basis, typical, records
         self.notes: list[tuple[str, str, pl.Expr]] = []  # the field, what stood in, and where
 
-    def worked_out(self, value: pl.Expr) -> pl.Expr:
+    def evaluated(self, value: pl.Expr) -> pl.Expr:
         """Evaluate a costly expression once, and return its values as a literal.
 
         polars would otherwise recompute it in each expression that uses it.
@@ -40,21 +40,21 @@ class Facts:
     def note(self, field: str, how: str, where: pl.Expr) -> None:
         self.notes.append((field, how, where))
 
-    def either(
+    def or_stand_in(
         self, field: str, value: pl.Expr, stand_in: pl.Expr, how: str, wanted: Wanted = True
     ) -> pl.Expr:
         self.note(field, how, value.is_null() & wanted)
         return pl.coalesce(value, stand_in)
 
-    def or_middle(self, name: str, wanted: Wanted = True, value: pl.Expr | None = None) -> pl.Expr:
+    def or_median(self, name: str, wanted: Wanted = True, value: pl.Expr | None = None) -> pl.Expr:
         middle, how = self.typical.middle(name)
-        return self.either(
+        return self.or_stand_in(
             name, number(name) if value is None else value, pl.lit(middle), how, wanted
         )
 
     def amount(self, name: str) -> pl.Expr:
         self.note(name, "zero or less, and valued as it stands", pl.col(name) <= 0)
-        return self.or_middle(name)
+        return self.or_median(name)
 
     def years_since(self, name: str) -> pl.Expr:
         return pl.lit(years_since(self.records[name], self.basis.valuation_date))
@@ -68,7 +68,7 @@ class Facts:
     @cached_property
     def age(self) -> pl.Expr:
         middle, how = self.typical.middle("age")
-        age = self.either("birth_date", pl.col("age"), pl.lit(middle), f"an age of {how}")
+        age = self.or_stand_in("birth_date", pl.col("age"), pl.lit(middle), f"an age of {how}")
         return self.possible_age("birth_date", age)
 
     def possible_age(self, field: str, age: pl.Expr, wanted: Wanted = True) -> pl.Expr:
@@ -80,9 +80,9 @@ class Facts:
         stated = pl.col("service")
         if self.records["service"].has_nulls():
             career = years_between(pl.when(stated.is_null()).then("hire_date"), until)
-            career = self.worked_out(career.clip(lower_bound=0))
+            career = self.evaluated(career.clip(lower_bound=0))
             self.note("service", "the time from hire", career.is_not_null() & wanted)
-            stated = self.or_middle("service", wanted, pl.coalesce(stated, career))
+            stated = self.or_median("service", wanted, pl.coalesce(stated, career))
         most = pl.min_horizontal(self.age.floor() - 1, _LONGEST_SERVICE)
         self.note(
             "service", "the nearest that the age allows", ~stated.is_between(0, most) & wanted
@@ -90,7 +90,7 @@ class Facts:
         return pl.max_horizontal(pl.min_horizontal(stated, most), 0)
 
     @cached_property
-    def benefit(self) -> pl.Expr:
+    def benefit_entry(self) -> pl.Expr:
         """Return an expression for the index of each record's [[benefits]] entry."""
         conditions = [each.where for each in self.basis.benefits]
         if not conditions:
@@ -102,12 +102,12 @@ class Facts:
             (place == last) & (conditions[last] is None) & pl.any_horizontal(False, *blanks)
         )
         self.note(ENTRY, "the last, as a field that `where` reads is blank", by_default)
-        place = self.either(ENTRY, place, pl.lit(last), "the last, as none fits")
+        place = self.or_stand_in(ENTRY, place, pl.lit(last), "the last, as none fits")
         return pl.coalesce(ENTRY, place) if ENTRY in self.records.columns else place
 
     def of_benefit(self, key: str) -> pl.Expr:
         values = (pl.lit(getattr(entry, key), pl.Float64) for entry in self.basis.benefits)
-        own = (pl.when(self.benefit == n).then(value) for n, value in enumerate(values))
+        own = (pl.when(self.benefit_entry == n).then(value) for n, value in enumerate(values))
         return pl.coalesce(*own, pl.lit(None, pl.Float64))
 
     @cached_property

@@ -20,30 +20,30 @@ def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
     by_rate = lacks_balance & (rate > 0).fill_null(False)
 
     service = facts.service(pl.col("termination_date"), by_formula | by_rate)
-    pay = facts.or_middle("annual_pay", by_formula | by_rate)
+    pay = facts.or_median("annual_pay", by_formula | by_rate)
     if has_formula:
-        shares = (
-            pl.when(facts.benefit == n).then(b.accrual(service))
+        accrued_shares = (
+            pl.when(facts.benefit_entry == n).then(b.accrual(service))
             for n, b in enumerate(basis.benefits)
         )
         how = "the formula on service and pay"
-        pension = facts.either(
-            "deferred_benefit", stated, pl.coalesce(shares) * pay, how, is_vested
+        pension = facts.or_stand_in(
+            "deferred_benefit", stated, pl.coalesce(accrued_shares) * pay, how, is_vested
         )
     else:
-        pension = facts.or_middle("deferred_benefit", is_vested, stated)
+        pension = facts.or_median("deferred_benefit", is_vested, stated)
     facts.note("contribution_balance", "contributions on pay and service", by_rate)
     balance = (
         pl.when(by_rate)
         .then(rate * pay * service)
         .when(lacks_balance)
-        .then(facts.or_middle("contribution_balance", lacks_balance & ~by_rate))
+        .then(facts.or_median("contribution_balance", lacks_balance & ~by_rate))
         .otherwise(number("contribution_balance"))
     )
     return {
         "amount": pl.when(is_vested).then(pension).otherwise(0),
         "balance": balance,
-        "benefit": facts.benefit,
+        "benefit": facts.benefit_entry,
         "starts_at": facts.of_benefit("normal_age").fill_null(0),
     }
 
@@ -58,6 +58,6 @@ def _is_vested(facts: Facts) -> pl.Expr:
         ~known & has_pension & pl.col("vested").is_null(),
     )
     has_no_balance = pl.col("contribution_balance").is_null()
-    return facts.either(
+    return facts.or_stand_in(
         "vested", known, has_no_balance, "vested only if there is no balance either"
     )

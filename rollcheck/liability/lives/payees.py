@@ -17,7 +17,9 @@ _ROLES = {"disabled": "disabled", "beneficiary": "survivor"}
 
 def payee_columns(facts: Facts) -> dict[str, pl.Expr]:
     amount = facts.amount("annual_benefit")
-    payee_type = facts.either("payee_type", pl.col("payee_type"), pl.lit("retiree"), "a retiree")
+    payee_type = facts.or_stand_in(
+        "payee_type", pl.col("payee_type"), pl.lit("retiree"), "a retiree"
+    )
     return {
         "amount": amount,
         "role": payee_type.replace_strict(_ROLES, default="retiree"),
@@ -51,17 +53,19 @@ def _survivors_share(facts: Facts) -> pl.Expr:
 
 def _spouse(facts: Facts, amount: pl.Expr) -> dict[str, pl.Expr]:
     survivor, stated = (
-        facts.worked_out(_survivors_share(facts)),
+        facts.evaluated(_survivors_share(facts)),
         facts.years_since("beneficiary_birth_date"),
     )
     rise = pl.when(amount > 0).then(number("popup_benefit") / amount - 1)
     may_pop = ~is_dependant(facts.records) & (rise > 0) & ((survivor > 0) | stated.is_not_null())
-    popup = facts.worked_out(pl.when(may_pop).then(rise).otherwise(0))
+    popup = facts.evaluated(pl.when(may_pop).then(rise).otherwise(0))
     has_spouse = (survivor > 0) | (popup > 0)
     gap = facts.basis.assumptions.wife_younger_by
     usual = facts.age + pl.col("sex").replace_strict({"M": -gap, "F": gap}, default=0)
     field, how = "beneficiary_birth_date", f"the wife is younger by {gap} years"
-    age = facts.possible_age(field, facts.either(field, stated, usual, how, has_spouse), has_spouse)
+    age = facts.possible_age(
+        field, facts.or_stand_in(field, stated, usual, how, has_spouse), has_spouse
+    )
     return {
         "survivor": survivor,
         "popup": popup,
@@ -74,7 +78,7 @@ def _spouse(facts: Facts, amount: pl.Expr) -> dict[str, pl.Expr]:
 
 def _term(facts: Facts) -> dict[str, pl.Expr]:
     years = years_between(pl.lit(facts.basis.valuation_date), pl.col("benefit_end_date"))
-    left = facts.worked_out(_months(years))
+    left = facts.evaluated(_months(years))
     facts.note("benefit_end_date", "it has passed, so nothing is valued", left == 0)
     promised = pl.when(~is_dependant(facts.records)).then(certain_years_in(facts.records["option"]))
     paid_for = facts.years_since("retirement_date")
@@ -99,11 +103,13 @@ def _cola(facts: Facts, amount: pl.Expr) -> dict[str, pl.Expr]:
     if terms.waiting_years:
         by_age = (facts.age - _USUAL_RETIREMENT_AGE).clip(lower_bound=0)
         how = f"retired at {_USUAL_RETIREMENT_AGE}, for the COLA's waiting period"
-        waited = facts.either("retirement_date", facts.years_since("retirement_date"), by_age, how)
+        waited = facts.or_stand_in(
+            "retirement_date", facts.years_since("retirement_date"), by_age, how
+        )
         columns["waited"] = waited.floor().clip(0, terms.waiting_years)
     if not terms.compound:
         stated = pl.when(pl.col("original_benefit") > 0).then(number("original_benefit"))
-        first = facts.either(
+        first = facts.or_stand_in(
             "original_benefit", stated, amount, "the present one, for a simple COLA"
         )
         columns["cola_base"] = pl.when(amount > 0).then(first / amount).otherwise(1)

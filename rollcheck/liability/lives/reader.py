@@ -20,7 +20,11 @@ _DEFAULTS = {
 
 def _active_columns(facts: Facts) -> dict[str, pl.Expr]:
     service = facts.service(pl.lit(facts.basis.valuation_date))
-    return {"service": service, "amount": facts.amount("annual_pay"), "benefit": facts.benefit}
+    return {
+        "service": service,
+        "amount": facts.amount("annual_pay"),
+        "benefit": facts.benefit_entry,
+    }
 
 
 _COLUMNS_BY_KIND = {

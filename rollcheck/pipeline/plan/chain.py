@@ -44,7 +44,9 @@ def _stored_copy(path: Path, chain: Sequence[Plan]) -> Plan | None:
                 pl.col("valuation_date") < chain[-1].valuation_date,
                 plan_file=relative_path(path, warehouse.parent),
             )
-            for run in runs.tail(1).iter_rows(named=True):
+            for run in (
+                runs.sort("valuation_date", "used_at", "run_id").tail(1).iter_rows(named=True)
+            ):
                 text = store.sql(
                     "SELECT plan_text FROM runs WHERE run_id = $run_id", run_id=run["run_id"]
                 ).item()

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.plan.file_checks import check_files
 from rollcheck.pipeline.plan.mistakes import describe, tables
-from rollcheck.pipeline.plan.periods import for_its_period
+from rollcheck.pipeline.plan.periods import with_dates_resolved
 from rollcheck.schemas.plan import Mistake, Plan
 
 
@@ -28,8 +28,8 @@ def load_plan(
     """Load and validate a plan file, and raise one input error that lists all its mistakes.
 
     `thorough` also checks rules, fills and totals, which reading a file does not need. A plan that
-    follows dated files takes none after `latest`. Unless it `asks_servers`, its remote files are
-    those that have been run, so that a steward needs no password.
+    follows dated files ignores those dated after `latest`. Unless it `asks_servers`, its remote
+    files are those that have been run, so that a steward needs no password.
     """
     path = Path(path)
     if not path.is_file():
@@ -54,7 +54,7 @@ def load_plan(
         raise RollcheckError(
             f"{path}: the plan has {count} mistake{'' if count == 1 else 's'}:{listed}"
         )
-    return for_its_period(plan, latest, asks_servers=asks_servers)
+    return with_dates_resolved(plan, latest, asks_servers=asks_servers)
 
 
 def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -> Plan:

@@ -16,7 +16,7 @@ from rollcheck.schemas.plan import DATE, FileSpec, Following, Plan
 Spec = TypeVar("Spec", bound=FileSpec)
 
 
-def for_its_period(plan: Plan, latest: date | None, *, asks_servers: bool) -> Plan:
+def with_dates_resolved(plan: Plan, latest: date | None, *, asks_servers: bool) -> Plan:
     """Return the plan with its paths and valuation date set to the newest complete date.
 
     It is unchanged if no path has {date}, or no set of files up to `latest` is complete.

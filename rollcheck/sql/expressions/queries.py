@@ -9,7 +9,7 @@ from functools import cache
 import duckdb
 
 from rollcheck.schemas.frames.columns import AnyFrame
-from rollcheck.sql.engine import empty_database, register, sandbox, with_own_texts
+from rollcheck.sql.engine import empty_database, register, sandbox, with_strings_copied
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
     Node,
@@ -50,7 +50,7 @@ def run_query(
             register(connection, name, rows)
         try:
             parameters = {"valuation_date": valuation_date} if is_dated else None
-            return with_own_texts(connection.sql(as_text, params=parameters).pl())
+            return with_strings_copied(connection.sql(as_text, params=parameters).pl())
         except (duckdb.BinderException, duckdb.CatalogException, duckdb.ParserException) as error:
             # These arise before any row is read, so they quote no data.
             cause = " ".join(str(error).partition("\n\n")[0].split("Error: ", 1)[-1].split())
