@@ -147,6 +147,10 @@ class DateReader:
         elif order in ("dmy", "ymd") and not stated and column.readings[order].count():
             first = "day" if order == "dmy" else "year"
             self.remarks.note(f"{name}: dates are read {first} first, as the file shows.")
+        if blanks := int(column.readings.filter("blank")["count"].sum()):
+            self.remarks.note(
+                f"{name}: {blanks:,} placeholders, such as 9999-12-31, are read as no date."
+            )
         if column.readings["short_year"].any():
             self.remarks.note(
                 f"{name}: two-digit years take their century from the valuation date."

@@ -2,11 +2,9 @@
 
 import polars as pl
 
-from rollcheck.intake.values.dates import DateColumn
+from rollcheck.intake.values.dates import TIME, DateColumn, with_time_last
 
-_TIME = (
-    r"(?i)[T :,](?<hour>\d\d?):(?<minute>\d\d)[\d:.,]* ?(?<half>[AP])?\.?M?\.? ?(?<utc>Z|UTC|\+00)?"
-)
+_TIME = with_time_last(pl.col("text")).str.extract_groups(TIME).struct
 _SERIAL = r"^\d{5}(\.\d+)?$"
 _ISO = pl.col("text").str.contains(r"^\d{4}-\d\d-\d\d") & pl.col("plain").is_not_null()
 
@@ -42,20 +40,20 @@ def swapped_back() -> pl.Expr:
 
 
 def hour() -> pl.Expr:
-    parts = pl.col("text").str.extract_groups(_TIME).struct
-    shown, half = parts.field("hour").cast(pl.Int32), parts.field("half").str.to_uppercase()
+    shown, half = _TIME.field("hour").cast(pl.Int32), _TIME.field("half").str.to_uppercase()
+    minute = pl.coalesce(_TIME.field("minute"), _TIME.field("dotted")).cast(pl.Int32)
     whole = pl.when(half.is_null()).then(shown).otherwise(shown % 12 + 12 * (half == "P"))
     in_serial = pl.col("text").str.extract(_SERIAL).cast(pl.Float64) * 24
-    return pl.coalesce(whole + parts.field("minute").cast(pl.Int32) / 60, in_serial)
+    return pl.coalesce(whole + minute / 60, in_serial)
 
 
 def late_share(column: DateColumn) -> float:
     """Return the share of dates whose time could be the next midnight in another time zone."""
-    timed = column.readings.filter(
-        pl.col("text").str.contains(":", literal=True), ~pl.col("text").str.ends_with(" 00:00:00")
-    )
+    text = pl.col("text").str
+    timed = column.readings.filter(text.len_bytes() > 10, ~text.ends_with(" 00:00:00"))
     if timed.is_empty():
         return 0
-    in_utc = pl.col("text").str.extract_groups(_TIME).struct.field("utc").is_not_null()
-    late = timed.filter(~pl.col("blank"), (hour() > 12) | (in_utc & (hour() > 10)))
+    in_utc = _TIME.field("zone").str.contains(r"(?i)^(Z|UTC|GMT)$|\+00")
+    has_time = _TIME.field("hour").is_not_null()
+    late = timed.filter(~pl.col("blank"), has_time, (hour() > 12) | (in_utc & (hour() > 10)))
     return int(late["count"].sum()) / int(column.readings["count"].sum())

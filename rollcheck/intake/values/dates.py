@@ -11,25 +11,39 @@ from rollcheck.schemas.records import Fault
 
 Order = Literal["mdy", "dmy", "ymd"]
 
-_TIME = r"(?i)[T :,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]\.?M\.?)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$"
-_PLACEHOLDER_TEXT = r"^([0 /.-]*|[9 /.-]{5,}|1900-01-00|0?1/0?0/(1900|00)|00/01/1900|0?1/0?1/0001)$"
+# Oracle and DB2 put points in a time. The digit before it tells it from a date with points.
+TIME = (
+    r"(?i)(?<before>\d)[T :,-]+(?<hour>\d\d?)"
+    r"(?::(?<minute>\d\d)(?::\d\d(?:[.,:]\d+)?)?|\.(?<dotted>[0-5]\d)(?:\.\d\d(?:[.,]\d+)?|\b))"
+    r" ?(?:(?<half>[AP])\.? ?M\.?)?"
+    r" ?(?<zone>(?:[A-Z]{1,5}|[A-Z]+/[\w/+-]+)? ?(?:[+-]\d\d?(?::?\d\d){0,2})?)(?: ?[(\[].*[)\]])?$"
+)
+_YEAR_AFTER_TIME = r"^(.*\d) (\d\d:\d\d:[\d.]+)( [A-Z]{3,5})? (\d{4})\b"
+_COMPACT_TIME = r"^(\d{8})T?([012]\d)([0-5]\d)([0-5]\d)([.Z+-].*)?$"
+_PLACEHOLDER_TEXT = (
+    r"^([0 /.-]*|[9 /.-]{5,}|1900-01-00|0?1/0?0/(1900|00)|00/01/1900|0?1/0?1/0001|[-+]?infinity"
+    r"|2958465)$"  # the last is Excel's serial number for 9999-12-31
+)
+# Most are the first or last date that some system can store.
 _PLACEHOLDERS = [
     date(1, 1, 1), date(1753, 1, 1), date(1800, 1, 1), date(1899, 12, 30), date(1899, 12, 31),
-    date(1900, 1, 1), date(2999, 12, 31), date(9999, 1, 1), date(9999, 9, 9), date(9999, 12, 31),
+    date(1900, 1, 1), date(2079, 6, 6), date(2154, 12, 31), date(2222, 2, 2), date(2222, 12, 31),
+    date(2262, 4, 11),
 ]  # fmt: skip
+_YEAR_AMONG_DIGITS = r"1[89]\d\d|2[01]\d\d|[2-9](?:\d00|\d99)|4712|9998"
 _SEP = r" ?[-/. ] ?"
 _YEAR = r"(?<y>\d{4}|\d\d)"
 # In these forms the text itself says which part is the month.
 _UNAMBIGUOUS_FORMS = (
     rf"^(?<y>\d{{4}}){_SEP}(?<m>\d\d?|[a-z]+){_SEP}(?<d>\d\d?)$",
-    r"^(?<y>1[89]\d\d|2[01]\d\d|9999|0001)(?<m>0\d|1[012])(?<d>[0-3]\d)$",
+    rf"^(?<y>{_YEAR_AMONG_DIGITS}|0001)(?<m>0\d|1[012])(?<d>[0-3]\d)$",
     rf"^(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/. ]*(?<m>[a-z]{{3,}})[-/., ]*'?{_YEAR}$",
     rf"^(?<m>[a-z]{{3,}})[-/. ]*(?<d>\d\d?)(?:st|nd|rd|th|er|o)?[-/., ]+'?{_YEAR}$",
 )
 # In these, `m` and `d` may be the other way round.
 _AMBIGUOUS_FORMS = (
     rf"^(?<m>\d\d?){_SEP}(?<d>\d\d?){_SEP}{_YEAR}$",
-    r"^(?<m>\d\d?)(?<d>\d\d)(?<y>1[89]\d\d|2[01]\d\d|9999)$",
+    rf"^(?<m>\d\d?)(?<d>\d\d)(?<y>{_YEAR_AMONG_DIGITS})$",
     r"^(?<m>\d\d)(?<d>\d\d)(?<y>\d\d)$",
 )
 _YEAR_FIRST = (
@@ -93,7 +107,7 @@ class DateColumn:
                 ordered
             )
         value = pl.coalesce("plain", ordered)
-        blank = pl.col("blank") | (value.is_in(_PLACEHOLDERS) & ~pl.col("short_year"))
+        blank = pl.col("blank") | _means_none(value)
         fault = (
             pl.when(blank.fill_null(False) | (value.dt.year().is_between(1000, 2999)))
             .then(None)
@@ -130,7 +144,26 @@ def survey(texts: pl.Series, latest: date, *, serial_1904: bool = False) -> Date
     others = distinct.filter(~common)
     if others.height:
         others = _read_all_ways(others, latest, serial_1904).select(distinct.columns)
-    return DateColumn(pl.concat([distinct.filter(common), others]))
+    blank = pl.col("blank") | _means_none(pl.coalesce("plain", "mdy", "dmy"))
+    readings = pl.concat([distinct.filter(common), others]).with_columns(blank=blank)
+    if DateColumn(readings.filter(~pl.col("blank"))).order:
+        # A placeholder is often typed in another order, so real dates alone decide.
+        readings = readings.with_columns(pl.when(~pl.col("blank")).then(pl.col("mdy", "dmy")))
+    return DateColumn(readings)
+
+
+def _means_none(value: pl.Expr) -> pl.Expr:
+    """Build a test that a date is a placeholder, such as 1900-01-01 or 3000-01-01.
+
+    A year that is more likely mistyped, such as 2105 or 3015, is left for the rules to question.
+    """
+    year, day = value.dt.year(), value.dt.ordinal_day()
+    turns_century = (year % 100).is_in([0, 99]) & ((day == 1) | (day >= 365))
+    mistyped = ((year % 1000).is_between(1, 98) | (year % 1000).is_between(901, 998)) & (
+        year != 9998
+    )
+    far = ((year >= 2099) & turns_century) | ((year >= 2999) & ~mistyped)
+    return ((value.is_in(_PLACEHOLDERS) | far) & ~pl.col("short_year")).fill_null(False)
 
 
 def _read_all_ways(texts: pl.DataFrame, latest: date, serial_1904: bool) -> pl.DataFrame:
@@ -195,12 +228,22 @@ def date_of(year: pl.Expr, month: pl.Expr, day: pl.Expr, latest: date) -> pl.Exp
     return text.str.to_date("%Y-%m-%d", strict=False)
 
 
+def with_time_last(text: pl.Expr) -> pl.Expr:
+    """Rewrite timestamps such as "Mar  4 00:00:00 1971" and 19710304000000 as a date and a time."""
+    return (
+        text.str.normalize("NFKD")
+        .str.replace_all("  +", " ")
+        .str.replace(_YEAR_AFTER_TIME, "$1 $4 $2$3")
+        .str.replace(_COMPACT_TIME, "$1 $2:$3:$4$5")
+    )
+
+
 def bare_date(text: pl.Expr) -> pl.Expr:
     """Return a date's text in lower case, without its accents, weekday, time or UTC offset."""
     return (
-        text.str.normalize("NFKD")
+        with_time_last(text)
         .str.replace_all(r"\pM", "")
-        .str.replace(_TIME, "")
+        .str.replace(TIME, "$before")
         .str.replace(r"^(\d+)\.0+$|^(\d{4}-\d\d-\d\d)(?:Z|[+-]\d\d:\d\d)$", "$1$2")
         .str.to_lowercase()
         .str.replace(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
