@@ -51,9 +51,10 @@ def assign_ids(
     if "original_member_id" in records.columns:
         # Where the SSN is the id, a survivor's link to the member is one too.
         link = records["original_member_id"]
-        dashes = "-" if own.any() or not ssns.count() else "-?"
-        linked_ssn = link.str.extract(rf"^(\d{{3}}{dashes}\d\d{dashes}\d{{4}})$")
-        hidden = hashed(linked_ssn.str.replace_all("-", ""), key)
+        only_ssns = ssns.count() and not own.any()
+        form = r"\d{3}\W?\d\d\W?\d{4}|\d{7,8}" if only_ssns else r"\d{3}-\d\d-\d{4}"
+        linked_ssn = link.str.extract(f"^({form})$")
+        hidden = hashed(linked_ssn.str.replace_all(r"\D", "").str.zfill(9), key)
         records = records.with_columns(
             original_member_id=hidden.zip_with(linked_ssn.is_not_null(), link)
         )

@@ -79,12 +79,14 @@ class Mask:
     def _ids(self) -> pl.Series:
         nothing = pl.Series(dtype=TEXT)
         ids, ssns, shared = [pl.Series(self.figures, dtype=TEXT)], [nothing], [nothing]
+        members, links = [nothing], [nothing]
         for frame in self.records():
             columns = frame.select(column_or_null(frame, name) for name in NUMBERED_COLUMNS)
             ssns.append(columns["ssn"].drop_nulls())
             # An id that is made from a key holds whatever its fields did.
             own = frame["own_id"] if "own_id" in frame.columns else True
-            ids += [*columns.select("member_id").filter(own), columns["original_member_id"]]
+            members += [*columns.select("member_id").filter(own)]
+            links.append(columns["original_member_id"])
             codes = [
                 n
                 for n in _CODES
@@ -92,13 +94,11 @@ class Mask:
             ]
             ids += [columns[name].unique() for name in codes if _holds_codes(columns[name])]
             shared += [_widely_shared(frame, name) for name in codes]
-        found = (
-            _long_enough(pl.concat(ids))
-            .str.extract_all(NINE_DIGITS)
-            .explode()
-            .drop_nulls()
-            .unique()
-        )
+        own_ids, linked = _nine_digits(members), _nine_digits(links)
+        # A dead member may be in no file, so a survivor's link is an id if it starts as ids do.
+        like_ids = linked.str.head(1).is_in(own_ids.str.head(1).unique().implode())
+        linked = linked.filter(like_ids | linked.str.contains(r"^(?:000|666|9)\d+$"))
+        found = pl.concat([_nine_digits(ids), own_ids, linked]).unique()
         if found.is_empty():
             return found
         is_known = found.str.replace_all(r"\D", "").str.tail(9).is_in(pl.concat(ssns).implode())
@@ -141,6 +141,11 @@ def _ssn_candidates(place: int, name: str) -> pl.Expr:
     pattern = NINE_DIGITS if name == "member_id" else f"{NINE_DIGITS}|{LOOSELY_NINE_DIGITS}"
     long = pl.nth(place).filter(pl.nth(place).str.len_bytes() >= _SHORTEST_SSN)
     return long.filter(long.str.contains(pattern)).unique().implode()
+
+
+def _nine_digits(columns: list[pl.Series]) -> pl.Series:
+    """Return every run of nine digits in the columns."""
+    return _long_enough(pl.concat(columns)).str.extract_all(NINE_DIGITS).explode().drop_nulls()
 
 
 def _long_enough(texts: pl.Series) -> pl.Series:

@@ -9,8 +9,9 @@ import rollcheck
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
 from rollcheck.review.rerun import Rerun
+from rollcheck.schemas.masking import Mask
 from rollcheck.ssns import hide
-from tests.support import VALUATION, active, cli, contents, decide, found, write_rows
+from tests.support import VALUATION, active, cli, contents, decide, found, read_bytes, write_rows
 
 FORMS = [
     "{}-{}-{}",
@@ -192,3 +193,22 @@ def test_a_members_own_ssn_is_known_in_any_form_and_a_shared_code_is_kept(case):
     case.write(active=rows).run()
     assert [found for each in contents(case.out) for found in leaks(each)] == []
     assert {row["division"] for row in case.rows("valuation/active.csv")} == {"100-20-3000"}
+
+
+@pytest.mark.parametrize("link", [*map(ssn, range(len(FORMS))), "A412558404", "412558404-01"])
+def test_a_survivors_link_that_is_an_ssn_is_hidden(link):
+    for own in ("B1", "100200301"):
+        records = read_bytes(f"id,Original Member ID\n{own},{link}\n", "retiree").records
+        assert leaks(Mask(lambda records=records: [records])(records).write_csv()) == []
+
+
+def test_a_survivors_link_that_is_like_the_plans_ids_is_kept():
+    records = read_bytes("id,Original Member ID\n100200301,100200777\n", "retiree").records
+    assert Mask(lambda: [records])(records)["original_member_id"].to_list() == ["100200777"]
+
+
+@pytest.mark.parametrize("link", ["12558404", "012 55 8404", "012558404"])
+def test_where_the_ssn_is_the_id_a_link_in_any_form_finds_the_member(link):
+    text = f"SSN,Original Member ID\n012-55-8404,\n412-55-8405,{link}\n"
+    records = read_bytes(text, "retiree").records
+    assert records["original_member_id"][1] == records["member_id"][0]
