@@ -34,6 +34,7 @@ class Fault(StrEnum):
     DECIMAL_MARK = "does not use the same decimal mark as the rest of its column"
     SCIENTIFIC = "was turned into scientific notation, probably by Excel, and its digits are lost"
     EXCEL_ERROR = "is an Excel error"
+    FORMULA = "is a formula that was never calculated. Open and save the workbook"
     SSN = "is not nine digits"
     LIKE_SSN = "looks like an SSN, and not an amount"
     FLAG = "is neither yes nor no"

@@ -70,13 +70,20 @@ def test_merges_formats_and_hidden_rows(change):
     check(rewritten(built(dressed), change))
 
 
-@pytest.mark.parametrize("suffix", ["xls", "ods"])
-def test_the_same_in_xls(tmp_path, suffix):
-    (tmp_path / "a.xlsx").write_bytes(built(dressed))
+def converted(data, suffix, tmp_path):
+    (tmp_path / "a.xlsx").write_bytes(data)
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     command = [tool("soffice"), profile, "--headless", "--convert-to", suffix, "a.xlsx"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    check((tmp_path / f"a.{suffix}").read_bytes())
+    return (tmp_path / f"a.{suffix}").read_bytes()
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_the_same_in_xls(tmp_path, suffix):
+    check(converted(built(dressed), suffix, tmp_path))
+    struck = read_bytes(converted(struck_xlsx("row"), suffix, tmp_path))
+    [(_, finding)] = struck.sources[0].table.remarks.findings
+    assert "(line 3)" in finding.message
 
 
 PAGE = """<html><head><style>td {}</style></head><body><table><tr><td><table>
@@ -268,3 +275,60 @@ def page(*rows):
 def test_a_sloppy_page_is_read_as_a_browser_shows_it(text):
     records = read_bytes(text).records.select("member_id", "annual_pay", "employer")
     assert records.rows() == [("A1", 50_411, "City"), ("A2", 2.5, "City")]
+
+
+@pytest.mark.parametrize("header", ["Annual Pay", "Service", "DOB", "Sex", "Name"])
+def test_an_uncalculated_formula_is_named_in_any_field(header):
+    records = read_bytes(workbook({"S": [["id", header], ["A1", "=Z1"]]})).records
+    [fault] = records.select("^fault_.*$").row(0)
+    assert fault == "is a formula that was never calculated. Open and save the workbook"
+
+
+def struck_xlsx(part):
+    def write(book, sheet):
+        struck = book.add_format({"font_strikeout": True})
+        sheet.write_row(0, 0, ["id", "Name"])
+        sheet.write_row(1, 0, ["A1", "Al"])
+        sheet.write_blank(1, 2, None, struck)
+        sheet.write_row(2, 0, ["A2", "Bo"], struck if part == "row" else None)
+        if part == "word":
+            sheet.write_rich_string(2, 1, struck, "Bo", " Cy")
+
+    return built(write)
+
+
+def struck_ods(row="", cell="", text="A2"):
+    styles = '<style name="s"><text-properties text-line-through-style="solid"/></style>'
+    styles += '<style name="child" parent-style-name="s"/>'
+    styles += '<style name="n"><text-properties text-line-through-style="none"/></style>'
+    rows = "".join(
+        f'<table-row><table-cell style-name="n"><p>{each}</p></table-cell></table-row>'
+        for each in ("id", "A1")
+    )
+    rows += f"<table-row {row}><table-cell {cell}><p>{text}</p></table-cell></table-row>"
+    return zipped(**{"content.xml": f'<d>{styles}<table name="S">{rows}</table></d>'})
+
+
+STRUCK = {
+    "xlsx row": struck_xlsx("row"),
+    "xlsx word": struck_xlsx("word"),
+    "ods cell": struck_ods(cell='style-name="child"'),
+    "ods row": struck_ods(row='default-cell-style-name="s"'),
+    "ods word": struck_ods(text='<span style-name="s">A2</span>'),
+    "html tag": page("<tr><td>A1<td>5<td>", "<tr><td><s>A2</s><td>5<td>"),
+    "html style": page("<tr><td>A1<td>5", '<tr style="text-decoration:line-through"><td>A2<td>5'),
+    "html class": page("<tr><td>A1<td>5<td>", "<tr><td class=x1>A2<td>5<td>").replace(
+        "<html>", "<html><style>.x0 {color: red} .x1 {text-decoration: line-through}</style>"
+    ),
+    "xml": XML.replace(
+        "</Styles>", '<Style s:ID="x"><Font s:StrikeThrough="1"/></Style></Styles>'
+    ).replace('s:Hidden="1"', 's:StyleID="x"'),
+}
+
+
+@pytest.mark.parametrize("form", STRUCK)
+def test_a_struck_row_is_read_and_raises_an_exception(form):
+    received = read_bytes(STRUCK[form])
+    [(rule, finding)] = received.sources[0].table.remarks.findings
+    assert (rule, 3 in received.records["line"]) == ("column-implausible", True)
+    assert "struck through on 1 of its rows (line 3)" in finding.message

@@ -17,7 +17,7 @@ def column_implausible(c: Context) -> Checks:
     """A column that, for most rows or one large group, cannot be what it was read as: amounts of
     another period (by their size, or against last year's), hourly rates among salaries, codes read
     as service, ages or statuses of another kind, or dates whose format, order or time of day is in
-    doubt.
+    doubt. Also rows with text that is struck through.
 
     Every figure that rests on it is wrong, though each cell can be read.
 

@@ -7,6 +7,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.formats.packed import column_of, packed_records
+from rollcheck.intake.formats.printed import PAGE, members_among, page_lines, without_form_feeds
 from rollcheck.intake.formats.text import tidy_lines, to_utf8
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.lines import LINE, LINES
@@ -20,7 +21,8 @@ _TRAILER = re.compile(r"\W*(TRLR?|TRAILER|EOF|TOTALS?)(?![A-Z])", re.IGNORECASE)
 
 
 def read_fixed_width(name: str, data: bytes, options: FileOptions, remarks: Remarks) -> Table:
-    if any(span.packed for span in (*options.layout.values(), *options.trailer.values())):
+    packed = any(span.packed for span in (*options.layout.values(), *options.trailer.values()))
+    if packed:
         records = packed_records(name, data, options)
     else:
         data = to_utf8(name, data, options.encoding, remarks)
@@ -33,6 +35,17 @@ def read_fixed_width(name: str, data: bytes, options: FileOptions, remarks: Rema
         headers = _stated_headers(filled, options.header_records)
     body = filled.slice(headers, max(0, filled.height - headers - trailers))
     trailer = filled.tail(trailers)
+    printed = body.clear() if packed else body
+    if (lost := members_among(filled.head(headers), printed, options.layout)).len():
+        message = (
+            f"{name}: line {lost[0]} is skipped as a header record, but looks like a member. "
+            "Correct `header_records`."
+        )
+        remarks.flag("unread-members", None, f"{name}, the header", message)
+    on_pages = page_lines(printed, filled.head(headers), options.layout)
+    if on_pages.height:
+        body = body.filter(~pl.col("line").is_in(on_pages["line"].implode()))
+    subtotals = on_pages.filter(reason="total")
 
     body = body.with_columns(reason=_length_fault(body["text"], options.layout))
     cells = body.filter(pl.col("reason").is_null()).select(
@@ -40,17 +53,18 @@ def read_fixed_width(name: str, data: bytes, options: FileOptions, remarks: Rema
         *(_cell(field, span).alias(field) for field, span in options.layout.items()),
     )
     skipped = {"blank": records.filter(blank), "header": filled.head(headers), "total": trailer}
+    listed = [rows.select("line", reason=pl.lit(why), text="text") for why, rows in skipped.items()]
     return Table(
         source=name,
         headers=list(options.layout),
         cells=cells,
-        skipped=pl.concat(
-            rows.select("line", reason=pl.lit(reason), text="text")
-            for reason, rows in skipped.items()
-        ).sort("line"),
+        skipped=pl.concat([*listed, on_pages]).sort("line"),
         unreadable=body.drop_nulls("reason").select(LINES.names()),
         remarks=remarks,
-        totals=[_total_row(row, options) for row in trailer.tail(1).iter_slices(1)],
+        totals=[
+            *(_total_row(row, {}) for row in subtotals.iter_slices(1)),
+            *(_total_row(row, options.trailer) for row in trailer.tail(1).iter_slices(1)),
+        ],
     )
 
 
@@ -58,7 +72,7 @@ def _records(name: str, data: bytes, options: FileOptions) -> pl.Series:
     length = options.record_length
     content = data.rstrip(b"\x1a\r\n")
     if length is None or b"\n" in content[: 4 * length + 2]:
-        lines = pl.read_lines(tidy_lines(data)).to_series()
+        lines = pl.read_lines(without_form_feeds(tidy_lines(data))).to_series()
         end = max(span.start + span.width - 1 for span in options.layout.values())
         if lines.len() == 1 and len(lines[0]) > max(2 * end, 1000):
             raise RollcheckError(f"{name}: it has no line ends. Set `record_length` in the plan.")
@@ -146,14 +160,15 @@ def _cell(field: str, span: Span) -> pl.Expr:
     return pl.when(before.is_null() | after.is_null()).then(signed).fill_null(text)
 
 
-def _total_row(trailer: pl.DataFrame, options: FileOptions) -> TotalRow:
+def _total_row(trailer: pl.DataFrame, layout: dict[str, Span]) -> TotalRow:
     line, text = trailer.select("line", "text").row(0)
-    if not options.trailer:
-        return TotalRow(line, [(None, number) for number in re.findall(r"[\d.,/-]*\d", text)])
+    if not layout:
+        figures = re.findall(r"[\d.,/-]*\d", re.sub(PAGE, "", text))
+        return TotalRow(line, [(None, number) for number in figures])
     return TotalRow(
         line,
         [
             (None if field == "count" else field, trailer.select(_cell(field, span)).item() or "")
-            for field, span in options.trailer.items()
+            for field, span in layout.items()
         ],
     )

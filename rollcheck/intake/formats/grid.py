@@ -32,6 +32,7 @@ class Grid:
     semicolons: bool = False
     merges: Sequence[Merge] = ()
     hidden: Sequence[int] = ()  # lines
+    struck: Sequence[int] = ()  # lines with text that is struck through
 
     @property
     def cell_columns(self) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.grid import BLANKS, Grid
@@ -11,6 +11,8 @@ from rollcheck.intake.layout.headers import meaning, same_header, words
 
 _SEARCHED_ROWS = 100
 _YEAR = re.compile(r"(?i)(FY ?)?(19|20)\d\d")
+_FIGURE = re.compile(r"\W*(\d[\d\W]*|[A-Za-z-]{1,4}\d{3,}|\d\d?-[A-Za-z]{3}-\d\d.*)")
+_NEIGHBOURS = 5
 # A group label that changes what the header under it means.
 _QUALIFIERS = {"beneficiary", "prior", "previous", "original", "reciprocal", "employer", "month"}
 
@@ -21,6 +23,7 @@ class Header:
     rows: list[list[str]]  # as written in the file
     last_line: int
     first_line: int
+    is_like_a_member: bool = False  # and was taken only for want of a better row
 
 
 def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Header:
@@ -56,11 +59,23 @@ def find_header(grid: Grid, stated_row: int | None, expected: Set[str]) -> Heade
     if stated_row is not None:
         singles = [each for each in singles if each.last_line == stated_row]
         doubles = [each for each in doubles if each.last_line == stated_row]
-    best = max([*singles, *doubles], key=lambda header: score(header.names))
-    if score(best.names) < 2 and stated_row is None:
+    rows = list(top.values())
+    members = {
+        line
+        for index, line in enumerate(top)
+        if stated_row is None and _is_like_a_member(rows, index, expected)
+    }
+    singles = [replace(each, is_like_a_member=each.last_line in members) for each in singles]
+
+    def merit(header: Header) -> int:
+        # A member's cells may read as headers do: "Regular Pay", "Tier 1".
+        return 0 if header.last_line in members else score(header.names)
+
+    best = max([*singles, *doubles], key=merit)
+    if merit(best) < 2 and stated_row is None:
         # Little was recognised, so go by shape: the first row that is about as full as any.
         fullest = max(sum(map(bool, cells)) for cells in top.values())
-        if sum(map(bool, best.names)) * 2 <= fullest or not score(best.names):
+        if sum(map(bool, best.names)) * 2 <= fullest or not merit(best):
             best = next(each for each in singles if sum(map(bool, each.names)) * 2 > fullest)
     for double in doubles:
         continues = double.first_line == best.last_line == best.first_line
@@ -98,6 +113,20 @@ def recognised(name: str, expected: Set[str]) -> str | None:
         return same_header(name)
     found = meaning(name) if len(name) < 80 and re.search("[A-Za-z]", name) else None
     return found.field if found else None
+
+
+def _is_like_a_member(rows: list[list[str]], index: int, expected: Set[str]) -> bool:
+    """Return whether a row has figures where the rows near it do, and no field's name over any."""
+    near = rows[index + 1 : index + 1 + _NEIGHBOURS] or rows[:index][-1:]
+    has_figure = False
+    for place, cell in enumerate(rows[index]):
+        others = [row[place] for row in near if place < len(row) and row[place]]
+        if sum(bool(_FIGURE.fullmatch(each)) for each in others) * 2 <= len(others):
+            continue
+        if recognised(cell, expected):
+            return False
+        has_figure |= bool(_FIGURE.fullmatch(cell) and not _YEAR.fullmatch(cell))
+    return has_figure
 
 
 def _is_label_row(cells: list[str]) -> bool:

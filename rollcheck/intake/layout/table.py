@@ -74,7 +74,24 @@ def _table_under_header(header: Header, grid: Grid, remarks: Remarks, place: Pla
     if hidden := members["line"].filter(members["line"].is_in(list(grid.hidden))).to_list():
         lines = first_few(hidden)
         remarks.note(f"Hidden rows are read like any other. There are {len(hidden):,}: {lines}.")
+    if struck := members["line"].filter(members["line"].is_in(list(grid.struck))).to_list():
+        remarks.flag(
+            "column-implausible",
+            None,
+            f"{place}, struck through",
+            f"{place}: text is struck through on {len(struck):,} of its rows (line "
+            f"{first_few(struck)}), which are read like any other. Delete or exclude those that "
+            "were meant to go, or accept this if they stand.",
+        )
 
+    if header.is_like_a_member:
+        remarks.flag(
+            "unread-members",
+            None,
+            f"{place}, the header",
+            f"{place}: line {header.last_line} is read as the header, but looks like a member. "
+            "Set `header_row` to the header's line, or to 0 if there is none.",
+        )
     if (unread := like_members(above, members, columns)["line"]).len():
         remarks.flag(
             "unread-members",

@@ -9,6 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from rollcheck.intake.formats.grid import BLANKS, trimmed
+from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED
 from rollcheck.intake.values import numbers
 from rollcheck.intake.values.codes import EXCEL_ERROR, canonical_codes, decode
 from rollcheck.intake.values.date_columns import DateReader
@@ -55,6 +56,15 @@ class ColumnParser:
 
         Numbers are left exact and unscaled, with the `period` that their cell states.
         """
+        parsed = self._parse(name)
+        if not parsed["fault"].count():
+            return parsed
+        is_formula = pl.lit(self.texts[name]) == NOT_CALCULATED
+        return parsed.with_columns(
+            fault=pl.when(is_formula).then(pl.lit(Fault.FORMULA.value)).otherwise("fault")
+        )
+
+    def _parse(self, name: str) -> Parsed:
         declared = FIELDS[name]
         if declared.type is Type.DATE:
             return _lookup(self.texts[name].to_frame("text"), self._dates.read(name))

@@ -58,6 +58,7 @@ def _as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
 def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
     data = re.sub(rb"^\s*<\?xml[^>]*>", b"", _as_utf8(blob.name, blob.data, encoding))
     formats: dict[str, str] = {}
+    struck_styles: set[str | None] = set()
     sheets: dict[str, SparseSheet] = {}
     sheet, line = SparseSheet(), 0
     serial_1904 = re.search(rb"<(\w+:)?Date1904\b", data) is not None
@@ -67,6 +68,9 @@ def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
             formats[about.get("ID", "")] = formats.get(about.get("Parent", "-"), "")
             for code in element.iterfind("{*}NumberFormat"):
                 formats[about.get("ID", "")] = xml.attributes(code).get("Format", "")
+            fonts = map(xml.attributes, element.iterfind("{*}Font"))
+            if any(font.get("StrikeThrough") == "1" for font in fonts):
+                struck_styles.add(about.get("ID", ""))
         elif xml.name_of(element) == "Worksheet":
             sheets[about.get("Name", f"Sheet{len(sheets) + 1}")] = sheet
             sheet, line = SparseSheet(), 0
@@ -74,6 +78,9 @@ def xml_sheets(blob: Blob, encoding: str | None) -> dict[str, SparseSheet]:
             line = int(about.get("Index", line + 1))
             _xml_row(element, line, sheet, formats, serial_1904)
             sheet.hidden += [line] * (about.get("Hidden") == "1")
+            styles = (xml.attributes(each).get("StyleID") for each in element.iter("{*}*"))
+            if element.find(".//{*}S") is not None or (struck_styles and struck_styles & {*styles}):
+                sheet.struck.add(line)
             line += int(about.get("Span", 0))
     return sheets
 

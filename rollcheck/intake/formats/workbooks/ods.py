@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from zipfile import ZipFile
 
+from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.workbooks import xml
 from rollcheck.intake.formats.workbooks.number_formats import shown
 from rollcheck.intake.formats.workbooks.sparse import NOT_CALCULATED, SparseSheet
@@ -18,13 +19,23 @@ class Ods:
         self.sheets: dict[str, SparseSheet] = {}
         self.hidden: set[str] = set()
         self._cells = 0
+        self._struck_styles: set[str] = set()
+        self._column_styles: list[str] = []
+        if "styles.xml" in archive.namelist():
+            with archive.open("styles.xml") as file:
+                for element in xml.parse(file).iterfind("{*}styles/{*}style"):
+                    self._learn_style(element)
         hidden_styles, sheet, line = set(), SparseSheet(), 1
         with archive.open("content.xml") as file:
-            for element in xml.stream(file, "style", "table-row", "table"):
+            for element in xml.stream(file, "style", "table-column", "table-row", "table"):
                 about, name = xml.attributes(element), xml.name_of(element)
                 if name == "style":
+                    self._learn_style(element)
                     if any(xml.attributes(each).get("display") == "false" for each in element):
                         hidden_styles.add(about.get("name"))
+                elif name == "table-column":
+                    count = min(int(about.get("number-columns-repeated", 1)), limits.COLUMNS)
+                    self._column_styles += [about.get("default-cell-style-name", "")] * count
                 elif name == "table-row":
                     lines = range(line, line + int(about.get("number-rows-repeated", 1)))
                     filled = self._put_row(sheet, element, lines)
@@ -35,7 +46,25 @@ class Ods:
                     self.sheets[about["name"]] = sheet
                     if about.get("style-name") in hidden_styles:
                         self.hidden.add(about["name"])
-                    sheet, line = SparseSheet(), 1
+                    sheet, line, self._column_styles = SparseSheet(), 1, []
+
+    def _learn_style(self, style: xml.Element) -> None:
+        about = xml.attributes(style)
+        stated = (xml.attributes(each).get("text-line-through-style") for each in style)
+        own = next(filter(None, stated), None)
+        if own != "none" and (own or about.get("parent-style-name") in self._struck_styles):
+            self._struck_styles.add(about.get("name", "-"))
+
+    def _is_struck(self, row: xml.Element, cell: xml.Element, column: int) -> bool:
+        if not self._struck_styles:
+            return False
+        style = (
+            xml.attributes(cell).get("style-name")
+            or xml.attributes(row).get("default-cell-style-name")
+            or "".join(self._column_styles[column : column + 1])
+        )
+        spans = (xml.attributes(each).get("style-name") for each in cell.iterfind("{*}p//{*}span"))
+        return not self._struck_styles.isdisjoint([style, *spans])
 
     def _put_row(self, sheet: SparseSheet, row: xml.Element, lines: range) -> bool:
         """Add a row's cells to the sheet on each of `lines`, and return whether it had any."""
@@ -51,9 +80,10 @@ class Ods:
                 raise MemoryError
             down, across = (int(about.get(f"number-{n}-spanned", 1)) for n in ("rows", "columns"))
             sheet.span(lines[0], columns[0], down - 1, across - 1)
+            struck = self._is_struck(row, cell, columns[0])
             for line in lines:
                 for each in columns:
-                    sheet.put(line, each, text)
+                    sheet.put(line, each, text, struck=struck)
         return self._cells > before
 
 

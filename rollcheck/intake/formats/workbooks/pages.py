@@ -20,7 +20,9 @@ def page_to_sheet(name: str, data: bytes) -> SparseSheet:
     sheet, line = SparseSheet(), 0
     covered: dict[int, int] = {}  # by column, the last line that a cell above reaches
     section, inner = None, set[int]()
-    for row in LexborHTMLParser(data).css("tr"):
+    page = LexborHTMLParser(data)
+    struck = _struck_rows(page)
+    for row in page.css("tr"):
         cells = [cell for cell in row.iter() if cell.tag in ("td", "th")]
         nested = [each for each in row.css("tr") if each.mem_id != row.mem_id]
         # A row that holds a table larger than itself only lays out the page.
@@ -36,13 +38,28 @@ def page_to_sheet(name: str, data: bytes) -> SparseSheet:
             down, across = (
                 _extra_span(cell.attributes.get(each)) for each in ("rowspan", "colspan")
             )
-            sheet.put(line, column, _text(cell))
+            sheet.put(line, column, _text(cell), struck=row.mem_id in struck)
             sheet.span(line, column, down, across)
             covered |= dict.fromkeys(range(column, column + across + 1), line + down)
             column += across + 1
         if _HIDDEN.search(row.attributes.get("style") or ""):
             sheet.hidden.append(line)
     return sheet
+
+
+def _struck_rows(page: LexborHTMLParser) -> set[int]:
+    """Return the `mem_id` of each row with text that a tag, a style or a class strikes through."""
+    rules = [rule for style in page.css("style") for rule in style.text().split("}")]
+    selectors = " ".join(rule.partition("{")[0] for rule in rules if "line-through" in rule)
+    classes = re.findall(r"\.[A-Za-z][\w-]*", selectors, re.ASCII)
+    rows = set()
+    for struck in page.css(", ".join(["s", "strike", "del", '[style*="line-through"]', *classes])):
+        node = struck if struck.text(strip=True) else None
+        while node and node.tag != "tr":
+            node = node.parent
+        if node:
+            rows.add(node.mem_id)
+    return rows
 
 
 def _text(cell: LexborNode) -> str:

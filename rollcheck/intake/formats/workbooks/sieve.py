@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 # A list of plain words is searched for four times as fast as a pattern with classes in it.
-_WORDS = "|".join(["mergeCell", "hidden", '"e"', "'e'", "<!-", r"<!\[", "<!D"])
+_WORDS = "|".join(["mergeCell", "hidden", "strike", '"e"', "'e'", "<!-", r"<!\[", "<!D"])
 _FORMULA = "|".join(f"{start}f{end}" for start in "<:" for end in ("/", ">", " ", "\t", "\r", "\n"))
 _FORMULA_OPENS = r"<(?:\w+:)?f[\s>/]"
 _RESULT_FOLLOWS = r"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*<(?:\w+:)?v>[^<]"
@@ -23,8 +23,8 @@ _SPARE_ROWS = 1000
 def has_bare_values(source: bytes, *, results_hold: bool) -> bool:
     """Return whether a sheet's XML holds only plain values, in a compact range.
 
-    Merged, hidden and error cells rule that out. `results_hold` says whether the cached results of
-    formulas can be trusted.
+    Merged, hidden, struck and error cells rule that out. `results_hold` says whether the cached
+    results of formulas can be trusted.
     """
     last_rows = map(int, _ROW_NUMBER.findall(source[-100_000:]))
     too_far = max(last_rows, default=0) > _SPARE_ROWS + len(source) // _MIN_BYTES_PER_ROW

@@ -18,10 +18,13 @@ class SparseSheet:
     columns: dict[int, dict[int, str]] = field(default_factory=dict)
     merges: list[Merge] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
+    struck: set[int] = field(default_factory=set)
 
-    def put(self, line: int, column: int, text: str | None) -> None:
+    def put(self, line: int, column: int, text: str | None, *, struck: bool = False) -> None:
         if text:
             self.columns.setdefault(column, {})[line] = text
+            if struck:
+                self.struck.add(line)
 
     def span(self, line: int, column: int, down: int, across: int) -> None:
         """Record a merged cell that covers `down` more rows and `across` more columns."""
@@ -55,6 +58,7 @@ class SparseSheet:
             serial_1904=serial_1904,
             merges=merges,
             hidden=self.hidden,
+            struck=sorted(self.struck),
         )
 
 

@@ -19,12 +19,22 @@ class Xls:
         )
         self.serial_1904 = bool(self._book.datemode)
         self.hidden = {sheet.name for sheet in self._book.sheets() if sheet.visibility}
+        self._struck_fonts = {n for n, font in enumerate(self._book.font_list) if font.struck_out}
+        self._struck_styles = {
+            n
+            for n, style in enumerate(self._book.xf_list)
+            if style.font_index in self._struck_fonts
+        }
 
     def read(self, name: str) -> SparseSheet:
         source, sheet = self._book.sheet_by_name(name), SparseSheet()
         for row in range(source.nrows):
             for column, cell in enumerate(source.row(row)):
-                sheet.put(row + 1, column, self._text(cell))
+                runs = source.rich_text_runlist_map.get((row, column), ())
+                struck = cell.xf_index in self._struck_styles or any(
+                    font in self._struck_fonts for _, font in runs
+                )
+                sheet.put(row + 1, column, self._text(cell), struck=struck)
         for top, past_bottom, left, past_right in source.merged_cells:
             sheet.span(top + 1, left, past_bottom - top - 1, past_right - left - 1)
         sheet.hidden = [row + 1 for row, about in source.rowinfo_map.items() if about.hidden]

@@ -42,6 +42,8 @@ class Xlsx:
         # The fast reader misses the 1904 system in some of Excel's own files.
         if self.serial_1904 or any(map(id_mask, self._formats)):
             return False
+        if self._struck_styles or self._struck_strings:
+            return False
         source = self._archive.read(self._part(self._paths[sheet]))
         return has_bare_values(source, results_hold=not self._awaits_calculation)
 
@@ -66,7 +68,7 @@ class Xlsx:
                     )
                     parts = {xml.name_of(part): part for part in cell}
                     text = self._text(cell, parts)
-                    sheet.put(line, column, text)
+                    sheet.put(line, column, text, struck=self._is_struck(cell, parts))
                     if "f" in parts:
                         results[column][line] = None if text is None else _stored_value(parts)
                 if element.get("hidden") in _YES:
@@ -99,6 +101,35 @@ class Xlsx:
         except ValueError:
             return value
 
+    def _is_struck(self, cell: xml.Element, parts: dict[str, xml.Element]) -> bool:
+        if "is" in parts and _has_strike(parts["is"]):
+            return True
+        is_shared = cell.get("t") == "s"
+        return cell.get("s", "0") in self._struck_styles or (
+            is_shared and _stored_value(parts) in self._struck_strings
+        )
+
+    @cached_property
+    def _struck_styles(self) -> set[str]:
+        """Return the numbers of the cell styles whose font is struck through."""
+        if "xl/styles.xml" not in self._parts:
+            return set()
+        styles = self._parse("xl/styles.xml")
+        fonts = {
+            str(n) for n, f in enumerate(styles.iterfind("{*}fonts/{*}font")) if _has_strike(f)
+        }
+        used = styles.iterfind("{*}cellXfs/{*}xf")
+        return {str(n) for n, style in enumerate(used) if style.get("fontId") in fonts}
+
+    @cached_property
+    def _struck_strings(self) -> set[str]:
+        """Return the numbers of the shared strings of which some part is struck through."""
+        part = self._parts.get("xl/sharedstrings.xml")
+        if part is None or b"strike" not in self._archive.read(part):
+            return set()
+        with self._archive.open(part) as file:
+            return {str(n) for n, each in enumerate(xml.stream(file, "si")) if _has_strike(each)}
+
     @cached_property
     def _strings(self) -> list[str]:
         with self._archive.open(self._part("xl/sharedStrings.xml")) as file:
@@ -122,6 +153,10 @@ class Xlsx:
     def _parse(self, path: str) -> xml.Element:
         with self._archive.open(self._part(path)) as file:
             return xml.parse(file)
+
+
+def _has_strike(element: xml.Element) -> bool:
+    return any(each.get("val", "1") in _YES for each in element.iter("{*}strike"))
 
 
 def _stored_value(parts: dict[str, xml.Element]) -> str:
