@@ -18,6 +18,7 @@ from tests.sources.support import is_written, plan_of, refusal
 from tests.support import active, valued, write_rows
 
 pytestmark = pytest.mark.slow
+TABLE = 'table = "census.Members"\ndate_format.hire_date = "YYYY-MM-DD"'
 MEMBERS = """
 CREATE SCHEMA census;
 CREATE TABLE census."Members" (
@@ -44,7 +45,7 @@ def password(monkeypatch):
     monkeypatch.setenv("PAS_PASSWORD", servers.PASSWORD)
 
 
-def from_postgresql(case, port, keys='table = "census.Members"'):
+def from_postgresql(case, port, keys=TABLE):
     url = f"postgresql://steward:${{PAS_PASSWORD}}@127.0.0.1:{port}/postgres"
     return plan_of(case, f'[files.active]\nurl = "{url}"\n{keys}')
 
