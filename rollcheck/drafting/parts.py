@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
+from rollcheck.drafting.evidence.header_evidence import year_named_in
 from rollcheck.drafting.evidence.kinds import Judged, judge_kind
 from rollcheck.drafting.evidence.latest import latest_period
-from rollcheck.drafting.evidence.readings import best_reading
+from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample, median
 from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
@@ -16,12 +19,15 @@ from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import Blob, unpack
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import kind_named_in, kind_scores, meaning, words
+from rollcheck.intake.shaping.carrying import carry_down
 from rollcheck.intake.shaping.selecting import selected
 from rollcheck.intake.tables import sheets
 from rollcheck.intake.unread import looks_like_members
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.plan import FileOptions, Selection
 from rollcheck.schemas.received import Table
+
+_A_YEAR = r"^\D*20\d\d([-/]\d\d)?\D*$|(?i:^[fc]y ?\d\d\b)"  # as a header has one
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,15 @@ class Part:
     select: Selection | None = None
     period: Selection | None = None  # the period to read, if the table has several
     headless: bool = False
+    carried: tuple[str, ...] = ()  # the columns that only a member's first row fills
+    earlier_sheets: tuple[str, ...] = ()  # those of earlier years, which are not read
+    # Where a file is split, what these show holds for each of its kinds.
+    whole: Sample | None = None
+    lead: Sample | None = None  # its active members, for the other kinds
+
+    @property
+    def location(self) -> tuple[Path, str | None]:
+        return self.path, self.sheet
 
     @property
     def rows(self) -> int:
@@ -43,17 +58,40 @@ class Part:
 
 def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
     wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
-    parts = []
-    for whole in wholes:
-        split = _by_status(whole) or _by_leaving_date(whole)
-        # A kind has one `select` for all its files, so only files that are alike can be split.
-        unlike = [p for p in wholes if p.sample.table.headers != whole.sample.table.headers]
-        clash = {p.judged.kind for p in split} & {p.judged.kind for p in unlike}
-        alike = [p for p in wholes if p is not whole and p not in unlike]
-        if split and (clash or not all(_by_status(p) or _by_leaving_date(p) for p in alike)):
-            split = []
-        parts += split or [whole]
-    return parts
+    return [part for whole in wholes for part in _split(whole)]
+
+
+def _split(whole: Part) -> list[Part]:
+    """Split a table among the kinds that it holds, if it holds several."""
+    parts = _by_status(whole) or _by_leaving_date(whole)
+    if not parts or _parts_a_person(whole, parts):
+        return [whole]
+    actives, *others = (replace(part, whole=whole.sample) for part in parts)
+    if whole.judged.kind == "retiree" == judge_kind(actives.sample, None).kind:
+        return [whole]  # an active payee is one who is being paid
+    return [actives, *(replace(part, lead=actives.sample) for part in others)]
+
+
+def _parts_a_person(whole: Part, parts: list[Part]) -> bool:
+    """Return whether a split would part a person's rows, where a fill could move them together."""
+    reading = best_reading(whole.sample, "active")
+    who, select = _who(reading), parts[0].select
+    movable = (reading.header("status"), reading.header("termination_date"))
+    if not who or not select or select.column not in movable or parts[-1].judged.kind == "retiree":
+        return False
+    actives, others = (part.sample.whole([who]).to_series().drop_nulls() for part in parts)
+    everyone = whole.sample.whole([who]).to_series().drop_nulls()
+    # A few who are listed as both are errors for the run to report, and not the file's layout.
+    is_shared = others.is_in(actives.implode()).sum() * 2 > others.len()
+    return is_shared or (
+        bool(select.values)
+        and everyone.len() > actives.len() + others.len()
+        and everyone.n_unique() == pl.concat([actives, others]).n_unique()
+    )
+
+
+def _who(reading: Reading) -> str | None:
+    return reading.header("member_id") or reading.header("ssn")
 
 
 def _parts_of(path: Path, valuation_date: date) -> list[Part]:
@@ -62,7 +100,7 @@ def _parts_of(path: Path, valuation_date: date) -> list[Part]:
     blobs = list(unpack(path.name, Inputs().read(path)))
     parts = [part for blob in blobs for part in _parts_in(blob, path, valuation_date)]
     if parts:
-        return parts
+        return _of_the_latest_sheets(parts)
     raise RollcheckError(
         f"{path}: it has one column. A fixed-width file needs a `layout`, written into the plan "
         "from its record description; see docs/file-formats.md."
@@ -70,6 +108,18 @@ def _parts_of(path: Path, valuation_date: date) -> list[Part]:
         else f"{path}: no sheet has columns that look like members'. Check that it is the right "
         "file, or write its `sheet` and `columns` into a plan."
     )
+
+
+def _of_the_latest_sheets(parts: list[Part]) -> list[Part]:
+    """Drop each kind's sheets of earlier years, if all of its sheets are named for a year."""
+    kept = []
+    for kind in KINDS:
+        own = [part for part in parts if part.judged.kind == kind]
+        years = {part: year_named_in(part.sheet or "") or 0 for part in own}
+        latest = max(years.values(), default=0) if all(years.values()) else 0
+        earlier = tuple(part.sheet or "" for part in own if years[part] < latest)
+        kept += [replace(part, earlier_sheets=earlier) for part in own if years[part] >= latest]
+    return kept
 
 
 def _parts_in(blob: Blob, path: Path, valuation_date: date) -> list[Part]:
@@ -85,10 +135,28 @@ def _parts_in(blob: Blob, path: Path, valuation_date: date) -> list[Part]:
     for sheet, sample in samples.items():
         names = [kind_named_in(in_english(each)) for each in (Path(blob.name).stem, sheet)]
         named = next(filter(None, reversed(names) if len(samples) > 1 else names), None)
-        own = _narrowed(sample, period) if (period := latest_period(sample)) else sample
-        judged = judge_kind(own, named)
-        parts.append(Part(path, own, judged, sheet if several else None, None, period, headless))
+        carried = _carried(sample)
+        full = Sample(carry_down(sample.table, carried), valuation_date) if carried else sample
+        own = _narrowed(full, period) if (period := latest_period(full)) else full
+        judged, where = judge_kind(own, named), sheet if several else None
+        parts.append(Part(path, own, judged, where, None, period, headless, carried))
     return parts
+
+
+def _carried(sample: Sample) -> tuple[str, ...]:
+    """Return the columns that say whose a row is, if they are blank on a member's later rows."""
+    reading = best_reading(sample, "active")
+    headers = tuple(filter(None, (_who(reading), *sample.name_columns)))
+    if not headers or not sample.table.cells.height:
+        return ()
+    facts = (*headers, *filter(None, map(reading.header, ("birth_date", "sex", "hire_date"))))
+    nobodys, anonymous = (
+        sample.whole(list(own)).select(pl.all_horizontal(pl.all().is_null())).to_series()
+        for own in (facts, headers)
+    )
+    # A stray row or two with no id is an error, and not the file's layout.
+    is_layout = nobodys.sum() > max(1, nobodys.len() * 0.05) and nobodys.equals(anonymous)
+    return headers if is_layout and not nobodys[0] else ()
 
 
 def _holds_members(sample: Sample) -> bool:
@@ -99,7 +167,7 @@ def _holds_members(sample: Sample) -> bool:
 
 
 def is_a_member(headers: list[str]) -> bool:
-    numbers = sum(bool(re.search(r"\d\d", header)) for header in headers)
+    numbers = sum(bool(re.search(r"\d\d", re.sub(_A_YEAR, "", each))) for each in headers)
     return numbers * 3 >= len(headers) and max(kind_scores(headers).values()) < 2
 
 
@@ -164,6 +232,8 @@ def _by_leaving_date(whole: Part) -> list[Part]:
     header = reading.header("termination_date")
     if header is None or whole.judged.kind == "retiree":
         return []
+    if sample.readable(header, "termination_date") < 1:
+        return []  # `select` would take any word for a date, so a fill moves the leavers
     since = sample.numbers(header, "termination_date")
     left = since >= 0
     # One who was hired again has not left.

@@ -21,11 +21,19 @@ from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.plan import FileOptions
 
 # Ranges in which a median is certainly a yearly amount.
-_YEARLY = {"annual_pay": (15_000, 300_000), "final_average_pay": (15_000, 300_000)}
-_YEARLY_PENSION = (8_000, 200_000)
+_YEARLY = {
+    "annual_pay": (15_000, 300_000),
+    "final_average_pay": (15_000, 300_000),
+    "annual_benefit": (8_000, 200_000),
+    "deferred_benefit": (6_000, 200_000),
+}
 _THOUSANDS = r"(?i)\bk[€$£]|[€$£]k\b|\(k\)|\bteur\b|thousands|milliers|[($']0{3}s?\b"
 _IBERIAN = r"(?i)sueldo|sal[aá]rio\b|remunera(ci|[cç][aã]o)|vencimento|provento|mesada|monto"
 _LEAST_SALARY = 8_000  # below this, "Salary" is a type of pay, and not a yearly amount
+_MOST_PAY = 400_000  # a group whose median would be more is not paid at the period it names
+_OF_PAY = {"pay", "rate", "salary", "wage", "compensation"}
+_FREQUENCY = {"frequency", "freq", "cycle", "schedule"}
+_MORE_CODES = {"sm": "semimonth", "q": "quarter", "an": "year", "pd": "day", "dy": "day"}
 _WEEKLY_HOURS = (
     r"(typical|standard|std|scheduled|weekly|contract\w*) (hours|hrs)"
     r"|(hours|hrs) (per |a )?(week|wk)"
@@ -37,7 +45,7 @@ def propose_periods(proposal: Proposal, *, summed: bool) -> None:
     for name, choice in proposal.reading.choices.items():
         if FIELDS[name].yearly and not (summed and name in (*AT_STAKE.values(), "contributions")):
             used |= _propose_period(proposal, name, choice.header)
-    about = AT_STAKE[proposal.reading.kind] if proposal.reading.kind == "active" else None
+    about = "annual_pay" if proposal.reading.kind == "active" else None
     if "hour" in used:
         proposal.guess(
             "hours_per_year", HOURS_PER_YEAR, about, "hourly rates are for 40 hours a week"
@@ -50,34 +58,40 @@ def propose_periods(proposal: Proposal, *, summed: bool) -> None:
 
 def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
     """Propose the period of one column of amounts, and return the periods that it is read in."""
-    sample, kind = proposal.sample, proposal.reading.kind
+    kind = proposal.reading.kind
+    # Leavers' pay is for the same period as that of the active members in their file.
+    sample = proposal.lead if proposal.lead and name == "annual_pay" else proposal.sample
     amounts = sample.numbers(header, name)
     paid = pl.select(pl.when(pl.lit(amounts) > 0).then(amounts)).to_series()
-    about = name if name == AT_STAKE[kind] and kind != "inactive" else None
+    about = name if name == AT_STAKE[kind] else None
     in_cells, stated = sample.typed(header, name)["period"], period_in(in_english(header))
     if in_cells.count() or not paid.count():
         return set(in_cells.drop_nulls())
     if re.search(_THOUSANDS, header) and median(paid) < 1000:
         reason = "The file gives it in thousands."
-        proposal.compute(
-            f"{kind}-{name}-in-units", name, f"{name} * 1000", reason, f"{name} IS NOT NULL"
-        )
+        where = f"abs({name}) < {_LEAST_SALARY}"
+        proposal.compute(f"{kind}-{name}-in-units", name, f"{name} * 1000", reason, where)
         paid *= 1000
-    if stated and stated != period_in(header):
-        proposal.state(f"per.{name}", stated)
-    if name not in (*_YEARLY, "annual_benefit") or stated not in (None, "year"):
+    if name == "annual_pay" and _belies(paid, stated) and not re.search(_IBERIAN, header):
+        stated = None
+    if stated not in (None, "year") or name not in _YEARLY:
+        if stated and stated != period_in(header):
+            proposal.state(f"per.{name}", stated)
         return {stated or "year"}
-    if periods := _propose_period_column(proposal, name, paid, about):
+    if periods := _propose_period_column(proposal, sample, name, paid, about):
         return periods
     if about == "annual_pay" and _propose_hourly_fill(proposal, header, paid):
+        if period_in(header) not in (None, "year"):
+            proposal.state(f"per.{name}", "year")
         return set()
-    low, high = _YEARLY.get(name, _YEARLY_PENSION)
+    low, high = _YEARLY[name]
     # Spanish and Portuguese payrolls are mostly monthly, and in pesos the size is no guide.
     is_iberian = re.search(_IBERIAN, header) is not None
-    if stated or (low <= median(paid) <= high and not is_iberian):
+    is_yearly = low <= median(paid) <= high
+    if stated or (is_yearly and not is_iberian and not period_in(header)):
         return set()
     period = _likely_period(name, median(paid))
-    if is_iberian and (_names_a_month(sample) or not low <= median(paid) <= high):
+    if is_iberian and (_names_a_month(sample) or not is_yearly):
         period = "month"
     if name == "final_average_pay" and period != "year":
         period = "month"
@@ -86,84 +100,107 @@ def _propose_period(proposal: Proposal, name: str, header: str) -> set[str]:
     return {period}
 
 
+def _belies(paid: pl.Series, stated: str | None) -> bool:
+    """Return whether pay cannot be for the period that its header states."""
+    if stated in ("hour", "day"):
+        return share(paid > _LEAST_SALARY) > 0.03
+    if stated in (None, "year"):
+        return median(paid) < HOURLY_RATES[1]
+    return median(paid) * TIMES_A_YEAR[stated] > _MOST_PAY * 1.5
+
+
 def _names_a_month(sample: Sample) -> bool:
     texts = (*sample.table.headers, *sample.table.headings.values())
     return any(period_in(in_english(text)) == "month" for text in texts)
 
 
 def _likely_period(name: str, middle: float) -> str:
-    if name == "annual_benefit":
-        return "month" if middle < 6_000 else "year"
+    if limit := {"annual_benefit": 6_000, "deferred_benefit": 2_500}.get(name):
+        return "month" if middle < limit else "year"
     limits = {"hour": HOURLY_RATES[1], "day": 600, "biweek": 2_500, "month": 12_000}
     return next((period for period, limit in limits.items() if middle < limit), "year")
 
 
 def _propose_period_column(
-    proposal: Proposal, name: str, paid: pl.Series, about: str | None
+    proposal: Proposal, sample: Sample, name: str, paid: pl.Series, about: str | None
 ) -> set[str]:
     """Propose a column that gives each row's pay period, and return the periods found.
 
-    Each label is checked against its amounts' size, since a pay frequency may not describe them.
+    Only a period that is spelt out, and that its amounts bear out, is certain.
     """
-    sample = proposal.sample
-    for header in (each for each in sample.table.headers if _may_hold_periods(sample, each)):
-        cells = sample.texts(header)
-        listed = cells.drop_nulls().unique().sort()
-        stated = dict(zip(listed, periods_of(listed, FileOptions()), strict=True))
-        periods = {
-            word: _period_of_group(
-                name,
-                _period_of_label(sample, word, cells == word, paid),
-                median(paid.filter(cells == word)),
-            )
-            for word in listed
-        }
-        if {period for word, period in periods.items() if paid.filter(cells == word).count()} <= {
-            "year"
-        }:
+    named = (each for each in sample.table.headers if _may_hold_periods(sample, each))
+    # How often a person is paid says less about a rate than its basis does.
+    for header in sorted(named, key=_is_a_frequency):
+        cells, labels = sample.texts(header), proposal.file.codes(header)
+        middles = {label: median(paid.filter(cells == label)) for label in labels}
+        periods = {each: _period_of(sample, header, each, name, middles[each]) for each in labels}
+        if {period for label, period in periods.items() if middles[label]} <= {"year"}:
             continue
         proposal.state(f"period_column.{name}", header)
-        own = {word: period for word, period in periods.items() if period != stated[word]}
-        if own and not any(each.key == "periods" for each in proposal.settings):
-            proposal.guess("periods", own, about, f"words in '{header}' go by the amounts' size")
+        guessed = {
+            label: period
+            for label, period in periods.items()
+            if len(label) < 3 or period != _as_a_run_reads(label)
+        }
+        if guessed and "periods" not in proposal.values:
+            taken = ", ".join(
+                f"{label} for {'an' if period == 'hour' else 'a'} {period}"
+                for label, period in periods.items()
+            )
+            proposal.guess("periods", guessed, about, f"in '{header}', amounts are marked {taken}")
         return set(periods.values())
     return set()
 
 
-def _period_of_label(sample: Sample, word: str, rows: pl.Series, paid: pl.Series) -> str | None:
-    """Return the period that a label means, in any supported language.
+def _period_of(sample: Sample, header: str, label: str, name: str, middle: float) -> str:
+    """Return the period that a label means, unless the median of its amounts rules that out."""
+    word = label.lower()
+    if (word == "s" or word.startswith("salar")) and 0 < middle < _LEAST_SALARY:
+        # It is a type of pay, so the amounts are for those rows' usual pay period.
+        rows = sample.texts(header) == label
+        others = (h for h in sample.table.headers if _is_a_frequency(h) and h != header)
+        usual = (sample.texts(other).filter(rows).drop_nulls().mode().sort() for other in others)
+        by_itself = "semimonth" if word == "s" else ""
+        word = next((each[0].lower() for each in usual if each.len()), by_itself)
+    stated = (
+        _as_a_run_reads(word)
+        or _MORE_CODES.get(word)
+        or _as_a_run_reads(in_english(word))
+        or period_in(in_english(word))
+    )
+    if not middle:
+        return stated or "year"
+    yearly = middle * TIMES_A_YEAR[stated] if stated else 0
+    # A small fee may well be all that is paid, so only a frequency is overruled for being small.
+    least = 5_000 if _is_a_frequency(header) and name == "annual_pay" else 0
+    if stated and least < yearly <= _MOST_PAY:
+        return stated
+    return _likely_period(name, middle)
 
-    "Salary" with small amounts means the most common pay frequency of those rows.
-    """
-    if word.lower().startswith("salar") and median(paid.filter(rows)) < _LEAST_SALARY:
-        named = (
-            h for h in sample.table.headers if {"frequency", "freq"} & set(words(in_english(h)))
-        )
-        usual = (sample.texts(header).filter(rows).drop_nulls().mode().sort() for header in named)
-        word = next((each[0] for each in usual if each.len()), "")
-    period: str | None = periods_of(pl.Series([in_english(word)]), FileOptions()).item()
-    return period
+
+def _as_a_run_reads(label: str) -> str | None:
+    period: str | None = periods_of(pl.Series([label]), FileOptions()).item()
+    return None if period == "unknown" else period
+
+
+def _is_a_frequency(header: str) -> bool:
+    return bool(_FREQUENCY & set(words(in_english(header))))
 
 
 def _may_hold_periods(sample: Sample, header: str) -> bool:
     if not (codes := pl.Series(sample.codes(header, most=12), dtype=pl.String)).len():
         return False
     header_words = {*in_english(header).split(), *words(in_english(header))}
-    # M and W are sexes too, so single letters need a header that mentions pay.
-    is_unambiguous = share(codes.str.len_chars() > 1) > 0.5 or header_words & {
-        "pay",
-        "rate",
-        "salary",
-    }
+    if (
+        header_words & {"grade", "step", "band", "scale"}
+        or codes.str.contains(r"^\W?[\d,.]{4,}$").any()
+    ):
+        return False
     named = share(periods_of(codes, FileOptions()) != "unknown")
-    known = named > 0.5 or (named > 0 and bool(header_words & {"pay", "rate", "salary"}))
-    return bool(header_words & {"basis", "frequency", "freq", "per"} or (known and is_unambiguous))
-
-
-def _period_of_group(name: str, stated: str | None, middle: float) -> str:
-    if stated in TIMES_A_YEAR and (not middle or 1_000 <= middle * TIMES_A_YEAR[stated] <= 400_000):
-        return stated
-    return _likely_period(name, middle) if middle else "year"
+    # M and W are sexes too, so single letters need a header that mentions pay.
+    is_spelt_out = named > 0.5 and share(codes.str.len_chars() > 1) > 0.5
+    is_of_pay = named > 0 and bool(header_words & _OF_PAY)
+    return bool(header_words & {"basis", "frequency", "freq", "per"}) or is_spelt_out or is_of_pay
 
 
 def _propose_hourly_fill(proposal: Proposal, header: str, paid: pl.Series) -> bool:
@@ -217,5 +254,6 @@ def _propose_service(proposal: Proposal) -> None:
     elif hired := reading.header("hire_date"):
         years = "greatest(date_diff('day', hire_date, valuation_date), 0) / 365.25"
         reason = "The file has no service, so it is counted from the hire date, with no breaks."
-        proposal.compute("service-from-hire", "service", years, reason, "hire_date IS NOT NULL")
+        where = "service IS NULL AND hire_date IS NOT NULL"
+        proposal.compute("service-from-hire", "service", years, reason, where)
         proposal.doubt("service", f"no column has it, so a fill counts it from '{hired}'")

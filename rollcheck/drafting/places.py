@@ -38,32 +38,34 @@ def _people_in(part: Part) -> set[tuple[str, ...]]:
     return set(sample.whole(headers).rows()) if headers else set()
 
 
-def propose_place(proposal: Proposal, parts: list[Part], out: Path) -> None:
+def propose_place(proposal: Proposal, parts: list[Part], out: Path, given: list[Path]) -> None:
     first = parts[0]
-    given = [part.path for part in parts]
     paths = list(dict.fromkeys(path_to(part.path, out.parent, given) for part in parts))
     proposal.state("path", paths if len(paths) > 1 else paths[0])
     for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
         proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
-    if len({year_in(part.path) for part in parts} - {None}) > 1:
+    if len(set(map(year_in, given)) - {None}) > 1:
         proposal.doubt(
             "path", "the files are all read as this year's, but their names differ in year"
         )
-    sheets = [part.sheet for part in parts if part.sheet] if len(paths) == 1 else []
-    if len(sheets) > 1 and all(re.search(r"20\d\d", sheet) for sheet in sheets):
-        *earlier, latest = sorted(sheets, key=lambda sheet: re.findall(r"20\d\d", sheet))
-        proposal.guess("sheet", latest, "sheet", "the sheet of the latest year is read")
-        proposal.state("ignore_sheets", earlier)
-    elif len(sheets) > 1:
-        proposal.guess("sheet", sheets, "sheet", "each of these sheets is taken to list others")
+    sheets = list(dict.fromkeys(part.sheet for part in parts if part.sheet))
+    sheet = sheets[0] if len(sheets) == 1 else sheets
+    if first.earlier_sheets:
+        proposal.guess("sheet", sheet, "sheet", "the sheet of the latest year is read")
+        proposal.state("ignore_sheets", list(first.earlier_sheets))
+    elif sheets and given.count(first.path) > 1:
+        proposal.guess("sheet", sheet, "sheet", "each of these sheets is taken to list others")
     elif sheets:
-        proposal.state("sheet", sheets[0])
-    if any(hide(sheet) != sheet for sheet in sheets):
+        proposal.state("sheet", sheet)
+    if any(hide(each) != each for each in (*sheets, *first.earlier_sheets)):
         raise RollcheckError(
             f"{first.path}: a sheet's name may hold an SSN, and a plan must not. Rename it."
         )
     if first.headless:
         proposal.guess("header_row", 0, None, "the first line looks like a member, not a header")
+    if first.carried:
+        grounds = "a row that names nobody is taken to continue the one above"
+        proposal.guess("carry_down", list(first.carried), "combine", grounds)
     if period := first.period:
         grounds = f"only the rows whose '{period.column}' is {period.values[0]} are read"
         proposal.guess("only", {period.column: period.values}, "only", grounds)

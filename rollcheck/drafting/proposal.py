@@ -1,15 +1,17 @@
 """Proposes a file's table in a plan: each key, with the doubt about it if there is one."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.intake.layout.mapping import candidates
 from rollcheck.intake.records import raw_names
-from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, Kind, fields_of
 
+# Besides a kind's needed fields and its amount, these decide who is valued, or as what.
+_DECISIVE = ("age", "payee_type", "termination_date", "death_date", "benefit_end_date")
 _PAYEE_WORDS = {
     "alternate_payee": r"qd?i?l?dro|alt|divorc",
     "beneficiary": r"surv|widow|spous|bene(?!fit)|child|depend|conting|death|viud|orfan|sobreviv"
@@ -39,6 +41,33 @@ class Proposal:
     settings: list[Setting] = field(default_factory=list)
     fills: list[dict[str, str]] = field(default_factory=list)
     unconfirmed: dict[str, str] = field(default_factory=dict)  # with the evidence for each
+    lead: Sample | None = None  # the active members of the same file, if it is split
+    whole: Sample | None = None  # every kind's rows, if it is split
+
+    @property
+    def file(self) -> Sample:
+        return self.whole or self.sample
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {each.key: each.value for each in self.settings if not each.offered}
+
+    @property
+    def ignored(self) -> list[str]:
+        return list(self.values.get("ignore", []))
+
+    def ignore(self, header: str, about: str | None, grounds: str) -> None:
+        """Keep a run from taking a column for the field that its header names."""
+        headers = [*self.ignored, header]
+        self.settings = [each for each in self.settings if each.key != "ignore"]
+        self.guess("ignore", headers, about, grounds)
+
+    def unmap(self, name: str, grounds: str) -> None:
+        choices = dict(self.reading.choices)
+        self.settings = [each for each in self.settings if each.key != f"columns.{name}"]
+        self.unconfirmed.pop(name, None)
+        self.ignore(choices.pop(name).header, name, grounds)
+        self.reading = replace(self.reading, choices=choices)
 
     def state(self, key: str, value: Any) -> None:
         self.settings.append(Setting(key, value))
@@ -72,9 +101,10 @@ class Proposal:
         return next(fields, raw_names([header])[header])
 
 
-def propose_columns(sample: Sample, kind: Kind) -> Proposal:
-    proposal = Proposal(sample, reading := best_reading(sample, kind))
-    decisive = {*NEEDED[kind], "age"}
+def propose_columns(sample: Sample, kind: Kind, lead: Sample | None = None) -> Proposal:
+    reading = best_reading(sample, kind, lead) if lead else best_reading(sample, kind)
+    proposal = Proposal(sample, reading, lead=lead)
+    decisive = {*NEEDED[kind], AT_STAKE[kind], *_DECISIVE}
     if "service" in decisive and "service" not in reading.choices:
         decisive.add("hire_date")
     for name in fields_of(kind):
@@ -84,30 +114,28 @@ def propose_columns(sample: Sample, kind: Kind) -> Proposal:
         if not (choice := reading.choices.get(name)):
             continue
         key, grounds = f"columns.{name}", f"'{choice.header}' is taken for it {choice.doubt}"
-        if choice.doubt:
+        if choice.doubt and not choice.is_borne_out:
             proposal.guess(key, choice.header, name if name in decisive else None, grounds)
         else:
             proposal.state(key, choice.header)
         taken = {each.header for each in reading.choices.values()}
-        for rival in (each for each in choice.rivals if each not in taken):
+        for rival in [each for each in choice.rivals if each not in taken][:3]:
             proposal.offer(key, rival, "could also be it")
         if FIELDS[name].codes:
             _propose_codes(proposal, name, choice.header)
 
     used = {*sample.name_columns, *(choice.header for choice in reading.choices.values())}
-    misleading = [
-        header
-        for name, headers in candidates(sample.table.headers, kind).items()
-        for header in headers
-        if name not in reading.choices and header not in used and sample.texts(header).count()
-    ]
-    if misleading:
-        proposal.guess("ignore", misleading, None, "the cells do not fit the header")
+    for name, headers in candidates(sample.table.headers, kind).items():
+        for header in headers if name not in reading.choices else ():
+            if header in used or not sample.texts(header).count():
+                continue
+            grounds = f"'{header}' is ignored, as its cells do not fit its header"
+            proposal.ignore(header, name if name in decisive else None, grounds)
     return proposal
 
 
 def _propose_codes(proposal: Proposal, name: str, header: str) -> None:
-    sample = proposal.sample
+    sample = proposal.file if name == "sex" else proposal.sample
     faulty = sample.typed(header, name)["fault"].is_not_null()
     unrecognised = sorted(sample.texts(header).filter(faulty).unique())
     if len(unrecognised) > 30:

@@ -1,11 +1,13 @@
-"""Proposes what one row of a file is: a member, or one of a member's payments."""
+"""Proposes what one row of a file is: a member, or one of a member's several rows."""
 
-from rollcheck.drafting.evidence.vocabulary import in_english
+import polars as pl
+
+from rollcheck.drafting.evidence.repeats import Repeats, amount_in, find_repeats
 from rollcheck.drafting.proposal import Proposal
-from rollcheck.intake.layout.headers import period_in, words
-from rollcheck.schemas.fields import AT_STAKE, FIELDS
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, Type
+from rollcheck.schemas.plan import Take
 
-_ROWS_A_PERSON = 1.2  # below this, duplicate ids are errors, and not the file's layout
+_CHANGE_OVER_TIME = ("status", "employer", "division", "tier", "fte", "age")
 
 
 def propose_rows(proposal: Proposal) -> bool:
@@ -13,63 +15,89 @@ def propose_rows(proposal: Proposal) -> bool:
 
     Return True if a member's amounts are to be summed.
     """
-    sample, reading = proposal.sample, proposal.reading
+    reading = proposal.reading
     who = [header] if (header := reading.header("member_id") or reading.header("ssn")) else []
-    who = who or _propose_key(proposal)
-    name = AT_STAKE[reading.kind]
-    if not (amount := reading.header(name)):
-        return False
-    if not who:
-        return _propose_blocks(proposal, name)
+    if not (who := who or _propose_key(proposal)):
+        return _propose_blocks(proposal)
     if payee_type := reading.header("payee_type"):
         who = [*who, payee_type]
-    rows = sample.whole([*who, amount]).drop_nulls(who[0])
-    people = rows.select(who).n_unique()
-    if not people or rows.height < people * _ROWS_A_PERSON:
+    # A kind with few rows may not show the layout that the whole file does.
+    if not (repeats := find_repeats(proposal.file, reading, who)):
         return False
-    # A rate is the same on each of a person's rows, whereas payments differ.
-    is_rate = "rate" in words(in_english(amount)) or bool(period_in(in_english(amount)))
-    repeats = rows.n_unique() < people * 1.1
-    is_salary = "salary" in words(in_english(amount))
-    is_history = any("effective" in words(in_english(each)) for each in sample.table.headers)
-    how = "max" if (repeats or is_history) and (is_rate or is_salary) else "sum"
-    grounds = f"{rows.height:,} rows are {people:,} people's, so the {how} of theirs is taken"
-    proposal.guess(f"combine.{name}", how, "combine", grounds)
-    for other in ("contributions", "service"):
-        if other in reading.choices:
-            proposal.state(f"combine.{other}", how if FIELDS[other].yearly else "max")
-    return how == "sum"
+    takes = _takes(proposal, repeats)
+    first = amount_in(reading) or next(iter(takes), "name")
+    take = takes.pop(first, repeats.take)
+    if repeats.grounds:
+        proposal.guess(f"combine.{first}", take, "combine", repeats.grounds)
+    else:
+        proposal.state(f"combine.{first}", take)
+    for name, how in takes.items():
+        proposal.state(f"combine.{name}", how)
+    if repeats.dated_by:
+        _pass_over_ends_of_rows(proposal, who)
+    return repeats.take == "sum"
+
+
+def _takes(proposal: Proposal, repeats: Repeats) -> dict[str, Take]:
+    """Say how each field that may differ between a person's rows is combined."""
+    takes: dict[str, Take] = {}
+    is_ordered = repeats.take in ("first", "last")
+    for name in proposal.reading.choices if repeats.grounds else ():
+        changes = FIELDS[name].numeric or name in _CHANGE_OVER_TIME
+        if name in (*AT_STAKE.values(), "contributions") or (is_ordered and changes):
+            takes[name] = repeats.take
+        elif FIELDS[name].type is Type.YEARS:
+            takes[name] = "max"
+        elif name == "hire_date" and repeats.dated_by:
+            takes[name] = "min"
+    return takes
+
+
+def _pass_over_ends_of_rows(proposal: Proposal, who: list[str]) -> None:
+    """Ignore a history's end dates if they close its rows, since few of those are exits."""
+    for name in ("termination_date", "benefit_end_date"):
+        if not (header := proposal.reading.header(name)):
+            continue
+        has_ended = (proposal.file.unsampled.numbers(header, name) >= 0).fill_null(False)
+        rows = proposal.file.whole(who).with_columns(has_ended=has_ended)
+        people = rows.group_by(who).agg(some=pl.any("has_ended"), every=pl.all("has_ended"))
+        if (people["some"] & ~people["every"]).any():
+            grounds = f"'{header}' is taken for the end of a row, and not of membership"
+            if ended := people["every"].sum():
+                grounds += f", but {ended:,} people have no open row, and may have left"
+            proposal.unmap(name, grounds)
 
 
 def _propose_key(proposal: Proposal) -> list[str]:
-    sample, names = proposal.sample, proposal.sample.name_columns
+    sample, names = proposal.file, proposal.file.name_columns
     keys = {
         (other,): [*names, header]
         for other in ("birth_date", "retirement_date", "hire_date")
         if names and (header := proposal.reading.header(other))
     }
     for fields, headers in keys.items():
-        complete = sample.whole(headers).drop_nulls()
-        if complete.height >= sample.table.cells.height * 0.99:
+        complete = proposal.sample.whole(headers).drop_nulls()
+        if complete.height >= proposal.sample.table.cells.height * 0.99:
             about = None if complete.n_unique() >= complete.height * 0.99 else "member_id"
             proposal.guess(
                 "key", ["name", *fields], about, "there is no id, so these stand for one"
             )
             return headers
-    if names and sample.whole(names).n_unique() * 2 <= sample.table.cells.height:
+    if names and sample.whole(names).n_unique() * 1.5 <= sample.table.cells.height:
         proposal.guess("key", ["name"], "member_id", "there is no id, and each name has its rows")
         return names
     return []
 
 
-def _propose_blocks(proposal: Proposal, name: str) -> bool:
+def _propose_blocks(proposal: Proposal) -> bool:
     """Propose settings for a file with a heading and a repeated header row for each member.
 
     The rows under each heading are summed as payments. Return whether the file has this layout.
     """
-    table = proposal.sample.table
+    table, name = proposal.sample.table, AT_STAKE[proposal.reading.kind]
     if (
-        proposal.sample.name_columns
+        name not in proposal.reading.choices
+        or proposal.sample.name_columns
         or not table.headings
         or "repeated header" not in table.skipped["reason"]
     ):

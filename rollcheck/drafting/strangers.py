@@ -1,14 +1,19 @@
 """Detects rows that may not be of their table's kind, and drafts fills to move or exclude them."""
 
+import polars as pl
+
+from rollcheck.drafting.evidence.header_evidence import BY_CONTENTS, evidence
 from rollcheck.drafting.evidence.sample import share
 from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_unclear, kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.drafting.proposal import Proposal
+from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import words
 from rollcheck.schemas.fields import Kind
 
 _MEMBERSHIP = {"member", "membership", "eligible", "covered", "enrolled", "participant"}
 _OF_THE_PLAN = {"pension", "plan", "retirement", "fund", "scheme", "is", "flag", "indicator"}
+_RETIRED_ON = (("retirement", "date"), ("date", "retirement"), ("retirement",), ("dor",))
 _DATE_FORMATS = (
     "%Y-%m-%d",
     "%Y-%m-%d %H:%M:%S",
@@ -42,12 +47,13 @@ def propose_strangers(proposal: Proposal, split_by: str | None) -> None:
         _by_end_of_benefit(proposal)
     elif proposal.reading.kind == "active":
         _by_leaving_date(proposal)
+        _by_dates_passed_over(proposal)
 
 
 def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: bool) -> None:
     kind, column = proposal.reading.kind, proposal.in_sql(header)
     gone = [value for value in values if is_owed_nothing(value, kind)]
-    unclear = [value for value in values if is_unclear(value, kind) and len(values) > 1]
+    unclear = [value for value in values if is_unclear(value, kind, values) and len(values) > 1]
     if gone and (is_split or share(proposal.sample.texts(header).is_in(gone)) < 0.5):
         _exclude(proposal, f"{kind}-gone-by-{column}", _sql_in(column, gone), _whose(header, gone))
     else:
@@ -94,7 +100,7 @@ def _by_end_of_benefit(proposal: Proposal) -> None:
 
 def _by_leaving_date(proposal: Proposal) -> None:
     sample, header = proposal.sample, proposal.reading.header("termination_date")
-    if header is None or not (sample.numbers(header, "termination_date") >= 0).any():
+    if header is None or not sample.unsampled.share_passed(header):
         return
     starts = ["hire_date"] if "hire_date" in proposal.reading.choices else []
     if sample.rehire_column:
@@ -102,6 +108,22 @@ def _by_leaving_date(proposal: Proposal) -> None:
     not_back = (f"NOT coalesce({start} > termination_date, false)" for start in starts)
     where = " AND ".join(["termination_date <= valuation_date", *not_back])
     _move(proposal, "leavers", where, "inactive", f"those whose '{header}' has passed")
+
+
+def _by_dates_passed_over(proposal: Proposal) -> None:
+    """Record a doubt about each unmapped column whose dates may mean that some have gone."""
+    sample, reading = proposal.sample, proposal.reading
+    staying = pl.repeat(True, sample.cells.height, eager=True)
+    if left := reading.header("termination_date"):
+        staying = (sample.numbers(left, "termination_date") < 0).fill_null(True)
+    used = {*proposal.ignored, *(each.header for each in reading.choices.values())}
+    for header in (each for each in sample.table.headers if each not in used):
+        found = evidence(header, "termination_date", "active") or BY_CONTENTS
+        is_exit = found != BY_CONTENTS or words(in_english(header)) in _RETIRED_ON
+        if is_exit and sample.texts(header).str.contains(DATE).any():
+            passed = (sample.numbers(header, "termination_date") >= 0).fill_null(False)
+            if (passed & staying).any() and not passed.all():
+                proposal.doubt("kind", f"those whose '{header}' has passed are read as active")
 
 
 def _as_date(proposal: Proposal, header: str) -> str:
@@ -116,9 +138,12 @@ def _as_date(proposal: Proposal, header: str) -> str:
     return f"strptime({proposal.in_sql(header)}, '{fitting}')::DATE"
 
 
+def sql_text(value: str) -> str:
+    return "'" + value.replace("'", "''") + "'"
+
+
 def _sql_in(column: str, values: list[str]) -> str:
-    quoted = ("'" + value.replace("'", "''") + "'" for value in sorted(values))
-    return f"{column} IN ({', '.join(quoted)})"
+    return f"{column} IN ({', '.join(map(sql_text, sorted(values)))})"
 
 
 def _whose(header: str, values: list[str]) -> str:

@@ -19,8 +19,13 @@ class Evidence(NamedTuple):
 
 BY_CONTENTS = Evidence(0.2, "by its contents alone")
 
+_YEAR = re.compile(r"(?:(?<!\d)20|(?<![a-z])[fc]y ?)(\d\d)(?:[-/](?:20)?(\d\d))?(?!\d)")
+# A header of only these words says when an amount was paid, or how much of it, but not what it is.
+_OF_ANY_AMOUNT = {"fiscal", "calendar", "cy", "year", "total", "grand", "actual", "amount", "ytd"}
 _OTHER_TIMES = "prior previous original reciprocal beneficiary average min max minimum maximum"
-_NOT_AMOUNTS = f"{_OTHER_TIMES} id code type net tax percent zip phone contribution count hours"
+_NOT_AMOUNTS = (
+    f"{_OTHER_TIMES} id code type net tax percent zip phone contribution count hours deduction"
+)
 _NOT_PEOPLE = (
     "department job position agency employer division class title grade location unit plan fund "
     "row index batch union org zip phone check step tier group school district beneficiary "
@@ -38,8 +43,10 @@ _KEYWORDS = {
         "rehire end termination position job benefit pension retirement run extract pay period",
     ),
     "termination_date": (
-        "termination left leave exit quit end", "benefit pay period probation fiscal contract",
+        "termination left leave exit quit end separation inactive",
+        "benefit pay period probation fiscal contract",
     ),
+    "death_date": ("death deceased", "beneficiary"),
     "retirement_date": (
         "retirement start effective commencement pension", "end hire birth employment run extract",
     ),
@@ -68,9 +75,9 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
     english = in_english(header)
     named = meaning(header, kind) or meaning(english, kind)
     if named and named.field == field:
-        year = re.search(r"20(\d\d)", header)
-        later = int(year[1]) / 10**5 if year else 0
-        return Evidence(3 - named.rank / 1000 + later, None)
+        # Overtime and the like are seldom pensionable, so base pay comes before a total.
+        is_total = field == "annual_pay" and bool({"total", "gross"} & set(words(english)))
+        return Evidence(3 - named.rank / 1000 - 0.5 * is_total, None)
     header_words = {*words(english), *re.findall("hours", english)}
     pointing, against = (set(each.split()) for each in _KEYWORDS.get(field, ("", "")))
     as_active = meaning(english, "active")
@@ -78,6 +85,13 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
         return Evidence(0.5, "though its header says pay")  # a payroll system calls pensions pay
     if named:
         return None
+    is_amount = header_words <= _OF_ANY_AMOUNT and (
+        year_named_in(header) or header_words & {"total", "ytd"}
+    )
+    if is_amount and (weight := {"annual_pay": 1.2, "annual_benefit": 1}.get(field)):
+        return Evidence(weight, "though its header names no amount")
+    if field == "annual_pay" and header_words in ({"regular"}, {"base"}):
+        return Evidence(2.6, "by a word in its header")
     if header_words - _VAGUE and _is_misspelt(words(english), field):
         return Evidence(2, "by its spelling")
     if header_words & against or not pointing:
@@ -94,6 +108,14 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
         is_rate = field == "annual_benefit" and period_in(english) == "month"
         return Evidence(weight + 0.3 * is_rate - 0.4 * is_past, "by a word in its header")
     return None if header_words & _known_keywords() and field not in ("sex", "ssn") else BY_CONTENTS
+
+
+def year_named_in(header: str) -> int | None:
+    """Return the year that a header names: 2025 for "Pay 2025", "FY25" or "2024-25"."""
+    if not (found := _YEAR.search(header.lower())):
+        return None
+    first, second = int(found[1]), int(found[2] or 0)
+    return 2000 + (second if second == first + 1 else first)
 
 
 @cache
@@ -114,6 +136,8 @@ def _is_misspelt(header_words: tuple[str, ...], field: str) -> bool:
 
 def _is_close(header_words: list[str], synonym: list[str]) -> bool:
     def near(word: str, known: str) -> bool:
+        if word in _known_keywords():  # "employee" is no slip for "employer"
+            return word == known
         cut_short = len(word) >= 4 and known.startswith(word)
         max_typos = 0 if len(known) < 5 else 1 + (len(known) > 8)
         return cut_short or OSA.distance(word, known) <= max_typos

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample, median, share
+from rollcheck.drafting.evidence.statuses import kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.schemas.fields import KINDS, Kind
 
 # The fields that indicate a kind, with their weights. Most others occur in any kind.
 _INDICATOR_FIELDS: dict[Kind, dict[str, float]] = {
-    "active": {"annual_pay": 1.5},
+    "active": {"annual_pay": 1.5, "fte": 0.7},
     "inactive": {"deferred_benefit": 1.5, "vested": 1},
     "retiree": {"annual_benefit": 1.5, "retirement_date": 1.5}
     | dict.fromkeys(("payee_type", "option", "original_benefit"), 1),
@@ -42,14 +43,16 @@ def judge_kind(sample: Sample, named: Kind | None) -> Judged:
     `named` is the kind in the file's or the sheet's name.
     """
     signs = {kind: dict(_signs(sample, best_reading(sample, kind))) for kind in KINDS}
+    by_contents = {kind: sum(own.values()) for kind, own in signs.items()}
     if named:
         signs[named]["its name"] = _STRONG
-    scores = {kind: sum(own.values()) for kind, own in signs.items()}
-    best, second, _ = sorted(KINDS, key=lambda kind: -scores[kind])
+    best = max(KINDS, key=lambda kind: sum(signs[kind].values()))
     grounds = ", ".join(sign for sign, weight in signs[best].items() if weight > 0)
     if named not in (None, best):
         return Judged(best, f"from {grounds}, though its name says {named}", sure=False)
-    sure = scores[best] - scores[second] >= (_LEAD_WITH_A_NAME if named else _CLEAR_LEAD)
+    # A name may bear out the contents, but never settles a kind without them.
+    lead = by_contents[best] - max(by_contents[kind] for kind in KINDS if kind != best)
+    sure = lead >= (_LEAD_WITH_A_NAME if named else _CLEAR_LEAD)
     sure &= all(weight >= 0 for weight in signs[best].values())
     return Judged(best, f"from {grounds}" if grounds else "for want of other signs", sure)
 
@@ -64,8 +67,12 @@ def _signs(sample: Sample, reading: Reading) -> Iterator[Sign]:
         yield f"'{job}'", _SUGGESTIVE
     if kind != "retiree" and _has_stopped_contributing(sample):
         yield "its lack of pay or contributions", _STRONG if kind == "inactive" else _DOUBTFUL
-    if (left := reading.header("termination_date")) and _share_passed(sample, left) > 0.8:
+    if (left := reading.header("termination_date")) and sample.share_passed(left) > 0.8:
         yield f"the dates in '{left}'", _DECISIVE if kind == "inactive" else _AGAINST
+    # Payees are "active" too, and a single letter may stand for anything.
+    statuses = sample.codes(status) if (status := reading.header("status")) else []
+    if kind != "active" and {each[2:] and kind_of_status(each) for each in statuses} == {kind}:
+        yield f"the words in '{status}'", _DECISIVE
     name = "birth_date" if "birth_date" in reading.choices else "age"
     if header := reading.header(name):
         age = median(sample.numbers(header, name))
@@ -89,13 +96,8 @@ def _values_confirm(sample: Sample, name: str, header: str) -> bool:
         return sample.readable(header, name) >= 0.5
     if name == "retirement_date":
         is_hire_date = best_reading(sample, "active").header("hire_date") == header
-        return _share_passed(sample, header) >= 0.7 and not is_hire_date
+        return sample.share_passed(header) >= 0.7 and not is_hire_date
     return True
-
-
-def _share_passed(sample: Sample, header: str) -> float:
-    """Return the share of all rows whose date is on or before the valuation date."""
-    return share((sample.numbers(header, "hire_date") >= 0).fill_null(False))
 
 
 def _has_stopped_contributing(sample: Sample) -> bool:

@@ -1,18 +1,19 @@
 """Scores candidate mappings of a table's columns to fields, for a given kind of member."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import polars as pl
 
+from rollcheck.drafting.evidence.amounts import bears_contributions, competes, years_off
 from rollcheck.drafting.evidence.header_evidence import BY_CONTENTS, Evidence, evidence
-from rollcheck.drafting.evidence.sample import TIMES_A_YEAR, Sample, median, share
+from rollcheck.drafting.evidence.sample import TIMES_A_YEAR, Sample, correlation, median, share
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.intake.values.periods import PLAUSIBLE_MEDIANS
-from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of
+from rollcheck.schemas.fields import AT_STAKE, FIELDS, Kind, Type, fields_of
 from rollcheck.ssns import WRITTEN_AS_SSN
 
 _BEAM = 12
@@ -22,6 +23,9 @@ _DISTINCT_IDS, _UNNAMED_IDS, _ROW_NUMBERS, _REPEATED_IDS = 1, 0.5, 0.2, -1
 _ALL_BLANK = -2  # scaled by the share of blanks in a column of amounts
 # Scores for consistency between columns.
 _FOLLOWS_HIRE_DATES, _OUTRUNS_HIRE_DATES, _DATES_OUT_OF_ORDER = 1, -3, -4
+_BEARS_CONTRIBUTIONS = 2
+_THIS_YEAR, _EACH_YEAR_OFF, _A_YEAR_TO_COME = 0.15, -0.01, -0.2
+_EXITS = ("termination_date", "death_date", "benefit_end_date")
 # Fields in the order that they are mapped. Only these may be found by their values alone.
 _SOUGHT: dict[Kind, tuple[str, ...]] = {
     "active": ("sex", "ssn", "birth_date", "hire_date", "member_id", "annual_pay", "service"),
@@ -43,6 +47,7 @@ class Choice:
     score: float
     doubt: str | None
     rivals: tuple[str, ...] = ()
+    is_borne_out: bool = False  # the cells and the other columns leave no doubt
 
 
 @dataclass(frozen=True)
@@ -55,18 +60,70 @@ class Reading:
         return self.choices[name].header if name in self.choices else None
 
 
-@lru_cache(maxsize=8)
-def best_reading(sample: Sample, kind: Kind) -> Reading:
+@lru_cache(maxsize=64)
+def best_reading(sample: Sample, kind: Kind, lead: Sample | None = None) -> Reading:
     """Find the highest-scoring mapping of columns to fields.
 
-    Beam search lets an early choice be replaced when later columns contradict it.
+    Beam search lets an early choice be replaced when later columns contradict it. `lead` is the
+    active members of the same file, whose columns mean the same for its other kinds.
     """
-    beam = [Reading(kind)]
+    settled = best_reading(lead, "active").choices if lead else {}
+    # A payee's one start date may be the pension's.
+    shared = set(fields_of(kind)) - ({"hire_date"} if kind == "retiree" else set())
+    beam = [Reading(kind, {name: each for name, each in settled.items() if name in shared})]
     for name in dict.fromkeys([*_SOUGHT[kind], *fields_of(kind)]):
-        choices = _choices(sample, name, kind) if name != "name" else []
+        if name == "name" or name in beam[0].choices:
+            continue
+        choices = _choices(sample, name, kind)
         longer = [each for reading in beam for each in _extended(sample, reading, name, choices)]
         beam = sorted([*longer, *beam], key=lambda reading: -reading.score)[:_BEAM]
-    return beam[0]
+    best = beam[0]
+    checked = {name: _checked(sample, best, name) for name in best.choices if name not in settled}
+    return replace(best, choices=best.choices | checked)
+
+
+def _checked(sample: Sample, reading: Reading, name: str) -> Choice:
+    """Check a choice against the columns left over, and raise or lay to rest its doubt."""
+    choice, kind = reading.choices[name], reading.kind
+    taken = {each.header for each in reading.choices.values()}
+    rivals = [each for each in choice.rivals if each not in taken]
+    if name in AT_STAKE.values():
+        return _checked_amount(sample, choice, rivals, name, kind)
+
+    def weight(header: str) -> float:
+        return (evidence(header, name, kind) or BY_CONTENTS).weight
+
+    texts = sample.texts(choice.header)
+    rivals = [each for each in rivals if not sample.texts(each).equals(texts)]
+    if tied := [each for each in rivals if weight(each) >= weight(choice.header)]:
+        return replace(choice, doubt=choice.doubt or f"though it could be '{tied[0]}'")
+    if not choice.doubt or weight(choice.header) < 1:
+        return choice
+    is_borne_out = {
+        "member_id": lambda: (
+            texts.is_unique().all() and _id_fit(sample, choice.header, BY_CONTENTS)
+        ),
+        "sex": lambda: sample.readable(choice.header, name) > 0.95,
+        "birth_date": lambda: 20 < median(sample.numbers(choice.header, name)) < 95,
+        "service": lambda: _agreement(sample, reading, name, choice.header) > 0,
+    }.get(name, bool)
+    return replace(choice, is_borne_out=bool(is_borne_out()))
+
+
+def _checked_amount(
+    sample: Sample, choice: Choice, rivals: list[str], name: str, kind: Kind
+) -> Choice:
+    header = choice.header
+    others = [each for each in rivals if competes(sample, header, each, name, kind)]
+    if years_off(sample, header):
+        return replace(choice, doubt="though it is not of the valuation's year")
+    if name == "annual_pay" and bears_contributions(sample, header):
+        weights = {h: (evidence(h, name, kind) or BY_CONTENTS).weight for h in (header, *others)}
+        if max(weights, key=lambda each: weights[each]) != header:
+            return replace(choice, doubt=f"and not '{others[0]}', as contributions follow it")
+        if not any(bears_contributions(sample, each) for each in others):
+            return replace(choice, is_borne_out=True)
+    return replace(choice, doubt=f"though it could be '{others[0]}'") if others else choice
 
 
 def _extended(
@@ -96,18 +153,12 @@ def _choices(sample: Sample, name: str, kind: Kind) -> list[Choice]:
             and (fit := _fit(sample, header, name, header_evidence)) is not None
         ):
             scores[header] = header_evidence.weight + fit, header_evidence
-    ranked = sorted(scores, key=lambda header: -scores[header][0])[:4]
-    choices = []
-    for header in ranked:
-        (score, header_evidence), rivals = (
-            scores[header],
-            tuple(each for each in ranked if each != header),
-        )
-        tied = [each for each in rivals if scores[each][1].weight >= header_evidence.weight]
-        tied = [each for each in tied if not sample.texts(each).equals(sample.texts(header))]
-        doubt = header_evidence.doubt or (f"though it could be '{tied[0]}'" if tied else None)
-        choices.append(Choice(header, score, doubt, rivals))
-    return choices
+    ranked = sorted(scores, key=lambda header: -scores[header][0])
+    return [
+        Choice(header, score, found.doubt, tuple(each for each in ranked[:8] if each != header))
+        for header in ranked[:4]
+        for score, found in [scores[header]]
+    ]
 
 
 def _fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> float | None:
@@ -120,6 +171,10 @@ def _fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> f
         return 0 if {"M", "F"} <= set(texts) and sample.readable(header, name) > 0.9 else None
     if declared.codes or declared.type is Type.TEXT:
         return 0
+    if name in _EXITS and share(texts.str.contains(DATE)) and sample.share_passed(header):
+        # Whatever stands for "still here" in the other rows, these dates say who has gone.
+        is_report_date = header_evidence.doubt and filled == 1 and texts.n_unique() == 1
+        return None if is_report_date else _USUAL_DATES
     if sample.readable(header, name) < (0.8 if header_evidence.doubt else 0.3):
         return None
     if declared.type is Type.SSN:
@@ -164,8 +219,11 @@ def _id_fit(sample: Sample, header: str, header_evidence: Evidence) -> float | N
     distinct = ids.n_unique()
     identifies = distinct > ids.len() * 0.9
     if sample.name_columns and not identifies:
-        rows = sample.whole([header, *sample.name_columns]).drop_nulls(header)
-        identifies = rows.n_unique() < distinct * 1.1
+        # A row that continues the one above may give the id alone.
+        rows = sample.whole([header, *sample.name_columns]).drop_nulls(
+            [header, sample.name_columns[0]]
+        )
+        identifies = 0 < rows.n_unique() < distinct * 1.1
     if header_evidence == BY_CONTENTS:
         plain = header in sample.table.headers[:2] and not ids.str.contains(DATE).any()
         return _UNNAMED_IDS if identifies and plain else None
@@ -183,20 +241,25 @@ def _amount_fit(sample: Sample, header: str, name: str, header_evidence: Evidenc
     amounts = sample.numbers(header, name)
     paid = amounts.filter(amounts > 0)
     is_year = share(paid.is_between(1950, 2100)) > 0.9 and "rate" not in in_english(header)
-    if header_evidence.doubt and (
-        is_year or median(paid) < (300 if header_evidence == BY_CONTENTS else 5)
-    ):
+    least = 300 if header_evidence == BY_CONTENTS else 5
+    if header_evidence.doubt and (is_year or median(paid) < least):
         return None
     gaps = round(4 - 4 * paid.len() / amounts.len()) / 4
+    off = years_off(sample, header)
+    timely = 0 if off is None else _THIS_YEAR if off == 0 else _EACH_YEAR_OFF * abs(off)
+    timely += _A_YEAR_TO_COME * ((off or 0) > 0)
     if name not in PLAUSIBLE_MEDIANS:
-        return -gaps
+        return timely - gaps
+    score = timely + _ALL_BLANK * gaps
+    if name == "annual_pay" and bears_contributions(sample, header):
+        score += _BEARS_CONTRIBUTIONS
     if sample.typed(header, name)["period"].count():
-        return _USUAL_AMOUNTS + _ALL_BLANK * gaps
+        return score + _USUAL_AMOUNTS
     low, high = PLAUSIBLE_MEDIANS[name]
     period = period_in(in_english(header))
     plausible = low <= median(paid) * TIMES_A_YEAR[period or "year"] <= high
     # A yearly amount needs no guess at the hours, and a full column leaves nobody out.
-    return _USUAL_AMOUNTS * (plausible and period != "hour") + _ALL_BLANK * gaps
+    return score + _USUAL_AMOUNTS * (plausible and period != "hour")
 
 
 def _agreement(sample: Sample, reading: Reading, name: str, header: str) -> float:
@@ -211,7 +274,7 @@ def _agreement(sample: Sample, reading: Reading, name: str, header: str) -> floa
             score += _DATES_OUT_OF_ORDER * (share(earlier - later < gap) > 0.5)
     if name == "service" and (tenure := column("hire_date")) is not None:
         service = sample.numbers(header, name)
-        related = pl.select(pl.corr(pl.lit(service), pl.lit(tenure).alias("t"))).item() or 0
+        related = correlation(service, tenure)
         follows = related > 0.6 and share((service - tenure).abs() < 3) > 0.5
         outruns = related < 0.3 and share(service > tenure + 3) > 0.25
         score += _FOLLOWS_HIRE_DATES if follows else _OUTRUNS_HIRE_DATES * outruns

@@ -1,5 +1,6 @@
 """Samples a table's rows, and parses any column as any field on demand."""
 
+import copy
 import re
 from datetime import date
 from functools import cached_property
@@ -8,7 +9,7 @@ import polars as pl
 
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.layout.headers import meaning, name_parts
+from rollcheck.intake.layout.headers import meaning, name_parts, words
 from rollcheck.intake.values.parser import ColumnParser, clean
 from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.frames.lines import LINE
@@ -19,6 +20,10 @@ HOURS_PER_YEAR = 2080
 DAYS_PER_YEAR = 260
 TIMES_A_YEAR = PERIODS_PER_YEAR | {"hour": HOURS_PER_YEAR, "day": DAYS_PER_YEAR}
 _ROWS = 3_000
+_A_PERSON = {"employee", "member", "participant", "payee", "retiree", "annuitant", "worker"}
+_A_PERSON |= {"person", "staff", "recipient", "officer", "teacher", "incumbent"}
+_NAME_WORDS = {"name", "full", "legal", "last", "first", "middle", "display", "column"}
+_WORD = r"\pL[\pL'.-]*"
 _STANDS_FOR = {Type.DATE: "hire_date", Type.MONEY: "annual_pay", Type.YEARS: "service"}
 
 
@@ -32,6 +37,13 @@ class Sample:
             examples = table.cells.filter(pl.any_horizontal(False, *is_early)).head(_ROWS)
             self.cells = pl.concat([self.cells, examples]).unique(LINE, maintain_order=True)
         self._typed: dict[tuple[str, str], pl.DataFrame] = {}
+
+    @cached_property
+    def unsampled(self) -> "Sample":
+        """Return the same table with every row, in order, to compare a person's rows."""
+        every = copy.copy(self)
+        every.cells, every._typed = self.table.cells, {}
+        return every
 
     def texts(self, header: str) -> pl.Series:
         return clean(self.cells[header], FIELDS["member_id"])
@@ -67,6 +79,10 @@ class Sample:
         read, faulty = typed["value"].count(), typed["fault"].count()
         return read / (read + faulty) if faulty else 1
 
+    def share_passed(self, header: str) -> float:
+        """Return the share of all rows whose date is on or before the valuation date."""
+        return share((self.numbers(header, "hire_date") >= 0).fill_null(False))
+
     def codes(self, header: str, most: int = 30) -> list[str]:
         """Return a column's distinct values, or an empty list if there are more than `most`."""
         if self.texts(header).n_unique() > most:
@@ -93,12 +109,32 @@ class Sample:
             for e, h in english.items()
             if e == "last name name" or (meaning(e) or ("", ""))[1] == "name"
         )
-        return list(whole)[:1]
+        return list(whole)[:1] or list(filter(self._holds_names, self.table.headers))[:1]
+
+    def _holds_names(self, header: str) -> bool:
+        """Return whether a column holds people's names, though its header does not say so."""
+        header_words = set(words(in_english(header)))
+        if header_words & {"supervisor", "manager", "beneficiary", "reports", "contact"}:
+            return False
+        texts = self.texts(header).drop_nulls()
+        if header_words and header_words <= _A_PERSON | _NAME_WORDS:
+            return share(texts.str.contains(rf"^{_WORD}(,? {_WORD}|,{_WORD}){{1,5}}$")) > 0.8
+        # Under any other header, only "Last, First" that seldom repeats is clear enough.
+        is_varied = texts.n_unique() >= max(5, texts.len() * 0.9)
+        last_first = (
+            rf"^{_WORD}( {_WORD})?, ?\pL\p{{Ll}}[\pL'-]*( {_WORD})?$|^\p{{Lu}}+, ?\p{{Lu}}{{3,}}"
+        )
+        return is_varied and share(texts.str.contains(last_first)) > 0.8
 
 
 def median(values: pl.Series) -> float:
     middle = values.median()
     return middle if isinstance(middle, float) else 0
+
+
+def correlation(first: pl.Series, second: pl.Series) -> float:
+    pairs = pl.DataFrame({"first": first, "second": second}).drop_nulls()
+    return pairs.select(pl.corr("first", "second").fill_nan(None)).item() or 0
 
 
 def share(holds: pl.Series) -> float:

@@ -12,6 +12,7 @@ _CODES: dict[str, Kind] = {
     **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
 }
 _STILL_EMPLOYED = r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time)\b"
+_HAS_LEFT = r"\b(laid off|layoff|discharged|dismissed|quit)\b"
 _ENDED = r"(?i)deceas|dead|died|death|refund|withdr|ended|expired|closed|stopped|cancel"
 _SOMEONE_IS_STILL_OWED = r"(?i)surviv|benef|spous|widow|child|pending|due|await|not |non|partial"
 _PENSION_STOPPED = r"(?i)inactive|terminat|ceased"
@@ -21,6 +22,8 @@ def kind_of_status(status: str) -> Kind | None:
     text = in_english(status)
     if re.search(_STILL_EMPLOYED, text):
         return kind_named_in(text) or "active"
+    if re.search(_HAS_LEFT, text):
+        return "inactive"
     return _CODES.get(status.lower()) or kind_named_in(text)
 
 
@@ -30,11 +33,15 @@ def is_owed_nothing(status: str, kind: Kind | None = None) -> bool:
     return bool(ended) and not re.search(_SOMEONE_IS_STILL_OWED, text)
 
 
-def is_unclear(status: str, kind: Kind) -> bool:
-    """Return whether a status leaves it unclear if the member should be valued as this kind."""
+def is_unclear(status: str, kind: Kind, beside: list[str]) -> bool:
+    """Return whether a status leaves it unclear if the member should be valued as this kind.
+
+    Any unknown word does, if a status `beside` it is the one that means active.
+    """
     if is_owed_nothing(status, kind):
         return False
     if kind == "retiree":
-        return bool(re.search(f"{_ENDED}|suspend", status))
-    unknown_code = kind == "active" and len(status) < 3 and not kind_of_status(status)
-    return unknown_code or bool(re.search(_ENDED, status))
+        return bool(re.search(f"{_ENDED}|(?i:suspend|hold)", status))
+    stands_out = len(status) < 3 or any(kind_named_in(each) == "active" for each in beside)
+    is_unknown = kind == "active" and stands_out and not kind_of_status(status)
+    return is_unknown or bool(re.search(_ENDED, status))

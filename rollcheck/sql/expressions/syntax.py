@@ -30,7 +30,7 @@ def visible_columns(kind: Kind, records: Records | None = None) -> list[str]:
     Unmapped columns are known only once the file is read.
     """
     raw = [] if records is None else [c for c in records.columns if c.startswith("raw_")]
-    return [*fields_of(kind), *raw, *map(prior_valued, ("file", *FIELDS))]
+    return [*fields_of(kind), "source", *raw, *map(prior_valued, ("file", *FIELDS))]
 
 
 def prior_columns(names: Iterable[str]) -> list[str]:
