@@ -13,7 +13,7 @@ from rollcheck.drafting.evidence.kinds import Judged, judge_kind
 from rollcheck.drafting.evidence.latest import latest_period
 from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample, median
-from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
+from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_plain_status, kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import Blob, unpack
@@ -79,15 +79,12 @@ def _parts_a_person(whole: Part, parts: list[Part]) -> bool:
     movable = (reading.header("status"), reading.header("termination_date"))
     if not who or not select or select.column not in movable or parts[-1].judged.kind == "retiree":
         return False
-    actives, others = (part.sample.whole([who]).to_series().drop_nulls() for part in parts)
-    everyone = whole.sample.whole([who]).to_series().drop_nulls()
+    actives, others = (part.sample.whole([who])[who].drop_nulls() for part in parts)
     # A few who are listed as both are errors for the run to report, and not the file's layout.
     is_shared = others.is_in(actives.implode()).sum() * 2 > others.len()
-    return is_shared or (
-        bool(select.values)
-        and everyone.len() > actives.len() + others.len()
-        and everyone.n_unique() == pl.concat([actives, others]).n_unique()
-    )
+    rows = whole.sample.whole([who, select.column])
+    continued = rows.filter(pl.col(select.column).is_null(), ~pl.col(who).is_first_distinct())
+    return is_shared or bool(select.values and continued.height)
 
 
 def _who(reading: Reading) -> str | None:
@@ -203,7 +200,7 @@ def _by_status(whole: Part) -> list[Part]:
         # The dead and the refunded are read as some kind's, so that a fill can leave them out.
         last = next(kind for kind in reversed(KINDS) if kind in kinds.values())
         kinds |= {value: last for value in kinds if not kinds[value] and is_owed_nothing(value)}
-        return [
+        parts = [
             _selecting(
                 whole,
                 Selection(column=header, values=own),
@@ -212,7 +209,18 @@ def _by_status(whole: Part) -> list[Part]:
             for kind in KINDS
             if (own := [value for value in kinds if kinds[value] == kind])
         ]
+        is_plain = "status" in header_words and all(map(is_plain_status, values))
+        if is_plain and all(map(_is_as_its_status_says, parts)):
+            return [replace(part, judged=replace(part.judged, sure=True)) for part in parts]
+        return parts
     return []
+
+
+def _is_as_its_status_says(part: Part) -> bool:
+    kind = part.judged.kind
+    judged = judge_kind(part.sample, kind)
+    # A leaver's row often keeps the pay that it had, so only the others need bearing out.
+    return judged.kind == kind and (judged.sure or kind == "inactive")
 
 
 def _is_paid_leave(sample: Sample, header: str, status: str) -> bool:

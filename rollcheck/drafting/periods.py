@@ -128,7 +128,7 @@ def _propose_period_column(
 
     Only a period that is spelt out, and that its amounts bear out, is certain.
     """
-    named = (each for each in sample.table.headers if _may_hold_periods(sample, each))
+    named = (h for h in sample.table.headers if _may_hold_periods(sample, h, paid))
     # How often a person is paid says less about a rate than its basis does.
     for header in sorted(named, key=_is_a_frequency):
         cells, labels = sample.texts(header), proposal.file.codes(header)
@@ -187,7 +187,7 @@ def _is_a_frequency(header: str) -> bool:
     return bool(_FREQUENCY & set(words(in_english(header))))
 
 
-def _may_hold_periods(sample: Sample, header: str) -> bool:
+def _may_hold_periods(sample: Sample, header: str, paid: pl.Series) -> bool:
     if not (codes := pl.Series(sample.codes(header, most=12), dtype=pl.String)).len():
         return False
     header_words = {*in_english(header).split(), *words(in_english(header))}
@@ -199,8 +199,17 @@ def _may_hold_periods(sample: Sample, header: str) -> bool:
     named = share(periods_of(codes, FileOptions()) != "unknown")
     # M and W are sexes too, so single letters need a header that mentions pay.
     is_spelt_out = named > 0.5 and share(codes.str.len_chars() > 1) > 0.5
-    is_of_pay = named > 0 and bool(header_words & _OF_PAY)
+    is_of_pay = bool(header_words & _OF_PAY) and (named > 0 or _parts_by_size(sample, header, paid))
     return bool(header_words & {"basis", "frequency", "freq", "per"}) or is_spelt_out or is_of_pay
+
+
+def _parts_by_size(sample: Sample, header: str, paid: pl.Series) -> bool:
+    """Return whether one code's amounts are as far from another's as a month is from a year."""
+    cells = sample.texts(header)
+    middles = [
+        size for code in sample.codes(header) if (size := median(paid.filter(cells == code)))
+    ]
+    return bool(middles) and max(middles) > max(min(middles) * 8, _YEARLY["annual_pay"][0])
 
 
 def _propose_hourly_fill(proposal: Proposal, header: str, paid: pl.Series) -> bool:

@@ -102,7 +102,7 @@ class Proposal:
 
 
 def propose_columns(sample: Sample, kind: Kind, lead: Sample | None = None) -> Proposal:
-    reading = best_reading(sample, kind, lead) if lead else best_reading(sample, kind)
+    reading = best_reading(sample, kind, lead)
     proposal = Proposal(sample, reading, lead=lead)
     decisive = {*NEEDED[kind], AT_STAKE[kind], *_DECISIVE}
     if "service" in decisive and "service" not in reading.choices:

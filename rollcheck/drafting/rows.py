@@ -46,9 +46,11 @@ def _takes(proposal: Proposal, repeats: Repeats) -> dict[str, Take]:
         changes = FIELDS[name].numeric or name in _CHANGE_OVER_TIME
         if name in (*AT_STAKE.values(), "contributions") or (is_ordered and changes):
             takes[name] = repeats.take
+        elif name == "fte" and repeats.are_shares:
+            takes[name] = "sum"
         elif FIELDS[name].type is Type.YEARS:
             takes[name] = "max"
-        elif name == "hire_date" and repeats.dated_by:
+        elif name == "hire_date":
             takes[name] = "min"
     return takes
 

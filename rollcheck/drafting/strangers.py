@@ -4,7 +4,12 @@ import polars as pl
 
 from rollcheck.drafting.evidence.header_evidence import BY_CONTENTS, evidence
 from rollcheck.drafting.evidence.sample import share
-from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_unclear, kind_of_status
+from rollcheck.drafting.evidence.statuses import (
+    flag_means,
+    is_owed_nothing,
+    is_unclear,
+    kind_of_status,
+)
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.drafting.proposal import Proposal
 from rollcheck.intake.layout.forms import DATE
@@ -13,6 +18,7 @@ from rollcheck.schemas.fields import Kind
 
 _MEMBERSHIP = {"member", "membership", "eligible", "covered", "enrolled", "participant"}
 _OF_THE_PLAN = {"pension", "plan", "retirement", "fund", "scheme", "is", "flag", "indicator"}
+_VACANT = r"(?i)\b(vacant|vacancy|unfilled|tbd|to be hired)\b"
 _RETIRED_ON = (("retirement", "date"), ("date", "retirement"), ("retirement",), ("dor",))
 _DATE_FORMATS = (
     "%Y-%m-%d",
@@ -38,6 +44,10 @@ def propose_strangers(proposal: Proposal, split_by: str | None) -> None:
         ):
             _by_status(proposal, header, values, is_split=header == split_by)
         elif (
+            (meant := flag_means(header)) and values[1:] and sample.readable(header, "vested") == 1
+        ):
+            _by_flag(proposal, header, meant)
+        elif (
             header_words & {*_MEMBERSHIP, "pension"}
             and len(values) == 2
             and sample.readable(header, "vested") == 1
@@ -48,6 +58,8 @@ def propose_strangers(proposal: Proposal, split_by: str | None) -> None:
     elif proposal.reading.kind == "active":
         _by_leaving_date(proposal)
         _by_dates_passed_over(proposal)
+        _by_leaving_reason(proposal)
+        _by_vacancy(proposal)
 
 
 def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: bool) -> None:
@@ -66,6 +78,39 @@ def _by_status(proposal: Proposal, header: str, values: list[str], *, is_split: 
             _move(proposal, f"{to}-by-{column}", _sql_in(column, own), to, _whose(header, own))
     if unclear:
         proposal.doubt("kind", f"{_whose(header, unclear)} are read as {kind}")
+
+
+def _by_flag(proposal: Proposal, header: str, meant: str) -> None:
+    """Propose moving or excluding those whom a yes/no column gives another status."""
+    sample, kind, column = proposal.sample, proposal.reading.kind, proposal.in_sql(header)
+    to = kind_of_status(meant)
+    yes = sample.typed(header, "vested")["value"]
+    marked = sample.texts(header).filter(~yes if to == "active" else yes).unique().to_list()
+    where, whom = _sql_in(column, marked), _whose(header, marked)
+    if is_owed_nothing(meant, kind) or (kind, to) == ("retiree", "active"):
+        _exclude(proposal, f"{kind}-gone-by-{column}", where, whom)
+    elif kind == "active" and to == "retiree":  # they may be at work again
+        proposal.doubt("kind", f"{whom} are read as active")
+    elif kind == "active":
+        _move(proposal, f"inactive-by-{column}", where, "inactive", whom)
+
+
+def _by_vacancy(proposal: Proposal) -> None:
+    names = proposal.sample.name_columns
+    if any(proposal.sample.whole([h])[h].str.contains(_VACANT).any() for h in names):
+        where = f"regexp_matches(name, {sql_text(_VACANT)})"
+        _exclude(proposal, "vacant-posts", where, "the posts that are named as vacant")
+
+
+def _by_leaving_reason(proposal: Proposal) -> None:
+    """Record a doubt if some have a reason for leaving, and nothing else has said who left."""
+    sample = proposal.sample
+    if "kind" in proposal.unconfirmed or "termination_date" in proposal.reading.choices:
+        return
+    for header in sample.table.headers:
+        is_reason = {"termination", "reason"} <= set(words(in_english(header)))
+        if is_reason and sample.texts(header).n_unique() > 1:
+            proposal.doubt("kind", f"all are read as active, though some have a '{header}'")
 
 
 def _by_membership(proposal: Proposal, header: str, header_words: set[str]) -> None:

@@ -241,3 +241,59 @@ def test_a_file_is_split_though_another_of_its_kinds_differs(case):
     former = staff(60, annual_pay=None, termination_date=lambda n: "2024-01-31")[48:]
     tables, _ = draft(case, staff=rows, former=former)
     assert (len(tables["inactive"]), counts(case)) == (2, [45, 15])
+
+
+def test_a_split_by_plain_words_that_the_rows_bear_out_is_certain(case):
+    rows = staff(Status=lambda n: "Terminated" if n < 3 else "Active")
+    assert (draft(case, x=rows)[1], counts(case)) == ({}, [22, 2])
+
+
+@pytest.mark.parametrize(
+    ("columns", "valued_counts"),
+    [
+        ({"Termd": lambda n: int(n < 3)}, [22, 2]),
+        ({"Is Deceased": lambda n: "Y" if n < 3 else "N"}, [22]),
+        ({"Currently Employed": lambda n: "No" if n < 3 else "Yes"}, [22, 2]),
+        ({"Term Reason": lambda n: "Moved away" * (n < 3)}, [24]),
+        ({"Name": lambda n: "VACANT" if n < 3 else name(n)}, [22]),
+    ],
+)
+def test_flags_reasons_and_vacancies_are_a_named_doubt(case, columns, valued_counts):
+    assert "kind" in draft(case, x=staff(**columns))[1]
+    assert counts(case) == valued_counts
+
+
+def test_a_numeric_code_that_parts_pay_by_size_is_a_period(case):
+    columns = {"Salary": lambda n: (48_000, 4000)[n < 7], "Sal Code": lambda n: 1 + (n < 7)}
+    assert "2 for a month" in draft(case, x=staff(annual_pay=None, **columns))[1]["annual_pay"]
+    assert valued(case.compute(), "annual_pay") == [48_000] * 24
+
+
+def test_parts_of_one_job_are_added_up_though_they_began_apart(case):
+    jobs = [
+        {"Job Begin": "2015-01-05", "FTE": 0.75, "Salary": 36_000},
+        {"Job Begin": "2020-01-05", "FTE": 0.25, "Salary": 12_000},
+    ]
+    draft(case, x=[row | job for row in staff(annual_pay=None) for job in jobs])
+    run = case.compute()
+    assert (valued(run, "annual_pay"), valued(run, "fte")) == ([48_000] * 24, [1] * 24)
+
+
+@pytest.mark.parametrize("header", ["School Year", "Contract Year"])
+def test_years_are_never_added_up(case, header):
+    years = {"2023-2024": 40_000, "2024-2025": 48_000}
+    rows = staff(annual_pay=None)
+    draft(case, x=[row | {header: y, "Pay": amount} for y, amount in years.items() for row in rows])
+    assert valued(case.compute(), "annual_pay") == [48_000] * 24
+
+
+def test_the_other_columns_say_whose_an_amount_is(case):
+    pensions = [
+        {"Name": name(n), "Pension": pay(n), "Benefits": 900 + n, "Year of Retirement": 2000 + n}
+        for n in range(20)
+    ]
+    assert draft(case, x=pensions)[0]["retiree"]["columns"]["annual_benefit"] == "Pension"
+    wages = [
+        {"Name": name(n), "Department": "Fire", "Hours": 2080, "Amount": pay(n)} for n in range(20)
+    ]
+    assert list(draft(case, x=wages)[0]) == ["active"]

@@ -12,6 +12,7 @@ from rollcheck.intake.layout.headers import period_in, words
 from rollcheck.schemas.fields import Kind
 
 _PART_OF_A_YEAR = r"ytd|to date"
+_OF_A_LIFETIME = r"(benefit|pension|payment)s? (paid|received)|lifetime|cumul"
 _VALUED = {"pensionable", "valuation", "covered", "creditable", "earnable"}
 _OTHER_AMOUNT = 1  # a header that weighs less than this names some other amount
 
@@ -54,9 +55,9 @@ def competes(sample: Sample, chosen: str, other: str, name: str, kind: Kind) -> 
         return True
     ratios = (theirs / ours).drop_nulls()
     is_same = share((ratios - 1).abs() < 0.005) > 0.98
-    # A far smaller amount is a part of pay, and a far larger benefit is a lifetime's.
-    is_comparable = median(ratios) > 0.5 and (name == "annual_pay" or median(ratios) < 3)
-    return is_comparable and not is_same and not _gives_way(sample, other, chosen)
+    is_a_part = median(ratios) < 0.5
+    is_a_lifetimes = median(ratios) > 3 and re.search(_OF_A_LIFETIME, in_english(other))
+    return not (is_same or is_a_part or is_a_lifetimes or _gives_way(sample, other, chosen))
 
 
 def _gives_way(sample: Sample, other: str, chosen: str) -> bool:

@@ -8,7 +8,7 @@ from rapidfuzz.distance import OSA
 
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.headers import meaning, period_in, synonyms, words
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.plan import PERIOD_WORDS
 
 
@@ -66,6 +66,7 @@ _KEYWORDS = {
     "deferred_benefit": ("benefit pension annuity accrued", f"{_NOT_AMOUNTS} lump salary pay"),
 }
 # fmt: on
+_PERIODS = set(PERIOD_WORDS.values())
 _VAGUE = {"date", "amount", "member", "column", "year", "month"}
 
 
@@ -77,7 +78,8 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
     if named and named.field == field:
         # Overtime and the like are seldom pensionable, so base pay comes before a total.
         is_total = field == "annual_pay" and bool({"total", "gross"} & set(words(english)))
-        return Evidence(3 - named.rank / 1000 - 0.5 * is_total, None)
+        is_fringe = "benefits" in english  # health cover, as often as not
+        return Evidence(3 - named.rank / 1000 - 0.5 * (is_total or is_fringe), None)
     header_words = {*words(english), *re.findall("hours", english)}
     pointing, against = (set(each.split()) for each in _KEYWORDS.get(field, ("", "")))
     as_active = meaning(english, "active")
@@ -98,6 +100,13 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
         return None
     if kind == "retiree" and field == "hire_date" and "start" in header_words:
         return None  # it is the pension that starts
+    if (
+        FIELDS[field].yearly
+        and period_in(english)
+        and header_words & pointing
+        and header_words <= pointing | _PERIODS
+    ):
+        return Evidence(2.4, None)  # such as "Biweekly Gross"
     if header_words & pointing:
         weight = (
             1.5
@@ -126,9 +135,9 @@ def _known_keywords() -> set[str]:
 
 def _is_misspelt(header_words: tuple[str, ...], field: str) -> bool:
     """Return whether the words are a misspelt or truncated synonym of the field."""
-    plain = [word for word in header_words if word not in PERIOD_WORDS.values()]
+    plain = [word for word in header_words if word not in _PERIODS]
     return any(
-        _is_close(plain, [word for word in synonym if word not in PERIOD_WORDS.values()])
+        _is_close(plain, [word for word in synonym if word not in _PERIODS])
         for synonym, meanings in synonyms().items()
         if any(each.field == field for each in meanings)
     )

@@ -8,6 +8,7 @@ from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample, median, share
 from rollcheck.drafting.evidence.statuses import kind_of_status
 from rollcheck.drafting.evidence.vocabulary import in_english
+from rollcheck.intake.layout.headers import words
 from rollcheck.schemas.fields import KINDS, Kind
 
 # The fields that indicate a kind, with their weights. Most others occur in any kind.
@@ -18,7 +19,12 @@ _INDICATOR_FIELDS: dict[Kind, dict[str, float]] = {
     | dict.fromkeys(("payee_type", "option", "original_benefit"), 1),
 }
 _SURE_COLUMN = 2.5  # the score of a column that counts in full
-_JOBS = r"^(?!.*(last|former|retire)).*\b(job|title|position|occupation)"
+# Columns that only those at work have, in two groups that count separately.
+_OF_WORK = (
+    r"job|title|position|occupation|department",
+    r"overtime|ot\b|hours|earnings? (code|type)",
+)
+_ANY_AMOUNT = {"amount", "gross", "total", "payment", "year", "month"}
 _SUGGESTIVE = 0.7
 _STRONG = 2.0  # a file's name, or a lack of pay
 _DECISIVE = 3.0  # ages or leaving dates, which outweigh a name
@@ -61,10 +67,12 @@ def _signs(sample: Sample, reading: Reading) -> Iterator[Sign]:
     kind = reading.kind
     for name, weight in _INDICATOR_FIELDS[kind].items():
         if (choice := reading.choices.get(name)) and _values_confirm(sample, name, choice.header):
-            yield f"'{choice.header}'", weight * min(1, max(choice.score, 0) / _SURE_COLUMN)
-    jobs = (h for h in sample.table.headers if re.search(_JOBS, in_english(h)))
-    if kind == "active" and "annual_pay" in reading.choices and (job := next(jobs, None)):
-        yield f"'{job}'", _SUGGESTIVE
+            fit = min(1, max(choice.score, 0) / _SURE_COLUMN)
+            yield f"'{choice.header}'", weight * fit * _how_telling(name, choice.header)
+    if kind == "active" and "annual_pay" in reading.choices:
+        yield from _signs_of_work(sample, reading)
+    if kind == "retiree" and (year := _year_of_retirement(sample)):
+        yield f"'{year}'", _INDICATOR_FIELDS[kind]["retirement_date"]
     if kind != "retiree" and _has_stopped_contributing(sample):
         yield "its lack of pay or contributions", _STRONG if kind == "inactive" else _DOUBTFUL
     if (left := reading.header("termination_date")) and sample.share_passed(left) > 0.8:
@@ -77,6 +85,36 @@ def _signs(sample: Sample, reading: Reading) -> Iterator[Sign]:
     if header := reading.header(name):
         age = median(sample.numbers(header, name))
         yield f"a median age of {age:.0f}", _weight_of_age(age, kind)
+
+
+def _how_telling(name: str, header: str) -> float:
+    """Discount an amount whose header would suit another kind just as well."""
+    header_words = set(words(in_english(header)))
+    if name == "deferred_benefit" and not header_words & {"deferred", "accrued", "vested"}:
+        return 0.7
+    return 0.6 if name == "annual_benefit" and header_words <= _ANY_AMOUNT else 1
+
+
+def _signs_of_work(sample: Sample, reading: Reading) -> Iterator[Sign]:
+    for pattern in _OF_WORK:
+        present = rf"^(?!.*(last|former|retire)).*\b({pattern})"
+        if found := [h for h in sample.table.headers if re.search(present, in_english(h))]:
+            yield f"'{found[0]}'", _SUGGESTIVE
+    hired = reading.header("hire_date")
+    # A bare "Start Date" may be a pension's.
+    if (
+        hired
+        and "start" not in in_english(hired)
+        and share(sample.numbers(hired, "hire_date") < 4) > 0.03
+    ):
+        yield f"the recent dates in '{hired}'", _SUGGESTIVE
+
+
+def _year_of_retirement(sample: Sample) -> str | None:
+    named = (h for h in sample.table.headers if {*words(in_english(h))} == {"retirement", "year"})
+    this_year = sample.valuation_date.year
+    years = ((header, sample.numbers(header, "service").fill_null(0)) for header in named)
+    return next((h for h, own in years if share(own.is_between(1900, this_year)) > 0.7), None)
 
 
 def _weight_of_age(age: float, kind: Kind) -> float:

@@ -10,6 +10,7 @@ from rollcheck.schemas.plan import Selection
 _YEAR = re.compile(r"(?:FY ?)?(?:(?:20)?\d\d[-/])?(?:20)?(\d\d)")  # 2025, FY25 or 2024-25
 _MONTH = re.compile(r"\d\d?[-/]20\d\d|20\d\d[-/]\d\d")
 _YEAR_HEADERS = {"year", "fiscal", "calendar", "plan", "payroll", "reporting", "valuation", "tax"}
+_YEAR_HEADERS |= {"school", "academic", "budget", "financial", "report", "data", "pay", "cy"}
 
 
 def latest_period(sample: Sample) -> Selection | None:

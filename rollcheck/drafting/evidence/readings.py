@@ -99,15 +99,19 @@ def _checked(sample: Sample, reading: Reading, name: str) -> Choice:
         return replace(choice, doubt=choice.doubt or f"though it could be '{tied[0]}'")
     if not choice.doubt or weight(choice.header) < 1:
         return choice
-    is_borne_out = {
-        "member_id": lambda: (
-            texts.is_unique().all() and _id_fit(sample, choice.header, BY_CONTENTS)
-        ),
-        "sex": lambda: sample.readable(choice.header, name) > 0.95,
-        "birth_date": lambda: 20 < median(sample.numbers(choice.header, name)) < 95,
-        "service": lambda: _agreement(sample, reading, name, choice.header) > 0,
-    }.get(name, bool)
-    return replace(choice, is_borne_out=bool(is_borne_out()))
+    return replace(choice, is_borne_out=_is_borne_out(sample, reading, name, choice.header))
+
+
+def _is_borne_out(sample: Sample, reading: Reading, name: str, header: str) -> bool:
+    """Return whether a column's cells settle what its header only suggests."""
+    if name == "member_id":
+        is_unique = sample.texts(header).drop_nulls().is_unique().all()
+        return is_unique and _id_fit(sample, header, BY_CONTENTS) is not None
+    if name == "sex":
+        return sample.readable(header, name) > 0.95
+    if name == "birth_date":
+        return 20 < median(sample.numbers(header, name)) < 95
+    return name == "service" and _agreement(sample, reading, name, header) > 0
 
 
 def _checked_amount(

@@ -16,7 +16,7 @@ _ROWS_A_PERSON = 1.2  # below this, duplicate ids are errors, and not the file's
 _OF_A_CHANGE = r"effective|\bfrom\b|action|change|as of|valid"
 _OF_A_PERIOD = {"year", "fiscal", "month", "quarter", "period"}
 _DATED = r"\d[-/. ]\w+[-/., ]+\d|^(19|20)\d{6}$"
-_YEAR_AND_PART = r"((?:19|20)\d\d)\D{0,2}(\d\d?)?$"
+_YEAR_AND_PART = r"^\D*((?:19|20)\d\d)(?:\D{0,2}(\d\d?)|[-/]20\d\d)?$"  # 2025 Q1 or 2024-2025
 _LEAST_YEARLY = 15_000
 
 
@@ -27,6 +27,7 @@ class Repeats:
     take: Take  # of the amounts
     grounds: str | None = None  # None where nothing is guessed
     dated_by: str | None = None  # the column that orders a history
+    are_shares: bool = False  # of one full-time job
 
 
 def amount_in(reading: Reading) -> str | None:
@@ -47,6 +48,9 @@ def find_repeats(sample: Sample, reading: Reading, who: list[str]) -> Repeats | 
         return Repeats("first")
     counted = f"{rows.height:,} rows are {people:,} people's"
     is_layout = rows.height >= people * _ROWS_A_PERSON
+    if is_layout and (fte := reading.header("fte")) and _are_shares(sample, who, fte):
+        grounds = f"{counted}, and are added up as parts of one job, by '{fte}'"
+        return Repeats("sum", grounds, are_shares=True)
     is_rate = amount is not None and _is_a_rate(amount)
     for header, times in _timelines(sample, reading, who):
         of_changes = re.search(_OF_A_CHANGE, in_english(header)) is not None
@@ -75,6 +79,15 @@ def _only_continue(
         pl.col(anchor).count(), pl.col(facts).exclude(anchor).drop_nulls().n_unique()
     )
     return all(column.le(1).all() for column in most.drop(who))
+
+
+def _are_shares(sample: Sample, who: list[str], fte: str) -> bool:
+    """Return whether the full-time equivalents of a person's rows add up to one job at most."""
+    shares = sample.unsampled.numbers(fte, "fte")
+    whole_job = 100 if median(shares) > 2 else 1
+    rows = sample.whole(who).with_columns(_share=shares).filter(pl.struct(who).is_duplicated())
+    sums = rows.group_by(who).agg(pl.sum("_share"))["_share"]
+    return share((sums > 0) & (sums <= whole_job * 1.01)) > 0.8
 
 
 def _is_a_rate(header: str) -> bool:
@@ -108,7 +121,7 @@ def _times(sample: Sample, header: str) -> pl.Series | None:
         return -sample.unsampled.numbers(header, "hire_date")
     if (
         _OF_A_PERIOD & set(words(in_english(header)))
-        and share(texts.str.contains(r"^\D*(19|20)\d\d(\D{1,2}\d\d?|\d\d)?$")) > 0.9
+        and share(texts.str.contains(_YEAR_AND_PART)) > 0.9
     ):
         parts = sample.unsampled.texts(header).str.extract_groups(_YEAR_AND_PART).struct
         year, part = (parts[number].cast(pl.Float64) for number in (0, 1))

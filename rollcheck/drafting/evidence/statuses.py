@@ -11,7 +11,7 @@ _CODES: dict[str, Kind] = {
     **dict.fromkeys(("i", "ina", "t", "v", "tv", "vt", "dv", "nv", "ceased", "left"), "inactive"),
     **dict.fromkeys(("r", "b", "p", "s", "ben", "dis"), "retiree"),
 }
-_STILL_EMPLOYED = r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time)\b"
+_STILL_EMPLOYED = r"\b(leave|suspen\w+|probation\w*|seasonal|(full|part) time|[fp]t)\b"
 _HAS_LEFT = r"\b(laid off|layoff|discharged|dismissed|quit)\b"
 _ENDED = r"(?i)deceas|dead|died|death|refund|withdr|ended|expired|closed|stopped|cancel"
 _SOMEONE_IS_STILL_OWED = r"(?i)surviv|benef|spous|widow|child|pending|due|await|not |non|partial"
@@ -25,6 +25,24 @@ def kind_of_status(status: str) -> Kind | None:
     if re.search(_HAS_LEFT, text):
         return "inactive"
     return _CODES.get(status.lower()) or kind_named_in(text)
+
+
+def is_plain_status(status: str) -> bool:
+    """Return whether a status is the very word for a kind, and so needs no confirming."""
+    plain = r"active|inactive|terminated|deferred|(terminated|deferred) vested|retired|retiree"
+    return re.fullmatch(plain, status.lower()) is not None
+
+
+def flag_means(header: str) -> str | None:
+    """Return the status that a yes stands for, in a yes/no column such as "Terminated?"."""
+    text = re.sub(
+        r"\b(is|has|flag|ind|indicator|yn|n|employee|member|currently)\b", "", in_english(header)
+    ).strip()
+    return (
+        text
+        if len(text.split()) == 1 and (is_owed_nothing(text) or (text[2:] and kind_of_status(text)))
+        else None
+    )
 
 
 def is_owed_nothing(status: str, kind: Kind | None = None) -> bool:
