@@ -197,10 +197,12 @@ def _may_hold_periods(sample: Sample, header: str, paid: pl.Series) -> bool:
     ):
         return False
     named = share(periods_of(codes, FileOptions()) != "unknown")
-    # M and W are sexes too, so single letters need a header that mentions pay.
+    # M and W are sexes too, so single letters need a second sign.
     is_spelt_out = named > 0.5 and share(codes.str.len_chars() > 1) > 0.5
-    is_of_pay = bool(header_words & _OF_PAY) and (named > 0 or _parts_by_size(sample, header, paid))
-    return bool(header_words & {"basis", "frequency", "freq", "per"}) or is_spelt_out or is_of_pay
+    signs = (bool(header_words & _OF_PAY), named > 0, _parts_by_size(sample, header, paid))
+    return (
+        bool(header_words & {"basis", "frequency", "freq", "per"}) or is_spelt_out or sum(signs) > 1
+    )
 
 
 def _parts_by_size(sample: Sample, header: str, paid: pl.Series) -> bool:

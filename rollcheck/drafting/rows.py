@@ -33,7 +33,7 @@ def propose_rows(proposal: Proposal) -> bool:
         proposal.state(f"combine.{first}", take)
     for name, how in takes.items():
         proposal.state(f"combine.{name}", how)
-    if repeats.dated_by:
+    if repeats.dated_by not in (None, reading.header("hire_date")):
         _pass_over_ends_of_rows(proposal, who)
     return repeats.take == "sum"
 
@@ -41,6 +41,8 @@ def propose_rows(proposal: Proposal) -> bool:
 def _takes(proposal: Proposal, repeats: Repeats) -> dict[str, Take]:
     """Say how each field that may differ between a person's rows is combined."""
     takes: dict[str, Take] = {}
+    hired, left = map(proposal.reading.header, ("hire_date", "termination_date"))
+    are_spells = bool(hired and left) and repeats.dated_by == hired
     is_ordered = repeats.take in ("first", "last")
     for name in proposal.reading.choices if repeats.grounds else ():
         changes = FIELDS[name].numeric or name in _CHANGE_OVER_TIME
@@ -50,6 +52,8 @@ def _takes(proposal: Proposal, repeats: Repeats) -> dict[str, Take]:
             takes[name] = "sum"
         elif FIELDS[name].type is Type.YEARS:
             takes[name] = "max"
+        elif name in ("hire_date", "termination_date") and are_spells:
+            takes[name] = "max"  # so that one who was hired again has not left
         elif name == "hire_date":
             takes[name] = "min"
     return takes

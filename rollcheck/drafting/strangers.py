@@ -19,6 +19,7 @@ from rollcheck.schemas.fields import Kind
 _MEMBERSHIP = {"member", "membership", "eligible", "covered", "enrolled", "participant"}
 _OF_THE_PLAN = {"pension", "plan", "retirement", "fund", "scheme", "is", "flag", "indicator"}
 _VACANT = r"(?i)\b(vacant|vacancy|unfilled|tbd|to be hired)\b"
+_FAR_OFF = r"\b(20[89]\d|2[1-9]\d\d|[3-9]\d{3})\b"
 _RETIRED_ON = (("retirement", "date"), ("date", "retirement"), ("retirement",), ("dor",))
 _DATE_FORMATS = (
     "%Y-%m-%d",
@@ -165,10 +166,14 @@ def _by_dates_passed_over(proposal: Proposal) -> None:
     for header in (each for each in sample.table.headers if each not in used):
         found = evidence(header, "termination_date", "active") or BY_CONTENTS
         is_exit = found != BY_CONTENTS or words(in_english(header)) in _RETIRED_ON
-        if is_exit and sample.texts(header).str.contains(DATE).any():
-            passed = (sample.numbers(header, "termination_date") >= 0).fill_null(False)
-            if (passed & staying).any() and not passed.all():
-                proposal.doubt("kind", f"those whose '{header}' has passed are read as active")
+        texts = sample.texts(header)
+        if not texts.str.contains(DATE).any():
+            continue
+        passed = (sample.numbers(header, "termination_date") >= 0).fill_null(False)
+        # One far-off date for all the rest is how systems say that something has not ended.
+        is_open_ended = share(texts.filter(~passed).str.contains(_FAR_OFF)) > 0.9
+        if (is_exit or is_open_ended) and (passed & staying).any() and not passed.all():
+            proposal.doubt("kind", f"those whose '{header}' has passed are read as active")
 
 
 def _as_date(proposal: Proposal, header: str) -> str:

@@ -26,7 +26,11 @@ class DraftedTable:
 def draft_tables(parts: Sequence[Part], out: Path) -> list[DraftedTable]:
     """Draft each of one kind's parts alone, and give a shared table to those that agree."""
     tables: list[DraftedTable] = []
-    for part in parts:
+    for part in sorted(parts, key=lambda each: not each.rows):
+        twins = (t for t in tables if t.proposal.sample.table.headers == part.sample.table.headers)
+        if not part.rows and (twin := next(twins, None)):
+            twin.parts.append(part)  # an empty file shows nothing of its own
+            continue
         proposal = _propose(part)
         # A plan cannot tell apart the files of one archive.
         beside = (t for t in tables if any(p.location == part.location for p in t.parts))

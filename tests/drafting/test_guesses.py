@@ -297,3 +297,38 @@ def test_the_other_columns_say_whose_an_amount_is(case):
         {"Name": name(n), "Department": "Fire", "Hours": 2080, "Amount": pay(n)} for n in range(20)
     ]
     assert list(draft(case, x=wages)[0]) == ["active"]
+
+
+def test_a_total_that_may_hold_overtime_is_a_guess(case):
+    columns = {"Overtime": overtime, "Total Earnings": lambda n: pay(n) + overtime(n)}
+    assert "'Overtime'" in draft(case, x=staff(annual_pay=None, **columns))[1]["annual_pay"]
+
+
+def test_an_open_ended_date_under_any_header_is_asked_about(case):
+    rows = staff(Horizon=lambda n: "01/15/2025" if n < 3 else "12/31/2999")
+    assert "'Horizon'" in draft(case, x=rows)[1]["kind"]
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [{"Current": "Y", "Pay": 52_000}, {"Current": "N", "Pay": 60_000}],
+        [{"Seq": 1, "Salary": 50_000}, {"Seq": 2, "Salary": 52_000}],
+        [{"Job": "Main", "Hourly Rate": 25}, {"Job": "Relief", "Hourly Rate": 15}],
+    ],
+)
+def test_undated_rates_are_not_added_up(case, steps):
+    assert draft(case, x=[row | step for row in staff(annual_pay=None) for step in steps])[1]
+    assert valued(case.compute(), "annual_pay") == [52_000] * 24
+
+
+def test_of_several_spells_the_last_says_who_has_left(case):
+    earlier = {"hire_date": "2001-01-01", "termination_date": "2003-01-01"}
+    rows = staff(termination_date=lambda n: "2025-01-31" * (n < 3))
+    draft(case, x=[spell for row in rows for spell in (row | earlier, row)])
+    assert counts(case) == [22, 2]
+
+
+def test_an_empty_file_shares_the_table_of_its_like(case):
+    (empty := case.folder / "actives north.csv").write_text(",".join(staff()[0]) + "\n")
+    assert len(draft(case, empty, actives=staff())[0]["active"]["path"]) == 2

@@ -13,7 +13,9 @@ from rollcheck.schemas.fields import Kind
 
 _PART_OF_A_YEAR = r"ytd|to date"
 _OF_A_LIFETIME = r"(benefit|pension|payment)s? (paid|received)|lifetime|cumul"
+_EXTRAS = r"\b(overtime|ot|bonus|payout|severance)\b"
 _VALUED = {"pensionable", "valuation", "covered", "creditable", "earnable"}
+_PAID_IN = {"contribution", "conts", "retirement", "pension"}  # as in "Pension Deduction"
 _OTHER_AMOUNT = 1  # a header that weighs less than this names some other amount
 
 
@@ -34,7 +36,7 @@ def bears_contributions(sample: Sample, header: str) -> bool:
     if re.search(_PART_OF_A_YEAR, in_english(header)):
         return False
     pay = _paid(sample, header)
-    for other in (h for h in sample.table.headers if "contribution" in words(in_english(h))):
+    for other in (h for h in sample.table.headers if _PAID_IN & set(words(in_english(h)))):
         rates = (_paid(sample, other) / pay).drop_nulls().round(4)
         if rates.len() >= 5 and pay.n_unique() > 3 and 0.005 < median(rates) < 0.4:
             usual = rates.value_counts(sort=True, name="members")["members"].head(3)
@@ -58,6 +60,14 @@ def competes(sample: Sample, chosen: str, other: str, name: str, kind: Kind) -> 
     is_a_part = median(ratios) < 0.5
     is_a_lifetimes = median(ratios) > 3 and re.search(_OF_A_LIFETIME, in_english(other))
     return not (is_same or is_a_part or is_a_lifetimes or _gives_way(sample, other, chosen))
+
+
+def extra_in(sample: Sample, header: str) -> str | None:
+    """Return a column of overtime or the like that a column of total pay may include."""
+    if not {"total", "gross"} & set(words(in_english(header))) or _VALUED & set(words(header)):
+        return None
+    extras = (h for h in sample.table.headers if re.search(_EXTRAS, in_english(h)) and h != header)
+    return next((each for each in extras if _paid(sample, each).count()), None)
 
 
 def _gives_way(sample: Sample, other: str, chosen: str) -> bool:

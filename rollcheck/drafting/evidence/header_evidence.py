@@ -43,8 +43,8 @@ _KEYWORDS = {
         "rehire end termination position job benefit pension retirement run extract pay period",
     ),
     "termination_date": (
-        "termination left leave exit quit end separation inactive",
-        "benefit pay period probation fiscal contract",
+        "termination left leave exit quit end separation inactive thru through until",
+        "benefit pay paid period probation fiscal contract",
     ),
     "death_date": ("death deceased", "beneficiary"),
     "retirement_date": (
@@ -92,7 +92,7 @@ def evidence(header: str, field: str, kind: Kind) -> Evidence | None:
     )
     if is_amount and (weight := {"annual_pay": 1.2, "annual_benefit": 1}.get(field)):
         return Evidence(weight, "though its header names no amount")
-    if field == "annual_pay" and header_words in ({"regular"}, {"base"}):
+    if field == "annual_pay" and header_words - {"time"} in ({"regular"}, {"base"}):
         return Evidence(2.6, "by a word in its header")
     if header_words - _VAGUE and _is_misspelt(words(english), field):
         return Evidence(2, "by its spelling")

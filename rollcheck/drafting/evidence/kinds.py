@@ -69,11 +69,12 @@ def _signs(sample: Sample, reading: Reading) -> Iterator[Sign]:
         if (choice := reading.choices.get(name)) and _values_confirm(sample, name, choice.header):
             fit = min(1, max(choice.score, 0) / _SURE_COLUMN)
             yield f"'{choice.header}'", weight * fit * _how_telling(name, choice.header)
-    if kind == "active" and "annual_pay" in reading.choices:
+    has_stopped = kind != "retiree" and _has_stopped_contributing(sample)
+    if kind == "active" and "annual_pay" in reading.choices and not has_stopped:
         yield from _signs_of_work(sample, reading)
     if kind == "retiree" and (year := _year_of_retirement(sample)):
         yield f"'{year}'", _INDICATOR_FIELDS[kind]["retirement_date"]
-    if kind != "retiree" and _has_stopped_contributing(sample):
+    if has_stopped:
         yield "its lack of pay or contributions", _STRONG if kind == "inactive" else _DOUBTFUL
     if (left := reading.header("termination_date")) and sample.share_passed(left) > 0.8:
         yield f"the dates in '{left}'", _DECISIVE if kind == "inactive" else _AGAINST

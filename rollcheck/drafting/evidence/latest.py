@@ -2,6 +2,9 @@
 
 import re
 
+import polars as pl
+
+from rollcheck.drafting.evidence.readings import best_reading
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.headers import words
@@ -14,7 +17,7 @@ _YEAR_HEADERS |= {"school", "academic", "budget", "financial", "report", "data",
 
 
 def latest_period(sample: Sample) -> Selection | None:
-    return _latest_year(sample) or _latest_month(sample)
+    return _latest_year(sample) or _latest_month(sample) or _current_rows(sample)
 
 
 def _latest_year(sample: Sample) -> Selection | None:
@@ -31,6 +34,21 @@ def _latest_year(sample: Sample) -> Selection | None:
         if len(ends) == len(labels) and (len(ends) > 1 or is_stale):
             past = [end for end in ends if end <= this_year]
             return Selection(column=header, values=[ends[max(past, default=min(ends))]])
+    return None
+
+
+def _current_rows(sample: Sample) -> Selection | None:
+    """Select the rows that a yes/no column marks as current, if each person has just one."""
+    for header in sample.table.headers:
+        is_named = {"current", "latest"} & set(words(in_english(header)))
+        if not is_named or len(sample.codes(header)) != 2 or sample.readable(header, "vested") < 1:
+            continue
+        yes = sample.texts(header).filter(sample.typed(header, "vested")["value"]).unique()
+        if who := best_reading(sample, "active").header("member_id"):
+            rows = sample.whole([who, header])
+            marked = rows.filter(pl.col(header).is_in(yes.implode()))[who]
+            if marked.is_unique().all() and marked.len() == rows[who].n_unique():
+                return Selection(column=header, values=yes.to_list())
     return None
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from rollcheck.drafting.evidence.amounts import bears_contributions, competes, years_off
+from rollcheck.drafting.evidence.amounts import bears_contributions, competes, extra_in, years_off
 from rollcheck.drafting.evidence.header_evidence import BY_CONTENTS, Evidence, evidence
 from rollcheck.drafting.evidence.sample import TIMES_A_YEAR, Sample, correlation, median, share
 from rollcheck.drafting.evidence.vocabulary import in_english
@@ -127,7 +127,11 @@ def _checked_amount(
             return replace(choice, doubt=f"and not '{others[0]}', as contributions follow it")
         if not any(bears_contributions(sample, each) for each in others):
             return replace(choice, is_borne_out=True)
-    return replace(choice, doubt=f"though it could be '{others[0]}'") if others else choice
+    if others:
+        return replace(choice, doubt=f"though it could be '{others[0]}'")
+    if name == "annual_pay" and (extra := extra_in(sample, header)):
+        return replace(choice, doubt=f"though it may include '{extra}'")
+    return choice
 
 
 def _extended(

@@ -9,6 +9,7 @@ from rollcheck.drafting.evidence.readings import Reading
 from rollcheck.drafting.evidence.sample import Sample, median, share
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.intake.layout.headers import period_in, words
+from rollcheck.intake.plausibility import HOURLY_RATES
 from rollcheck.schemas.fields import AT_STAKE
 from rollcheck.schemas.plan import Take
 
@@ -61,9 +62,7 @@ def find_repeats(sample: Sample, reading: Reading, who: list[str]) -> Repeats | 
         return _history(header, times, counted)
     if not is_layout:
         return None
-    # A rate is the same on each of a person's rows, whereas payments differ.
-    is_constant = amount is None or rows.select(*who, amount).n_unique() < people * 1.1
-    if is_constant and (is_rate or amount is None):
+    if amount is None or (is_rate and _are_whole_rates(sample, who, amount)):
         return Repeats("max", f"{counted}, and the largest of a person's amounts is taken")
     return Repeats("sum", f"{counted}, and a person's amounts are added up")
 
@@ -88,6 +87,16 @@ def _are_shares(sample: Sample, who: list[str], fte: str) -> bool:
     rows = sample.whole(who).with_columns(_share=shares).filter(pl.struct(who).is_duplicated())
     sums = rows.group_by(who).agg(pl.sum("_share"))["_share"]
     return share((sums > 0) & (sums <= whole_job * 1.01)) > 0.8
+
+
+def _are_whole_rates(sample: Sample, who: list[str], amount: str) -> bool:
+    """Return whether each of a person's rows has a rate of pay, and not a part of one."""
+    amounts = sample.unsampled.numbers(amount, "annual_pay")
+    if median(amounts) < HOURLY_RATES[1]:
+        return True
+    rows = sample.whole(who).with_columns(_amount=amounts).filter(pl.struct(who).is_duplicated())
+    spread = rows.group_by(who).agg(pl.min("_amount") / pl.max("_amount"))["_amount"]
+    return share(spread > 0.8) > 0.7
 
 
 def _is_a_rate(header: str) -> bool:

@@ -45,6 +45,7 @@ _ENGLISH = {
     "full": "completo complet",
     "job": "cargo puesto poste functie",
     "rate": "rt rte",
+    "regular": "reg straight",
     "gross": "grs bruto bruta brut brutto",
     "net": "neto netto liquido liquida",
     "pension": "pensao pensioen rente renten rentes mesada uitkering beneficio provento proventos",
