@@ -9,29 +9,43 @@ import typer
 
 from rollcheck.cli.arguments import DATE_OPTION, KindName, day
 from rollcheck.errors import RollcheckError, suggest
+from rollcheck.ssns import hide
 
 
 def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The census files.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="The census files, or a database's URL.")
+    ],
     valuation_date: Annotated[datetime, DATE_OPTION],
     out: Annotated[Path, typer.Option(help="The plan file to write.")] = Path("plan.toml"),
     actuary: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="A valuation file to audit against. May be repeated."),
     ] = None,
+    export: Annotated[
+        bool, typer.Option("--export", help="Deliver the records in the actuary's files' layout.")
+    ] = False,
+    password_variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The variable that has the files' password.")
+    ] = None,
 ) -> None:
     """Draft a plan file from census files' headers and contents."""
     from rollcheck.cli import terminal
-    from rollcheck.drafting.draft import draft_plan
+    from rollcheck.drafting.draft import Wishes, draft_plan
 
     if out.exists():
         raise RollcheckError(
             f"{out}: it exists already. Remove it, or choose another name with --out."
         )
-    drafted = draft_plan(files, valuation_date.date(), out, actuary or [])
+    if export and not actuary:
+        raise RollcheckError("--export needs a file to take the layout from. Give --actuary FILE.")
+    wishes = Wishes(actuary or [], password_variable and f"${{{password_variable}}}", export)
+    drafted = draft_plan(files, valuation_date.date(), out, wishes)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(drafted.text, encoding="utf-8")
     terminal.show(drafted.read)
+    if drafted.unused:
+        terminal.say(hide(f"\nThese tables are not read: {', '.join(drafted.unused)}."))
     terminal.show(drafted.to_confirm)
     confirm = (
         "Check each guess, delete it from `unconfirmed`, and then"

@@ -1,18 +1,21 @@
 """Drafts a commented plan file from census files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from rollcheck.drafting.actuary.exporting import export_lines
 from rollcheck.drafting.actuary.overlap import repeats, the_actuarys_among
 from rollcheck.drafting.actuary.sections import TheirPart, actuarys_tables
-from rollcheck.drafting.parts import Part, find_parts
+from rollcheck.drafting.databases import read_database, url_of
+from rollcheck.drafting.joining import join_tables
+from rollcheck.drafting.parts import Part, split_among_kinds, tables_in_files
 from rollcheck.drafting.places import of_the_latest_year
 from rollcheck.drafting.proposal import Proposal
 from rollcheck.drafting.rendering import table_lines, toml_value
 from rollcheck.drafting.tables import draft_tables, fills_of
-from rollcheck.drafting.usual import offered_assumptions, usual_entries
+from rollcheck.drafting.usual import commented, offered_assumptions, usual_entries
 from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS
@@ -25,23 +28,44 @@ class DraftedPlan:
     read: Exhibit
     to_confirm: Exhibit
     audits: bool
+    unused: list[str]  # tables that were given, and that the plan does not read
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options of `init`."""
+
+    actuarys: Sequence[Path] = ()
+    password: str | None = None  # as the plan is to have it: ${NAME}
+    export: bool = False  # the export that is drafted from the actuary's files is in force
 
 
 def draft_plan(
-    paths: Sequence[Path], valuation_date: date, out: Path, actuarys: Sequence[Path] = ()
+    inputs: Sequence[Path | str], valuation_date: date, out: Path, wishes: Wishes | None = None
 ) -> DraftedPlan:
-    actuarys = list({path.resolve(): path for path in actuarys}.values())
+    """Draft a plan from files, and from databases that are given by their path or URL."""
+    wishes = wishes or Wishes()
+    urls = {each: url_of(str(each), out) for each in inputs}
+    paths = [Path(each) for each, url in urls.items() if url is None]
+    actuarys = list({path.resolve(): path for path in wishes.actuarys}.values())
     if both := {path.resolve() for path in paths} & {path.resolve() for path in actuarys}:
         raise RollcheckError(
             f"{min(both).name}: it is given as a raw file and as the actuary's. Give it once."
         )
-    parts = find_parts(list(dict.fromkeys(paths)), valuation_date)
+    databases = [read_database(url, valuation_date, out) for url in urls.values() if url]
+    wholes = tables_in_files(paths, valuation_date, wishes.password)
+    joined = join_tables([*wholes, *(part for each in databases for part in each.parts)], out)
+    unused = [*joined.unused, *(name for each in databases for name in each.others)]
+    parts = split_among_kinds(joined.parts)
     given = {k: own for k in KINDS if (own := [p for p in parts if p.judged.kind == k])}
     by_kind = {kind: of_the_latest_year(own) for kind, own in given.items()}
     twice = {kind: list(repeats(own, kind)) for kind, own in by_kind.items()}
     if found := the_actuarys_among([pair for pairs in twice.values() for pair in pairs]):
-        others = [path for path in paths if path not in found]
-        return draft_plan(others, valuation_date, out, [*actuarys, *found])
+        others = [each for each in inputs if Path(each) not in found]
+        if len(others) < len(inputs):
+            return draft_plan(
+                others, valuation_date, out, replace(wishes, actuarys=[*actuarys, *found])
+            )
 
     drafted = {kind: draft_tables(own, out) for kind, own in by_kind.items()}
     proposals = {kind: own[0].proposal for kind, own in drafted.items()}
@@ -63,6 +87,10 @@ def draft_plan(
         f"valuation_date = {valuation_date}",
         '# prior = "../last-year/plan.toml"  # to reconcile with last year',
     ]
+    for name, keys in joined.sources.items():
+        lines += ["", f"[sources.{name}]", *(f"{k} = {toml_value(v)}" for k, v in keys.items())]
+    if unused:
+        lines += ["", f"# These tables are not read: {', '.join(unused)}."]
     for kind, own_tables in drafted.items():
         heading = f"[[files.{kind}]]" if own_tables[1:] else f"[files.{kind}]"
         for table in own_tables:
@@ -76,8 +104,15 @@ def draft_plan(
             f"[actuary.{kind}]  # {first_part.grounds}",
             *table_lines(first_part.proposal),
         ]
-    for fill in (each for own_tables in drafted.values() for each in fills_of(own_tables, out)):
+    for fill in fills_of(drafted, out):
         lines += ["", "[[fills]]", *(f"{key} = {toml_value(value)}" for key, value in fill.items())]
+    if exports := list(export_lines(theirs)):
+        offer = [
+            "",
+            "# To deliver this year's records in the same layout:",
+            *commented("\n".join(exports)),
+        ]
+        lines += exports if wishes.export else offer
     lines += [*usual_entries(list(proposals)), *offered_assumptions()]
 
     tables: list[tuple[str, Proposal, Sequence[Part | TheirPart]]] = [
@@ -85,7 +120,7 @@ def draft_plan(
         *((f"actuary's {kind}", own[0].proposal, own) for kind, own in theirs.items()),
     ]
     text = "".join(f"{hide(line)}\n" for line in lines)
-    return DraftedPlan(text, *_summary(tables), audits=bool(theirs))
+    return DraftedPlan(text, *_summary(tables), audits=bool(theirs), unused=unused)
 
 
 def _summary(

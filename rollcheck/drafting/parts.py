@@ -1,8 +1,8 @@
 """Finds the tables of members in some files, and splits those that hold several kinds."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from rollcheck.drafting.evidence.statuses import is_owed_nothing, is_plain_statu
 from rollcheck.drafting.evidence.vocabulary import in_english
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats.containers import Blob, unpack
+from rollcheck.intake.formats.encrypted import NeedsPasswordError
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import kind_named_in, kind_scores, meaning, words
 from rollcheck.intake.shaping.carrying import carry_down
@@ -46,6 +47,11 @@ class Part:
     # Where a file is split, what these show holds for each of its kinds.
     whole: Sample | None = None
     lead: Sample | None = None  # its active members, for the other kinds
+    unnarrowed: Sample | None = None  # with the rows of every period
+    password: str | None = None  # as the plan is to have it, if the file needs one
+    # For a database's table or a join, the plan keys that stand in place of `path`.
+    origin: Mapping[str, str] = field(default_factory=dict)
+    origin_doubt: str = ""
 
     @property
     def location(self) -> tuple[Path, str | None]:
@@ -57,8 +63,23 @@ class Part:
 
 
 def find_parts(paths: Sequence[Path], valuation_date: date) -> list[Part]:
-    wholes = [part for path in paths for part in _parts_of(path, valuation_date)]
+    return split_among_kinds(tables_in_files(paths, valuation_date))
+
+
+def tables_in_files(
+    paths: Sequence[Path], valuation_date: date, password: str | None = None
+) -> list[Part]:
+    return [part for path in paths for part in _parts_of(path, valuation_date, password)]
+
+
+def split_among_kinds(wholes: Sequence[Part]) -> list[Part]:
     return [part for whole in wholes for part in _split(whole)]
+
+
+def part_of(path: Path, sample: Sample, named: Kind | None) -> Part:
+    """Judge which kind a table holds, in its latest period. `named` is the kind in its name."""
+    own = _narrowed(sample, period) if (period := latest_period(sample)) else sample
+    return Part(path, own, judge_kind(own, named), period=period, unnarrowed=sample)
 
 
 def _split(whole: Part) -> list[Part]:
@@ -91,11 +112,19 @@ def _who(reading: Reading) -> str | None:
     return reading.header("member_id") or reading.header("ssn")
 
 
-def _parts_of(path: Path, valuation_date: date) -> list[Part]:
+def _parts_of(path: Path, valuation_date: date, password: str | None) -> list[Part]:
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such file. Check the path.")
-    blobs = list(unpack(path.name, Inputs().read(path)))
-    parts = [part for blob in blobs for part in _parts_in(blob, path, valuation_date)]
+    data = Inputs().read(path)
+    try:
+        blobs, password = list(unpack(path.name, data)), None
+    except NeedsPasswordError:
+        blobs = list(unpack(path.name, data, password))
+    parts = [
+        replace(part, password=password)
+        for blob in blobs
+        for part in _parts_in(blob, path, valuation_date)
+    ]
     if parts:
         return _of_the_latest_sheets(parts)
     raise RollcheckError(
@@ -127,16 +156,16 @@ def _parts_in(blob: Blob, path: Path, valuation_date: date) -> list[Part]:
         tables = sheets(blob, FileOptions(header_row=0))
     samples = {n: Sample(t, valuation_date) for n, t in tables.items() if len(t.headers) > 1}
     if several:
-        samples = {name: each for name, each in samples.items() if _holds_members(each)}
+        samples = {name: each for name, each in samples.items() if holds_members(each)}
     parts = []
     for sheet, sample in samples.items():
         names = [kind_named_in(in_english(each)) for each in (Path(blob.name).stem, sheet)]
         named = next(filter(None, reversed(names) if len(samples) > 1 else names), None)
         carried = _carried(sample)
         full = Sample(carry_down(sample.table, carried), valuation_date) if carried else sample
-        own = _narrowed(full, period) if (period := latest_period(full)) else full
-        judged, where = judge_kind(own, named), sheet if several else None
-        parts.append(Part(path, own, judged, where, None, period, headless, carried))
+        place = sheet if several else None
+        part = part_of(path, full, named)
+        parts.append(replace(part, sheet=place, headless=headless, carried=carried))
     return parts
 
 
@@ -156,7 +185,7 @@ def _carried(sample: Sample) -> tuple[str, ...]:
     return headers if is_layout and not nobodys[0] else ()
 
 
-def _holds_members(sample: Sample) -> bool:
+def holds_members(sample: Sample) -> bool:
     table: Table = sample.table
     known = [found.field for h in table.headers if (found := meaning(in_english(h)))]
     people = sample.name_columns or "member_id" in known

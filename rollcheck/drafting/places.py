@@ -40,8 +40,10 @@ def _people_in(part: Part) -> set[tuple[str, ...]]:
 
 def propose_place(proposal: Proposal, parts: list[Part], out: Path, given: list[Path]) -> None:
     first = parts[0]
-    paths = list(dict.fromkeys(path_to(part.path, out.parent, given) for part in parts))
-    proposal.state("path", paths if len(paths) > 1 else paths[0])
+    for key, value in origin_of(parts, out, given).items():
+        proposal.state(key, value)
+    if first.origin_doubt:
+        proposal.doubt("query", first.origin_doubt)
     for grounds in dict.fromkeys(part.judged.grounds for part in parts if not part.judged.sure):
         proposal.doubt("kind", f"these are taken to be {first.judged.kind}, {grounds}")
     if len(set(map(year_in, given)) - {None}) > 1:
@@ -73,6 +75,16 @@ def propose_place(proposal: Proposal, parts: list[Part], out: Path, given: list[
         values = sorted({value for part in parts if part.select for value in part.select.values})
         selection = first.select.model_copy(update={"values": values})
         proposal.state("select", selection.model_dump(exclude_defaults=True))
+
+
+def origin_of(parts: Sequence[Part], out: Path, given: Sequence[Path]) -> dict[str, object]:
+    """Return the plan keys that say where some parts come from."""
+    if parts[0].origin:
+        return dict(parts[0].origin)
+    paths = list(dict.fromkeys(path_to(part.path, out.parent, given) for part in parts))
+    keys: dict[str, object] = {"path": paths if len(paths) > 1 else paths[0]}
+    password = next((part.password for part in parts if part.password), None)
+    return keys | {"password": password} if password else keys
 
 
 def path_to(path: Path, folder: Path, given: Sequence[Path]) -> str:

@@ -1,6 +1,6 @@
 """Drafts the plan's tables: one for each kind, or several where its files are read differently."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from rollcheck.drafting.proposal import Proposal, propose_columns
 from rollcheck.drafting.rows import propose_rows
 from rollcheck.drafting.strangers import propose_strangers, sql_text
 from rollcheck.errors import RollcheckError
-from rollcheck.schemas.fields import NEEDED, same_fact
+from rollcheck.schemas.fields import NEEDED, Kind, same_fact
 
 # One file may need these and another not, with no harm to either.
 _ADDITIVE = ("columns.", "codes.", "hours_per_year", "days_per_year")
@@ -28,7 +28,7 @@ def draft_tables(parts: Sequence[Part], out: Path) -> list[DraftedTable]:
     tables: list[DraftedTable] = []
     for part in sorted(parts, key=lambda each: not each.rows):
         twins = (t for t in tables if t.proposal.sample.table.headers == part.sample.table.headers)
-        if not part.rows and (twin := next(twins, None)):
+        if not (part.rows or part.origin) and (twin := next(twins, None)):
             twin.parts.append(part)  # an empty file shows nothing of its own
             continue
         proposal = _propose(part)
@@ -83,7 +83,7 @@ def _can_share(table: DraftedTable, part: Part, proposal: Proposal) -> bool:
         split = each.select and (each.select.column, each.select.blank)
         return set(each.sample.table.headers), each.headless, each.period, each.carried, split
 
-    if layout(table.parts[0]) != layout(part):
+    if layout(table.parts[0]) != layout(part) or table.parts[0].origin != part.origin:
         return False
     # A table names several sheets of one file, or one sheet of several files.
     parts = [*table.parts, part]
@@ -114,7 +114,14 @@ def _join(table: DraftedTable, part: Part, proposal: Proposal) -> None:
     table.parts.append(part)
 
 
-def fills_of(tables: Sequence[DraftedTable], out: Path) -> Iterator[dict[str, str]]:
+def fills_of(drafted: Mapping[Kind, list[DraftedTable]], out: Path) -> Iterator[dict[str, str]]:
+    for tables in drafted.values():
+        yield from _fills_of_kind(tables, lambda part: _source(part, drafted, out))
+
+
+def _fills_of_kind(
+    tables: Sequence[DraftedTable], source: Callable[[Part], str]
+) -> Iterator[dict[str, str]]:
     """Yield one kind's fills. A fill acts on a whole kind, so each is kept to its own files."""
     seen: list[dict[str, str]] = []
     for fill in (each for table in tables for each in table.proposal.fills):
@@ -125,13 +132,17 @@ def fills_of(tables: Sequence[DraftedTable], out: Path) -> Iterator[dict[str, st
         own = dict(fill, name=f"{fill['name']}-{namesakes + 1}" if namesakes else fill["name"])
         having = [table for table in tables if fill in table.proposal.fills]
         if len(having) < len(tables):
-            names = dict.fromkeys(_source(part, out) for table in having for part in table.parts)
+            names = dict.fromkeys(source(part) for table in having for part in table.parts)
             files = " OR ".join(f"starts_with(source, {sql_text(name)})" for name in names)
             own["where"] = f"({files}) AND {fill['where']}"
         yield own
 
 
-def _source(part: Part, out: Path) -> str:
-    """Return the name by which a run knows a part's file."""
+def _source(part: Part, drafted: Mapping[Kind, list[DraftedTable]], out: Path) -> str:
+    """Return the start of the name by which a run knows a part's file or query."""
+    for kind, tables in drafted.items():
+        for number, table in enumerate(tables, start=1):
+            if part.origin and table.parts[0].origin == part.origin:
+                return f"files.{kind}" + f"[{number}]" * (len(tables) > 1)
     path, folder = part.path.resolve(), out.resolve().parent
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name

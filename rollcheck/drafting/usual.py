@@ -50,8 +50,8 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
         "# Nothing is filled or left out unless the plan says so. These fills are usual.",
     )
     for kind in kinds:
-        yield from _commented(_FILLS.get(kind, ""))
-        yield from _commented(
+        yield from commented(_FILLS.get(kind, ""))
+        yield from commented(
             f'\n[[fills]]\nname = "{kind}-copies"\nfile = "{kind}"\nmethod = "exclude"\n'
             'flagged = "duplicate-row"\nreason = "A row that was sent twice is valued once."\n'
         )
@@ -59,7 +59,7 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
     yield from ("# [report]", "# excel_copies = true")
     yield from ("", "# To tie the census to the financial statements, enter their figures.")
     for name, measure in (pair for kind in kinds for pair in _TOTALS[kind].items()):
-        yield from _commented(
+        yield from commented(
             f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
             '"Annual report"\n'
         )
@@ -70,8 +70,8 @@ def offered_assumptions() -> Iterator[str]:
         "",
         "# To see what each fault is worth in liability, put the valuation's own figures in these.",
     )
-    yield from _commented(GENERIC[GENERIC.index("[assumptions]") :])
+    yield from commented(GENERIC[GENERIC.index("[assumptions]") :])
 
 
-def _commented(text: str) -> list[str]:
+def commented(text: str) -> list[str]:
     return [f"# {line}" if line else "" for line in text.splitlines()]

@@ -23,11 +23,15 @@ from rollcheck.sql.expressions.queries import join_columns, run_query, tables_in
 _HOW_NUMBERS_ARE_WRITTEN = ("from_workbook", "serial_1904", "semicolons")
 
 
-def database_table(plan: Plan, request: Request, data: bytes) -> Table:
+def cells_of(data: bytes) -> tuple[list[str], AnyFrame]:
+    """Parse a database's result, as it was fetched, into its headers and its cells."""
     headers = next(csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")))
     names = [f"c{number}" for number in range(len(headers))]
-    cells = pl.read_csv(data, new_columns=names, infer_schema=False)
-    table = _as_table(plan, request, headers, cells)
+    return headers, pl.read_csv(data, new_columns=names, infer_schema=False)
+
+
+def database_table(plan: Plan, request: Request, data: bytes) -> Table:
+    table = _as_table(plan, request, *cells_of(data))
     if "join" in (request.spec.query or "").lower().split():
         return replace(table, multiplied="The query has a join, which may repeat members.")
     return table

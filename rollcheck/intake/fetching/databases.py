@@ -83,8 +83,11 @@ def snapshot(url: str, password: str | None, folder: Path) -> Iterator[sa.Connec
         yield connection
 
 
-def result_of(connection: sa.Connection, origin: Origin) -> bytes:
-    """Stream a query's or a table's rows into CSV, with a header line."""
+def result_of(connection: sa.Connection, origin: Origin, enough: int | None = None) -> bytes:
+    """Stream a query's or a table's rows into CSV, with a header line.
+
+    With `enough`, it stops once it has about that many.
+    """
     text, rows = io.TextIOWrapper(data := io.BytesIO(), "utf-8", "replace", newline=""), 0
     writer = csv.writer(text)
     streaming = connection.execution_options(stream_results=True, no_parameters=True)
@@ -97,6 +100,8 @@ def result_of(connection: sa.Connection, origin: Origin) -> bytes:
                 limits.check_rows(rows := rows + len(batch), origin.max_rows)
                 limits.check_fetched(data.tell())
                 writer.writerows([c if type(c) is str else _as_text(c) for c in r] for r in batch)
+                if enough and rows >= enough:
+                    break
     except sa.exc.DBAPIError as error:
         raise _failed(error, [origin.url, origin.query, origin.table]) from None
     text.flush()
@@ -106,7 +111,10 @@ def result_of(connection: sa.Connection, origin: Origin) -> bytes:
 def table_names(connection: sa.Connection) -> list[str]:
     """List the tables and views of the connection's default schema."""
     inspector = sa.inspect(connection)
-    return sorted([*inspector.get_table_names(), *inspector.get_view_names()])
+    try:
+        return sorted([*inspector.get_table_names(), *inspector.get_view_names()])
+    except sa.exc.DBAPIError as error:
+        raise _failed(error, []) from None
 
 
 def _address(url: str, password: str | None) -> sa.URL:

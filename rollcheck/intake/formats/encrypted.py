@@ -8,8 +8,12 @@ from rollcheck.errors import RollcheckError
 from rollcheck.intake.variables import UnsetVariableError, expand
 
 
+class NeedsPasswordError(RollcheckError):
+    """A file is encrypted, and no password was given for it."""
+
+
 def needs_password(name: str) -> RollcheckError:
-    return RollcheckError(
+    return NeedsPasswordError(
         f"{name}: it is encrypted with a password. Put that in an environment variable, and name "
         'it in the file\'s table of the plan: password = "${EXTRACT_PASSWORD}". For `init`, give '
         "the variable's name with --password-variable."

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from datetime import date
 from functools import cache
 
@@ -62,6 +63,14 @@ def run_query(
                 f"the query failed on the data ({type(error).__name__}). A source's columns are "
                 "all text: compare them with text, and check what is cast."
             ) from None
+
+
+def identifier(name: str) -> str:
+    """Write a table's or a column's name for SQL, in quotes only if it needs them."""
+    with suppress(ExpressionError):
+        if re.fullmatch(r"[A-Za-z_]\w*", name) and _parse(f"select {name} from {name} {name}"):
+            return name
+    return '"' + name.replace('"', '""') + '"'
 
 
 def tables_in(query: str) -> set[str]:
