@@ -1,4 +1,4 @@
-"""Finds a member's rows in each of a run's sources."""
+"""Finds a member's rows in each of a run's sources and registers."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,8 @@ from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Landed
 from rollcheck.sql.warehouse import Warehouse
 
-_ROWS_SHOWN = 50
+_ROWS_SHOWN = 60
+_MOST_LINKS = 3
 Known = dict[str, set[str]]  # the member's values, by the header that they stand under
 
 
@@ -22,26 +23,37 @@ def source_rows(
 ) -> Iterator[Exhibit]:
     """Yield a member's rows in each source. `cells` are those of the records that they became."""
     stored = store.sql(
-        "SELECT file, source, headers, digest, separator FROM sources "
-        "WHERE run_id = $run_id AND starts_with(file, 'sources.') ORDER BY source_id",
+        "SELECT file, source, headers, fields, digest, separator FROM sources "
+        "WHERE run_id = $run_id AND contains(file, '.') ORDER BY source_id",
         run_id=run_id,
     )
     tables = {
-        (key.removeprefix("sources."), name): landed_cells(store, Landed(*landed), headers)
-        for key, name, headers, *landed in stored.iter_rows()
+        (key, name): landed_cells(store, Landed(*landed), headers)
+        for key, name, headers, _, *landed in stored.iter_rows()
     }
     known: Known = {}
     for header, cell in cells.select("header", "cell").drop_nulls().iter_rows():
         known.setdefault(same_header(header), set()).add(cell.strip())
     rolls = {same_header(each.roll.id) for each in plan.sources.values() if each.roll}
+    rolls |= {
+        same_header(header)
+        for headers, fields in stored["headers", "fields"].iter_rows()
+        for header, field in zip(headers, fields, strict=True)
+        if field == "member_id"
+    }
     found = {}
-    for _ in tables:  # one source's rows may hold the key to another's
+    for _ in range(
+        min(len(tables), _MOST_LINKS)
+    ):  # one source's rows may hold the key to another's
         for place, table in tables.items():
             found[place] = _rows_in(table, set(filter(None, ids)), known, rolls)
             for column in found[place].drop(LINE):
                 known.setdefault(same_header(column.name), set()).update(column.str.strip_chars())
-    for (name, source), rows in found.items():
-        if any(each.height for each in found.values()):
+    for (key, source), rows in found.items():
+        section, _, name = key.partition(".")
+        if section == "registers" and rows.height:
+            yield _exhibit(f"The {name} register ({source})", rows)
+        elif section == "sources" and any(each.height for each in found.values()):
             yield _exhibit(f"The source {name} ({source})", rows)
 
 
@@ -58,7 +70,13 @@ def _rows_in(table: AnyFrame, ids: set[str], known: Known, rolls: set[str]) -> A
         return table.clear()
     key = max(keys, key=lambda each: (is_id(each), table[each].n_unique()))
     values = known.get(same_header(key)) or (ids if is_id(key) else set())
-    return table.filter(table[key].str.strip_chars().is_in(sorted(values - {""})))
+    bare = sorted({each.lstrip("0") for each in values} - {""})
+    found = table.filter(table[key].str.strip_chars().is_in(sorted(values - {""})))
+    return (
+        found
+        if found.height
+        else table.filter(table[key].str.strip_chars().str.strip_chars_start("0").is_in(bare))
+    )
 
 
 def _exhibit(title: str, rows: AnyFrame) -> Exhibit:

@@ -81,7 +81,9 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
     headers = ["When", "By", "Rule", "Value", "Decision", "Field", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []
     sections = [*years, *(theirs if found else ()), *decisions, *map(_liability, valued)]
-    story = Trace(", ".join(known), found, sections, list(similar["member_id"]), valued)
+    story = Trace(
+        ", ".join(known or ids * found), found, sections, list(similar["member_id"]), valued
+    )
     return history.stored_mask(chain)(story)
 
 

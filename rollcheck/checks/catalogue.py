@@ -16,8 +16,10 @@ from rollcheck.checks.rules import (
     identity,
     movement,
     plausibility,
+    postings,
     provisions,
     reading,
+    registers,
     settings,
 )
 from rollcheck.checks.suites import own
@@ -40,6 +42,8 @@ _SUBJECTS = [
         departures,
         drift,
         movement,
+        registers,
+        postings,
     )
 ]
 CATALOGUE = {

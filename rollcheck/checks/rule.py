@@ -11,6 +11,7 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, create_model
 
 from rollcheck.checks.like_for_like import share_worked
+from rollcheck.checks.reported import Reported
 from rollcheck.schemas.comparison import Comparison, YearsChange
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
@@ -20,6 +21,7 @@ from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import Plan, Severity
 from rollcheck.schemas.received import Finding, OwnSuite, Received
 from rollcheck.schemas.records import as_stated, column_or_null
+from rollcheck.schemas.registers import Name, Register
 from rollcheck.sql.expressions.syntax import prior_columns
 from rollcheck.threads import Shared
 
@@ -70,6 +72,8 @@ class Closing:
     outlived: AnyFrame  # records that stay out, each with the `decision`, `rule` and date of that
     valued_last_year: Census
     change: YearsChange | None
+    bridged: Mapping[Name, AnyFrame]  # each register's people, with their item of the bridge
+    deaths: AnyFrame  # each `member_id` that is known to have died, with the `date`
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class Context:
     shared: Shared  # a cache for the rules of one pass
     suites: Sequence[OwnSuite] = ()
     closing: Closing | None = None  # only for the rules that run last
+    reported: Reported | None = None
 
     @property
     def records(self) -> Records:
@@ -108,6 +113,37 @@ class Context:
         if self.closing is None:
             raise CannotRunError("it judges the records as valued")
         return self.closing
+
+    def register(self, name: Name, *, dated: bool = False) -> Register:
+        found = self.reported.registers.get(name) if self.reported else None
+        if found is None:
+            raise CannotRunError(f"the plan has no {name} register")
+        if dated and not found.is_dated:
+            raise CannotRunError(f"the {name} register has no dates")
+        return found
+
+    def beside_register(self, value: pl.Expr) -> pl.Expr:
+        """Evaluate an expression on what `Reported.compare` gives for each record.
+
+        The result is null if the kind has no register.
+        """
+        reported, kind = self.reported, self.kind
+        if reported is None or reported.register_for(kind) is None:
+            return pl.lit(None)
+        compared = self.shared.once(
+            f"reported {kind}", lambda: reported.compare(kind, self.everyone[kind])
+        )
+        values = compared.select("row", value=value)
+        return pl.col("row").replace_strict(
+            values["row"], values["value"], default=None, return_dtype=values["value"].dtype
+        )
+
+    def unless_reported(self, fails: pl.Expr) -> pl.Expr:
+        """Make a failure condition false for records whose amount the register bears out."""
+        return fails & ~(
+            self.beside_register(pl.col("is_explained")).cast(pl.Boolean).fill_null(False)
+            & fails.is_not_null()
+        )
 
     def column(self, name: str) -> pl.Expr:
         return column_or_null(self.records, name)

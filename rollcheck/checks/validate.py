@@ -180,7 +180,8 @@ def _add_wide_results(
     rows, failed, concerned = c.records.height, 0, []
     for check in checks:
         if isinstance(check, Listing):
-            rows, failed = check.examined, check.exceptions.height
+            failed += check.exceptions.height
+            rows = max(check.examined, failed)
             listed = check.exceptions.with_columns(dated=check.is_dated)
             results.frames.append(_labelled(listed, c, rule, stage))
         elif isinstance(check, Finding):

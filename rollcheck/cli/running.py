@@ -56,7 +56,7 @@ def demo(
     from rollcheck.cli import terminal
     from rollcheck.demo.files import write_demo
 
-    plan = write_demo(folder, members, seed)
+    plan = write_demo(folder, members, seed, registers=True)
     _run_one(plan, None, audit=True, direct=direct)
     terminal.say(f"The planted faults are listed in {folder / 'answer-key.csv'}.")
     terminal.say(f"To work through them: rollcheck review {plan}")

@@ -25,7 +25,7 @@ from rollcheck.reports.rendering.exhibit import (
     severity_badge,
     text,
 )
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES
 
 _TONES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
 _CAUSES_SHOWN = 8
@@ -101,10 +101,10 @@ def show_outcome(result: Outcome) -> None:
     )
     totals: list[list[Cell]] = [
         [
-            total["name"],
+            total["name"] + " (estimate)" * total["estimate"],
             *(
                 amount(
-                    MEASURES[total["measure"]],
+                    ALL_MEASURES[total["measure"]],
                     None if total[n] is None else Decimal(str(total[n])),
                     "dollars",
                 )
@@ -116,7 +116,7 @@ def show_outcome(result: Outcome) -> None:
         for total in summary["totals"]
         if not total["part"]
     ]
-    show(Exhibit("", ["Tie-out", "Statement", "Census", "Ratio", ""], totals))
+    show(Exhibit("", ["Tie-out", "Statement", "Ours", "Ratio", ""], totals))
     if result.out and result.audit and result.audit["suggestions"]:
         fills = (result.out / "suggested-fills.toml").read_text(encoding="utf-8")
         fills = re.sub(r"(?m)^# No short rule fits.*\n", "", fills)

@@ -4,7 +4,7 @@ import polars as pl
 
 CONTRIBUTION_RATE = 0.08
 REHIRED = 0.03  # of the inactives
-_REPORT_EARNINGS = ("E02", "E05")  # the other employers report a yearly rate
+REPORT_EARNINGS = ("E02", "E05")  # the other employers report a yearly rate
 _U, _V, _W = pl.col("u"), pl.col("v"), pl.col("w")
 
 
@@ -69,7 +69,7 @@ def as_reported(actives: pl.DataFrame) -> pl.DataFrame:
     """Turn each full-time rate into what the employer reports, with the contributions on it."""
     rate = pl.col("annual_pay") * pl.col("fte")
     earned = rate * pl.col("worked")
-    is_earnings = pl.col("employer").is_in(_REPORT_EARNINGS)
+    is_earnings = pl.col("employer").is_in(REPORT_EARNINGS)
     return actives.with_columns(
         annual_pay=pl.when(is_earnings).then(earned).otherwise(rate).round(2),
         contributions=(earned * CONTRIBUTION_RATE).round(2),

@@ -10,6 +10,7 @@ import polars as pl
 from rollcheck.demo.actuary import valuation_files
 from rollcheck.demo.faults import FAULTS, STRAY_COMMA, plant
 from rollcheck.demo.population import DEATH_RATES, LAST_DATE, Generator, Population
+from rollcheck.demo.registers import true_registers, with_faults
 from rollcheck.errors import RollcheckError
 from rollcheck.schemas.fields import Kind
 
@@ -44,7 +45,9 @@ _HEADERS: dict[Kind, dict[str, str]] = {
 _US_DATE = "%m/%d/%Y"
 
 
-def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> Path:
+def write_demo(
+    folder: Path, members: int, seed: int, faulty: float = 0.02, *, registers: bool = False
+) -> Path:
     """Write the demo's files to a folder, and return the path of its plan file.
 
     Refuse to overwrite files of the same names unless they are from an earlier demo.
@@ -73,6 +76,11 @@ def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> P
         "payroll-by-employer.csv": _csv(payroll.sort("Employer")),
         ANSWER_KEY: _csv(key),
     }
+    if registers:
+        untouched = clean.now["active"].join(key, on="member_id", how="anti")["member_id"]
+        contents |= _with_registers(
+            contents["plan.toml"].decode(), clean, untouched if faulty else None
+        )
     in_the_way = [name for name in contents if (folder / name).exists()]
     if in_the_way and ANSWER_KEY not in in_the_way:
         raise RollcheckError(
@@ -82,6 +90,33 @@ def write_demo(folder: Path, members: int, seed: int, faulty: float = 0.02) -> P
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)
     return folder / "plan.toml"
+
+
+def _with_registers(plan: str, clean: Population, untouched: pl.Series | None) -> dict[str, bytes]:
+    """Return the registers' files, and the plan with totals that they are bridged to."""
+    true = true_registers(clean)
+    sent = true if untouched is None else with_faults(true, untouched)
+    paid = dict(true.payments.group_by("type").agg(pl.sum("amount")).rows())
+    totals = Template(
+        (files("rollcheck.demo") / "registers.toml").read_text(encoding="utf-8")
+    ).substitute(
+        {
+            name: round(true.payroll[name].sum())
+            for name in ("contributions", "employer_contributions")
+        },
+        benefit_payments=round(paid.get("benefit", 0)),
+        refunds=round(paid.get("refund", 0)),
+    )
+    start, end = plan.index('[[totals]]\nname = "Covered payroll"'), plan.index("[[gates]]")
+    by_employer = true.payroll.group_by(Employer="employer").agg(
+        Payroll=pl.sum("pay").round().cast(pl.Int64)
+    )
+    return {
+        "plan.toml": (plan[:start] + totals + plan[end:]).encode(),
+        "payroll.csv": _csv(sent.payroll),
+        "payments.csv": _csv(sent.payments),
+        "payroll-by-employer.csv": _csv(by_employer.sort("Employer")),
+    }
 
 
 def _csv(frame: pl.DataFrame) -> bytes:

@@ -9,7 +9,15 @@ import polars as pl
 
 from rollcheck.checks.rule import Rule
 from rollcheck.checks.validate import RuleResults
-from rollcheck.exceptions.curing import FAULT, Reach, Recent, close_left_out, judge_again, reach_of
+from rollcheck.exceptions.curing import (
+    FAULT,
+    Reach,
+    Recent,
+    close_left_out,
+    closed,
+    judge_again,
+    reach_of,
+)
 from rollcheck.exceptions.decisions.accepting import accept
 from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.identity import exception_ids, subjects
@@ -78,6 +86,21 @@ class Register:
                 self._judge_records(batch, reach, edits, screen)
         self.judged = {**self.judged, **{rule.name: ledger.last_edit for rule in stale}}
         self._accept()
+
+    def close_for_added(self, ledger: Ledger) -> None:
+        """Close a roll's exception on each lost member whom a steward has added or restored."""
+        added = ledger.changes.filter(pl.col("old").is_null(), field="file", cause="decision")
+        by = pl.col("member_id").replace_strict(
+            dict(added.drop_nulls("member_id")["member_id", "by"].rows()),
+            default=None,
+            return_dtype=TEXT,
+        )
+        is_found = (pl.col("rule") == "unread-members") & by.is_not_null()
+        self.exceptions = closed(
+            self.exceptions.with_columns(
+                new_by=by, new_state=pl.when(is_found).then(pl.lit("corrected"))
+            )
+        )
 
     def flags(self, ledger: Ledger) -> Flags:
         """List each record that has an open exception, of its own or as a member of a group."""

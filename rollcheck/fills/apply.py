@@ -15,6 +15,7 @@ from rollcheck.schemas.frames.records import WithPrior
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Fill, Plan
 from rollcheck.schemas.records import NO_ROWS, among
+from rollcheck.schemas.registers import Registers
 from rollcheck.sql import aggregates
 from rollcheck.sql.expressions.syntax import ExpressionError
 
@@ -30,14 +31,14 @@ class FillResult:
 
 
 def run_fills(
-    plan: Plan, ledger: Ledger, faults: Faults, with_prior: WithPrior
+    plan: Plan, ledger: Ledger, faults: Faults, with_prior: WithPrior, registers: Registers
 ) -> list[FillResult]:
     results: list[FillResult] = []
     before = aggregates.measure(ledger.census, ledger.present) if plan.fills else {}
     for number, fill in enumerate(plan.fills, start=1):
         census = dict(ledger.census)
         try:
-            result = apply_fill(FillContext(fill, plan, ledger, faults, with_prior))
+            result = apply_fill(FillContext(fill, plan, ledger, faults, with_prior, registers))
         except ExpressionError as error:
             raise RollcheckError(f"{plan.path}: fills[{number}] ({fill.name}): {error}") from None
         edited = {k: rows for k, rows in ledger.census.items() if rows is not census.get(k)}

@@ -19,6 +19,7 @@ from rollcheck.schemas.frames.records import Records, WithPrior
 from rollcheck.schemas.people import exact_copies
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake, Plan
 from rollcheck.schemas.records import among
+from rollcheck.schemas.registers import Registers
 from rollcheck.sql.expressions.evaluation import Evaluated, evaluate
 from rollcheck.sql.expressions.syntax import columns_in, prior_columns, visible_columns
 
@@ -43,6 +44,7 @@ class FillContext:
     ledger: Ledger
     faults: Faults
     with_prior: WithPrior
+    registers: Registers
     notes: list[str] = field(default_factory=list)
     failed: list[pl.Series] = field(default_factory=list)  # rows on which its SQL failed
 

@@ -36,7 +36,8 @@ def check_census(settings: Settings) -> Run:
         last_year = steps.find_last_year(earlier) or steps.as_last_year(
             check_census(earlier), earlier
         )
-    inputs = steps.load_decisions(settings, records, last_year)
+    registers = steps.sum_registers(records, last_year)  # sql/reconcile/registers/
+    inputs = steps.load_decisions(settings, records, last_year, registers)
 
     checked = steps.validate(inputs)  # pandera
     corrected = steps.apply_decisions(checked)

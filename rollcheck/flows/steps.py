@@ -10,6 +10,7 @@ ingest = step("ingest", loading.ingest, connects=True)
 read_records = step("read records", delivery.read_records)
 find_last_year = step("find last year", loading.find_last_year)
 as_last_year = step("keep as last year", loading.as_last_year)
+sum_registers = step("sum the registers", loading.sum_registers)
 load_decisions = step("load decisions", loading.load_decisions)
 
 validate = step("validate", stages.validate)

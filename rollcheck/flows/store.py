@@ -157,11 +157,7 @@ def _store_sources(store: Warehouse, run: Run, run_id: int) -> None:
     """Store how each landed table was read, and the lines of it that gave no record."""
     sources: list[tuple[str, SourceTable]] = [
         *((kind, source) for kind, each in run.received.items() for source in each.sources),
-        *(
-            (f"sources.{name}", SourceTable(table, 0, {}, day_first=False))
-            for name, tables in run.delivery.sources.items()
-            for table in tables
-        ),
+        *run.delivery.other_tables,
     ]
     about = []
     for source_id, (kind, source) in enumerate(sources, start=1):

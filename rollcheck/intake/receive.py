@@ -47,6 +47,7 @@ def _stacked(parts: list[Received]) -> Received:
         [source for each in parts for source in each.sources],
         frozenset(present),
         [name for name in lacking if not present & set(same_fact(name))],
+        pl.concat((each.shared_jobs for each in parts), how="diagonal"),
     )
 
 

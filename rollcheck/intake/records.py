@@ -27,7 +27,7 @@ from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.people import NEVER_ISSUED, is_dependant
 from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Finding, Received, Remarks, SourceTable, Table
-from rollcheck.schemas.records import Fault, hide_ssns, with_all_fields
+from rollcheck.schemas.records import Fault, among, hide_ssns, with_all_fields
 from rollcheck.threads import for_each
 
 
@@ -67,9 +67,13 @@ def to_records(
         present.add("member_id")
     if "birth_date" in present:
         present.add("age")
+    shared_jobs = records.clear()
     if options.combine:
-        records, sources = combine(
-            with_fingerprints(records, present), sources, kind, options.combine
+        rows = with_fingerprints(records, present)
+        records, sources = combine(rows, sources, kind, options.combine)
+        one_record = records.filter(pl.col("member_id").is_unique())["member_id"]
+        shared_jobs = rows.filter(
+            pl.col("employer").n_unique().over("member_id") > 1, among(one_record, "member_id")
         )
     if "birth_date" in present and valuation_date:
         exact = years_since(records["birth_date"], valuation_date)
@@ -80,8 +84,10 @@ def to_records(
         if field not in {*present, *options.absent}
         and not (field == "birth_date" and "age" in {*present, *options.absent})
     ]
-    _flag_guesses(sources[0].table.remarks, options)
-    return Received(kind, with_fingerprints(records, present), sources, frozenset(present), missing)
+    flag_guesses(sources[0].table.remarks, options)
+    return Received(
+        kind, with_fingerprints(records, present), sources, frozenset(present), missing, shared_jobs
+    )
 
 
 def with_fingerprints(records: AnyFrame, present: set[str]) -> AnyFrame:
@@ -103,7 +109,7 @@ def _flag_date_order_conflicts(sources: Sequence[SourceTable]) -> None:
             )
 
 
-def _flag_guesses(remarks: Remarks, options: FileOptions) -> None:
+def flag_guesses(remarks: Remarks, options: FileOptions) -> None:
     # An acceptance confirms the guess as it stood, and not whatever replaces it.
     reading = options.model_dump_json(exclude={"unconfirmed"}, exclude_defaults=True)
     covered = hashlib.sha256(reading.encode()).hexdigest()

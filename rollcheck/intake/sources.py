@@ -9,6 +9,7 @@ from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.origins import is_remote
 from rollcheck.schemas.plan import FileSpec, Plan
 from rollcheck.schemas.received import Table
+from rollcheck.schemas.registers import COLUMNS, Name
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,12 @@ class Request:
 
 
 def census_requests(plan: Plan) -> list[Request]:
-    """List the requests for the sources, the census, the lists of exits and the statements."""
+    """List the requests for all of a run's tables, but for the actuary's."""
     return [
         *(Request(f"sources.{name}", spec) for name, spec in plan.sources.items()),
         *kind_requests(plan),
         *(Request(name, spec) for name, spec in plan.events.items()),
+        *(each for name in plan.registers for each in register_requests(plan, name)),
         *(
             Request(f"totals[{number}].table", total.file_spec, None, expected_headers(total))
             for number, total in enumerate(plan.totals, start=1)
@@ -51,6 +53,16 @@ def kind_requests(plan: Plan) -> list[Request]:
         Request(f"files.{kind}" + f"[{number}]" * (len(plan.files[kind]) > 1), spec, kind)
         for kind in KINDS
         for number, spec in enumerate(plan.files.get(kind, ()), start=1)
+    ]
+
+
+def register_requests(plan: Plan, name: Name) -> list[Request]:
+    specs = plan.registers[name]
+    return [
+        Request(
+            f"registers.{name}" + f"[{number}]" * (len(specs) > 1), spec, None, [*COLUMNS[name]]
+        )
+        for number, spec in enumerate(specs, start=1)
     ]
 
 

@@ -15,7 +15,7 @@ from rollcheck.intake.layout.row_kinds import JUST_TOTAL
 from rollcheck.intake.values.parser import ColumnParser, clean, rounded
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.lines import LINE
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES
 from rollcheck.schemas.plan import FileSpec, Plan, Total
 from rollcheck.schemas.received import Table
 
@@ -46,7 +46,7 @@ def _columns(table: Table, total: Total, key: str) -> tuple[str, str]:
     groups = _column_for(table, total.by, None) or find_column(table, total.by, f"{key}.by")
     if total.column:
         return groups, find_column(table, total.column, f"{key}.column")
-    if named := _column_for(table, total.measure, MEASURES[total.measure].field):
+    if named := _column_for(table, total.measure, ALL_MEASURES[total.measure].field):
         return groups, named
     others = [header for header in table.headers if header != groups]
     if len(others) > 1:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from urllib.parse import quote, unquote
 
 from rollcheck.errors import RollcheckError
@@ -16,20 +17,20 @@ class UnsetVariableError(RollcheckError):
     """A plan names an environment variable that is not set."""
 
 
-def expand(text: str, *, quoted: bool = False) -> str:
+def expand(text: str, escaped: Callable[[str], str] = str) -> str:
     def value_of(found: re.Match[str]) -> str:
         if not (value := os.environ.get(found[1])):
             raise UnsetVariableError(
                 f"the environment variable {found[1]} is not set. Set it, and run again."
             )
-        return quote(value, safe="") if quoted else value
+        return escaped(value)
 
     return VARIABLE.sub(value_of, text)
 
 
 def expand_url(url: str) -> str:
     """Expand a URL's variables, so that a password may hold any character, such as @ or /."""
-    return expand(_USER.sub(lambda user: expand(user[0], quoted=True), url, count=1))
+    return expand(_USER.sub(lambda user: expand(user[0], partial(quote, safe="")), url, count=1))
 
 
 def without_user(url: str) -> str:
@@ -45,6 +46,13 @@ def scrub(message: str, written: Iterable[str | None]) -> str:
         users = (user[0] for each in (text, *values) if (user := _USER.search(each)))
         passwords = (unquote(user[:-1].partition(":")[2]) for user in users)
         hidden |= {each: "***" for each in passwords if not VARIABLE.search(each)} | values
+    # A database may quote just the word at which it stopped.
+    hidden = {
+        w: n
+        for value, n in hidden.items()
+        for w in re.findall(r"\w{3,}", value)
+        if "://" not in value
+    } | hidden
     hidden |= {quote(value, safe=""): name for value, name in hidden.items()}
     secrets = sorted(filter(None, hidden), key=len, reverse=True)
     if not secrets:

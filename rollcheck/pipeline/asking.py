@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from rollcheck.exceptions.proposals.from_registers import with_reported_amounts
 from rollcheck.exceptions.proposals.last_year import with_sound_witnesses
 from rollcheck.exceptions.proposals.norms import Norms
 from rollcheck.exceptions.proposals.search import Found, propose
@@ -71,7 +72,8 @@ def _proposed_values(
         exceptions,
         register.flags(ledger),
     )
-    return propose(trial, norms, beside_last_year, sound, screening.corrected)
+    found = propose(trial, norms, beside_last_year, sound, screening.corrected)
+    return with_reported_amounts(found, trial, screening.run_inputs.reported)
 
 
 def _proposed_matches(screening: Screening, exceptions: Exceptions) -> Proposals:

@@ -5,14 +5,18 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from rollcheck.checks.own_rules import own_rule_failures
+from rollcheck.checks.reported import Reported
 from rollcheck.checks.rule import Closing, Failure
 from rollcheck.exceptions.decisions.leaving import outlived
+from rollcheck.exceptions.decisions.membership import told_exits
 from rollcheck.exceptions.questions.reach import on_records
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.conditions import condition_failures
 from rollcheck.pipeline.screening import Screening
+from rollcheck.reconcile.bridge.fates import Fates
+from rollcheck.reconcile.bridge.whole import Reconciliation
 from rollcheck.reconcile.needed import missing_columns
 from rollcheck.reconcile.totals import TotalsContext
 from rollcheck.reconcile.years.gaps import Said, years_change
@@ -29,21 +33,29 @@ def closing_of(
     register: Register,
     decisions: PlacedDecisions,
     fills: Sequence[FillResult],
-) -> Closing:
+) -> tuple[Closing, Reconciliation]:
     run_inputs, years, change = screening.run_inputs, screening.years, None
+    told = told_exits(decisions, register.exceptions, register.used)
+    fates = Fates(run_inputs.received, ledger, years, run_inputs.exit_lists, told)
+    reconciliation = Reconciliation.of(run_inputs.reported, fates)
     if years:
-        said = _questioned_and_settled(register, ledger, decisions)
+        said = _questioned_and_settled(register, ledger, decisions, run_inputs.reported)
         change = years_change(years, ledger, screening.compared, run_inputs.exit_lists, said)
-    return Closing(
+    closing = Closing(
         failures=list(_failures(screening, ledger, fills)),
         missing_columns=missing_columns(run_inputs.delivery.received, ledger),
         outlived=outlived(decisions, ledger, register.exceptions),
         valued_last_year=years.prior.valued if years else {},
         change=change,
+        bridged=reconciliation.people,
+        deaths=fates.deaths() if "payments" in run_inputs.registers else pl.DataFrame(),
     )
+    return closing, reconciliation
 
 
-def _questioned_and_settled(register: Register, ledger: Ledger, decisions: PlacedDecisions) -> Said:
+def _questioned_and_settled(
+    register: Register, ledger: Ledger, decisions: PlacedDecisions, reported: Reported
+) -> Said:
     def topics(state: str) -> list[pl.DataFrame]:
         exceptions = register.exceptions.filter(state=state)
         return [on_records(exceptions, register.groups), exceptions.drop_nulls("prior_row")]
@@ -53,9 +65,17 @@ def _questioned_and_settled(register: Register, ledger: Ledger, decisions: Place
     )
     left_out = ledger.exclusions.filter(cause="decision").select("row")
     restored = decisions.filter(decision="restore").select("row")
+    # Pay that the member's own payroll rows bear out needs no explaining by last year's.
+    borne_out = [
+        reported.compare("active", records)
+        .filter("is_explained")
+        .select("row", field=pl.lit("annual_pay"))
+        for kind, records in ledger.census.items()
+        if kind == "active" and "payroll" in reported.registers
+    ]
     return Said(
         concat_as(topics("open"), _TOPICS),
-        concat_as([*topics("accepted"), edits, left_out, restored], _TOPICS),
+        concat_as([*topics("accepted"), edits, left_out, restored, *borne_out], _TOPICS),
     )
 
 

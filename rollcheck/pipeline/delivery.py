@@ -22,12 +22,14 @@ from rollcheck.liability.basis import Basis, read_bases
 from rollcheck.pipeline.id_keys import key_source
 from rollcheck.pipeline.ingest import Load
 from rollcheck.pipeline.input_files import arrivals
-from rollcheck.pipeline.results import source_frames
+from rollcheck.pipeline.registers import ReadRegister, read_register
+from rollcheck.pipeline.results import lookup_frames
 from rollcheck.pipeline.settings import Settings
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import OwnSuite, Place, Received, Table
+from rollcheck.schemas.received import OwnSuite, Place, Received, SourceTable, Table
+from rollcheck.schemas.registers import Name
 from rollcheck.sql.expressions.syntax import ExpressionError
 
 
@@ -43,10 +45,27 @@ class Delivery:
     received: Mapping[Kind, Received]
     lists: dict[str, Received]  # deaths, refunds, terminations
     sources: dict[str, list[Table]]  # by their name in the plan, without their cells
-    faults: dict[str, PartialExceptions]  # of the lists and the sources, by plan key
+    registers: dict[Name, ReadRegister]
+    faults: dict[str, PartialExceptions]  # of the lists, the sources and the registers, by plan key
     statements: dict[int, dict[str, Decimal]]  # by the total's position in the plan
     bases: list[Basis]  # the plan's assumptions, then each scenario's
     suites: list[OwnSuite]
+
+    @property
+    def other_tables(self) -> list[tuple[str, SourceTable]]:
+        """List the tables of the sources and the registers, each with its key in the plan."""
+        return [
+            *(
+                (f"sources.{name}", SourceTable(table, 0, {}, day_first=False))
+                for name, tables in self.sources.items()
+                for table in tables
+            ),
+            *(
+                (f"registers.{name}", own)
+                for name, each in self.registers.items()
+                for own in each.sources
+            ),
+        ]
 
     def check_unchanged(self) -> None:
         """Raise if a file has changed since it was read, or has arrived too late to be read."""
@@ -61,7 +80,7 @@ class Delivery:
 
 def read_records(settings: Settings, load: Load) -> Delivery:
     plan, inputs = (
-        settings.plan.with_lookups(source_frames(settings.plan, load.tables)),
+        settings.plan.with_lookups(lookup_frames(settings.plan, load.tables)),
         load.inputs,
     )
     key = key_source(settings.chain, inputs, settings.folders, make_key=settings.decisions is None)
@@ -79,11 +98,14 @@ def read_records(settings: Settings, load: Load) -> Delivery:
         for number, total in enumerate(plan.totals, start=1)
         if total.has_table
     }
-    _flag_unread_tables(plan, received, lists, sources, load.places | _actuarys_sheets(plan))
+    read = load.places | _actuarys_sheets(plan)
+    _flag_unread_tables(plan, received, lists, sources, read)
+    registers = {name: read_register(plan, name, load, read) for name in plan.registers}
     faults = {name: list_faults(each) for name, each in lists.items()} | {
         f"sources.{name}": _source_faults(plan, name, tables, received)
         for name, tables in sources.items()
     }
+    faults |= {f"registers.{name}": each.faults for name, each in registers.items()}
     return Delivery(
         plan=plan,
         started_at=load.started_at,
@@ -93,6 +115,7 @@ def read_records(settings: Settings, load: Load) -> Delivery:
         received={kind: each.without_cells() for kind, each in received.items()},
         lists=lists,
         sources={name: [each.without_cells() for each in own] for name, own in sources.items()},
+        registers=registers,
         faults=faults,
         statements=statements,
         bases=bases,

@@ -7,6 +7,7 @@ import polars as pl
 
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.bridge.actual import posted_total
 from rollcheck.reconcile.years.movement import CAUSES, STATUSES
 from rollcheck.schemas.fields import fields_of, with_sources
 from rollcheck.schemas.lookups import beside
@@ -25,6 +26,7 @@ def check_invariants(run: Run) -> None:
         *_value_breaches(run),
         *_dollar_breaches(run),
         *_movement_breaches(run),
+        *_bridge_breaches(run),
     ]:
         raise InvariantError(breaches[0])
 
@@ -92,3 +94,22 @@ def _movement_breaches(run: Run) -> Iterator[str]:
     for name, roll in movement.rolls.items():
         if roll.opening + sum(step.amount for step in roll.steps) != roll.closing:
             yield f"the roll-forward of {name} does not foot"
+
+
+def _bridge_breaches(run: Run) -> Iterator[str]:
+    """Yield a breach for each bridge that does not run from the valued total to the rows' sum."""
+    for each in run.statements:
+        bridge, name = each.bridge, each.bridge.measure.name
+        lines, field = bridge.lines(), bridge.measure.field
+        records = run.valued.get(bridge.measure.kind)
+        if lines[0].amount != (records[field].sum() if field and records is not None else 0):
+            yield f"the bridge to {name} does not start at the valued total"
+        if bridge.basis == "register" and sum(line.amount for line in lines) != posted_total(
+            name, run.registers
+        ):
+            yield f"the bridge to {name} does not end at the register's total"
+        by_employer = (
+            line.amount for own in each.by_employer.values() for line in own[: len(lines)]
+        )
+        if sum(by_employer) != sum(line.amount for line in lines):
+            yield f"the employers' bridges to {name} do not add up to the plan's"

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import polars as pl
+
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import in_force, load_log
 from rollcheck.intake.inputs import Inputs
@@ -15,11 +17,14 @@ from rollcheck.pipeline.ingest import Load, load_sources
 from rollcheck.pipeline.plan.chain import load_chain
 from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.prior import decisions_on, find_stored, stored_history, stored_year, year_of
+from rollcheck.pipeline.registers import summarised
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.pipeline.settings import Settings
 from rollcheck.reconcile.years.two_years import Year
+from rollcheck.schemas.records import stack
+from rollcheck.schemas.registers import Registers
 from rollcheck.sql.history import StoredRun
 
 
@@ -86,7 +91,20 @@ def _with_note(last: LastYear, earlier: Settings) -> LastYear:
     )
 
 
-def load_decisions(settings: Settings, records: Delivery, last_year: LastYear | None) -> RunInputs:
+def sum_registers(records: Delivery, last_year: LastYear | None) -> Registers:
+    """Sum each register's rows for each member and employer."""
+    ids = pl.Series(dtype=pl.String)
+    if last_year and records.registers:
+        ids = stack(last_year.year.corrected, ["member_id"])["member_id"]
+    return {
+        name: summarised(records.plan, name, each, records.received, ids, records.key)
+        for name, each in records.registers.items()
+    }
+
+
+def load_decisions(
+    settings: Settings, records: Delivery, last_year: LastYear | None, registers: Registers
+) -> RunInputs:
     """Assemble a run's inputs, with the decisions in force and earlier valuations' figures."""
     decisions = settings.decisions
     if settings.years_back:
@@ -95,4 +113,4 @@ def load_decisions(settings: Settings, records: Delivery, last_year: LastYear | 
         decisions = in_force(load_log(settings.chain))
     history = stored_history(settings.chain, settings.warehouse)
     prior, unstored = (last_year.year, last_year.unstored) if last_year else (None, ())
-    return RunInputs(records.plan, records, decisions, prior, history, unstored)
+    return RunInputs(records.plan, records, decisions, prior, history, registers, unstored)

@@ -63,7 +63,14 @@ def weigh(
             asking, questions=asking.questions.with_columns(material=False)
         ), SIZES.to_frame()
     plan, prior, census = screening.run_inputs.plan, screening.run_inputs.prior, ledger.census
-    valued = Valued(plan, census, prior.valued if prior else {}, gaps, screening.doubted_last_year)
+    valued = Valued(
+        plan,
+        census,
+        prior.valued if prior else {},
+        gaps,
+        screening.doubted_last_year,
+        screening.run_inputs.reported,
+    )
     sizes, totals = size_questions(asking, register.groups, valued), totals_of(census)
     if liabilities and (materiality := liabilities.materiality).liability > 0:
         ends = materiality.exposures.filter(source="question").unpivot(

@@ -10,6 +10,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.formats import limits
 from rollcheck.intake.formats.grid import trimmed
+from rollcheck.intake.layout.headers import holds_ssn
 from rollcheck.intake.layout.mapping import map_columns
 from rollcheck.intake.shaping.carrying import carry_down
 from rollcheck.intake.sources import Request, result_name
@@ -19,6 +20,7 @@ from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.plan import EVENTS, Plan
 from rollcheck.schemas.received import Remarks, Table
 from rollcheck.sql.expressions.queries import join_columns, run_query, tables_in
+from rollcheck.ssns import WRITTEN_AS_SSN
 
 _HOW_NUMBERS_ARE_WRITTEN = ("from_workbook", "serial_1904", "semicolons")
 
@@ -46,6 +48,28 @@ def source_frames(plan: Plan, tables: Mapping[str, list[Table]]) -> dict[str, An
         )
         for name in plan.sources
         if (own := tables.get(f"sources.{name}"))
+    }
+
+
+def lookup_frames(plan: Plan, tables: Mapping[str, list[Table]]) -> dict[str, AnyFrame]:
+    """Return the sources for rules and fills, with each SSN as nine digits, as a member's is."""
+
+    def as_digits(header: str) -> pl.Expr:
+        digits = pl.col(header).str.replace_all(r"[- ]", "")
+        return (
+            pl.when(digits.str.contains(r"^\d{7,9}$"))
+            .then(digits.str.zfill(9))
+            .otherwise(header)
+            .alias(header)
+        )
+
+    return {
+        name: rows.with_columns(
+            as_digits(each.name)
+            for each in rows
+            if holds_ssn(each.name) or each.head(100).str.contains(WRITTEN_AS_SSN).any()
+        )
+        for name, rows in source_frames(plan, tables).items()
     }
 
 

@@ -14,6 +14,8 @@ from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.delivery import Delivery
+from rollcheck.reconcile.bridge.statements import Statement, statement_of
+from rollcheck.reconcile.bridge.whole import Reconciliation
 from rollcheck.reconcile.evidence import Evidence, evidence_for
 from rollcheck.reconcile.proofs import Proof
 from rollcheck.reconcile.verdict import Verdict
@@ -28,6 +30,7 @@ from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Received
+from rollcheck.schemas.registers import Registers
 from rollcheck.sql.history import StoredRun
 
 
@@ -77,6 +80,8 @@ class Run:
     cola: ColaCheck | None
     history: Mapping[date, Measures]
     liabilities: Liabilities | None  # where the plan has assumptions
+    registers: Registers
+    reconciliation: Reconciliation
 
     @property
     def started_at(self) -> datetime:
@@ -105,6 +110,13 @@ class Run:
         this_year = pl.col("valuation_date") == self.plan.valuation_date
         unmatched = (pl.col("status") == "unmatched") & this_year
         return self.decisions.filter((pl.col("status") == "lapsed") | unmatched)
+
+    @cached_property
+    def statements(self) -> list[Statement]:
+        return [
+            statement_of(each, self.verdict.tie_outs)
+            for each in self.reconciliation.bridges.values()
+        ]
 
     @cached_property
     def evidence(self) -> Evidence:

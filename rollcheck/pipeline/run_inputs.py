@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
+import polars as pl
+
 from rollcheck.checks.catalogue import rules_for
+from rollcheck.checks.reported import Reported
 from rollcheck.checks.rule import Rule
 from rollcheck.intake.exit_lists import events_of
 from rollcheck.pipeline.delivery import Delivery
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.bridge.fates import refunds_as_exits
 from rollcheck.reconcile.years.exits import ExitLists
 from rollcheck.reconcile.years.two_years import Year
 from rollcheck.schemas.fields import Kind
@@ -18,6 +22,7 @@ from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import Measures
 from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.registers import Registers
 from rollcheck.sql.history import StoredRun
 
 
@@ -28,6 +33,7 @@ class RunInputs:
     decisions: Decisions  # those in force
     prior: Year | None
     history: Mapping[date, Measures]  # of the earlier valuations in the warehouse
+    registers: Registers
     unstored_years: Sequence[Run | StoredRun] = ()  # earlier ones that the warehouse lacks
 
     @cached_property
@@ -45,7 +51,14 @@ class RunInputs:
     @cached_property
     def exit_lists(self) -> ExitLists:
         day = self.plan.valuation_date
-        return {name: events_of(name, each, day) for name, each in self.delivery.lists.items()}
+        lists = {name: events_of(name, each, day) for name, each in self.delivery.lists.items()}
+        if (refunded := refunds_as_exits(self.registers)).height:
+            lists["refunds"] = pl.concat([lists.get("refunds", refunded.clear()), refunded])
+        return lists
+
+    @cached_property
+    def reported(self) -> Reported:
+        return Reported.of(self.plan, self.registers, self.received)
 
     def mask_with(self, valued: Census) -> Mask:
         """Build the SSN mask for the outputs, from the ids and SSNs of both years."""

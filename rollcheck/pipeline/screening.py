@@ -127,6 +127,7 @@ class Screening:
                     assumed_roles=assumed_roles,
                     closing=closing,
                     shared=shared,
+                    reported=self.run_inputs.reported,
                     suites=self.run_inputs.delivery.suites,
                 )
                 return validate(context, rules, stage)

@@ -31,6 +31,7 @@ from rollcheck.pipeline.prior import fingerprint
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.screening import Screening
+from rollcheck.reconcile.bridge.whole import Reconciliation
 from rollcheck.reconcile.proofs import prove
 from rollcheck.reconcile.totals import TotalsContext, tie_out
 from rollcheck.reconcile.verdict import judge
@@ -81,6 +82,7 @@ class _Final(_Stage):
     fills: list[FillResult]
     mask: Mask
     gaps: Gaps
+    reconciliation: Reconciliation
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,8 @@ def apply_decisions(checked: Checked) -> Corrected:
         decisions = apply_restorations(
             decisions, ledger, register.exceptions, years, screening.compared
         )
+    if ledger.last_edit:
+        register.close_for_added(ledger)
     decisions = apply_corrections(decisions, ledger, after_fills=False)
     if last_correction := ledger.last_edit:
         screening = judge_again()
@@ -167,7 +171,13 @@ def apply_fills(corrected: Corrected) -> Filled:
     screening = corrected.screening
     ledger, register = corrected.ledger.copy(), replace(corrected.register)
     faults = LiveFaults(register, ledger, screening.screen(ledger, "valuation"))
-    fills = run_fills(screening.run_inputs.plan, ledger, faults, screening.with_prior)
+    fills = run_fills(
+        screening.run_inputs.plan,
+        ledger,
+        faults,
+        screening.with_prior,
+        screening.run_inputs.registers,
+    )
     return Filled(screening, ledger, register, corrected.coverage, corrected.decisions, fills)
 
 
@@ -188,14 +198,16 @@ def validate_again(filled: Filled) -> Rechecked:
     decisions = apply_exits(decisions, ledger, register.exceptions, after_fills=True)
     judge_again()
 
-    closing = closing_of(screening, ledger, register, decisions, filled.fills)
+    closing, reconciliation = closing_of(screening, ledger, register, decisions, filled.fills)
     last_rules = [rule for rule in rules.values() if rule.last]
     results = screening.screen(ledger, "valuation", closing)(last_rules, None)
     register.add(results)
     coverage = [*filled.coverage, *results.coverage]
     gaps = closing.change.gaps if closing.change else GAPS.to_frame()
     mask = screening.run_inputs.mask_with(ledger.census)
-    return Rechecked(screening, ledger, register, coverage, decisions, filled.fills, mask, gaps)
+    return Rechecked(
+        screening, ledger, register, coverage, decisions, filled.fills, mask, gaps, reconciliation
+    )
 
 
 def group_by_cause(final: Rechecked) -> Questioned:
@@ -222,7 +234,12 @@ def reconcile(priced: Priced) -> Run:
     ties = [
         tie
         for index, total in enumerate(plan.totals)
-        for tie in tie_out(total, delivery.statements.get(index), context)
+        for tie in tie_out(
+            total,
+            delivery.statements.get(index),
+            context,
+            priced.reconciliation.bridges.get(total.measure),
+        )
     ]
     proofs = prove(plan.proofs)
     valuation = aggregates.measure(ledger.census, ledger.present)
@@ -270,6 +287,8 @@ def reconcile(priced: Priced) -> Run:
         history=dict(sorted(history.items())),
         liabilities=priced.liabilities.given(verdict.tie_outs) if priced.liabilities else None,
         verdict=verdict,
+        registers=run_inputs.registers,
+        reconciliation=priced.reconciliation,
     )
     check_invariants(run)
     return run

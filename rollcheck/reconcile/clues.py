@@ -10,6 +10,7 @@ from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from rollcheck.schemas.people import on_several_rows
 from rollcheck.schemas.records import among
+from rollcheck.schemas.rounding import roughly
 
 _FACTORS = {
     12: "a monthly amount against a yearly one",
@@ -24,8 +25,13 @@ def diagnose(tie: TieOut, others: list[TieOut], context: TotalsContext) -> TieOu
         return tie
     if tie.difference is None:
         clue = f"The census has no {tie.measure.label.lower()} to compare."
+        if tie.is_flow:
+            clue = f"No register has the {tie.measure.label.lower()}, nor can they be estimated."
         return replace(tie, clues=[clue], headline=clue)
     broad = _factor(tie) + ([] if tie.is_part else _parts(tie, others))
+    if tie.is_flow:
+        broad += _postings(tie, context)
+        return replace(tie, clues=broad, headline=broad[0] if broad else "")
     clues = list(broad)
     if tie.measure.additive and not tie.is_part:
         records = context.records(tie.total)[tie.measure.kind]
@@ -66,6 +72,21 @@ def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
     largest = sorted(parts, key=lambda part: -abs(part[0]))[:5]
     listed = "; ".join(f"{name} ({_figure(tie, gap, '+')})" for gap, name in largest)
     return [f"The largest gaps are in {listed}."] if parts else []
+
+
+def _postings(tie: TieOut, context: TotalsContext) -> Iterator[str]:
+    """Name the faults in a register that would move a flow."""
+    if tie.total.measure not in ("covered_payroll", "benefit_payments"):
+        return
+    own = context.exceptions.filter(file=tie.measure.kind)
+    own = own.filter(pl.col("employer") == tie.line) if tie.line else own
+    for rule, what in (
+        ("missing-period", "Missing reports"),
+        ("repeated-posting", "Repeated postings"),
+    ):
+        if (found := own.filter(rule=rule)).height:
+            worth = roughly(float(found["at_stake"].sum()))
+            yield f"{what}: {found.height:,}, worth about {worth}."
 
 
 def _duplicated(tie: TieOut, records: pl.DataFrame) -> Iterator[str]:

@@ -78,7 +78,7 @@ def recounts_on(kind: Kind, ties: Sequence[TieOut], context: TotalsContext) -> I
                 measure.field,
                 _IN_PANDAS[measure.statistic],
                 records.with_columns(place=place)["place"].to_numpy(),
-                [float((tie.census or 0) - tie.items) for tie in own],
+                [float((tie.census or 0) - tie.items - tie.elsewhere) for tie in own],
                 _SLACK[measure.statistic],
             )
 
@@ -96,7 +96,8 @@ def disagrees(reply: Json) -> bool:
 
 def _of_the_file(kind: Kind, ties: Sequence[TieOut]) -> Iterator[TieOut]:
     for tie in ties:
-        if tie.measure.kind == kind and tie.total.basis == "valuation" and tie.census is not None:
+        is_of_the_census = not tie.is_flow and tie.total.basis == "valuation"
+        if tie.measure.kind == kind and is_of_the_census and tie.census is not None:
             yield tie
 
 

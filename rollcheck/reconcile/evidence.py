@@ -14,6 +14,7 @@ from rollcheck.schemas.frames.questions import Questions
 from rollcheck.schemas.received import Received
 
 Evidence = Mapping[Kind, list[str]]
+_UNVALUED = "paid-not-in-census"
 _LOSS_RULES = "vanished|unexplained-movement|same-as-last-year"
 
 
@@ -29,11 +30,16 @@ def evidence_for(
         (each.file, each.rule, each.why_not) == (kind, "unexplained-movement", None)
         for each in coverage
     )
+    has_register = any((c.file, c.rule, c.why_not) == (kind, _UNVALUED, None) for c in coverage)
     holds_up = IS_OPEN & (pl.col("material") | (pl.col("severity") == "error"))
     losses = questions.filter(holds_up, pl.col("rules").str.contains(_LOSS_RULES), file=kind)
     found = {
         "total": any(_is_of_everyone(tie, kind) and tie.passed for tie in ties),
         "control-total": _has_control_totals(kind, received),
+        "register": has_register
+        and questions.filter(
+            IS_OPEN, pl.col("rules").str.contains(_UNVALUED), file=kind
+        ).is_empty(),
         "last-year": is_compared and losses.is_empty(),
     }
     return [name for name, vouches in found.items() if vouches]
@@ -41,6 +47,8 @@ def evidence_for(
 
 def _is_of_everyone(tie: TieOut, kind: Kind) -> bool:
     is_whole = not tie.is_part and not tie.total.where and tie.tolerance < WIDEST_TOLERANCE
+    if tie.is_flow:  # a register's total tests the register, and not the census
+        is_whole &= tie.is_estimate and tie.measure.field is not None
     return is_whole and tie.measure.kind == kind and tie.measure.additive
 
 

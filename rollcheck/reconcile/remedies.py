@@ -24,7 +24,12 @@ def with_remedies(ties: list[TieOut], proposals: Proposals, context: TotalsConte
     for tie in ties:
         parts = [each for each in ties if each.total is tie.total and each.is_part]
         failing = not tie.is_part and not all(each.passed for each in (tie, *parts))
-        if failing and tie.measure.statistic == "sum" and tie.total.basis == "valuation":
+        if (
+            failing
+            and not tie.is_flow
+            and tie.measure.statistic == "sum"
+            and tie.total.basis == "valuation"
+        ):
             tie = _with_remedy(tie, parts, _effects(tie, proposals, context))
         with_remedies.append(tie)
     return with_remedies

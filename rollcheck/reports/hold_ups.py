@@ -10,7 +10,9 @@ import polars as pl
 
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.totals import TieOut
+from rollcheck.reports.reconciliation.words import money
 from rollcheck.reports.rendering.exhibit import amount, plural
+from rollcheck.reports.rendering.exhibit import text as text_of
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, KINDS
 from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
 from rollcheck.schemas.frames.questions import MATCH
@@ -28,6 +30,11 @@ class HoldUp:
     dollars: float | None = None  # yearly; two significant figures where it may be one member's
     questions: list[str] = field(default_factory=list)  # the first few of their ids
     is_basic: bool = False  # a root cause: it is listed first, as clearing it clears others
+    summary: str = ""  # `text` without how to clear it, if that is not just its last sentence
+
+    @property
+    def reason(self) -> str:
+        return self.summary or re.split(r"(?<=\.) (?=[A-Z][^.]*\.$)", self.text)[0]
 
 
 def hold_ups(run: Run) -> list[HoldUp]:
@@ -103,12 +110,14 @@ def _question_hold_ups(run: Run) -> Iterator[HoldUp]:
             continue
         if each["is_wide"] and not each["members"] and each["file"] in run.valued:
             each["members"] = run.valued[each["file"]].height
+        summary = f"{_describe_cause(each, run)} {_describe_size(each, run.plan.plan.currency)}"
         yield HoldUp(
-            f"{_describe_cause(each, run)} {_describe_size(each)} {_describe_remedy(each)}",
+            f"{summary} {_describe_remedy(each)}",
             each["members"],
             float(f"{each['dollars']:.2g}"),
             each["ids"],
             is_basic=each["rule"] == "missing-column",
+            summary=summary,
         )
 
 
@@ -123,24 +132,26 @@ def _describe_cause(group: dict[str, Any], run: Run) -> str:
         if group["is_wide"]
         else rule is None or not (rule.two_year or re.search(r"\d", group["question"]))
     )
-    if is_anonymous or rule is None:
+    if is_anonymous or rule is None or group["rule"] == "unread-members":
         return str(group["question"])
     place = cause.partition(", for ")[2]
     return rule.finds.split(". ")[0].rstrip(".") + (f" ({place})." if place else ".")
 
 
-def _describe_size(group: dict[str, Any]) -> str:
+def _describe_size(group: dict[str, Any], currency: str) -> str:
     kind = next((each for each in KINDS if each == group["file"]), None)
     if kind is None:
-        _, is_source, name = group["file"].partition("sources.")
-        if not is_source:
+        _, is_table, name = group["file"].partition(".")
+        if not is_table:
             return f"It is in the list of {group['file']}."
         return f"It concerns {plural(group['members'] or group['questions'], 'row')} of {name}."
     size = f"It concerns {plural(group['members'], f'{kind} member')}"
     if group["dollars"]:
-        size += f" and about ${roughly(group['dollars'])} of yearly {FIELDS[AT_STAKE[kind]].label}"
+        what = FIELDS[AT_STAKE[kind]].label
+        size += f" and about {currency}{roughly(group['dollars'])} of yearly {what}"
     if group["liability"]:
-        size += f", and could move the liability by about ${roughly(float(group['liability']))}"
+        move = roughly(float(group["liability"]))
+        size += f", and could move the liability by about {currency}{move}"
     return f"{size}."
 
 
@@ -161,9 +172,12 @@ def _total_hold_ups(run: Run) -> Iterator[HoldUp]:
         )
     failed = [tie for tie in run.verdict.tie_outs if not tie.passed]
     for tie in (each for each in failed if not each.is_part):
-        gap = amount(tie.measure, tie.difference)
-        text = f"{tie.name} does not tie{f': the census differs by {gap}' if gap else ''}."
+        gap, side = text_of(amount(tie.measure, tie.difference)), tie.ours
         remedy = "Correct the census, or explain the gap in the total's `items`."
+        if tie.is_flow:
+            gap = gap and money(tie.difference or 0, run, cents=True)
+            remedy = f"Check the {side}, or state accruals and lump sums in the total's `items`."
+        text = f"{tie.name} does not tie{f': the {side} differs by {gap}' if gap else ''}."
         yield _sized_by_gaps(" ".join(filter(None, (text, tie.headline, remedy))), [tie])
     already_reported = [tie.total for tie in failed if not tie.is_part]
     for total in (each for each in run.plan.totals if each not in already_reported):

@@ -1,6 +1,6 @@
 """Writes a run's files into a folder."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import polars as pl
 
@@ -10,8 +10,11 @@ from rollcheck.reports.liability.figures import liability_section
 from rollcheck.reports.liability.materiality import materiality_section
 from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.outbox import Outbox
+from rollcheck.reports.reconciliation.exhibits import reconciliation_section, write_workbook
+from rollcheck.reports.reconciliation.files import reconciliation_files
+from rollcheck.reports.reconciliation.first_screen import first_screen
 from rollcheck.reports.rendering.csv_files import shown_decisions
-from rollcheck.reports.rendering.exhibit import Exhibit, Section, amount
+from rollcheck.reports.rendering.exhibit import Exhibit, Section
 from rollcheck.reports.rendering.page import Page
 from rollcheck.reports.sections.census import census_section
 from rollcheck.reports.sections.disclosure import as_markdown, disclosure_section
@@ -25,7 +28,6 @@ from rollcheck.reports.sections.tie_outs import tie_outs_section
 from rollcheck.reports.sections.verdict import verdict_section
 from rollcheck.reports.summary import summary_of
 from rollcheck.schemas.frames.questions import PUBLISHED
-from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.records import KIND_ORDER
 
 
@@ -59,6 +61,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
     )
     worth, liabilities = materiality_section(run), liability_section(run.liabilities)
     sections = [
+        reconciliation_section(run),
         worth,
         verdict_section(run),
         questions_section(run),
@@ -75,19 +78,20 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
         coverage_section(run),
         disclosure,
     ]
+    lead = first_screen(run)
+    if supplement and not supplement.passed:
+        lead = replace(lead, reasons=[*lead.reasons, "The audit of the actuary's files is open."])
     report = Page(
         run.plan.name,
         f"Census review at {run.plan.valuation_date}",
         run.verdict.ready and (supplement is None or supplement.passed),
         [*(supplement.next_steps if supplement else []), *next_steps(run)],
-        [
-            (MEASURES[name].label, str(amount(MEASURES[name], value, "dollars")))
-            for name, value in run.valuation.items()
-            if name != "contributions"
-        ],
+        [],
         [section for section in sections if section],
         run.evidence,
+        lead,
     )
+    write_workbook(run, outbox)
     outbox.page("report.html", report)
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
     outbox.json("gx/suite.json", run.verdict.suite.suite)
@@ -117,11 +121,10 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         table.skipped.select(
             file=pl.lit(key), source=pl.lit(table.source), line="line", reason="reason"
         )
-        for key, tables in (
-            *((kind, each.tables) for kind, each in run.received.items()),
-            *((f"sources.{name}", own) for name, own in run.delivery.sources.items()),
+        for key, table in (
+            *((kind, table) for kind, each in run.received.items() for table in each.tables),
+            *((key, each.table) for key, each in run.delivery.other_tables),
         )
-        for table in tables
     ]
     files = {
         "exceptions.csv": run.exceptions.select(
@@ -151,5 +154,6 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         "coverage.csv": pl.DataFrame(map(asdict, run.coverage), infer_schema_length=None),
         "decisions.csv": with_effects(shown_decisions(run.decisions), run.liabilities),
         **liability_files(run, source),
+        **reconciliation_files(run),
     }
     return files if run.cola is None else {**files, "cola.csv": run.cola}

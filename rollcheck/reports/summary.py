@@ -7,6 +7,7 @@ import polars as pl
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.liability.data import liability_summary
+from rollcheck.reports.reconciliation.files import reconciliation_summary
 from rollcheck.reports.rendering.text_files import to_json
 from rollcheck.schemas.frames.exceptions import IS_OPEN, STATES
 from rollcheck.schemas.plan import Fill
@@ -54,6 +55,8 @@ def summary_of(run: Run) -> dict[str, object]:
                 "part": tie.is_part,
                 "clues": tie.clues,
                 "questions": tie.remedy,
+                "allowed": round(tie.allowed, 2),
+                "estimate": tie.is_estimate,
             }
             for tie in run.verdict.tie_outs
         ],
@@ -79,6 +82,7 @@ def summary_of(run: Run) -> dict[str, object]:
             {name: getattr(each, name) for name in ("text", "members", "dollars", "questions")}
             for each in hold_ups(run)
         ],
+        **({"reconciliation": reconciliation_summary(run)} if run.statements else {}),
         **({"liability": liability_summary(run.liabilities)} if run.liabilities else {}),
     }
 

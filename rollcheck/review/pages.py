@@ -22,7 +22,7 @@ from rollcheck.reports.rendering.exhibit import (
 )
 from rollcheck.schemas.decisions import ADDED, IS_REMARK, STATE_AFTER, UNPROMPTED
 from rollcheck.schemas.frames.exceptions import Decisions
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import among
 from rollcheck.sql import history
@@ -155,14 +155,14 @@ class LatestRun:
         totals = [total for total in now["totals"] if not (total["part"] and total["passed"])]
         rows: list[list[Cell]] = [
             [
-                total["name"],
+                total["name"] + " (estimate)" * total.get("estimate", False),
                 *(
-                    amount(MEASURES[total["measure"]], value)
+                    amount(ALL_MEASURES[total["measure"]], value)
                     for value in (total["statement"], total["census"], total["difference"])
                 ),
                 figure(total["ratio"], "rate"),
                 pass_or_fail(total["passed"], "ties", "does not tie"),
-                amount(MEASURES[total["measure"]], earlier.get(total["name"])),
+                amount(ALL_MEASURES[total["measure"]], earlier.get(total["name"])),
             ]
             for total in totals
         ]

@@ -30,3 +30,5 @@ IS_REMARK = pl.col("decision").is_in(REMARKS)
 UNPROMPTED, ADDED = "no-exception", "added-member"
 PRIOR_ID = "prior_id"  # the `field` under which the ledger logs a match that a steward confirmed
 CONFIRMED = "a steward"  # the `matched_by` of such a match
+# About someone who has no record in the valuation. To say why they left is to accept that.
+UNVALUED_RULES = ("unread-members", "paid-not-in-census", "excluded-but-paid")

@@ -36,6 +36,7 @@ from rollcheck.schemas.plan_types import (
     Texts,
     as_list,
 )
+from rollcheck.schemas.registers import FiscalYear, Name, PayBasis
 
 
 def _iso_only(value: object) -> object:
@@ -88,6 +89,9 @@ class About(PlanTable):
     id_key: Text = "rollcheck.key"
     cola: Share | None = None
     materiality: Annotated[float, Key(gt=0, le=1)] | None = None
+    year_end: Day | None = None  # of the financial statements
+    pay_basis: PayBasis | None = None  # what `annual_pay` is
+    currency: Annotated[str, Key(max_length=5)] = "$"
 
 
 class Span(PlanTable):
@@ -211,9 +215,15 @@ class Fill(PlanTable):
     statistic: Literal["mean", "median", "mode"] = "mean"
     shares: dict[str, Share] = {}
     minimum_days: Count = 30
-    take: dict[str, Take] = {}
+    take: dict[str, Take] | Literal["highest", "year", "rate"] = {}
+    months: Annotated[int, Key(ge=1, le=600)] | None = None
     to: Kind | None = None
     count: Count | None = None
+
+    @property
+    def takes(self) -> dict[str, Take]:
+        """Return how a merge takes each field. The method `register` has one word instead."""
+        return self.take if isinstance(self.take, dict) else {}
 
     @property
     def selects(self) -> bool:
@@ -387,6 +397,7 @@ class Plan(PlanTable):
     plan: About
     files: Annotated[dict[Kind, FileSpecs], Key(min_length=1)]
     sources: dict[str, SourceSpec] = {}
+    registers: dict[Name, FileSpecs] = {}
     exports: list[Export] = []
     rules: dict[str, RuleSettings] = {}
     fills: list[Fill] = []
@@ -460,6 +471,10 @@ class Plan(PlanTable):
         return self.plan.valuation_date
 
     @property
+    def fiscal_year(self) -> FiscalYear:
+        return FiscalYear(self.plan.year_end or self.valuation_date)
+
+    @property
     def warehouse(self) -> Path:
         return self.locate(self.plan.warehouse).resolve()
 
@@ -488,6 +503,10 @@ class Plan(PlanTable):
     @property
     def events(self) -> dict[str, FileSpec]:
         return {name: spec for name in EVENTS if (spec := getattr(self, name))}
+
+    def rule_setting(self, rule: str, key: str) -> Any:
+        """Return what the plan sets for one of a rule's parameters, or None."""
+        return self.rules[rule].extras.get(key) if rule in self.rules else None
 
     def options(self, kind: Kind) -> FileOptions:
         """Return a kind's first table's options, with the codes of all its tables.

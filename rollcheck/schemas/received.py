@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from rollcheck.schemas.fields import NEEDED, Kind
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.lines import LINE, Cells, Lines, MissingItems
 from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.plan import FileOptions
@@ -173,6 +174,8 @@ class Received:
     sources: list[SourceTable]
     present: frozenset[str]  # fields that have a column, or follow from one
     missing_columns: list[str]
+    # The rows that `combine` made into one record though their employers differ.
+    shared_jobs: AnyFrame = field(default_factory=pl.DataFrame)
 
     @property
     def tables(self) -> list[Table]:

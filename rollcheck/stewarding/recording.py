@@ -29,6 +29,7 @@ from rollcheck.schemas.decisions import (
     LOGGED,
     OUTLIVED,
     REMARKS,
+    UNVALUED_RULES,
 )
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
@@ -199,6 +200,16 @@ class _Batch:
         entry["question_id"], entry["answer"] = answer.part_of or (entry["question_id"], None)
         if question["rule"] not in _RULES_BY_DECISION.get(answer.decision, [question["rule"]]):
             raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")
+        if (
+            answer.decision in EXITS
+            and question["rule"] in UNVALUED_RULES
+            and question["member_id"]
+        ):
+            return entry | {
+                "decision": "accept",
+                "answer": answer.decision,
+                "note": answer.note or None,
+            }
         if answer.decision in EXITS and question["rule"] not in GONE_RULES:
             if not _is_record(question):
                 raise Refusal(answer, f"'{answer.decision}' is no answer to {question['rule']}.")

@@ -4,7 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from rollcheck.exceptions.questions.causes import SHARING_RULES
-from rollcheck.schemas.decisions import ANSWERS, EXITS, GONE_RULES, MOVES, OUTLIVED, REMARKS
+from rollcheck.schemas.decisions import (
+    ANSWERS,
+    EXITS,
+    GONE_RULES,
+    MOVES,
+    OUTLIVED,
+    REMARKS,
+    UNVALUED_RULES,
+)
 from rollcheck.schemas.fields import same_fact
 from rollcheck.stewarding.answers import Answer, Refusal
 from rollcheck.stewarding.asked import Row
@@ -64,6 +72,8 @@ def _exits(answer: Answer, due: Sequence[Row]) -> list[Part]:
     A record that is already in the file that the answer would move it to stays there.
     """
     on_records = {each["row"]: each for each in reversed(due) if each["row"] is not None}
+    if not on_records and all(each["rule"] in UNVALUED_RULES and each["member_id"] for each in due):
+        return [_part_for(each, answer, "accept") for each in due]  # there is no record to move
     if not on_records:
         raise Refusal(
             answer,

@@ -76,10 +76,10 @@ def test_every_command_option_key_and_field_is_documented():
         assert [word for word in (f"rollcheck {name}", *options) if word not in commands] == []
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     keys = {
-        key
+        field.alias or key
         for model in vars(plan_model).values()
         if isinstance(model, type) and issubclass(model, plan_model.PlanTable)
-        for key in model.model_fields
+        for key, field in model.model_fields.items()
     }
     assert [
         key for key in keys | FIELDS.keys() if not re.search(rf"[`\[.{{] ?{key}\b|\b{key} =", text)

@@ -97,7 +97,7 @@ def test_several_kinds_share_a_file(case):
 def test_a_value_that_cannot_be_written_fails_only_its_export(case):
     columns = {
         'value = "annual_pay", width = 7': "X does not fit its width of 7 for 2 of the records",
-        'value = "sex", codes = { M = "1" }': "`codes` for 1 of the records: active line 3",
+        'value = "sex", codes = { M = "1" }': "`codes` for 1 of the records: active.csv line 3",
         'value = "annual_pay / (service - 10)"': "X cannot be computed",
         'value = "name", decimals = 2': "is no number",
         'value = "service", format = "%Y"': "is no date",

@@ -1,6 +1,7 @@
 """Databases, sources, the queries over them, and several tables for one kind."""
 
 import io
+import json
 import shutil
 import sys
 
@@ -17,8 +18,22 @@ from rollcheck.intake.tables import open_tables
 from rollcheck.intake.variables import expand_url, scrub
 from rollcheck.schemas.origins import without_passwords
 from rollcheck.schemas.plan import FileSpec
+from rollcheck.stewarding.answers import Answer, Member
+from rollcheck.stewarding.recording import record
 from tests.sources.support import is_written, plan_of, refusal, write_database
-from tests.support import Case, active, cli, decide, fill, found, inactive, valued, write_rows
+from tests.support import (
+    Case,
+    active,
+    cli,
+    decide,
+    fill,
+    found,
+    inactive,
+    reply,
+    retiree,
+    valued,
+    write_rows,
+)
 
 DATABASE = '[files.active]\nurl = "sqlite:///pas.db"\n'
 JOINED = """
@@ -305,3 +320,52 @@ def test_next_year_carries_queries_and_follows_sources(first_year, tmp_path):
         "active": 3,
         "inactive": 1,
     }
+
+
+def test_an_answer_about_one_lost_member_does_not_pass_to_another(case):
+    def run(*lost):
+        write_rows(case.folder / "job.csv", [each for each in people if each not in lost])
+        return case.run().verdict
+
+    people = [active(n, ssn=f"412-{50 + n}-8837") for n in range(4)]
+    write_rows(case.folder / "person.csv", people)
+    plan_of(
+        case,
+        '[sources.person]\npath = "person.csv"\nroll.id = "ssn"\n[files.active]\npath = "job.csv"',
+    )
+    assert run(people[0]) == "attention"
+    assert reply(case, "***-**-8837", "died") == []
+    assert [run(people[0]), run(people[0], people[1])] == ["ready", "attention"]
+
+
+def test_an_alternate_payee_does_not_stand_for_a_lost_member_and_an_added_one_does(case):
+    write_rows(case.folder / "payees.csv", [retiree(3, payee_type="alternate payee")])
+    joined(
+        case, [1, 2], dict.fromkeys([1, 2, 3], "active"), '[files.retiree]\npath = "payees.csv"'
+    ).run()
+    assert [(r["member_id"], r["rule"]) for r in case.rows("exceptions.csv")] == [
+        ("00003", "unread-members")
+    ]
+    values = {name: str(value) for name, value in active(3).items() if name != "member_id"}
+    added = Answer("", "add", json.dumps(values), member=Member("00003", "active"))
+    assert record(case.chain, [added], "Steward").recorded == 1
+    assert ("unread-members", "corrected") in found(case.compute(), "rule", "state")
+
+
+def test_a_lookup_matches_ssns_and_cannot_compare_a_column_with_itself(case):
+    write_rows(case.folder / "dead.csv", [{"ssn": "412-55-9001"}])
+    text = '[sources.dead]\npath = "dead.csv"\n[rules.listed]\n'
+    text += 'where = "exists (select 1 from dead d where d.ssn = member.ssn)"'
+    members = [active(n, ssn=f"412-55-900{n}") for n in (1, 2)]
+    assert found(case.write(text, active=members).compute()) == [("00001", "listed")]
+    assert "with itself" in refusal(case.write(text.replace("member.", ""), active=members))
+
+
+def test_a_variable_in_a_query_may_hold_a_quote(case, monkeypatch):
+    monkeypatch.setenv("WHO", "O'Brien")
+    write_database(
+        case.folder / "pas.db", members=[active(1, employer="O'Brien"), active(2, employer="B")]
+    )
+    query = """query = "select * from members where employer = '${WHO}'" """
+    assert valued(plan_of(case, DATABASE + query).compute(), "member_id") == ["00001"]
+    assert "Brien" not in refusal(plan_of(case, DATABASE + query.replace("'", "")))

@@ -39,7 +39,9 @@ class Trial:
 
     def apply(self, fill: Fill) -> FillResult:
         run = self.run
-        return apply_fill(FillContext(fill, run.plan, self.ledger, run.faults, run.with_prior))
+        return apply_fill(
+            FillContext(fill, run.plan, self.ledger, run.faults, run.with_prior, run.registers)
+        )
 
     def their_values(self, kind: Kind, name: str, rows: pl.Series) -> pl.DataFrame:
         """Return the actuary's value (`theirs`) for each of our rows, and if it is `compared`."""

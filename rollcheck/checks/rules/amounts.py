@@ -134,7 +134,8 @@ def pay_outlier(c: Context, *, times: float = 6) -> Checks:
     ).fill_null(False)
     on_leave = (c.share_worked < 0.5).fill_null(False)
     span = (100, 1_000_000)
-    yield _outlier(c, "annual_pay", "employer", times, span, partial | on_leave, ~partial)
+    outlier = _outlier(c, "annual_pay", "employer", times, span, partial | on_leave, ~partial)
+    yield replace(outlier, fails=c.unless_reported(outlier.fails))
 
 
 @rule(
@@ -163,7 +164,9 @@ def benefit_outlier(c: Context, *, times: float = 8) -> Checks:
     )
     usual = c.everyone[c.kind].select(accrual.filter(accrual > 0).median()).item() or 0
     is_earned = (accrual.is_between(usual / 2, usual * times / 2)).fill_null(False)
-    yield replace(outlier, fails=outlier.fails & ~(is_earned & outlier.fails.is_not_null()))
+    yield replace(
+        outlier, fails=c.unless_reported(outlier.fails & ~(is_earned & outlier.fails.is_not_null()))
+    )
 
 
 def _outlier(
@@ -250,8 +253,11 @@ def contribution_rate(
     new = pl.col("hire_date") > pl.lit(c.valuation_date).dt.offset_by("-1y")
     checkable = (pl.col("annual_pay") > 0) & ~new.fill_null(False)
     worked, fte = c.share_worked, pl.col("fte")
-    shares = (pl.min_horizontal(each, 1) for each in (pl.lit(1.0), worked, fte, worked / fte))
+    shares = [pl.min_horizontal(each, 1) for each in (pl.lit(1.0), worked, fte, worked / fte)]
     misses = [(paid - due * share).abs() > due * tolerance for share in shares]
+    earned = c.beside_register(pl.col("paid") / 100).cast(pl.Float64)
+    on_earnings = (pl.col("contributions").cast(pl.Float64) / earned - due).abs() <= due * tolerance
+    misses.append(~(on_earnings & c.beside_register(pl.col("is_explained"))).fill_null(False))
     yield Test(
         "contributions",
         pl.when(checkable).then(pl.all_horizontal(misses)),

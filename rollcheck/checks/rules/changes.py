@@ -82,6 +82,10 @@ def service_step(c: Context, *, above: float = 0.25) -> Checks:
         # Someone may have come back and left again within the year.
         left_again = c.column("termination_date") > c.year.prior_date
         fails = (step.abs() > above) & (fails | ~left_again.fill_null(False))
+    else:
+        # Leave for most of the year earns next to nothing.
+        earned = c.beside_register(pl.coalesce("service", "share")).cast(pl.Float64)
+        fails &= ~((step >= 0) & (earned < 0.5) & (step <= earned + 0.1)).fill_null(False)
     message = pl.format(
         "Service changed by {} years from last year's {}.", step, prior_corrected("service")
     )
@@ -115,7 +119,7 @@ def pay_jump(c: Context, *, rise: float = 0.5, fall: float = 0.3) -> Checks:
         with_separators(pl.col(prior_corrected("annual_pay"))),
     )
     fails = ~growth.is_between(-fall, rise) & ~like_for_like.is_between(-fall, rise)
-    yield Test("annual_pay", continuing(c, fails), message)
+    yield Test("annual_pay", c.unless_reported(continuing(c, fails)), message)
 
 
 @rule(

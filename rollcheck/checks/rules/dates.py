@@ -235,7 +235,11 @@ def dead_but_carried(c: Context) -> Checks:
         paid = (pl.col("annual_benefit") * years).round().cast(pl.Int64)
         message = pl.concat_str(
             message,
-            pl.format(" About ${} may have been paid since.", with_separators(paid)),
+            pl.format(
+                " About {}{} may have been paid since.",
+                pl.lit(c.plan.plan.currency),
+                with_separators(paid),
+            ),
             ignore_nulls=True,
         )
     if listed:

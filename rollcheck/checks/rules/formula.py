@@ -12,10 +12,14 @@ from rollcheck.schemas.assumptions import Benefit
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.options import certain_years_in, survivor_percent_in
-from rollcheck.schemas.records import among, in_words
+from rollcheck.schemas.people import is_dependant
+from rollcheck.schemas.records import among, in_words, with_separators
+from rollcheck.schemas.registers import in_dollars
 from rollcheck.sql.expressions.choosing import first_fitting
+from rollcheck.sql.registers import average_pays
 
 _A_MONTH = 1 / 12
+_AVERAGES_DIFFER = 0.01  # as months do in their paydays
 
 
 @rule(
@@ -30,22 +34,65 @@ _A_MONTH = 1 / 12
 )  # fmt: skip
 def benefit_not_formula(c: Context, *, tolerance: float = 0.005) -> Checks:
     """A retiree's first benefit that is over 0.5% from what `[[benefits]]` gives for the service
-    and the final average pay, after the early cut and the option's factor.
+    and the final average pay, after the early cut and the option's factor. With a pay history, also
+    a final average pay that is over 1% from the highest `average_years` in the payroll register.
 
     The pension, or a fact that it was worked out from, is wrong; or the plan has a provision that
     is not written down.
 
     Check the retirement calculation. If most of a group differ, look for the provision.
     """
-    if not any(benefit.multiplier for benefit in c.plan.benefits):
+    formula = Formula(c.plan.benefits, c.records, c.valuation_date) if c.plan.benefits else None
+    if formula and c.reported and "payroll" in c.reported.registers:
+        yield _average_as_reported(c, formula)
+    elif not any(benefit.multiplier for benefit in c.plan.benefits):
         raise CannotRunError("the plan gives no `multiplier` in [[benefits]]")
-    formula = Formula(c.plan.benefits, c.records, c.valuation_date)
+    if formula is None or not any(benefit.multiplier for benefit in c.plan.benefits):
+        return
     # Plans count the years of an early retirement by the day, or by the whole month.
     least, most = formula.benefit(older_by=-_A_MONTH), formula.benefit(older_by=_A_MONTH)
     due = in_words("annual_benefit", formula.benefit().round(2).cast(MONEY, strict=False))
     for field, first in formula.first_benefits.items():
         fails = (first < least * (1 - tolerance)) | (first > most * (1 + tolerance))
         yield Test(field, fails, pl.format("The formula gives a first benefit of {} a year.", due))
+
+
+def _average_as_reported(c: Context, formula: "Formula") -> Test:
+    """Test the final average pay against the payroll's highest months, where it has enough."""
+    months = (fill.months for fill in c.plan.fills if fill.field == "final_average_pay")
+    people = c.records.filter(~is_dependant(c.records)).select(
+        "row",
+        person="member_id",
+        months=pl.coalesce(
+            formula.average_months, pl.lit(next(filter(None, months), None), pl.Int64)
+        ),
+        until=pl.col("retirement_date").dt.offset_by("1mo").dt.month_end(),
+    )
+    people = people.drop_nulls().unique("person", keep="none")
+    found = people.join(average_pays(c.register("payroll"), people.drop("row")), on="person")
+
+    def own(name: str) -> pl.Expr:
+        return pl.col("row").replace_strict(
+            found["row"], found[name], default=None, return_dtype=pl.Float64
+        )
+
+    def is_near(average: pl.Expr) -> pl.Expr:
+        return (
+            pl.col("final_average_pay").cast(pl.Float64) * 100 / average - 1
+        ).abs() <= _AVERAGES_DIFFER
+
+    cause = (
+        pl.when(is_near(own("last")))
+        .then(pl.lit(" It was taken over the last months instead."))
+        .otherwise(pl.lit(""))
+    )
+    message = pl.format(
+        "The payroll's highest {} months give a final average pay of {}.{}",
+        own("months").cast(pl.Int64),
+        with_separators(in_dollars(own("highest"))),
+        cause,
+    )
+    return Test("final_average_pay", ~is_near(own("highest")), message)
 
 
 class Formula:
@@ -72,6 +119,16 @@ class Formula:
             "original_benefit": pl.when(original > 0).then(original),
             "annual_benefit": pl.when(is_first).then(present),
         }
+
+    @property
+    def average_months(self) -> pl.Expr:
+        own = (
+            pl.when(self._under[n]).then(
+                pl.lit(each.average_years and each.average_years * 12, pl.Int64)
+            )
+            for n, each in enumerate(self._benefits)
+        )
+        return pl.coalesce(*own, pl.lit(None, pl.Int64))
 
     def benefit(self, older_by: float = 0) -> pl.Expr:
         """Compute the formula benefit, or null where the plan or the record lacks an input."""

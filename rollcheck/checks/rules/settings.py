@@ -10,7 +10,7 @@ from rollcheck.checks.rules.reading import found_at_intake
 from rollcheck.schemas.decisions import OUTLIVED
 from rollcheck.schemas.fields import AT_STAKE, COMPARED, GROUPS, fields_of
 from rollcheck.schemas.frames.records import prior_corrected
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES
 from rollcheck.schemas.received import Finding
 from rollcheck.schemas.records import among
 
@@ -100,7 +100,7 @@ def tolerance_too_wide(c: Context) -> Checks:
     shares = {
         f"the tolerance of {total.name}": float(total.tolerance or 0)
         for total in plan.totals
-        if MEASURES[total.measure].kind == c.kind
+        if ALL_MEASURES[total.measure].kind == c.kind
     }
     if c.kind == next(iter(plan.files)):
         shares["the materiality"] = int(plan.materiality)

@@ -14,6 +14,7 @@ from tomlkit.items import Table
 
 from rollcheck.drafting.next_year.columns import follow_columns
 from rollcheck.drafting.next_year.successors import Slot, Successor, slots_of, successors
+from rollcheck.drafting.rendering import toml_value
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.paths import relative_path
@@ -49,6 +50,8 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
     document: Any = tomlkit.parse(plan.text)
     about = document["plan"]
     about["valuation_date"], about["prior"] = day, relative_path(plan.path, out.parent)
+    if plan.plan.year_end:
+        about["year_end"] = a_year_after(plan.plan.year_end)
     for key in {"warehouse", "id_key"} & set(about):
         about[key] = relative_path(plan.locate(about[key]), out.parent)
     for suite in document.get("suites", []):
@@ -136,7 +139,10 @@ def _as_comments(nested: Mapping[str, Any]) -> str:
 
 def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
     for total in document.get("totals", []):
-        labels = [item["label"] for item in total.get("items", [])]
+        labels = [
+            {key: str(item[key]) for key in ("label", "employer", "line") if key in item}
+            for item in total.get("items", [])
+        ]
         for key in {"amount", "items"} & set(total):
             del total[key]
         takes_comments = isinstance(total, Table)  # an inline one does not
@@ -146,10 +152,7 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
                 total.item("wanted").comment(f"{_WANTED}: put this year's `amount` or `table` here")
             yield f"the statement's figure for {total['name']}"
         if labels:
-            items = ", ".join(
-                f"{{ label = {tomlkit.item(str(each)).as_string()}, amount = ? }}"
-                for each in labels
-            )
+            items = ", ".join(f"{toml_value(each)[:-2]}, amount = ? }}" for each in labels)
             if takes_comments:
                 total["name"].comment(f"{_WANTED}: items = [{items}]")
             yield f"the reconciling items of {total['name']}"

@@ -66,7 +66,16 @@ def claims(exceptions: Exceptions, clues: Clues) -> pl.DataFrame:
             )
             left = left.filter(~among(found["number"], "number"))
             claimed.append(found)
-    return concat_as(claimed, CLAIMS).sort("number")
+    return _with_the_vanished(concat_as(claimed, CLAIMS).sort("number"), exceptions)
+
+
+def _with_the_vanished(claimed: pl.DataFrame, exceptions: Exceptions) -> pl.DataFrame:
+    """Ask once about a member who has vanished from the census, and was paid all the same."""
+    own = claimed.hstack(exceptions.select("rule", "member_id", "state"))
+    gone = own.filter(IS_OPEN, rule="vanished").unique("member_id", keep="first").drop("number")
+    paid = own.filter(rule="paid-not-in-census").select("number", "member_id")
+    moved = paid.join(gone, on="member_id").select(CLAIMS.names())
+    return claimed.update(moved, on="number", include_nulls=True) if moved.height else claimed
 
 
 def _by_likely_match(left: pl.DataFrame, clues: Clues) -> Iterator[pl.DataFrame]:

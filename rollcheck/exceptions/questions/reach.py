@@ -13,7 +13,7 @@ from rollcheck.schemas.frames.exceptions import IS_WIDE, Exceptions
 OF_THE_RECORD = (
     *SHARING_RULES, "duplicate-row", "duplicate-person", "dead-but-carried", "left-but-active",
     "listed-as-left", "left-pay-status", "date-after-valuation", "new-with-history",
-    "paid-past-end",
+    "paid-past-end", "never-paid", "stopped-being-paid", "paid-after-leaving",
 )  # fmt: skip
 
 

@@ -53,7 +53,8 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
         )
 
     one_year = pl.col("rule").is_in([rule.name for rule in rules.values() if not rule.two_year])
-    is_gone = pl.col("rule") == "vanished"  # as many are where a plan has no lists of exits
+    # As many are where a plan has no lists of exits.
+    is_gone = pl.col("rule").is_in(["vanished", "paid-not-in-census"])
     nearly_all = is_common(_MOST_OF_A_GROUP, "in_file")
     same_value = (pl.len().over([*fault, "value"]) >= _SAME_VALUE) & (
         one_year | (pl.col("rule") == "static-field-changed")
@@ -75,9 +76,12 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
         )
     ).drop_nulls("scope")
     value = pl.when(pl.col("scope").str.ends_with("one value")).then("value")
+    is_valueless = pl.col("field").is_null() & pl.col("value").is_null()
+    scope = pl.when(is_valueless).then(pl.col("scope").str.strip_suffix(", with one value"))
+    scope = scope.otherwise("scope")
     patterns = exceptions.with_columns(
         key=pl.concat_str(*fault, "scope", value, separator=" ", ignore_nulls=True),
-        cause=pl.format("{}, for {}", "rule", "scope"),
+        cause=pl.format("{}, for {}", "rule", scope),
     )
     # One wrong value sets off several rules. The commonest pattern has each record's others too.
     commonest_first = patterns.select("number", "row", "field", "key", "cause").sort(

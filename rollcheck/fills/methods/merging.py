@@ -19,7 +19,9 @@ from rollcheck.schemas.records import among, column_or_null, fault_of
 
 
 def _check_merge(fill: Fill, field: str, options: FileOptions) -> Iterator[Mistake]:
-    for name, how in fill.take.items():
+    if isinstance(fill.take, str):
+        yield "take", 'it should be a table. Write it like { annual_pay = "sum" }.'
+    for name, how in fill.takes.items():
         if how == "sum" and name in FIELDS and not FIELDS[name].numeric:
             yield f"take.{name}", "only numbers can be summed. Use max, min or last."
 
@@ -43,7 +45,7 @@ def merge(c: FillContext) -> pl.Series:
         c.ledger.set_values(kind, name, _merged(c, rows, name))
     later_rows = rows.filter(~pl.col("person").is_first_distinct())["row"]
     c.ledger.exclude(kind, c.edits(pl.concat([copies, later_rows])))
-    c.ledger.absorb(later_rows, [name for name, how in c.fill.take.items() if how == "sum"])
+    c.ledger.absorb(later_rows, [name for name, how in c.fill.takes.items() if how == "sum"])
     return pl.concat([touched, rows["row"]]).unique()
 
 
@@ -61,8 +63,8 @@ def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
         return values.drop_nulls().n_unique() > 1
 
     values = [name for name in rows.columns if name in FIELDS or name.startswith("raw_")]
-    amounts = [n for n in fields_of(c.fill.file) if FIELDS[n].numeric or n in c.fill.take]
-    summed = [n for n in NEEDED[c.fill.file] if c.fill.take.get(n) == "sum"]
+    amounts = [n for n in fields_of(c.fill.file) if FIELDS[n].numeric or n in c.fill.takes]
+    summed = [n for n in NEEDED[c.fill.file] if c.fill.takes.get(n) == "sum"]
     tells_apart = pl.col("rule").str.starts_with("duplicate-") | pl.col("field").is_in(summed)
     reasons = {
         "an amount that cannot be read": [
@@ -78,7 +80,7 @@ def _mergeable(c: FillContext, rows: pl.DataFrame) -> pl.DataFrame:
         "nothing but blanks to tell them apart": [
             ~pl.any_horizontal(differs(pl.col(name)) for name in values)
             & ~among(accepted.filter(tells_apart)["row"]).any()
-            & pl.lit("sum" in c.fill.take.values())
+            & pl.lit("sum" in c.fill.takes.values())
         ],
     }
     for why, tests in reasons.items():
@@ -92,7 +94,7 @@ def _merged(c: FillContext, rows: pl.DataFrame, name: str) -> Edits:
     """Return the edits that give the first of each person's rows the merged value of a field."""
     if name == "age":  # it follows the birth date, where there is one
         rows = rows.filter((pl.col("birth_date").count() == 0).over("person"))
-    how = c.fill.take.get(name, "first")
+    how = c.fill.takes.get(name, "first")
     origins = c.ledger.origins(rows, name)
     values = pl.col(name)
     if how in ("first", "last"):  # a steward's correction takes precedence

@@ -174,7 +174,7 @@ def _keep_values_exact(connection: sa.Connection) -> None:
 
 def _statement(connection: sa.Connection, origin: Origin) -> str:
     if origin.query:
-        return expand(origin.query).rstrip("; \n")
+        return expand(origin.query, lambda value: value.replace("'", "''")).rstrip("; \n")
     parts = expand(origin.table or "").split(".")
     return f"SELECT * FROM {'.'.join(map(connection.dialect.identifier_preparer.quote, parts))}"
 

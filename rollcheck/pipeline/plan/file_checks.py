@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from rollcheck.intake.registers import type_of
 from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.date_formats import NEAREST_DAY, SWAPPED, pattern_of
 from rollcheck.pipeline.plan.mistakes import file_tables, tables, unknown, valid_part
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
 from rollcheck.schemas.plan import EVENTS, FileOptions, FileSpec, Mistake
+from rollcheck.schemas.registers import COLUMNS, Name
 
 _SOURCE_OPTIONS = {
     *("sheet", "ignore_sheets", "header_row", "encoding", "delimiter", "carry_down", "layout"),
@@ -28,7 +30,24 @@ def check_files(document: Mapping[str, Any]) -> list[Mistake]:
     for key, name, table in tables(document, "sources"):
         if isinstance(table, Mapping):
             mistakes += [*_check_origin(key, table), *_check_source(key, name, table)]
+    for key, name, table in file_tables(document, "registers"):
+        if name in COLUMNS and (spec := valid_part(FileSpec, table)):
+            mistakes += [*_check_origin(key, table), *_check_register(key, name, spec)]
     return mistakes
+
+
+def _check_register(key: str, name: Name, spec: FileSpec) -> Iterator[Mistake]:
+    for option in ("columns", "absent", "codes", "date_format"):
+        yield from unknown(
+            f"{key}.{option}", f"a field of {name}", getattr(spec, option), COLUMNS[name]
+        )
+    for option in ("key", "per", "period_column", "combine"):
+        if getattr(spec, option):
+            yield f"{key}.{option}", "a register's rows are taken as they were posted. Remove it."
+    types, codes = (COLUMNS[name]["type"].metadata or {})["codes"], spec.codes.get("type", {})
+    meanings = map(str, codes.values() if isinstance(codes, dict) else codes)
+    strange = [each for each in meanings if not type_of(name, each)]
+    yield from unknown(f"{key}.codes.type", "a type", strange, types)
 
 
 def _check_origin(key: str, table: Mapping[str, Any]) -> Iterator[Mistake]:

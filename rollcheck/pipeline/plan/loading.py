@@ -102,6 +102,7 @@ def _validate(document: dict[str, Any]) -> tuple[Plan | None, list[Mistake]]:
     except ValidationError as error:
         mistakes = describe(error, Plan)
     # The model has a list of tables for each kind, and most plans write just one.
-    for single in (key for key, _, table in tables(document, "files") if isinstance(table, dict)):
+    listed = (*tables(document, "files"), *tables(document, "registers"))
+    for single in (key for key, _, table in listed if isinstance(table, dict)):
         mistakes = [(key.replace(f"{single}[1]", single), problem) for key, problem in mistakes]
     return None, mistakes

@@ -77,9 +77,11 @@ def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, A
         yield from ((f"{name}.{key}", key, table) for key, table in section.items())
 
 
-def file_tables(document: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    """Yield each table under `files`, as (full key, its kind, its contents)."""
-    for key, kind, own in tables(document, "files"):
+def file_tables(
+    document: Mapping[str, Any], section: str = "files"
+) -> Iterator[tuple[str, Any, Any]]:
+    """Yield each table under `files` or `registers`, as (full key, its kind, its contents)."""
+    for key, kind, own in tables(document, section):
         if isinstance(own, list):
             yield from ((f"{key}[{n}]", kind, table) for n, table in enumerate(own, start=1))
         else:

@@ -51,6 +51,7 @@ def with_dates_resolved(plan: Plan, latest: date | None, *, asks_servers: bool) 
     changes = {
         "plan": plan.plan.model_copy(update={"valuation_date": day}),
         "files": {kind: list(map(with_paths, own)) for kind, own in plan.files.items()},
+        "registers": {name: list(map(with_paths, own)) for name, own in plan.registers.items()},
         "sources": {name: with_paths(spec) for name, spec in plan.sources.items()},
         "actuary": {kind: with_paths(spec) for kind, spec in plan.actuary.items()},
         "totals": [

@@ -15,7 +15,12 @@ def check_queries(document: Mapping[str, Any]) -> Iterator[Mistake]:
     for key, name, table in tables(document, "sources"):
         yield from _check(key, table, sources)  # it may read only the sources above it
         sources.append(str(name))
-    listed = [*file_tables(document), *tables(document, "actuary"), *tables(document, "totals")]
+    listed = [
+        *file_tables(document),
+        *file_tables(document, "registers"),
+        *tables(document, "actuary"),
+        *tables(document, "totals"),
+    ]
     for key, _, table in (*listed, *((name, None, document.get(name)) for name in EVENTS)):
         yield from _check(key, table, sources)
 

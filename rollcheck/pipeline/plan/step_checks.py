@@ -11,13 +11,14 @@ from pydantic import ValidationError
 from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.fills.method import is_a_name
+from rollcheck.fills.methods.reported import register_for
 from rollcheck.pipeline.plan.basis_checks import check_basis
 from rollcheck.pipeline.plan.export_checks import check_exports
 from rollcheck.pipeline.plan.mistakes import describe, file_tables, tables, unknown, valid_part
 from rollcheck.pipeline.plan.query_checks import check_queries
 from rollcheck.schemas import plan as model
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES, FLOWS, MEASURES
 from rollcheck.schemas.plan import Mistake
 from rollcheck.sql.expressions.syntax import (
     ExpressionError,
@@ -130,8 +131,12 @@ class _Checker:
             f"{key}.flagged", "a rule", filter(None, [fill.flagged]), map(str, rules)
         )
         by = list(filter(is_a_name, fill.by))
-        for option, names in (("field", [fill.field]), ("by", by), ("take", [*fill.take])):
+        for option, names in (("field", [fill.field]), ("by", by), ("take", [*fill.takes])):
             yield from _fields(f"{key}.{option}", names, kind)
+        if fill.method == "register" and not self._has(
+            "registers", name := register_for(fill.field or "")
+        ):
+            yield f"{key}.method", f"the plan has no such register. Add [registers.{name}]."
         if fill.method in METHODS:
             for option, sql in METHODS[fill.method].sql_of(fill).items():
                 yield from self._sql(f"{key}.{option}", sql, kind)
@@ -156,11 +161,19 @@ class _Checker:
             yield from method.checks(fill, field, options)
 
     def _total(self, key: str, total: model.Total, written: set[str]) -> Iterator[Mistake]:
-        yield from unknown(f"{key}.measure", "a measure", [total.measure], MEASURES)
+        yield from unknown(f"{key}.measure", "a measure", [total.measure], ALL_MEASURES)
         if not {"amount", "table", "query"} & written and not total.wanted:
             yield f"{key}.amount", "it is required. Add it, or name a `table` of amounts."
         if not (total.has_table or total.is_wanted) and any(item.line for item in total.items):
             yield f"{key}.items", "an item names a line, but there is no `table`. Add one."
+        if total.measure in FLOWS:
+            for option in sorted(
+                ({"where", "basis"} | ({"by"} if total.by != "employer" else set())) & written
+            ):
+                yield (
+                    f"{key}.{option}",
+                    "a year's flow is tied as a whole, or by employer. Remove it.",
+                )
         if measure := MEASURES.get(total.measure):
             yield from self._kind(f"{key}.measure", measure.kind)
             yield from self._sql(f"{key}.where", total.where, measure.kind)

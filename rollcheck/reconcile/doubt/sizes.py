@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from rollcheck.checks.reported import Reported
 from rollcheck.checks.rules.formula import Formula
 from rollcheck.exceptions.groups import Group
 from rollcheck.exceptions.questions.listing import Asking
@@ -35,12 +36,14 @@ class Valued:
     last_year: Census  # as valued
     gaps: Gaps
     doubted_last_year: AnyFrame  # `row` and `field`
+    reported: Reported
 
 
 def size_questions(asking: Asking, groups: Sequence[Group], valued: Valued) -> Sizes:
     matches = asking.questions.filter(cause=MATCH)["question_id"]  # one person, valued once
     exceptions = asking.exceptions.filter(IS_OPEN, ~among(matches, "question_id"))
     faults, sizes = on_records(exceptions, groups), list(_size_missing(exceptions, valued))
+    sizes += _size_postings(exceptions, valued.reported)
     for kind, records in valued.census.items():
         own = faults.filter(among(records["row"]))
         proposals = asking.proposals.filter(among(records["row"]), pl.col("prior_row").is_null())
@@ -75,6 +78,20 @@ def _size_missing(exceptions: pl.DataFrame, valued: Valued) -> Iterator[pl.DataF
         )
 
 
+def _size_postings(exceptions: pl.DataFrame, reported: Reported) -> Iterator[pl.DataFrame]:
+    """Size those who were paid and are not valued, and faulty postings that the census adds up."""
+    rule, stake = pl.col("rule"), pl.col("at_stake").cast(pl.Float64)
+    gone = exceptions.drop_nulls("prior_row")["member_id"]  # they are sized by last year's record
+    unvalued = rule.is_in(["paid-not-in-census", "excluded-but-paid"]) & ~among(gone, "member_id")
+    yield from _moves(exceptions.filter(unvalued), count=1, amount=stake)
+    basis = pl.col("employer").replace_strict(
+        reported.by_employer, default=reported.basis, return_dtype=pl.String
+    )
+    summed = exceptions.filter(basis == "earnings", file="active")
+    yield from _moves(summed.filter(rule.is_in(["repeated-posting", "pay-spike"])), amount=-stake)
+    yield from _moves(summed.filter(rule="missing-period"), amount=stake)
+
+
 def _size_records(
     kind: Kind, faults: pl.DataFrame, proposals: pl.DataFrame, valued: Valued
 ) -> Iterator[pl.DataFrame]:
@@ -100,7 +117,7 @@ def _size_records(
         .when(rule == "survivor-benefit")
         .then(amount / 2)
         .when(field == name)
-        .then(pl.coalesce(last, "usual"))
+        .then(pl.coalesce("by_register", last, "usual"))
         # A plan's own rule may doubt a record without naming a field.
         .when(field.is_null() & ~rule.is_in(OF_THE_RECORD))
         .then(last)
@@ -120,6 +137,16 @@ def _with_other_answers(kind: Kind, rows: pl.Series, valued: Valued) -> pl.DataF
         paid = pl.col("contributions").cast(pl.Float64)
         if rate := everyone.filter(amount > 0).select((paid / amount).median()).item():
             by_contributions = paid / rate
+    by_register = pl.lit(None, pl.Float64)
+    if valued.reported.register_for(kind):
+        own = valued.reported.compare(kind, everyone).filter(
+            ~pl.col("is_explained").fill_null(False), among(rows)
+        )
+        # A person's records share the difference.
+        share = (pl.col("reported") - pl.col("amount").fill_null(0)) / pl.len().over("person") / 100
+        by_register = amount.fill_null(0) + pl.col("row").replace_strict(
+            own["row"], own.select(share).to_series(), default=None, return_dtype=pl.Float64
+        )
     doubted = valued.doubted_last_year.filter(field=name)["row"]
     carried = valued.gaps.filter(
         pl.col("prior_row").is_not_null(), ~among(doubted, "prior_row"), file=kind, measure="amount"
@@ -129,6 +156,7 @@ def _with_other_answers(kind: Kind, rows: pl.Series, valued: Valued) -> pl.DataF
         amount=amount,
         last=amount.fill_null(0) - pl.col("gap"),
         usual=pl.lit(_median_amount(kind, rows, valued), pl.Float64),
+        by_register=by_register,
         by_formula=by_formula,
         by_contributions=by_contributions,
     )

@@ -54,7 +54,7 @@ def exported_records(export: Export, run: Run) -> AnyFrame:
             read += columns_in(column.value, visible)
         except ExpressionError as error:
             raise ExportError(f"in {column.name}, {error}") from None
-    names = [name for name in dict.fromkeys(["line", "ssn", *read]) if name != "file"]
+    names = [name for name in dict.fromkeys(["source", "line", "ssn", *read]) if name != "file"]
     names += ["decimal_comma"] * any("decimal_comma" in each for each in valued.values())
     records = pl.concat(
         (
@@ -117,6 +117,8 @@ def _column(
         refuse(is_known & exact.is_null(), "has `decimals`, but is no number")
         rounded = exact.round(column.decimals, mode="half_away_from_zero")
         values = rounded.cast(pl.Decimal(38, column.decimals))
+    elif values.dtype.is_float():
+        values = values.round(_EXACT.scale)
     elif values.dtype == pl.Datetime and (values == values.dt.date()).all():
         values = values.dt.date()  # adding an interval to a date gives a timestamp
     if values.dtype.is_numeric():
@@ -125,6 +127,8 @@ def _column(
         values = (values * 10 ** (column.decimals or 0)).cast(pl.Decimal(38, 0))
     if column.pad == "0" and column.width:
         values = values.cast(pl.String).str.zfill(column.width)
+    if export.file_format == "xlsx" and values.dtype.is_numeric():
+        refuse(values.cast(pl.Float64).abs() >= 1e15, "has more digits than Excel keeps")
     if export.file_format == "fixed":
         refuse(values.cast(pl.String).str.contains(r"[\x00-\x1f]"), "holds a line end or a tab")
     if column.width:
@@ -159,5 +163,8 @@ def _coded(texts: pl.Series, codes: dict[str, str | int]) -> pl.Series:
 def _places(records: AnyFrame) -> str:
     if "line" not in records.columns:
         return " in the header or trailer record"
-    lines = (f"{kind} line {line or 'added'}" for kind, line in records["file", "line"].iter_rows())
+    places = records["file", "source", "line"].iter_rows()
+    lines = (
+        f"{source} line {line}" if line else f"an added {kind}" for kind, source, line in places
+    )
     return f" for {records.height:,} of the records: {first_few(lines)}"

@@ -25,7 +25,7 @@ _PLACES: dict[Style, int] = {
 class Figure:
     value: Decimal | float
     style: Style
-    # An Excel formula. {row}, {next}, {previous} and the table's {first} are row numbers.
+    # An Excel formula. {row}, {next}, {previous}, {above} that, and the table's {first} are rows.
     formula: str = ""
 
     @property
@@ -87,7 +87,23 @@ class Charts:
     svgs: Sequence[str]
 
 
-Block = Exhibit | Notes | Charts
+@dataclass(frozen=True)
+class Folded:
+    """Tables that a reader opens one by one, by their titles."""
+
+    title: str
+    exhibits: Sequence[Exhibit]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of small cells, each with a state that gives its colour, and a text to point at."""
+
+    title: str
+    rows: Sequence[tuple[str, Sequence[tuple[str, str]]]]
+
+
+Block = Exhibit | Notes | Charts | Folded | Grid
 
 
 @dataclass(frozen=True)

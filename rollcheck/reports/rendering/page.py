@@ -9,7 +9,7 @@ from importlib.metadata import version
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from rollcheck.reports.rendering.exhibit import Section, text
+from rollcheck.reports.rendering.exhibit import Badge, Section, text
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.headline import headline
 
@@ -44,6 +44,37 @@ def templates() -> Environment:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """One line of a waterfall. Its place and its width are percentages."""
+
+    label: str
+    members: int | None
+    amount: str
+    left: float
+    width: float
+    tone: str
+
+
+@dataclass(frozen=True)
+class Card:
+    """One figure of the financial statements, with its waterfall if it has one."""
+
+    title: str
+    result: Badge
+    bars: Sequence[Bar]
+    note: str
+
+
+@dataclass(frozen=True)
+class Lead:
+    """What stands before the next steps: the verdict's reasons, the stakes and the statements."""
+
+    reasons: Sequence[str]
+    stakes: Sequence[tuple[str, str]]
+    cards: Sequence[Card]
+
+
+@dataclass(frozen=True)
 class Page:
     title: str
     subtitle: str
@@ -52,6 +83,7 @@ class Page:
     figures: Sequence[tuple[str, str]]
     sections: Sequence[Section]
     evidence: Mapping[Kind, Sequence[str]] = field(default_factory=dict)
+    lead: Lead | None = None
 
 
 def render(page: Page) -> str:

@@ -123,7 +123,7 @@ class Workbook:
             number = self.format(**style, num_format=cell.excel_format)
             if cell.formula:
                 formula = cell.formula.format(
-                    previous=row, row=row + 1, next=row + 2, first=first_row + 1
+                    above=row - 1, previous=row, row=row + 1, next=row + 2, first=first_row + 1
                 )
                 sheet.write_formula(row, column, formula, number, float(cell.value))
             else:

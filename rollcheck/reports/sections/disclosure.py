@@ -62,9 +62,8 @@ def _sources(run: Run) -> list[str]:
             for name, listed in run.delivery.lists.items()
         ),
         *(
-            f"{table.source}: {plural(table.cells.height, 'row')} of the source {name}."
-            for name, tables in run.delivery.sources.items()
-            for table in tables[:20]
+            f"{each.table.source}: {plural(each.table.cells.height, 'row')} of {key}."
+            for key, each in run.delivery.other_tables[:40]
         ),
         *(f"{total.name}: {total.source}" for total in run.plan.totals if total.source),
     ]
@@ -91,7 +90,8 @@ def _review(run: Run) -> list[str]:
         f"{plural(run.exceptions.height, 'exception')}.",
         f"The data was compared with that at {last}." if last else "No earlier year was compared.",
         *(
-            f"{tie.name}: the census has {amount(tie.measure, tie.census) or 'no figure'} against "
+            f"{tie.name}: the {tie.ours} "
+            f"has {amount(tie.measure, tie.census) or 'no figure'} against "
             f"{amount(tie.measure, tie.statement)} in the statement, which is "
             f"{'within' if tie.passed else 'outside'} the tolerance of "
             f"{Figure(tie.tolerance, 'rate')}."

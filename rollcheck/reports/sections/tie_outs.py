@@ -1,6 +1,7 @@
 """The report's section on tie-outs, gates and proofs."""
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.reconciliation.words import could_hide
 from rollcheck.reports.rendering.exhibit import (
     Block,
     Cell,
@@ -19,7 +20,9 @@ def tie_outs_section(run: Run) -> Section:
     rows: list[list[Cell]] = [
         [
             tie.name,
-            f"{tie.measure.label} (raw)" if tie.total.basis == "raw" else tie.measure.label,
+            tie.measure.label
+            + " (raw)" * (tie.total.basis == "raw")
+            + " (estimate)" * tie.is_estimate,
             *(amount(tie.measure, each) for each in (tie.statement, tie.census, tie.difference)),
             figure(tie.ratio, "rate"),
             Figure(tie.tolerance, "rate"),
@@ -27,11 +30,24 @@ def tie_outs_section(run: Run) -> Section:
         ]
         for tie in ties
     ]
-    headers = ["Total", "Measure", "Statement", "Census", "Difference", "Ratio", "Tolerance", ""]
+    headers = [
+        "Total",
+        "Measure",
+        "Statement",
+        "Census or register",
+        "Difference",
+        "Ratio",
+        "Tolerance",
+        "",
+    ]
     wholes = [tie for tie in ties if not tie.is_part]
     sources = " ".join(f"{t.name}: {t.total.source.rstrip('.')}." for t in wholes if t.total.source)
     blocks: list[Block] = [
         Exhibit("", headers, rows, sources and f"Sources. {sources}", complete_in="summary.json"),
+        Notes(
+            "What a tolerance could hide",
+            list(filter(None, (could_hide(tie, run) for tie in wholes))),
+        ),
         *(Notes(f"Where the gap in {tie.name} lies", tie.clues) for tie in wholes[:20]),
         Exhibit(
             "Reconciling items, included in the census figure",

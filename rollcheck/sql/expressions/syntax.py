@@ -137,6 +137,16 @@ def _check(node: Node, *, in_lookup: bool) -> None:
     reads_nothing = node.get("class") == "SUBQUERY" and not tables_under(node)
     if reads_nothing or (is_beyond and not (in_lookup and node.get("class") == "STAR")):
         raise ExpressionError("it reaches beyond its own row. Use only the row's columns.")
+    if in_lookup and node.get("class") == "COMPARISON":
+        left, right = (
+            [n.lower() for n in node[side].get("column_names", ())] for side in ("left", "right")
+        )
+        is_unqualified = 1 in (len(left), len(right)) and "member" not in (*left[:-1], *right[:-1])
+        if left and left[-1:] == right[-1:] and is_unqualified:
+            raise ExpressionError(
+                f"it compares the source's {left[-1]} with itself. "
+                f"Write the member's as member.{left[-1]}."
+            )
     if _WITH_TIME_ZONE.search(node.get("type_name", "")):
         raise ExpressionError("a type with a time zone is not allowed. Use date or timestamp.")
     if node.get("class") != "FUNCTION":

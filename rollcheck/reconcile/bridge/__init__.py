@@ -1,0 +1,1 @@
+"""Leads from the census to each figure of the financial statements, member by member."""

@@ -1,0 +1,68 @@
+"""The words for a bridge's items, and for what the reconciliation rests on."""
+
+from decimal import Decimal
+
+from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.bridge.model import Bridge
+from rollcheck.reconcile.totals import TieOut
+
+_ITEMS = {
+    "excluded": "Paid, and left out of the census",
+    "retired": "Paid, and since retired",
+    "left": "Paid, and since left",
+    "ended": "Paid, and since ended",
+    "not-in-census": "Paid, but in no file",
+    "never-paid": "In the census, but never paid",
+    "joined": "Hired in the year",
+    "started": "Started in the year",
+    "continuing": "Continuing: rises, back pay, leave",
+    "stated": "Items stated in the plan",
+    "unexplained": "Unexplained",
+    "statement": "Financial statements",
+}
+_BETTER = {
+    "active_payroll": "covered_payroll",
+    "annual_benefits": "benefit_payments",
+    "contributions": "member_contributions",
+}
+
+
+def label_of(item: str, bridge: Bridge) -> str:
+    if item == "census":
+        return "Census" if bridge.measure.field else "Census (it has no such figure)"
+    if bridge.measure.name == "refunds" and item == "ended":
+        return "Refunded"
+    if bridge.measure.kind == "retiree" and item == "continuing":
+        return "Continuing: COLAs, back pay"
+    return _ITEMS[item]
+
+
+def money(amount: Decimal | float, run: Run, *, cents: bool = False) -> str:
+    return f"{'-' * (amount < 0)}{run.plan.plan.currency}{abs(amount):,.{2 * cents}f}"
+
+
+def basis_in_words(run: Run) -> str:
+    """Say whether the census's pay was taken for a rate or for earnings, and why."""
+    found, words = run.reconciliation, {"rate": "a yearly rate", "earnings": "the year's earnings"}
+    if run.plan.plan.pay_basis:
+        return f"Census pay is {words[run.plan.plan.pay_basis]}, as the plan says."
+    if found.pay_basis:
+        return f"Census pay is taken to be {words[found.pay_basis]}, as the data shows."
+    earning = [name for name, basis in found.basis_by_employer.items() if basis == "earnings"]
+    if earning and len(earning) < len(found.basis_by_employer):
+        return (
+            f"Census pay is taken to be the year's earnings at {len(earning):,} of the employers "
+            f"({', '.join(earning[:10])}), and a yearly rate at others."
+        )
+    either = "Either is accepted" if "payroll" in run.registers else "It is taken to be a rate"
+    return f"The data does not show whether census pay is a rate or earnings. {either}."
+
+
+def could_hide(tie: TieOut, run: Run) -> str:
+    """Say how much the tolerance of a total of yearly rates could hide, and what to use instead."""
+    if tie.total.measure not in _BETTER or tie.is_part or not tie.allowed:
+        return ""
+    return (
+        f"{tie.name} sets yearly rates against a year's flow, and its tolerance could hide "
+        f'{money(tie.allowed, run)}. With measure = "{_BETTER[tie.total.measure]}" it is bridged.'
+    )
