@@ -77,8 +77,8 @@ def repeats(exceptions: pl.DataFrame, census: Census, rules: Mapping[str, Rule])
     ).drop_nulls("scope")
     value = pl.when(pl.col("scope").str.ends_with("one value")).then("value")
     is_valueless = pl.col("field").is_null() & pl.col("value").is_null()
-    scope = pl.when(is_valueless).then(pl.col("scope").str.strip_suffix(", with one value"))
-    scope = scope.otherwise("scope")
+    plain = pl.col("scope").str.strip_suffix(", with one value")
+    scope = pl.when(is_valueless).then(plain).otherwise("scope")
     patterns = exceptions.with_columns(
         key=pl.concat_str(*fault, "scope", value, separator=" ", ignore_nulls=True),
         cause=pl.format("{}, for {}", "rule", scope),

@@ -9,7 +9,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.bridge.statements import GROUPS, Statement
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.reconciliation.files import counts, gap_of, members_of
-from rollcheck.reports.reconciliation.words import basis_in_words, label_of, money
+from rollcheck.reports.reconciliation.words import basis_in_words, label_of, money, result_of
 from rollcheck.reports.rendering.exhibit import (
     Block,
     Cell,
@@ -42,17 +42,12 @@ def write_workbook(run: Run, outbox: Outbox) -> None:
         return
     about = Exhibit(
         f"{run.plan.name}: the census reconciled to the financial statements",
-        ["Figure", "Financial statements", "Unexplained", "Basis", "Result"],
+        ["Figure", "Result", "Financial statements", "Unexplained"],
         [
             [
                 each.bridge.measure.label,
+                result_of(each.tie, run).text,
                 *(Figure(each.lines[n].amount, "cents") if each.tie else None for n in (-1, -2)),
-                each.bridge.basis,
-                "no figure given"
-                if each.tie is None
-                else "ties"
-                if each.tie.passed
-                else "does not tie",
             ]
             for each in run.statements
         ],
@@ -95,23 +90,23 @@ def _bridge(statement: Statement, run: Run) -> Exhibit:
     bridge, lines = statement.bridge, statement.lines
     paid = lines[: len(bridge.items) + 1]
     rows: list[list[Cell]] = [
-        [label_of(each.item, bridge), each.members, Figure(each.amount, "cents"), each.basis]
+        [label_of(each.item, bridge), each.basis, each.members, Figure(each.amount, "cents")]
         for each in paid
     ]
     total = "Estimate" if bridge.basis == "estimate" else "Register"
     rows.append(
-        [total, None, Figure(bridge.paid(), "cents", "=SUM(C{first}:C{previous})"), bridge.basis]
+        [total, bridge.basis, None, Figure(bridge.paid(), "cents", "=SUM(D{first}:D{previous})")]
     )
     for each in lines[len(paid) :]:
-        formula = "=C{next}-SUM(C{above}:C{previous})" if each.item == "unexplained" else ""
+        formula = "=D{next}-SUM(D{above}:D{previous})" if each.item == "unexplained" else ""
         rows.append(
-            [label_of(each.item, bridge), None, Figure(each.amount, "cents", formula), each.basis]
+            [label_of(each.item, bridge), each.basis, None, Figure(each.amount, "cents", formula)]
         )
     note = f"This is an estimate, within {money(bridge.reach(), run)} either way." * (
         bridge.basis == "estimate"
     )
     return Exhibit(
-        bridge.measure.label, ["", "Members", "Amount", "Basis"], rows, note, [0, len(paid), -1]
+        bridge.measure.label, ["", "Basis", "Members", "Amount"], rows, note, [0, len(paid), -1]
     )
 
 

@@ -9,8 +9,8 @@ from rollcheck.reconcile.bridge.statements import Statement
 from rollcheck.reconcile.totals import TieOut
 from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.reconciliation.files import gross_gap
-from rollcheck.reports.reconciliation.words import could_hide, label_of, money
-from rollcheck.reports.rendering.exhibit import Badge, amount, pass_or_fail, plural
+from rollcheck.reports.reconciliation.words import could_hide, label_of, money, result_of
+from rollcheck.reports.rendering.exhibit import amount
 from rollcheck.reports.rendering.page import Bar, Card, Lead
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from rollcheck.schemas.measures import MEASURES
@@ -55,17 +55,6 @@ def _stakes(run: Run) -> Iterator[tuple[str, str]]:
     yield "Open questions", f"{run.questions.filter(IS_OPEN).height:,}"
 
 
-def _result(tie: TieOut | None, run: Run) -> Badge:
-    if tie is None:
-        return Badge("no figure given", "plain")
-    failed = sum(t.is_part and t.total is tie.total and not t.passed for t in run.verdict.tie_outs)
-    if tie.passed and failed:
-        return Badge(f"{plural(failed, 'line')} not tied", "bad")
-    return pass_or_fail(
-        tie.passed, "ties, as an estimate" if tie.is_estimate else "ties", "does not tie"
-    )
-
-
 def _bridge_card(statement: Statement, run: Run) -> Card:
     bridge, tie = statement.bridge, statement.tie
     title = tie.name if tie else bridge.measure.label
@@ -75,7 +64,7 @@ def _bridge_card(statement: Statement, run: Run) -> Card:
     if tie and bridge.measure.name not in ("covered_payroll", "benefit_payments"):
         unexplained = money(statement.lines[-2].amount, run, cents=True)
         facts = f"{money(tie.statement, run)} stated; {unexplained} unexplained."
-        return Card(title, _result(tie, run), [], f"{facts} {note}".strip())
+        return Card(title, result_of(tie, run), [], f"{facts} {note}".strip())
     lines = [
         each for each in statement.lines if each.amount or each.item in ("census", "unexplained")
     ]
@@ -98,7 +87,7 @@ def _bridge_card(statement: Statement, run: Run) -> Card:
         text = money(each.amount, run, cents=each.item == "unexplained" and abs(each.amount) < 100)
         left, wide = (round(float(100 * part / width), 1) for part in (start - floor, size))
         bars.append(Bar(label_of(each.item, bridge), each.members, text, left, wide, tone))
-    return Card(title, _result(tie, run), bars, note)
+    return Card(title, result_of(tie, run), bars, note)
 
 
 def _plain_card(tie: TieOut, run: Run) -> Card:
@@ -112,4 +101,6 @@ def _plain_card(tie: TieOut, run: Run) -> Card:
         else f"{shown(-tie.difference)} unexplained"
     )
     hidden = f" Its tolerance could hide {money(tie.allowed, run)}." * bool(could_hide(tie, run))
-    return Card(tie.name, _result(tie, run), [], f"{shown(tie.statement)} stated; {found}.{hidden}")
+    return Card(
+        tie.name, result_of(tie, run), [], f"{shown(tie.statement)} stated; {found}.{hidden}"
+    )

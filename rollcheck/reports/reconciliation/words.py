@@ -5,6 +5,7 @@ from decimal import Decimal
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.bridge.model import Bridge
 from rollcheck.reconcile.totals import TieOut
+from rollcheck.reports.rendering.exhibit import Badge, pass_or_fail, plural
 
 _ITEMS = {
     "excluded": "Paid, and left out of the census",
@@ -65,4 +66,15 @@ def could_hide(tie: TieOut, run: Run) -> str:
     return (
         f"{tie.name} sets yearly rates against a year's flow, and its tolerance could hide "
         f'{money(tie.allowed, run)}. With measure = "{_BETTER[tie.total.measure]}" it is bridged.'
+    )
+
+
+def result_of(tie: TieOut | None, run: Run) -> Badge:
+    if tie is None:
+        return Badge("no figure given", "plain")
+    failed = sum(t.is_part and t.total is tie.total and not t.passed for t in run.verdict.tie_outs)
+    if tie.passed and failed:
+        return Badge(f"{plural(failed, 'line')} not tied", "bad")
+    return pass_or_fail(
+        tie.passed, "ties, as an estimate" if tie.is_estimate else "ties", "does not tie"
     )
