@@ -31,6 +31,8 @@ bench: .venv/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank importlib_resources
 	$(BIN)/python benchmarks/bench.py
 	$(BIN)/python -m benchmarks.database
+	$(BIN)/python -m benchmarks.registers
+	$(BIN)/python -m benchmarks.registers 1 30
 
 pins: .venv/installed
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \

@@ -9,16 +9,19 @@ from rollcheck.drafting.actuary.exporting import export_lines
 from rollcheck.drafting.actuary.overlap import repeats, the_actuarys_among
 from rollcheck.drafting.actuary.sections import TheirPart, actuarys_tables
 from rollcheck.drafting.databases import read_database, url_of
+from rollcheck.drafting.evidence.readings import Reading
 from rollcheck.drafting.joining import join_tables
 from rollcheck.drafting.parts import Part, split_among_kinds, tables_in_files
 from rollcheck.drafting.places import of_the_latest_year
 from rollcheck.drafting.proposal import Proposal
+from rollcheck.drafting.registers import draft_registers
 from rollcheck.drafting.rendering import table_lines, toml_value
 from rollcheck.drafting.tables import draft_tables, fills_of
 from rollcheck.drafting.usual import commented, offered_assumptions, usual_entries
 from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS
+from rollcheck.schemas.registers import AMOUNT
 from rollcheck.ssns import hide
 
 
@@ -54,7 +57,9 @@ def draft_plan(
         )
     databases = [read_database(url, valuation_date, out) for url in urls.values() if url]
     wholes = tables_in_files(paths, valuation_date, wishes.password)
-    joined = join_tables([*wholes, *(part for each in databases for part in each.parts)], out)
+    wholes += [part for each in databases for part in each.parts]
+    wholes, registers = draft_registers(wholes, out)
+    joined = join_tables(wholes, out)
     unused = [*joined.unused, *(name for each in databases for name in each.others)]
     parts = split_among_kinds(joined.parts)
     given = {k: own for k in KINDS if (own := [p for p in parts if p.judged.kind == k])}
@@ -96,6 +101,10 @@ def draft_plan(
         for table in own_tables:
             grounds = table.parts[0].judged.grounds
             lines += ["", f"{heading}  # {grounds}", *table_lines(table.proposal)]
+    for register in registers:
+        heading = f"[registers.{register.name}]"
+        is_one = sum(each.name == register.name for each in registers) == 1
+        lines += ["", heading if is_one else f"[{heading}]", *table_lines(register.proposal)]
     theirs = actuarys_tables(lines, actuarys, out) if actuarys else {}
     for kind, own_parts in theirs.items():
         first_part = own_parts[0]
@@ -113,10 +122,14 @@ def draft_plan(
             *commented("\n".join(exports)),
         ]
         lines += exports if wishes.export else offer
-    lines += [*usual_entries(list(proposals)), *offered_assumptions()]
+    lines += [
+        *usual_entries([*proposals, *dict.fromkeys(each.name for each in registers)]),
+        *offered_assumptions(),
+    ]
 
     tables: list[tuple[str, Proposal, Sequence[Part | TheirPart]]] = [
         *((kind, each.proposal, each.parts) for kind in drafted for each in drafted[kind]),
+        *((f"{each.name} register", each.proposal, each.parts) for each in registers),
         *((f"actuary's {kind}", own[0].proposal, own) for kind, own in theirs.items()),
     ]
     text = "".join(f"{hide(line)}\n" for line in lines)
@@ -131,7 +144,8 @@ def _summary(
             hide(part.path.name + (f" [{part.sheet}]" if part.sheet else "")),
             label,
             part.rows,
-            *(hide(own.reading.header(n) or "") for n in ("member_id", AT_STAKE[own.reading.kind])),
+            hide(own.reading.header("member_id") or ""),
+            hide(_amount_header(own.reading)),
         ]
         for label, own, parts in tables
         for part in parts
@@ -145,3 +159,8 @@ def _summary(
         Exhibit("Read", ["File", "Kind", "Rows", "Id", "Amount"], read),
         Exhibit("To confirm", ["Kind", "What", "Evidence"], doubts),
     )
+
+
+def _amount_header(reading: Reading) -> str:
+    fields = (AT_STAKE[reading.kind], *AMOUNT.values())
+    return next(filter(None, map(reading.header, fields)), "")

@@ -189,7 +189,8 @@ def holds_members(sample: Sample) -> bool:
     table: Table = sample.table
     known = [found.field for h in table.headers if (found := meaning(in_english(h)))]
     people = sample.name_columns or "member_id" in known
-    return table.cells.height > 0 and (looks_like_members(table) or bool(people and known[1:]))
+    has_facts = known[1:] or any("amount" in words(in_english(h)) for h in table.headers)
+    return table.cells.height > 0 and (looks_like_members(table) or bool(people and has_facts))
 
 
 def is_a_member(headers: list[str]) -> bool:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from rollcheck.liability.basis import GENERIC
-from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.fields import KINDS, Kind
+from rollcheck.schemas.registers import Name
 
 _FILLS = {
     "active": """
@@ -38,18 +39,23 @@ reason = "Members with no pay are given the average."
 """,
 }
 _TOTALS = {
-    "active": {"Active members": "active_count", "Covered payroll": "active_payroll"},
+    "active": {"Active members": "active_count", "Covered payroll": "covered_payroll"},
     "inactive": {"Inactive members": "inactive_count"},
-    "retiree": {"Payees": "retiree_count", "Benefit payments": "annual_benefits"},
+    "retiree": {"Payees": "retiree_count", "Benefit payments": "benefit_payments"},
+    "payroll": {
+        "Members' contributions": "member_contributions",
+        "Employers' contributions": "employer_contributions",
+    },
+    "payments": {"Refunds": "refunds"},
 }
 
 
-def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
+def usual_entries(inputs: Sequence[Kind | Name]) -> Iterator[str]:
     yield from (
         "",
         "# Nothing is filled or left out unless the plan says so. These fills are usual.",
     )
-    for kind in kinds:
+    for kind in (each for each in inputs if each in KINDS):
         yield from commented(_FILLS.get(kind, ""))
         yield from commented(
             f'\n[[fills]]\nname = "{kind}-copies"\nfile = "{kind}"\nmethod = "exclude"\n'
@@ -58,7 +64,7 @@ def usual_entries(kinds: Sequence[Kind]) -> Iterator[str]:
     yield from ("", "# To get each CSV output as a workbook too, with its accents and zeros:")
     yield from ("# [report]", "# excel_copies = true")
     yield from ("", "# To tie the census to the financial statements, enter their figures.")
-    for name, measure in (pair for kind in kinds for pair in _TOTALS[kind].items()):
+    for name, measure in (pair for each in inputs for pair in _TOTALS[each].items()):
         yield from commented(
             f'\n[[totals]]\nname = "{name}"\nmeasure = "{measure}"\namount = 0\nsource = '
             '"Annual report"\n'

@@ -202,7 +202,7 @@ def test_a_stage_leaves_the_one_before_it_as_it_was(case):
     case.write(fill("exclude", flagged="missing-value"), active=[active(1, sex=""), active(2)])
     settings = Settings(case.chain)
     inputs = steps.load_decisions(
-        settings, steps.read_records(settings, steps.ingest(settings)), None
+        settings, steps.read_records(settings, steps.ingest(settings)), None, {}
     )
     corrected = steps.apply_decisions(steps.validate(inputs))
     final = steps.validate_again(steps.apply_fills(corrected))

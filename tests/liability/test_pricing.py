@@ -166,11 +166,11 @@ def test_nothing_is_called_immaterial_while_a_kind_or_a_question_has_no_price(ca
     assert run.liabilities.materiality.withheld == "the active records are not valued"
 
 
-def test_the_report_leads_with_materiality_and_sets_it_beside_the_loads(case):
+def test_the_report_sets_materiality_beside_the_loads(case):
     load = '[[loads]]\nname = "Poor data"\nrate = 0.05\napplies_to = "actives"\nreason = "Gaps."\n'
     case.write(load + FULL, active=[active(1, sex="")], retiree=[retiree(2)]).run()
     page = (case.out / "report.html").read_text(encoding="utf-8")
-    lead = page.split("<section")[1]
+    lead = next(each for each in page.split("<section")[1:] if "Gross" in each)
     share = 0.05 * summary(case)["liability"]["active"]["accrued_liability"]
     assert all(
         each in lead

@@ -144,7 +144,8 @@ class Formula:
             if each.multiplier
         )
         is_for_service = pl.col("payee_type").fill_null("retiree") == "retiree"
-        return pl.when(is_for_service, service > 0, pay > 0).then(pl.coalesce(shares) * pay)
+        share = pl.coalesce(*shares, pl.lit(None, pl.Float64))
+        return pl.when(is_for_service, service > 0, pay > 0).then(share * pay)
 
     def _option_factor(self, benefit: Benefit) -> pl.Expr:
         """Return the factor for each record's payment option.

@@ -69,7 +69,7 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
             entry["table" if slot.keys[0] == "totals" else "path"] = _one_or_all(slot, own, names)
             read.append((slot.label, ", ".join(names)))
             changed += [f"{slot.label}: {each}" for each in follow_columns(slot, own, entry, day)]
-        elif slot.keys[0] in ("files", "sources"):
+        elif slot.keys[0] in ("files", "sources", "registers"):
             entry["path"] = f"{_WANTED}: this year's {slot.keys[1]} file"
             wanted.append(f"the file for {slot.label}")
         elif slot.keys[0] == "totals":
@@ -198,5 +198,7 @@ def _to_check(document: Mapping[str, Any], plan: Plan, day: date) -> Iterator[st
             yield f"{request.key}: its query or address is carried over; check any date in it"
     if plan.cola_terms:
         yield "cola: last year's terms are carried over; check the rate"
+    for fill in (each for each in plan.fills if each.take == "highest"):
+        yield f"fills ({fill.name}): it needs earlier years' pay; check that the register has it"
     for fill in (each for each in plan.fills if each.count):
         yield f"fills ({fill.name}): it adds {fill.count:,} records again; check that it should"

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
+import polars as pl
 from tomlkit import inline_table
 
 from rollcheck.drafting.evidence.latest import latest_period
@@ -13,7 +14,10 @@ from rollcheck.drafting.next_year.dated import follow_years
 from rollcheck.drafting.next_year.successors import Slot, Successor
 from rollcheck.intake.layout.headers import period_in, same_header
 from rollcheck.intake.layout.mapping import candidates
+from rollcheck.intake.registers import register_columns
+from rollcheck.intake.tables import plain_table
 from rollcheck.schemas.fields import FIELDS
+from rollcheck.schemas.registers import Name
 
 
 def follow_columns(slot: Slot, own: Sequence[Successor], entry: Any, day: date) -> Iterator[str]:
@@ -60,6 +64,8 @@ def follow_columns(slot: Slot, own: Sequence[Successor], entry: Any, day: date) 
         yield "check that `only` takes this year's rows"
     if gone and slot.kind:
         yield from _renamed(slot, sample, entry, gone, added, guesses)
+    if gone and slot.keys[0] == "registers":
+        yield from _renamed_in_register(slot, entry, gone, added, guesses)
     if guesses:
         entry["unconfirmed"] = list(dict.fromkeys(guesses))
 
@@ -101,3 +107,19 @@ def _renamed(
         if name in slot.spec.per and period_in(header) not in (None, slot.spec.per[name]):
             del entry["per"][name]
             yield f"'{header}' names another period, so per.{name} is dropped"
+
+
+def _renamed_in_register(
+    slot: Slot, entry: Any, gone: list[str], added: list[str], guesses: list[str]
+) -> Iterator[str]:
+    last_years = plain_table(slot.label, slot.headers, pl.DataFrame(schema=slot.headers))
+    for name, old in register_columns(cast(Name, slot.keys[1]), last_years, slot.spec).items():
+        if old not in gone:
+            continue
+        guesses.append(name)
+        if len(gone) == len(added) == 1:
+            entry.setdefault("columns", inline_table())[name] = added[0]
+            yield f"{name} is now read from '{added[0]}', and not '{old}'"
+        else:
+            entry.get("columns", {}).pop(name, None)
+            yield f"{name} was read from '{old}'; name its column in `columns`"

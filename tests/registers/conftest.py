@@ -1,0 +1,8 @@
+import pytest
+
+from tests.registers.support import System
+
+
+@pytest.fixture
+def system(case):
+    return System(case)
