@@ -23,7 +23,6 @@ from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Remarks, Section, SourceTable, Table
 from rollcheck.schemas.records import Fault, hide_ssns
 from rollcheck.schemas.registers import AMOUNT, COLUMNS, REGULAR, Name
-from rollcheck.sql.engine import sha256
 from rollcheck.threads import for_each
 
 
@@ -204,38 +203,3 @@ def census_ids(ids: pl.Series, known: pl.Series, key: KeySource, *, are_ssns: bo
     digits = strange.str.replace_all("-", "").str.extract(r"^(\d{7,9})$").str.zfill(9)
     hidden = hashed(digits, key) if are_ssns else padded
     return ids.replace(strange, padded.fill_null(hidden).fill_null(strange))
-
-
-def cell_faults(typed: Typed, failures: AnyFrame) -> AnyFrame:
-    """Return exceptions for the cells that could not be read, and for needed ones that are blank.
-
-    `failures` has the `line` and `field` of each value that fails the register's schema.
-    """
-    blank = failures.join(typed.faults, on=["line", "field"], how="anti")
-    faults = pl.concat(
-        [typed.faults, blank.with_columns(fault=pl.lit("is missing"))], how="diagonal"
-    )
-    is_left_out = pl.col("line").is_in(failures["line"].implode())
-    rows = typed.rows.filter(pl.col("line").is_in(faults["line"].implode()))
-    texts = rows.select(pl.concat_str(pl.exclude("line"), separator="|", ignore_nulls=True))
-    faults = faults.join(
-        rows.select("line", covered=sha256(texts.to_series()).str.head(20)), on="line"
-    )
-    return faults.sort("line", "field").select(
-        "covered",
-        "line",
-        "field",
-        "value",
-        source=pl.lit(typed.source.table.source),
-        rule=pl.when(is_left_out)
-        .then(pl.lit("unreadable-row"))
-        .otherwise(pl.lit("unreadable-value")),
-        message=pl.format(
-            "Line {} of {}: the {} {}{}.",
-            "line",
-            pl.lit(typed.source.table.source),
-            "field",
-            "fault",
-            pl.when(is_left_out).then(pl.lit(", so the row is in no total")).otherwise(pl.lit("")),
-        ),
-    )

@@ -9,7 +9,7 @@ from rollcheck.checks.stage_schema import failure_cases
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.exit_lists import table_faults
 from rollcheck.intake.id_key import KeySource
-from rollcheck.intake.registers import Typed, cell_faults, census_ids, type_register
+from rollcheck.intake.registers import Typed, census_ids, type_register
 from rollcheck.intake.sources import register_requests
 from rollcheck.intake.unread import flag_unread
 from rollcheck.pipeline.ingest import Load
@@ -30,6 +30,7 @@ from rollcheck.schemas.registers import (
     in_cents,
     person_of,
 )
+from rollcheck.sql.engine import sha256
 from rollcheck.sql.registers import summarise
 
 
@@ -57,7 +58,7 @@ def read_register(plan: Plan, name: Name, load: Load, read: Set[Place]) -> ReadR
     rows, faults = [], [table_faults([each.source.table for each in tables])]
     for typed in tables:
         failures = _failures(name, typed)
-        faults.append(cell_faults(typed, failures))
+        faults.append(_cell_faults(typed, failures))
         valid = (
             typed.rows.join(failures, on="line", how="anti", maintain_order="left")
             if failures.height
@@ -86,6 +87,41 @@ def _failures(name: Name, typed: Typed) -> AnyFrame:
     if cases["index"].has_nulls():
         raise AssertionError(f"checks could not run: {cases['check'].unique().to_list()}")
     return cases.select(line=typed.rows["line"].gather(cases["index"]), field="column").unique()
+
+
+def _cell_faults(typed: Typed, failures: AnyFrame) -> AnyFrame:
+    """Return exceptions for the cells that could not be read, and for needed ones that are blank.
+
+    `failures` has the `line` and `field` of each value that fails the register's schema.
+    """
+    blank = failures.join(typed.faults, on=["line", "field"], how="anti")
+    faults = pl.concat(
+        [typed.faults, blank.with_columns(fault=pl.lit("is missing"))], how="diagonal"
+    )
+    is_left_out = pl.col("line").is_in(failures["line"].implode())
+    rows = typed.rows.filter(pl.col("line").is_in(faults["line"].implode()))
+    texts = rows.select(pl.concat_str(pl.exclude("line"), separator="|", ignore_nulls=True))
+    faults = faults.join(
+        rows.select("line", covered=sha256(texts.to_series()).str.head(20)), on="line"
+    )
+    return faults.sort("line", "field").select(
+        "covered",
+        "line",
+        "field",
+        "value",
+        source=pl.lit(typed.source.table.source),
+        rule=pl.when(is_left_out)
+        .then(pl.lit("unreadable-row"))
+        .otherwise(pl.lit("unreadable-value")),
+        message=pl.format(
+            "Line {} of {}: the {} {}{}.",
+            "line",
+            pl.lit(typed.source.table.source),
+            "field",
+            "fault",
+            pl.when(is_left_out).then(pl.lit(", so the row is in no total")).otherwise(pl.lit("")),
+        ),
+    )
 
 
 def _as_postings(name: Name, rows: AnyFrame) -> AnyFrame:

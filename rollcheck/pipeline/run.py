@@ -14,10 +14,10 @@ from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.delivery import Delivery
-from rollcheck.reconcile.bridge.statements import Statement, statement_of
 from rollcheck.reconcile.bridge.whole import Reconciliation
 from rollcheck.reconcile.evidence import Evidence, evidence_for
 from rollcheck.reconcile.proofs import Proof
+from rollcheck.reconcile.statements import Statement, statement_of
 from rollcheck.reconcile.verdict import Verdict
 from rollcheck.reconcile.years.movement import Movement
 from rollcheck.reconcile.years.two_years import TwoYears

@@ -12,7 +12,6 @@ from rollcheck.reports.next_steps import next_steps
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.reconciliation.exhibits import reconciliation_section, write_workbook
 from rollcheck.reports.reconciliation.files import reconciliation_files
-from rollcheck.reports.reconciliation.first_screen import first_screen
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Exhibit, Section
 from rollcheck.reports.rendering.page import Page
@@ -20,6 +19,7 @@ from rollcheck.reports.sections.census import census_section
 from rollcheck.reports.sections.disclosure import as_markdown, disclosure_section
 from rollcheck.reports.sections.edits import edits_section
 from rollcheck.reports.sections.exceptions import exceptions_section
+from rollcheck.reports.sections.first_screen import first_screen
 from rollcheck.reports.sections.method import coverage_section, files_section
 from rollcheck.reports.sections.movement import movement_section
 from rollcheck.reports.sections.questions import questions_section

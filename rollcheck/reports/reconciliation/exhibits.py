@@ -6,7 +6,7 @@ import polars as pl
 
 from rollcheck.checks.rules.postings import missing_reports
 from rollcheck.pipeline.run import Run
-from rollcheck.reconcile.bridge.statements import GROUPS, Statement
+from rollcheck.reconcile.statements import GROUPS, Statement
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.reconciliation.files import counts, gap_of, members_of
 from rollcheck.reports.reconciliation.words import basis_in_words, label_of, money, result_of

@@ -7,7 +7,7 @@ import polars as pl
 
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.bridge.model import Bridge, to_dollars
-from rollcheck.reconcile.bridge.statements import GROUPS, count_lines
+from rollcheck.reconcile.statements import GROUPS, count_lines
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.registers import id_of_person, in_dollars

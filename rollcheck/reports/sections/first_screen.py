@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import accumulate
 
 from rollcheck.pipeline.run import Run
-from rollcheck.reconcile.bridge.statements import Statement
+from rollcheck.reconcile.statements import Statement
 from rollcheck.reconcile.totals import TieOut
 from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.reconciliation.files import gross_gap
