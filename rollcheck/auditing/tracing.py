@@ -11,7 +11,7 @@ import polars as pl
 from rollcheck.auditing.liabilities.workings import Workings, workings
 from rollcheck.auditing.source_rows import source_rows
 from rollcheck.errors import RollcheckError
-from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, load_log
+from rollcheck.exceptions.decisions.log import CORRECTED_FIELD, VALUE_IN_WORDS, load_log
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import holds_ssn
 from rollcheck.liability.basis import read_bases
@@ -21,6 +21,7 @@ from rollcheck.reports.liability.words import INDICATIVE
 from rollcheck.reports.rendering.csv_files import shown_decisions
 from rollcheck.reports.rendering.exhibit import Block, Cell, Exhibit, Notes, Section
 from rollcheck.reports.rendering.workbooks import new_book
+from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import FIELDS
 from rollcheck.schemas.frames.audit import SEPARATOR
 from rollcheck.schemas.masking import Mask
@@ -75,8 +76,9 @@ def trace(chain: Sequence[Plan], member_id: str | None, row: int | None = None) 
         similar = store.query("trace/similar_ids", run_ids=[0] if found else run_ids, id=ids[0])
     log = shown_decisions(load_log(chain).filter(among(pl.Series(ids), "member_id")))
     when = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M UTC")
+    word = pl.when(pl.col("answer").is_in(EXITS)).then("answer").otherwise("decision")
     decided = log.select(
-        when, "by", "rule", "value", "decision", CORRECTED_FIELD, "corrected_value", "note"
+        when, "by", "rule", "value", word, CORRECTED_FIELD, VALUE_IN_WORDS, "note"
     ).rows()
     headers = ["When", "By", "Rule", "Value", "Decision", "Field", "Corrected to", "Note"]
     decisions = [Section("Decisions", [Exhibit("", headers, decided)])] if decided else []

@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (
     running.demo,
+    stewarding.app,
     files.init,
     files.read,
     running.run,

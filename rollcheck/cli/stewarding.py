@@ -1,4 +1,4 @@
-"""The `answers`, `review` and `decisions` commands."""
+"""The `answers`, `app`, `review` and `decisions` commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,43 +6,74 @@ from typing import Annotated
 import typer
 
 from rollcheck.cli.arguments import Direct, Out, PlanPath
+from rollcheck.errors import RollcheckError
+from rollcheck.ssns import hide
+
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")]
 
 
 def answers(
     plan: PlanPath,
-    workbook: Annotated[
-        Path, typer.Argument(metavar="WORKBOOK", help="exceptions.xlsx, answered.")
+    workbooks: Annotated[
+        list[Path],
+        typer.Argument(metavar="WORKBOOK...", help="exceptions.xlsx, or employers' replies."),
     ],
     by: Annotated[str, typer.Option(metavar="NAME", help="Who decided.")],
 ) -> None:
-    """Record the decisions typed into an exceptions workbook."""
+    """Record the decisions typed into workbooks."""
     from rollcheck.cli import terminal
     from rollcheck.pipeline.plan.chain import load_chain
     from rollcheck.pipeline.plan.loading import load_plan
     from rollcheck.stewarding.workbook.reading import record_workbook
 
-    receipt, problems, replaced = record_workbook(load_chain(load_plan(plan)), workbook, by)
-    terminal.say_all(replaced, "yellow")
-    terminal.say_all(problems, "red")
-    terminal.say(
-        f"{receipt.recorded:,} recorded, {receipt.unchanged:,} already recorded, "
-        f"{len(problems):,} could not be used."
-    )
-    if receipt.recorded:
+    chain, statuses, recorded = load_chain(load_plan(plan)), [], 0
+    for workbook in workbooks:
+        try:
+            returned = record_workbook(chain, workbook, by)
+        except RollcheckError as error:
+            if len(workbooks) == 1:
+                raise
+            terminal.say(str(error), "red")
+            statuses.append(2)
+            continue
+        terminal.say_all(returned.replaced, "yellow")
+        terminal.say_all(returned.problems, "red")
+        terminal.say(f"{hide(workbook.name)}: " * (len(workbooks) > 1) + returned.summary)
+        statuses.append(1 if returned.problems else 0)
+        recorded += returned.receipt.recorded
+    if recorded:
         terminal.say(f"They take effect at the next run: rollcheck run {plan}")
-    raise typer.Exit(1 if problems else 0)
+    raise typer.Exit(2 if min(statuses) == 2 else int(any(statuses)))
+
+
+def app(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="With or without a plan.")
+    ] = Path(),
+    port: Port = 8765,
+    direct: Annotated[
+        bool, typer.Option("--direct/--prefect", help="Whether runs go without Prefect.")
+    ] = True,
+    browser: Annotated[bool, typer.Option(help="Whether to open the browser.")] = True,
+) -> None:
+    """Open a folder in the browser, to take a year from raw files to sign-off."""
+    from rollcheck.review.server import serve
+    from rollcheck.review.workspace import Workspace
+
+    serve(Workspace.of_folder(folder, direct=direct), port, opens_browser=browser)
 
 
 def review(
     plan: PlanPath,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
+    port: Port = 8765,
     out: Out = None,
     direct: Direct = False,
 ) -> None:
-    """Open the stewards' web page, on this machine only."""
+    """Serve the same page as `app` does, for one plan that has been run."""
     from rollcheck.review.server import serve
+    from rollcheck.review.workspace import Workspace
 
-    serve(plan, out, port, direct=direct)
+    serve(Workspace.of_plan(plan, out, direct=direct), port, opens_browser=False)
 
 
 def decisions(
@@ -59,7 +90,6 @@ def decisions(
 ) -> None:
     """List the decisions in force; or export, import or undo them."""
     from rollcheck.cli import terminal
-    from rollcheck.errors import RollcheckError
     from rollcheck.exceptions.decisions.log import in_force, load_log
     from rollcheck.pipeline.plan.chain import load_chain
     from rollcheck.pipeline.plan.loading import load_plan

@@ -12,17 +12,20 @@ from rollcheck.drafting.databases import read_database, url_of
 from rollcheck.drafting.evidence.readings import Reading
 from rollcheck.drafting.joining import join_tables
 from rollcheck.drafting.parts import Part, split_among_kinds, tables_in_files
-from rollcheck.drafting.places import of_the_latest_year
+from rollcheck.drafting.places import of_the_latest_year, origin_of
 from rollcheck.drafting.proposal import Proposal
 from rollcheck.drafting.registers import draft_registers
 from rollcheck.drafting.rendering import table_lines, toml_value
 from rollcheck.drafting.tables import draft_tables, fills_of
 from rollcheck.drafting.usual import commented, offered_assumptions, usual_entries
 from rollcheck.errors import RollcheckError
+from rollcheck.intake.layout.headers import meaning, words
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS
 from rollcheck.schemas.registers import AMOUNT
 from rollcheck.ssns import hide
+
+_LISTS = ("deaths", "refunds")  # a file of terminations may well be the inactives
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ def draft_plan(
     databases = [read_database(url, valuation_date, out) for url in urls.values() if url]
     wholes = tables_in_files(paths, valuation_date, wishes.password)
     wholes += [part for each in databases for part in each.parts]
+    lists = {name: own for name in _LISTS if (own := [p for p in wholes if _is_list_of(p, name)])}
+    wholes = [each for each in wholes if all(each not in own for own in lists.values())]
     wholes, registers = draft_registers(wholes, out)
     joined = join_tables(wholes, out)
     unused = [*joined.unused, *(name for each in databases for name in each.others)]
@@ -101,6 +106,9 @@ def draft_plan(
         for table in own_tables:
             grounds = table.parts[0].judged.grounds
             lines += ["", f"{heading}  # {grounds}", *table_lines(table.proposal)]
+    for name, own in lists.items():
+        keys = origin_of(own, out, paths)
+        lines += ["", f"[{name}]", *(f"{key} = {toml_value(each)}" for key, each in keys.items())]
     for register in registers:
         heading = f"[registers.{register.name}]"
         is_one = sum(each.name == register.name for each in registers) == 1
@@ -134,6 +142,13 @@ def draft_plan(
     ]
     text = "".join(f"{hide(line)}\n" for line in lines)
     return DraftedPlan(text, *_summary(tables), audits=bool(theirs), unused=unused)
+
+
+def _is_list_of(part: Part, name: str) -> bool:
+    """Tell whether a file is named for a cause of exit, and has nothing to value anyone by."""
+    fields = {found.field for h in part.sample.table.headers if (found := meaning(h))}
+    is_named = name.removesuffix("s") in words(part.path.stem) and not part.sheet
+    return is_named and not fields & {*AT_STAKE.values(), "service"}
 
 
 def _summary(

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.id_key import parse_key
+from rollcheck.intake.id_key import key_of
 from rollcheck.intake.inputs import Inputs, matching
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.records import raw_names
@@ -37,13 +37,8 @@ def read_file(
         raise RollcheckError(f"{path}: there is no such file. Check the path.")
     options = options or (_options_for(path, plan, kind) if plan else FileOptions())
     day = valuation_date or (plan.valuation_date if plan else None)
-
-    def key() -> str | None:
-        secret = plan.locate(plan.plan.id_key) if plan else None
-        return parse_key(secret, secret.read_bytes()) if secret and secret.exists() else None
-
     tables = open_tables(path.name, Inputs().read(path), options, kind)
-    received = receive_tables(tables, kind, options, day, key=key)
+    received = receive_tables(tables, kind, options, day, key=key_of(plan))
     flag_unread(received.tables, [options], {table.place for table in tables})
     return received
 

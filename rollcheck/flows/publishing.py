@@ -1,8 +1,11 @@
 """Stores a run and replaces its output files: both, or neither."""
 
 import json
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from rollcheck.auditing import audit_report
 from rollcheck.auditing.audit_files import audit_summary
@@ -51,7 +54,12 @@ def write_exports(run: Run, draft: Draft) -> Run:
 
 def publish(settings: Settings, run: Run, draft: Draft, audit: Audit | None = None) -> Outcome:
     """Write the reports, store the run, and put the new files in place."""
-    writers = (write_for_stewards, write_documents, write_data)
+    documents = partial(write_documents, chain=settings.chain)
+    writers: list[Callable[[Run, Audit | None, Path], None]] = [
+        write_for_stewards,
+        documents,
+        write_data,
+    ]
     for_each(writers, lambda write: write(run, audit, draft.path))
     write_manifest(run, "audit" if audit else "run", draft.path, draft.folder)
     summary, log = (

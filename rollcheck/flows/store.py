@@ -113,6 +113,7 @@ def _store_results(store: Warehouse, run: Run, run_id: int) -> None:
         "exceptions": run.exceptions,
         "questions": run.questions.with_row_index("rank"),
         "proposals": run.proposals,
+        "rules_run": pl.DataFrame({"rule": run.rules_run}),
         "placements": run.placements,
         "changes": ledger.changes,
         "exclusions": ledger.exclusions,

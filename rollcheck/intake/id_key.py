@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rollcheck.errors import RollcheckError
 from rollcheck.private_files import create_private
+from rollcheck.schemas.plan import Plan
 
 # Loads the secret lazily. It returns None where no key may be created.
 KeySource = Callable[[], str | None]
@@ -33,3 +34,9 @@ def parse_key(path: Path, data: bytes) -> str:
     if len(secret) < 16:
         raise RollcheckError(f"{path}: the key is too short. Restore the file from a backup.")
     return secret
+
+
+def key_of(plan: Plan | None) -> KeySource:
+    """Return a source of the plan's key, for a reading that stores nothing and so makes none."""
+    path = plan.locate(plan.plan.id_key) if plan else None
+    return lambda: parse_key(path, path.read_bytes()) if path and path.exists() else None

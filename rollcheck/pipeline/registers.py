@@ -18,7 +18,7 @@ from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import PartialExceptions
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.received import Place, Received, Section, SourceTable
-from rollcheck.schemas.records import column_or_null
+from rollcheck.schemas.records import column_or_null, stack
 from rollcheck.schemas.registers import (
     AMOUNT,
     BLANK,
@@ -71,9 +71,10 @@ def read_register(plan: Plan, name: Name, load: Load, read: Set[Place]) -> ReadR
         )
     whole, year = pl.concat(rows), plan.fiscal_year
     if not whole.select(year.holds("date").any()).item():
+        first = "".join(f" {each}" for each in pl.concat(faults, how="diagonal")["message"][:1])
         raise RollcheckError(
             f"{plan.path}: registers.{name}: no readable row is dated from {year.start} to "
-            f"{year.end}. Check the files, their `columns`, and plan.year_end."
+            f"{year.end}.{first} Check the files, their `columns` and `codes`, and plan.year_end."
         )
     return ReadRegister(whole, [each.source for each in tables], pl.concat(faults, how="diagonal"))
 
@@ -160,4 +161,10 @@ def summarised(
         member_id=census_ids(read.rows["member_id"], known, key, are_ssns=are_ssns)
     )
     rows = rows.with_columns(person_of(rows, by_type="payee_type" in read.present))
-    return summarise(name, plan.fiscal_year, read.present, rows.drop("member_id", "payee_type"))
+    pay = stack(
+        {kind: each.records for kind, each in received.items()}, ["member_id", "annual_pay"]
+    )
+    census = pay.filter(file="active").select(person="member_id", yearly=in_cents("annual_pay"))
+    return summarise(
+        name, plan.fiscal_year, read.present, rows.drop("member_id", "payee_type"), census
+    )

@@ -105,6 +105,11 @@ class Run:
         return {kind: each.records for kind, each in self.received.items()}
 
     @property
+    def rules_run(self) -> list[str]:
+        """List the rules that could run on at least one kind."""
+        return sorted({each.rule for each in self.coverage if each.why_not is None})
+
+    @property
     def stale_decisions(self) -> Decisions:
         """Return the decisions that have lapsed, and this year's that match no exception."""
         this_year = pl.col("valuation_date") == self.plan.valuation_date

@@ -58,7 +58,8 @@ class RunInputs:
 
     @cached_property
     def reported(self) -> Reported:
-        return Reported.of(self.plan, self.registers, self.received)
+        last_year = self.prior.corrected if self.prior else {}
+        return Reported.of(self.plan, self.registers, self.received, last_year)
 
     def mask_with(self, valued: Census) -> Mask:
         """Build the SSN mask for the outputs, from the ids and SSNs of both years."""

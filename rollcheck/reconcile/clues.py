@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from rollcheck.intake.values.codes import code_key
 from rollcheck.reconcile.totals import TieOut, TotalsContext
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from rollcheck.schemas.people import on_several_rows
@@ -37,6 +38,8 @@ def diagnose(tie: TieOut, others: list[TieOut], context: TotalsContext) -> TieOu
         records = context.records(tie.total)[tie.measure.kind]
         clues += [*_duplicated(tie, records), *_questioned(tie, records, context)]
         clues += _edited(tie, records, context) if tie.total.basis == "valuation" else []
+    if tie.measure.additive and tie.is_part and (leads := list(_of_a_line(tie, context))):
+        return replace(tie, clues=[*broad, *leads], headline=(broad or leads)[0])
     safe = broad if tie.measure.field else clues
     return replace(tie, clues=clues, headline=safe[0] if safe else "")
 
@@ -72,6 +75,29 @@ def _parts(tie: TieOut, others: list[TieOut]) -> list[str]:
     largest = sorted(parts, key=lambda part: -abs(part[0]))[:5]
     listed = "; ".join(f"{name} ({_figure(tie, gap, '+')})" for gap, name in largest)
     return [f"The largest gaps are in {listed}."] if parts else []
+
+
+def _of_a_line(tie: TieOut, context: TotalsContext) -> Iterator[str]:
+    """Count the records of one line of a table that were left out, edited or questioned.
+
+    It gives no amount, as a line's may be one member's.
+    """
+    kind, by, ledger = tie.measure.kind, tie.total.by, context.ledger
+    everyone = [*context.records(tie.total).values(), *context.records(tie.total, "raw").values()]
+    records = pl.concat(each.select("row", pl.col(by).cast(pl.String)) for each in everyone)
+    codes = [
+        c for c in records[by].unique().drop_nulls() if code_key(c) == code_key(tie.line or "")
+    ]
+    own = among(records.filter(pl.col(by).is_in(codes))["row"])
+    edited = ledger.effects.filter(own, ~among(ledger.exclusions["row"]), measure=tie.measure.name)
+    asked = context.exceptions.filter(own, IS_OPEN, file=kind, field=tie.measure.field or "")
+    for what, rows in (
+        ("Records left out by a fill or a steward", ledger.exclusions.filter(own)),
+        ("Records filled, corrected, moved or added", edited),
+        ("Amounts with an open exception", asked),
+    ):
+        if rows.height:
+            yield f"{what}: {rows['row'].n_unique():,}."
 
 
 def _postings(tie: TieOut, context: TotalsContext) -> Iterator[str]:

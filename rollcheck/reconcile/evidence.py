@@ -38,7 +38,7 @@ def evidence_for(
         "control-total": _has_control_totals(kind, received),
         "register": has_register
         and questions.filter(
-            IS_OPEN, pl.col("rules").str.contains(_UNVALUED), file=kind
+            IS_OPEN, pl.col("rules").str.contains(f"{_UNVALUED}|missing-period"), file=kind
         ).is_empty(),
         "last-year": is_compared and losses.is_empty(),
     }

@@ -67,7 +67,7 @@ def _with_remedy(whole: TieOut, parts: Sequence[TieOut], effects: pl.DataFrame) 
         chosen += fewest(gap(line, tie), tie.allowed, others) or []
     if abs(gap(None, whole)) > whole.allowed or not chosen:
         return whole
-    left = sum(abs(gap(line, tie)) > tie.allowed for line, tie in lines)
+    left = [tie.line or "" for line, tie in lines if abs(gap(line, tie)) > tie.allowed]
     return replace(whole, remedy=chosen, lines_left=left)
 
 

@@ -46,7 +46,7 @@ class TieOut:
     clues: list[str] = field(default_factory=list)
     headline: str = ""  # the first clue that cannot give away one member's amount
     remedy: list[str] = field(default_factory=list)  # questions whose proposals would make it tie
-    lines_left: int = 0  # of its table, that would still not tie
+    lines_left: list[str] = field(default_factory=list)  # of its table, that would still not tie
     slack: Decimal | None = None  # of a flow: the statement's rounding, and an estimate's reach
     is_estimate: bool = False
     elsewhere: Decimal = Decimal(0)  # its share of members whose record is under another employer

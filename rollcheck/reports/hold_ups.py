@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from rollcheck.errors import first_few
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.totals import TieOut
 from rollcheck.reports.reconciliation.words import money
@@ -20,6 +21,7 @@ from rollcheck.schemas.rounding import roughly
 
 HOLD_UPS_TOLD = 8
 _LINES_NAMED = 5
+OF_THE_READING = ("unconfirmed-guess", "missing-column", "ambiguous-column", "period-unknown")
 _MAX_QUESTION_IDS = 100
 
 
@@ -29,6 +31,7 @@ class HoldUp:
     members: int | None = None
     dollars: float | None = None  # yearly; two significant figures where it may be one member's
     questions: list[str] = field(default_factory=list)  # the first few of their ids
+    about: str = "questions"  # or "totals", or "plan": where to look for its cause
     is_basic: bool = False  # a root cause: it is listed first, as clearing it clears others
     summary: str = ""  # `text` without how to clear it, if that is not just its last sentence
 
@@ -116,6 +119,7 @@ def _question_hold_ups(run: Run) -> Iterator[HoldUp]:
             each["members"],
             float(f"{each['dollars']:.2g}"),
             each["ids"],
+            about="plan" if each["rule"] in OF_THE_READING else "questions",
             is_basic=each["rule"] == "missing-column",
             summary=summary,
         )
@@ -186,9 +190,14 @@ def _total_hold_ups(run: Run) -> Iterator[HoldUp]:
         if more := len(lines) - len(named):
             named.append(f"and {more:,} more")
         if lines:
-            yield _sized_by_gaps(f"Find out why these do not tie: {'; '.join(named)}.", lines)
+            leads = (f"For {t.line}: {t.headline}" for t in lines[:_LINES_NAMED] if t.headline)
+            text = " ".join([f"Find out why these do not tie: {'; '.join(named)}.", *leads])
+            yield replace(_sized_by_gaps(text, lines), summary=text)
     if wanted := [total.name for total in run.plan.totals if total.is_wanted]:
-        yield HoldUp(f"Enter this year's statement figures in the plan, for: {'; '.join(wanted)}.")
+        yield HoldUp(
+            f"Enter this year's statement figures in the plan, for: {'; '.join(wanted)}.",
+            about="plan",
+        )
 
 
 def _would_tie(tie: TieOut, run: Run) -> str:
@@ -204,11 +213,13 @@ def _would_tie(tie: TieOut, run: Run) -> str:
     ]
     if chosen.height > len(named):
         named.append("and the others in summary.json")
-    but = f", but for {plural(tie.lines_left, 'line')} of its table," if tie.lines_left else ""
-    return (
-        f"{tie.name} would tie{but} if you took the proposed answer to "
-        f"{plural(chosen.height, 'question')}: {'; '.join(named)}."
-    )
+    taken = f"the proposed answer to {plural(chosen.height, 'question')}: {'; '.join(named)}."
+    if tie.lines_left:
+        return (
+            f"{tie.name} would agree in total, and still not tie for {first_few(tie.lines_left)}, "
+            f"if you took {taken}"
+        )
+    return f"{tie.name} would tie if you took {taken}"
 
 
 def _gap(tie: TieOut) -> float:
@@ -218,17 +229,23 @@ def _gap(tie: TieOut) -> float:
 def _sized_by_gaps(text: str, ties: list[TieOut]) -> HoldUp:
     gap, statistic = math.fsum(map(_gap, ties)), ties[0].measure.statistic
     return HoldUp(
-        text, round(gap) if statistic == "count" else None, gap if statistic == "sum" else None
+        text,
+        round(gap) if statistic == "count" else None,
+        gap if statistic == "sum" else None,
+        about="totals",
     )
 
 
 def _gate_and_proof_hold_ups(run: Run) -> Iterator[HoldUp]:
     for gate in (each for each, kept in run.verdict.gates if not kept):
         share = "" if gate.observed is None else f", at {gate.observed:.1%} against {gate.high:.1%}"
-        yield HoldUp(f"{gate.name} is over its limit{share}. Have those records corrected.")
+        yield HoldUp(
+            f"{gate.name} is over its limit{share}. Have those records corrected.", about="totals"
+        )
     for proof in (each for each in run.proofs if not each.passed):
         yield HoldUp(
             f"The proof of {proof.name.lower()} does not agree, by {abs(proof.difference):,.0f}. "
             "Check its figures against the statements.",
             dollars=float(abs(proof.difference)),
+            about="totals",
         )

@@ -27,6 +27,7 @@ from rollcheck.reports.sections.records import missing_section, records_section
 from rollcheck.reports.sections.tie_outs import tie_outs_section
 from rollcheck.reports.sections.verdict import verdict_section
 from rollcheck.reports.summary import summary_of
+from rollcheck.reports.to_key import still_to_key
 from rollcheck.schemas.frames.questions import PUBLISHED
 from rollcheck.schemas.records import KIND_ORDER
 
@@ -51,7 +52,9 @@ class Supplement:
     concerns: list[str]  # for the disclosure
 
 
-def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> None:
+def write_documents(
+    run: Run, supplement: Supplement | None, trend: Section, outbox: Outbox
+) -> None:
     """Write the report, the disclosure, the exhibits and the Great Expectations results."""
     census, grids = census_section(run)
     since, missing, disclosure = (
@@ -72,6 +75,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
         edits_section(run),
         supplement.section if supplement else None,
         since,
+        trend,
         census,
         liabilities,
         files_section(run),
@@ -96,7 +100,7 @@ def write_documents(run: Run, supplement: Supplement | None, outbox: Outbox) -> 
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
     outbox.json("gx/suite.json", run.verdict.suite.suite)
     outbox.json("gx/result.json", run.verdict.suite.result)
-    _write_exhibits([*census.exhibits, *grids], [since, missing, worth, liabilities], outbox)
+    _write_exhibits([*census.exhibits, *grids], [since, missing, worth, liabilities, trend], outbox)
 
 
 def _write_exhibits(census: list[Exhibit], others: list[Section | None], outbox: Outbox) -> None:
@@ -155,5 +159,7 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         "decisions.csv": with_effects(shown_decisions(run.decisions), run.liabilities),
         **liability_files(run, source),
         **reconciliation_files(run),
+        **({"movement.csv": run.movement.movers} if run.movement else {}),
+        "corrections-to-key.csv": still_to_key(run),
     }
     return files if run.cola is None else {**files, "cola.csv": run.cola}

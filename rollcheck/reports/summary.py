@@ -5,6 +5,7 @@ from dataclasses import asdict
 import polars as pl
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reconcile.years.movement import Movement
 from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.liability.data import liability_summary
 from rollcheck.reports.reconciliation.files import reconciliation_summary
@@ -79,12 +80,21 @@ def summary_of(run: Run) -> dict[str, object]:
         "missing": {kind: each.missing_items.to_dicts() for kind, each in run.received.items()},
         "evidence": run.evidence,
         "hold_ups": [
-            {name: getattr(each, name) for name in ("text", "members", "dollars", "questions")}
+            {
+                name: getattr(each, name)
+                for name in ("text", "members", "dollars", "questions", "reason", "about")
+            }
             for each in hold_ups(run)
         ],
+        **({"statuses": _statuses(run.movement)} if run.movement else {}),
         **({"reconciliation": reconciliation_summary(run)} if run.statements else {}),
         **({"liability": liability_summary(run.liabilities)} if run.liabilities else {}),
     }
+
+
+def _statuses(movement: Movement) -> dict[str, object]:
+    ends = {"opening": movement.opening, "closing": movement.closing}
+    return {end: dict(sorted(people.items())) for end, people in ends.items()}
 
 
 def _fill_liability(run: Run, fill: Fill) -> dict[str, object]:

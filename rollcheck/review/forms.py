@@ -1,121 +1,89 @@
-"""Parses the review app's forms into answers, and builds the reply to the steward."""
+"""Parses the app's forms into answers, and builds the reply to the steward."""
 
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from starlette.datastructures import FormData
-
+from rollcheck.errors import RollcheckError
 from rollcheck.reports.rendering.exhibit import plural
-from rollcheck.review.pages import Filters, LatestRun
+from rollcheck.review.latest_run import Filters
+from rollcheck.review.visit import FormError, Reply, Visit
 from rollcheck.schemas.decisions import EXITS
 from rollcheck.schemas.fields import FIELDS
-from rollcheck.schemas.plan import Plan
-from rollcheck.stewarding.answers import Answer, Member
+from rollcheck.stewarding.answers import Answer, Member, Refusal
 from rollcheck.stewarding.recording import record
 
-Message = tuple[str, str]  # tone and text
 _MAX_BATCH = 20_000
-_INPUT_PREFIXES = ("value:", "field:", "note:", "exit:", "day:", "new:")
 
 
-class FormError(Exception):
-    """An input error in a form, which the steward must fix before submitting again."""
-
-
-@dataclass(frozen=True)
-class Reply:
-    """The flash messages and form values that are kept across the redirect after a POST."""
-
-    messages: list[Message] = field(default_factory=list)
-    typed: dict[str, str] = field(default_factory=dict)  # what is to be put back in the form
-
-
-def text(form: FormData, name: str) -> str:
-    return str(form.get(name, "")).strip()
-
-
-def typed_in(form: FormData) -> dict[str, str]:
-    names = (
-        name for name in form if name.startswith(_INPUT_PREFIXES) or name in ("note", "despite")
-    )
-    ticked = {f"ticked:{each}": "on" for each in form.getlist("ticked")}
-    return {name: text(form, name) for name in names if text(form, name)} | ticked
-
-
-def answers_in(form: FormData, chain: Sequence[Plan], filters: Filters) -> list[Answer]:
+def answers_in(visit: Visit, filters: Filters) -> list[Answer]:
     """Parse a submitted form into answers.
 
     Its `act` field is "decision:id" for one exception or question, or just "decision" for all the
     ticked rows.
     """
-    decision, _, single = text(form, "act").partition(":")
-    if not text(form, "by"):
-        raise FormError("Enter your name first.")
+    text = visit.text
+    decision, _, single = text("act").partition(":")
+    visit.steward()
     if decision in ("add", "amend"):
-        return [_on_a_member(form, decision)]
-    seen = {
-        str(each): text(form, f"seen:{each}")
-        for each in ([single] if single else form.getlist("ticked"))
-    }
-    if form.get("everything") and not single:
-        rows = LatestRun.open(chain).exceptions(filters, size=_MAX_BATCH + 1)
-        if rows.height > _MAX_BATCH:
-            raise FormError(f"That is over {_MAX_BATCH:,} exceptions. Narrow the filters.")
-        seen = (
-            dict(zip(rows["exception_id"], rows["decision_id"].fill_null(""), strict=True)) | seen
-        )
-    if not seen:
-        raise FormError("Tick the rows first.")
+        return [_on_a_member(visit, decision)]
+    ids = [single] if single else [str(each) for each in visit.form.getlist("ticked")]
+    if text("everything") and not single:
+        ids += _every_match(visit, filters)
+    if not ids:
+        raise RollcheckError("Tick the rows first.")
     return [
         Answer(
             each,
-            text(form, f"exit:{each}") if decision == "left" else decision,
+            text(f"exit:{each}") if decision == "left" else decision,
             # With any other decision it is refused, so that the old value is not taken for it.
-            None if decision in ("undo", "asked", "note") else _value(form, decision, each),
-            text(form, f"note:{each}") or text(form, "note"),
-            field=text(form, f"field:{each}") or None if decision == "correct" else None,
-            basis=text(form, f"basis:{each}") or None,
-            seen=last,
+            None if decision in ("undo", "asked", "note") else _value(visit, decision, each),
+            text(f"note:{each}") or text("note"),
+            field=text(f"field:{each}") or None if decision == "correct" else None,
+            basis=text(f"basis:{each}") or None,
+            seen=text(f"seen:{each}") or text("seen"),
         )
-        for each, last in seen.items()
+        for each in dict.fromkeys(ids)
     ]
 
 
-def _value(form: FormData, decision: str, subject: str) -> str | None:
-    day = text(form, f"day:{subject}") if decision == "left" else ""
-    return day or text(form, f"value:{subject}") or None
+def _every_match(visit: Visit, filters: Filters) -> list[str]:
+    if visit.text("run") not in ("", str(visit.latest.run["run_id"])):
+        raise RollcheckError("There is a newer run, in which other rows may match. Look again.")
+    rows = visit.latest.exceptions(filters, size=_MAX_BATCH + 1)
+    if rows.height > _MAX_BATCH:
+        raise RollcheckError(f"That is over {_MAX_BATCH:,} exceptions. Narrow the filters.")
+    return rows["exception_id"].to_list()
 
 
-def _on_a_member(form: FormData, decision: str) -> Answer:
-    kind, _, line = text(form, "new:file").partition(" ")
-    member = Member(
-        text(form, "new:member_id"), kind or None, int(line) if line.isdecimal() else None
-    )
+def _value(visit: Visit, decision: str, subject: str) -> str | None:
+    day = visit.text(f"day:{subject}") if decision == "left" else ""
+    return day or visit.text(f"value:{subject}") or None
+
+
+def _on_a_member(visit: Visit, decision: str) -> Answer:
+    text = visit.text
+    kind, _, line = text("new:file").partition(" ")
+    member = Member(text("new:member_id"), kind or None, int(line) if line.isdecimal() else None)
+    note, seen = text("new:note"), text("seen")
     if decision == "amend":
-        return Answer(
-            "",
-            "correct",
-            text(form, "new:value"),
-            text(form, "new:note"),
-            text(form, "new:field"),
-            member=member,
-        )
-    values = {name: text(form, f"new:{name}") for name in FIELDS if name != "member_id"}
+        value, field = text("new:value"), text("new:field")
+        return Answer("", "correct", value, note, field, seen=seen, member=member)
+    values = {name: text(f"new:{name}") for name in FIELDS if name != "member_id"}
     given = json.dumps({name: value for name, value in values.items() if value})
-    return Answer("", "add", given, text(form, "new:note"), member=member)
+    return Answer("", "add", given, note, seen=seen, member=member)
 
 
-def recorded(form: FormData, chain: Sequence[Plan], answers: Sequence[Answer]) -> Reply:
+def recorded(visit: Visit, answers: Sequence[Answer]) -> Reply:
     for answer in answers:
+        row = f"row:{answer.exception_id}"
         if answer.decision == "note" and not answer.note:
-            raise FormError("Type the note first.")
-        if text(form, "act").startswith("left") and answer.decision not in EXITS:
-            raise FormError("Choose why they left.")
-        if answer.decision == "accept" and text(form, f"exit:{answer.exception_id}"):
-            raise FormError("A cause of leaving is chosen. Press Left to record it, or clear it.")
-    receipt = record(chain, answers, text(form, "by"))
+            raise FormError({row: "Type the note first."})
+        if visit.text("act").startswith("left") and answer.decision not in EXITS:
+            raise FormError({row: "Choose why they left."})
+        if answer.decision == "accept" and visit.text(f"exit:{answer.exception_id}"):
+            raise FormError({row: "A cause of leaving is chosen. Press Left, or clear it."})
+    receipt = record(visit.chain, answers, visit.steward())
     refused = Counter(each.why for each in receipt.refused)
     flashes = [
         ("bad", f"{why} ({count:,} rows)" if count > 1 else why) for why, count in refused.items()
@@ -131,8 +99,17 @@ def recorded(form: FormData, chain: Sequence[Plan], answers: Sequence[Answer]) -
     }
     typed = {
         name: value
-        for name, value in typed_in(form).items()
+        for name, value in visit.typed().items()
         if name.partition(":")[2] not in taken - {""}
         and (receipt.refused or not (name == "note" or (name.startswith("new:") and "" in taken)))
     }
-    return Reply(flashes, typed)
+    return Reply(flashes, typed, {_field_at_fault(each): each.why for each in receipt.refused})
+
+
+def _field_at_fault(refusal: Refusal) -> str:
+    answer = refusal.answer
+    if answer.member is None:
+        return f"row:{answer.exception_id}"
+    if answer.decision != "add":
+        return "new:value"
+    return f"new:{refusal.part if refusal.part in FIELDS else 'member_id'}"

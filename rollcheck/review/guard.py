@@ -19,6 +19,12 @@ class Guard:
         self._token = token
         self._hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
         self._cookie = f"rollcheck-{port}"  # browsers share a host's cookies among its ports
+        self._single_use: str | None = None
+
+    def single_use_token(self) -> str:
+        """Make a token for a browser's command line, which others on the machine can read."""
+        self._single_use = secrets.token_urlsafe(24)
+        return self._single_use
 
     async def __call__(
         self, request: Request, call_next: Callable[[Request], Awaitable[Response]]
@@ -27,9 +33,12 @@ class Guard:
         # Another Host means DNS rebinding; another Origin means a cross-site request (CSRF).
         if host not in self._hosts or origin not in (None, f"http://{host}"):
             return PlainTextResponse("This page answers only its own address.", 403)
-        in_address = self._is_token(request.query_params.get("token"))
-        if not in_address and not self._is_token(request.cookies.get(self._cookie)):
-            return PlainTextResponse("Open the full address that `rollcheck review` printed.", 403)
+        given = request.query_params.get("token")
+        if _is_same(given, self._single_use):
+            given, self._single_use = self._token, None
+        in_address = _is_same(given, self._token)
+        if not in_address and not _is_same(request.cookies.get(self._cookie), self._token):
+            return PlainTextResponse("Open the full address that rollcheck printed.", 403)
         if request.method != "GET" and origin is None and not in_address:
             return PlainTextResponse("The request does not say which page it came from.", 403)
         response = await call_next(request)
@@ -38,5 +47,6 @@ class Guard:
             response.set_cookie(self._cookie, self._token, httponly=True, samesite="strict")
         return response
 
-    def _is_token(self, given: str | None) -> bool:
-        return secrets.compare_digest((given or "").encode(), self._token.encode())
+
+def _is_same(given: str | None, token: str | None) -> bool:
+    return token is not None and secrets.compare_digest((given or "").encode(), token.encode())

@@ -5,12 +5,16 @@ from typing import Any
 
 import polars as pl
 
+from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Section, as_read, figure, plural
-from rollcheck.review.pages import Filters, LatestRun
+from rollcheck.review.latest_run import Filters, LatestRun
 from rollcheck.schemas.decisions import REMARKS
 from rollcheck.schemas.fields import FIELDS, MONEY
-from rollcheck.schemas.frames.exceptions import IS_OPEN
+from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.records import among, stack
+from rollcheck.sql.warehouse import reading
 from rollcheck.stewarding.answers import Answer
+from rollcheck.stewarding.expansion import Expansion
 
 _MAX_ROWS = 1_000_000
 
@@ -77,13 +81,51 @@ def proposed_changes(proposals: pl.DataFrame) -> Section:
     )
 
 
+def fill_preview(run: Run, name: str) -> Section:
+    """Show whom a fill changed in a trial run, and what that did to the totals."""
+    [result] = (each for each in run.fills if each.fill.name == name)
+    left_out = run.ledger.exclusions.filter(by=name).with_columns(new=pl.lit("left out"))
+    edits = pl.concat([run.ledger.changes.filter(by=name), left_out], how="diagonal")
+    names = stack(run.raw_census, ["row", "name"], among(edits["row"])).drop("file")
+    rows: list[list[Cell]] = [
+        [
+            each["member_id"],
+            each["name"],
+            *(as_read(each["field"], each[v]) for v in ("old", "new")),
+        ]
+        for each in edits.head(1000)
+        .join(names, on="row", how="left", maintain_order="left")
+        .to_dicts()
+    ]
+    facts = [
+        f"{plural(result.records, 'record')} would change.",
+        *[f"{result.not_computed:,} more have nothing to fill from."] * bool(result.not_computed),
+        *(f"{MEASURES[n].label}: {by:+,.2f}." for n, by in result.effects.items() if round(by, 2)),
+        *result.notes,
+    ]
+    listed = Exhibit(
+        "", ["Member", "Name", "Now", "Would be"], rows, complete_in="changes.csv, after a run"
+    )
+    return Section("Whom it would change", [listed], " ".join(facts))
+
+
 def _on_question(answer: Answer, question: dict[str, Any], latest: LatestRun) -> Section:
+    with reading(latest.plan.warehouse) as store:
+        expansion = Expansion(store, latest.plan, latest.log, [answer])
+    apart = list(expansion.passed_over[answer])
     if answer.decision == "proposed":
-        section = proposed_changes(latest.proposals(answer.exception_id))
-        return Section(question["cause"], section.blocks, section.intro)
-    beneath = latest.exceptions(Filters(state="all", question=answer.exception_id), size=_MAX_ROWS)
-    still_open = beneath.filter(IS_OPEN)
-    return _on_exceptions(question["cause"], answer, still_open if still_open.height else beneath)
+        proposals = latest.proposals(answer.exception_id)
+        section = proposed_changes(
+            proposals.filter(~pl.col("member_id").is_in(apart).fill_null(False))
+        )
+    else:
+        due = [each.exception_id for each in expansion.given if each.decision != "undo"]
+        beneath = latest.exceptions(
+            Filters(state="all", question=answer.exception_id), size=_MAX_ROWS
+        )
+        section = _on_exceptions("", answer, beneath.filter(pl.col("exception_id").is_in(due)))
+    kept = f" Members who keep an answer of their own: {len(apart):,}." * bool(apart)
+    return Section(question["cause"], section.blocks, section.intro + kept)
 
 
 def _on_exceptions(title: str, answer: Answer, exceptions: pl.DataFrame) -> Section:
@@ -97,8 +139,9 @@ def _on_exceptions(title: str, answer: Answer, exceptions: pl.DataFrame) -> Sect
     intro = {
         "accept": f"{plural(exceptions.height, 'exception')} will be accepted. No value changes.",
         "exclude": f"{whom} will be left out of the valuation, with {stake} of pay or benefits.",
+        "restore": f"{whom} will be valued again.",
         "correct": f"{whom} will each be given the value {answer.corrected_value}.",
-    }.get(answer.decision, f"{whom} will be counted as {answer.decision}. No value changes.")
+    }.get(answer.decision, f"{whom} will be counted as {answer.decision}.")
     rows: list[list[Cell]] = [
         [
             each["member_id"],

@@ -1,23 +1,20 @@
-"""Serves the review app on the loopback address."""
+"""Serves the app on the loopback address."""
 
+import os
 import secrets
 import socket
-from pathlib import Path
+import sys
+import webbrowser
 
 import uvicorn
 
 from rollcheck.errors import RollcheckError
-from rollcheck.pipeline.plan.chain import load_chain
-from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
-from rollcheck.review.pages import LatestRun
-from rollcheck.review.rerun import Rerun
+from rollcheck.review.workspace import Workspace
 
 
-def serve(path: Path, out: Path | None, port: int, *, direct: bool) -> None:
-    chain = load_chain(load_plan(path))
-    LatestRun.open(chain)  # refuses a plan that has not been run
+def serve(workspace: Workspace, port: int, *, opens_browser: bool) -> None:
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError:
@@ -25,11 +22,18 @@ def serve(path: Path, out: Path | None, port: int, *, direct: bool) -> None:
             f"--port {port} is in use. Choose another, or 0 for any free one."
         ) from None
     port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-    rerun = Rerun(path, out, direct=direct)
-    app = create_app(chain, chain[0].folder(out, "out"), rerun, Guard(token, port))
-    print(f"Open http://127.0.0.1:{port}/?token={token}\nCtrl-C stops the page.", flush=True)
+    guard, address = Guard(token, port), f"http://127.0.0.1:{port}/?token="
+    app = create_app(workspace, guard)
+    print(f"Open {address}{token}\nCtrl-C stops the page.", flush=True)
+    if opens_browser and _has_a_screen():
+        webbrowser.open(address + guard.single_use_token())
     try:
         # No access log: addresses hold members' ids, and the token.
         uvicorn.Server(uvicorn.Config(app, log_level="critical", access_log=False)).run([listener])
     finally:
-        rerun.stop()
+        workspace.rerun.stop()
+
+
+def _has_a_screen() -> bool:
+    """Tell whether a browser would open in a window, and not take over the terminal."""
+    return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 CHANGED_SINCE = "The question has changed since. Answer it in the new workbook."
+NOT_THE_EMPLOYERS = "This is not one of that employer's members, so the answer was not used."
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,13 @@ class Answer:
     note: str | None = None
     field: str | None = None  # the one to correct, if not the one that was questioned
     basis: str | None = None  # digest of the question as shown. None means the current one
-    # The last decision that the steward was shown ("" for none). None skips the check.
+    # The log's last entry when the steward's page was made ("" for none). None skips the check.
     seen: str | None = None
     # Deduplication key, such as a workbook's digest: the same answer from it is recorded once.
     origin: str | None = None
     member: Member | None = None
     part_of: tuple[str, str] | None = None  # a question's id, and the answer to it as a whole
+    employer: str | None = None  # if an employer gave it, who may answer only for its own members
 
     @property
     def is_to_a_question(self) -> bool:

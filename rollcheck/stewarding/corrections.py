@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 
 import polars as pl
 
@@ -13,6 +14,7 @@ from rollcheck.schemas.plan import Plan
 from rollcheck.stewarding.answers import Answer, Refusal
 from rollcheck.stewarding.asked import Asked, Row
 
+_OLDEST = 125
 _BLANK = ("blank", "(blank)", "<blank>", "[blank]", "empty", "(empty)", "null", "n/a")
 
 
@@ -61,6 +63,20 @@ def parse_corrections(
             elif value is not None and not (name == "ssn" and value.startswith("*")):
                 values[answer] = value
     return values
+
+
+def impossible(name: str, value: str | None, valuation_date: date) -> str | None:
+    """Say why nobody could have a typed value, if so. An unlikely one is for the rules."""
+    field = FIELDS[name]
+    if value is None:
+        return None
+    if field.numeric and name != "contributions" and value.startswith("-"):
+        return f"The {field.label} cannot be negative."
+    if name.endswith("birth_date") and not valuation_date.year - _OLDEST <= int(value[:4]):
+        return f"The {field.label} is over {_OLDEST} years ago."
+    if name.endswith("birth_date") and value > str(valuation_date):
+        return f"The {field.label} is after the valuation date."
+    return None
 
 
 def corrected_field(entry: Row) -> str | None:

@@ -22,7 +22,7 @@ from rollcheck.schemas.fields import AT_STAKE, FIELDS
 from rollcheck.schemas.frames.columns import TEXT, AnyFrame
 from rollcheck.schemas.frames.exceptions import IS_OPEN
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.measures import MEASURES
+from rollcheck.schemas.measures import ALL_MEASURES, MEASURES
 from rollcheck.schemas.people import person
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import concat_as, shown, stack
@@ -69,11 +69,7 @@ def diff(chain: Sequence[Plan], names: Sequence[str] = ()) -> Diff:
         asked = [store.query("questions/of_run", run_id=run["run_id"]) for run in (old, new)]
         inputs = [dict(store.inputs_of(run["run_id"]).rows()) for run in (old, new)]
     changes = _changes(before, after)
-    causes = [
-        f"{name} differs."
-        for name in sorted(inputs[0] | inputs[1])
-        if inputs[0].get(name) != inputs[1].get(name)
-    ]
+    causes = list(_input_changes(*inputs))
     causes += ["The plan file differs."] * (old["plan_sha256"] != new["plan_sha256"])
     causes = causes or ["The two runs had the same plan and files."]
     sections = [
@@ -84,6 +80,14 @@ def diff(chain: Sequence[Plan], names: Sequence[str] = ()) -> Diff:
     ]
     mask = history.stored_mask(chain)
     return Diff(f"From run {_label(old)} to run {_label(new)}", mask(sections), mask(changes))
+
+
+def _input_changes(before: dict[str, str], after: dict[str, str]) -> Iterator[str]:
+    for name in sorted(before | after):
+        if name not in before or name not in after:
+            yield f"{name} was read only by the {'earlier' if name in before else 'later'} run."
+        elif before[name] != after[name]:
+            yield f"{name} differs."
 
 
 def _label(run: StoredRun) -> str:
@@ -138,7 +142,9 @@ def _totals(old: StoredRun, new: StoredRun) -> Iterator[Exhibit]:
         both = [each.get(name) for each in ties]
         results = [each and pass_or_fail(each["passed"], "ties", "does not tie") for each in both]
         if not tie["part"] or results[0] != results[1]:
-            gaps = [each and amount(MEASURES[each["measure"]], each["difference"]) for each in both]
+            gaps = [
+                each and amount(ALL_MEASURES[each["measure"]], each["difference"]) for each in both
+            ]
             rows.append([name, gaps[0], results[0], gaps[1], results[1]])
     yield Exhibit("Tie-outs", ["Total", "Difference before", "", "Difference after", ""], rows)
 

@@ -1,5 +1,6 @@
 """Expands stewards' answers into one answer per exception, which is what the log stores."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,7 +8,7 @@ from functools import cache
 
 import polars as pl
 
-from rollcheck.exceptions.decisions.log import in_force, latest_entries
+from rollcheck.exceptions.decisions.log import in_force
 from rollcheck.exceptions.decisions.stored_questions import unprompted_questions
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.schemas.decisions import EXITS, IS_REMARK, REMARKS
@@ -19,10 +20,12 @@ from rollcheck.sql.warehouse import Warehouse
 from rollcheck.ssns import hide
 from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Refusal
 from rollcheck.stewarding.asked import Row
-from rollcheck.stewarding.members import addition, value_named
+from rollcheck.stewarding.members import addition, same_person, value_named
+from rollcheck.stewarding.unseen import Unseen, last_entry
 from rollcheck.stewarding.whole_questions import Part, parts_of
 
 _MAY_AFFECT_OTHERS = ("proposed", "restore", *EXITS)
+_EACH_HAS_AN_ANSWER = "Each of these members has an answer of their own. Change or undo those."
 
 
 class Expansion:
@@ -32,6 +35,8 @@ class Expansion:
         self.given: dict[Answer, Answer] = {}  # each expanded answer to its original
         self.stand_ins: list[StoredQuestions] = []  # placeholders where no exception exists
         self.refused: list[Refusal] = []
+        # The members whom an answer to their group leaves alone, as they have one of their own.
+        self.passed_over: dict[Answer, set[str | None]] = defaultdict(set)
         self.repeated = 0  # duplicates of answers that are already recorded
         self._store, self._plan, self._log = store, plan, log
         self._run = history.latest_run(store, plan)
@@ -75,9 +80,8 @@ class Expansion:
             self._query("decisions/named_records", ids=names).to_dicts() if names else []
         )
         this_year = self._log.filter(~IS_REMARK, valuation_date=self._plan.valuation_date)
-        self._last = {each["question_id"]: each for each in this_year.sort("decided_at").to_dicts()}
         self._in_force = _by_question(in_force(this_year).to_dicts())
-        self._latest = dict(latest_entries(self._log).select("exception_id", "decision_id").rows())
+        self._unseen = Unseen(self._log)
 
     def _load_as_sent(self, run_id: int, sent: pl.DataFrame) -> None:
         """Load questions as another release grouped them, over the exceptions that still exist."""
@@ -138,10 +142,24 @@ class Expansion:
         stand_in, values = addition(
             answer, answer.member, self._plan, self._records, self._day_first
         )
+        self._refuse_if_known(answer, stand_in, values)
         self.stand_ins.append(stand_in)
         return Part(
             replace(answer, exception_id=stand_in["exception_id"].item(), corrected_value=values)
         )
+
+    def _refuse_if_known(self, answer: Answer, stand_in: StoredQuestions, values: str) -> None:
+        """Refuse to add someone whom the files have, or whom a steward has added, by another id."""
+        added = in_force(self._log).filter(
+            pl.col("exception_id") != stand_in["exception_id"].item(),
+            decision="add",
+            valuation_date=self._plan.valuation_date,
+        )
+        born = json.loads(values).get("birth_date")
+        sent = self._query("decisions/born_on", day=born)
+        if known := same_person(stand_in.with_columns(corrected_value=pl.lit(values)), added, sent):
+            why = f"This person seems to be there already, as {known}. Correct that record instead."
+            raise Refusal(answer, why, "member_id")
 
     def _on_exception(self, answer: Answer) -> list[Part]:
         """Expand an answer to one exception.
@@ -168,18 +186,9 @@ class Expansion:
 
     def _on_question(self, answer: Answer) -> list[Part]:
         question_id = answer.exception_id
-        last, standing = self._last.get(question_id), self._in_force[question_id]
-        if (
-            last
-            and answer.seen not in (None, last["decision_id"])
-            and answer.decision not in REMARKS
-        ):
-            decided = (
-                f"{last['by']} has already decided this ({last['answer'] or last['decision']})"
-            )
-            raise Refusal(answer, f"{decided}, so yours was not recorded.")
+        self._unseen.check(answer)
         if answer.decision == "undo":
-            if not standing:
+            if not (standing := self._answer_to(question_id)):
                 raise Refusal(answer, "There is nothing to undo.")
             return _undo_parts(answer, standing)
         question = next(iter(self._questions[question_id]), None)
@@ -194,6 +203,13 @@ class Expansion:
             if is_stale:
                 raise Refusal(answer, CHANGED_SINCE)
         return self._on_whole_question(answer, question_id)
+
+    def _answer_to(self, question_id: str) -> list[Row]:
+        """Return the entries in force that answer a question, but not a group's members' own."""
+        entries = self._in_force[question_id]
+        is_group = any(not each["member_id"] for each in self._questions[question_id])
+        of_the_whole = [each for each in entries if each["answer"]]
+        return of_the_whole if is_group and of_the_whole else entries
 
     def _is_already_logged(self, answer: Answer) -> bool:
         logged = self._log.filter(question_id=answer.exception_id, answer=answer.decision)
@@ -216,7 +232,7 @@ class Expansion:
         ]
         if answer.decision in REMARKS:  # "asked" withdraws an earlier answer
             reopens = answer.decision == "asked" and question["state"] != "open"
-            return [*_undo_parts(answer, self._in_force[question_id] if reopens else []), *parts]
+            return [*_undo_parts(answer, self._answer_to(question_id) if reopens else []), *parts]
         # Another answer takes the place of the last, unless a run has applied that and asked again.
         replaced = [
             each
@@ -245,30 +261,38 @@ class Expansion:
             question = self._questions[answer.part_of[0]][0] if answer.part_of else None
             if (
                 question
+                and answer.decision not in REMARKS
                 and not question["member_id"]
                 and (question["question_id"], part.member_id) in singled_out
             ):
+                self.passed_over[given].add(part.member_id)
                 continue
             if answer.decision == "undo" and (given, exception_id) in answered:
                 continue
             answered.add((given, exception_id))
             if given.is_to_a_question or exception_id != given.exception_id:
-                answer = replace(
-                    answer, exception_id=exception_id, seen=self._latest.get(exception_id, "")
-                )
-            self.given[answer] = given
+                is_checked = given.is_to_a_question or given.seen is None
+                seen = last_entry(self._log) if is_checked else given.seen
+                answer = replace(answer, exception_id=exception_id, seen=seen)
+            self.given[replace(answer, employer=given.employer)] = given
+        for given in self.passed_over.keys() - self.given.values():
+            self.refused.append(Refusal(given, _EACH_HAS_AN_ANSWER))
 
     def _answered_individually(self, answers: Sequence[Answer]) -> set[tuple[str, str]]:
-        """Return the (question id, member id) pairs answered individually, now or since the run."""
+        """Return the (question id, member id) pairs with an answer of their own that stands."""
         apart = (a for a in answers if not a.part_of and a.decision not in (*REMARKS, "undo"))
         now = filter(None, (self._exception.get(each.exception_id) for each in apart))
         earlier = (
             each
             for own in self._in_force.values()
             for each in own
-            if each["answer"] is None and each["decided_at"] > self._run["started_at"]
+            if each["answer"] is None
+            and (each["decided_at"] > self._run["started_at"] or self._is_settled(each))
         )
         return {(e["question_id"], e["member_id"]) for e in (*now, *earlier) if e["member_id"]}
+
+    def _is_settled(self, entry: Row) -> bool:
+        return bool(self._exception.get(entry["exception_id"], {}).get("state") != "open")
 
     def _exceptions_for(
         self, corrections: Sequence[Part]

@@ -6,16 +6,18 @@ from collections.abc import Sequence, Set
 import polars as pl
 
 from rollcheck.errors import suggest
+from rollcheck.exceptions.decisions.membership import is_among
 from rollcheck.exceptions.decisions.stored_questions import without_exception
 from rollcheck.intake.identity import key_text
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.schemas.decisions import ADDED
 from rollcheck.schemas.fields import FIELDS, Kind, fields_of, same_fact
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.exceptions import StoredQuestions
-from rollcheck.schemas.plan import Plan
+from rollcheck.schemas.plan import FileOptions, Plan
 from rollcheck.stewarding.answers import Answer, Member, Refusal
 from rollcheck.stewarding.asked import Row
-from rollcheck.stewarding.corrections import field_named
+from rollcheck.stewarding.corrections import field_named, impossible
 
 
 def value_named(answer: Answer, member: Member, records: Sequence[Row]) -> tuple[int, str]:
@@ -66,12 +68,40 @@ def addition(
     for name in plan.needed(kind):
         if name != "member_id" and not values.keys() & set(same_fact(name)):
             raise Refusal(answer, f"Give the member's {FIELDS[name].label}.", name)
+    for name in values.keys() & {"hire_date", "retirement_date", "termination_date"}:
+        if not values.get("birth_date", "") < values[name] <= str(plan.valuation_date):
+            why = f"The {FIELDS[name].label} must be between the birth and the valuation date."
+            raise Refusal(answer, why, name)
+    if answer.employer:
+        values.setdefault("employer", answer.employer)
     about = {"file": kind, "member_id": member_id, "subject": f"{member_id}@{kind}", "rule": ADDED}
+    about["employer"] = values.get("employer", "")
     return without_exception(pl.DataFrame([about])), json.dumps(values, ensure_ascii=False)
+
+
+def same_person(new: AnyFrame, added: AnyFrame, sent: AnyFrame) -> str | None:
+    """Describe the record, among those `added` or `sent`, that a run would take `new` to be."""
+
+    def as_records(entries: AnyFrame) -> AnyFrame:
+        rows = [
+            {**json.loads(values), "file": file, "member_id": member_id}
+            for file, member_id, values in entries["file", "member_id", "corrected_value"].rows()
+        ]
+        texts = pl.DataFrame(rows, schema=dict.fromkeys(sent.columns, pl.String))
+        return texts.with_columns(pl.col("birth_date", "hire_date").str.to_date())
+
+    others = pl.concat([sent, as_records(added)])
+    for kind, member_id in others.filter(is_among(others, as_records(new)))[
+        "file", "member_id"
+    ].rows():
+        return f"the {kind} member {member_id or 'with no id'}"
+    return None
 
 
 def _parsed(answer: Answer, plan: Plan, kind: Kind, day_first: bool) -> dict[str, str]:
     options = plan.options(kind).model_copy(update={"date_order": "dmy" if day_first else "mdy"})
+    if answer.member and answer.member.line:  # a mended line has been read by its file's options
+        options = FileOptions()
     values = {}
     for name, text in sorted(json.loads(answer.corrected_value or "{}").items()):
         if name not in fields_of(kind):
@@ -83,6 +113,8 @@ def _parsed(answer: Answer, plan: Plan, kind: Kind, day_first: bool) -> dict[str
         )
         if value is None:
             raise Refusal(answer, f"That is not a valid {FIELDS[name].label}.", name)
+        if why := impossible(name, value, plan.valuation_date):
+            raise Refusal(answer, why, name)
         values[name] = value
     return values
 

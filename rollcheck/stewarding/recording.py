@@ -36,16 +36,18 @@ from rollcheck.schemas.frames.exceptions import DECISIONS, Decisions
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading, writing
-from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Receipt, Refusal
+from rollcheck.stewarding.answers import CHANGED_SINCE, NOT_THE_EMPLOYERS, Answer, Receipt, Refusal
 from rollcheck.stewarding.asked import Asked, Row
 from rollcheck.stewarding.corrections import (
     conflicts,
     corrected_field,
     field_to_correct,
+    impossible,
     parse_corrections,
     replaced_value,
 )
 from rollcheck.stewarding.expansion import Expansion
+from rollcheck.stewarding.unseen import Unseen
 from rollcheck.stewarding.whole_questions import UNKNOWN_DECISION
 
 T = TypeVar("T")
@@ -115,6 +117,7 @@ class _Batch:
 
     def __init__(self, plan: Plan, asked: Asked, log: Decisions, known: Set[str], by: str) -> None:
         self.plan, self.asked, self.log, self.known, self.by = plan, asked, log, known, by
+        self.unseen = Unseen(log)
         self.latest = {
             row["exception_id"]: row for row in latest_entries(log).iter_rows(named=True)
         }
@@ -171,17 +174,16 @@ class _Batch:
         For an undo, or if an earlier answer has changed the exception, return its log entry.
         """
         last = self.latest.get(answer.exception_id)
-        is_unseen = last is not None and answer.seen not in (None, last["decision_id"])
-        if last and is_unseen and answer.decision not in REMARKS:
-            decided = f"{last['by']} has already decided this ({last['decision']})"
-            raise Refusal(answer, f"{decided}, so yours was not recorded.")
+        self.unseen.check(answer)
+        now = self.asked.questions.get(answer.exception_id, [])
+        if answer.employer and now and now[0]["employer"] != answer.employer:
+            raise Refusal(answer, NOT_THE_EMPLOYERS, "member_id")
         if answer.decision == "undo":
             if last is None or last["decision"] == "undo":
                 raise Refusal(answer, "There is nothing to undo.")
             return last
         if answer.decision not in (*ANSWERS, *LOGGED):
             raise Refusal(answer, UNKNOWN_DECISION)
-        now = self.asked.questions.get(answer.exception_id, [])
         same = [each for each in now if answer.basis in (None, each["basis"])]
         if question := next(iter(same), None) or self.answered.get(
             (answer.exception_id, answer.basis)
@@ -243,6 +245,8 @@ class _Batch:
             raise Refusal(answer, f"Give the right {label}, or the word blank.", "corrected_value")
         if answer not in values:
             raise Refusal(answer, f"The corrected value is not a valid {label}.", "corrected_value")
+        if why := impossible(field, values[answer], self.plan.valuation_date):
+            raise Refusal(answer, why, "corrected_value")
         stage, replaces = self._replaced(question, field)
         if values[answer] == replaces:
             why = "That is the value as it was sent. Choose 'accept', or undo its correction."

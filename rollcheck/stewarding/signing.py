@@ -1,5 +1,6 @@
 """Records who approved a run, and freezes a copy of its outputs."""
 
+import hashlib
 import json
 import secrets
 import shutil
@@ -39,7 +40,18 @@ class Signed:
     reservations: list[str]  # what it was signed in spite of
 
 
-def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path | None) -> Signed:
+def as_shown(run: StoredRun, against: Sequence[str]) -> str:
+    """Return a digest of a run and its reservations, for a page to carry as `seen`."""
+    return hashlib.sha256(repr((run["run_id"], *against)).encode()).hexdigest()[:16]
+
+
+def sign_off(
+    chain: Sequence[Plan],
+    by: str,
+    despite: str | None,
+    folder: Path | None,
+    seen: str | None = None,
+) -> Signed:
     plan = chain[0]
     folder = folder or plan.folder(None, "signed")
     by, despite = " ".join(by.split()), (despite or "").strip() or None
@@ -49,6 +61,11 @@ def sign_off(chain: Sequence[Plan], by: str, despite: str | None, folder: Path |
         run = history.latest_run(store, plan)
     refuse_if_signed(folder)
     against = reservations(chain, run)
+    if seen not in (None, as_shown(run, against)):
+        raise NotReadyError(
+            "Nothing was signed: there is a newer run, or something has changed, since your page "
+            "was made. Read it again as it now stands."
+        )
     if against and despite is None:
         raise NotReadyError(
             f"The last run was not signed. {' '.join(against)} Deal with that and run again, or "

@@ -19,7 +19,7 @@ from rollcheck.reports import workspace
 from rollcheck.reports.folder import replacing
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
-from rollcheck.review.rerun import Rerun
+from rollcheck.review.workspace import Workspace
 from rollcheck.sql import warehouse
 from tests.support import active, write_rows
 
@@ -123,7 +123,7 @@ def test_excel_copies_keep_accents_and_zeros_and_change_no_csv_file(case):
 def test_the_pages_script_is_served_as_one_whatever_the_registry_says(case):
     case.write(active=[active(1)]).run()
     mimetypes.add_type("text/plain", ".js")
-    app = create_app(case.chain, case.out, Rerun(case.path, None, direct=True), Guard("t", 80))
+    app = create_app(Workspace.of_plan(case.path, None, direct=True), Guard("t", 80))
     script = TestClient(app, "http://127.0.0.1:80").get(
         "/static/review.js?token=t", headers={"Host": "127.0.0.1:80"}
     )

@@ -64,7 +64,7 @@ def test_records_values_and_rules_add_up_whatever_the_order(tmp_path_factory, fa
     assert all(
         c.passed + c.failed + c.not_checkable == len(rows)
         for c in run.coverage
-        if c.rule not in ("failed-expression", "missing-column")  # these see the valued records
+        if not run.rules[c.rule].last  # those see the valued records
     )
     logged = set(run.ledger.changes.select("row", "field").rows())
     raw = {row["row"]: row for row in run.raw_census["active"].to_dicts()}

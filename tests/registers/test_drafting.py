@@ -77,3 +77,12 @@ def test_next_year_takes_the_new_registers_and_follows_a_renamed_column(system):
     }
     assert registers["payments"]["path"].startswith("WANTED")
     assert "the file for registers.payments" in said
+
+
+def test_a_list_of_deaths_is_not_taken_for_members(system):
+    deaths = write_rows(system.case.folder / "deaths.csv", [{"Id": 7, "Death date": "2025-01-05"}])
+    plan, _ = drafted(system.case, *files(system, "active"), deaths)
+    assert (plan["deaths"], plan["files"]["active"]["path"]) == (
+        {"path": "deaths.csv"},
+        "active.csv",
+    )

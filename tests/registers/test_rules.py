@@ -4,15 +4,19 @@ from decimal import Decimal
 
 import pytest
 
+from rollcheck.demo.files import write_demo
 from tests.registers.support import (
     ACTIVES,
     MONTHS,
+    PAYROLL,
+    employer_of,
     lines,
     month_ends,
     pay_rows,
     payment_rows,
+    total,
 )
-from tests.support import active, expect, fill, found, inactive, retiree, valued, write_rows
+from tests.support import Case, active, expect, fill, found, inactive, retiree, valued, write_rows
 
 
 def at_stake(run, rule):
@@ -145,3 +149,72 @@ def test_an_average_over_the_wrong_months_is_reported(system, average, said):
     run = system.compute("[[benefits]]\naverage_years = 3\n")
     messages = run.exceptions.filter(rule="benefit-not-formula")["message"]
     assert ["over the last months" in each for each in messages] == said
+
+
+def rules_of(run):
+    return {rule for _, rule in found(run)}
+
+
+def test_a_years_totals_do_not_excuse_pay_that_is_doubled(system):
+    system.payroll = [
+        {"member_id": n, "employer": employer_of(n), "pay": 48_000 + 120 * n} for n in ACTIVES
+    ]
+    system.actives[0]["annual_pay"] *= 2
+    assert found(system.compute()) == expect((1, "pay-not-as-reported"))
+
+
+@pytest.mark.parametrize("has_history", [False, True])
+@pytest.mark.parametrize("months_in_census", [10, 12])
+def test_a_schools_rate_is_ten_months_pay(system, has_history, months_in_census):
+    months = [
+        m for m in month_ends(2023, 2)[0 if has_history else 12 :] if m[5:7] not in ("07", "08")
+    ]
+    for number, each in zip(ACTIVES, system.actives, strict=True):
+        if each["employer"] == "A":
+            system.repay(number, pay_rows(number, months=months))
+            each["annual_pay"] = (4_000 + 10 * number) * months_in_census
+    system.actives[1]["annual_pay"] = None
+    run = system.compute(fill("register", field="annual_pay", take="rate"))
+    asked = (
+        {"pay-not-as-reported" if has_history else "missing-period"}
+        if months_in_census == 12
+        else set()
+    )
+    assert rules_of(run) - {"missing-value"} == asked
+    assert "missing-period" in asked or valued(run, "annual_pay")[1] == 40_200
+
+
+def test_a_part_period_is_not_made_into_a_rate(system):
+    system.actives.append(
+        active(21, annual_pay="", hire_date="2025-06-20", service=0.03, employer="B")
+    )
+    system.payroll += pay_rows(21, 1_400, MONTHS[-1:])
+    run = system.compute(fill("register", field="annual_pay", take="rate"))
+    assert (valued(run, "annual_pay")[-1], run.verdict.ready) == (None, False)
+
+
+def test_pay_that_is_all_a_little_high_is_asked_about(system):
+    for each in system.actives:
+        each["annual_pay"] = round(each["annual_pay"] * 1.019)
+    run = system.compute()
+    assert (rules_of(run), run.verdict.ready) == ({"pay-not-as-reported"}, False)
+
+
+def test_a_statement_drawn_from_a_doubled_report_is_not_ready_though_it_ties(system):
+    for row in (r for r in system.payroll if (r["employer"], r["date"]) == ("A", MONTHS[4])):
+        row["pay"] *= 2
+    run = system.compute(total("covered_payroll", PAYROLL + 41_100))
+    assert found(run, "rule", "at_stake") == [("repeated-posting", 41_100)]
+    assert ([tie.passed for tie in run.verdict.tie_outs], run.verdict.ready) == ([True], False)
+
+
+def test_a_pension_that_was_once_paid_twelvefold_is_a_spike(system):
+    system.payments[5]["amount"] *= 12
+    assert found(system.compute()) == expect((101, "pay-spike"))
+
+
+@pytest.mark.slow
+def test_a_true_year_raises_at_most_three_questions_for_each_thousand_members(tmp_path):
+    write_demo(tmp_path, 5000, 2, faulty=0, registers=True)
+    run = Case(tmp_path).compute()
+    assert (run.verdict.ready, run.questions.filter(state="open").height <= 15) == (True, True)

@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 import rollcheck
 from rollcheck.review.app import create_app
 from rollcheck.review.guard import Guard
-from rollcheck.review.rerun import Rerun
+from rollcheck.review.workspace import Workspace
 from rollcheck.schemas.masking import Mask
 from rollcheck.ssns import hide
 from tests.support import VALUATION, active, cli, contents, decide, found, read_bytes, write_rows
@@ -139,7 +139,7 @@ def test_no_output_holds_an_ssn_whichever_column_it_came_in(case):
     ]
     with pytest.warns(UserWarning, match="unreadable"):
         printed.append(rollcheck.read(source, "active").write_csv())
-    app = create_app(case.chain, case.out, Rerun(case.path, case.out, direct=True), Guard("t", 1))
+    app = create_app(Workspace.of_plan(case.path, None, direct=True), Guard("t", 1))
     client = TestClient(app, base_url="http://127.0.0.1:1")
     printed += [
         client.get(f"{page}token=t").text

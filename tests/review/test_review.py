@@ -2,14 +2,9 @@ import html
 import re
 
 import pytest
-from fastapi.testclient import TestClient
 
-from rollcheck.review.app import create_app
-from rollcheck.review.guard import Guard
-from rollcheck.review.rerun import Rerun
+from tests.review.support import client_of, seen_on
 from tests.support import active
-
-ADDRESS = "http://127.0.0.1:8765"
 
 
 @pytest.fixture
@@ -17,13 +12,7 @@ def page(case):
     rows = [active(n, annual_pay=n, employer="AB"[n % 2]) for n in range(1, 61)]
     rows[0] |= {"name": "<b>Ames</b>", "ssn": "521-43-7788", "Spouse SSN": "521437799"}
     case.write("[rules.column-implausible]\nenabled = false", active=rows).run()
-    app = create_app(
-        case.chain, case.out, Rerun(case.path, case.out, direct=True), Guard("secret", 8765)
-    )
-    client = TestClient(app, base_url=ADDRESS, headers={"Origin": ADDRESS})
-    assert client.get("/").status_code == 403
-    assert client.get("/?token=secret").status_code == 200
-    return client
+    return client_of(case.folder)
 
 
 def members(response):
@@ -35,6 +24,8 @@ def test_other_hosts_origins_and_paths_are_refused(page):
     assert page.post("/rerun", headers={"Origin": "http://127.0.0.1:9999"}).status_code == 403
     assert page.get("/download/%2e%2e/census.duckdb").status_code == 404
     assert page.get("/download/exceptions.csv").text.startswith("file,source,line")
+    page.cookies.clear()
+    assert page.get("/").status_code == page.get("/?token=wrong").status_code == 403
 
 
 def test_the_queue_is_ranked_filtered_and_paged(page):
@@ -61,8 +52,8 @@ def test_bulk_decisions_a_rival_and_undo(page, case):
     case.run()  # an open page holds no lock
     rival = page.post("/decide", data={"act": f"exclude:{first}", "by": "Two"})
     assert "One has already decided this" in html.unescape(rival.text)
-    seen = re.search(rf'name="seen:{first}" value="(\w+)"', page.get("/member?id=00001").text)[1]
-    page.post("/decide", data={"act": f"undo:{first}", f"seen:{first}": seen, "by": "Two"})
+    seen = seen_on(page.get("/member?id=00001"))
+    page.post("/decide", data={"act": f"undo:{first}", "seen": seen, "by": "Two"})
     assert members(page.get("/queue?employer=B")) == ["00001"]
 
 

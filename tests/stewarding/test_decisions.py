@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from rollcheck.errors import RollcheckError
-from rollcheck.review.pages import LatestRun
+from rollcheck.review.latest_run import LatestRun
 from rollcheck.stewarding.log_files import export_decisions, read_decisions
 from rollcheck.stewarding.workbook.reading import record_workbook
 from tests.support import Case, active, cli, decide, fill, found, retiree, tool, type_into
@@ -191,7 +191,7 @@ def test_the_workbook_through_libreoffice_and_back(case):
 def test_employers_workbooks_hold_only_their_own_and_a_cut_is_announced(case):
     rows = [active(n, annual_pay=n, employer=e) for n, e in enumerate(["A/1", "A/1", "B"], start=1)]
     case.write("[report]\nemployer_workbooks = true\nworkbook_rows = 2", active=rows).run()
-    own = openpyxl.load_workbook(case.out / "employers" / "exceptions-B.xlsx")["pay-too-low"]
+    own = openpyxl.load_workbook(case.out / "employers" / "exceptions-B.xlsx")["Questions"]
     assert [row[0].value for row in own.iter_rows(min_row=2)] == ["00003"]
     assert (own.freeze_panes, bool(own.auto_filter.ref), own.data_validations.count) == (
         "B2",

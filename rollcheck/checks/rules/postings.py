@@ -33,23 +33,25 @@ def _about_reports(register: Register, found: AnyFrame, **columns: pl.Expr | str
 
 
 @rule(
-    "pay-spike", "warning", counts="spike{s} in pay", kinds=("active",), last=True, often_true=True
+    "pay-spike", "warning", counts="spike{s} in pay", kinds=_PAID_KINDS, last=True, often_true=True
 )
 def pay_spike(c: Context, *, times: float = 2.1) -> Checks:
-    """One period's regular pay that is over 2.1 times the member's usual highest, was not
-    reversed, and is not the new rate that the census has.
+    """One period's regular pay or pension that is over 2.1 times the member's usual highest, was
+    not reversed, and is not the new rate that the census has.
 
     A leave payout or a keying slip raises covered payroll, and the final average pay for life.
 
     Ask the employer whether all of it is pensionable.
     """
-    register = c.register("payroll", dated=True)
+    register = register_of(c, dated=True)
+    if register.name == "payments" and "type" not in register.present:
+        raise CannotRunError("the payments register does not tell pensions from lump sums")
     highest, periods = pl.col("highest_levels").list, pl.col("periods")
     usual = highest.get(pl.when(periods >= 6).then(2).otherwise(1), null_on_oob=True)
     found = register.jobs.with_columns(top=highest.first(), usual=usual).filter(
         periods >= 3, pl.col("top") > pl.col("usual") * times
     )
-    confirmed = c.final.bridged["payroll"].select("person", "census")
+    confirmed = c.final.bridged[register.name].select("person", "census")
     is_new_rate = (pl.col("top") * pl.col("per_year") / pl.col("census") - 1).abs() < 0.02
     found = found.join(confirmed, on="person", how="left", maintain_order="left").filter(
         ~is_new_rate.fill_null(False)
@@ -57,9 +59,11 @@ def pay_spike(c: Context, *, times: float = 2.1) -> Checks:
     found = found.with_columns(
         place="highest_place", date=register.postings["date"].gather(found["highest_place"])
     )
+    if register.name == "payments":  # a pension's first payment may hold its arrears
+        found = found.filter(pl.col("date") > pl.col("first_date"))
     yield about_postings(
         register,
-        found,
+        found.join(register.periods.filter("is_repeated"), on=["employer", "date"], how="anti"),
         value=in_dollars("top").cast(pl.String),
         message=pl.format(
             "Regular pay for {} is {}, against a usual {}.", "date", shown("top"), shown("usual")
@@ -141,7 +145,8 @@ def _pays_in_arrears(register: Register, of_the_dead: AnyFrame) -> bool:
 @rule("repeated-posting", "warning", counts="repeated posting{s}", kinds=_PAID_KINDS, last=True)
 def repeated_posting(c: Context) -> Checks:
     """A row, or most of an employer's period, that was posted twice with the same amount and not
-    reversed. Someone whose rows are alike in most periods is taken to have two equal jobs.
+    reversed; or a period with twice its usual pay. Someone whose rows are alike in most periods is
+    taken to have two equal jobs.
 
     The year's pay, contributions or payments are overstated.
 
@@ -177,6 +182,7 @@ def repeated_posting(c: Context) -> Checks:
 def missing_period(c: Context) -> Checks:
     """Periods in which an employer of at least 3 members reported none, or under a third, of them.
     One that has joined or left the system, or had the same gap last year, is not asked about.
+    With no history, nor is a summer's gap, unless census pay is for all twelve months.
 
     The year's pay and contributions are understated, and so may be service.
 

@@ -131,7 +131,8 @@ def is_never_paid(register: Register) -> pl.Expr:
 )
 def pay_not_as_reported(c: Context, *, tolerance: float = PAY_TOLERANCE) -> Checks:
     """Census pay that is over 2% from what the member's own payroll rows give: their last periods
-    made yearly, or the year's sum if the census has earnings. Jobs are added together.
+    made yearly, or the year's sum if the census has earnings. Jobs are added together. It is 1% if
+    most of an employer's members are off alike.
 
     The projected benefit moves in step with pay.
 

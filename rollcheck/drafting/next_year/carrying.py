@@ -39,7 +39,15 @@ def a_year_after(day: date) -> date:
     return day.replace(year=day.year + 1, day=28 if (day.month, day.day) == (2, 29) else day.day)
 
 
-def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -> NextPlan:
+def carry_over(
+    plan: Plan,
+    paths: Sequence[Path],
+    out: Path,
+    day: date | None,
+    *,
+    leaves_strangers: bool = False,
+) -> NextPlan:
+    """Draft next year's plan. A file unlike any of last year's is refused, or else left unused."""
     day = day or a_year_after(plan.valuation_date)
     if day <= plan.valuation_date:
         raise RollcheckError(
@@ -60,6 +68,12 @@ def carry_over(plan: Plan, paths: Sequence[Path], out: Path, day: date | None) -
     for table in _tables_in(document):
         _rebase_access(table, plan, out)
     found = successors(list(slots_of(plan)), list(dict.fromkeys(paths)))
+    taken = {each.path for own in found.values() for each in own}
+    for path in (each for each in paths if each not in taken and not leaves_strangers):
+        raise RollcheckError(
+            f"{path}: it is like none of the files that the plan reads. Leave it out, and add its "
+            "table to the new plan."
+        )
     read, changed, wanted, set_aside = [], [], [], []
     for slot, own in found.items():
         entry = reduce(getitem, slot.keys, document)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 from pathlib import Path
 
+from rollcheck.drafting.editing.plan_file import path_of
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.inputs import Inputs, locate
 from rollcheck.intake.layout.headers import kind_named_in, meaning, same_header
@@ -49,8 +50,7 @@ def slots_of(plan: Plan) -> Iterator[Slot]:
     for request in (*census_requests(plan), *actuary_requests(plan)):
         if not request.local_paths or request.remote_paths:
             continue
-        parts = re.findall(r"\[(\d+)\]|([^.\[]+)", request.key.replace("].table", "]"))
-        keys = tuple(name or int(number) - 1 for number, name in parts)
+        keys = tuple(path_of(request.key.replace("].table", "]")))
         spec, kind = request.spec, request.kind
         files: list[Path] = []
         try:
@@ -82,11 +82,6 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
                 for sharer in slots if is_shared else [slot]:
                     if sharer.spec.path == slot.spec.path and (sharer, path) in fits:
                         found[sharer].append(fits[sharer, path][1])
-    for path in left:
-        raise RollcheckError(
-            f"{path}: it is like none of the files that the plan reads. Leave it out, and add its "
-            "table to the new plan."
-        )
     return found
 
 

@@ -18,6 +18,11 @@ IS_CORRECTION = pl.col("decision") == "correct"
 # Release 0.1.0 could correct only the field that was questioned.
 CORRECTED_FIELD = pl.coalesce("corrected_field", "field")
 REPLACED_VALUE = pl.when(pl.col("corrected_field").is_null()).then("value").otherwise("replaces")
+VALUE_IN_WORDS = (  # an added member's values are stored as JSON
+    pl.when(decision="add")
+    .then(pl.col("corrected_value").str.replace_all(r'":|[{}"]', "").str.replace_all("_", " "))
+    .otherwise("corrected_value")
+)
 IS_LASTING = IS_CORRECTION & CORRECTED_FIELD.is_in(
     [name for name, each in FIELDS.items() if each.lasting]
 )

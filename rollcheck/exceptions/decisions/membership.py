@@ -65,7 +65,7 @@ def apply_additions(decisions: PlacedDecisions, ledger: Ledger) -> PlacedDecisio
     for kind in (each for each in list(ledger.census) if each in due["file"]):
         own = due.filter(file=kind)
         records = _typed_records(own, kind, ledger)
-        is_missing = ~_is_among(records.with_columns(file=pl.lit(kind)), sent)
+        is_missing = ~is_among(records.with_columns(file=pl.lit(kind)), sent)
         own, records = own.filter(is_missing), records.filter(is_missing)
         if own.height:
             rows = ledger.new_rows(own.height)
@@ -92,7 +92,7 @@ def _typed_records(additions: pl.DataFrame, kind: Kind, ledger: Ledger) -> pl.Da
     return records.with_columns(age=ages)
 
 
-def _is_among(added: pl.DataFrame, sent: pl.DataFrame) -> pl.Series:
+def is_among(added: pl.DataFrame, sent: pl.DataFrame) -> pl.Series:
     """Tell which added members are already in the files, by id, name or dates.
 
     A steward may have had to make up the id, or may have mistaken the kind.

@@ -46,9 +46,8 @@ def unprompted_questions(store: Warehouse, run_id: int, values: AnyFrame) -> Sto
     if received.is_empty():
         return without_exception(values.clear())
     tied = subjects({kind: received.filter(file=kind) for kind in KINDS}, values["row"])
-    questions = values.join(received.select("row", "file", "line", "member_id"), on="row").join(
-        tied, on="row"
-    )
+    whose = received.select("row", "file", "line", "member_id", "employer")
+    questions = values.join(whose, on="row").join(tied, on="row")
     return without_exception(
         questions.join(_roles(records), on="row", how="left").with_columns(rule=pl.lit(UNPROMPTED))
     )

@@ -109,6 +109,7 @@ def _aggregated(claimed: pl.DataFrame, clues: Clues) -> pl.DataFrame:
     of_a_match = (pl.col("cause") == MATCH).fill_null(False)
     order = [
         ~IS_OPEN,
+        ~_OF_A_FILE,
         ~IS_WIDE,
         pl.col("row").is_not_null() & of_a_match,
         ~is_blamed,

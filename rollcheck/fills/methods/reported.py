@@ -6,9 +6,11 @@ import polars as pl
 
 from rollcheck.fills.method import FillContext, method
 from rollcheck.schemas.fields import FIELDS, Type
+from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.records import Records
 from rollcheck.schemas.people import is_dependant
 from rollcheck.schemas.plan import FileOptions, Fill, Mistake
-from rollcheck.schemas.registers import Name, in_dollars
+from rollcheck.schemas.registers import Name, Register, in_dollars
 from rollcheck.sql.registers import average_pays
 
 _OF_PAYMENTS = ("annual_benefit", "original_benefit")
@@ -54,11 +56,26 @@ def from_register(c: FillContext) -> pl.Series:
             "person", cents="contributions" if c.field == "contributions" else "paid"
         )
     else:
-        values = register.people.select(
-            "person", cents=pl.when(register.is_dated).then("last_rate")
-        )
+        values = _rates(register, targets)
     # A person's sum would be counted once for each of their records.
     several = c.records.select(register.person(c.records)).filter(pl.col("person").is_duplicated())
     values = values.join(several, on="person", how="anti")
     found = people.join(values, on="person", how="left", maintain_order="left")
     return found.select(in_dollars("cents")).to_series()
+
+
+def _rates(register: Register, targets: Records) -> AnyFrame:
+    """Make each person's last regular period yearly, unless it was only part of one."""
+    began = "hire_date" if register.name == "payroll" else "retirement_date"
+    people = register.people.join(targets.select(register.person(targets), began), on="person")
+    days = (pl.col("last_date") - pl.col(began)).dt.total_days() + 1
+    is_first_part = (days < 365 / pl.col("times") * 0.9).fill_null(False) & (began == "hire_date")
+    # Pay that has stopped probably did so within its last period.
+    rate = (
+        pl.when("is_current")
+        .then("last_rate")
+        .otherwise(pl.max_horizontal("last_rate", "rate_before"))
+    )
+    return people.select(
+        "person", cents=pl.when(~is_first_part & register.is_dated).then(rate)
+    ).unique()

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.plan.file_checks import check_files
-from rollcheck.pipeline.plan.mistakes import describe, tables
+from rollcheck.pipeline.plan.mistakes import PlanError, describe, tables
 from rollcheck.pipeline.plan.periods import with_dates_resolved
 from rollcheck.schemas.plan import Mistake, Plan
 
@@ -37,9 +37,14 @@ def load_plan(
             f"{path}: there is no such plan file. Check the path, or draft one with "
             "`rollcheck init`."
         )
-    data = path.read_bytes()
-    text = _decode(data)
-    document = _parse(path, text)
+    plan = checked_plan(path, path.read_bytes(), thorough=thorough)
+    return with_dates_resolved(plan, latest, asks_servers=asks_servers)
+
+
+def checked_plan(path: Path, data: bytes, *, thorough: bool = True) -> Plan:
+    """Validate the contents that a plan file has, or is about to have."""
+    text = decode(data)
+    document = parse(path, text)
     plan, mistakes = _validate(document)
     if plan is not None:
         plan.read_from(path, text, hashlib.sha256(data).hexdigest())
@@ -49,24 +54,20 @@ def load_plan(
 
         mistakes += check_steps(document)
     if plan is None or mistakes:
-        listed = "".join(f"\n  {key}: {problem}" for key, problem in dict.fromkeys(mistakes))
-        count = len(set(mistakes))
-        raise RollcheckError(
-            f"{path}: the plan has {count} mistake{'' if count == 1 else 's'}:{listed}"
-        )
-    return with_dates_resolved(plan, latest, asks_servers=asks_servers)
+        raise PlanError(path, mistakes)
+    return plan
 
 
 def archived_plan(path: Path, text: str, sha256: str, day: date | None = None) -> Plan:
     """Rebuild a plan from the text that a run of that `day` stored and had already checked."""
-    document = _parse(path, text)
+    document = parse(path, text)
     document["plan"] |= {"valuation_date": day} if day else {}
     plan = Plan.model_validate(document)
     plan.read_from(path, text, sha256, archived=True)
     return plan
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     """Decode a plan file, and normalise its line endings and spaces.
 
     Windows editors save with a byte-order mark, as UTF-16, or in the Western code page.
@@ -80,7 +81,7 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", text.rstrip("\x1a\0")).replace("\u00a0", " ")
 
 
-def _parse(path: Path, text: str) -> dict[str, Any]:
+def parse(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:

@@ -1,14 +1,28 @@
 """Describes a plan file's mistakes, each with its key and a remedy."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from rollcheck.errors import suggest
+from rollcheck.errors import RollcheckError, suggest
 from rollcheck.schemas.plan import Mistake
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+class PlanError(RollcheckError):
+    """A plan has mistakes."""
+
+    def __init__(self, path: Path, mistakes: Iterable[Mistake] = ()) -> None:
+        self.mistakes = list(dict.fromkeys(mistakes))
+        count = len(self.mistakes)
+        listed = "".join(f"\n  {key}: {problem}" for key, problem in self.mistakes)
+        super().__init__(f"{path}: the plan has {count} mistake{'s' * (count != 1)}:{listed}")
+
+    def __reduce__(self) -> tuple[type[RollcheckError], tuple[str]]:
+        return RollcheckError, (str(self),)  # Prefect and Dask pickle errors
 
 
 def describe(error: ValidationError, model: type[BaseModel], prefix: str = "") -> list[Mistake]:

@@ -17,6 +17,7 @@ from rollcheck.schemas.records import among, stack
 from rollcheck.schemas.registers import BLANK, FiscalYear, PayBasis, person_of
 
 _UNKNOWN_RISE = {"active": 0.06, "retiree": 0.03}  # the most, where last year is not known
+_UNTOLD_EXITS = 0.015  # of the census, give or take as much
 _UNSEEN = 0.005  # back pay, and those who came and went between the two censuses
 _FACTS = ["row", "member_id", "payee_type", "employer", "service", "fte", "contribution_balance"]
 _DATES = ["hire_date", "termination_date", "retirement_date", "death_date", "benefit_end_date"]
@@ -49,14 +50,20 @@ def estimated_bridges(plan: Plan, fates: Fates, wanted: set[str]) -> Iterator[Br
     present = fates.ledger.present
     if "annual_pay" in present.get("active", ()):
         payroll = _estimate("active", plan, fates)
-        stated = plan.rule_setting("contribution-not-rate", "employer_rate")
+        rates = {
+            "member_contributions": plan.rule_setting("contribution-not-rate", "rate")
+            or plan.rule_setting("contribution-rate", "rate"),
+            "employer_contributions": plan.rule_setting("contribution-not-rate", "employer_rate"),
+        }
         if "covered_payroll" in wanted:
             yield _bridge("covered_payroll", payroll)
-        if "member_contributions" in wanted and "contributions" in present["active"]:
-            yield _bridge("member_contributions", _contributions(payroll, fates))
-        if "employer_contributions" in wanted and stated is not None:
-            scaled = payroll.with_columns(pl.col("paid", "reach") * float(stated), census=0)
-            yield _bridge("employer_contributions", scaled)
+        for name, rate in rates.items():
+            if name in wanted and FLOWS[name].field in present["active"]:
+                yield _bridge(name, _contributions(payroll, fates))
+            elif name in wanted and rate is not None:
+                yield _bridge(
+                    name, payroll.with_columns(pl.col("paid", "reach") * float(rate), census=0)
+                )
     if "benefit_payments" in wanted and "annual_benefit" in present.get("retiree", ()):
         yield _bridge("benefit_payments", _estimate("retiree", plan, fates))
     if "refunds" in wanted and fates.years and (refunds := _refunds(fates)) is not None:
@@ -111,10 +118,14 @@ def _estimate(kind: Kind, plan: Plan, fates: Fates) -> AnyFrame:
     )
     is_earnings = kind == "active" and basis_from_hires(plan, fates) == "earnings"
     gone = _gone(kind, last.filter(~among(now["person"], "person")), elsewhere, year, fates)
-    return pl.concat(
-        [_staying(kind, both, year, is_known=is_known, is_earnings=is_earnings), gone],
-        how="diagonal_relaxed",
+    staying = _staying(kind, both, year, is_known=is_known, is_earnings=is_earnings)
+    # With no last year, those who died or were refunded are in no file. They are one line, unnamed.
+    untold = now.select(paid=_NOW.sum() * _UNTOLD_EXITS).with_columns(
+        person=pl.lit("(row none)"),
+        item=pl.lit("left" if kind == "active" else "ended"),
+        reach="paid",
     )
+    return pl.concat([staying, gone, untold.filter(not is_known)], how="diagonal_relaxed")
 
 
 def _staying(

@@ -20,9 +20,11 @@ from rollcheck.schemas.frames.exceptions import IS_OPEN, IS_WIDE
 from rollcheck.schemas.frames.questions import MATCH, SIZES, Sizes
 from rollcheck.schemas.frames.records import Census, Records
 from rollcheck.schemas.frames.years import Gaps
+from rollcheck.schemas.measures import FLOWS
 from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import among, concat_as
 
+_OF_THE_AMOUNTS = ("covered_payroll", "benefit_payments")
 _KEY = ["question_id", "row"]
 _TOKEN_AMOUNT = 100  # whoever has less, and no better amount is known, has probably left
 
@@ -79,7 +81,7 @@ def _size_missing(exceptions: pl.DataFrame, valued: Valued) -> Iterator[pl.DataF
 
 
 def _size_postings(exceptions: pl.DataFrame, reported: Reported) -> Iterator[pl.DataFrame]:
-    """Size those who were paid and are not valued, and faulty postings that the census adds up."""
+    """Size those who were paid and are not valued, and faulty postings that a figure adds up."""
     rule, stake = pl.col("rule"), pl.col("at_stake").cast(pl.Float64)
     gone = exceptions.drop_nulls("prior_row")["member_id"]  # they are sized by last year's record
     unvalued = rule.is_in(["paid-not-in-census", "excluded-but-paid"]) & ~among(gone, "member_id")
@@ -87,7 +89,10 @@ def _size_postings(exceptions: pl.DataFrame, reported: Reported) -> Iterator[pl.
     basis = pl.col("employer").replace_strict(
         reported.by_employer, default=reported.basis, return_dtype=pl.String
     )
-    summed = exceptions.filter(basis == "earnings", file="active")
+    # The figure is the census's own pay, or a statement's that the register is to vouch for.
+    tied = [FLOWS[t.measure].kind for t in reported.plan.totals if t.measure in _OF_THE_AMOUNTS]
+    is_in_census = (basis == "earnings") & (pl.col("file") == "active")
+    summed = exceptions.filter(is_in_census | pl.col("file").is_in(tied))
     yield from _moves(summed.filter(rule.is_in(["repeated-posting", "pay-spike"])), amount=-stake)
     yield from _moves(summed.filter(rule="missing-period"), amount=stake)
 

@@ -11,7 +11,7 @@ from rollcheck.fills.ledger import Ledger
 from rollcheck.reconcile.years.exits import ExitLists, explain_exits
 from rollcheck.reconcile.years.two_years import TwoYears
 from rollcheck.schemas.fields import KINDS, Kind
-from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.frames.columns import ROW, TEXT, AnyFrame
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.frames.years import ToldExits
 from rollcheck.schemas.lookups import beside
@@ -60,6 +60,7 @@ class Movement:
     closing: Counter[str]
     rolls: dict[str, Roll]  # by measure
     matches: dict[str, int]  # people, by how they were matched
+    movers: AnyFrame  # `member_id`, `was`, `now` and `cause` of all who did not just continue
 
 
 def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldExits) -> Movement:
@@ -98,7 +99,17 @@ def roll_forward(years: TwoYears, ledger: Ledger, events: ExitLists, told: ToldE
             "annual_benefits": _roll(flows, "benefits", last, now),
         },
         dict(matched["matched_by"].value_counts().sort("matched_by").rows()),
+        _movers(flows, last, now),
     )
+
+
+def _movers(flows: list[dict[str, Any]], last: pl.DataFrame, now: pl.DataFrame) -> AnyFrame:
+    schema = {"was": TEXT, "now": TEXT, "cause": TEXT, "movers": pl.List(last["person"].dtype)}
+    moved = pl.DataFrame([each for each in flows if each["movers"]], schema=schema)
+    moved = moved.explode("movers").rename({"movers": "person"})
+    ids = pl.concat(each.filter(among(moved["person"], "person")) for each in (now, last))
+    named = moved.join(ids.unique("person", keep="first"), on="person")
+    return named.select("member_id", "was", "now", "cause").sort("cause", "was", "now", "member_id")
 
 
 def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, Any]]:
@@ -110,7 +121,7 @@ def _flows(valued: pl.DataFrame, explanations: pl.DataFrame) -> list[dict[str, A
     part = (valued["person"] % parts).cast(pl.UInt16)
 
     def flows_in(number: int) -> list[dict[str, Any]]:
-        some = valued.filter(part == number)
+        some = valued.drop("member_id").filter(part == number)
         return query("reconcile/movement", valued=some, explanations=explanations).to_dicts()
 
     return [flow for found in for_each(range(parts), flows_in).values() for flow in found]
@@ -124,6 +135,7 @@ def _valued(
         # An assumed record is nobody in particular, so it matches no one.
         person=pl.col("person").fill_null(first_unused + pl.int_range(pl.len())),
         assumed=pl.col("person").is_null(),
+        member_id="member_id",
         status="status",
         amount="amount",
         is_now=is_now,
@@ -144,6 +156,7 @@ def _statuses(kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
     amounts = (column_or_null(records, name) for name in ("annual_benefit", "annual_pay"))
     return records.select(
         "row",
+        "member_id",
         status=of_payee if kind == "retiree" else status(kind),
         amount=pl.coalesce(amounts).fill_null(0),
     )

@@ -90,7 +90,12 @@ def _bridge(statement: Statement, run: Run) -> Exhibit:
     bridge, lines = statement.bridge, statement.lines
     paid = lines[: len(bridge.items) + 1]
     rows: list[list[Cell]] = [
-        [label_of(each.item, bridge), each.basis, each.members, Figure(each.amount, "cents")]
+        [
+            label_of(each.item, bridge.measure),
+            each.basis,
+            each.members,
+            Figure(each.amount, "cents"),
+        ]
         for each in paid
     ]
     total = "Estimate" if bridge.basis == "estimate" else "Register"
@@ -100,7 +105,12 @@ def _bridge(statement: Statement, run: Run) -> Exhibit:
     for each in lines[len(paid) :]:
         formula = "=D{next}-SUM(D{above}:D{previous})" if each.item == "unexplained" else ""
         rows.append(
-            [label_of(each.item, bridge), each.basis, None, Figure(each.amount, "cents", formula)]
+            [
+                label_of(each.item, bridge.measure),
+                each.basis,
+                None,
+                Figure(each.amount, "cents", formula),
+            ]
         )
     note = f"This is an estimate, within {money(bridge.reach(), run)} either way." * (
         bridge.basis == "estimate"
@@ -114,7 +124,7 @@ def _gap(statement: Statement) -> Exhibit:
     bridge = statement.bridge
     found = gap_of(bridge)
     rows: list[list[Cell]] = [
-        [label_of(item, bridge).partition(":")[0], members, Figure(amount, "cents")]
+        [label_of(item, bridge.measure).partition(":")[0], members, Figure(amount, "cents")]
         for item, members, amount in found
     ]
     if rows:
@@ -145,7 +155,9 @@ def _largest(statement: Statement) -> Block:
         more = own.height - len(rows)
         note = f"{more:,} more are in reconciliation-members.csv." * bool(more)
         headers = ["Member", "Census", "Paid", "Paid less census", "Gap"]
-        opened.append(Exhibit(f"{label_of(item, bridge)} ({own.height:,})", headers, rows, note))
+        opened.append(
+            Exhibit(f"{label_of(item, bridge.measure)} ({own.height:,})", headers, rows, note)
+        )
     return Folded(
         f"{bridge.measure.label}: each line's members", [each for each in opened if each.rows]
     )

@@ -3,9 +3,9 @@
 from decimal import Decimal
 
 from rollcheck.pipeline.run import Run
-from rollcheck.reconcile.bridge.model import Bridge
 from rollcheck.reconcile.totals import TieOut
 from rollcheck.reports.rendering.exhibit import Badge, pass_or_fail, plural
+from rollcheck.schemas.measures import Measure
 
 _ITEMS = {
     "excluded": "Paid, and left out of the census",
@@ -28,14 +28,14 @@ _BETTER = {
 }
 
 
-def label_of(item: str, bridge: Bridge) -> str:
+def label_of(item: str, measure: Measure) -> str:
     if item == "census":
-        return "Census" if bridge.measure.field else "Census (it has no such figure)"
-    if bridge.measure.name == "refunds" and item == "ended":
+        return "Census" if measure.field else "Census (it has no such figure)"
+    if measure.name == "refunds" and item == "ended":
         return "Refunded"
-    if bridge.measure.kind == "retiree" and item == "continuing":
+    if measure.kind == "retiree" and item == "continuing":
         return "Continuing: COLAs, back pay"
-    return _ITEMS[item]
+    return _ITEMS.get(item, item)
 
 
 def money(amount: Decimal | float, run: Run, *, cents: bool = False) -> str:

@@ -86,7 +86,7 @@ def _bridge_card(statement: Statement, run: Run) -> Card:
         )
         text = money(each.amount, run, cents=each.item == "unexplained" and abs(each.amount) < 100)
         left, wide = (round(float(100 * part / width), 1) for part in (start - floor, size))
-        bars.append(Bar(label_of(each.item, bridge), each.members, text, left, wide, tone))
+        bars.append(Bar(label_of(each.item, bridge.measure), each.members, text, left, wide, tone))
     return Card(title, result_of(tie, run), bars, note)
 
 

@@ -17,3 +17,12 @@ ALTER TABLE sources ADD COLUMN first_row BIGINT;
 ALTER TABLE sources ADD COLUMN records BIGINT;
 
 DROP TABLE readings;
+
+-- The rules that could run, so that years are compared on those that they share.
+CREATE TABLE rules_run (run_id INTEGER, rule VARCHAR);
+
+-- Each time that an employer was `asked`, or `answered`. Only ever appended to.
+CREATE TABLE employer_contacts (
+    plan VARCHAR, plan_file VARCHAR, valuation_date DATE, employer VARCHAR, event VARCHAR,
+    happened_at TIMESTAMP, "by" VARCHAR, due DATE
+);

@@ -31,6 +31,17 @@ def title(name: str, valuation_date: date, employer: str | None) -> str:
     return f"{name}{whose}: questions on the data at {valuation_date}"
 
 
+def employer_mark(employer: str) -> str:
+    return f"for employer {employer}"
+
+
+def employer_named_in(text: str) -> str | None:
+    """Return the employer in a workbook's title or in a sheet's mark, if there is one."""
+    pattern = r"for employer (.+)|.*?, employer (.+): questions on the data at [\d-]+"
+    found = re.fullmatch(pattern, text, re.DOTALL)
+    return found and (found[1] or found[2])
+
+
 def is_titled_for(text: str, name: str, valuation_date: date) -> bool:
     pattern = rf"{re.escape(name)}(, employer .*)?: questions on the data at {valuation_date}"
     return re.fullmatch(pattern, text, re.DOTALL) is not None

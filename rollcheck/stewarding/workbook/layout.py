@@ -28,3 +28,8 @@ CORRECTION_COLUMNS = {
     "file": 10,
     "line": 8,
 }
+CLERKS_COLUMNS = {
+    "member_id": 12, "name": 22, "question": 52, "field": 16, "value": 14, "last_year": 14,
+    "proposed": 14, "decision": 13, "corrected_value": 18, "note": 30,
+}  # fmt: skip
+KEYS = ("question_id", "question_key")  # hidden from a clerk. The id may be an exception's

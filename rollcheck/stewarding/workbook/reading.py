@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name
@@ -22,8 +22,15 @@ from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading
 from rollcheck.ssns import hide
 from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Member, Receipt
+from rollcheck.stewarding.contacts import record_contact
 from rollcheck.stewarding.recording import record
-from rollcheck.stewarding.workbook.keys import as_written, is_titled_for, plan_stamp, split_key
+from rollcheck.stewarding.workbook.keys import (
+    as_written,
+    employer_named_in,
+    is_titled_for,
+    plan_stamp,
+    split_key,
+)
 from rollcheck.stewarding.workbook.layout import CORRECTIONS, NEW_MEMBERS, TO_ANSWER
 
 _SPELLINGS = {
@@ -47,14 +54,22 @@ class _AnsweredRow:
         return f"{self.sheet}!{xl_col_to_name(self.columns.get(column, 0))}{self.line}"
 
 
-def record_workbook(
-    chain: Sequence[Plan], path: Path, by: str
-) -> tuple[Receipt, list[str], list[str]]:
-    """Record a workbook's answers, and return the receipt and two lists of messages.
+class Returned(NamedTuple):
+    """What came of one workbook. Each message names its cell."""
 
-    The first list has the unusable answers, and the second those that replaced a decision. Each
-    message names its cell.
-    """
+    receipt: Receipt
+    problems: list[str]  # the answers that could not be used
+    replaced: list[str]  # those that took the place of a decision
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"{self.receipt.recorded:,} recorded, {self.receipt.unchanged:,} already recorded, "
+            f"{len(self.problems):,} could not be used."
+        )
+
+
+def record_workbook(chain: Sequence[Plan], path: Path, by: str) -> Returned:
     if not path.is_file():
         raise RollcheckError(f"{path}: there is no such workbook. Check the path.")
     plan, data = chain[0], Inputs().read(path)
@@ -62,14 +77,18 @@ def record_workbook(
     sheets = read_sheets(blob) if blob.format == "workbook" else {}
     rows = list(_answered_rows(path, sheets))
     with reading(plan.warehouse) as store:
-        exceptions = store.query(
-            "decisions/exception_keys", run_id=history.latest_run(store, plan)["run_id"]
-        )
+        run_id = history.latest_run(store, plan)["run_id"]
+        exceptions = store.query("decisions/exception_keys", run_id=run_id)
+        employers = store.query("decisions/employers", run_id=run_id)["employer"]
         names = {plan.name, *history.runs_of(store, plan)["plan"]}  # it may have been renamed
     _check_plan(path, sheets, rows, names, plan)
 
     answers, problems = _answers(rows, exceptions, origin=hashlib.sha256(data).hexdigest())
+    if employer := _employer(path, sheets, employers):
+        answers = {replace(answer, employer=employer): row for answer, row in answers.items()}
     receipt = record(chain, list(answers), by)
+    if employer and receipt.recorded:
+        record_contact(plan, [employer], "answered", by)
     for refusal in receipt.refused:
         places = [answers[each].place(refusal.part) for each in (refusal.answer, *refusal.rivals)]
         problems.append(f"{', '.join(places)}: {refusal.why}")
@@ -77,7 +96,24 @@ def record_workbook(
         f"{answers[answer].place('decision')}: It replaces a decision by {who}."
         for answer, who in receipt.replaced
     ]
-    return receipt, problems, replaced
+    return Returned(receipt, problems, replaced)
+
+
+def _employer(path: Path, sheets: Mapping[str, Grid], employers: Iterable[str]) -> str | None:
+    """Return the employer for whom a workbook was written, or None for the stewards' own."""
+    tops = (
+        cell for grid in sheets.values() for row in grid.rows.head(5).rows() for cell in row[2:]
+    )
+    named = {found for cell in tops if cell and (found := employer_named_in(cell))}
+    if len(named) > 1:
+        raise RollcheckError(
+            f"{path}: it has the sheets of several employers. Nothing was recorded. Give each "
+            "employer's workbook by itself."
+        )
+    if not named:
+        return None
+    written = named.pop()
+    return next((each for each in employers if written in (each, hide(each))), written)
 
 
 def _answered_rows(path: Path, sheets: Mapping[str, Grid]) -> Iterator[_AnsweredRow]:

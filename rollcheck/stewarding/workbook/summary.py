@@ -36,10 +36,9 @@ def summarise(
     questions: pl.DataFrame,
     exceptions: pl.DataFrame,
     links: dict[str, tuple[str, int]],
-    employer: str | None,
 ) -> None:
     sheet.hide_gridlines(2)
-    heading = title(run.plan.name, run.plan.valuation_date, employer)
+    heading = title(run.plan.name, run.plan.valuation_date, None)
     sheet.write_string(0, 0, book.mask(heading), book.format(bold=True, font_size=14))
     lines = list(_HOW_TO_ANSWER)
     if (shown := sum(rows for _, rows in links.values())) < exceptions.height:

@@ -1,6 +1,5 @@
 """Writes exceptions.xlsx: the questions, laid out for someone who has never seen rollcheck."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,27 +24,11 @@ from rollcheck.stewarding.workbook.summary import summarise
 _ROWS_TO_TYPE_IN = 1000
 
 
-def write_workbooks(run: Run, outbox: Outbox) -> None:
-    _write(run, outbox, "exceptions.xlsx", None)
-    if run.plan.report.employer_workbooks:
-        taken: set[str] = set()
-        for employer in run.exceptions["employer"].drop_nulls().unique().sort():
-            # The prefix keeps clear of names that Windows reserves, such as CON.
-            name = "exceptions-" + re.sub(r"[^\w-]+", "-", outbox.mask(employer))[:60]
-            while name.lower() in taken:
-                name += "_"
-            taken.add(name.lower())
-            _write(run, outbox, f"employers/{name}.xlsx", employer)
-
-
-def _write(run: Run, outbox: Outbox, name: str, employer: str | None) -> None:
-    questions, exceptions = (
-        each.filter(employer=employer) if employer else each
-        for each in (run.questions, run.exceptions)
-    )
+def write_workbook(run: Run, outbox: Outbox) -> None:
+    questions, exceptions = run.questions, run.exceptions
     most = run.plan.report.workbook_rows
     sheets = _exception_rows(ranked(exceptions, most), run).partition_by("rule", as_dict=True)
-    with outbox.workbook(name) as book:
+    with outbox.workbook("exceptions.xlsx") as book:
         summary = book.sheet("Summary")
         _write_sheet(
             book,
@@ -61,7 +44,7 @@ def _write(run: Run, outbox: Outbox, name: str, employer: str | None) -> None:
             sheet = _write_sheet(book, rule, own, layout.EXCEPTION_COLUMNS)
             links[rule] = sheet.name, min(own.height, EXCEL_ROWS)
         _write_forms(book, run)
-        summarise(book, summary, run, questions, exceptions, links, employer)
+        summarise(book, summary, run, questions, exceptions, links)
 
 
 def _question_columns(run: Run) -> dict[str, int]:
@@ -82,11 +65,11 @@ def _write_sheet(book: Workbook, name: str, rows: pl.DataFrame, widths: Mapping[
     )
     rows = rows.with_columns(marked["as_written"]).select(list(widths))
     sheet = book.write_list(name, rows, widths, layout.TO_ANSWER, layout.OF_THE_FIELD)
-    _add_dropdown(sheet, list(widths).index("decision"), min(rows.height, EXCEL_ROWS), ANSWERS)
+    add_dropdown(sheet, list(widths).index("decision"), min(rows.height, EXCEL_ROWS), ANSWERS)
     return sheet
 
 
-def _add_dropdown(sheet: Any, column: int, rows: int, choices: Sequence[str]) -> None:
+def add_dropdown(sheet: Any, column: int, rows: int, choices: Sequence[str]) -> None:
     sheet.data_validation(
         1, column, max(rows, 1), column, {"validate": "list", "source": list(choices)}
     )
@@ -112,7 +95,7 @@ def _write_forms(book: Workbook, run: Run) -> None:
         sheet = book.write_list(
             name, pl.DataFrame(schema=dict.fromkeys(widths, TEXT)), widths, list(widths)
         )
-        _add_dropdown(sheet, list(widths).index("file"), _ROWS_TO_TYPE_IN, list(run.plan.files))
+        add_dropdown(sheet, list(widths).index("file"), _ROWS_TO_TYPE_IN, list(run.plan.files))
 
 
 def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
@@ -120,7 +103,7 @@ def _question_rows(questions: pl.DataFrame, run: Run) -> pl.DataFrame:
     values = values.group_by("question_id").agg(
         pl.when(pl.col("corrected_value").n_unique() == 1).then(pl.col("corrected_value").first())
     )
-    rows = _with_people(questions, run).join(
+    rows = with_people(questions, run).join(
         values, on="question_id", how="left", maintain_order="left"
     )
     return rows.with_columns(
@@ -159,7 +142,7 @@ def _exception_rows(exceptions: pl.DataFrame, run: Run) -> pl.DataFrame:
     proposed = run.proposals.select("row", "field", "proposed").unique(
         ["row", "field"], keep="first"
     )
-    rows = _with_people(exceptions, run).with_columns(
+    rows = with_people(exceptions, run).with_columns(
         question_keys(bases(exceptions, run.plan.valuation_date), run.plan), is_open=IS_OPEN
     )
     for other, on in (
@@ -182,7 +165,7 @@ def _applied_decisions(run: Run) -> pl.DataFrame:
     )
 
 
-def _with_people(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
+def with_people(rows: pl.DataFrame, run: Run) -> pl.DataFrame:
     """Add each member's name, birth date and hire date, from last year if they have vanished."""
 
     def people(census: Census, key: str) -> pl.DataFrame:

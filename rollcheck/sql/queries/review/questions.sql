@@ -11,7 +11,7 @@ matching AS MATERIALIZED (
             WHEN state = 'open'
                 AND (is_whole OR (is_edit AND member_id IS NOT NULL) OR decided >= exceptions)
                 THEN 'answered'
-            WHEN state <> 'open' AND decided = 0 AND undone > 0 THEN 'open'
+            WHEN state <> 'open' AND NOT is_whole AND undone > decided THEN 'open'
             ELSE state
         END AS state_now
     FROM questions LEFT JOIN said USING (question_id)
@@ -25,16 +25,21 @@ matching AS MATERIALIZED (
         AND (
             $search = ''
             OR contains(lower(concat_ws(' ', question_id, member_id, value, cause)), $search)
-            OR "row" IN (
-                SELECT "row" FROM records
-                WHERE $search <> '' AND run_id = $run_id AND contains(lower(name), $search)
-            )
+            OR member_id IN (SELECT member_id FROM named)
         )
 ),
 
 page AS MATERIALIZED (
     SELECT questions.*, state_now FROM (FROM matching ORDER BY rank LIMIT $size OFFSET $skip)
     JOIN questions USING (rank) WHERE run_id = $run_id
+),
+
+-- The evidence for a cause goes once it is mended, so a settled question keeps its last title.
+as_asked AS (
+    SELECT question_id, arg_max(cause, run_id) AS cause FROM questions
+    WHERE list_contains($earlier, run_id) AND state = 'open'
+        AND question_id IN (SELECT question_id FROM page WHERE state <> 'open')
+    GROUP BY question_id
 ),
 
 names AS (
@@ -46,16 +51,18 @@ names AS (
 )
 
 SELECT
-    page.* EXCLUDE (state, state_now, answer, note, answered_by, answered_on),
+    page.* EXCLUDE (state, state_now, cause, answer, note, answered_by, answered_on),
     state_now AS state,
-    coalesce(said.answer, page.answer) AS answer,
-    coalesce(said.note, page.note) AS note,
-    coalesce(said.answered_by, page.answered_by) AS answered_by,
-    coalesce(said.answered_on, page.answered_on) AS answered_on,
+    if(page.state = 'open', page.cause, coalesce(as_asked.cause, page.cause)) AS cause,
+    coalesce(undone, 0) > 0 AS is_undone,
+    coalesce(said.answer, if(is_undone, NULL, page.answer)) AS answer,
+    coalesce(said.note, if(is_undone, NULL, page.note)) AS note,
+    coalesce(said.answered_by, if(is_undone, NULL, page.answered_by)) AS answered_by,
+    coalesce(said.answered_on, if(is_undone, NULL, page.answered_on)) AS answered_on,
     coalesce(here.name, gone.name) AS name,
-    seen,
     (SELECT count(*) FROM matching) AS matching
 FROM page
+LEFT JOIN as_asked USING (question_id)
 LEFT JOIN said USING (question_id)
 LEFT JOIN names AS here ON here.run_id = $run_id AND here."row" = page."row"
 LEFT JOIN names AS gone ON gone.run_id <> $run_id AND gone."row" = page.prior_row

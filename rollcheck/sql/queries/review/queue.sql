@@ -22,10 +22,7 @@ WITH matching AS MATERIALIZED (
             $search = ''
             OR contains(lower(exceptions.member_id), $search)
             OR contains(lower(exceptions.value), $search)
-            OR "row" IN (
-                SELECT "row" FROM records
-                WHERE $search <> '' AND run_id = $run_id AND contains(lower(name), $search)
-            )
+            OR exceptions.member_id IN (SELECT member_id FROM named)
         )
 ),
 
@@ -54,7 +51,8 @@ SELECT
     exceptions.state AS stored_state,
     coalesce(answers."by", exceptions."by") AS "by",
     answers.state <> 'open' AND state_now <> 'open' AS decided,
-    decision_id, corrected_field, corrected_value, note,
+    if(answers.answer IN (SELECT unnest($exits)), answers.answer, answers.decision) AS decision,
+    corrected_field, corrected_value, note,
     coalesce(names.name, names_last_year.name) AS name,
     (SELECT count(*) FROM matching) AS matching
 FROM page

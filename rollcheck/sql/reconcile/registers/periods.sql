@@ -13,12 +13,24 @@ repeated AS (
     FROM repeats JOIN jobs USING (person, employer)
     WHERE unreversed > 0
     GROUP BY ALL
+),
+
+judged AS (
+    SELECT
+        *,
+        members * 3 >= quantile_disc(members, 0.75) OVER calendar AS is_whole,
+        -- A report that was added to itself has no rows in common, only twice the pay.
+        members >= 5 AND count(*) OVER calendar >= 4
+            AND regular / members / median(regular / members) OVER calendar BETWEEN 1.85 AND 2.15
+            AND is_whole AS is_doubled
+    FROM reported
+    WINDOW calendar AS (PARTITION BY employer, per_year)
 )
 
 SELECT
     employer, per_year, date, members, regular,
-    coalesce(repeated_members, 0) AS repeated_members,
-    coalesce(repeated, 0) AS repeated,
-    coalesce(repeated_members, 0) >= greatest(2, members / 2) AS is_repeated,
-    members * 3 >= quantile_disc(members, 0.75) OVER (PARTITION BY employer, per_year) AS is_whole
-FROM reported LEFT JOIN repeated USING (employer, per_year, date)
+    if(is_doubled, members, coalesce(repeated.repeated_members, 0)) AS repeated_members,
+    if(is_doubled, regular // 2, coalesce(repeated.repeated, 0)) AS repeated,
+    is_doubled OR coalesce(repeated.repeated_members, 0) >= greatest(2, members / 2) AS is_repeated,
+    is_whole
+FROM judged LEFT JOIN repeated USING (employer, per_year, date)

@@ -1,0 +1,1 @@
+"""Whether the data is getting better, over all stored years."""
