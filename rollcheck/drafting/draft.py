@@ -19,7 +19,7 @@ from rollcheck.drafting.rendering import table_lines, toml_value
 from rollcheck.drafting.tables import draft_tables, fills_of
 from rollcheck.drafting.usual import commented, offered_assumptions, usual_entries
 from rollcheck.errors import RollcheckError
-from rollcheck.intake.layout.headers import meaning, words
+from rollcheck.intake.layout.headers import meaning
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit
 from rollcheck.schemas.fields import AT_STAKE, KINDS
 from rollcheck.schemas.registers import AMOUNT
@@ -147,7 +147,7 @@ def draft_plan(
 def _is_list_of(part: Part, name: str) -> bool:
     """Tell whether a file is named for a cause of exit, and has nothing to value anyone by."""
     fields = {found.field for h in part.sample.table.headers if (found := meaning(h))}
-    is_named = name.removesuffix("s") in words(part.path.stem) and not part.sheet
+    is_named = name.removesuffix("s") in part.path.stem.lower() and not part.sheet
     return is_named and not fields & {*AT_STAKE.values(), "service"}
 
 

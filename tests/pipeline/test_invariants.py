@@ -150,7 +150,7 @@ def test_the_same_bytes_in_another_time_zone_and_locale(case):
     elsewhere = os.environ | {"TZ": "Pacific/Kiritimati", "LC_ALL": "C", "PYTHONHASHSEED": "7"}
     shell("run", case.path, "--direct", "--out", case.folder / "again", env=elsewhere)
     names = [path.relative_to(case.out) for path in case.out.rglob("*.csv")]
-    assert len(names) == 9
+    assert len(names) == 10
     assert [
         n for n in names if (case.out / n).read_bytes() != (case.folder / "again" / n).read_bytes()
     ] == []

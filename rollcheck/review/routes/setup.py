@@ -1,5 +1,6 @@
 """Setting a year up: its files, the first draft of its plan, and what each file is used for."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from rollcheck.drafting.editing.plan_file import PlanFile
 from rollcheck.drafting.editing.tables import ROLES, add_file, remove_table
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.inputs import matching
-from rollcheck.intake.layout.headers import words
 from rollcheck.pipeline.plan.mistakes import file_tables, tables
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.review import uploads
@@ -26,6 +26,7 @@ _FIRST_ROLES = {
     "actuary": "The actuary's valuation file",
     "": "Not used yet",
 }
+_NAMED = {"deaths": "death", "refunds": "refund", "actuary": "actuary", "": "statement|by.employer"}
 
 
 @router.get("/setup")
@@ -118,10 +119,9 @@ def remove(visit: Visiting) -> Response:
 
 
 def _first_role(name: str) -> str:
-    named = set(words(Path(name).stem))
-    listed = (each for each in EVENTS if each.removesuffix("s") in named)
-    is_theirs, is_statement = {"actuary", "valuation"} & named, {"statement", "employer"} & named
-    return next(listed, "actuary" if is_theirs else "" if is_statement else "members")
+    return next(
+        (role for role, signs in _NAMED.items() if re.search(signs, name.lower())), "members"
+    )
 
 
 def _tables(document: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,8 @@
 -- Each employer's reports. One with few of its usual members is off the cycle, or is cut short.
 WITH reported AS (
-    SELECT employer, per_year, date, count(*) AS members, sum(level)::BIGINT AS regular
+    SELECT
+        employer, per_year, date,
+        count(*) AS members, sum(level)::BIGINT AS regular, median(level) AS typical
     FROM levels JOIN jobs USING (person, employer)
     GROUP BY ALL
 ),
@@ -21,7 +23,7 @@ judged AS (
         members * 3 >= quantile_disc(members, 0.75) OVER calendar AS is_whole,
         -- A report that was added to itself has no rows in common, only twice the pay.
         members >= 5 AND count(*) OVER calendar >= 4
-            AND regular / members / median(regular / members) OVER calendar BETWEEN 1.85 AND 2.15
+            AND typical / median(typical) OVER calendar BETWEEN 1.85 AND 2.15
             AND is_whole AS is_doubled
     FROM reported
     WINDOW calendar AS (PARTITION BY employer, per_year)
