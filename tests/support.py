@@ -15,9 +15,8 @@ import pytest
 from typer.testing import CliRunner
 
 import rollcheck
-from rollcheck.auditing.result import audit_run
 from rollcheck.cli.main import app
-from rollcheck.flows.audit import read_actuary
+from rollcheck.flows.audit import compute_audit
 from rollcheck.flows.census import check_census
 from rollcheck.flows.launch import run_plan
 from rollcheck.intake.receive import receive_tables
@@ -248,8 +247,7 @@ class Case:
         return self.compute_and_compare()[1]
 
     def compute_and_compare(self):
-        run = check_census(settings := Settings(self.chain))
-        return run, audit_run(run, read_actuary(settings, run))
+        return compute_audit(Settings(self.chain))
 
     def run_with(self, before_step):
         """Runs, and calls `before_step` with each step's name."""

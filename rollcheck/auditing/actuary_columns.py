@@ -1,17 +1,21 @@
 """Reads the actuary's unmapped columns: exclusion flags, counts of lives and other numbers."""
 
 import re
+from collections.abc import Iterator
+from typing import get_args
 
 import polars as pl
 
 from rollcheck.auditing.caveats import Caveats
 from rollcheck.errors import RollcheckError, first_few
+from rollcheck.intake.layout.figures import measure_named
 from rollcheck.intake.layout.headers import counts_lives, same_header, words
 from rollcheck.intake.records import raw_names
 from rollcheck.intake.values import numbers
 from rollcheck.reports.rendering.exhibit import plural
+from rollcheck.schemas.frames.liability import DOLLARS, Compared
 from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.received import Received, TheirTable
 
 _EXCLUDES, _INCLUDES = r"exclu(de|ded|sion)|excl|omit(ted)?", r"include(d)?|valued"
 _FILLER_WORDS = {"record", "member", "is", "from", "valuation", "flag", "ind", "indicator"}
@@ -40,12 +44,28 @@ def as_floats(texts: pl.Series) -> pl.Series:
     return column.resolve(column.mark or ".")["value"].cast(pl.Float64)
 
 
-def marked_as_excluded(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
-    mark = plan.actuary[theirs.kind].excluded
+def their_figures(plan: Plan, table: TheirTable) -> Iterator[tuple[Compared, str, pl.DataFrame]]:
+    theirs, named = table.received, table.spec.liabilities
+    for measure in (m for m in get_args(Compared) if m != "future_pay" or theirs.kind == "active"):
+        known = [h for h in theirs.sources[0].unmapped if measure_named(h) == measure]
+        if not (header := named.get(measure, next(iter(known), None))):
+            continue
+        numbers = numbers_under(theirs, header, "their_row", "actuary")
+        if numbers is None:
+            raise RollcheckError(
+                f"{plan.path}: {table.key}.liabilities.{measure}: there is no "
+                f"unmapped column '{header}'. Check its header."
+            )
+        if numbers["actuary"].abs().sum() or theirs.kind == "active":
+            yield measure, header, numbers.with_columns(pl.col("actuary").round(2).cast(DOLLARS))
+
+
+def marked_as_excluded(plan: Plan, table: TheirTable, caveats: Caveats) -> pl.Series:
+    theirs, mark = table.received, table.spec.excluded
     header = mark.column if mark else _exclusion_header(theirs)
     if header is None:
         return pl.repeat(False, theirs.records.height, eager=True)
-    cells = _named_column(plan, theirs, "excluded", header).str.to_lowercase()
+    cells = _named_column(plan, table, "excluded", header).str.to_lowercase()
     if mark and mark.values:
         marked = cells.fill_null("").is_in([value.lower() for value in mark.values])
     elif any(re.fullmatch(_INCLUDES, word) for word in words(header)):
@@ -58,13 +78,14 @@ def marked_as_excluded(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Ser
     return marked
 
 
-def lives_in(plan: Plan, theirs: Received, caveats: Caveats) -> pl.Series:
+def lives_in(plan: Plan, table: TheirTable, caveats: Caveats) -> pl.Series:
     """Return the number of lives that each row represents, or 1 where none can be read."""
+    theirs = table.received
     plain = filter(counts_lives, theirs.sources[0].unmapped)
-    header = plan.actuary[theirs.kind].count or next(plain, None)
+    header = table.spec.count or next(plain, None)
     if header is None:
         return pl.repeat(1.0, theirs.records.height, eager=True)
-    lives = as_floats(_named_column(plan, theirs, "count", header))
+    lives = as_floats(_named_column(plan, table, "count", header))
     unusable = (lives < 0).fill_null(True)
     if unusable.any():
         caveats.gaps.append(
@@ -95,11 +116,11 @@ def _exclusion_header(theirs: Received) -> str | None:
     return None
 
 
-def _named_column(plan: Plan, theirs: Received, key: str, header: str) -> pl.Series:
-    cells = unmapped_column(theirs, header)
+def _named_column(plan: Plan, table: TheirTable, key: str, header: str) -> pl.Series:
+    cells = unmapped_column(table.received, header)
     if cells is None:
         raise RollcheckError(
-            f"{plan.path}: actuary.{theirs.kind}.{key}: there is no unmapped column "
+            f"{plan.path}: {table.key}.{key}: there is no unmapped column "
             f"'{header}'. Check its header, and list it under `ignore` if it is taken for a field."
         )
     return cells

@@ -14,17 +14,25 @@ from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, MONEY, Kind, Type, fields_of, same_fact
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.plan import AuditOptions
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.received import Received, TheirTable
 
 _FEWEST_TO_JUDGE = 5
 
 
 @dataclass(frozen=True)
 class TheirFile:
-    received: Received
+    table: TheirTable
     records: AnyFrame  # the valued records, with the `lives` that each represents
     fields: list[str]  # the fields that both sides have
     options: AuditOptions  # the plan's tolerances, and the file's own rounding
+
+    @property
+    def received(self) -> Received:
+        return self.table.received
+
+    @property
+    def key(self) -> str:
+        return self.table.key
 
     @property
     def kind(self) -> Kind:
@@ -48,17 +56,18 @@ class TheirFile:
 TheirFiles = Mapping[Kind, TheirFile]
 
 
-def their_file(run: Run, theirs: Received, caveats: Caveats) -> TheirFile:
-    lives = lives_in(run.plan, theirs, caveats)
-    left_out = marked_as_excluded(run.plan, theirs, caveats) | (lives == 0)
-    records = theirs.records.with_columns(lives=lives).filter(~left_out)
-    fields = _comparable_fields(run, theirs, caveats)
-    tolerance = _rounding_tolerances(run, theirs, fields, caveats) | run.plan.audit.tolerance
+def their_file(run: Run, table: TheirTable, caveats: Caveats) -> TheirFile:
+    lives = lives_in(run.plan, table, caveats)
+    left_out = marked_as_excluded(run.plan, table, caveats) | (lives == 0)
+    records = table.received.records.with_columns(lives=lives).filter(~left_out)
+    fields = _comparable_fields(run, table, caveats)
+    tolerance = _rounding_tolerances(table, fields, caveats) | run.plan.audit.tolerance
     options = run.plan.audit.model_copy(update={"tolerance": tolerance})
-    return TheirFile(theirs, _amounts_per_life(run, theirs.kind, records, caveats), fields, options)
+    return TheirFile(table, _amounts_per_life(run, table, records, caveats), fields, options)
 
 
-def _comparable_fields(run: Run, theirs: Received, caveats: Caveats) -> list[str]:
+def _comparable_fields(run: Run, table: TheirTable, caveats: Caveats) -> list[str]:
+    theirs = table.received
     kind, records = theirs.kind, theirs.records
     mapped = {name for source in theirs.sources for name in source.mapping} - {"member_id"}
     # One file for all statuses has columns that are blank for some of them.
@@ -67,7 +76,7 @@ def _comparable_fields(run: Run, theirs: Received, caveats: Caveats) -> list[str
         for name in mapped
         if records[name].count()
         or f"fault_{name}" in records.columns
-        or (records.height < _FEWEST_TO_JUDGE and not run.plan.actuary[kind].select)
+        or (records.height < _FEWEST_TO_JUDGE and not table.spec.select)
     }
     ours = run.ledger.present.get(kind) or set().union(*run.ledger.present.values())
     if "birth_date" in stated - ours:
@@ -77,7 +86,7 @@ def _comparable_fields(run: Run, theirs: Received, caveats: Caveats) -> list[str
             f"Not compared, as only the actuary's {kind} file has them: {', '.join(extra)}."
         )
     known = {"member_id", *(each for name in stated for each in same_fact(name))}
-    if lacking := sorted(ours - known):
+    if (lacking := sorted(ours - known)) and not table.is_test_lives:
         caveats.notes.append(
             f"Not compared, as the actuary's {kind} file lacks them: {', '.join(lacking)}."
         )
@@ -85,13 +94,13 @@ def _comparable_fields(run: Run, theirs: Received, caveats: Caveats) -> list[str
 
 
 def _rounding_tolerances(
-    run: Run, theirs: Received, fields: list[str], caveats: Caveats
+    table: TheirTable, fields: list[str], caveats: Caveats
 ) -> dict[str, Decimal]:
     """Return a tolerance for each field that the actuary's rounding affects.
 
     For example, a monthly amount rounded to cents can be off by six cents a year.
     """
-    options, found = run.plan.actuary[theirs.kind], {}
+    theirs, options, found = table.received, table.spec, {}
     mapping = {name: own[0] for source in theirs.sources for name, own in source.mapping.items()}
     for name in (each for each in fields if FIELDS[each].yearly):
         period = options.per.get(name) or period_in(mapping[name]) or "year"
@@ -109,14 +118,15 @@ def _rounding_tolerances(
 
 
 def _amounts_per_life(
-    run: Run, kind: Kind, records: pl.DataFrame, caveats: Caveats
+    run: Run, table: TheirTable, records: pl.DataFrame, caveats: Caveats
 ) -> pl.DataFrame:
     """Convert amounts to averages per life, and add each row's total as `total_FIELD`.
 
     A row for several lives may give either. If the plan does not say which, infer it by size.
     """
+    kind = table.received.kind
     amounts = [name for name in fields_of(kind) if FIELDS[name].type is Type.MONEY]
-    basis, several = run.plan.actuary[kind].amounts, records.filter(pl.col("lives") >= 2)
+    basis, several = table.spec.amounts, records.filter(pl.col("lives") >= 2)
     ours = run.valued.get(kind, records.clear())
     shared = [name for name in amounts if (several[name] > 0).any() and (ours[name] > 0).any()]
     if basis is None and shared:

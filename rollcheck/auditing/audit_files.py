@@ -42,6 +42,8 @@ def audit_summary(audit: Audit) -> dict[str, object]:
                 "fits": s.fits.len(),
                 "misfits": s.misfits.len(),
                 "spared": s.spared,
+                "finding_id": s.finding_id,
+                "doubt": s.doubt,
             }
             for s in audit.suggestions
         ],
@@ -55,6 +57,8 @@ def audit_summary(audit: Audit) -> dict[str, object]:
             for kind, how, count in audit.pairs_by_method
         ],
         "liabilities": [asdict(each) for each in audit.agreements],
+        "findings": audit.findings.to_dicts(),
+        "uncorrected": [{**asdict(each), "share": each.share} for each in audit.uncorrected],
     }
 
 
@@ -93,8 +97,18 @@ def describe_fit(suggestion: Suggestion) -> str:
     return " ".join([*facts, *suggestion.remarks])
 
 
+def _offered(suggestion: Suggestion) -> str:
+    """Write a suggestion as a fill, or as a comment if it looks like a mistake."""
+    heading = f"\n# {suggestion.finding_id}. "
+    if suggestion.is_live:
+        return f"{heading}{describe_fit(suggestion)}\n{as_toml(suggestion)}"
+    why = "it was decided to be an error" if suggestion.decision == "error" else suggestion.doubt
+    lines = [f"Not offered, as {why}.", *as_toml(suggestion).splitlines()]
+    return heading + "\n# ".join(" ".join(each.split()) for each in lines) + "\n"
+
+
 def suggested_fills(audit: Audit) -> str:
-    fills = "".join(f"\n# {describe_fit(each)}\n{as_toml(each)}" for each in audit.suggestions)
+    fills = "".join(map(_offered, audit.suggestions))
     left = "".join(f"# No short rule fits: {' '.join(each.split())}\n" for each in audit.patterns)
     if not fills:
         return f"# No rule was found among the unexplained differences.\n{left}"
@@ -107,5 +121,8 @@ def write_data(audit: Audit, outbox: Outbox) -> None:
     outbox.csv("bridge-records.csv", audit.bridge_records)
     if audit.agreements:
         outbox.csv("liability-comparison.csv", audit.liability_pairs)
+    if audit.test_lives.height:
+        outbox.csv("test-lives.csv", audit.test_lives)
+    outbox.csv("findings.csv", audit.findings)
     outbox.json("audit.json", audit_summary(audit))
     outbox.text("suggested-fills.toml", suggested_fills(audit))

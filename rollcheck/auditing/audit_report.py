@@ -3,10 +3,18 @@
 import polars as pl
 
 from rollcheck.auditing.audit_files import as_toml, describe_fit
+from rollcheck.auditing.comparing.bridges import Bridge
 from rollcheck.auditing.comparing.statistics import VESTING, Statistic
-from rollcheck.auditing.liabilities.exhibits import agreement_exhibits, groups_apart
+from rollcheck.auditing.findings.exhibits import (
+    describe_excess,
+    describe_finding,
+    findings_exhibit,
+    uncorrected_exhibit,
+)
+from rollcheck.auditing.findings.uncorrected import IS_UNCORRECTED
+from rollcheck.auditing.liabilities.exhibits import agreement_exhibits, groups_apart, lives_exhibit
+from rollcheck.auditing.liabilities.their_data import ACCRUED
 from rollcheck.auditing.result import Audit
-from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.charts import waterfall
 from rollcheck.reports.rendering.exhibit import (
     Badge,
@@ -16,58 +24,66 @@ from rollcheck.reports.rendering.exhibit import (
     Exhibit,
     Notes,
     Section,
+    Style,
     amount,
     figure,
     plural,
     row_of,
 )
-from rollcheck.reports.rendering.workbooks import EXCEL_ROWS
-from rollcheck.schemas.fields import FIELDS
+from rollcheck.reports.rendering.workbooks import EXCEL_ROWS, Workbook
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.records import KIND_ORDER
+from rollcheck.schemas.records import among
 
-_PATTERNS_SHOWN = 3
+_SHOWN = 3
+_SIDES = ["", "Raw", "Actuary", "Ours", "Ratio"]
+_IN_DISCLOSURE = 30
 
 
 def next_steps(audit: Audit) -> list[str]:
     """List what the auditor should do next, starting with what was not compared."""
-    steps = list(audit.caveats.gaps)
-    if audit.unexplained:
+    steps, undecided = list(audit.caveats.gaps), audit.undecided
+    if undecided.height:
+        count = audit.differences.filter(among(undecided["finding_id"], "finding_id")).height
         steps.append(
-            f"Look into {plural(audit.unexplained, 'unexplained difference')} from the "
-            "actuary's files in differences.csv."
+            f"Look into {plural(count, 'unexplained difference')} from the actuary's files in "
+            f"differences.csv. They make {plural(undecided.height, 'finding')}: decide each in the "
+            "sheet Findings of audit.xlsx, or in the app."
         )
-    elif audit.passed:
+        steps += map(describe_finding, undecided.head(_SHOWN).to_dicts())
+    if errors := audit.findings.filter(decision="error").height:
+        steps.append(f"Report {plural(errors, 'error')} to the actuary. findings.csv lists each.")
+    steps += map(describe_excess, audit.over_materiality[:1])
+    if audit.passed and audit.their_records.height:
         kinds = " and ".join(audit.their_records["file"].unique(maintain_order=True))
-        steps.append(f"Every difference from the actuary's {kinds} records is explained.")
-    steps += audit.caveats.doubts
-    if audit.suggestions:
+        passed = ", or was passed as too small to pursue" * bool(audit.unexplained)
+        steps.append(f"Every difference from the actuary's {kinds} records is explained{passed}.")
+    if audit.test_lives.height:
+        near = audit.test_lives["within"].count()
         steps.append(
-            f"{plural(len(audit.suggestions), 'unwritten rule')} would explain differences. "
-            "Confirm each with the actuary, then append it from suggested-fills.toml to the plan."
+            f"Of the test lives' {audit.test_lives.height:,} figures, {near:,} are within 5% of "
+            "ours. test-lives.csv has them side by side."
         )
-    steps += (f"No short rule fits. {each}" for each in audit.patterns[:_PATTERNS_SHOWN])
+    steps += audit.caveats.doubts
+    if offered := sum(each.is_live and not each.decision for each in audit.suggestions):
+        steps.append(
+            f"{plural(offered, 'unwritten rule')} would explain differences. Confirm each with the "
+            "actuary. Then decide it as a `rule`, or append it from suggested-fills.toml."
+        )
+    steps += (f"No short rule fits. {each}" for each in audit.patterns[:_SHOWN])
     return steps + groups_apart(audit.agreements)
 
 
 def concerns(audit: Audit) -> list[str]:
-    """List the audit's gaps and unexplained differences, for the disclosure."""
-    unexplained = (
-        audit.differences.filter(pl.col("explained_by").is_null())
-        .group_by("file", "status", "field")
-        .agg(pl.len(), pl.sum("dollars", "liability_effect"))
-        .sort(KIND_ORDER, "status", "field")
-    )
-    facts = list(audit.caveats.gaps)
-    for kind, status, name, count, dollars, effect in unexplained.iter_rows():
-        what = f"in the {FIELDS[name].label if name in FIELDS else name}" if name else f"({status})"
-        net = f" They net to {dollars:+,.2f} in the actuary's amounts." if dollars else ""
-        worth = f" Their indicative liability is {effect:+,.0f}." if effect else ""
-        facts.append(
-            f"{plural(count, 'unexplained difference')} from the actuary's {kind} file "
-            f"{what}.{net}{worth}"
-        )
-    return facts
+    """List the audit's gaps and its findings that are not confirmed rules, for the disclosure."""
+    findings = audit.findings.filter(IS_UNCORRECTED)
+    more = findings.height - _IN_DISCLOSURE
+    return [
+        *audit.caveats.gaps,
+        *map(describe_finding, findings.head(_IN_DISCLOSURE).to_dicts()),
+        *[f"findings.csv has {plural(more, 'smaller finding')}."] * (more > 0),
+        *map(describe_excess, audit.over_materiality),
+        *audit.caveats.doubts,
+    ]
 
 
 def _statistics(statistics: list[Statistic]) -> list[list[Cell]]:
@@ -83,8 +99,26 @@ def _statistics(statistics: list[Statistic]) -> list[list[Cell]]:
     return rows
 
 
+def statistics_exhibit(audit: Audit) -> Exhibit:
+    note = "The ratio is ours over the actuary's."
+    return Exhibit("Member statistics", _SIDES, _statistics(audit.statistics), note)
+
+
+def bridge_exhibit(bridge: Bridge) -> Exhibit:
+    style: Style = "about" if bridge.measure is ACCRUED else "cents"
+    rows: list[list[Cell]] = [
+        ["Raw files", None, amount(bridge.measure, bridge.raw, style)],
+        *(
+            row_of(s.cause, s.records, amount(bridge.measure, s.amount, style))
+            for s in bridge.steps
+        ),
+        ["Actuary's files", None, amount(bridge.measure, bridge.actuary, style)],
+    ]
+    title, note = f"Bridge: {bridge.measure.label}", "Each line is rounded." * (style == "about")
+    return Exhibit(title, ["", "Records", "Amount"], rows * bool(bridge.steps), note, [0, -1])
+
+
 def section(audit: Audit) -> Section:
-    headers = ["", "Raw", "Actuary", "Ours", "Ratio"]
     divisions = [
         [name, *row] for name, each in audit.by_division.items() for row in _statistics(each)
     ]
@@ -94,12 +128,9 @@ def section(audit: Audit) -> Section:
     )
     blocks: list[Block] = [
         Notes("What stops this audit from passing", audit.caveats.gaps),
-        Exhibit(
-            "Member statistics",
-            headers,
-            _statistics(audit.statistics),
-            "The ratio is ours over the actuary's.",
-        ),
+        findings_exhibit("Findings", audit.findings),
+        uncorrected_exhibit(audit.uncorrected, audit.materiality),
+        statistics_exhibit(audit),
         Exhibit(
             "Differences",
             ["File", "Status", "Field", "Explained by", "Number"],
@@ -114,28 +145,21 @@ def section(audit: Audit) -> Section:
             complete_in="audit.xlsx",
         ),
     ]
-    for each in audit.suggestions:
+    for each in (each for each in audit.suggestions if each.is_live):
         misfits = f" Not fitted: {', '.join(each.misfits.head(10))}." if each.misfits.len() else ""
         facts = [each.statement, f"{describe_fit(each)}{misfits} audit.xlsx lists them all."]
         blocks.append(Notes("An unwritten rule", facts, as_toml(each)))
     blocks.append(Notes("Differences that no short rule explains", audit.patterns))
-    for bridge in audit.bridges:
-        rows: list[list[Cell]] = [
-            ["Raw files", None, amount(bridge.measure, bridge.raw)],
-            *(row_of(s.cause, s.records, amount(bridge.measure, s.amount)) for s in bridge.steps),
-            ["Actuary's files", None, amount(bridge.measure, bridge.actuary)],
-        ]
-        title = f"Bridge: {bridge.measure.label}"
-        if bridge.steps:
-            steps = [(step.cause, float(step.amount)) for step in bridge.steps]
-            start = ("Raw files", float(bridge.raw))
-            blocks.append(Exhibit(title, ["", "Records", "Amount"], rows, strong=[0, -1]))
-            blocks.append(Charts([waterfall(title, start, steps, "Actuary's files")]))
+    for bridge in (each for each in audit.bridges if each.steps):
+        exhibit, start = bridge_exhibit(bridge), ("Raw files", float(bridge.raw))
+        steps = [(step.cause, float(step.amount)) for step in bridge.steps]
+        blocks += [exhibit, Charts([waterfall(exhibit.title, start, steps, "Actuary's files")])]
     blocks += [
         *agreement_exhibits(audit.agreements),
+        lives_exhibit(audit.test_lives),
         Exhibit(
             "Member statistics by division",
-            ["Division", *headers],
+            ["Division", *_SIDES],
             divisions,
             complete_in="audit.xlsx",
         ),
@@ -148,12 +172,13 @@ def section(audit: Audit) -> Section:
     return Section("Audit", blocks, intro)
 
 
-def write_workbook(audit: Audit, section: Section, outbox: Outbox, most_rows: int) -> None:
+def write_workbook(audit: Audit, section: Section, book: Workbook, most_rows: int) -> None:
     fitted = [
         ids.to_frame("member_id").with_columns(
             fill=pl.lit(each.fill.name), fits=pl.lit(answer), rule=pl.lit(each.statement)
         )
         for each in audit.suggestions
+        if each.is_live
         for answer, ids in (("no", each.misfits), ("yes", each.fits))
     ]
     lists = {
@@ -169,12 +194,9 @@ def write_workbook(audit: Audit, section: Section, outbox: Outbox, most_rows: in
         [n, rows.height, min(rows.height, most_rows)] for n, rows in lists.items()
     ]
     note = "differences.csv and bridge-records.csv are never cut short."
-    with outbox.workbook("audit.xlsx") as book:
-        book.write_exhibits(
-            "Audit", [*section.exhibits, Exhibit("Sheets", ["", "Rows", "Shown"], contents, note)]
-        )
-        for name, rows in lists.items():
-            widths = dict.fromkeys(
-                ("field", "explained_by", "cause", "fill", "measure", "note"), 26
-            )
-            book.write_list(name, rows.head(most_rows), widths | {"rule": 90})
+    book.write_exhibits(
+        "Audit", [*section.exhibits, Exhibit("Sheets", ["", "Rows", "Shown"], contents, note)]
+    )
+    widths = dict.fromkeys(("field", "explained_by", "cause", "fill", "measure", "note"), 26)
+    for name, rows in lists.items():
+        book.write_list(name, rows.head(most_rows), widths | {"rule": 90})

@@ -8,3 +8,6 @@ class Caveats:
     gaps: list[str] = field(default_factory=list)  # with any of these, the audit cannot pass
     doubts: list[str] = field(default_factory=list)  # shown in the terminal
     notes: list[str] = field(default_factory=list)  # shown in the report
+
+    def __add__(self, other: "Caveats") -> "Caveats":
+        return Caveats(self.gaps + other.gaps, self.doubts + other.doubts, self.notes + other.notes)

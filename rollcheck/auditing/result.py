@@ -1,6 +1,6 @@
 """Compares a finished run with the actuary's valuation files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -8,34 +8,35 @@ import polars as pl
 from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.comparing.bridges import Bridge, bridge, bridge_of_cells
-from rollcheck.auditing.comparing.differences import find_differences
-from rollcheck.auditing.comparing.gaps import check_file, check_kinds
-from rollcheck.auditing.comparing.paired import pair_files
+from rollcheck.auditing.comparing.gaps import check_kinds
 from rollcheck.auditing.comparing.statistics import Statistic, statistics_by_division, statistics_of
-from rollcheck.auditing.grouped_records import GroupedFile
+from rollcheck.auditing.comparison import Comparison, compare_files
+from rollcheck.auditing.findings.listing import list_findings
+from rollcheck.auditing.findings.uncorrected import IS_UNCORRECTED, Sum, as_exposures, sums_of
 from rollcheck.auditing.inference.search import infer
 from rollcheck.auditing.inference.suggestion import Suggestion
-from rollcheck.auditing.liabilities.comparison import Agreement, compare_liabilities
-from rollcheck.auditing.liabilities.their_column import priced_from_their_column
-from rollcheck.auditing.liabilities.their_data import TheirData
+from rollcheck.auditing.liabilities.comparison import Agreement
 from rollcheck.intake.layout.headers import holds_ssn
 from rollcheck.intake.records import raw_names
 from rollcheck.pipeline.run import Run
-from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.audit import (
+    BRIDGE_RECORDS,
     DIFFERENCES,
-    LIABILITY_PAIRS,
     SEPARATOR,
+    THEIR_CELLS,
     BridgeRecords,
     Differences,
+    FindingDecisions,
+    Findings,
     LiabilityPairs,
     TheirCells,
     TheirRecords,
 )
+from rollcheck.schemas.frames.liability import EXPOSURES
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import MEASURES
-from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import KIND_ORDER, among, column_or_null, shown
+from rollcheck.schemas.received import TheirTable
+from rollcheck.schemas.records import KIND_ORDER, among, column_or_null, concat_as, shown
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Audit:
     caveats: Caveats
     agreements: list[Agreement]  # how our liabilities compare with the actuary's own
     liability_pairs: LiabilityPairs
+    test_lives: LiabilityPairs
+    findings: Findings
+    uncorrected: list[Sum]
+    materiality: float
     mask: Mask  # also masks the actuary's ids
 
     @property
@@ -58,12 +63,22 @@ class Audit:
         return self.differences["explained_by"].null_count()
 
     @property
+    def undecided(self) -> Findings:
+        return self.findings.filter(pl.col("decision").is_null())
+
+    @property
+    def over_materiality(self) -> list[Sum]:
+        return [each for each in self.uncorrected if each.share > self.materiality]
+
+    @property
     def passed(self) -> bool:
-        return not (self.unexplained or self.caveats.gaps)
+        """Tell whether all was compared, and each finding is a rule or too small to pursue."""
+        is_settled = self.findings["decision"].is_in(["rule", "passed"]).fill_null(False).all()
+        return is_settled and not (self.caveats.gaps or self.over_materiality)
 
     @property
     def bridge_records(self) -> BridgeRecords:
-        return pl.concat(each.records for each in self.bridges)
+        return pl.concat([BRIDGE_RECORDS.to_frame(), *(each.records for each in self.bridges)])
 
     @property
     def pairs_by_method(self) -> list[tuple[str, str, int]]:
@@ -71,59 +86,77 @@ class Audit:
         return counts.sort(KIND_ORDER, "len", "paired_by", descending=[False, True, False]).rows()
 
 
-def audit_run(run: Run, received: Mapping[Kind, Received]) -> Audit:
-    paired = pair_files(run, received)
-    theirs, pairing, caveats = paired.by_record, paired.pairing, paired.caveats
-    other_units = {k: check_file(run, own, pairing, caveats) for k, own in paired.files.items()}
-    check_kinds(run, paired.files, caveats)
-    grouped = {kind: GroupedFile(run, own) for kind, own in paired.files.items() if own.is_grouped}
-    differences = find_differences(run, theirs, pairing, list(grouped.values()))
-    statistics = statistics_of(run, paired.files)
-    bridges = [
-        bridge_of_cells(measure, run, grouped[measure.kind], each.actuary)
-        if measure.kind in grouped
-        else bridge(measure, run, theirs[measure.kind], pairing, each.actuary)
-        for measure in MEASURES.values()
-        for each in statistics
-        if each.measure == measure.name and measure.additive
-    ]
-
-    agreements: list[Agreement] = []
-    liability_pairs, unvalued = LIABILITY_PAIRS.to_frame(), dict(theirs)
-    if run.liabilities and theirs:
-        valuation = run.liabilities.valuation
-        census = {kind: own.records for kind, own in theirs.items()}
-        data = TheirData(run, valuation, census, pairing, {k: t.fields for k, t in theirs.items()})
-        if data.kinds:
-            differences = data.priced(differences)
-            bridges.append(data.bridge(differences, run.liabilities.edits))
-            listed = {kind: received[kind] for kind in theirs}
-            agreements, liability_pairs = compare_liabilities(run, valuation, listed, pairing)
-        unvalued = {kind: own for kind, own in theirs.items() if kind not in data.kinds}
-    differences = priced_from_their_column(run, unvalued, pairing, differences)
-
-    sought = {
-        kind: replace(own, fields=[name for name in own.fields if name not in other_units[kind]])
-        for kind, own in theirs.items()
-    }
-    suggestions, patterns = infer(run, sought, pairing, differences)
+def audit_run(run: Run, tables: Sequence[TheirTable], decided: FindingDecisions) -> Audit:
+    whole = compare_files(run, [each for each in tables if not each.is_test_lives])
+    lives = compare_files(run, [each for each in tables if each.is_test_lives])
+    files, pairing = whole.paired.files, whole.paired.pairing
+    caveats = whole.paired.caveats + lives.paired.caveats
+    check_kinds(run, files, caveats)
+    caveats.gaps += (
+        f"The {kind} test lives' figures were not compared. The plan needs [assumptions] for them, "
+        f"and [{own.key}] a column such as PVB, or `liabilities` to name one."
+        for kind, own in lives.paired.files.items()
+        if all(each.file != kind for each in lives.agreements)
+    )
+    suggestions, patterns = infer(run, whole.sought, pairing, whole.differences)
+    same = ["row", "status", "field", "actuary"]
+    of_lives = lives.differences.join(
+        whole.differences.drop_nulls("row"), same, "anti", nulls_equal=True
+    )
+    found = list_findings(pl.concat([whole.differences, of_lives]), suggestions, run, decided)
+    statistics = statistics_of(run, files)
     return Audit(
         statistics=statistics,
-        by_division=statistics_by_division(run, paired.files),
-        differences=differences.select(DIFFERENCES.names()),
-        their_records=paired.records(run),
-        their_cells=pl.concat(map(_cells, paired.files.values())),
-        bridges=bridges,
-        suggestions=suggestions,
+        by_division=statistics_by_division(run, files),
+        differences=found.differences.select(DIFFERENCES.names()),
+        their_records=whole.paired.records(run),
+        their_cells=pl.concat([THEIR_CELLS.to_frame(), *map(_cells, files.values())]),
+        bridges=list(
+            _bridges(run, whole, statistics, found.differences.filter(~pl.col("is_test_life")))
+        ),
+        suggestions=found.suggestions,
         patterns=patterns,
         caveats=caveats,
-        agreements=agreements,
-        liability_pairs=liability_pairs,
+        agreements=whole.agreements,
+        liability_pairs=whole.liability_pairs,
+        test_lives=lives.liability_pairs,
+        findings=found.findings,
+        uncorrected=sums_of(found.findings, run),
+        materiality=run.plan.materiality,
         mask=Mask(
-            lambda: [*run.mask.records(), *(each.records for each in received.values())],
+            lambda: [*run.mask.records(), *(each.received.records for each in tables)],
             run.mask.figures,
         ),
     )
+
+
+def with_findings(run: Run, audit: Audit) -> Run:
+    """Return the run with the uncorrected findings among what could move its liability."""
+    if run.liabilities is None:
+        return run
+    own, materiality = audit.findings.filter(IS_UNCORRECTED), run.liabilities.materiality
+    materiality = replace(
+        materiality,
+        unscaled=concat_as([materiality.unscaled, as_exposures(own)], EXPOSURES),
+        is_uncompared=bool(audit.caveats.gaps) or own["liability_effect"].has_nulls(),
+    )
+    return replace(run, liabilities=replace(run.liabilities, materiality=materiality))
+
+
+def _bridges(
+    run: Run, whole: Comparison, statistics: list[Statistic], differences: pl.DataFrame
+) -> Iterator[Bridge]:
+    theirs = {each.measure: each.actuary for each in statistics}
+    ruled = differences.drop_nulls(["finding_id", "explained_by"])
+    for measure in (each for each in MEASURES.values() if each.additive and each.name in theirs):
+        kind, actuary = measure.kind, theirs[measure.name]
+        if kind in whole.grouped:
+            yield bridge_of_cells(measure, run, whole.grouped[kind], actuary)
+        else:
+            own = whole.paired.files[kind]
+            yield bridge(measure, run, own, whole.paired.pairing, actuary, ruled)
+    if whole.data and run.liabilities:
+        yield whole.data.bridge(differences, run.liabilities.edits)
 
 
 def _cells(theirs: TheirFile) -> pl.DataFrame:

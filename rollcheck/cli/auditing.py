@@ -1,4 +1,4 @@
-"""The `trace`, `sample`, `employers` and `verify` commands."""
+"""The `trace`, `sample`, `employers`, `workpaper` and `verify` commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -90,7 +90,8 @@ def sample(
 
         chain = load_chain(load_plan(plan))
         run = check_census(settings := Settings(chain))
-        paired = pair_files(run, read_actuary(settings, run)) if run.plan.actuary else None
+        theirs = read_actuary(settings, run) if run.plan.actuary else []
+        paired = pair_files(run, [t for t in theirs if not t.is_test_lives]) if theirs else None
         outside = (
             read_file(against, kind.value, chain[0], options=FileOptions()) if against else None
         )
@@ -164,6 +165,21 @@ def _employer_and_file(given: str) -> tuple[str | None, Path]:
     """Split an [EMPLOYER=]FILE argument, unless the whole of it is an existing path."""
     name, _, path = given.partition("=")
     return (name, Path(path)) if path and not Path(given).exists() else (None, Path(given))
+
+
+def workpaper(
+    plan: PlanPath,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: workpaper.docx, beside the plan."),
+    ] = None,
+) -> None:
+    """Write the auditor's workpaper, as a Word document."""
+    start_worker()
+    from rollcheck.cli import terminal
+    from rollcheck.flows.workpaper import make_workpaper
+
+    terminal.say(f"Workpaper: {make_workpaper(plan, out)}")
 
 
 def verify(

@@ -34,6 +34,7 @@ for command in (
     auditing.trace,
     auditing.sample,
     auditing.employers,
+    auditing.workpaper,
     auditing.verify,
     running.serve,
     files.rules,

@@ -114,16 +114,20 @@ def draft_plan(
         is_one = sum(each.name == register.name for each in registers) == 1
         lines += ["", heading if is_one else f"[{heading}]", *table_lines(register.proposal)]
     theirs = actuarys_tables(lines, actuarys, out) if actuarys else {}
-    for kind, own_parts in theirs.items():
-        first_part = own_parts[0]
+    for key, (first_part, *_) in theirs.items():
+        lines += ["", f"[{key}]  # {first_part.grounds}", *table_lines(first_part.proposal)]
+    whole = {kind: theirs[f"actuary.{kind}"] for kind in KINDS if f"actuary.{kind}" in theirs}
+    if whole and (lacking := [kind for kind in drafted if kind not in whole]):
+        absent = f"# absent = {toml_value(lacking)}"
         lines += [
             "",
-            f"[actuary.{kind}]  # {first_part.grounds}",
-            *table_lines(first_part.proposal),
+            "# The actuary's files have none of these. To go without:",
+            "# [audit]",
+            absent,
         ]
     for fill in fills_of(drafted, out):
         lines += ["", "[[fills]]", *(f"{key} = {toml_value(value)}" for key, value in fill.items())]
-    if exports := list(export_lines(theirs)):
+    if exports := list(export_lines(whole)):
         offer = [
             "",
             "# To deliver this year's records in the same layout:",
@@ -138,10 +142,15 @@ def draft_plan(
     tables: list[tuple[str, Proposal, Sequence[Part | TheirPart]]] = [
         *((kind, each.proposal, each.parts) for kind in drafted for each in drafted[kind]),
         *((f"{each.name} register", each.proposal, each.parts) for each in registers),
-        *((f"actuary's {kind}", own[0].proposal, own) for kind, own in theirs.items()),
+        *((_label(key), own[0].proposal, own) for key, own in theirs.items()),
     ]
     text = "".join(f"{hide(line)}\n" for line in lines)
     return DraftedPlan(text, *_summary(tables), audits=bool(theirs), unused=unused)
+
+
+def _label(key: str) -> str:
+    section, kind = key.split(".")
+    return f"actuary's {kind}" if section == "actuary" else f"{kind} test lives"
 
 
 def _is_list_of(part: Part, name: str) -> bool:

@@ -8,17 +8,11 @@ from rollcheck.drafting.evidence.readings import Reading, best_reading
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.intake.layout.mapping import candidates
 from rollcheck.intake.records import raw_names
+from rollcheck.intake.values.labels import PAYEE_WORDS
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, Kind, fields_of
 
 # Besides a kind's needed fields and its amount, these decide who is valued, or as what.
 _DECISIVE = ("age", "payee_type", "termination_date", "death_date", "benefit_end_date")
-_PAYEE_WORDS = {
-    "alternate_payee": r"qd?i?l?dro|alt|divorc",
-    "beneficiary": r"surv|widow|spous|bene(?!fit)|child|depend|conting|death|viud|orfan|sobreviv"
-    r"|reversion|morte|partner|wezen|witwe|waise",
-    "disabled": r"disab|dsb|invalid",
-    "retiree": r"ret|serv|norm|early|regular|annuit|defer|vejez|jubil|vieillesse|aposent|ouderdom",
-}
 _SEX_WORDS = {
     "M": r"1|h|h[oe]m(bre|me|em)|masc\w*|m[aä]nn\w*|var[oó]n|herr|mr|monsieur|sr|dhr",
     "F": r"2|v|mujer|mulher|femme|f[eé]m[ei]n\w*|vrouw|weiblich|frau|mrs|ms|miss"
@@ -143,7 +137,7 @@ def _propose_codes(proposal: Proposal, name: str, header: str) -> None:
     meant: dict[str, str | None] = {}
     for code in unrecognised:
         if name == "payee_type":
-            found = (to for to, words in _PAYEE_WORDS.items() if re.search(words, code.lower()))
+            found = (to for to, words in PAYEE_WORDS.items() if re.search(words, code.lower()))
         else:
             plain = code.lower().lstrip("0").rstrip(".")
             found = (to for to, words in _SEX_WORDS.items() if re.fullmatch(words, plain))

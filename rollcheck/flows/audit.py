@@ -4,14 +4,15 @@ from pathlib import Path
 
 from prefect import State, flow
 
+from rollcheck.auditing.result import Audit
 from rollcheck.flows import steps
 from rollcheck.flows.census import check_census
 from rollcheck.flows.outcome import Outcome
 from rollcheck.flows.reporting import FLOW_OPTIONS, run_as_tasks
 from rollcheck.pipeline.run import Run
 from rollcheck.pipeline.settings import Settings
-from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.frames.audit import FindingDecisions
+from rollcheck.schemas.received import TheirTable
 
 
 @flow(name="rollcheck audit", **FLOW_OPTIONS)
@@ -24,12 +25,22 @@ def run_audit(plan: Path, out: Path | None) -> Outcome:
     """Run the audit flow's steps. Outside a flow, each is a plain call."""
     settings = steps.load_plan(plan, out, is_audit=True)
     run = check_census(settings)
-    comparison = steps.compare(run, read_actuary(settings, run))
+    theirs = read_actuary(settings, run)
+    comparison = steps.compare(run, theirs, steps.load_auditors_decisions(settings.chain))
+    run = steps.weigh_findings(run, comparison)
     with steps.draft_folder(settings) as draft:
         run = steps.write_valuation_files(run, draft)
         run = steps.write_exports(run, draft)
         return steps.publish(settings, run, draft, comparison)
 
 
-def read_actuary(settings: Settings, run: Run) -> dict[Kind, Received]:
+def read_actuary(settings: Settings, run: Run) -> list[TheirTable]:
     return steps.read_actuarys_records(run.delivery, steps.ingest_actuary(settings, run))
+
+
+def compute_audit(settings: Settings, decided: FindingDecisions | None = None) -> tuple[Run, Audit]:
+    """Run and audit a plan, with nothing stored or written."""
+    run = check_census(settings)
+    decided = steps.load_auditors_decisions(settings.chain) if decided is None else decided
+    comparison = steps.compare(run, read_actuary(settings, run), decided)
+    return steps.weigh_findings(run, comparison), comparison

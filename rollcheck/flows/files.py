@@ -12,6 +12,7 @@ from rollcheck.reports.trend.section import trend_section
 from rollcheck.reports.trend.years import years_of_faults
 from rollcheck.schemas.plan import Plan
 from rollcheck.stewarding.workbook.employers import write_employers_workbooks
+from rollcheck.stewarding.workbook.findings import write_findings
 from rollcheck.stewarding.workbook.writing import write_workbook
 
 
@@ -29,7 +30,9 @@ def write_documents(run: Run, audit: Audit | None, folder: Path, chain: Sequence
         section = audit_report.section(audit)
         steps, concerns = audit_report.next_steps(audit), audit_report.concerns(audit)
         supplement = outputs.Supplement(section, steps, audit.passed, concerns)
-        audit_report.write_workbook(audit, section, outbox, run.plan.report.workbook_rows)
+        with outbox.workbook("audit.xlsx") as book:
+            audit_report.write_workbook(audit, section, book, run.plan.report.workbook_rows)
+            write_findings(book, audit.findings, run.plan)
     trend = trend_section(years_of_faults(chain, run))
     outputs.write_documents(run, supplement, trend, outbox)
 

@@ -1,9 +1,10 @@
 """The steps of the flows, under the names that Prefect and the terminal show."""
 
-from rollcheck.auditing.result import audit_run
+from rollcheck.auditing.result import audit_run, with_findings
 from rollcheck.flows import publishing
 from rollcheck.flows.tasks import step
 from rollcheck.pipeline import delivery, loading, stages
+from rollcheck.sql.history import finding_decisions
 
 load_plan = step("load plan", loading.load_settings, connects=True)
 ingest = step("ingest", loading.ingest, connects=True)
@@ -23,7 +24,9 @@ reconcile = step("reconcile", stages.reconcile)
 
 ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary, connects=True)
 read_actuarys_records = step("read the actuary's records", delivery.read_actuarys_records)
+load_auditors_decisions = step("load the auditor's decisions", finding_decisions)
 compare = step("compare with the actuary", audit_run)
+weigh_findings = step("weigh the findings", with_findings)
 
 draft_folder = publishing.draft_folder
 write_valuation_files = step("write valuation files", publishing.write_valuation_files)

@@ -48,6 +48,8 @@ def store_run(
     if audit:
         kept = audit.their_records.drop("member_id", "source", "line", "their_row")
         store.append("actuary_records", kept.hstack(audit.their_cells), run_id=run_id)
+        findings = audit.findings.drop("decision", "note", "decided_by")
+        store.append("findings", findings.with_row_index("rank"), run_id=run_id)
 
 
 def _store_decisions(store: Warehouse, log: Decisions, plan: Plan) -> None:

@@ -10,10 +10,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from rollcheck.errors import RollcheckError
 from rollcheck.exceptions.decisions.log import load_log
-from rollcheck.flows import steps
-from rollcheck.flows.audit import read_actuary
+from rollcheck.flows.audit import compute_audit
 from rollcheck.flows.census import check_census
 from rollcheck.flows.files import write_data
 from rollcheck.intake.inputs import MissingFileError, sha256_of
@@ -29,6 +30,7 @@ from rollcheck.reports.manifest import MANIFEST, hashes_in
 from rollcheck.reports.outbox import Outbox
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.reports.valuation_files import write_valuation_file
+from rollcheck.schemas.frames.audit import FINDING_DECISIONS, FindingDecisions
 from rollcheck.schemas.origins import is_remote
 from rollcheck.schemas.plan import Plan
 from rollcheck.sql.history import StoredRun, runs_anywhere
@@ -156,6 +158,12 @@ def _manifest(folder: Path) -> dict[str, Any]:
     )
 
 
+def _decided_findings(folder: Path) -> FindingDecisions:
+    if not (path := folder / "findings.csv").is_file():
+        return FINDING_DECISIONS.to_frame()
+    return pl.read_csv(path, columns=FINDING_DECISIONS.names(), infer_schema=False)
+
+
 def _recompute(
     folder: Path,
     plan: Plan,
@@ -174,9 +182,11 @@ def _recompute(
             decisions=decisions.sort("valuation_date", "decided_at"),
             repeated=_stored_run(chain, manifest) if fetches(plan) else None,
         )
-        run = check_census(settings)
-        is_audit = manifest["command"] == "audit"
-        audit = steps.compare(run, read_actuary(settings, run)) if is_audit else None
+        audit = None
+        if manifest["command"] == "audit":
+            run, audit = compute_audit(settings, _decided_findings(folder))
+        else:
+            run = check_census(settings)
     except (MissingFileError, UnsetVariableError) as error:
         result.unchecked.append(f"The outputs were not recomputed. {error}")
         return

@@ -67,7 +67,7 @@ def register_requests(plan: Plan, name: Name) -> list[Request]:
 
 
 def actuary_requests(plan: Plan) -> list[Request]:
-    return [Request(f"actuary.{k}", plan.actuary[k], k) for k in KINDS if k in plan.actuary]
+    return [Request(key, spec, kind) for key, (kind, spec) in plan.their_tables.items()]
 
 
 def result_name(plan: Plan, spec: FileSpec) -> str:

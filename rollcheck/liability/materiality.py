@@ -50,6 +50,7 @@ class Materiality:
     unpriced: int  # open questions
     odd_tables: Sequence[str]
     untied: Sequence[str] = ()  # the totals that do not tie, and that no proposal would fix
+    is_uncompared: bool = False  # an audit has left something uncompared, or unpriced
 
     @cached_property
     def reported(self) -> dict[str, Decimal]:
@@ -103,6 +104,8 @@ class Materiality:
             return "there is no liability to compare with"
         if self.unpriced and not self._is_over:
             return "open questions about whole files could be worth anything"
+        if self.is_uncompared and not self._is_over:
+            return "the audit could not compare or price everything"
         if self.untied and not self._is_over:
             return f"a total does not tie ({self.untied[0]}), so members or amounts may be missing"
         return None

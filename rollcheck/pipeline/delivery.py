@@ -27,8 +27,8 @@ from rollcheck.pipeline.results import lookup_frames
 from rollcheck.pipeline.settings import Settings
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.exceptions import PartialExceptions
-from rollcheck.schemas.plan import Plan
-from rollcheck.schemas.received import OwnSuite, Place, Received, SourceTable, Table
+from rollcheck.schemas.plan import THEIRS, Plan
+from rollcheck.schemas.received import OwnSuite, Place, Received, SourceTable, Table, TheirTable
 from rollcheck.schemas.registers import Name
 from rollcheck.sql.expressions.syntax import ExpressionError
 
@@ -155,21 +155,24 @@ def _source_faults(
     return pl.concat([table_faults(tables), lost], how="diagonal")
 
 
-def read_actuarys_records(delivery: Delivery, load: Load) -> dict[Kind, Received]:
-    plan = delivery.plan
-    theirs = receive(load.sections(actuary_requests(plan)), plan.valuation_date, delivery.key)
-    tables = [table for each in theirs.values() for table in each.tables]
-    flag_unread(tables, plan.actuary.values(), delivery.places | load.places)
-    return {
-        kind: follow_ssn_ids(each, delivery.received, delivery.key) for kind, each in theirs.items()
-    }
+def read_actuarys_records(delivery: Delivery, load: Load) -> list[TheirTable]:
+    plan, found = delivery.plan, []
+    for name in THEIRS:
+        requests = [each for each in actuary_requests(plan) if each.key.startswith(name)]
+        theirs = receive(load.sections(requests), plan.valuation_date, delivery.key)
+        tables = [table for each in theirs.values() for table in each.tables]
+        flag_unread(tables, [each.spec for each in requests], delivery.places | load.places)
+        for kind, each in theirs.items():
+            key, received = f"{name}.{kind}", follow_ssn_ids(each, delivery.received, delivery.key)
+            found.append(TheirTable(key, plan.their_tables[key][1], received))
+    return found
 
 
 def _actuarys_sheets(plan: Plan) -> set[Place]:
     """List the sheets that the plan names but only an audit reads."""
     return {
         Place(source_name(plan, plan.locate(path)), str(sheet))
-        for spec in plan.actuary.values()
+        for _, spec in plan.their_tables.values()
         for path in spec.path
         for sheet in spec.named_sheets
     }

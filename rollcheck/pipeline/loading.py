@@ -36,7 +36,7 @@ class LastYear:
 
 def load_settings(plan: Path, out: Path | None, *, is_audit: bool = False) -> Settings:
     chain = load_chain(load_plan(plan, asks_servers=True))
-    if is_audit and not chain[0].actuary:
+    if is_audit and not chain[0].their_tables:
         raise RollcheckError(
             f"{chain[0].path}: there is nothing to audit against. Add [actuary.active], "
             "[actuary.inactive] or [actuary.retiree], each with a `path`."

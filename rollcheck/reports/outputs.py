@@ -96,7 +96,9 @@ def write_documents(
         lead,
     )
     write_workbook(run, outbox)
-    outbox.page("report.html", report)
+    outbox.page(
+        "report.html", report if run.plan.report.names else outbox.mask.without_names(report)
+    )
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
     outbox.json("gx/suite.json", run.verdict.suite.suite)
     outbox.json("gx/result.json", run.verdict.suite.result)

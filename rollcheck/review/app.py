@@ -18,6 +18,7 @@ from rollcheck.review.routes import (
     employers,
     figures,
     fills,
+    findings,
     members,
     overview,
     questions,
@@ -30,7 +31,19 @@ from rollcheck.review.uploads import MOST_MEGABYTES
 from rollcheck.review.visit import FormError, Reply, Visit, pages
 from rollcheck.review.workspace import Workspace
 
-_PAGES = (overview, setup, tables, totals, fills, questions, members, employers, figures, years)
+_PAGES = (
+    overview,
+    setup,
+    tables,
+    totals,
+    fills,
+    questions,
+    members,
+    employers,
+    figures,
+    findings,
+    years,
+)
 
 
 def create_app(workspace: Workspace, guard: Guard) -> FastAPI:

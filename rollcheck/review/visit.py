@@ -26,7 +26,7 @@ from rollcheck.pipeline.plan.loading import load_plan
 from rollcheck.pipeline.plan.mistakes import PlanError
 from rollcheck.reports.hold_ups import OF_THE_READING
 from rollcheck.reports.liability.words import INDICATIVE
-from rollcheck.reports.rendering.exhibit import amount, as_read, plural, worth_of
+from rollcheck.reports.rendering.exhibit import amount, as_read, figure, plural, worth_of
 from rollcheck.reports.rendering.page import templates
 from rollcheck.review.latest_run import LatestRun, NotRunError
 from rollcheck.review.uploads import MOST_MEGABYTES
@@ -73,6 +73,7 @@ def pages() -> Environment:
     environment.globals = {
         **environment.globals,
         "amount": amount,
+        "figure": figure,
         "all_measures": ALL_MEASURES,
         "of_the_reading": OF_THE_READING,
         "worth_of": worth_of,
@@ -156,7 +157,7 @@ class Visit:
             is_audit = True
         workspace = self.workspace
         workspace.rerun.start(
-            workspace.plan, workspace.out, audit=is_audit and bool(self.plan.actuary)
+            workspace.plan, workspace.out, audit=is_audit and bool(self.plan.their_tables)
         )
 
     def page(self, name: str, status: int = 200, /, **values: Any) -> HTMLResponse:

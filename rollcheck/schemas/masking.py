@@ -22,6 +22,7 @@ NUMBERED_COLUMNS = ["member_id", "original_member_id", "ssn", *_CODES]
 _DIGESTS = ("exception_id", "decision_id", "question_id", "basis", "question_key", "as_written")
 _MIN_RECORDS_PER_CODE = 5
 _SHORTEST_SSN = 9
+_NO_NAME = "(name withheld)"
 
 
 class Mask:
@@ -36,6 +37,17 @@ class Mask:
     def __call__(self, thing: T) -> T:
         """Return a masked copy of text, a frame, or any collection or dataclass that nests them."""
         return cast(T, self._masked(thing))
+
+    def without_names(self, thing: T) -> T:
+        """Return a masked copy that also leaves out every name that the records have."""
+        texts: dict[str, str] = {}
+        _EachText(lambda text: texts.setdefault(text, text))(thing)
+        known = [frame["name"] for frame in self.records() if "name" in frame.columns]
+        names = pl.concat([pl.Series(dtype=TEXT), *known]).drop_nulls().unique()
+        found = pl.Series(["\n".join(texts)]).str.extract_many(names.implode(), overlapping=True)
+        longest_first = sorted(set(found[0]), key=len, reverse=True) or [_NO_NAME]
+        pattern = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longest_first))})(?!\w)")
+        return self(_EachText(lambda text: pattern.sub(_NO_NAME, text))(thing))
 
     def __contains__(self, digits: object) -> bool:
         return digits in self._ids_as_set
@@ -115,6 +127,16 @@ class NoMask(Mask):
 
     def __call__(self, thing: T) -> T:
         return thing
+
+
+class _EachText(Mask):
+    """A filter that applies a function to each text."""
+
+    def __init__(self, function: Callable[[str], str]) -> None:
+        self._function = function
+
+    def _text(self, text: str) -> str:
+        return self._function(text)
 
 
 class _KnownSsns:

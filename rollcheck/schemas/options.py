@@ -28,6 +28,11 @@ def certain_years_in(options: pl.Series) -> pl.Expr:
     return _parse_codes(options, _certain_years)
 
 
+def form_of(code: str) -> tuple[float | None, float | None]:
+    """Parse one option code's survivor percent and guaranteed years."""
+    return _survivor_percent(code.upper()), _certain_years(code.upper())
+
+
 def _survivor_percent(code: str) -> float | None:
     if not _JOINT.search(code):
         return 0 if _ONE_LIFE.search(code) or _GUARANTEE.search(code) else None

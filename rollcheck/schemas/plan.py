@@ -23,8 +23,9 @@ from rollcheck.schemas.assumptions import (
     Scenario,
 )
 from rollcheck.schemas.exports import Export
-from rollcheck.schemas.fields import NEEDED, Kind, same_fact
+from rollcheck.schemas.fields import KINDS, NEEDED, Kind, same_fact
 from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.liability import Compared
 from rollcheck.schemas.origins import Access, Origin
 from rollcheck.schemas.plan_types import (
     Count,
@@ -177,7 +178,7 @@ class ActuaryFile(FileSpec):
     count: Text | None = None  # the header of a column of lives
     amounts: Literal["average", "total"] | None = None  # in a row that stands for several
     compare: dict[str, Text] = {}
-    liabilities: dict[Literal["pvb", "accrued_liability", "normal_cost"], Text] = {}  # to headers
+    liabilities: dict[Compared, Text] = {}  # to headers
 
 
 class RuleSettings(BaseModel):
@@ -371,6 +372,7 @@ class Proofs(PlanTable):
 
 
 class AuditOptions(PlanTable):
+    absent: Annotated[list[Kind], BeforeValidator(as_list)] = []  # knowingly not compared
     tolerance: dict[str, Annotated[Decimal, Key(ge=0)]] = {}
     relative_tolerance: dict[str, Share] = {}
 
@@ -380,10 +382,12 @@ class ReportOptions(PlanTable):
     workbook_rows: Count = 100_000
     employer_workbooks: bool = False
     excel_copies: bool = False
+    names: bool = True  # in the report and the workpaper
 
 
 FileSpecs = Annotated[list[FileSpec], BeforeValidator(as_list), Key(min_length=1)]
 EVENTS = ("deaths", "refunds", "terminations")
+THEIRS = ("actuary", "test_lives")  # the tables that only an audit reads
 DATE = "{date}"  # in a path
 
 
@@ -410,6 +414,7 @@ class Plan(PlanTable):
     cola: Cola | None = None
     decrements: list[Decrement] = []
     actuary: dict[Kind, ActuaryFile] = {}
+    test_lives: dict[Kind, ActuaryFile] = {}
     audit: AuditOptions = AuditOptions()
     loads: list[Load] = []
     assumptions: Assumptions | None = None
@@ -503,6 +508,16 @@ class Plan(PlanTable):
     @property
     def events(self) -> dict[str, FileSpec]:
         return {name: spec for name in EVENTS if (spec := getattr(self, name))}
+
+    @property
+    def their_tables(self) -> dict[str, tuple[Kind, ActuaryFile]]:
+        """Return the actuary's files and test lives by their keys, such as actuary.active."""
+        return {
+            f"{name}.{kind}": (kind, own[kind])
+            for name, own in zip(THEIRS, (self.actuary, self.test_lives), strict=True)
+            for kind in KINDS
+            if kind in own
+        }
 
     def rule_setting(self, rule: str, key: str) -> Any:
         """Return what the plan sets for one of a rule's parameters, or None."""

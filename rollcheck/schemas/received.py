@@ -13,7 +13,7 @@ from rollcheck.schemas.fields import NEEDED, Kind
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.lines import LINE, Cells, Lines, MissingItems
 from rollcheck.schemas.frames.records import Records
-from rollcheck.schemas.plan import FileOptions
+from rollcheck.schemas.plan import ActuaryFile, FileOptions
 
 
 @dataclass(frozen=True)
@@ -210,3 +210,16 @@ class Received:
         blanks = {n: pl.col(c).is_null().sum() for n, c in columns.items() if c in self.present}
         by_division = self.records.lazy().group_by("division").agg(records=pl.len(), **blanks)
         return by_division.sort("division", nulls_last=True).collect()
+
+
+@dataclass(frozen=True)
+class TheirTable:
+    """One of the actuary's files, or its test lives, with the plan's settings for it."""
+
+    key: str  # in the plan, such as actuary.active
+    spec: ActuaryFile
+    received: Received
+
+    @property
+    def is_test_lives(self) -> bool:
+        return self.key.startswith("test_lives")

@@ -10,6 +10,7 @@ import polars as pl
 from rollcheck.errors import RollcheckError
 from rollcheck.paths import relative_path
 from rollcheck.schemas.fields import KINDS, Kind, fields_of
+from rollcheck.schemas.frames.audit import FINDING_DECISIONS, FindingDecisions
 from rollcheck.schemas.frames.columns import QueryResult
 from rollcheck.schemas.frames.exceptions import Decisions
 from rollcheck.schemas.frames.records import Census
@@ -122,6 +123,20 @@ def decisions_in(store: Warehouse, chain: Sequence[Plan], path: Path) -> Decisio
     return store.decisions().filter(
         of_plans(chain, path), pl.col("valuation_date") <= chain[0].valuation_date
     )
+
+
+def finding_decisions(chain: Sequence[Plan]) -> FindingDecisions:
+    """Return the last decision on each finding. Only a confirmed rule holds in later years."""
+    logs, day = [], pl.col("valuation_date")
+    for path in warehouses(chain):
+        with reading(path) as store:
+            log = store.sql("FROM finding_decisions")
+        logs.append(log.filter(of_plans(chain, path), day <= chain[0].valuation_date))
+    if not logs:
+        return FINDING_DECISIONS.to_frame()
+    last = pl.concat(logs).sort(day, "decided_at").unique("finding_id", keep="last")
+    holds = (day == chain[0].valuation_date) | (pl.col("decision") == "rule")
+    return last.drop_nulls("decision").filter(holds).select(FINDING_DECISIONS.names())
 
 
 def stored_mask(chain: Sequence[Plan]) -> Mask:

@@ -159,8 +159,9 @@ def test_a_bridge_that_does_not_foot_stops_the_audit(case):
     run = case.write(active=rows).actuary(active=rows).compute()
     paired = pair_files(run, read_actuary(Settings(case.chain), run))
     theirs, too_much = paired.files["active"], run.raw["active_payroll"] + 1
+    ruled = case.compare().differences.with_columns(row=0, their_row=0)
     with pytest.raises(InvariantError, match="bridge of active_payroll does not foot"):
-        bridge(MEASURES["active_payroll"], run, theirs, paired.pairing, too_much)
+        bridge(MEASURES["active_payroll"], run, theirs, paired.pairing, too_much, ruled)
 
 
 def test_a_difference_has_both_lines_and_its_dollars(case):
@@ -191,7 +192,7 @@ def test_the_report_draws_each_bridge_and_the_disclosure_lists_what_is_unexplain
     theirs = [raw[0] | {"annual_pay": raw[0]["annual_pay"] + 700}, *raw[1:]]
     assert audit_cli(case.write(active=raw).actuary(active=theirs))[0] == 1
     disclosure = (case.out / "disclosure.md").read_text()
-    assert "1 unexplained difference from the actuary's active file in the pay" in disclosure
+    assert "The pay differs for 1 active record" in disclosure
     assert "+700.00" in disclosure
     charts = re.findall(r"(?s)<svg.*?</svg>", (case.out / "report.html").read_text())
     assert (

@@ -98,3 +98,13 @@ def test_a_register_with_a_blank_pay_is_refused_and_one_with_other_birth_dates_f
         cli("employers", case.write(active=raw).path, "--register", blank)
     older = rows_of(raw, birth_date=lambda row: row["birth_date"] - timedelta(days=3650))
     assert cli("employers", case.path, "--register", write_rows(blank, older)).exit_code == 1
+
+
+def test_one_employer_over_its_limit_fails_though_the_plan_is_within_it(case):
+    raw = rows_of(workforce(40), employer=lambda row: "AB"[int(row["member_id"]) > 37])
+    listed = [*raw[:-1], raw[-1] | {"annual_pay": raw[-1]["annual_pay"] + 20_000}]
+    register = write_rows(case.folder / "register.csv", listed)
+    result = cli("employers", case.write(active=raw).path, "--register", register, "--share", 0)
+    said = " ".join(result.output.split())
+    assert (result.exit_code, "over the tolerable for B" in said) == (1, True)
+    assert "which is over" not in said

@@ -80,7 +80,7 @@ def test_only_a_column_that_plainly_says_so_excludes(case, header, cell, valued)
 
 @pytest.mark.parametrize(
     ("header", "passes", "is_named"),
-    [("Valuation Pay", False, True), ("COMP2", True, True), ("Prior Pay", True, False)],
+    [("Valuation Pay", False, True), ("COMP2", True, True), ("Prior Pay", True, True)],
 )
 def test_a_second_column_like_the_pay_is_not_passed_over(case, header, passes, is_named):
     raw = workforce(20)

@@ -6,8 +6,9 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
+from tests.auditing.censuses import payees, workforce
 from tests.liability.bases import FULL, accrued
-from tests.support import Case, active, cli, fill, inactive, read_rows, retiree, tool
+from tests.support import Case, active, cli, fill, inactive, read_rows, retiree, tool, write_rows
 
 
 def test_each_difference_is_priced_and_the_bridge_ends_at_the_actuarys_data(case):
@@ -92,3 +93,36 @@ def test_a_test_lifes_formulas_give_its_liability_in_a_spreadsheet(case, tmp_pat
         assert len(places) > 100
         assert theirs == pytest.approx(ours, abs=1e-4)
         assert float(life["pvb"]) == pytest.approx(theirs[0], abs=0.01)
+
+
+def test_test_lives_are_drafted_and_set_beside_ours_and_nobody_else_is_missing(case):
+    raw = {"actives": workforce(80), "payees": payees(40)}
+    paths = [write_rows(case.folder / f"{name}.csv", rows) for name, rows in raw.items()]
+    ours = Case(case.folder / "ours").write(FULL, active=raw["actives"], retiree=raw["payees"])
+    figures, chosen = accrued(ours.compute()), [*raw["actives"][:6], *raw["payees"][:3]]
+    lives = [{"ID": row["member_id"], "AAL": figures[row["member_id"]]} for row in chosen]
+    lives[0]["AAL"] *= 2
+    paths += ["--actuary", write_rows(case.folder / "lives.csv", lives)]
+    cli("init", *paths, "--valuation-date", "2025-06-30", "--out", case.path)
+    assert "needs [assumptions]" in case.compare().caveats.gaps[0]
+    case.append(FULL)
+    assert cli("audit", case.path, "--direct").exit_code == 0
+    assert [row["ratio"] for row in case.rows("test-lives.csv")] == ["0.5", *["1"] * 8]
+    assert case.rows("differences.csv") == []
+
+
+def test_a_test_lifes_future_pay_is_what_the_normal_cost_is_spread_over(case):
+    """With no exits, two years' pay is left, each paid at mid-year."""
+    basis = (
+        "[assumptions]\ninterest = 0.08\nmortality.retiree = 831\npay_rise = 0.05\n"
+        'mortality.active = "none.csv"\ntermination = 0\nretirement = 0\nlast_age = 62\n'
+        "[[benefits]]\nmultiplier = 0.02\naverage_years = 1\nvesting = 5\nnormal_age = 62\n"
+    )
+    write_rows(case.folder / "none.csv", [{"age": n, "rate": int(n > 119)} for n in range(121)])
+    member = active(1, birth_date="1965-06-30", annual_pay=50_000)
+    write_rows(case.folder / "lives.csv", [member | {"PVFS": 1, "service": 11}])
+    case.write(f'{basis}[test_lives.active]\npath = "lives.csv"\n', active=[member, active(2)])
+    audit = case.compare()
+    expected = 50_000 * (1.08**-0.5 + 1.05 * 1.08**-1.5)
+    assert float(audit.test_lives["ours"].item()) == pytest.approx(expected, abs=0.01)
+    assert audit.differences.select("member_id", "field").rows() == [("00001", "service")]

@@ -1,7 +1,9 @@
+import openpyxl
 import pytest
 
 from rollcheck.auditing.samples.design import sample_size, upper_limit
-from tests.support import active, cli, fill, read_rows, write_rows
+from rollcheck.errors import RollcheckError
+from tests.support import active, cli, fill, read_rows, retiree, write_rows
 
 
 @pytest.mark.parametrize(
@@ -84,3 +86,34 @@ def test_vouching_is_of_values_as_received_with_the_others_beside_them(case):
         "345000.00",
     ]
     assert first["changed_by"] == "annual_pay: cap"
+
+
+def test_a_sample_has_records_that_were_left_out_and_what_vouches_a_payee(case):
+    token = fill("exclude", "token", where="annual_pay < 100")
+    payee = retiree(3, survivor_percent=50, retirement_date="2015-07-01")
+    case.write(token, active=[active(1), active(2, annual_pay=9)], retiree=[payee])
+    cli("sample", case.path)
+    rows = read_rows(case.folder / "sample" / "sample.csv")
+    assert [row["valued_as"] for row in rows] == ["active", "left out by token", "retiree"]
+    assert (rows[2]["retirement_date"], float(rows[2]["survivor_percent"])) == ("2015-07-01", 50)
+
+
+@pytest.mark.parametrize(
+    ("change", "why"),
+    [
+        (lambda sheet: sheet.delete_rows(3, 2), "lacks 2 rows of those drawn"),
+        (lambda sheet: sheet.append([cell.value for cell in sheet[2]]), "was not drawn"),
+    ],
+)
+def test_a_sample_is_evaluated_against_those_who_were_drawn(case, change, why):
+    cli("sample", case.write(active=[active(n) for n in range(1, 99)]).path)
+    book = openpyxl.load_workbook(path := case.folder / "sample" / "sample.xlsx")
+    headers, *rows = book["sample"].iter_rows()
+    for row in rows:
+        row[[cell.value for cell in headers].index("deviation")].value = "no"
+    book.save(path)
+    assert cli("sample", case.path, "--evaluate", path).exit_code == 0
+    change(book["sample"])
+    book.save(path)
+    with pytest.raises(RollcheckError, match=why):
+        cli("sample", case.path, "--evaluate", path)

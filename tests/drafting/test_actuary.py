@@ -1,11 +1,13 @@
 import random
 import tomllib
+from datetime import timedelta
 from decimal import Decimal
 
 from tests.auditing.censuses import payees, rows_of, workforce
 from tests.support import (
     VALUATION,
     cli,
+    inactive,
     write_rows,
 )
 
@@ -108,3 +110,49 @@ def test_a_status_in_words_keeps_its_meaning(case):
         row["STAT"] = "Deceased"
     tables = drafted(case, {"actives": actives, "retirees": retirees}, theirs)["actuary"]
     assert (tables["retiree"]["select"]["values"], case.compare().passed) == (["Retired"], False)
+
+
+def test_an_option_is_not_mapped_against_its_own_words(case):
+    ours = rows_of(
+        payees(60), option=lambda row: ("Life", "J50", "J100")[int(row["member_id"]) % 3]
+    )
+    swapped = {"Life": "Single life", "J50": "100% J&S", "J100": "50% J&S"}
+    theirs = rows_of(ours, option=lambda row: swapped[row["option"]])
+    table = drafted(case, {"payees": ours}, theirs)["actuary"]["retiree"]
+    assert table["codes"]["option"] == {"100% J&S": "J100", "50% J&S": "J50", "Single life": "Life"}
+    assert table["unconfirmed"] == ["option"]
+    assert case.compare().findings["doubt"].to_list() == ["it swaps codes"]
+    unlisted = case.write(retiree=ours).actuary(retiree=theirs).compare()
+    assert (unlisted.unexplained, unlisted.passed) == (40, False)
+
+
+def test_a_period_or_a_field_is_not_mapped_against_its_header(case):
+    ours = payees(40)
+    theirs = rows_of(ours, ["annual_benefit"], MONTHLY_BENEFIT=lambda row: row["annual_benefit"])
+    table = drafted(case, {"payees": ours}, theirs)["actuary"]["retiree"]
+    assert ("per" in table, table["unconfirmed"]) == (False, ["annual_benefit"])
+    assert case.compare().unexplained == 40
+
+    ours = workforce(40)
+    theirs = rows_of(ours, birth_date=lambda r: r["hire_date"], hire_date=lambda r: r["birth_date"])
+    case.path.unlink()
+    table = drafted(case, {"actives": ours}, theirs)["actuary"]["active"]
+    assert table["columns"]["birth_date"] == "birth_date"
+    assert sorted(table["unconfirmed"]) == ["birth_date", "hire_date"]
+
+
+def test_a_status_whose_members_have_no_amount_is_tried_against_each_kind(case):
+    actives, people = workforce(80), payees(70, seed=2)
+    inactives = [
+        inactive(n + 700, birth_date=row["birth_date"] + timedelta(days=9000), sex=row["sex"])
+        | {"deferred_benefit": row["annual_benefit"] * (n > 30), "vested": "NY"[n > 30]}
+        for n, row in enumerate(people)
+    ]
+    theirs = as_a_system_writes(actives, [])
+    for row in inactives:
+        own = {"DB": f"{row['birth_date']:%Y%m%d}", "BFT": row["deferred_benefit"], "SAL1": 0}
+        status = {"STAT": 2 if row["vested"] == "Y" else 3, "RECNO": len(theirs) + 1, "SVC1": 0}
+        theirs.append(theirs[0] | own | status | {"SX": {"M": 1, "F": 2}[row["sex"]]})
+    tables = drafted(case, {"actives": actives, "inactives": inactives}, theirs)["actuary"]
+    assert tables["inactive"]["select"]["values"] == ["2", "3"]
+    assert case.compare().suggestions == []

@@ -15,10 +15,13 @@ from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.movement import Step
 from rollcheck.schemas.fields import MONEY
 from rollcheck.schemas.frames.audit import BridgeRecords
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.lookups import beside
 from rollcheck.schemas.measures import Measure
 from rollcheck.schemas.records import stack
 from rollcheck.sql.engine import query
+
+UNEXPLAINED = "unexplained"
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,14 @@ class Bridge:
 
 
 def bridge(
-    measure: Measure, run: Run, theirs: TheirFile, pairing: Pairing, actuary: Decimal
+    measure: Measure,
+    run: Run,
+    theirs: TheirFile,
+    pairing: Pairing,
+    actuary: Decimal,
+    ruled: AnyFrame,
 ) -> Bridge:
+    """Build a total's bridge. `ruled` has the differences that a confirmed rule explains."""
     # An amount is null where the record is not of this kind on that side.
     their_amounts = theirs.records.select(their_row="row", actuary=their_amount(measure))
     everyone = pl.concat([pairing.ours, pairing.theirs], how="diagonal")
@@ -45,7 +54,17 @@ def bridge(
         if measure.field
         else ours.eq_missing(their)
     )
-    return _bridge_of(measure, run, records.with_columns(reproduced=same), actuary)
+    field = pl.col("field")
+    ruled = ruled.filter(field.is_null() | field.is_in(["file", "count", measure.field or ""]))
+    repeats = ruled.filter(status="duplicate-key")
+    rules = [_rule_by("row", ruled), _rule_by("their_row", ruled), _rule_by("member_id", repeats)]
+    records = records.with_columns(reproduced=same, rule=pl.coalesce(rules))
+    return _bridge_of(measure, run, records, actuary)
+
+
+def _rule_by(key: str, ruled: pl.DataFrame) -> pl.Expr:
+    rules = dict(ruled.drop_nulls(key).select(key, "explained_by").rows())
+    return pl.col(key).replace_strict(rules, default=None, return_dtype=pl.String)
 
 
 def bridge_of_cells(measure: Measure, run: Run, cells: GroupedFile, actuary: Decimal) -> Bridge:
@@ -56,7 +75,10 @@ def bridge_of_cells(measure: Measure, run: Run, cells: GroupedFile, actuary: Dec
     edited = run.ledger.effects.filter(measure=measure.name).select("row").unique()
     ids = pl.concat(stack(each, ["row", "member_id"]) for each in (run.raw_census, run.valued))
     ours = _with_our_amounts(edited.join(ids.unique("row", keep="last"), on="row"), measure, run)
-    records = [ours.with_columns(actuary="ours", reproduced=True), cells.residuals(measure)]
+    records = [
+        ours.with_columns(actuary="ours", reproduced=True, rule=pl.lit(None, pl.String)),
+        cells.residuals(measure),
+    ]
     return _bridge_of(measure, run, pl.concat(records, how="diagonal_relaxed"), actuary)
 
 
@@ -71,23 +93,24 @@ def _with_our_amounts(records: pl.DataFrame, measure: Measure, run: Run) -> pl.D
 
 
 def _bridge_of(measure: Measure, run: Run, records: pl.DataFrame, actuary: Decimal) -> Bridge:
-    effects = run.ledger.effects.filter(measure=measure.name)
-    return bridge_over(measure, records, effects, run.raw.get(measure.name, Decimal(0)), actuary)
+    """Build a bridge from each record's `raw`, `ours` and `actuary` amounts.
 
-
-def bridge_over(
-    measure: Measure, records: pl.DataFrame, effects: pl.DataFrame, raw: Decimal, actuary: Decimal
-) -> Bridge:
-    """Build the bridge from `raw` to `actuary`, and check that its steps add up.
-
-    `records` has each record's `raw`, `ours` and `actuary` amounts, and whether our edits
-    `reproduced` the actuary's.
+    Its gap is put down to our edits if they `reproduced` the actuary's amount, or to its `rule`.
     """
     entries = query(
         "frames/bridge",
-        records=records.select("row", "member_id", "raw", "ours", "actuary", "reproduced"),
-        effects=effects.select("row", "by", "step", "amount"),
+        records=records.select("row", "member_id", "raw", "ours", "actuary", "reproduced", "rule"),
+        effects=run.ledger.effects.filter(measure=measure.name).select(
+            "row", "by", "step", "amount"
+        ),
     )
+    return bridge_of_entries(measure, entries, run.raw.get(measure.name, Decimal(0)), actuary)
+
+
+def bridge_of_entries(
+    measure: Measure, entries: AnyFrame, raw: Decimal, actuary: Decimal
+) -> Bridge:
+    """Sum each `cause`'s amounts, and check that they lead from `raw` to `actuary`."""
     totals = entries.group_by("cause", maintain_order=True).agg(pl.len(), pl.col("amount").sum())
     steps = [Step(*row) for row in totals.iter_rows()]
     if raw + sum(step.amount for step in steps) != actuary:

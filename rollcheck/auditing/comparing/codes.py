@@ -7,6 +7,7 @@ import polars as pl
 from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.caveats import Caveats
 from rollcheck.auditing.pairing.ids import Pairing
+from rollcheck.intake.values.labels import by_own_words
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.records import among, stack
@@ -33,6 +34,12 @@ def with_codes_learnt(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Ca
         )
         taken = records[name].filter(codes.is_null()).drop_nulls().unique()
         meanings = _meanings(pairs.join(ours, on="row").drop_nulls("meaning"), taken)
+        meanings, contradicted = by_own_words(name, meanings, ours["meaning"].drop_nulls().unique())
+        if contradicted:
+            caveats.gaps.append(
+                f"The actuary's {theirs.kind} {FIELDS[name].label}: {'; '.join(contradicted)}. Say "
+                f"what each means in {theirs.key}.codes.{name}."
+            )
         if not meanings:
             continue
         learnt = pl.lit(codes).replace_strict(
@@ -48,7 +55,7 @@ def with_codes_learnt(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Ca
         caveats.doubts.append(
             f"The actuary's {theirs.kind} {FIELDS[name].label} codes were worked out from the "
             f"paired records: {', '.join(listed[:8])}{more}. Confirm them, and list them in "
-            f"actuary.{theirs.kind}.codes.{name}."
+            f"{theirs.key}.codes.{name}."
         )
     return theirs if records is theirs.records else replace(theirs, records=records)
 

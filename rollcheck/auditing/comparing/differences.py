@@ -6,6 +6,12 @@ import polars as pl
 
 from rollcheck.auditing.actuary_columns import numbers_under
 from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
+from rollcheck.auditing.comparing.validity import (
+    INVALID,
+    NOT_VALUED,
+    unseen_errors,
+    valued_at_nothing,
+)
 from rollcheck.auditing.grouped_records import GroupedFile
 from rollcheck.auditing.pairing.ids import Pairing
 from rollcheck.auditing.tolerance import agrees
@@ -13,10 +19,10 @@ from rollcheck.errors import RollcheckError
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, MONEY, Type, with_sources
 from rollcheck.schemas.frames.audit import DIFFERENCES
-from rollcheck.schemas.frames.columns import ROW, TEXT
+from rollcheck.schemas.frames.columns import ROW, TEXT, AnyFrame
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.lookups import beside, only_with
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.received import TheirTable
 from rollcheck.schemas.records import KIND_ORDER, among, concat_as, fault_of, shown, stack
 
 _WITH_ROWS = pl.Schema({**DIFFERENCES, "row": ROW, "their_row": ROW, "their_file": TEXT})
@@ -24,19 +30,24 @@ _AMOUNTS = [name for name, declared in FIELDS.items() if declared.type is Type.M
 
 
 def find_differences(
-    run: Run, theirs: TheirFiles, pairing: Pairing, grouped: Sequence[GroupedFile]
+    run: Run,
+    theirs: TheirFiles,
+    pairing: Pairing,
+    grouped: Sequence[GroupedFile],
+    impossible: AnyFrame,
 ) -> pl.DataFrame:
     """Return all differences, each with its `row`, `their_row` and `their_file`.
 
-    `theirs` holds only the files that are not grouped.
+    `theirs` holds only the files that are not grouped. `impossible` has their invalid values.
     """
     census = {kind: own.records for kind, own in theirs.items()}
     frames = [*_record_differences(run, census, pairing)] if census else []
     for kind, own in theirs.items():
         paired = pairing.ours.filter(pl.col("our_file").is_not_null(), their_file=kind)
         frames += (_field_differences(run, own, paired, name) for name in own.fields)
-        frames += [_count_differences(own, paired), *_extra_columns(run, own.received, paired)]
-    found = concat_as(frames, _WITH_ROWS)
+        frames += [_count_differences(own, paired), *_extra_columns(run, own.table, paired)]
+    found = concat_as([*frames, *valued_at_nothing(run, theirs, pairing)], _WITH_ROWS)
+    found = concat_as([found, unseen_errors(impossible, found)], _WITH_ROWS)
     frames = [_with_dollars(run, census, _with_lines(run, census, found))] if census else []
     frames += (each for cells in grouped for each in cells.differences())
     frames += (
@@ -96,11 +107,11 @@ def _with_dollars(run: Run, theirs: Census, differences: pl.DataFrame) -> pl.Dat
             .with_columns(amount.fill_null(0).alias(f"{side} amount"))
             .drop("amount", "summed")
         )
+    is_nothing = pl.col("status") == NOT_VALUED
+    after = pl.when(is_nothing).then(0).otherwise("actuary amount")
     before = pl.when(is_explained).then("raw amount").otherwise("ours amount")
-    in_dollars = is_whole | pl.col("field").is_in(_AMOUNTS)
-    return differences.with_columns(
-        dollars=pl.when(in_dollars).then(pl.col("actuary amount") - before)
-    )
+    in_dollars = (is_whole | pl.col("field").is_in(_AMOUNTS)) & (pl.col("status") != INVALID)
+    return differences.with_columns(dollars=pl.when(in_dollars).then(after - before))
 
 
 def _count_differences(theirs: TheirFile, paired: pl.DataFrame) -> pl.DataFrame:
@@ -222,19 +233,19 @@ def _field_differences(run: Run, own: TheirFile, paired: pl.DataFrame, name: str
     )
 
 
-def _extra_columns(run: Run, theirs: Received, paired: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _extra_columns(run: Run, table: TheirTable, paired: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """Yield the differences in the unmapped numeric columns that `compare` names.
 
     An example is two firms' liabilities for the same sample lives.
     """
-    kind = theirs.kind
-    for header, other in run.plan.actuary[kind].compare.items():
+    theirs, kind = table.received, table.received.kind
+    for header, other in table.spec.compare.items():
         actuary = numbers_under(theirs, header, "their_row", "actuary")
         ours = numbers_under(run.received.get(kind), other, "row", "ours")
         ours = ours if ours is not None else numbers_under(theirs, other, "their_row", "ours")
         if actuary is None or ours is None:
             raise RollcheckError(
-                f"{run.plan.path}: actuary.{kind}.compare: there is no unmapped column "
+                f"{run.plan.path}: {table.key}.compare: there is no unmapped column "
                 f"'{header if actuary is None else other}'. Check its header."
             )
         values = paired.join(actuary, on="their_row").join(ours, on=ours.columns[0])

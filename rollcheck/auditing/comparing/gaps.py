@@ -1,5 +1,6 @@
 """Finds what makes a comparison unreliable: missing fields, wrong units or too few pairs."""
 
+import json
 from collections.abc import Iterator
 
 import polars as pl
@@ -7,14 +8,15 @@ import polars as pl
 from rollcheck.auditing.actuary_columns import as_floats
 from rollcheck.auditing.actuary_file import TheirFile, TheirFiles
 from rollcheck.auditing.caveats import Caveats
-from rollcheck.auditing.comparing.overlooked import check_other_columns
+from rollcheck.auditing.comparing.overlooked import check_other_columns, unmapped_money
 from rollcheck.auditing.pairing.ids import Pairing
 from rollcheck.auditing.tolerance import agrees
 from rollcheck.errors import first_few
 from rollcheck.intake.records import raw_names
+from rollcheck.liability.valued_fields import not_accounted_for
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import plural
-from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, fields_of, same_fact
+from rollcheck.schemas.fields import FIELDS, fields_of
 from rollcheck.schemas.plan import PERIODS_PER_YEAR
 from rollcheck.schemas.records import Fault
 
@@ -27,10 +29,15 @@ _ALWAYS_BLOCKING = ("unconfirmed-guess", "unread-members")
 
 def check_kinds(run: Run, theirs: TheirFiles, caveats: Caveats) -> None:
     for kind, records in run.valued.items():
-        if kind not in theirs and records.height:
-            caveats.doubts.append(
-                f"Our {plural(records.height, f'{kind} record')} were not compared at all, as the "
-                f"plan has no [actuary.{kind}]."
+        if kind in theirs or records.is_empty():
+            continue
+        said = f"Our {plural(records.height, f'{kind} record')} were not compared at all"
+        if kind in run.plan.audit.absent or not theirs:  # test lives alone claim no more
+            caveats.doubts.append(f"{said}, as the plan has no [actuary.{kind}].")
+        else:
+            caveats.gaps.append(
+                f"{said}. Name the actuary's file under [actuary.{kind}]. If this audit knowingly "
+                f'leaves them out, write absent = ["{kind}"] under [audit].'
             )
 
 
@@ -47,8 +54,11 @@ def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) 
         .join(ours.select("row", *fields_of(kind)), on="row")
         .join(theirs.records, left_on="their_row", right_on="row", suffix=" theirs")
     )
-    caveats.gaps += _not_compared(run, theirs, ours, both)
-    most = max(ours.height, theirs.records.height)
+    most = theirs.records.height
+    if not theirs.table.is_test_lives:
+        most = max(most, ours.height)
+        caveats.gaps += _not_compared(run, theirs, ours, both)
+        caveats.doubts += unmapped_money(run, theirs)
     if not theirs.is_grouped and pairs.height * 2 < most:
         caveats.gaps.append(
             f"Only {pairs.height:,} of our {ours.height:,} {kind} records and the actuary's "
@@ -72,20 +82,20 @@ def _not_compared(
     run: Run, theirs: TheirFile, ours: pl.DataFrame, both: pl.DataFrame
 ) -> Iterator[str]:
     kind = theirs.kind
-    accounted = {*theirs.fields, *run.plan.actuary[kind].absent}
-    for name in dict.fromkeys([*NEEDED[kind], AT_STAKE[kind]]):
-        facts = same_fact(name)
-        if name == "member_id" or accounted & set(facts) or not any(ours[f].count() for f in facts):
-            continue
-        header = _matching_column(theirs, both, name)
-        remedy = (
-            f"'{header}' shares its values: write columns.{name} = \"{header}\""
-            if header
-            else f'Name its column in columns.{name}, or write absent = ["{name}"]'
-        )
+    accounted = {*theirs.fields, *theirs.table.spec.absent}
+    names = not_accounted_for(run.plan, kind, ours, accounted, is_grouped=theirs.is_grouped)
+    headers = {name: _matching_column(theirs, both, name) for name in names}
+    for name, header in ((name, header) for name, header in headers.items() if header):
         yield (
-            f"The {kind} {FIELDS[name].label} was not compared, as it was not found in the "
-            f"actuary's file. {remedy} under [actuary.{kind}]."
+            f"The {kind} {FIELDS[name].label} was not compared. '{header}' shares its values: "
+            f'write columns.{name} = "{header}" under [{theirs.key}].'
+        )
+    if lacking := [name for name in names if not headers[name]]:
+        labels = " and ".join(FIELDS[name].label for name in lacking)
+        yield (
+            f"The {kind} {labels} {'were' if lacking[1:] else 'was'} not compared, as no such "
+            f"column was found in the actuary's file. Name it in columns.{lacking[0]}, or write "
+            f"absent = {json.dumps(lacking)} under [{theirs.key}]."
         )
 
 
@@ -117,8 +127,7 @@ def _in_other_units(theirs: TheirFile, both: pl.DataFrame) -> Iterator[tuple[str
         is_period = FIELDS[name].yearly and abs(PERIODS_PER_YEAR[period] / median_ratio - 1) < _NEAR
         size = f"1/{median_ratio:.3g} of" if median_ratio > 1 else f"{1 / median_ratio:.3g} times"
         remedy = (
-            f'If it is by the {period}, write per.{name} = "{period}" under '
-            f"[actuary.{theirs.kind}]."
+            f'If it is by the {period}, write per.{name} = "{period}" under [{theirs.key}].'
             if is_period
             else f"Check its period and unit on both sides, and set per.{name}."
         )
@@ -135,7 +144,7 @@ def _unread_cells(theirs: TheirFile) -> Iterator[str]:
             cells = rows[f"cell_{name}"].unique().sort()
             short = cells.filter(cells.str.len_chars() <= _LONGEST_CODE)
             codes = f" ({first_few(short)})" if is_code and short.len() else ""
-            remedy = f" Say what they mean in actuary.{theirs.kind}.codes.{name}." * is_code
+            remedy = f" Say what they mean in {theirs.key}.codes.{name}." * is_code
             yield (
                 f"In {plural(rows.height, f'{theirs.kind} record')} of the actuary's, the "
                 f"{FIELDS[name].label} {fault}{codes}, and is compared as blank.{remedy}"

@@ -1,13 +1,14 @@
 """Flags uncompared columns in the actuary's file that may hold what was really valued."""
 
 import re
+from collections.abc import Iterator
 
 import polars as pl
 
-from rollcheck.auditing.actuary_columns import as_floats
+from rollcheck.auditing.actuary_columns import as_floats, their_figures
 from rollcheck.auditing.actuary_file import TheirFile
 from rollcheck.auditing.caveats import Caveats
-from rollcheck.intake.layout.headers import same_header
+from rollcheck.intake.layout.headers import holds_ssn, same_header
 from rollcheck.intake.records import raw_names
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.rendering.exhibit import plural
@@ -17,11 +18,13 @@ _SAMPLE = 2000
 _AS_VALUED = re.compile(r"(?i)val|used|capped")
 _REPORTED_OR_PRIOR = re.compile(r"(?i)report|rpt|raw|orig|prior|prev|last|client|^p[ry](?!o)")
 _WEIGHT = re.compile(r"(?i)n|num|wt|wgt|weight|cnt|mult")
+_OF_MONEY = re.compile(r"(?i)pay|sal|amt|amount|ben|pens|bal|contr|suppl|cola|allow|annuit|earn")
+_NOT_MONEY = re.compile(r"(?i)hours|hrs|date|(\b|_)(dt|id|no|num|code)(\b|_)|pct|percent|%")
 _DEAD_OR_REFUNDED = r"(?i)deceas|\bdead|\bdied|refund"
 
 
 def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
-    source, spec = theirs.received.sources[0], run.plan.actuary[theirs.kind]
+    source, spec = theirs.received.sources[0], theirs.table.spec
     known = {*spec.ignore, *spec.compare, spec.count, spec.excluded and spec.excluded.column}
     skipped = {same_header(each) for each in known if each}
     columns = {
@@ -31,7 +34,7 @@ def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
     }
     every = theirs.records.height // _SAMPLE + 1
     numbers = {header: as_floats(cells.gather_every(every)) for header, cells in columns.items()}
-    table = f"[actuary.{theirs.kind}]"
+    table = f"[{theirs.key}]"
 
     for name in (each for each in (AT_STAKE[theirs.kind], "service") if each in theirs.fields):
         compared = theirs.records[name].gather_every(every).cast(pl.Float64)
@@ -55,6 +58,36 @@ def check_other_columns(run: Run, theirs: TheirFile, caveats: Caveats) -> None:
                 f"If '{header}' marks records as left out, name it in `excluded` under {table}."
             )
     _check_dead_or_departed(run, theirs, caveats)
+
+
+def unmapped_money(run: Run, theirs: TheirFile) -> Iterator[str]:
+    """Ask about each column of money, on either side, that nothing reads."""
+    kind, spec = theirs.kind, theirs.table.spec
+    used = [*spec.compare, *spec.compare.values(), spec.count or ""]
+    used += (header for _, header, _ in their_figures(run.plan, theirs.table))
+    sides = [("The actuary's", theirs.received, theirs.key, spec.ignore)]
+    if kind in run.received:
+        ignored = [header for each in run.plan.files[kind] for header in each.ignore]
+        sides.append(("Our", run.received[kind], f"files.{kind}", ignored))
+    for whose, received, key, ignored in sides:
+        known = set(map(same_header, (*used, *ignored)))
+        for header, name in raw_names(received.sources[0].unmapped).items():
+            is_read = same_header(header) in known or re.search(rf"\b{name}\b", run.plan.text)
+            if not is_read and _is_money(header, received.records[name]):
+                yield (
+                    f"{whose} {kind} file has a column of money, '{header}', that is not compared. "
+                    f"If it is valued, map it under [{key}]. If not, list it in `ignore` there."
+                )
+
+
+def _is_money(header: str, cells: pl.Series) -> bool:
+    cells = cells.drop_nulls()
+    cells = cells.gather_every(cells.len() // _SAMPLE + 1)
+    amounts = as_floats(cells).drop_nulls()
+    if holds_ssn(header) or amounts.len() < cells.len() * 0.9 or not (amounts.abs() >= 100).any():
+        return False
+    has_cents = cells.str.contains(r"[$£€]|[.,]\d\d$").sum() * 2 > cells.len()
+    return bool(_OF_MONEY.search(header) or has_cents) and not _NOT_MONEY.search(header)
 
 
 def _is_alternative(values: pl.Series, compared: pl.Series) -> bool:

@@ -1,6 +1,6 @@
 """Prepares the actuary's files, and pairs their records with ours."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,7 +13,7 @@ from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.frames.audit import THEIR_RECORDS, TheirRecords
 from rollcheck.schemas.lookups import beside
-from rollcheck.schemas.received import Received
+from rollcheck.schemas.received import TheirTable
 from rollcheck.schemas.records import among, stack
 
 
@@ -32,6 +32,8 @@ class Paired:
 
         Records that the actuary marked as excluded are listed too, and labelled so.
         """
+        if not self.files:
+            return THEIR_RECORDS.to_frame()
         received = {kind: own.received.records for kind, own in self.files.items()}
         valued = pl.concat(own.records["row"] for own in self.files.values())
         theirs = stack(received, ["row", "member_id", "source", "line"]).select(
@@ -58,9 +60,9 @@ class Paired:
         )
 
 
-def pair_files(run: Run, received: Mapping[Kind, Received]) -> Paired:
+def pair_files(run: Run, tables: Sequence[TheirTable]) -> Paired:
     caveats = Caveats()
-    files = {kind: their_file(run, each, caveats) for kind, each in received.items()}
+    files = {each.received.kind: their_file(run, each, caveats) for each in tables}
     by_record = {kind: own for kind, own in files.items() if not own.is_grouped}
     pairing = pair(run.raw_census, run.valued, by_record)
     learnt = {

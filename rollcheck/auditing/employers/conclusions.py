@@ -43,7 +43,7 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
     if pending.is_empty():
         parts.append(("The plan", done, employers["payroll"].sum()))
     rows: list[list[Cell]] = []
-    limits = {}
+    limits, over = {}, []
     for name, own, payroll in parts:
         for direction, (way, _, _) in _ERRORS.items():
             items = own.filter(direction=direction)
@@ -54,6 +54,7 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
             share = result.upper_limit / float(payroll)
             rows.append([name, way, items.height, errors, *amounts, figure(share, "rate")])
             limits[way] = result, share
+            over += [name] * (share > design.tolerable and name in chosen["employer"])
     headers = [
         "Employer",
         "Census pay is",
@@ -78,6 +79,10 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
         f"tolerable {design.tolerable:.2%}."
         for way, (result, share) in limits.items()
     ]
+    if over:
+        messages.append(
+            f"The upper limit is over the tolerable for {first_few(dict.fromkeys(over))}."
+        )
     if untested := employers.height - chosen.height:
         messages.append(
             f"That takes the {plural(untested, 'employer')} not tested to be like those of their "
@@ -92,7 +97,7 @@ def conclude(sample: pl.DataFrame, employers: pl.DataFrame, design: Design) -> C
             f"A date, sex or service differs for {differing:.0%}, which is not tolerable."
         )
     shares = [differing, *(share for _, share in limits.values())]
-    return Conclusion(exhibit, messages, max(shares) <= design.tolerable)
+    return Conclusion(exhibit, messages, max(shares) <= design.tolerable and not over)
 
 
 def _projected(items: pl.DataFrame, direction: str, confidence: float) -> tuple[int, Projection]:

@@ -11,11 +11,8 @@ from rollcheck.auditing.employers.choosing import choose_employers
 from rollcheck.auditing.employers.conclusions import Conclusion, conclude
 from rollcheck.auditing.employers.sampling import census_members, register_members, sample_employers
 from rollcheck.auditing.samples.design import Design
+from rollcheck.auditing.samples.evaluating import check_against_drawn, keep_drawn, read_sheet
 from rollcheck.errors import RollcheckError, first_few, suggest
-from rollcheck.intake.formats.grid import trimmed
-from rollcheck.intake.inputs import Inputs
-from rollcheck.intake.layout.mapping import find_column
-from rollcheck.intake.tables import open_tables
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
 from rollcheck.reports.manifest import hashes_in
@@ -24,11 +21,11 @@ from rollcheck.reports.rendering.exhibit import Exhibit, figure, plural
 from rollcheck.reports.rendering.text_files import to_json, write_text
 from rollcheck.schemas.frames.lines import LINE
 from rollcheck.schemas.masking import Mask
-from rollcheck.schemas.plan import FileOptions
 from rollcheck.schemas.received import Received
 
 _MANIFEST = "employers.json"
 WORKBOOK = "employer-sample.xlsx"
+_DRAWN_BY = ("employer", "direction", "member_id")
 _TO_FILL_IN = ("audited_pay", "evidence")
 
 
@@ -77,6 +74,7 @@ def write_employer_sample(
                 widths = {"direction": 20, "name": 26, "finding": 36, "evidence": 36}
                 book.write_list(name, rows, widths, _TO_FILL_IN)
             book.write_exhibits("projection", [conclusion.exhibit])
+            keep_drawn(book, sample.select(_DRAWN_BY))
         about = {**asdict(design), "share": share, "fingerprint": run.fingerprint}
         write_text(draft.path / _MANIFEST, to_json({**about, "outputs": hashes_in(draft.path)}))
         draft.swap()
@@ -105,20 +103,14 @@ def evaluate_employers(path: Path, design: Design) -> Conclusion:
     sample = _sheet(path, "sample", ("employer", "direction", "member_id", "finding"), numbers)
     employers = _sheet(path, "employers", ("employer", "chosen"), ("payroll",))
     is_chosen = pl.col("chosen").str.to_lowercase().is_in(["true", "1", "yes"])
-    return Mask()(conclude(sample, employers.with_columns(is_chosen), design))
+    remarks = check_against_drawn(path, _DRAWN_BY)
+    conclusion = conclude(sample, employers.with_columns(is_chosen), design)
+    conclusion.words.extend(remarks)
+    return Mask()(conclusion)
 
 
 def _sheet(path: Path, name: str, texts: Sequence[str], numbers: Sequence[str]) -> pl.DataFrame:
-    table = open_tables(
-        path.name, Inputs().read(path), FileOptions(sheet=name, header_row=1), None
-    )[0]
-    cells = table.cells.select(
-        LINE,
-        *(
-            trimmed(pl.col(find_column(table, n, "--evaluate"))).alias(n)
-            for n in (*texts, *numbers)
-        ),
-    )
+    cells = read_sheet(path, name, (*texts, *numbers))
     for column in numbers:
         values = as_floats(cells[column])
         if (unread := cells.filter(values.is_null() & pl.col(column).is_not_null())).height:

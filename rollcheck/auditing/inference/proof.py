@@ -1,6 +1,6 @@
 """Turns rules on fields into fills, applies them to every record, and keeps those that hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import polars as pl
@@ -8,13 +8,14 @@ import polars as pl
 from rollcheck.auditing.inference.fields import FieldRule, Rules
 from rollcheck.auditing.inference.selection.conditions import MOST_HARMED
 from rollcheck.auditing.inference.suggestion import Suggestion, sparing, stated, who
-from rollcheck.auditing.inference.terms import FEWEST
+from rollcheck.auditing.inference.terms import FEWEST, Formula, literal
 from rollcheck.auditing.inference.trial import MOST_SPARED, Trial
 from rollcheck.fills.ledger import Ledger
 from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.plan import Fill
 from rollcheck.schemas.records import NO_ROWS, among
+from rollcheck.sql.expressions.syntax import columns_in
 
 _FEWEST_TO_SHARE = 8
 
@@ -65,7 +66,7 @@ def prove(trial: Trial, kind: Kind, rules: Rules) -> Proved:
             ):
                 remarks.append("Some of them need a later suggestion too.")
             attempt.found[len(trial.found) + number] = Suggestion(
-                each.fill, each.statement, who(fits), misfits, left.len(), remarks
+                each.fill, each.statement, who(fits), misfits, each.changed, left.len(), remarks
             )
         if is_settled:
             return Proved(attempt, pl.concat(refuting))
@@ -98,7 +99,7 @@ def infer_shares(trial: Trial, kind: Kind, name: str) -> None:
     fits, misfits = who(after.filter(~pl.col("differs"))), who(after.filter("differs"))
     if fits.len() >= FEWEST:
         remarks = ["The shares can be matched, but not the members that the actuary drew."]
-        trial.found.append(Suggestion(fill, statement, fits, misfits, 0, remarks))
+        trial.found.append(Suggestion(fill, statement, fits, misfits, blanks["row"], 0, remarks))
         trial.ledger = attempt.ledger
 
 
@@ -129,8 +130,14 @@ def _apply(trial: Trial, kind: Kind, rule: FieldRule, spared: pl.Series) -> _App
         if fill.method != method:
             break
     before, after = trial.ledger.census[kind], ledger.census[kind]
+    is_changed = before[name].ne_missing(after[name])
+    values = after[name].filter(is_changed).unique()
+    is_disguised = fill.method == "expression" and name in columns_in(rule.formula.sql)
+    if is_disguised and values.len() == 1 and values[0] is not None:  # such as pay times 0
+        plain = Formula(literal(values[0]), f"set to {literal(values[0])}", 0, constant=values[0])
+        return replace(_apply(trial, kind, replace(rule, formula=plain), spared), rule=rule)
     trial.ledger = ledger
     nobody = pl.Series(dtype=pl.String)
-    trial.found.append(Suggestion(fill, statement, nobody, nobody))
-    changed = before["row"].filter(before[name].ne_missing(after[name]))
+    trial.found.append(Suggestion(fill, statement, nobody, nobody, NO_ROWS))
+    changed = before["row"].filter(is_changed)
     return _Applied(rule, fill, statement, changed, failed)

@@ -77,7 +77,9 @@ def infer_merge(trial: Trial, kind: Kind, *, even_of_kept_rows: bool) -> Trial:
         return trial
     misfits = pl.concat([ids.filter(~fits)["member_id"], apart.sort()])
     attempt.found.append(
-        Suggestion(fill, statement, who(ids.filter(fits)), misfits, apart.len(), result.notes)
+        Suggestion(
+            fill, statement, who(ids.filter(fits)), misfits, rows["row"], apart.len(), result.notes
+        )
     )
     attempt.pairing = pair(trial.run.raw_census, attempt.ledger.census, trial.theirs)
     return attempt
@@ -174,7 +176,9 @@ def _remove(trial: Trial, kind: Kind, to: Kind | None) -> bool:
             fill, statement = _removal(trial, kind, to, condition, ids)
             trial.apply(fill)
             misfits = who(taken.filter(~among(gone)))
-            trial.found.append(Suggestion(fill, statement, who(fits), misfits, ids.len()))
+            trial.found.append(
+                Suggestion(fill, statement, who(fits), misfits, fits["row"], ids.len())
+            )
             return True
         overlooked = wrong["row"]
     return False

@@ -23,8 +23,17 @@ class Suggestion:
     statement: str
     fits: pl.Series  # ids of members who match the actuary's once every suggestion is applied
     misfits: pl.Series  # the actuary did something else
+    rows: pl.Series  # of our records that it changes
     spared: int = 0  # misfits that the fill exempts by id
     remarks: list[str] = field(default_factory=list)
+    finding_id: str = ""
+    doubt: str | None = None  # why it looks like a mistake
+    decision: str | None = None
+
+    @property
+    def is_live(self) -> bool:
+        """Tell whether it is offered as a fill: it is confirmed, or nothing speaks against it."""
+        return self.decision == "rule" or not (self.doubt or self.decision == "error")
 
 
 def name_for(words: str, taken: Collection[str], kind: Kind) -> str:

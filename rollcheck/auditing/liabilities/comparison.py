@@ -1,34 +1,27 @@
 """Compares the actuary's own PVB, liability and normal cost with ours, record by record."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
 import polars as pl
 
-from rollcheck.auditing.actuary_columns import numbers_under
+from rollcheck.auditing.actuary_columns import their_figures
+from rollcheck.auditing.actuary_file import TheirFiles
 from rollcheck.auditing.pairing.ids import Pairing
-from rollcheck.errors import RollcheckError
-from rollcheck.intake.layout.headers import words
 from rollcheck.liability.result import Valuation
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import Kind, fields_of
 from rollcheck.schemas.frames.audit import LIABILITY_PAIRS, LiabilityPairs
-from rollcheck.schemas.frames.liability import DOLLARS, Measure
-from rollcheck.schemas.received import Received
-from rollcheck.schemas.records import concat_as
+from rollcheck.schemas.frames.liability import Compared
+from rollcheck.schemas.records import among, concat_as
 
-_HEADERS: dict[Measure, str] = {
-    "pvb": r"pvf?b|a?pv (future )?benefit|(actuarial )?present value (projected |future )?benefit",
-    "accrued_liability": r"(ean )?(a?al|tpl|(actuarial |total pension )?(accrued )?liab(ility)?)",
-    "normal_cost": r"(ean |total )?(nc|normal cost|service cost)",
-}
 _ONE_PERCENT, _FIVE_PERCENT = 0.01, 0.05
-_TOLERANCES: dict[Measure, float] = {
+_TOLERANCES: dict[Compared, float] = {
     "pvb": _ONE_PERCENT,
     "accrued_liability": _ONE_PERCENT,
     "normal_cost": _FIVE_PERCENT,
+    "future_pay": _ONE_PERCENT,
 }
 _GROUPS = ("option", "payee_type", "tier", "division", "employer", "sex")
 _SMALLEST_GROUP, _MOST_GROUPS = 3, 5
@@ -49,7 +42,7 @@ class OutlierGroup:
 @dataclass(frozen=True)
 class Agreement:
     file: Kind
-    measure: Measure
+    measure: Compared
     column: str
     records: int
     not_compared: int  # no number, or no record of ours
@@ -61,10 +54,10 @@ class Agreement:
 
 
 def compare_liabilities(
-    run: Run, valuation: Valuation, received: Mapping[Kind, Received], pairing: Pairing
+    run: Run, valuation: Valuation, files: TheirFiles, pairing: Pairing
 ) -> tuple[list[Agreement], LiabilityPairs]:
     agreements, listed = [], []
-    for kind in (each for each in received if each in valuation.lives):
+    for kind in (each for each in files if each in valuation.lives):
         traits = [name for name in _GROUPS if name in fields_of(kind)]
         ours = run.valued[kind].select("member_id", *traits).hstack(valuation.values(kind))
         pairs = pairing.ours.filter(their_file=kind).select("row", "their_row").join(ours, on="row")
@@ -72,7 +65,9 @@ def compare_liabilities(
             pairing.ours.filter(their_file=kind).height
             + pairing.theirs.filter(their_file=kind).height
         )
-        for measure, header, theirs in their_figures(run, received[kind]):
+        for measure, header, theirs in their_figures(run.plan, files[kind].table):
+            if measure == "future_pay":
+                pairs = pairs.join(_future_pay(valuation, kind, pairs["row"]), on="row")
             both = _compared(
                 pairs.with_columns(ours=measure).join(theirs.drop_nulls(), on="their_row")
             )
@@ -94,20 +89,9 @@ def compare_liabilities(
     return agreements, concat_as(listed, LIABILITY_PAIRS)
 
 
-def their_figures(run: Run, theirs: Received) -> Iterator[tuple[Measure, str, pl.DataFrame]]:
-    named = run.plan.actuary[theirs.kind].liabilities
-    for measure, pattern in _HEADERS.items():
-        known = [h for h in theirs.sources[0].unmapped if re.fullmatch(pattern, " ".join(words(h)))]
-        if not (header := named.get(measure, next(iter(known), None))):
-            continue
-        numbers = numbers_under(theirs, header, "their_row", "actuary")
-        if numbers is None:
-            raise RollcheckError(
-                f"{run.plan.path}: actuary.{theirs.kind}.liabilities.{measure}: there is no "
-                f"unmapped column '{header}'. Check its header."
-            )
-        if numbers["actuary"].abs().sum() or theirs.kind == "active":
-            yield measure, header, numbers.with_columns(pl.col("actuary").round(2).cast(DOLLARS))
+def _future_pay(valuation: Valuation, kind: Kind, rows: pl.Series) -> pl.DataFrame:
+    lives = valuation.lives[kind].filter(among(rows))
+    return lives.select("row", future_pay=valuation.valuer.future_pay(lives))
 
 
 def _compared(pairs: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from rollcheck.auditing.comparing.bridges import Bridge, bridge_over
+from rollcheck.auditing.comparing.bridges import UNEXPLAINED, Bridge, bridge_of_entries
 from rollcheck.auditing.pairing.ids import Pairing
 from rollcheck.liability.result import Valuation
 from rollcheck.pipeline.run import Run
@@ -22,6 +22,7 @@ from rollcheck.schemas.records import among, stack
 ACCRUED = Measure(
     "accrued_liability", "Accrued liability, on our indicative basis", "active", "sum", None, ""
 )
+_EFFECTS = pl.Schema({"place": pl.UInt32(), "effect": DOLLARS})
 _AMOUNT_SCHEMA = pl.Schema({"row": ROW, "amount": DOLLARS})
 
 
@@ -59,32 +60,65 @@ class TheirData:
         return records
 
     def priced(self, differences: pl.DataFrame) -> pl.DataFrame:
-        """Add `liability_effect`: the liability with the actuary's value or record, minus ours."""
-        gap = pl.col("actuary").fill_null(0) - pl.col("ours").fill_null(0)
-        gaps = self.records.select("row", "their_row", "member_id", "repeated", effect=gap)
-        listed = differences.with_row_index("place").filter(pl.col("file").is_in(self.kinds))
-        is_whole = pl.col("field").is_null() | (pl.col("field") == "file")
-        whole = listed.filter(is_whole, pl.col("status") != "duplicate-key")
-        repeats = gaps.filter("repeated").group_by("member_id").agg(pl.col("effect").sum())
-        effects = [
-            whole.join(gaps, on="row"),
-            listed.filter(field="count").join(gaps, on="row"),
-            whole.filter(pl.col("row").is_null()).join(gaps, on="their_row"),
-            listed.filter(status="duplicate-key").join(repeats, on="member_id"),
-            *self._of_fields(listed.filter(pl.col("field").is_in(list(FIELDS)))),
-        ]
-        found = pl.concat(each.select("place", liability_effect="effect") for each in effects)
-        numbered = differences.drop("liability_effect").with_row_index("place")
-        return numbered.join(found, on="place", how="left", maintain_order="left").drop("place")
+        """Add `liability_effect`: the liability with the actuary's value or record, minus ours.
+
+        A record's effects add up to its whole gap, so that none is counted twice.
+        """
+        numbered = differences.with_row_index("place")
+        listed = numbered.filter(pl.col("file").is_in(self.kinds))
+        fields = self._of_fields(listed.filter(pl.col("field").is_in(list(FIELDS))))
+        effects = pl.concat(
+            [_EFFECTS.to_frame(), *(each.select(_EFFECTS.names()) for each in fields)]
+        )
+        is_whole = pl.col("field").is_null() | pl.col("field").is_in(["file", "count"])
+        listed = (
+            listed.join(effects, on="place", how="left")
+            .filter(is_whole | pl.col("effect").is_not_null())
+            .with_columns(record=_record(pl.col("status") == "duplicate-key"))
+            .join(self._gaps, on="record")
+        )
+        # Whatever the fields' effects leave of the gap goes to the record's weightiest difference.
+        effect, is_open = pl.col("effect").fill_null(0), pl.col("explained_by").is_null()
+        own = pl.when(is_open, ~(is_whole & is_open).any().over("record")).then(effect).otherwise(0)
+        listed = listed.sort(is_open, is_whole, effect.abs(), -pl.col("place").cast(pl.Int64))
+        rest = pl.col("gap") - pl.col("own").sum().over("record")
+        is_last = pl.col("record").is_last_distinct() & is_open
+        found = listed.with_columns(own=own).select(
+            "place", liability_effect=pl.col("own") + pl.when(is_last).then(rest).otherwise(0)
+        )
+        return numbered.update(found, on="place").drop("place")
 
     def bridge(self, differences: pl.DataFrame, edits: EditEffects) -> Bridge:
-        ours, theirs = pl.col("ours"), pl.col("actuary")
-        unexplained = among(differences.filter(pl.col("explained_by").is_null())["row"])
-        agrees = ours.is_not_null() & theirs.is_not_null() & ~unexplained
-        records = self.records.with_columns(reproduced=ours.eq_missing(theirs) | agrees)
+        """Lead from the raw files through all our edits to ours, and on to the actuary's."""
         edits = edits.filter(pl.col("file").is_in(self.kinds), pl.col("amount") != 0)
-        raw, actuary = (Decimal(records[side].sum()) for side in ("raw", "actuary"))
-        return bridge_over(ACCRUED, records, edits, raw, actuary)
+        listed = differences.filter(
+            pl.col("file").is_in(self.kinds), pl.col("finding_id").is_not_null()
+        )
+        listed = listed.drop_nulls("liability_effect").with_columns(
+            record=_record(pl.col("status") == "duplicate-key")
+        )
+        found = listed.group_by("record", cause=pl.col("explained_by").fill_null(UNEXPLAINED)).agg(
+            pl.first("member_id"), amount=pl.sum("liability_effect")
+        )
+        close = self._gaps.join(listed, on="record", how="anti").filter(pl.col("gap") != 0)
+        parts = [
+            edits.group_by("row", cause="by")
+            .agg(pl.first("member_id"), pl.sum("amount"), pl.min("step"))
+            .sort("step", "cause", "member_id", "amount"),
+            close.with_columns(cause=pl.lit("within tolerance"), amount="gap").sort(
+                "member_id", "amount"
+            ),
+            found.sort("cause", "member_id", "amount"),
+        ]
+        entries = pl.concat(each.select("cause", "member_id", "amount") for each in parts)
+        raw, actuary = (Decimal(self.records[side].sum()) for side in ("raw", "actuary"))
+        return bridge_of_entries(ACCRUED, entries, raw, actuary)
+
+    @cached_property
+    def _gaps(self) -> pl.DataFrame:
+        gap = pl.col("actuary").fill_null(0) - pl.col("ours").fill_null(0)
+        by_record = self.records.group_by(record=_record(pl.col("repeated")))
+        return by_record.agg(pl.min("member_id"), gap=gap.sum())
 
     def _of_fields(self, differences: pl.DataFrame) -> Iterator[pl.DataFrame]:
         for (kind, name), own in differences.group_by("their_file", "field"):
@@ -126,6 +160,15 @@ class TheirData:
     def _liabilities(self, kind: Kind, records: pl.DataFrame) -> pl.DataFrame:
         own = records.drop("place", "their_row", strict=False)
         return _amounts(self.valuation.valuer.value(kind, own))
+
+
+def _record(is_repeated: pl.Expr) -> pl.Expr:
+    """Key a pair or an unpaired record. Unpaired rows under a repeated id are taken together."""
+    return pl.coalesce(
+        pl.when(is_repeated).then(pl.format("id {}", "member_id")),
+        pl.format("ours {}", "row"),
+        pl.format("theirs {}", "their_row"),
+    )
 
 
 def _amounts(values: pl.DataFrame) -> pl.DataFrame:

@@ -14,6 +14,11 @@ VOUCHED = (
     "name", "employer", "status", "birth_date", "sex", "hire_date", "service", "annual_pay",
     "payee_type", "option", "annual_benefit",
 )  # fmt: skip
+# These came later, so they are the sample's last columns, and take no part in the draw.
+ALSO_VOUCHED = (
+    "tier", "termination_date", "vested", "deferred_benefit", "contribution_balance",
+    "retirement_date", "survivor_percent", "beneficiary_birth_date", "death_date",
+)  # fmt: skip
 
 
 def draw(

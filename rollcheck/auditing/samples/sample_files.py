@@ -9,7 +9,8 @@ from rollcheck.auditing.comparing.paired import Paired
 from rollcheck.auditing.liabilities.workings import workings
 from rollcheck.auditing.samples.completeness import check_completeness
 from rollcheck.auditing.samples.design import Design
-from rollcheck.auditing.samples.drawing import VOUCHED, covering_lives, draw
+from rollcheck.auditing.samples.drawing import ALSO_VOUCHED, VOUCHED, covering_lives, draw
+from rollcheck.auditing.samples.evaluating import DRAWN_BY, keep_drawn
 from rollcheck.auditing.samples.vouching import as_received, with_values_beside
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.folder import replacing
@@ -32,8 +33,8 @@ def write_samples(
 
     Return a description of what was drawn, and whether the outside list agrees with the census.
     """
-    # An assumed record has no source documents to vouch.
-    real = {kind: records.drop_nulls("line") for kind, records in run.valued.items()}
+    # As received: a record that was wrongly left out must have its chance of being drawn.
+    real = {kind: records.drop_nulls("line") for kind, records in run.raw_census.items()}
     drawn = {
         kind: draw(rows, kind, design.size, design.seed, design.by_employer)
         for kind, rows in real.items()
@@ -44,7 +45,7 @@ def write_samples(
     sample = chosen.join(received, on="row", maintain_order="left").with_columns(
         pl.lit(None, pl.String).alias(name) for name in _FINDINGS
     )
-    sample = with_values_beside(run, paired, sample, VOUCHED).drop("row")
+    sample = with_values_beside(run, paired, sample, VOUCHED, ALSO_VOUCHED).drop("row")
     changes = run.ledger.changes
     lives = covering_lives(
         run.valued, {f.name: changes.filter(by=f.name)["row"] for f in run.plan.fills}
@@ -79,6 +80,7 @@ def write_samples(
                     column = rows.columns.index("deviation")
                     choices = {"validate": "list", "source": ["no", "yes"]}
                     sheet.data_validation(1, column, max(1, rows.height), column, choices)
+            keep_drawn(book, sample.select(DRAWN_BY))
             for name, exhibits in sheets.items():
                 book.write_exhibits(name, exhibits)
         about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}

@@ -37,16 +37,34 @@ def beside(run: Run, paired: Paired | None, rows: pl.Series, name: str) -> pl.Da
 
 
 def with_values_beside(
-    run: Run, paired: Paired | None, records: pl.DataFrame, fields: Sequence[str]
+    run: Run,
+    paired: Paired | None,
+    records: pl.DataFrame,
+    fields: Sequence[str],
+    more: Sequence[str],
 ) -> pl.DataFrame:
-    """Add FIELD_valued and FIELD_actuary where any record has one, and then `changed_by`."""
-    authors = []
-    for name in fields:
-        own = records.select("row").join(
-            beside(run, paired, records["row"], name), on="row", how="left", maintain_order="left"
-        )
-        filled = (own[part] for part in ("valued", "actuary") if own[part].count())
-        records = records.with_columns(each.alias(f"{name}_{each.name}") for each in filled)
+    """Add FIELD_valued and FIELD_actuary where any record has one, and then `changed_by`.
+
+    After those come the `more` fields that any record has, and what each record was `valued_as`.
+    """
+
+    def with_own(others: pl.DataFrame) -> pl.DataFrame:
+        return records.select("row").join(others, on="row", how="left", maintain_order="left")
+
+    received = with_own(as_received(run, records["row"], more))
+    authors, columns, last = [], list[pl.Series](), list[pl.Series]()
+    for name in (*fields, *more):
+        own = with_own(beside(run, paired, records["row"], name))
+        filled = [own[p].alias(f"{name}_{p}") for p in ("valued", "actuary") if own[p].count()]
+        if name in fields:
+            columns += filled
+        elif filled or received[name].count():
+            last += [received[name], *filled]
         authors.append(pl.lit(f"{name}: ") + own["changed_by"])
-    listed = pl.concat_str(authors, separator="; ", ignore_nulls=True)
-    return records.with_columns(changed_by=listed.replace("", None))
+    listed = pl.concat_str(authors, separator="; ", ignore_nulls=True).replace("", None)
+    left_out = run.ledger.exclusions.group_by("row").agg(
+        pl.format("left out by {}", pl.first("by")).alias("why")
+    )
+    valued = with_own(stack(run.valued, ["row"], among(records["row"])))["file"]
+    valued_as = valued.fill_null(with_own(left_out)["why"]).alias("valued_as")
+    return records.with_columns(*columns, listed.alias("changed_by"), *last, valued_as)

@@ -1,6 +1,6 @@
 """Maps the actuary's columns and codes to ours by comparing the values of linked records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -19,8 +19,11 @@ from rollcheck.drafting.evidence.sample import HOURS_PER_YEAR, Sample
 from rollcheck.drafting.proposal import Proposal, Setting
 from rollcheck.intake.layout.headers import meaning, name_parts, period_in
 from rollcheck.intake.layout.mapping import candidates
-from rollcheck.schemas.fields import AT_STAKE, FIELDS, NEEDED, Kind, fields_of, same_fact
+from rollcheck.intake.values.labels import by_own_words
+from rollcheck.liability.valued_fields import not_accounted_for
+from rollcheck.schemas.fields import FIELDS, Kind, Type, fields_of, same_fact
 from rollcheck.schemas.frames.records import Records
+from rollcheck.schemas.plan import Plan
 from rollcheck.schemas.records import among
 
 _EQUAL, _NEAR, _SURELY_NEAR, _PURE = 0.5, 0.6, 0.85, 0.7
@@ -37,6 +40,7 @@ class Match:
     is_sure: bool = True
     period: str | None = None
     codes: dict[str, object] | None = None
+    contradicted: Sequence[str] = ()  # what our data says of codes whose own words say otherwise
 
 
 def matches_by_values(sample: Sample, kind: Kind, links: Links) -> list[Match]:
@@ -61,6 +65,7 @@ def best_of(found: list[Match], kind: Kind) -> list[Match]:
 
 def propose_matches(
     sample: Sample,
+    plan: Plan,
     kind: Kind,
     ours: Records,
     matches: list[Match],
@@ -72,6 +77,10 @@ def propose_matches(
 
     `rows` marks the sample's rows of this kind, and `taken` has the columns with another use.
     """
+    # The actuary may have put one field in another's place, so its header is believed first.
+    others = {each.header: other for each in matches if (other := _field_named_instead(each, kind))}
+    against = [each for each in matches if each.header in others]
+    matches = [m for m in matches if m not in against or not ours[others[m.header]].count()]
     by_field, taken = {each.field: each for each in matches}, taken | {m.header for m in matches}
     unused = []
     for name, headers in candidates(sample.table.headers, kind).items():
@@ -90,11 +99,13 @@ def propose_matches(
             _propose_match(proposal, match)
     if unused:
         proposal.state("ignore", unused)
-    known = {each for name in by_field for each in same_fact(name)} | {"member_id"}
-    wanted = dict.fromkeys([*NEEDED[kind], AT_STAKE[kind]])
-    if missing := [
-        n for n in wanted if n not in known and any(ours[f].count() for f in same_fact(n))
-    ]:
+    for each in against:
+        grounds = f"'{each.header}' has the values of our {FIELDS[each.field].label}"
+        proposal.doubt(
+            others[each.header] if each not in matches else each.field,
+            f"{grounds}, though its header names another field",
+        )
+    if missing := not_accounted_for(plan, kind, ours, by_field):
         proposal.offer("absent", missing, "no column shares these: map them, or accept that")
     return proposal
 
@@ -105,13 +116,28 @@ def _propose_match(proposal: Proposal, match: Match) -> None:
         proposal.settings.append(Setting(f"columns.{name}", match.header, match.grounds))
     else:
         proposal.guess(f"columns.{name}", match.header, name, f"'{match.header}': {match.grounds}")
-    if match.period and match.period != (period_in(match.header) or "year"):
+    stated = period_in(match.header)
+    if match.period and match.period != (stated or "year"):
         remark = f"ours is {periods_for(name)[match.period]:.3g} times as much"
-        proposal.settings.append(Setting(f"per.{name}", match.period, remark))
-    if match.period == "hour":
+        proposal.settings.append(Setting(f"per.{name}", match.period, remark, offered=bool(stated)))
+        if stated:
+            proposal.doubt(name, f"'{match.header}' says that it is by the {stated}, but {remark}")
+    if match.contradicted:
+        proposal.doubt(name, f"{'; '.join(match.contradicted)}. Each code is read by its own words")
+    if "hour" in (match.period, stated):
         proposal.state("hours_per_year", HOURS_PER_YEAR)
     if match.codes:
         proposal.state(f"codes.{name}", match.codes)
+
+
+def _field_named_instead(match: Match, kind: Kind) -> str | None:
+    """Return the field that a matched column's header names, if that is not the matched one."""
+    found = meaning(match.header, kind)
+    if found is None or found.field in same_fact(match.field) or found.field not in fields_of(kind):
+        return None
+    both = (FIELDS[found.field], FIELDS[match.field])
+    is_alike = both[0].type is both[1].type and (both[0].numeric or both[0].type is Type.DATE)
+    return found.field if is_alike else None
 
 
 def _header_names_field(match: Match, kind: Kind) -> bool:
@@ -162,5 +188,6 @@ def _by_code(sample: Sample, header: str, name: str, links: Links) -> Iterator[M
         plain = pairs["code"].filter(read.is_in(ours.drop_nulls().unique().implode()))
         meanings = dict(usual.filter(~among(plain, "code")).select("code", "ours").rows())
         meanings |= dict.fromkeys(unknown["code"].drop_nulls(), "")
+        kept, wrong = by_own_words(name, dict(sorted(meanings.items())), ours.drop_nulls().unique())
         grounds = "each code means what its members are in our file"
-        yield Match(header, name, purity, grounds, codes=dict(sorted(meanings.items())))
+        yield Match(header, name, purity, grounds, codes=kept, contradicted=wrong)

@@ -18,7 +18,16 @@ from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, Kind
 from rollcheck.schemas.frames.records import Records
 
-_KEYS = ("member_id", "ssn", "birth_date", "hire_date", "retirement_date", "service")
+_KEYS = (
+    "member_id",
+    "ssn",
+    "birth_date",
+    "hire_date",
+    "retirement_date",
+    "service",
+    "termination_date",
+    "contribution_balance",
+)
 _MOST_KEYS = 8
 _LEAST_SUPPORT = 0.4
 

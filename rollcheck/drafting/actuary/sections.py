@@ -8,11 +8,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rollcheck.drafting.actuary.columns import Match, matches_by_values, propose_matches
+from rollcheck.drafting.actuary.columns import Match, best_of, matches_by_values, propose_matches
 from rollcheck.drafting.actuary.grouped import count_column, matches_by_totals, statuses_by_totals
 from rollcheck.drafting.actuary.likeness import their_values
 from rollcheck.drafting.actuary.linking import Links, link
-from rollcheck.drafting.actuary.statuses import Statuses, statuses_by_links
+from rollcheck.drafting.actuary.lives import are_test_lives, links_by_id
+from rollcheck.drafting.actuary.statuses import (
+    Statuses,
+    status_cells,
+    statuses_by_links,
+    with_each_status_tried,
+)
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.drafting.parts import find_parts, is_a_member
 from rollcheck.drafting.places import path_to
@@ -28,7 +34,7 @@ from rollcheck.pipeline.ingest import load_sources
 from rollcheck.pipeline.plan.loading import archived_plan
 from rollcheck.schemas.fields import KINDS, Kind
 from rollcheck.schemas.frames.records import Census
-from rollcheck.schemas.plan import FileOptions, Selection
+from rollcheck.schemas.plan import THEIRS, FileOptions, Plan, Selection
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,11 @@ class TheirPart:
     sheet: str | None
     proposal: Proposal
     grounds: str
+    section: str = "actuary"
+
+    @property
+    def key(self) -> str:
+        return f"{self.section}.{self.proposal.reading.kind}"
 
     @property
     def rows(self) -> int:
@@ -49,16 +60,19 @@ class TheirPart:
         return table.cells.height
 
 
-def _their_parts(paths: Sequence[Path], census: Census, valuation_date: date) -> list[TheirPart]:
+def _their_parts(paths: Sequence[Path], census: Census, plan: Plan) -> list[TheirPart]:
     parts: list[TheirPart] = []
     for path in dict.fromkeys(paths):
         found = []
-        for sheet, sample, is_headless in _samples(path, valuation_date):
-            for proposal, grounds in _proposals(sample, census):
+        for sheet, sample, is_headless in _samples(path, plan.valuation_date):
+            are_lives = are_test_lives(sample, census)
+            proposals = list(_of_test_lives(sample, census, plan)) if are_lives else []
+            for proposal, grounds in proposals or _proposals(sample, census, plan):
                 if is_headless:
                     proposal.state("header_row", 0)
-                found.append(TheirPart(path, sheet, proposal, grounds))
-        parts += found or _by_headers(path, valuation_date)
+                section = "test_lives" if are_lives else "actuary"
+                found.append(TheirPart(path, sheet, proposal, grounds, section))
+        parts += found or _by_headers(path, plan.valuation_date)
     return parts
 
 
@@ -75,16 +89,17 @@ def _samples(path: Path, valuation_date: date) -> Iterator[tuple[str | None, Sam
                 yield name if len(tables) > 1 else None, sample, is_headless
 
 
-def _proposals(sample: Sample, census: Census) -> Iterator[tuple[Proposal, str]]:
+def _proposals(sample: Sample, census: Census, plan: Plan) -> Iterator[tuple[Proposal, str]]:
     count = count_column(sample, census)
     lives = np.nan_to_num(their_values(sample, count, "service")) if count else np.zeros(0)
     if count and lives[lives >= 2].sum() * 2 > lives.sum():
-        yield from _of_groups(sample, census, count, lives)
+        yield from _of_groups(sample, census, plan, count, lives)
         return
     links = {k: own for k, records in census.items() if (own := link(sample, k, records))}
     if not links:
         return
-    statuses = statuses_by_links(sample, links)
+    if statuses := statuses_by_links(sample, links):
+        statuses = with_each_status_tried(sample, census, statuses)
     sizes = {kind: len(own.their_places) for kind, own in links.items()}
     largest = max(sizes, key=lambda kind: sizes[kind])
     for kind in (
@@ -96,14 +111,29 @@ def _proposals(sample: Sample, census: Census) -> Iterator[tuple[Proposal, str]]
         own = rows.to_numpy()[links[kind].their_places]
         found = Links(links[kind].their_places[own], links[kind].ours.filter(own))
         matches = matches_by_values(sample, kind, found)
-        proposal = _proposal(sample, kind, census, matches, statuses, count)
+        proposal = _proposal(sample, kind, census, plan, matches, statuses, count)
         if not statuses and sum(sizes.values()) - sizes[kind] > max(2, sizes[kind] * 0.2):
             proposal.doubt("select", "it holds other kinds too, but no column tells them apart")
         yield proposal, f"{own.sum():,} of {rows.sum():,} rows tried were found in our file"
 
 
+def _of_test_lives(sample: Sample, census: Census, plan: Plan) -> Iterator[tuple[Proposal, str]]:
+    """Propose tables for test lives that have our ids. They may have nothing else but figures."""
+    for header, links in links_by_id(sample, census):
+        cells = status_cells(sample, header)
+        kinds = {cells[int(n)]: kind for kind, own in links.items() for n in own.their_places}
+        by_id = Statuses(header, kinds, sorted(set(cells) - set(kinds)))
+        statuses = (statuses_by_links(sample, links) or by_id) if len(links) > 1 else None
+        for kind, own in links.items():
+            matches = [Match(header, "member_id", 2, "it shares our values")]
+            matches = best_of([*matches, *matches_by_values(sample, kind, own)], kind)
+            proposal = _proposal(sample, kind, census, plan, matches, statuses, None)
+            proposal.settings = [each for each in proposal.settings if each.key != "absent"]
+            yield proposal, f"{len(own.ours):,} of our members, with the actuary's figures"
+
+
 def _of_groups(
-    sample: Sample, census: Census, count: str, lives: np.ndarray
+    sample: Sample, census: Census, plan: Plan, count: str, lives: np.ndarray
 ) -> Iterator[tuple[Proposal, str]]:
     statuses = statuses_by_totals(sample, lives, census)
     nearest = min(census, key=lambda kind: abs(census[kind].height - lives.sum()))
@@ -111,7 +141,7 @@ def _of_groups(
     for kind in (k for k in census if (k in statuses.kinds.values() if statuses else k == nearest)):
         own = lives * _rows_of(sample, statuses, kind).to_numpy()
         matches = matches_by_totals(sample, kind, census[kind], own, free)
-        proposal = _proposal(sample, kind, census, matches, statuses, count)
+        proposal = _proposal(sample, kind, census, plan, matches, statuses, count)
         grounds = (
             f"its rows stand for {own.sum():,.12g} lives, and ours are {census[kind].height:,}"
         )
@@ -132,6 +162,7 @@ def _proposal(
     sample: Sample,
     kind: Kind,
     census: Census,
+    plan: Plan,
     matches: list[Match],
     statuses: Statuses | None,
     count: str | None,
@@ -139,7 +170,7 @@ def _proposal(
     taken = set(filter(None, (count, statuses.header if statuses else None)))
     rows = _rows_of(sample, statuses, kind)
     matches = [each for each in matches if each.header != count]
-    proposal = propose_matches(sample, kind, census[kind], matches, rows=rows, taken=taken)
+    proposal = propose_matches(sample, plan, kind, census[kind], matches, rows=rows, taken=taken)
     if count:
         proposal.state("count", count)
     if statuses:
@@ -166,8 +197,8 @@ def _by_headers(path: Path, valuation_date: date) -> Iterator[TheirPart]:
 
 def actuarys_tables(
     lines: list[str], paths: Sequence[Path], out: Path
-) -> dict[Kind, list[TheirPart]]:
-    """Propose the [actuary.KIND] tables for the actuary's files.
+) -> dict[str, list[TheirPart]]:
+    """Propose the tables for the actuary's files and test lives, by their keys in the plan.
 
     `lines` is the plan drafted so far, which is used to read the raw files.
     """
@@ -177,9 +208,10 @@ def actuarys_tables(
     load = load_sources(plan, census_requests(plan), Inputs(), None)
     received = receive(load.sections(kind_requests(plan)), plan.valuation_date, lambda: None)
     census = {kind: each.records for kind, each in received.items()}
-    parts = _their_parts(paths, census, plan.valuation_date)
-    by_kind = {k: own for k in KINDS if (own := [p for p in parts if p.proposal.reading.kind == k])}
-    for own in by_kind.values():
+    parts = _their_parts(paths, census, plan)
+    keys = (f"{section}.{kind}" for section in THEIRS for kind in KINDS)
+    by_key = {key: own for key in keys if (own := [part for part in parts if part.key == key])}
+    for own in by_key.values():
         proposal = own[0].proposal
         written = list(dict.fromkeys(path_to(part.path, out.parent, paths) for part in own))
         place = [Setting("path", written if written[1:] else written[0])]
@@ -190,8 +222,8 @@ def actuarys_tables(
             proposal.doubt(
                 "path", "these tables differ in their columns, and the first's are named"
             )
-    _doubt_codes_that_conflict([own[0] for own in by_kind.values()])
-    return by_kind
+    _doubt_codes_that_conflict([own[0] for own in by_key.values()])
+    return by_key
 
 
 def _doubt_codes_that_conflict(parts: list[TheirPart]) -> None:

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
-from rollcheck.drafting.actuary.likeness import beyond
-from rollcheck.drafting.actuary.linking import Links
+from rollcheck.drafting.actuary.likeness import beyond, our_values, their_values
+from rollcheck.drafting.actuary.linking import Links, link
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.drafting.evidence.statuses import is_owed_nothing, kind_of_status
 from rollcheck.intake.formats.grid import trimmed
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.records import Census, Records
 
 _MOST_STATUSES = 40
 
@@ -71,6 +73,31 @@ def statuses_by_links(sample: Sample, links: Mapping[Kind, Links]) -> Statuses |
                 )
             )
     return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def with_each_status_tried(sample: Sample, census: Census, statuses: Statuses) -> Statuses:
+    """Try each status that no linked row has against each kind.
+
+    Its members may lack the columns that linked the others, as the non-vested lack a pension.
+    """
+    found: dict[str, Kind] = {}
+    for code in (each for each in statuses.unknown if not is_owed_nothing(each)):
+        own = sample.of(sample.cells.filter(status_cells(sample, statuses.header) == code))
+        shares = {kind: _share_found(own, kind, records) for kind, records in census.items()}
+        *others, best = sorted(shares, key=lambda kind: shares[kind])
+        if shares[best] > 0.5 and all(shares[kind] < shares[best] / 2 for kind in others):
+            found[code] = best
+    unknown = [code for code in statuses.unknown if code not in found]
+    return replace(statuses, kinds=statuses.kinds | found, unknown=unknown)
+
+
+def _share_found(sample: Sample, kind: Kind, records: Records) -> float:
+    if links := link(sample, kind, records):
+        return len(links.their_places) / sample.cells.height
+    # A birth date alone may be shared by chance, as often as the day after it is.
+    ours = our_values("birth_date", records["birth_date"])
+    columns = (their_values(sample, header, "birth_date") for header in sample.table.headers)
+    return max(beyond(np.isin(own, ours).mean(), np.isin(own + 1, ours).mean()) for own in columns)
 
 
 def status_cells(sample: Sample, header: str) -> pl.Series:

@@ -41,9 +41,12 @@ class Sample:
     @cached_property
     def unsampled(self) -> "Sample":
         """Return the same table with every row, in order, to compare a person's rows."""
-        every = copy.copy(self)
-        every.cells, every._typed = self.table.cells, {}
-        return every
+        return self.of(self.table.cells)
+
+    def of(self, cells: pl.DataFrame) -> "Sample":
+        other = copy.copy(self)
+        other.cells, other._typed = cells, {}
+        return other
 
     def texts(self, header: str) -> pl.Series:
         return clean(self.cells[header], FIELDS["member_id"])

@@ -99,7 +99,9 @@ def carry_over(
             changed.append(f"fills ({fill.name}): it names members, so it is left as a comment")
     changed += [*_to_check(document, plan, day), *_carry_assumptions(document, plan, out)]
     text = tomlkit.dumps(document).rstrip() + "\n"
-    text = re.sub(r"(?m)^\[(actuary|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(set_aside)
+    text = re.sub(r"(?m)^\[(actuary|test_lives|proofs)\]\n+(?=\[|\Z)", "", text) + "".join(
+        set_aside
+    )
     return NextPlan(hide(text), day, read, [hide(each) for each in changed], wanted)
 
 

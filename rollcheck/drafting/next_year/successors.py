@@ -13,7 +13,7 @@ from rollcheck.intake.layout.headers import kind_named_in, meaning, same_header
 from rollcheck.intake.sources import actuary_requests, census_requests
 from rollcheck.intake.tables import open_tables
 from rollcheck.schemas.fields import Kind
-from rollcheck.schemas.plan import FileSpec, Plan
+from rollcheck.schemas.plan import THEIRS, FileSpec, Plan
 from rollcheck.schemas.received import Table
 from rollcheck.sql import history
 from rollcheck.sql.warehouse import reading
@@ -71,7 +71,7 @@ def successors(slots: Sequence[Slot], paths: Sequence[Path]) -> dict[Slot, list[
     for only_empty in (True, False):
         for slot, path in ranked:
             # The actuary's files arrive later, if at all, so their slots take no ambiguous file.
-            slack = 0 if slot.keys[0] == "actuary" else _KIND_NAMED
+            slack = 0 if slot.keys[0] in THEIRS else _KIND_NAMED
             rival = max(
                 (fit[0] for (s, p), fit in fits.items() if p == path and s is not slot), default=0
             )
@@ -122,7 +122,7 @@ def _fit(slot: Slot, path: Path) -> tuple[float, Successor] | None:
     )
     named = kind_named_in(path.stem)
     likeness = len(then & now) / len(then | now) + _NAME * max(names)
-    if slot.keys[0] == "actuary" and not re.search("(?i)actuar|valu", "/".join(path.parts[-2:])):
+    if slot.keys[0] in THEIRS and not re.search("(?i)actuar|valu|lives", "/".join(path.parts[-2:])):
         likeness -= _NAME
     if named:
         likeness += _KIND_NAMED if named == slot.kind else -_KIND_NAMED

@@ -86,10 +86,10 @@ def project_careers(basis: Basis, cells: Cells) -> Career:
 
 
 def value_careers(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
-    """Return each life's present value of benefits, accrued liability and normal cost."""
+    """Return each life's PVB, accrued liability, normal cost and present value of pay."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
-        factors = np.zeros((cells.height, 3))
+        factors = np.zeros((cells.height, 4))
         for alike in cells.with_row_index("place").partition_by("benefit", "cola_rate"):
             factors[alike["place"]] = _entry_age_normal(project_careers(basis, alike), alike)
         return factors
@@ -103,8 +103,8 @@ def _entry_age_normal(career: Career, cells: pl.DataFrame) -> np.ndarray:
     now = np.arange(cells.height), cells["service"].to_numpy()
     benefits, pay = career.benefits[:, 0], career.future_pay[:, 0]
     rate = np.divide(benefits, pay, out=np.zeros_like(pay), where=pay > 0)
-    pvb = career.benefits[now]
-    return np.column_stack([pvb, pvb - rate * career.future_pay[now], rate * career.years_pay[now]])
+    pvb, to_come = career.benefits[now], career.future_pay[now]
+    return np.column_stack([pvb, pvb - rate * to_come, rate * career.years_pay[now], to_come])
 
 
 @dataclass(frozen=True)

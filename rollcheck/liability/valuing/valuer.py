@@ -55,21 +55,27 @@ class Valuer:
         return self.value_lives(kind, self.read(kind, records).lives)
 
     def value_lives(self, kind: Kind, lives: Lives) -> Values:
-        totals = np.zeros((lives.height, len(LIABILITY_MEASURES)))
-        sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
-        if sexed.height:
-            if kind == "active":
-                values = value_careers(self.basis, sexed, self._factor_cache[kind])
-            else:
-                values = np.outer(
-                    value_pensions(self.basis, sexed, self._factor_cache[kind]), [1, 1, 0]
-                )
-            for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
-                totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
+        totals = self._totals(kind, lives)[:, : len(LIABILITY_MEASURES)]
         if kind == "inactive":
             totals[:, :2] = np.fmax(totals[:, :2], lives.select("balance").to_numpy())
         cents = pl.DataFrame(totals, list(LIABILITY_MEASURES), orient="row")
         return cents.select(lives["row"], pl.all().round(2).cast(DOLLARS))
+
+    def future_pay(self, actives: Lives) -> pl.Series:
+        return pl.Series(self._totals("active", actives)[:, -1]).round(2).cast(DOLLARS)
+
+    def _totals(self, kind: Kind, lives: Lives) -> np.ndarray:
+        """Return a row for each life: its three liability measures, then its future pay."""
+        totals, known = np.zeros((lives.height, 4)), self._factor_cache[kind]
+        sexed = with_sexes(lives.with_row_index("place").filter(pl.col("amount") != 0))
+        if sexed.height:
+            if kind == "active":
+                values = value_careers(self.basis, sexed, known)
+            else:
+                values = np.outer(value_pensions(self.basis, sexed, known), [1, 1])
+            for column, weighted in enumerate((values * sexed.select("share").to_numpy()).T):
+                totals[:, column] = np.bincount(sexed["place"], weighted, lives.height)
+        return totals
 
     @cached_property
     def _factor_cache(self) -> dict[Kind, KnownFactors]:

@@ -11,7 +11,7 @@ from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.date_formats import NEAREST_DAY, SWAPPED, pattern_of
 from rollcheck.pipeline.plan.mistakes import file_tables, tables, unknown, valid_part
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, Type, fields_of
-from rollcheck.schemas.plan import EVENTS, FileOptions, FileSpec, Mistake
+from rollcheck.schemas.plan import EVENTS, THEIRS, FileOptions, FileSpec, Mistake
 from rollcheck.schemas.registers import COLUMNS, Name
 
 _SOURCE_OPTIONS = {
@@ -21,7 +21,7 @@ _SOURCE_OPTIONS = {
 
 
 def check_files(document: Mapping[str, Any]) -> list[Mistake]:
-    listed = [*file_tables(document), *tables(document, "actuary")]
+    listed = [*file_tables(document), *tables(document, *THEIRS)]
     listed += [(name, "inactive", document.get(name)) for name in EVENTS]
     mistakes = []
     for key, kind, table in listed:

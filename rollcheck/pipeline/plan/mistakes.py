@@ -82,13 +82,14 @@ def _requires(model: type[BaseModel], key: str) -> bool:
     return key in model.model_fields and model.model_fields[key].is_required()
 
 
-def tables(document: Mapping[str, Any], name: str) -> Iterator[tuple[str, Any, Any]]:
-    """Yield each table under a key, as (full key, its name or number, its contents)."""
-    section = document.get(name)
-    if isinstance(section, list):
-        yield from ((f"{name}[{n}]", n, table) for n, table in enumerate(section, start=1))
-    elif isinstance(section, Mapping):
-        yield from ((f"{name}.{key}", key, table) for key, table in section.items())
+def tables(document: Mapping[str, Any], *names: str) -> Iterator[tuple[str, Any, Any]]:
+    """Yield each table under some keys, as (full key, its name or number, its contents)."""
+    for name in names:
+        section = document.get(name)
+        if isinstance(section, list):
+            yield from ((f"{name}[{n}]", n, table) for n, table in enumerate(section, start=1))
+        elif isinstance(section, Mapping):
+            yield from ((f"{name}.{key}", key, table) for key, table in section.items())
 
 
 def file_tables(

@@ -54,6 +54,7 @@ def with_dates_resolved(plan: Plan, latest: date | None, *, asks_servers: bool) 
         "registers": {name: list(map(with_paths, own)) for name, own in plan.registers.items()},
         "sources": {name: with_paths(spec) for name, spec in plan.sources.items()},
         "actuary": {kind: with_paths(spec) for kind, spec in plan.actuary.items()},
+        "test_lives": {kind: with_paths(spec) for kind, spec in plan.test_lives.items()},
         "totals": [
             each.model_copy(update={"table": each.table and filled(each.table)[0]})
             for each in plan.totals

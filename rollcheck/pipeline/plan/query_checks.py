@@ -5,7 +5,7 @@ from typing import Any
 
 from rollcheck.pipeline.plan.mistakes import file_tables, tables
 from rollcheck.schemas.origins import VARIABLE
-from rollcheck.schemas.plan import EVENTS, Mistake
+from rollcheck.schemas.plan import EVENTS, THEIRS, Mistake
 from rollcheck.sql.expressions.queries import check_query
 from rollcheck.sql.expressions.syntax import ExpressionError
 
@@ -18,7 +18,7 @@ def check_queries(document: Mapping[str, Any]) -> Iterator[Mistake]:
     listed = [
         *file_tables(document),
         *file_tables(document, "registers"),
-        *tables(document, "actuary"),
+        *tables(document, *THEIRS),
         *tables(document, "totals"),
     ]
     for key, _, table in (*listed, *((name, None, document.get(name)) for name in EVENTS)):

@@ -70,7 +70,7 @@ class _Checker:
         if audit := valid_part(model.AuditOptions, self.document.get("audit")):
             extra = [
                 name
-                for _, _, table in tables(self.document, "actuary")
+                for _, _, table in tables(self.document, *model.THEIRS)
                 if (spec := valid_part(model.ActuaryFile, table))
                 for name in spec.compare
             ]

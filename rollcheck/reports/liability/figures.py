@@ -16,7 +16,7 @@ def liability_section(liabilities: Liabilities | None) -> Section | None:
         return None
     valuation = liabilities.valuation
     stand_ins: list[list[Cell]] = [
-        [*what, Figure(rests_on, "dollars")] for *what, rests_on in valuation.stand_in_counts.rows()
+        [*what, Figure(rests_on, "about")] for *what, rests_on in valuation.stand_in_counts.rows()
     ]
     blocks: list[Exhibit | Notes] = [
         _by_kind(liabilities),
@@ -46,12 +46,12 @@ def _by_kind(liabilities: Liabilities) -> Exhibit:
         [
             kind,
             valuation.lives[kind].height,
-            *(Figure(v, "dollars") for v in own.values()),
+            *(Figure(v, "about") for v in own.values()),
             *reported(kind),
         ]
         for kind, own in valuation.totals.items()
     ]
-    totals = (Figure(total_of(valuation.totals, name), "dollars") for name in LIABILITY_MEASURES)
+    totals = (Figure(total_of(valuation.totals, name), "about") for name in LIABILITY_MEASURES)
     rows.append(
         ["All", sum(each.height for each in valuation.lives.values()), *totals, *reported("")]
     )
@@ -68,10 +68,10 @@ def _scenarios(base: Totals, scenarios: Mapping[str, Totals]) -> Exhibit:
     def row(name: str, totals: Totals) -> list[Cell]:
         change = total_of(totals) - total_of(base)
         amounts = [*(totals[kind]["accrued_liability"] for kind in base), total_of(totals), change]
-        cost = Figure(total_of(totals, "normal_cost"), "dollars")
+        cost = Figure(total_of(totals, "normal_cost"), "about")
         return [
             name,
-            *(Figure(each, "dollars") for each in amounts),
+            *(Figure(each, "about") for each in amounts),
             ratio(change, total_of(base)),
             cost,
         ]

@@ -35,6 +35,7 @@ _SOURCES = {
     "question": "Open questions",
     "fill": "Values that fills assumed",
     "stand-in": "Stand-ins",
+    "finding": "The audit's findings",
 }
 _MAX_BARS = 10
 
@@ -76,13 +77,17 @@ def possible_bias(run: Run, liabilities: Liabilities) -> Iterator[str]:
 def _range_exhibit(materiality: Materiality) -> Exhibit:
     def row(label: str, reach: Reach) -> list[Cell]:
         gross, net = (
-            (Figure(amount, "dollars"), figure(materiality.share(amount), "rate"))
+            (Figure(amount, "about"), figure(materiality.share(amount), "rate"))
             for amount in (reach.gross, reach.net)
         )
-        return [label, Figure(reach.low, "dollars"), Figure(reach.high, "dollars"), *gross, *net]
+        return [label, Figure(reach.low, "about"), Figure(reach.high, "about"), *gross, *net]
 
     exposures = materiality.exposures
-    rows = [row(label, Reach.of(exposures.filter(source=s))) for s, label in _SOURCES.items()]
+    rows = [
+        row(label, Reach.of(exposures.filter(source=source)))
+        for source, label in _SOURCES.items()
+        if source != "finding" or source in exposures["source"]
+    ]
     headers = ["", "Could fall", "Could rise", "Gross", "Share", "Net", "Share"]
     note = (
         "Gross adds up each one's larger move, whichever way. Net lets falls and rises offset. "

@@ -20,6 +20,7 @@ _SOURCES = {
     "question": "open questions",
     "fill": "values that fills assumed",
     "stand-in": "stand-ins for values that the files lack",
+    "finding": "unexplained differences from the actuary's files",
 }
 _KIND_PATTERNS: dict[Kind, str] = {
     "active": r"\bactive",
@@ -29,7 +30,7 @@ _KIND_PATTERNS: dict[Kind, str] = {
 
 
 def dollars(amount: Decimal) -> str:
-    return str(Figure(amount, "dollars"))
+    return str(Figure(amount, "about"))
 
 
 def move(amount: Decimal) -> str:
@@ -104,12 +105,13 @@ def fill_worth(liabilities: Liabilities | None, fill: Fill) -> str:
     """Describe a fill's effect on the accrued liability, or return "" if it was not priced."""
     if liabilities is None or (effect := liabilities.effect_of(fill)) is None:
         return ""
-    if assumed := liabilities.assumed_by(fill):
-        return (
-            f"Accrued liability of {dollars(assumed['rests_on'])} rests on it, and could move by "
-            f"{move(assumed['low'])} to {move(assumed['high'])}"
-        )
-    return f"Accrued liability {move(effect)}"
+    words = f"Accrued liability {move(effect)}"
+    if not (assumed := liabilities.assumed_by(fill)):
+        return words
+    words += f", and {dollars(assumed['rests_on'])} rests on it"
+    if assumed["low"] == assumed["high"]:
+        return words
+    return f"{words}, which could move by {move(assumed['low'])} to {move(assumed['high'])}"
 
 
 def loaded_kinds(load: Load, materiality: Materiality) -> list[Kind]:

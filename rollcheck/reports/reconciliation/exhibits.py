@@ -54,7 +54,9 @@ def write_workbook(run: Run, outbox: Outbox) -> None:
         _intro(run),
     )
     with outbox.workbook(_WORKBOOK) as book:
-        book.write_exhibits("Summary", [about, *(_bridge(each, run) for each in run.statements)])
+        book.write_exhibits(
+            "Summary", [about, *(bridge_exhibit(each, run) for each in run.statements)]
+        )
         if gaps := [gap for each in run.statements if (gap := _gap(each)).rows]:
             book.write_exhibits("The census's gap", gaps)
         book.write_exhibits(
@@ -85,7 +87,7 @@ def _intro(run: Run) -> str:
     return f"The year is {year.start} to {year.end}. {basis}".strip()
 
 
-def _bridge(statement: Statement, run: Run) -> Exhibit:
+def bridge_exhibit(statement: Statement, run: Run) -> Exhibit:
     """Lay a bridge out with live sums: the statement's figure is typed, and the rest follows."""
     bridge, lines = statement.bridge, statement.lines
     paid = lines[: len(bridge.items) + 1]

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Literal
 
 from rollcheck.schemas.fields import FIELDS, Type
 from rollcheck.schemas.measures import Measure
 
-Style = Literal["count", "dollars", "cents", "years", "percent", "rate", "factor"]
+# `about` is for indicative dollars. A page rounds them, and a workbook keeps the whole figure.
+Style = Literal["count", "dollars", "about", "cents", "years", "percent", "rate", "factor"]
 _PLACES: dict[Style, int] = {
     "count": 0,
     "dollars": 0,
+    "about": 0,
     "cents": 2,
     "years": 1,
     "percent": 1,
@@ -43,6 +45,8 @@ class Figure:
 
     def __str__(self) -> str:
         number = Decimal(str(self.value)) * (100 if self.is_share else 1)
+        if self.style == "about":
+            number = Context(prec=3, rounding=ROUND_HALF_UP).plus(number)
         rounded = number.quantize(Decimal(1).scaleb(-_PLACES[self.style]), ROUND_HALF_UP)
         return f"{rounded + 0:,}" + self._unit
 
@@ -143,8 +147,8 @@ def as_read(field: str | None, value: str | None) -> str | None:
 def worth_of(effect: Decimal | None, low: Decimal | None, high: Decimal | None) -> Cell:
     """Format a question's liability as its proposal's effect, or else as its range."""
     if effect is not None or low is None or high is None or low == high:
-        return figure(low if effect is None else effect, "dollars")
-    return f"{Figure(low, 'dollars')} to {Figure(high, 'dollars')}"
+        return figure(low if effect is None else effect, "about")
+    return f"{Figure(low, 'about')} to {Figure(high, 'about')}"
 
 
 def ratio(top: Decimal | None, bottom: Decimal | None) -> Figure | None:

@@ -71,7 +71,7 @@ def _decisions_exhibit(run: Run) -> Exhibit:
         "status", "by", "decision"
     )
     rows: list[list[Cell]] = [
-        [*row[:4], *(Figure(effect, "dollars") for effect in row[4:])] for row in counts.rows()
+        [*row[:4], *(Figure(effect, "about") for effect in row[4:])] for row in counts.rows()
     ]
     headers = ["By", "Decision", "Status", "Number", "Accrued liability"][: counts.width]
     return Exhibit("Stewards' decisions", headers, rows)

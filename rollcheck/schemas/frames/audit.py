@@ -21,9 +21,25 @@ DIFFERENCES = pl.Schema(
         **dict.fromkeys(("liability_effect", "dollars"), DOLLARS),
         **_BOTH_LINES,
         "paired_by": TEXT,
+        "finding_id": TEXT,
     }
 )
 Differences = Annotated[pl.DataFrame, Columns(DIFFERENCES)]
+
+FINDING_WORDS = ("rule", "error", "passed")
+_DECIDED = dict.fromkeys(("decision", "note", "decided_by"), TEXT)
+FINDINGS = pl.Schema(
+    {
+        **dict.fromkeys(("finding_id", "file", "field", "description"), TEXT),
+        "members": pl.Int64(),
+        **dict.fromkeys(("dollars", "liability_effect"), DOLLARS),
+        "doubt": TEXT,
+        **_DECIDED,
+    }
+)
+Findings = Annotated[pl.DataFrame, Columns(FINDINGS)]
+FINDING_DECISIONS = pl.Schema({"finding_id": TEXT, **_DECIDED})
+FindingDecisions = Annotated[pl.DataFrame, Columns(FINDING_DECISIONS)]
 
 # Each of the actuary's records, and our record that it is paired with.
 THEIR_RECORDS = pl.Schema(
@@ -47,12 +63,10 @@ LIABILITY_PAIRS = pl.Schema(
 )
 LiabilityPairs = Annotated[pl.DataFrame, Columns(LIABILITY_PAIRS)]
 
-BridgeRecords = Annotated[
-    pl.DataFrame,
-    Columns({"measure": TEXT, "cause": TEXT, "member_id": TEXT, "amount": pl.Decimal(38, 2)}),
-]
-
+BRIDGE_RECORDS = pl.Schema({"measure": TEXT, "cause": TEXT, "member_id": TEXT, "amount": DOLLARS})
+BridgeRecords = Annotated[pl.DataFrame, Columns(BRIDGE_RECORDS)]
 
 # Each of the actuary's records, in order: its column names and its values, joined by `SEPARATOR`.
 SEPARATOR = "\x1f"
-TheirCells = Annotated[pl.DataFrame, Columns({"headers": TEXT, "cells": TEXT})]
+THEIR_CELLS = pl.Schema({"headers": TEXT, "cells": TEXT})
+TheirCells = Annotated[pl.DataFrame, Columns(THEIR_CELLS)]

@@ -12,6 +12,7 @@ LIABILITY_MEASURES: dict[Measure, str] = {
     "accrued_liability": "Accrued liability",
     "normal_cost": "Normal cost",
 }
+Compared = Literal[Measure, "future_pay"]  # with the actuary's own figures
 DOLLARS = pl.Decimal(38, 2)
 _NUMBER, _WHOLE = pl.Float64(), pl.Int32()
 
@@ -68,7 +69,7 @@ EditEffects = Annotated[pl.DataFrame, Columns(EDIT_EFFECTS)]
 # How far each open question, fill or stand-in could move a kind's accrued liability.
 EXPOSURES = pl.Schema(
     {
-        "source": TEXT,  # "question", "fill" or "stand-in"
+        "source": TEXT,  # "question", "fill", "stand-in" or "finding"
         "name": TEXT,
         "file": TEXT,
         "records": pl.Int64(),

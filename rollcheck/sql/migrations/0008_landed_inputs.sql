@@ -26,3 +26,14 @@ CREATE TABLE employer_contacts (
     plan VARCHAR, plan_file VARCHAR, valuation_date DATE, employer VARCHAR, event VARCHAR,
     happened_at TIMESTAMP, "by" VARCHAR, due DATE
 );
+
+CREATE TABLE findings (
+    run_id INTEGER, rank BIGINT, finding_id VARCHAR, file VARCHAR, field VARCHAR,
+    description VARCHAR, members BIGINT, dollars DECIMAL(38, 2), liability_effect DECIMAL(38, 2),
+    doubt VARCHAR
+);
+-- An auditor's decisions; a null one withdraws the last. Only ever appended to.
+CREATE TABLE finding_decisions (
+    plan VARCHAR, plan_file VARCHAR, valuation_date DATE, finding_id VARCHAR, decision VARCHAR,
+    note VARCHAR, decided_by VARCHAR, decided_at TIMESTAMP
+);

@@ -23,7 +23,9 @@ from rollcheck.sql.warehouse import reading
 from rollcheck.ssns import hide
 from rollcheck.stewarding.answers import CHANGED_SINCE, Answer, Member, Receipt
 from rollcheck.stewarding.contacts import record_contact
+from rollcheck.stewarding.findings import record_findings
 from rollcheck.stewarding.recording import record
+from rollcheck.stewarding.workbook.findings import FINDINGS_SHEET
 from rollcheck.stewarding.workbook.keys import (
     as_written,
     employer_named_in,
@@ -83,12 +85,27 @@ def record_workbook(chain: Sequence[Plan], path: Path, by: str) -> Returned:
         names = {plan.name, *history.runs_of(store, plan)["plan"]}  # it may have been renamed
     _check_plan(path, sheets, rows, names, plan)
 
+    if FINDINGS_SHEET in sheets:
+        decided = {_on_a_finding(row): row for row in rows}
+        return _returned(record_findings(chain, list(decided), by), decided, [])
+
     answers, problems = _answers(rows, exceptions, origin=hashlib.sha256(data).hexdigest())
     if employer := _employer(path, sheets, employers):
         answers = {replace(answer, employer=employer): row for answer, row in answers.items()}
     receipt = record(chain, list(answers), by)
     if employer and receipt.recorded:
         record_contact(plan, [employer], "answered", by)
+    return _returned(receipt, answers, problems)
+
+
+def _on_a_finding(row: _AnsweredRow) -> Answer:
+    decision = (row.cells["decision"] or "note").lower()
+    return Answer(row.cells["finding_id"] or "", decision, note=row.cells.get("note"))
+
+
+def _returned(
+    receipt: Receipt, answers: Mapping[Answer, _AnsweredRow], problems: list[str]
+) -> Returned:
     for refusal in receipt.refused:
         places = [answers[each].place(refusal.part) for each in (refusal.answer, *refusal.rivals)]
         problems.append(f"{', '.join(places)}: {refusal.why}")
@@ -122,6 +139,7 @@ def _answered_rows(path: Path, sheets: Mapping[str, Grid]) -> Iterator[_Answered
         columns: dict[str, int] = {}
         is_form = sheet in (CORRECTIONS, NEW_MEMBERS)
         needed = {"member_id"} if is_form else {"decision", "corrected_value"}
+        needed = {"finding_id", "decision"} if sheet == FINDINGS_SHEET else needed
         for line, _, *raw in grid.rows.iter_rows():
             cells = [(cell or "").strip(BLANKS) or None for cell in raw]
             if not columns:

@@ -3,7 +3,6 @@
 It grows a few conditions one test at a time, by information gain, as the FOIL rule learner does.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +25,7 @@ _MOST_TESTS, _BEAM = 3, 3
 # Among so many candidate tests, one will separate the records a little by chance. To be accepted, a
 # condition must save this many bits for its first test, and for each further one.
 _FIRST_TEST_BITS, _FURTHER_TEST_BITS = 15, 13
-_SIMPLE_TEST_BITS = 22  # the most bits for a simple test, such as one branch of an OR
+_SIMPLE_TEST_BITS = 22  # the most bits for a simple test
 _CORRELATE_BITS = 8  # last year's columns correlate with this year's, which are preferred
 _HARM_BITS = 30  # a harmed member costs a new difference, and must also be listed by id
 
@@ -118,34 +117,7 @@ class Conditions:
             if any(_is_short_and_exact(each, start, outcomes) for each in longer):
                 break
         accepted = [each for each in found if _is_acceptable(each, start, outcomes)]
-        if not any(_is_short_and_exact(each, start, outcomes) for each in accepted):
-            accepted += self._disjunctions(start, outcomes, also)
         return max(accepted, key=lambda each: each.saving, default=None)
-
-    def _disjunctions(
-        self, start: Condition, outcomes: Outcomes, also: Sequence[Clause]
-    ) -> Iterator[Condition]:
-        """Yield conditions that join single tests with OR.
-
-        Each test must be acceptable by itself on the records that earlier ones did not select.
-        """
-        parts: list[Clause] = []
-        left = start
-        while len(parts) < _MOST_TESTS and (left.holds & outcomes.against).any():
-            options = (
-                self._condition((*left.tests, test), left.holds, outcomes)
-                for test in self._tests(left, outcomes, also)
-                if not test.sql.startswith(FLAG) and test.bits < _SIMPLE_TEST_BITS
-            )
-            accepted = [each for each in options if _is_acceptable(each, left, outcomes)]
-            if not accepted:
-                return
-            parts.append(max(accepted, key=lambda each: each.saving).tests[-1])
-            left = replace(left, holds=left.holds & ~parts[-1].holds)
-            if parts[1:]:
-                sql = " or ".join(re.sub(r"^\((\w+ is null or .*)\)$", r"\1", p.sql) for p in parts)
-                either = Clause(f"({sql})", ~left.holds, sum(part.bits + 1 for part in parts))
-                yield self._condition((*start.tests, either), start.holds, outcomes)
 
     def _tests(
         self, own: Condition, outcomes: Outcomes, also: Sequence[Clause]

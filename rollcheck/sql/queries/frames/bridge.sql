@@ -13,7 +13,9 @@ rounding AS (
 ),
 
 unexplained AS (
-    SELECT 'unexplained', 2147483647, member_id, "row", coalesce(actuary, 0) - coalesce(raw, 0)
+    SELECT
+        coalesce(rule, 'unexplained'), 2147483647, member_id, "row",
+        coalesce(actuary, 0) - coalesce(raw, 0)
     FROM records
     WHERE NOT reproduced AND actuary IS DISTINCT FROM raw
 )
