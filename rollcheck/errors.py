@@ -19,6 +19,10 @@ class RollcheckError(Exception):
         super().__init__(hide(message))  # a header or a file's name may hold an SSN
 
 
+class StalePageError(RollcheckError):
+    """A form that was made before something changed, so that its values no longer fit."""
+
+
 class RetryableError(RollcheckError):
     """A transient error that a retry may clear, such as a locked or changing file."""
 

@@ -58,7 +58,7 @@ def audit_summary(audit: Audit) -> dict[str, object]:
         ],
         "liabilities": [asdict(each) for each in audit.agreements],
         "findings": audit.findings.to_dicts(),
-        "uncorrected": [{**asdict(each), "share": each.share} for each in audit.uncorrected],
+        "uncorrected": [{"what": each.what, "share": each.share} for each in audit.uncorrected],
     }
 
 

@@ -83,6 +83,7 @@ def concerns(audit: Audit) -> list[str]:
         *[f"findings.csv has {plural(more, 'smaller finding')}."] * (more > 0),
         *map(describe_excess, audit.over_materiality),
         *audit.caveats.doubts,
+        *groups_apart(audit.agreements),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import polars as pl
 
@@ -12,7 +13,13 @@ from rollcheck.auditing.comparing.gaps import check_kinds
 from rollcheck.auditing.comparing.statistics import Statistic, statistics_by_division, statistics_of
 from rollcheck.auditing.comparison import Comparison, compare_files
 from rollcheck.auditing.findings.listing import list_findings
-from rollcheck.auditing.findings.uncorrected import IS_UNCORRECTED, Sum, as_exposures, sums_of
+from rollcheck.auditing.findings.uncorrected import (
+    IS_UNCORRECTED,
+    Sum,
+    sums_of,
+    whole_liability,
+    with_exposures,
+)
 from rollcheck.auditing.inference.search import infer
 from rollcheck.auditing.inference.suggestion import Suggestion
 from rollcheck.auditing.liabilities.comparison import Agreement
@@ -32,11 +39,11 @@ from rollcheck.schemas.frames.audit import (
     TheirCells,
     TheirRecords,
 )
-from rollcheck.schemas.frames.liability import EXPOSURES
+from rollcheck.schemas.frames.liability import Exposures
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.measures import MEASURES
 from rollcheck.schemas.received import TheirTable
-from rollcheck.schemas.records import KIND_ORDER, among, column_or_null, concat_as, shown
+from rollcheck.schemas.records import KIND_ORDER, among, column_or_null, shown
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Audit:
     test_lives: LiabilityPairs
     findings: Findings
     uncorrected: list[Sum]
+    exposures: Exposures | None  # the run's own, with the findings
     materiality: float
     mask: Mask  # also masks the actuary's ids
 
@@ -103,7 +111,10 @@ def audit_run(run: Run, tables: Sequence[TheirTable], decided: FindingDecisions)
     of_lives = lives.differences.join(
         whole.differences.drop_nulls("row"), same, "anti", nulls_equal=True
     )
-    found = list_findings(pl.concat([whole.differences, of_lives]), suggestions, run, decided)
+    differences = pl.concat([whole.differences, of_lives])
+    liability = whole_liability(run) if differences["explained_by"].has_nulls() else Decimal(0)
+    found = list_findings(differences, suggestions, run, decided, liability)
+    unexplained = found.differences.filter(pl.col("explained_by").is_null())
     statistics = statistics_of(run, files)
     return Audit(
         statistics=statistics,
@@ -121,7 +132,10 @@ def audit_run(run: Run, tables: Sequence[TheirTable], decided: FindingDecisions)
         liability_pairs=whole.liability_pairs,
         test_lives=lives.liability_pairs,
         findings=found.findings,
-        uncorrected=sums_of(found.findings, run),
+        uncorrected=sums_of(unexplained, run, liability),
+        exposures=with_exposures(run.liabilities.exposures, unexplained, run)
+        if run.liabilities
+        else None,
         materiality=run.plan.materiality,
         mask=Mask(
             lambda: [*run.mask.records(), *(each.received.records for each in tables)],
@@ -132,12 +146,12 @@ def audit_run(run: Run, tables: Sequence[TheirTable], decided: FindingDecisions)
 
 def with_findings(run: Run, audit: Audit) -> Run:
     """Return the run with the uncorrected findings among what could move its liability."""
-    if run.liabilities is None:
+    if run.liabilities is None or audit.exposures is None:
         return run
     own, materiality = audit.findings.filter(IS_UNCORRECTED), run.liabilities.materiality
     materiality = replace(
         materiality,
-        unscaled=concat_as([materiality.unscaled, as_exposures(own)], EXPOSURES),
+        unscaled=audit.exposures,
         is_uncompared=bool(audit.caveats.gaps) or own["liability_effect"].has_nulls(),
     )
     return replace(run, liabilities=replace(run.liabilities, materiality=materiality))

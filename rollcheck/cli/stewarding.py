@@ -42,7 +42,8 @@ def answers(
         statuses.append(1 if returned.problems else 0)
         recorded += returned.receipt.recorded
     if recorded:
-        terminal.say(f"They take effect at the next run: rollcheck run {plan}")
+        command = "audit" if chain[0].their_tables else "run"
+        terminal.say(f"They take effect at the next run: rollcheck {command} {plan}")
     raise typer.Exit(2 if min(statuses) == 2 else int(any(statuses)))
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from rollcheck.drafting.evidence.readings import Reading, best_reading
+from rollcheck.drafting.evidence.readings import Reading, best_reading, look_like_ssns
 from rollcheck.drafting.evidence.sample import Sample
 from rollcheck.intake.layout.mapping import candidates
 from rollcheck.intake.records import raw_names
@@ -108,7 +108,10 @@ def propose_columns(sample: Sample, kind: Kind, lead: Sample | None = None) -> P
         if not (choice := reading.choices.get(name)):
             continue
         key, grounds = f"columns.{name}", f"'{choice.header}' is taken for it {choice.doubt}"
-        if choice.doubt and not choice.is_borne_out:
+        if name == "member_id" and _may_be_bare_ssns(sample, choice.header, reading):
+            grounds = f"'{choice.header}' looks like SSNs. If it is, read it as the SSN: ids are shown whole"
+            proposal.guess(key, choice.header, name, grounds)
+        elif choice.doubt and not choice.is_borne_out:
             proposal.guess(key, choice.header, name if name in decisive else None, grounds)
         else:
             proposal.state(key, choice.header)
@@ -126,6 +129,11 @@ def propose_columns(sample: Sample, kind: Kind, lead: Sample | None = None) -> P
             grounds = f"'{header}' is ignored, as its cells do not fit its header"
             proposal.ignore(header, name if name in decisive else None, grounds)
     return proposal
+
+
+def _may_be_bare_ssns(sample: Sample, header: str, reading: Reading) -> bool:
+    texts = sample.texts(header).drop_nulls()
+    return "ssn" not in reading.choices and texts.len() > 0 and look_like_ssns(texts)
 
 
 def _propose_codes(proposal: Proposal, name: str, header: str) -> None:

@@ -26,7 +26,7 @@ def run_audit(plan: Path, out: Path | None) -> Outcome:
     settings = steps.load_plan(plan, out, is_audit=True)
     run = check_census(settings)
     theirs = read_actuary(settings, run)
-    comparison = steps.compare(run, theirs, steps.load_auditors_decisions(settings.chain))
+    comparison = steps.compare(run, theirs, steps.load_auditors_decisions(settings))
     run = steps.weigh_findings(run, comparison)
     with steps.draft_folder(settings) as draft:
         run = steps.write_valuation_files(run, draft)
@@ -41,6 +41,6 @@ def read_actuary(settings: Settings, run: Run) -> list[TheirTable]:
 def compute_audit(settings: Settings, decided: FindingDecisions | None = None) -> tuple[Run, Audit]:
     """Run and audit a plan, with nothing stored or written."""
     run = check_census(settings)
-    decided = steps.load_auditors_decisions(settings.chain) if decided is None else decided
+    decided = steps.load_auditors_decisions(settings) if decided is None else decided
     comparison = steps.compare(run, read_actuary(settings, run), decided)
     return steps.weigh_findings(run, comparison), comparison

@@ -78,7 +78,9 @@ def publish(settings: Settings, run: Run, draft: Draft, audit: Audit | None = No
         out=draft.folder,
         summary=json.loads(summary),
         audit=json.loads(to_json(mask(audit_summary(audit)))) if audit else None,
-        next_steps=mask([*audit_steps, *next_steps(run), *_notices(run, log, draft)]),
+        next_steps=mask(
+            [*audit_steps, *next_steps(run, is_audit=bool(audit)), *_notices(run, log, draft)]
+        ),
     )
 
 

@@ -4,7 +4,6 @@ from rollcheck.auditing.result import audit_run, with_findings
 from rollcheck.flows import publishing
 from rollcheck.flows.tasks import step
 from rollcheck.pipeline import delivery, loading, stages
-from rollcheck.sql.history import finding_decisions
 
 load_plan = step("load plan", loading.load_settings, connects=True)
 ingest = step("ingest", loading.ingest, connects=True)
@@ -24,7 +23,7 @@ reconcile = step("reconcile", stages.reconcile)
 
 ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary, connects=True)
 read_actuarys_records = step("read the actuary's records", delivery.read_actuarys_records)
-load_auditors_decisions = step("load the auditor's decisions", finding_decisions)
+load_auditors_decisions = step("load the auditor's decisions", loading.load_auditors_decisions)
 compare = step("compare with the actuary", audit_run)
 weigh_findings = step("weigh the findings", with_findings)
 

@@ -23,9 +23,10 @@ from rollcheck.pipeline.run_inputs import RunInputs
 from rollcheck.pipeline.safeguards import check_decisions_are_stored
 from rollcheck.pipeline.settings import Settings
 from rollcheck.reconcile.years.two_years import Year
+from rollcheck.schemas.frames.audit import FindingDecisions
 from rollcheck.schemas.records import stack
 from rollcheck.schemas.registers import Registers
-from rollcheck.sql.history import StoredRun
+from rollcheck.sql.history import StoredRun, finding_decisions
 
 
 @dataclass(frozen=True)
@@ -114,3 +115,7 @@ def load_decisions(
     history = stored_history(settings.chain, settings.warehouse)
     prior, unstored = (last_year.year, last_year.unstored) if last_year else (None, ())
     return RunInputs(records.plan, records, decisions, prior, history, registers, unstored)
+
+
+def load_auditors_decisions(settings: Settings) -> FindingDecisions:
+    return finding_decisions(settings.chain)

@@ -16,13 +16,13 @@ from rollcheck.sql.expressions.syntax import columns_in, prior_columns
 _FAULTS_LISTED = 8
 
 
-def next_steps(run: Run) -> list[str]:
+def next_steps(run: Run, *, is_audit: bool = False) -> list[str]:
     """List what the user should do after a run, the most urgent first."""
     holding = [each.text for each in hold_ups(run)]
     steps = holding[:HOLD_UPS_TOLD]
     if more := len(holding) - len(steps):
         steps.append(f"{more:,} more, all smaller, also hold up Ready. The report lists them.")
-    if run.verdict.ready:
+    if run.verdict.ready and not is_audit:
         steps.append("The files in the valuation folder can go to the actuary.")
     unproven = [kind for kind, evidence in run.evidence.items() if not evidence]
     if unproven and run.verdict.ready:

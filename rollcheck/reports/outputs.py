@@ -89,7 +89,10 @@ def write_documents(
         run.plan.name,
         f"Census review at {run.plan.valuation_date}",
         run.verdict.ready and (supplement is None or supplement.passed),
-        [*(supplement.next_steps if supplement else []), *next_steps(run)],
+        [
+            *(supplement.next_steps if supplement else []),
+            *next_steps(run, is_audit=bool(supplement)),
+        ],
         [],
         [section for section in sections if section],
         run.evidence,

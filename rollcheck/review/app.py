@@ -10,7 +10,7 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from rollcheck.errors import RollcheckError, explain
+from rollcheck.errors import RollcheckError, StalePageError, explain
 from rollcheck.pipeline.plan.mistakes import PlanError
 from rollcheck.review.guard import Guard
 from rollcheck.review.latest_run import NotRunError
@@ -91,7 +91,9 @@ async def _without_tracebacks(request: Request, call_next: Any) -> Any:
 def _failed(visit: Visit, error: Exception) -> Response:
     if visit.request.method == "POST":
         errors = error.errors if isinstance(error, FormError) else {}
-        return visit.back(Reply([("bad", str(explain(error)))], visit.typed(), errors))
+        # Put back on a form that has changed, old values would undo another person's.
+        typed = {} if isinstance(error, StalePageError) else visit.typed()
+        return visit.back(Reply([("bad", str(explain(error)))], typed, errors))
     needs_setting_up = isinstance(error, PlanError) or not visit.workspace.plan.exists()
     if needs_setting_up and visit.request.url.path != "/setup":
         return RedirectResponse("/setup", 303)

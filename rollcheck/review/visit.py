@@ -18,7 +18,7 @@ from starlette.datastructures import FormData
 
 from rollcheck.checks.catalogue import rules_for
 from rollcheck.drafting.editing.plan_file import PlanFile
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import RollcheckError, StalePageError
 from rollcheck.exceptions.questions.causes import SHARING_RULES
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.pipeline.plan.chain import load_chain
@@ -147,6 +147,7 @@ class Visit:
         except PlanError as error:
             mistakes = (f"{key}: {problem}" for key, problem in error.mistakes)
             raise RollcheckError("\n".join(["Nothing was saved.", *mistakes])) from None
+        self.workspace.rerun.error = None  # its cause may just have been mended
         del self.plan_file
         vars(self).pop("chain", None)
 
@@ -206,7 +207,7 @@ async def _visit(request: Request) -> Visit:
     if request.method == "POST":
         visit.form = await request.form(max_fields=50_000)
         if visit.text("plan") not in ("", visit.workspace.name):
-            raise RollcheckError("Nothing was saved: another year has been opened since your page.")
+            raise StalePageError("Nothing was saved: another year has been opened since your page.")
     return visit
 
 

@@ -44,6 +44,9 @@ class Mask:
         _EachText(lambda text: texts.setdefault(text, text))(thing)
         known = [frame["name"] for frame in self.records() if "name" in frame.columns]
         names = pl.concat([pl.Series(dtype=TEXT), *known]).drop_nulls().unique()
+        names = pl.concat(
+            [names, names.str.replace(r"^(.+?), *(.+)$", "$2 $1")]
+        )  # first name first
         found = pl.Series(["\n".join(texts)]).str.extract_many(names.implode(), overlapping=True)
         longest_first = sorted(set(found[0]), key=len, reverse=True) or [_NO_NAME]
         pattern = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longest_first))})(?!\w)")

@@ -22,6 +22,7 @@ def _column(like: str, headers: str, *, needed: bool = False, **codes: str) -> A
 
 
 _ID = "member id, id, person id, employee id, payee id"
+_PAID_ON = "pay date, payment date, check date, chk dt, pay dt"
 _BACK_PAY = "back pay, backpay, retro, retroactive, retro pay, arrears"
 
 
@@ -32,11 +33,12 @@ class Payroll(pa.DataFrameModel):
     pay: MONEY = _column(  # type: ignore[valid-type]
         "annual_pay",
         "pensionable pay, covered pay, pensionable wage, pensionable earning, earning, wage, "
-        "compensation, salary, gross pay",
+        "compensation, salary, gross pay, gross",
         needed=True,
     )
     date: pl.Date = _column(
-        "hire_date", "period end, period end date, pay period end, pay period end date, period"
+        "hire_date",
+        f"period end, period end date, pay period end, pay period end date, period, {_PAID_ON}",
     )
     employer: pl.String = _column("employer", "employer code, employer id, employer name, agency")
     contributions: MONEY = _column(  # type: ignore[valid-type]
@@ -64,7 +66,9 @@ class Payments(pa.DataFrameModel):
     amount: MONEY = _column(  # type: ignore[valid-type]
         "annual_benefit", "gross amount, gross, payment, amount paid, paid, benefit", needed=True
     )
-    date: pl.Date = _column("hire_date", "period end, period end date, period, benefit month")
+    date: pl.Date = _column(
+        "hire_date", f"period end, period end date, period, benefit month, {_PAID_ON}"
+    )
     payee_type: pl.String = _column("payee_type", "recipient type")
     type: pl.String = _column(
         "status",

@@ -119,6 +119,8 @@ def _read(plan: Plan, line: Line, typed: str) -> tuple[Kind, dict[str, str]]:
         )
     except csv.Error:
         raise RollcheckError("A quote is opened and never closed.") from None
+    if line.separator == _BAR:  # a sheet's row ends at its last filled cell
+        cells += [""] * (len(line.headers) - len(cells))
     if len(cells) != len(line.headers):
         raise RollcheckError(
             f"It has {len(cells)} cells, and the file has {len(line.headers)} columns. Put quotes "

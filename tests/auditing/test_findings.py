@@ -40,7 +40,7 @@ def test_a_mistake_is_priced_and_doubted_and_never_offered(name, tmp_path):
     assert not audit.passed
     assert not [each.statement for each in audit.suggestions if each.is_live]
     assert QUICK.get(name, "") in first["doubt"]
-    assert first["liability_effect"] is not None
+    assert (first["liability_effect"], audit.uncorrected[0].share > 0) == (None, True)
 
 
 def capped(raw):
@@ -201,3 +201,21 @@ def test_an_unmapped_column_of_money_is_asked_about_on_either_side(case):
     ours, theirs = (rows_of(raw, **{h: lambda row: "612.50"}) for h in ("Stipend", "XTRA"))
     doubts = case.write(retiree=ours).actuary(retiree=theirs).compare().caveats.doubts
     assert [re.search("money, '(.*?)'", each)[1] for each in doubts] == ["XTRA", "Stipend"]
+
+
+def test_a_column_that_slid_is_not_small_because_it_nets_to_nothing(case):
+    raw = payees(30)
+    theirs = [row | {"annual_benefit": raw[n - 1]["annual_benefit"]} for n, row in enumerate(raw)]
+    rollcheck.audit(case.write(FULL, retiree=raw).actuary(retiree=theirs).path)
+    assert case.rows("findings.csv")[0]["dollars"] == "0.00"
+    decide(case, "passed")
+    assert not rollcheck.audit(case.path).audit["passed"]
+    assert "That is over the materiality" in (case.out / "disclosure.md").read_text()
+
+
+def test_a_question_and_a_difference_on_one_record_count_once(case):
+    theirs = workforce(30)
+    raw = [theirs[0] | {"annual_pay": theirs[0]["annual_pay"] * 100}, *theirs[1:]]
+    run, audit = case.write(FULL, active=raw).actuary(active=theirs).compute_and_compare()
+    effect = float(audit.findings["liability_effect"].item())
+    assert float(run.liabilities.materiality.reach.low) == pytest.approx(effect, rel=0.02)

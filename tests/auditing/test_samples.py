@@ -117,3 +117,11 @@ def test_a_sample_is_evaluated_against_those_who_were_drawn(case, change, why):
     book.save(path)
     with pytest.raises(RollcheckError, match=why):
         cli("sample", case.path, "--evaluate", path)
+
+
+def test_a_kind_that_was_vouched_whole_has_no_sampling_risk(case):
+    cli("sample", case.write(active=[active(n) for n in range(1, 9)]).path)
+    rows = [row | {"deviation": "no"} for row in read_rows(case.folder / "sample" / "sample.csv")]
+    path = write_rows(case.folder / "sample" / "vouched.csv", rows)
+    result = cli("sample", case.path, "--evaluate", path)
+    assert (result.exit_code, "in all 8 records" in result.output) == (0, True)

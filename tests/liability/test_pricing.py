@@ -118,7 +118,9 @@ def test_a_filled_blank_has_the_liability_that_rests_on_it_and_a_range(case):
         0,
     )
     assert result["liability"]["uncertainty"] == {"low": float(man - woman), "high": 0}
-    assert f"{woman:,.0f} rests on it" in (case.out / "disclosure.md").read_text(encoding="utf-8")
+    assert f"{round(woman, -3):,.0f} rests on it" in (case.out / "disclosure.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_the_headline_says_where_the_doubt_comes_from(case):
@@ -174,7 +176,12 @@ def test_the_report_sets_materiality_beside_the_loads(case):
     share = 0.05 * summary(case)["liability"]["active"]["accrued_liability"]
     assert all(
         each in lead
-        for each in ("<svg", "Gross", "not an opinion", f"that is {share:,.0f}, against")
+        for each in (
+            "<svg",
+            "Gross",
+            "not an opinion",
+            f"that is {float(f'{share:.3g}'):,.0f}, against",
+        )
     )
 
 

@@ -218,3 +218,8 @@ def test_a_true_year_raises_at_most_three_questions_for_each_thousand_members(tm
     write_demo(tmp_path, 5000, 2, faulty=0, registers=True)
     run = Case(tmp_path).compute()
     assert (run.verdict.ready, run.questions.filter(state="open").height <= 15) == (True, True)
+
+
+def test_a_years_periods_with_no_dates_are_not_taken_for_copies(system):
+    system.payroll = [{k: v for k, v in row.items() if k != "date"} for row in system.payroll]
+    assert "repeated-posting" not in system.compute().exceptions["rule"]

@@ -105,7 +105,9 @@ def test_a_files_kind_is_changed(page, case):
 def test_a_form_made_before_the_plan_changed_saves_nothing(page, case):
     older = page.get("/setup/file?key=files.active")
     case.append("# by hand\n")
-    assert "the plan has changed" in words(save_file(page, older, per__annual_pay="month"))
+    redrawn = save_file(page, older, per__annual_pay="month")
+    assert "the plan has changed" in words(redrawn)
+    assert '"month" selected' not in redrawn.text  # or saving again would undo the other change
     assert case.path.read_text() == COMMENTED + "# by hand\n"
 
 
@@ -191,3 +193,22 @@ def test_a_fill_is_saved_only_as_it_was_tried(case):
     assert ("00001 7,000.00" in words(other), case.path.read_text()) == (True, before)
     page.post("/fill", data=form | {"act": save})
     assert valued(case.compute(), "annual_pay")[0] == 50_025
+
+
+def test_another_years_figures_are_not_put_back_into_this_years_form(page):
+    form = {"plan": "2024/plan.toml", "amount:0": "4321", "back": "/setup/totals"}
+    redrawn = page.post("/setup/totals", data=form)
+    assert ("another year" in redrawn.text, "4321" in redrawn.text) == (True, False)
+
+
+def test_a_new_status_is_given_to_a_kind(case):
+    rows = [active(1, status="A"), active(2, status="LOA")]
+    case.write(active=rows, options='select = { column = "status", values = ["A"] }')
+    page = client_of(case.folder)
+    shown = page.get("/setup/file?key=files.active")
+    form = {"key": "files.active", "headers": str(len(rows[0])), "seen": seen_on(shown)}
+    form |= {f"column:{n}": name for n, name in enumerate(rows[0])}
+    form |= {"per:annual_pay": "year", "per:service": "year", "code:sex:0": rows[0]["sex"]}
+    assert "No kind takes these statuses" in shown.text
+    page.post("/setup/file", data=form | {"status:0": "files.active", "kind": "active"})
+    assert case.compute().valued["active"].height == 2

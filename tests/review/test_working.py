@@ -152,3 +152,15 @@ def test_a_mended_line_is_read_by_its_files_own_options(case, mended, why):
     ]
     assert (why or "The line is mended") in shown
     assert added == ([[], [], []] if why else [["M"], ["1970-02-03"], ["49206.00"]])
+
+
+def test_a_sheets_row_that_ends_in_a_blank_is_mended_as_it_is_shown(case):
+    rows = [active(n, status="X" if n == 3 else "A", note=None) for n in range(1, 4)]
+    case.write(active=rows, options='select = { column = "status", values = ["A"] }').run()
+    line = next(r for r in case.rows("exceptions.csv") if r["rule"] == "unreadable-row")
+    page = client_of(case.folder)
+    text = re.search(
+        r"<textarea.*?>(.*)</textarea>", page.get(f"/line?id={line['exception_id']}").text
+    )
+    form = {"id": line["exception_id"], "text": text[1].replace("X", "A"), "by": "Ann"}
+    assert "The line is mended" in words(page.post("/line", data=form))

@@ -87,3 +87,12 @@ def test_a_correction_is_listed_until_an_extract_shows_it_done(case, books, sent
     decide(case, "00001", "pay-too-low", "correct", "51000")
     case.write(active=members(m1=sent)).run()
     assert [each["action"] for each in case.rows("corrections-to-key.csv")] == listed
+
+
+def test_a_clerk_sees_a_date_as_a_date(case):
+    rows = [active(1, employer="Town", birth_date="2019-01-13")]
+    case.write("[report]\nemployer_workbooks = true", active=rows).run()
+    sheet = openpyxl.load_workbook(case.out / "employers" / "exceptions-Town.xlsx")["Questions"]
+    assert {row[4].is_date for row in sheet.iter_rows(min_row=2) if "date" in row[3].value} == {
+        True
+    }

@@ -31,7 +31,8 @@ def check_kinds(run: Run, theirs: TheirFiles, caveats: Caveats) -> None:
     for kind, records in run.valued.items():
         if kind in theirs or records.is_empty():
             continue
-        said = f"Our {plural(records.height, f'{kind} record')} were not compared at all"
+        how = "as a whole" if kind in run.plan.test_lives else "at all"
+        said = f"Our {plural(records.height, f'{kind} record')} were not compared {how}"
         if kind in run.plan.audit.absent or not theirs:  # test lives alone claim no more
             caveats.doubts.append(f"{said}, as the plan has no [actuary.{kind}].")
         else:
@@ -67,7 +68,7 @@ def check_file(run: Run, theirs: TheirFile, pairing: Pairing, caveats: Caveats) 
         )
     units = dict(_in_other_units(theirs, both))
     caveats.gaps += units.values()
-    caveats.doubts += _unread_cells(theirs)
+    caveats.doubts += [*_unread_cells(theirs), *_listed_codes(theirs)]
     check_other_columns(run, theirs, caveats)
     for source in theirs.received.sources:
         for rule, finding in source.table.remarks.findings:
@@ -133,6 +134,23 @@ def _in_other_units(theirs: TheirFile, both: pl.DataFrame) -> Iterator[tuple[str
         )
         label = f"{theirs.kind} {FIELDS[name].label}"
         yield name, f"The actuary's {label} is typically {size} ours. {remedy}"
+
+
+def _listed_codes(theirs: TheirFile) -> Iterator[str]:
+    """Say how bare numbers are read. If they were learnt from our data, a swap would not show."""
+    for name in (each for each in ("option", "payee_type", "tier") if each in theirs.fields):
+        codes = theirs.table.spec.codes.get(name)
+        bare = (
+            [f"{c} is {to}" for c, to in codes.items() if len(c) <= _LONGEST_CODE]
+            if isinstance(codes, dict)
+            else []
+        )
+        if bare[1:]:
+            yield (
+                f"In the actuary's {theirs.kind} {FIELDS[name].label}, the plan says that "
+                f"{first_few(bare)}. Check that against the actuary's own key: if it was drafted "
+                "from our data, two codes that were swapped would look right."
+            )
 
 
 def _unread_cells(theirs: TheirFile) -> Iterator[str]:

@@ -24,13 +24,16 @@ _NO_REASON_TO_LEAVE_OUT = {
     "division",
 }
 _TELLS_WHO_IS_OWED = {"status", "vested", "death_date", "termination_date", *AT_STAKE.values()}
+_ENDS = {"status", "vested", "death_date", "benefit_end_date"}
 _PART_TIME = r"fte|hours|service|hire_date|days"
 
 
 def doubts_about(fill: Fill, own: AnyFrame, everything: AnyFrame, run: Run) -> str | None:
     """Judge a rule by its `own` differences, among all of the audit's."""
     tested = set(
-        re.findall(r"[a-z_]\w+", re.sub(r"'[^']*'|member_id not in", "", fill.where or ""))
+        re.findall(
+            r"[a-z_]\w+", re.sub(r"'[^']*'|member_id not in|\w+ is not null", "", fill.where or "")
+        )
     )
     has_a_reason = bool(fill.flagged or tested & _TELLS_WHO_IS_OWED)
     grounds = [
@@ -70,6 +73,13 @@ def _of_records(fill: Fill, tested: set[str], own: AnyFrame, run: Run) -> Iterat
         yield "it takes those with the larger amounts"
     elif fill.method == "exclude" and fields and fields <= {"birth_date", "age", "retirement_date"}:
         yield "it takes members by their age or their date of retirement alone"
+    elif (
+        fill.method == "exclude"
+        and fill.file != "active"
+        and not fields & _ENDS
+        and (ratio or 0) > 0.5
+    ):
+        yield "those whom it leaves out are owed as much as the others"
 
 
 def _of_values(fill: Fill, tested: set[str], own: AnyFrame, run: Run) -> Iterator[str]:
@@ -88,6 +98,8 @@ def _of_values(fill: Fill, tested: set[str], own: AnyFrame, run: Run) -> Iterato
         and declared.name not in tested
     ):
         yield "it gives one value to those who were sent with their own"
+    elif re.search(r"[+] (raw_\w+ \* 2|2 \* raw_\w+)$", value):
+        yield "it adds a column twice"
     elif declared.categorical:
         yield from _of_codes(declared.name, set(given.select("ours", "actuary").rows()))
     elif declared.type is Type.DATE:
@@ -122,5 +134,8 @@ def _of_scaling(fill: Fill, given: AnyFrame, run: Run) -> Iterator[str]:
     is_one_factor = ((ratios / middle - 1).abs() < 0.005).sum() >= ratios.len() * 0.9
     before, after = ((each.filter(each > 0) / usual).log().median() for each in (ours, theirs))
     is_further = isinstance(before, float) and isinstance(after, float) and abs(after) > abs(before)
-    if is_one_factor and is_further and not 0.95 < middle < 1.2:
+    mends_a_unit = not is_further and not 1 / 3 < middle < 3
+    if is_one_factor and not mends_a_unit and not 0.95 < middle < 1.2:
         yield f"it multiplies values that look sound by {middle:.3g}"
+    elif name == "annual_benefit" and fill.where == "true" and middle < 0.99:
+        yield "it cuts every pension that is being paid"

@@ -59,7 +59,7 @@ def uncorrected_exhibit(sums: Sequence[Sum], materiality: float) -> Exhibit:
     rows: list[list[Cell]] = []
     for each in sums:
         style: Style = "about" if each.what == LIABILITY else "dollars"
-        amounts = (Figure(n, style) for n in (each.total, each.down, each.up))
+        amounts = (figure(n, style) for n in each.amounts or [None] * 3)
         side = "over" if each.share > materiality else "under"
         rows.append([each.what, *amounts, Figure(each.share, "rate"), side])
     return Exhibit(
@@ -73,6 +73,6 @@ def uncorrected_exhibit(sums: Sequence[Sum], materiality: float) -> Exhibit:
             f"Against {materiality:.2%}",
         ],
         rows * any(each.share for each in sums),
-        "Findings that lower a total are not offset against those that raise it. A kind that the "
-        "plan has no assumptions for is valued on a generic basis.",
+        "Differences that lower a total are not offset against those that raise it. Where the plan "
+        "lacks assumptions, the liability is on a generic basis, and only its share is given.",
     )

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import polars as pl
 
@@ -14,6 +15,7 @@ from rollcheck.reports.rendering.exhibit import plural
 from rollcheck.schemas.fields import FIELDS, same_fact
 from rollcheck.schemas.frames.audit import FINDINGS, FindingDecisions, Findings
 from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.liability import DOLLARS
 from rollcheck.schemas.records import among
 
 UNEXPLAINED = pl.col("explained_by").is_null()
@@ -40,9 +42,16 @@ class Found:
 
 
 def list_findings(
-    differences: AnyFrame, suggestions: Sequence[Suggestion], run: Run, decided: FindingDecisions
+    differences: AnyFrame,
+    suggestions: Sequence[Suggestion],
+    run: Run,
+    decided: FindingDecisions,
+    liability: Decimal,
 ) -> Found:
-    """Group differences by cause. They have their `sign`, their `worth`, and `is_test_life`."""
+    """Group differences by cause. They have their `sign`, their `worth`, and `is_test_life`.
+
+    `liability` is the whole that a `worth` is a share of.
+    """
     unexplained = differences.with_row_index("place").filter(UNEXPLAINED)
     left, owned, rows, judged = unexplained, [], [], {}
     # Of two rules that changed one value, the one that changed fewer is the better cause.
@@ -67,7 +76,9 @@ def list_findings(
         description = _describe(kind, status, name, own) + " They are test lives." * is_test_life
         rows.append(_finding(finding_id, own, kind, name, description, sign))
         owned.append(own.select("place", finding_id=pl.lit(finding_id)))
-    findings = _with_decisions(pl.DataFrame(rows, schema=FINDINGS), decided)
+    findings = _ranked(pl.DataFrame(rows, {**FINDINGS, "worth": DOLLARS}), liability).update(
+        decided, on="finding_id"
+    )
     ids = pl.concat([unexplained.select("place", "finding_id").clear(), *owned])
     differences = differences.with_row_index("place").update(ids, on="place").drop("place")
     decisions = dict(findings.select("finding_id", "decision").rows())
@@ -110,8 +121,10 @@ def _finding(
         "field": field,
         "description": description,
         "members": own.select(_WHO.n_unique()).item(),
-        "dollars": own["dollars"].sum() if own["dollars"].count() else None,
-        "liability_effect": own["worth"].sum() if own["worth"].count() else None,
+        **{
+            n: own[n].sum() if own[n].count() else None
+            for n in ("dollars", "liability_effect", "worth")
+        },
         "doubt": doubt,
     }
 
@@ -129,10 +142,22 @@ def _describe(kind: str, status: str, name: str | None, own: AnyFrame) -> str:
     return f"The {label} differs for {records}, by no rule that was found."
 
 
-def _with_decisions(findings: Findings, decided: FindingDecisions) -> Findings:
-    size = [pl.col(each).abs().fill_null(0) for each in ("liability_effect", "dollars", "members")]
-    return findings.update(decided, on="finding_id").sort(
-        *size, "finding_id", descending=[True, True, True, False]
+def _ranked(findings: pl.DataFrame, liability: Decimal) -> Findings:
+    """Sort the largest first. Dollars on a generic basis would mislead, so say only their share."""
+    share = (100 * pl.col("worth").cast(pl.Float64) / float(liability or 1)).round_sig_figs(2)
+    words = pl.format(
+        "On a generic basis, it moves the liability by about {}%.", share.cast(pl.Decimal(12, 2))
+    )
+    is_generic = pl.col("liability_effect").is_null() & (share.abs() >= 0.01)
+    size = [pl.col(each).abs().fill_null(0) for each in ("worth", "dollars", "members")]
+    return (
+        findings.sort(*size, "finding_id", descending=[True, True, True, False])
+        .with_columns(
+            pl.concat_str(
+                "description", pl.when(is_generic).then(words), separator=" ", ignore_nulls=True
+            )
+        )
+        .drop("worth")
     )
 
 

@@ -10,8 +10,10 @@ from rollcheck.liability.materiality import total_of
 from rollcheck.liability.result import Valuation
 from rollcheck.pipeline.run import Run
 from rollcheck.schemas.fields import AT_STAKE
-from rollcheck.schemas.frames.audit import Findings
 from rollcheck.schemas.frames.columns import AnyFrame
+from rollcheck.schemas.frames.exceptions import IS_OPEN
+from rollcheck.schemas.frames.liability import EXPOSURES, Exposures
+from rollcheck.schemas.records import concat_as
 
 LIABILITY = "Accrued liability"
 IS_UNCORRECTED = pl.col("decision").ne_missing("rule")
@@ -22,49 +24,57 @@ class Sum:
     """The findings' effect on one total, with increases apart from decreases."""
 
     what: str
-    total: Decimal
-    down: Decimal
-    up: Decimal
-
-    @property
-    def share(self) -> float:
-        furthest = max(-self.down, self.up)
-        return float(furthest / self.total) if self.total else float(furthest > 0)
+    share: float  # the larger of the two
+    amounts: tuple[Decimal, Decimal, Decimal] | None  # total, down, up; none on a generic basis
 
 
-def sums_of(findings: Findings, run: Run) -> list[Sum]:
-    """Sum the uncorrected findings' liability, and each kind's yearly amounts."""
-    own, sums = findings.filter(IS_UNCORRECTED), []
-
-    def add(what: str, total: object, moves: pl.Series) -> None:
-        down, up = (Decimal(moves.filter(side).sum()) for side in (moves < 0, moves > 0))
-        sums.append(Sum(what, Decimal(str(total)), down, up))
-
-    if own["liability_effect"].count():
-        add(LIABILITY, _liability(run), own["liability_effect"])
-    for kind, records in run.valued.items():
-        field = pl.col("field")
-        amounts = own.filter(field.is_null() | field.is_in(["file", AT_STAKE[kind]]), file=kind)
-        if total := records[AT_STAKE[kind]].sum():
-            add(f"{kind.capitalize()} yearly amounts", total, amounts["dollars"])
-    return sums
-
-
-def _liability(run: Run) -> Decimal:
+def whole_liability(run: Run) -> Decimal:
     """Total the accrued liability, on the generic basis for any kind that the plan cannot value."""
     totals = run.liabilities.valuation.totals if run.liabilities else {}
     others = {kind: own for kind, own in run.valued.items() if kind not in totals}
-    return total_of({**totals, **Valuation.of(generic_basis(run.plan), others).totals})
+    generic = Valuation.of(generic_basis(run.plan), others).totals if others else {}
+    return total_of({**totals, **generic})
 
 
-def as_exposures(findings: Findings) -> AnyFrame:
+def sums_of(unexplained: AnyFrame, run: Run, liability: Decimal) -> list[Sum]:
+    """Sum the differences' `worth`, and each kind's yearly amounts. None offsets another."""
+    is_own = run.liabilities and run.liabilities.valuation.totals.keys() >= run.valued.keys()
+    sums = [_sum(LIABILITY, liability, unexplained["worth"], is_shown=bool(is_own))]
+    for kind, records in run.valued.items():
+        field = pl.col("field")
+        own = unexplained.filter(field.is_null() | field.is_in(["file", AT_STAKE[kind]]), file=kind)
+        total = Decimal(records[AT_STAKE[kind]].sum())
+        sums += [_sum(f"{kind.capitalize()} yearly amounts", total, own["dollars"])] * bool(total)
+    return sums if unexplained.height else []
+
+
+def _sum(what: str, total: Decimal, moves: pl.Series, *, is_shown: bool = True) -> Sum:
+    down, up = (Decimal(moves.filter(side).sum()) for side in (moves < 0, moves > 0))
+    share = float(max(-down, up) / total) if total > 0 else float(bool(down or up))
+    return Sum(what, share, (total, down, up) if is_shown else None)
+
+
+def with_exposures(exposures: Exposures, unexplained: AnyFrame, run: Run) -> Exposures:
+    """Add the findings to what could move the liability.
+
+    A question or a fill on the same record keeps only what reaches beyond the difference.
+    """
     effect = pl.col("liability_effect")
-    return findings.drop_nulls("liability_effect").select(
-        "file",
-        source=pl.lit("finding"),
-        name="finding_id",
-        records="members",
-        rests_on=effect.abs(),
-        low=pl.when(effect < 0).then(effect).otherwise(0),
-        high=pl.when(effect > 0).then(effect).otherwise(0),
+    moves = unexplained.drop_nulls("liability_effect").with_columns(
+        low=effect.clip(upper_bound=0), high=effect.clip(lower_bound=0), rests_on=effect.abs()
     )
+    sums = pl.sum("low", "high", "rests_on")
+    findings = moves.group_by("file", name="finding_id").agg(sums, records=pl.col("row").n_unique())
+    owners = pl.concat(
+        [
+            run.exceptions.filter(IS_OPEN).select("row", name="question_id"),
+            run.ledger.changes.filter(cause="fill").select("row", name="by"),
+        ]
+    )
+    owners = owners.join(exposures, on="name", how="semi").sort("name").unique("row", keep="first")
+    shared = moves.join(owners, on="row").group_by("name", "file").agg(sums)
+    rest = exposures.join(shared, on=["name", "file"], how="left").with_columns(
+        low=(pl.col("low") - pl.col("low_right").fill_null(0)).clip(upper_bound=0),
+        high=(pl.col("high") - pl.col("high_right").fill_null(0)).clip(lower_bound=0),
+    )
+    return concat_as([rest, findings.with_columns(source=pl.lit("finding"))], EXPOSURES)

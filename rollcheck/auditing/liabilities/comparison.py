@@ -132,7 +132,10 @@ def _outlier_groups(
         if groups.is_empty() or not isinstance(usual, float):
             return
         net_outliers = 2 * pl.col("off").cast(pl.Int64) - pl.col("len")
-        first = groups.sort(-net_outliers, "place", "value").row(0, named=True)
+        distance = (pl.col("ratio") - usual).abs().round(2)
+        first = groups.sort(-net_outliers * distance, -net_outliers, "place", "value").row(
+            0, named=True
+        )
         pairs = pairs.filter(pl.col(first["field"]).ne_missing(first["value"]))
         others = pairs.select(pl.col("ratio").median().round(4)).item()
         yield OutlierGroup(

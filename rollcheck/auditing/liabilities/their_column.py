@@ -26,9 +26,9 @@ _STATED = pl.Schema({"their_row": ROW, "stated": pl.Float64()})
 def priced_on_generic_basis(
     run: Run, theirs: TheirFiles, pairing: Pairing, differences: pl.DataFrame
 ) -> pl.DataFrame:
-    """Add each difference's `worth`, which is its `liability_effect` if it has one.
+    """Add each difference's `worth`: its effect on the plan's basis, or else on the generic one.
 
-    That is set too, for the kinds whose file has an accrued liability, or else a PVB.
+    Set `liability_effect` too, for the kinds whose file has an accrued liability, or else a PVB.
     """
     stated = {
         kind: column for kind, own in theirs.items() if (column := _stated(run, own)) is not None
@@ -63,7 +63,7 @@ def priced_on_generic_basis(
         .select("their_row", "their_file", "level", "stated")
     )
     typical = levels.group_by(file="their_file").agg(typical=pl.median("level"))
-    scaled = pl.col("liability_effect").cast(pl.Float64) * pl.coalesce("level", "typical", 1.0)
+    scaled = pl.col("liability_effect").cast(pl.Float64) * pl.coalesce("level", "typical")
     theirs_alone = (pl.col("status") == "only-actuary") & pl.col("explained_by").is_null()
     effect = pl.coalesce(pl.when(theirs_alone).then("stated"), scaled).round(2).cast(DOLLARS)
     is_own, has_column = (pl.col("file").is_in(list(each)) for each in (theirs, stated))
@@ -71,8 +71,10 @@ def priced_on_generic_basis(
         data.priced(differences)
         .join(levels.drop("their_file"), on="their_row", how="left", maintain_order="left")
         .join(typical, on="file", how="left", maintain_order="left")
-        .with_columns(worth=pl.when(is_own).then(effect).otherwise("worth"))
-        .with_columns(liability_effect=pl.when(has_column | ~is_own).then("worth"))
+        .with_columns(
+            worth=pl.when(is_own).then("liability_effect").otherwise("worth"),
+            liability_effect=pl.when(has_column).then(effect).when(~is_own).then("worth"),
+        )
         .select(differences.columns)
     )
 

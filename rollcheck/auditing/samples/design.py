@@ -51,7 +51,15 @@ class Design:
         return sample_size(self.confidence, self.tolerable, self.expected)
 
 
-def conclusion(label: str, size: int, deviations: int, design: Design) -> tuple[str, bool]:
+def conclusion(
+    label: str, size: int, deviations: int, design: Design, *, is_whole: bool = False
+) -> tuple[str, bool]:
+    if is_whole:
+        within = deviations / size <= design.tolerable
+        return (
+            f"{label}: {plural(deviations, 'deviation')} in all {size:,} records, which is "
+            f"{'within' if within else 'over'} the tolerable {design.tolerable:.1%}."
+        ), within
     limit = upper_limit(size, deviations, design.confidence)
     within = limit <= design.tolerable
     return (

@@ -46,14 +46,31 @@ def evaluate_sample(path: Path, design: Design) -> tuple[list[str], bool]:
         )
     remarks = check_against_drawn(path, DRAWN_BY)
     tallies = vouched.group_by("file", maintain_order=True).agg(pl.len(), pl.col("deviation").sum())
-    results = [conclusion(name, size, errors, design) for name, size, errors in tallies.iter_rows()]
+    whole = _drawn_whole(path)
+    results = [
+        conclusion(kind, size, n, design, is_whole=kind in whole)
+        for kind, size, n in tallies.rows()
+    ]
     return [*remarks, *(words for words, _ in results)], all(within for _, within in results)
+
+
+def _drawn_whole(path: Path) -> list[str]:
+    """List the kinds of which every record was drawn."""
+    if (source := _list_of_drawn(path)) is None:
+        return []
+    drawn = read_sheet(source, _DRAWN, ("file", "out_of"))
+    return drawn.filter(pl.len().over("file") == pl.col("out_of").cast(pl.Int64, strict=False))[
+        "file"
+    ].to_list()
+
+
+def _list_of_drawn(path: Path) -> Path | None:
+    return next(filter(_lists_drawn, (path, path.with_name("sample.xlsx"))), None)
 
 
 def check_against_drawn(path: Path, keys: Sequence[str]) -> list[str]:
     """Raise unless the sample has exactly the rows that were drawn. Remark if there is no list."""
-    source = next(filter(_lists_drawn, (path, path.with_name("sample.xlsx"))), None)
-    if source is None:
+    if (source := _list_of_drawn(path)) is None:
         return [f"{path.name} has no list of what was drawn, so a deleted row would not be missed."]
     drawn, kept = (
         read_sheet(*where, keys).with_columns(nth=pl.int_range(pl.len()).over(keys))

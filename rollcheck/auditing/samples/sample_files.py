@@ -80,7 +80,8 @@ def write_samples(
                     column = rows.columns.index("deviation")
                     choices = {"validate": "list", "source": ["no", "yes"]}
                     sheet.data_validation(1, column, max(1, rows.height), column, choices)
-            keep_drawn(book, sample.select(DRAWN_BY))
+            sizes = {kind: records.height for kind, records in real.items()}
+            keep_drawn(book, sample.select(*DRAWN_BY, out_of=pl.col("file").replace_strict(sizes)))
             for name, exhibits in sheets.items():
                 book.write_exhibits(name, exhibits)
         about = {**asdict(design), "size": design.size, "fingerprint": run.fingerprint}

@@ -153,6 +153,8 @@ def repeated_posting(c: Context) -> Checks:
     Have the copy reversed. Accept it if both were meant.
     """
     register = register_of(c)
+    if register.postings.height > register.jobs.height * 3:  # only dates tell its periods apart
+        register = register_of(c, dated=True)
     whole = register.periods.filter("is_repeated")
     if whole.height:
         reports = (

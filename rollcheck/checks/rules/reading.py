@@ -16,7 +16,7 @@ from rollcheck.sql.engine import sha256
 
 @rule("unreadable-row", "error", counts="unreadable line{s}", once=True)
 def unreadable_row(c: Context) -> Checks:
-    """A line with the wrong number of fields, or a broken quote.
+    """A line with the wrong number of fields, a broken quote, or a status that no kind takes.
 
     Its cells cannot be placed, so the member is missing from the valuation.
 

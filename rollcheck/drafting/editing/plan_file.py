@@ -13,7 +13,7 @@ from typing import Any
 
 import tomlkit
 
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import StalePageError
 from rollcheck.pipeline.plan.loading import checked_plan, decode, parse
 from rollcheck.pipeline.plan.mistakes import PlanError
 from rollcheck.pipeline.plan.periods import with_dates_resolved
@@ -80,9 +80,9 @@ class PlanFile:
 
     def check_is(self, seen: str) -> None:
         if self.digest != seen:
-            raise RollcheckError(
-                "Nothing was saved: the plan has changed since your page was made. Check it as it "
-                "now stands, and save again."
+            raise StalePageError(
+                "Nothing was saved: the plan has changed since your page was made. Here it is as "
+                "it now stands. Make your change again."
             )
 
 

@@ -18,7 +18,7 @@ from rollcheck.drafting.tables import draft_tables, fills_of
 from rollcheck.errors import RollcheckError
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.schemas.fields import FIELDS, KINDS, Kind, fields_of
-from rollcheck.schemas.plan import EVENTS
+from rollcheck.schemas.plan import EVENTS, Selection
 from rollcheck.schemas.registers import COLUMNS
 
 ROLES = {
@@ -44,6 +44,7 @@ class Choices:
     confirmed: Sequence[str] = ()
     absent: Sequence[str] = ()
     keys: Mapping[str, str | Decimal | None] = field(default_factory=dict)  # such as `date_order`
+    statuses: Mapping[str, str] = field(default_factory=dict)  # the table's key for each new one
 
 
 def apply_choices(document: Any, was: Understood, chosen: Choices) -> None:
@@ -69,6 +70,9 @@ def apply_choices(document: Any, was: Understood, chosen: Choices) -> None:
     for key, value in chosen.keys.items():
         if value != getattr(was.spec, key):
             put(table, key, float(value) if isinstance(value, Decimal) else value)
+    for status, key in chosen.statuses.items():
+        select = table_at(document, key)["select"]
+        select["values"] = [*Selection.model_validate(select.unwrap()).values, status]
     absent = [*(n for n in was.spec.absent if n not in was.needed), *chosen.absent]
     if {*absent} != {*was.spec.absent}:
         put(table, "absent", absent)

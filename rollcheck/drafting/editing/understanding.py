@@ -16,14 +16,15 @@ from rollcheck.intake.formats.grid import trimmed
 from rollcheck.intake.id_key import key_of
 from rollcheck.intake.inputs import Inputs
 from rollcheck.intake.layout.headers import holds_ssn, period_in
+from rollcheck.intake.layout.mapping import find_column
 from rollcheck.intake.receive import receive_tables
 from rollcheck.intake.registers import register_columns, type_of
-from rollcheck.intake.shaping.selecting import chosen_rows
-from rollcheck.intake.sources import Request, census_requests
+from rollcheck.intake.shaping.selecting import chosen_rows, within
+from rollcheck.intake.sources import Request, census_requests, kind_requests
 from rollcheck.intake.values.codes import code_key
 from rollcheck.intake.values.parser import parse_values
 from rollcheck.pipeline.ingest import load_sources
-from rollcheck.schemas.fields import FIELDS, NEEDED, fields_of
+from rollcheck.schemas.fields import FIELDS, NEEDED, Kind, fields_of
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.masking import Mask
 from rollcheck.schemas.plan import EVENTS, FileSpec, Plan
@@ -52,6 +53,8 @@ class Understood:
     samples: dict[str, list[str]] = field(default_factory=dict)  # by header, masked
     mapping: dict[str, list[str]] = field(default_factory=dict)
     codes: dict[str, list[Code]] = field(default_factory=dict)  # by field
+    untaken: list[str] = field(default_factory=list)  # statuses that no kind selects
+    sharers: dict[str, Kind] = field(default_factory=dict)  # the tables that could take one
     records: AnyFrame = field(default_factory=pl.DataFrame)  # the first few, masked
     notes: list[str] = field(default_factory=list)
 
@@ -114,6 +117,7 @@ def understand(plan: Plan, request: Request) -> Understood:
     except RollcheckError as error:
         found.error = str(error)
     with suppress(RollcheckError):
+        found.untaken, found.sharers = _untaken_statuses(plan, request.spec, table)
         table = replace(table, cells=table.cells.filter(chosen_rows(table, request.spec)))
     found.samples = {h: _sample(table, h, found.field_in(h), mask) for h in table.headers}
     found.codes = dict(_codes(plan, found, table))
@@ -124,6 +128,22 @@ def _received(plan: Plan, request: Request, tables: list[Table]) -> Received:
     if request.kind is None:
         return read_list(plan, request.key, request.spec, tables, key_of(plan))
     return receive_tables(tables, request.kind, request.spec, plan.valuation_date, key=key_of(plan))
+
+
+def _untaken_statuses(
+    plan: Plan, spec: FileSpec, table: Table
+) -> tuple[list[str], dict[str, Kind]]:
+    if spec.select is None:
+        return [], {}
+    sharers = [r for r in kind_requests(plan) if r.spec.path == spec.path and r.spec.select]
+    left = within(table, spec.only)
+    for each in sharers:
+        left &= ~chosen_rows(table, each.spec)
+    cells = table.cells.filter(left).select(
+        trimmed(pl.col(find_column(table, spec.select.column, "select")))
+    )
+    statuses = cells.to_series().drop_nulls().unique().sort().head(_MOST_CODES).to_list()
+    return statuses, {each.key: each.kind for each in sharers if each.kind}
 
 
 def _sample(table: Table, header: str, name: str, mask: Mask) -> list[str]:

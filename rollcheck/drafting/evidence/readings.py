@@ -14,6 +14,7 @@ from rollcheck.intake.layout.forms import DATE
 from rollcheck.intake.layout.headers import period_in
 from rollcheck.intake.values.periods import PLAUSIBLE_MEDIANS
 from rollcheck.schemas.fields import AT_STAKE, FIELDS, Kind, Type, fields_of
+from rollcheck.schemas.people import NEVER_ISSUED
 from rollcheck.ssns import WRITTEN_AS_SSN
 
 _BEAM = 12
@@ -186,7 +187,7 @@ def _fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> f
     if sample.readable(header, name) < (0.8 if header_evidence.doubt else 0.3):
         return None
     if declared.type is Type.SSN:
-        return None if by_values_only and not texts.str.contains(WRITTEN_AS_SSN).all() else 0
+        return None if by_values_only and not look_like_ssns(texts) else 0
     if name == "member_id":
         return _id_fit(sample, header, header_evidence)
     if declared.type is Type.DATE:
@@ -214,6 +215,17 @@ def _fit(sample: Sample, header: str, name: str, header_evidence: Evidence) -> f
             else None
         )
     return 0
+
+
+def look_like_ssns(texts: pl.Series) -> bool:
+    """Tell whether cells are punctuated as SSNs, or are nine digits that all could be one.
+
+    A system's own numbers run in sequence, and so share their first digits.
+    """
+    digits = texts.drop_nulls()
+    could_be = digits.str.contains(r"^\d{9}$") & ~digits.str.contains(NEVER_ISSUED)
+    is_spread = digits.str.head(3).n_unique() >= max(5, min(20, digits.len() / 2))
+    return texts.str.contains(WRITTEN_AS_SSN).all() or (could_be.all() and is_spread)
 
 
 def _id_fit(sample: Sample, header: str, header_evidence: Evidence) -> float | None:

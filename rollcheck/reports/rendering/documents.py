@@ -63,7 +63,12 @@ def _add_table(document: Document, exhibit: Exhibit) -> None:
         min(64, max(map(len, column))) + 7 if any(column[1:]) else 90 // len(texts[0])
         for column in zip(*texts, strict=True)
     ]
-    widths = [Inches(min(_WIDTH / sum(needs), 0.11) * each) for each in needs]
+    words_of = (
+        [word for cell in column for word in cell.split()] for column in zip(*texts, strict=True)
+    )
+    least = [0.2 + 0.085 * min(20, max(map(len, own), default=1)) for own in words_of]
+    spare = max(0, min(_WIDTH, 0.11 * sum(needs)) - sum(least)) / sum(n**2 for n in needs)
+    widths = [Inches(own + spare * need**2) for own, need in zip(least, needs, strict=True)]
     table = document.add_table(0, len(needs), "Light List Accent 1")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):

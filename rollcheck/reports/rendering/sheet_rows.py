@@ -22,6 +22,8 @@ _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _ESCAPE = r"(_x[0-9A-Fa-f]{4}_)"  # Excel reads _x0041_ as A, unless it is escaped in turn
 _TO_ESCAPE = "|".join([*_ENTITIES, _NOT_IN_XML, _ESCAPE])
 _CELL_CHARACTERS = 32_767
+# Empty columns after the last, which only bring their number formats into the workbook.
+SPARE_COLUMNS: dict[type[pl.DataType], str] = {pl.Decimal: "#,##0.00", pl.Date: "yyyy-mm-dd"}
 WRAPS_OVER = 40  # a column's width, in characters
 
 
@@ -29,7 +31,7 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
     """Insert rows into a sheet's XML, under its header row.
 
     Each cell takes its column's style. In the columns `of_the_field`, whose type depends on each
-    row's `field`, an amount or a date takes the style of the sheet's amount or date columns.
+    row's `field`, an amount or a date takes the style of one of the `SPARE_COLUMNS`.
     """
     styles = {
         column: style
@@ -38,7 +40,7 @@ def with_rows(sheet: str, rows: pl.DataFrame, of_the_field: Sequence[str] = ()) 
         )
         for column in range(int(first) - 1, int(last))
     }
-    by_type = {dtype.base_type(): styles.get(n, "0") for n, dtype in enumerate(rows.dtypes)}
+    by_type = {each: styles.get(rows.width + n, "0") for n, each in enumerate(SPARE_COLUMNS)}
     number = pl.int_range(2, pl.len() + 2).cast(pl.String)
     cells, to_escape = [], _columns_to_escape(rows)
     for column, series in enumerate(rows):

@@ -13,7 +13,7 @@ import polars as pl
 import xlsxwriter
 
 from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, text
-from rollcheck.reports.rendering.sheet_rows import WRAPS_OVER, with_rows
+from rollcheck.reports.rendering.sheet_rows import SPARE_COLUMNS, WRAPS_OVER, with_rows
 from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.masking import Mask
 
@@ -102,6 +102,8 @@ class Workbook:
             wrapped = self.format(**style, valign="top", text_wrap=width > WRAPS_OVER)
             sheet.set_column(column, column, width, wrapped)
             sheet.write_string(0, column, series.name, self.format(**HEADER))
+        for column, form in enumerate(SPARE_COLUMNS.values() if of_the_field else (), rows.width):
+            sheet.set_column(column, column, None, self.format(num_format=form, valign="top"))
         self.lists[f"xl/worksheets/sheet{sheet.index + 1}.xml"] = rows, of_the_field
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)

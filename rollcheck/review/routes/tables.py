@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 from rollcheck.drafting.editing.plan_file import table_at
 from rollcheck.drafting.editing.tables import ROLES, Choices, apply_choices, change_kind
 from rollcheck.drafting.editing.understanding import Understood, editable_requests, understand
-from rollcheck.errors import RollcheckError
+from rollcheck.errors import StalePageError
 from rollcheck.intake.sources import Request
 from rollcheck.review.uploads import data_files
 from rollcheck.review.visit import FormError, Visit, Visiting
@@ -50,7 +50,7 @@ def save(visit: Visiting) -> Response:
         return visit.done("Saved. Check how the new file is understood.")
     was = understand(visit.plan, request)
     if visit.text("headers") != str(len(was.samples)):
-        raise RollcheckError("Nothing was saved: the file has changed since your page was made.")
+        raise StalePageError("Nothing was saved: the file has changed since your page was made.")
     chosen, kind = _choices(visit, was), next((k for k in KINDS if k == visit.text("kind")), None)
 
     def change(document: Any) -> None:
@@ -98,4 +98,9 @@ def _choices(visit: Visit, was: Understood) -> Choices:
         [about for about in was.guesses if visit.text(f"confirm:{about}")],
         [name for name in was.needed if visit.text(f"absent:{name}") and name not in mapping],
         keys,
+        {
+            status: visit.text(f"status:{n}")
+            for n, status in enumerate(was.untaken)
+            if visit.text(f"status:{n}") in was.sharers
+        },
     )

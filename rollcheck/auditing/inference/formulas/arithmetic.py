@@ -16,6 +16,7 @@ from rollcheck.auditing.inference.terms import (
     column_term,
     floats,
 )
+from rollcheck.schemas.fields import FIELDS
 
 _MOST_COLUMNS, _MOST_IN_THREES = 28, 14
 _OPERATIONS = {
@@ -105,7 +106,8 @@ def twos(columns: list[Number], spans: list[Number], field: str) -> Iterator[Num
     for left, right in (*itertools.combinations(columns, 2), *itertools.product(own, spans)):
         yield from (combined(left, operator, right) for operator in _OPERATIONS)
         yield from (combined(right, operator, left) for operator in "-/")
-        for name, (function, words) in _EXTREMES.items():
+        types = {FIELDS[e.term.sql].type for e in (left, right) if e.term.sql in FIELDS}
+        for name, (function, words) in _EXTREMES.items() if len(types) < 2 else ():
             term = Term(
                 f"{name}({left.term.sql}, {right.term.sql})",
                 f"{words} of {left.term.words} and {right.term.words}",
