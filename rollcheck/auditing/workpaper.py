@@ -11,6 +11,8 @@ from rollcheck.auditing.findings.exhibits import findings_exhibit, uncorrected_e
 from rollcheck.auditing.liabilities.exhibits import agreement_exhibits, lives_exhibit
 from rollcheck.auditing.result import Audit
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.funding.doubt import doubt_exhibit
+from rollcheck.reports.funding.section import describe_funding
 from rollcheck.reports.liability.words import INDICATIVE, headline
 from rollcheck.reports.reconciliation.exhibits import bridge_exhibit
 from rollcheck.reports.rendering.documents import write_document
@@ -29,6 +31,7 @@ def write_workpaper(run: Run, audit: Audit | None, samples: Sequence[str], path:
         _reconciliation(run, audit),
         _rules(run, audit),
         *(_findings(run, audit) if audit else ()),
+        *_funding(run),
         Section("Samples", [Notes("", samples or ["No sample has been drawn."])]),
         Section("Conclusion", [Exhibit("", ["For the auditor to complete"], [[None]])]),
         Section(
@@ -163,3 +166,10 @@ def _findings(run: Run, audit: Audit) -> list[Section]:
         ),
         *([Section("Liabilities", figures)] if any(each.rows for each in figures) else []),
     ]
+
+
+def _funding(run: Run) -> list[Section]:
+    if run.funding is None or run.liabilities is None:
+        return []
+    blocks = [doubt_exhibit(run, run.liabilities, run.funding.position)]
+    return [Section("Funding", blocks, f"{describe_funding(run)} {INDICATIVE}")]

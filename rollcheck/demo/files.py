@@ -144,6 +144,7 @@ def _plan(clean: Population, theirs: dict[Kind, pl.DataFrame]) -> str:
     paid_to_the_dead = round(died["monthly_benefit"].sum() * 6)
     return Template((files("rollcheck.demo") / "plan.toml").read_text(encoding="utf-8")).substitute(
         reported=f"{{ {reported} }}",
+        assets=round(sum(totals.values()) * 0.78, -3),
         active_count=clean.now["active"].height,
         benefit_payments=benefits + paid_to_the_dead,
         paid_to_the_dead=paid_to_the_dead,

@@ -109,7 +109,7 @@ def propose_columns(sample: Sample, kind: Kind, lead: Sample | None = None) -> P
             continue
         key, grounds = f"columns.{name}", f"'{choice.header}' is taken for it {choice.doubt}"
         if name == "member_id" and _may_be_bare_ssns(sample, choice.header, reading):
-            grounds = f"'{choice.header}' looks like SSNs. If it is, read it as the SSN: ids are shown whole"
+            grounds = f"'{choice.header}' looks like SSNs, and ids are shown whole"
             proposal.guess(key, choice.header, name, grounds)
         elif choice.doubt and not choice.is_borne_out:
             proposal.guess(key, choice.header, name if name in decisive else None, grounds)

@@ -45,4 +45,5 @@ def check_census(settings: Settings) -> Run:
     final = steps.validate_again(filled)
 
     questions = steps.price(steps.group_by_cause(final))
-    return steps.reconcile(questions)  # sql/reconcile/, judged by Great Expectations
+    run = steps.reconcile(questions)  # sql/reconcile/, judged by Great Expectations
+    return steps.fund(run) if run.plan.funding and not settings.years_back else run

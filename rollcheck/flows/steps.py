@@ -20,6 +20,7 @@ validate_again = step("validate again", stages.validate_again)
 group_by_cause = step("group by cause", stages.group_by_cause)
 price = step("price", stages.price)
 reconcile = step("reconcile", stages.reconcile)
+fund = step("fund", stages.fund)
 
 ingest_actuary = step("ingest the actuary's files", loading.ingest_actuary, connects=True)
 read_actuarys_records = step("read the actuary's records", delivery.read_actuarys_records)

@@ -1,7 +1,7 @@
 """A basis: a set of actuarial assumptions, with the benefits and the loaded rate tables."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -10,7 +10,7 @@ from importlib.resources import files
 import numpy as np
 
 from rollcheck.intake.inputs import Inputs
-from rollcheck.liability.tables.cohorts import death_rates
+from rollcheck.liability.tables.cohorts import AGES, death_rates
 from rollcheck.liability.tables.library import Tables, every_basis, read_tables
 from rollcheck.schemas.assumptions import Assumptions, Benefit
 from rollcheck.schemas.fields import Kind
@@ -43,6 +43,11 @@ class Basis:
         return death_rates(self.assumptions, self.tables, self.valuation_date.year)
 
     @cached_property
+    def pay_scale(self) -> np.ndarray:
+        """Return the pay in each year of service, from 1 in the first."""
+        return np.cumprod([1, *(1 + rates_at(self.assumptions.pay_rise, AGES[:-1]))])
+
+    @cached_property
     def odd_tables(self) -> list[str]:
         """List what looks wrong with the payees' mortality tables. They are still used."""
         found = []
@@ -62,7 +67,9 @@ class Basis:
         keys = [key for key, value in given.items() if value is None]
         if kind == "active":
             keys += ["mortality.active"] if own.mortality.active is None else []
-            keys += [key for key in _ACTIVE_KEYS if getattr(own, key) is None]
+            is_flat = self.benefits and all(each.is_flat for each in self.benefits)
+            needed = (key for key in _ACTIVE_KEYS if not (is_flat and key == "pay_rise"))
+            keys += [key for key in needed if getattr(own, key) is None]
         return [f"assumptions.{key}" for key in keys] + self.benefits_lack(_BENEFIT_KEYS[kind])
 
     def benefits_lack(self, keys: Sequence[str]) -> list[str]:
@@ -72,8 +79,14 @@ class Basis:
             f"benefits[{number}].{key}"
             for number, benefit in enumerate(self.benefits, start=1)
             for key in keys
-            if getattr(benefit, key) is None
+            if not benefit.gives(key)
         ]
+
+
+def rates_at(rates: Mapping[int, float] | None, years: np.ndarray) -> np.ndarray:
+    """Interpolate linearly between a table's entries, holding the end rates level beyond them."""
+    at, values = zip(*sorted((rates or {0: 0}).items()), strict=True)
+    return np.asarray(np.interp(years, at, values))
 
 
 def read_bases(plan: Plan, inputs: Inputs) -> list[Basis]:

@@ -74,12 +74,16 @@ class Materiality:
         return sum(self.liabilities.values(), Decimal("0.00"))
 
     @cached_property
+    def scale(self) -> pl.Expr:
+        """Build the factor that takes a row's amount, by its `file`, to the actuary's figures."""
+        scales = {kind: float(1 / ratio) for kind, ratio in self.ratios.items() if ratio > 0}
+        return pl.col("file").replace_strict(scales, default=1, return_dtype=pl.Float64)
+
+    @cached_property
     def exposures(self) -> Exposures:
         """Return the exposures scaled to the actuary's figures, the largest first."""
-        scales = {kind: float(1 / ratio) for kind, ratio in self.ratios.items() if ratio > 0}
-        scale = pl.col("file").replace_strict(scales, default=1, return_dtype=pl.Float64)
         amounts = pl.col("rests_on", "low", "high").cast(pl.Float64)
-        scaled = self.unscaled.with_columns((amounts * scale).round(2).cast(DOLLARS))
+        scaled = self.unscaled.with_columns((amounts * self.scale).round(2).cast(DOLLARS))
         return scaled.sort(-pl.max_horizontal(-pl.col("low"), "high"), "source", "name", "file")
 
     @property

@@ -16,6 +16,7 @@ from rollcheck.liability.pricing.questions import PricedQuestions
 from rollcheck.liability.pricing.ranges import Pricer
 from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.reconcile.totals import TieOut
+from rollcheck.schemas.assumptions import Scenario
 from rollcheck.schemas.fields import FIELDS, Kind
 from rollcheck.schemas.frames.liability import (
     LIABILITY_MEASURES,
@@ -73,10 +74,14 @@ class Valuation:
             "file", "field", "how"
         )
 
-    def on(self, basis: Basis) -> Totals:
-        """Value the same members on another basis, and return the totals."""
+    def on(self, basis: Basis, scenario: Scenario) -> Totals:
+        """Value the members whom a scenario touches on its basis, and return everyone's totals."""
         other = Valuer(basis, self.valuer.typical)
-        return for_each(self.lives, lambda k: _summed(other.value(k, other.typical[k].records)))
+        touched = filter(scenario.touches, self.lives)
+        changed = for_each(
+            list(touched), lambda k: _summed(other.value(k, other.typical[k].records))
+        )
+        return {**self.totals, **changed}
 
 
 @dataclass(frozen=True)
@@ -131,7 +136,10 @@ def liabilities_of(
     unvalued = [kind for kind in valuer.lacking if ledger.census[kind].height]
     return Liabilities(
         valuation,
-        {basis.name: valuation.on(basis) for basis in scenarios},
+        {
+            each.name: valuation.on(basis, each)
+            for basis, each in zip(scenarios, plan.scenarios, strict=True)
+        },
         price_edits(valuer, received, ledger.versions or ()),
         exposures,
         Materiality(

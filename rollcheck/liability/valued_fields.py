@@ -35,6 +35,8 @@ def _also_valued(plan: Plan, kind: Kind, ours: Records) -> Iterator[str]:
     for name in ("payee_type" if kind == "retiree" else "tier", "vested", *chosen_by):
         if name in fields_of(kind) and ours[name].drop_nulls().n_unique() > 1:
             yield name
+    if kind == "active" and any(each.vesting_on != "service" for each in plan.benefits):
+        yield "eligibility_service"
     if kind == "inactive":
         is_refund = pl.col("deferred_benefit").fill_null(0) == 0
         if ours.filter(is_refund, pl.col("contribution_balance") > 0).height:

@@ -12,6 +12,7 @@ from rollcheck.checks.validate import Coverage
 from rollcheck.exceptions.faults import FinalFaults
 from rollcheck.fills.apply import FillResult
 from rollcheck.fills.ledger import Ledger
+from rollcheck.funding.result import Funding
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.delivery import Delivery
 from rollcheck.reconcile.bridge.whole import Reconciliation
@@ -82,6 +83,7 @@ class Run:
     liabilities: Liabilities | None  # where the plan has assumptions
     registers: Registers
     reconciliation: Reconciliation
+    funding: Funding | None = None
 
     @property
     def started_at(self) -> datetime:

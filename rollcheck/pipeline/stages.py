@@ -22,6 +22,7 @@ from rollcheck.exceptions.questions.listing import Asking
 from rollcheck.exceptions.register import Register
 from rollcheck.fills.apply import FillResult, run_fills
 from rollcheck.fills.ledger import Ledger
+from rollcheck.funding.result import funding_of
 from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.asking import ask_about
 from rollcheck.pipeline.closing import closing_of
@@ -292,3 +293,12 @@ def reconcile(priced: Priced) -> Run:
     )
     check_invariants(run)
     return run
+
+
+def fund(run: Run) -> Run:
+    """Carry the liabilities through to the funded ratio, the contribution and solvency."""
+    if run.liabilities is None:
+        return run
+    return replace(
+        run, funding=funding_of(run.plan, run.delivery.bases, run.liabilities, run.valued)
+    )

@@ -6,6 +6,7 @@ from rollcheck.checks.catalogue import CATALOGUE
 from rollcheck.fills.catalogue import METHODS
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.entrants import blind_spots
+from rollcheck.reports.funding.section import describe_funding
 from rollcheck.reports.hold_ups import HOLD_UPS_TOLD, hold_ups
 from rollcheck.reports.liability.words import caveats, headline
 from rollcheck.reports.rendering.exhibit import plural
@@ -47,6 +48,7 @@ def next_steps(run: Run, *, is_audit: bool = False) -> list[str]:
             )
     if run.liabilities:
         steps.append(f"{headline(run.liabilities.materiality)} These figures are only indicative.")
+        steps += [f"{describe_funding(run)} That is only indicative."] if run.funding else []
         steps += caveats(run.liabilities)
     if not run.years and (reading := _names_needing_prior(run)):
         steps.append(f"With no `prior` in the plan, these had no last year to read: {reading}.")

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 import polars as pl
 
 from rollcheck.pipeline.run import Run
+from rollcheck.reports.funding.section import funding_section
 from rollcheck.reports.liability.data import liability_files, with_effects
 from rollcheck.reports.liability.figures import liability_section
 from rollcheck.reports.liability.materiality import materiality_section
@@ -63,9 +64,11 @@ def write_documents(
         disclosure_section(run, supplement.concerns if supplement else ()),
     )
     worth, liabilities = materiality_section(run), liability_section(run.liabilities)
+    funding = funding_section(run)
     sections = [
         reconciliation_section(run),
         worth,
+        funding,
         verdict_section(run),
         questions_section(run),
         tie_outs_section(run),
@@ -105,7 +108,9 @@ def write_documents(
     outbox.text("disclosure.md", as_markdown(run, outbox.mask(disclosure)))
     outbox.json("gx/suite.json", run.verdict.suite.suite)
     outbox.json("gx/result.json", run.verdict.suite.result)
-    _write_exhibits([*census.exhibits, *grids], [since, missing, worth, liabilities, trend], outbox)
+    _write_exhibits(
+        [*census.exhibits, *grids], [since, missing, worth, funding, liabilities, trend], outbox
+    )
 
 
 def _write_exhibits(census: list[Exhibit], others: list[Section | None], outbox: Outbox) -> None:
@@ -167,4 +172,6 @@ def _csv_files(run: Run) -> dict[str, pl.DataFrame]:
         **({"movement.csv": run.movement.movers} if run.movement else {}),
         "corrections-to-key.csv": still_to_key(run),
     }
+    if run.funding and run.funding.projection is not None:
+        files["projection.csv"] = run.funding.projection
     return files if run.cola is None else {**files, "cola.csv": run.cola}

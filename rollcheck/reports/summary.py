@@ -6,6 +6,7 @@ import polars as pl
 
 from rollcheck.pipeline.run import Run
 from rollcheck.reconcile.years.movement import Movement
+from rollcheck.reports.funding.data import funding_summary
 from rollcheck.reports.hold_ups import hold_ups
 from rollcheck.reports.liability.data import liability_summary
 from rollcheck.reports.reconciliation.files import reconciliation_summary
@@ -24,6 +25,8 @@ def summary_of(run: Run) -> dict[str, object]:
     states = dict(run.exceptions["state"].value_counts().rows())
     severities = dict(run.exceptions.filter(IS_OPEN)["severity"].value_counts().rows())
     between = run.movement.between_kinds if run.movement else {}
+    scenarios = run.funding.scenarios if run.funding else {}
+    funding = {name: funding_summary(each) for name, each in scenarios.items()}
     return {
         "format": 1,
         "plan": run.plan.name,
@@ -88,7 +91,8 @@ def summary_of(run: Run) -> dict[str, object]:
         ],
         **({"statuses": _statuses(run.movement)} if run.movement else {}),
         **({"reconciliation": reconciliation_summary(run)} if run.statements else {}),
-        **({"liability": liability_summary(run.liabilities)} if run.liabilities else {}),
+        **({"liability": liability_summary(run.liabilities, funding)} if run.liabilities else {}),
+        **({"funding": funding_summary(run.funding.position)} if run.funding else {}),
     }
 
 

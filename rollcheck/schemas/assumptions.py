@@ -1,4 +1,4 @@
-"""The models of [assumptions], [[benefits]] and [[scenarios]]. docs/liability.md has every key."""
+"""The models of [assumptions], [[benefits]], [[scenarios]] and [funding]."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -10,6 +10,7 @@ import polars as pl
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 from pydantic import Field as Key
 
+from rollcheck.schemas.fields import Kind
 from rollcheck.schemas.plan_types import Count, PlanTable, Text
 
 Sex = Literal["M", "F"]
@@ -19,6 +20,8 @@ SEXES: tuple[Sex, ...] = ("M", "F")
 ROLES: tuple[Role, ...] = ("active", "retiree", "disabled", "survivor")
 Years = TypeVar("Years", np.ndarray, pl.Expr)
 _SMALLEST_FACTOR = 0.5
+_MOST_GROWTH = 0.2
+_NOT_OF_THE_BASIS = {"reported", "materiality"}
 _MERGED_KEYS = ("cola", "mortality", "improvement")
 
 
@@ -61,6 +64,7 @@ Rates = Annotated[dict[Age, Rate], Key(min_length=1), BeforeValidator(_as_rates_
 TableName = Annotated[str, BeforeValidator(_table_name)]  # a number or a path
 Load = Annotated[float, Key(gt=-_SMALLEST_FACTOR, le=10), AfterValidator(_as_factor)]
 Setback = Annotated[int, Key(ge=-30, le=30)]
+Dollars = Annotated[float, Key(gt=0, le=10_000_000)]
 Amount = Annotated[Decimal, Key(gt=0)]
 
 
@@ -105,6 +109,9 @@ class FutureCola(PlanTable):
     waiting_years: Age = 0
     years: Age | None = None
     groups: list[RateGroup] = []
+    every: Annotated[Count, Key(le=120)] = 1  # years from one rise to the next
+    one_off: Rate = 0  # a 13th cheque, as a share of the year's pension
+    one_off_years: Age = 1
 
 
 class Reported(PlanTable):
@@ -116,12 +123,15 @@ class Reported(PlanTable):
 
 class Assumptions(PlanTable):
     interest: Rate | None = None
+    method: Literal["entry-age", "unit-credit"] = "entry-age"
     cola: Annotated[FutureCola, BeforeValidator(_as_cola_table)] = FutureCola()
     mortality: Mortality = Mortality()
     improvement: Improvement | None = None
     pay_rise: Rates | None = None
     termination: Rates | None = None
+    termination_by_age: Rates | None = None  # after the last year of service in `termination`
     retirement: Rates | None = None
+    disability: Rates | None = None
     last_age: Age = 75
     married: Rate = 0.8
     wife_younger_by: Setback = 3
@@ -142,6 +152,12 @@ class Scenario(BaseModel):
 
     model_config = ConfigDict(extra="allow", frozen=True)
     name: Text
+    applies_to: Literal["everyone", "present-retirees", "future-retirees"] = "everyone"
+
+    def touches(self, kind: Kind) -> bool:
+        """Tell whether the scenario changes the basis on which a kind is valued."""
+        others = "future-retirees" if kind == "retiree" else "present-retirees"
+        return self.applies_to != others and bool({*(self.model_extra or ())} - _NOT_OF_THE_BASIS)
 
     def applied_to(self, base: Assumptions) -> Assumptions:
         """Return the base assumptions with this scenario's keys overriding them.
@@ -163,9 +179,15 @@ def _merged(old: object, new: object) -> object:
 class Benefit(PlanTable):
     where: Text | None = None
     multiplier: Rates | None = None
+    flat: Dollars | None = None  # a year
+    flat_per_year: Dollars | None = None  # a year, for each year of service
+    term_per_year: Annotated[float, Key(gt=0, le=3)] | None = None  # years paid, for each served
     cap: Annotated[float, Key(gt=0, le=2)] | None = None
     average_years: Annotated[Count, Key(le=50)] | None = None
     vesting: Span | None = None
+    vesting_on: Literal["service", "eligibility_service"] = "service"
+    death_vesting: Span | None = None  # these two are in `service`, and default to being vested
+    disability_vesting: Span | None = None
     early_age: Age | None = None
     normal_age: Age | None = None
     full_service: Span | None = None
@@ -174,6 +196,21 @@ class Benefit(PlanTable):
     credit: Rate = 0
     spouse_percent: Annotated[float, Key(ge=0, le=100), AfterValidator(_percent)] = 0
     option_factors: dict[str, Annotated[float, Key(gt=0, le=2)]] = {}
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(self.flat or self.flat_per_year)
+
+    def gives(self, key: str) -> bool:
+        """Tell whether a key is given, or is not needed because the pension is flat."""
+        return getattr(self, key) is not None or (
+            self.is_flat and key in ("multiplier", "average_years")
+        )
+
+    def pension(self, service: Years, pay: Years) -> Years:
+        """Return the yearly pension that some service and an average pay earn."""
+        flat: Years = service * (self.flat_per_year or 0.0) + (self.flat or 0.0)
+        return flat if self.is_flat else self.accrual(service) * pay
 
     def accrual(self, service: Years) -> Years:
         """Return the pension as a share of average pay.
@@ -193,3 +230,19 @@ class Benefit(PlanTable):
             years_early = years_early * (service < self.full_service)
         kept: Years = (1 - years_early * self.early_cut).clip(0, 1)
         return kept
+
+
+def _yearly_growth(rate: float) -> float:
+    if abs(rate) > _MOST_GROWTH:
+        raise ValueError("is a yearly share. Write 3% as 0.03")
+    return rate
+
+
+class FundingTerms(PlanTable):
+    assets: Annotated[Decimal, Key(ge=0)] | None = None
+    market_value: Annotated[Decimal, Key(ge=0)] | None = None
+    years: Annotated[Count, Key(le=100)] = 25
+    payroll_growth: Annotated[float, Key(allow_inf_nan=False), AfterValidator(_yearly_growth)] = 0
+    timing: Literal["middle", "start"] = "middle"
+    rate: Rate | None = None  # all contributions set by law, as a share of payroll
+    payroll: Amount | None = None

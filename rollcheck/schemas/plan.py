@@ -20,6 +20,7 @@ from rollcheck.schemas.assumptions import (
     USUAL_MATERIALITY,
     Assumptions,
     Benefit,
+    FundingTerms,
     Scenario,
 )
 from rollcheck.schemas.exports import Export
@@ -420,6 +421,7 @@ class Plan(PlanTable):
     assumptions: Assumptions | None = None
     benefits: list[Benefit] = []
     scenarios: list[Scenario] = []
+    funding: FundingTerms | None = None
     proofs: Proofs = Proofs()
     report: ReportOptions = ReportOptions()
 

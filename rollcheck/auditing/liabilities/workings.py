@@ -70,21 +70,30 @@ def workings(basis: Basis, kind: Kind, valued: ValuedLives) -> Workings:
 
 def _career(basis: Basis, cell: pl.DataFrame) -> tuple[Exhibit, list[float]]:
     life, c, v = cell.row(0, named=True), careers.project_careers(basis, cell), basis.discount
-    pay, on_death, on_leaving, benefits, future_pay, years_pay = (
+    leavers, is_over = [c.retirement, *c.others], c.is_over[0]
+    leaving = np.sum([each.chance for each in leavers], axis=0)
+    worth = np.sum([each.chance * each.at_mid_year for each in leavers], axis=0)
+    usual = np.where(c.may_retire, c.retirement.at_mid_year, c.others[0].at_mid_year)
+    amounts = (c.pay, c.death.at_mid_year, np.divide(worth, leaving, out=usual, where=leaving > 0))
+    pay, on_death, on_leaving = (each[0] * life["amount"] for each in amounts)
+    benefits, future_pay, years_pay, accrued, cost = (
         each[0] * life["amount"]
-        for each in (c.pay, c.on_death, c.on_leaving, c.benefits, c.future_pay, c.years_pay)
+        for each in (c.benefits, c.future_pay, c.years_pay, c.accrued, c.cost)
     )
-    rate = benefits[0] / future_pay[0] if future_pay[0] else 0
-    accrued, cost = benefits - rate * future_pay, rate * years_pay
-    is_over = c.ages[0] >= basis.assumptions.last_age
-    of_pay = "IF(K${first}=0,0,J${first}/K${first})"
     stays = f"(1-E{{row}}-F{{row}})*{v!r}"
-    exits = f"=(E{{row}}*G{{row}}+F{{row}}*H{{row}})*{v!r}^0.5+{stays}*J{{next}}"
+    exits = f"(E{{row}}*G{{row}}+F{{row}}*H{{row}})*{v!r}^0.5"
+    if basis.assumptions.method == "unit-credit":
+        own, later = f"{exits}/(B{{row}}+0.5)", f"{stays}*L{{next}}/B{{next}}"
+        formulas, spread = (f"=B{{row}}*({own}+{later})", f"={own}/2+{later}"), "by service"
+    else:
+        of_pay = "IF(K${first}=0,0,J${first}/K${first})"
+        formulas = f"=J{{row}}-{of_pay}*K{{row}}", f"={of_pay}*I{{row}}"
+        spread = f"as {benefits[0] / (future_pay[0] or np.inf):.4%} of pay"
     rows: list[list[Cell]] = []
     for n in range(max(int(is_over.argmax()), life["service"]) + 1):
         decrements: list[Cell] = [
             "retire" if c.may_retire[0, n] else "terminate",
-            *(Figure(each[0, n], "factor") for each in (c.dying, c.leaving)),
+            *(Figure(each[0, n], "factor") for each in (c.death.chance, leaving)),
             *(Figure(each[n], "cents") for each in (on_death, on_leaving)),
             Figure(years_pay[n], "cents", f"=C{{row}}*(1-(E{{row}}+F{{row}})/2)*{v!r}^0.5"),
         ]
@@ -94,12 +103,12 @@ def _career(basis: Basis, cell: pl.DataFrame) -> tuple[Exhibit, list[float]]:
                 n,
                 Figure(pay[n], "cents"),
                 *(["all retire", None, None, None, None, None] if is_over[n] else decrements),
-                Figure(benefits[n], "cents", "" if is_over[n] else exits),
+                Figure(benefits[n], "cents", "" if is_over[n] else f"={exits}+{stays}*J{{next}}"),
                 Figure(
                     future_pay[n], "cents", "" if is_over[n] else f"=I{{row}}+{stays}*K{{next}}"
                 ),
-                Figure(accrued[n], "cents", f"=J{{row}}-{of_pay}*K{{row}}"),
-                Figure(cost[n], "cents", f"={of_pay}*I{{row}}"),
+                Figure(accrued[n], "cents", "=J{row}" if is_over[n] else formulas[0]),
+                Figure(cost[n], "cents", "" if is_over[n] else formulas[1]),
             ]
         )
     headers = [
@@ -108,7 +117,9 @@ def _career(basis: Basis, cell: pl.DataFrame) -> tuple[Exhibit, list[float]]:
     ]  # fmt: skip
     note = (
         "Year by year from entry; the bold row is the valuation date. The worths are at mid-year, "
-        f"and the rest at the year's start. The normal cost is {rate:.4%} of pay."
+        f"and the rest at the year's start. The cost is spread {spread}."
+        + " Leaving includes disability, at the mean worth."
+        * bool(basis.assumptions.disability)
     )
     now, title = life["service"], f"{life['sex']}, age {life['age']}, service {life['service']}"
     exhibit = Exhibit(title, headers, rows, note, strong=[now], complete_in=_IN_FULL)
@@ -119,7 +130,7 @@ def _pension(basis: Basis, cell: pl.DataFrame) -> tuple[Exhibit, list[float]]:
     life, p = cell.row(0, named=True), pensions.project_pensions(basis, cell)
     survivor, popup = life["survivor"], life["popup"]
     chance = p.member + survivor * p.survivor + popup * p.alone
-    amounts = life["amount"] * (1 + life["cola_base"] * p.growth[0])
+    amounts = life["amount"] * (1 + life["cola_base"] * p.growth[0]) * (1 + p.cheque[0])
     worth = amounts * (p.worth(chance) + p.certain)[0]
     paid = f"=G{{row}}*(D{{row}}+{survivor!r}*E{{row}}+{popup!r}*F{{row}})"
     value = "=I{row}*(J{row}*H{row}+K{row}*H{next}+L{row})"

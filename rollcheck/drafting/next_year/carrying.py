@@ -178,15 +178,21 @@ def _without_figures(document: Any, set_aside: list[str]) -> Iterator[str]:
             proof[key] = _WANTED
         set_aside.append(_comment_out(document, ("proofs", name)))
         yield f"the figures for proofs.{name}"
+    if "funding" in document:
+        for key in {"assets"} | ({"market_value", "payroll"} & set(document["funding"])):
+            document["funding"][key] = _WANTED
+        set_aside.append(_comment_out(document, ("funding",)))
+        yield "the assets for funding"
 
 
 def _carry_assumptions(document: Any, plan: Plan, out: Path) -> Iterator[str]:
     if "assumptions" not in document:
         return
     yield "assumptions: last year's are carried over; check them"
-    if document["assumptions"].pop("reported", None) is not None:
+    everyone = (document["assumptions"], *document.get("scenarios", []))
+    if [own.pop("reported") for own in everyone if "reported" in own]:
         yield "assumptions: `reported` was last year's, and is left out"
-    for own in (document["assumptions"], *document.get("scenarios", [])):
+    for own in everyone:
         _rebase_table_paths(own, "improvement", plan, out)
         for role in list(own.get("mortality", {})):
             _rebase_table_paths(own["mortality"], role, plan, out)

@@ -52,9 +52,9 @@ class Facts:
             name, number(name) if value is None else value, pl.lit(middle), how, wanted
         )
 
-    def amount(self, name: str) -> pl.Expr:
-        self.note(name, "zero or less, and valued as it stands", pl.col(name) <= 0)
-        return self.or_median(name)
+    def amount(self, name: str, wanted: Wanted = True) -> pl.Expr:
+        self.note(name, "zero or less, and valued as it stands", (pl.col(name) <= 0) & wanted)
+        return self.or_median(name, wanted)
 
     def years_since(self, name: str) -> pl.Expr:
         return pl.lit(years_since(self.records[name], self.basis.valuation_date))
@@ -106,7 +106,7 @@ class Facts:
         return pl.coalesce(ENTRY, place) if ENTRY in self.records.columns else place
 
     def of_benefit(self, key: str) -> pl.Expr:
-        values = (pl.lit(getattr(entry, key), pl.Float64) for entry in self.basis.benefits)
+        values = (pl.lit(getattr(entry, key)).cast(pl.Float64) for entry in self.basis.benefits)
         own = (pl.when(self.benefit_entry == n).then(value) for n, value in enumerate(values))
         return pl.coalesce(*own, pl.lit(None, pl.Float64))
 

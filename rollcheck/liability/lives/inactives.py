@@ -3,6 +3,7 @@
 import polars as pl
 
 from rollcheck.liability.lives.facts import Facts, number
+from rollcheck.liability.lives.payees import FOR_LIFE
 
 
 def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
@@ -19,17 +20,17 @@ def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
     rate = facts.of_benefit("contribution")
     by_rate = lacks_balance & (rate > 0).fill_null(False)
 
-    service = facts.service(pl.col("termination_date"), by_formula | by_rate)
-    pay = facts.or_median("annual_pay", by_formula | by_rate)
+    term, is_flat = facts.of_benefit("term_per_year"), facts.of_benefit("is_flat") == 1
+    needs_service = by_formula | by_rate | (has_pension & term.is_not_null())
+    service = facts.service(pl.col("termination_date"), needs_service)
+    pay = facts.or_median("annual_pay", (by_formula & ~is_flat) | by_rate)
     if has_formula:
-        accrued_shares = (
-            pl.when(facts.benefit_entry == n).then(b.accrual(service))
+        earned = (
+            pl.when(facts.benefit_entry == n).then(b.pension(service, pay))
             for n, b in enumerate(basis.benefits)
         )
         how = "the formula on service and pay"
-        pension = facts.or_stand_in(
-            "deferred_benefit", stated, pl.coalesce(accrued_shares) * pay, how, is_vested
-        )
+        pension = facts.or_stand_in("deferred_benefit", stated, pl.coalesce(earned), how, is_vested)
     else:
         pension = facts.or_median("deferred_benefit", is_vested, stated)
     facts.note("contribution_balance", "contributions on pay and service", by_rate)
@@ -40,11 +41,15 @@ def inactive_columns(facts: Facts) -> dict[str, pl.Expr]:
         .then(facts.or_median("contribution_balance", lacks_balance & ~by_rate))
         .otherwise(number("contribution_balance"))
     )
+    starts_at = facts.of_benefit("normal_age").fill_null(0)
+    ends_in = (12 * ((starts_at - facts.age).clip(lower_bound=0) + term * service)).round()
     return {
+        "months_certain": ends_in.fill_null(0),
+        "months_left": ends_in.fill_null(FOR_LIFE),
         "amount": pl.when(is_vested).then(pension).otherwise(0),
         "balance": balance,
         "benefit": facts.benefit_entry,
-        "starts_at": facts.of_benefit("normal_age").fill_null(0),
+        "starts_at": starts_at,
     }
 
 

@@ -86,6 +86,10 @@ def _term(facts: Facts) -> dict[str, pl.Expr]:
     facts.note("retirement_date", how, promised.is_not_null() & paid_for.is_null())
     # A beneficiary with an end date is being paid the rest of a guarantee, or is a child.
     is_guarantee = (pl.col("payee_type") == "beneficiary") & (left <= _LONGEST_GUARANTEE)
+    if any(each.term_per_year for each in facts.basis.benefits):
+        is_for_a_term = facts.of_benefit("term_per_year").is_not_null()
+        facts.note("benefit_end_date", "none, so it is for life", is_for_a_term & left.is_null())
+        is_guarantee |= is_for_a_term
     certain = pl.when(is_guarantee).then(left).otherwise(_months(promised - paid_for))
     return {"months_left": left.fill_null(FOR_LIFE), "months_certain": certain.fill_null(0)}
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from rollcheck.liability.basis import Basis
-from rollcheck.liability.lives.facts import Facts
+from rollcheck.liability.lives.facts import Facts, number
 from rollcheck.liability.lives.inactives import inactive_columns
 from rollcheck.liability.lives.payees import FOR_LIFE, payee_columns
 from rollcheck.liability.lives.typical import Typical
@@ -14,17 +14,23 @@ from rollcheck.schemas.records import concat_as
 _DEFAULTS = {
     "service": 0, "balance": None, "benefit": 0, "role": "retiree", "starts_at": 0, "cola_base": 1,
     "waited": 0, "spouse_sex": None, "spouse_age": 0, "survivor": 0, "popup": 0,
-    "months_certain": 0, "months_left": FOR_LIFE,
+    "months_certain": 0, "months_left": FOR_LIFE, "other_service": 0,
 }  # fmt: skip
 
 
 def _active_columns(facts: Facts) -> dict[str, pl.Expr]:
     service = facts.service(pl.lit(facts.basis.valuation_date))
-    return {
-        "service": service,
-        "amount": facts.amount("annual_pay"),
-        "benefit": facts.benefit_entry,
-    }
+    columns = {"service": service, "benefit": facts.benefit_entry}
+    if not any(each.is_flat for each in facts.basis.benefits):
+        columns["amount"] = facts.amount("annual_pay")
+    else:
+        is_flat = facts.of_benefit("is_flat") == 1
+        columns["amount"] = pl.when(is_flat).then(1).otherwise(facts.amount("annual_pay", ~is_flat))
+    if entries := [n for n, b in enumerate(facts.basis.benefits) if b.vesting_on != "service"]:
+        counts, name = facts.benefit_entry.is_in(entries), "eligibility_service"
+        other = facts.or_stand_in(name, number(name), service, "the service", counts) - service
+        columns["other_service"] = pl.when(counts).then(other.round().clip(-80, 80)).otherwise(0)
+    return columns
 
 
 _COLUMNS_BY_KIND = {

@@ -42,6 +42,8 @@ class Alternatives:
         names = {"sex", "birth_date", "age", *_LIABILITY_FIELDS[kind]}
         names |= {name for sql in conditions for name in columns_in(sql)}
         names |= {"retirement_date"} if terms.waiting_years else set()
+        if any(each.vesting_on != "service" for each in self.basis.benefits):
+            names.add("eligibility_service")
         names |= set() if terms.compound else {"original_benefit"}
         return frozenset(names & set(fields_of(kind)) | {ENTRY})
 

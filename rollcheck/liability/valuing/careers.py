@@ -1,39 +1,62 @@
-"""Values active members by the entry age normal method, year by year from entry."""
+"""Values active members year by year from entry, by entry age normal or projected unit credit."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from rollcheck.liability.basis import Basis
-from rollcheck.liability.tables.cohorts import AGES, OLDEST
+from rollcheck.liability.basis import Basis, rates_at
+from rollcheck.liability.tables.cohorts import OLDEST
 from rollcheck.liability.valuing.annuities import Annuities
 from rollcheck.liability.valuing.cells import Axes, KnownFactors, coded, factors_for
-from rollcheck.schemas.assumptions import ROLES, SEXES, Benefit
+from rollcheck.liability.valuing.exits import SERVICE, Exits, Payout
+from rollcheck.schemas.assumptions import ROLES, SEXES, Assumptions
 from rollcheck.schemas.frames.liability import Cells
 
 AXES: Axes = ("age", "service")
-_SERVICE = AGES
+KEYS = ("sex", "benefit", "cola_rate", "other_service")
+
+
+@dataclass(frozen=True)
+class Exit:
+    chance: np.ndarray  # within the year, for a member who starts the year
+    payouts: Sequence[Payout]
+
+    @property
+    def at_start(self) -> np.ndarray:
+        return np.asarray(sum(each.worth for each in self.payouts))
+
+    @property
+    def at_mid_year(self) -> np.ndarray:
+        worth = self.at_start
+        return np.asarray((worth + np.pad(worth[:, 1:], ((0, 0), (0, 1)), "edge")) / 2)
 
 
 @dataclass(frozen=True)
 class Career:
     """Projected careers, as arrays with a row for each cell and a column for each year of service.
 
-    Amounts are for a pay of 1 in the year that starts at the valuation date.
+    Amounts are for a pay of 1 in the year that starts at the valuation date. A flat pension's cost
+    is spread over a level pay of 1.
     """
 
     ages: np.ndarray
     pay: np.ndarray
     may_retire: np.ndarray
-    dying: np.ndarray  # the probability within the year, for a member who starts the year
-    leaving: np.ndarray  # by retirement if that is allowed, and else by termination
-    on_death: np.ndarray  # the benefit's value in the middle of the year
-    on_leaving: np.ndarray
+    is_over: np.ndarray  # all retire at the year's start
+    retirement: Exit
+    death: Exit
+    others: Sequence[Exit]  # termination, and any disability
     benefits: np.ndarray  # the present value, at the year's start, of all that is to come
     future_pay: np.ndarray
     years_pay: np.ndarray  # the present value of this year's pay alone
+    accrued: np.ndarray
+    cost: np.ndarray
+
+    @property
+    def exits(self) -> list[Exit]:
+        return [self.death, self.retirement, *self.others]
 
 
 def project_careers(basis: Basis, cells: Cells) -> Career:
@@ -43,46 +66,46 @@ def project_careers(basis: Basis, cells: Cells) -> Career:
     """
     own, benefit = basis.assumptions, basis.benefits[cells["benefit"][0]]
     sex = coded(cells["sex"], SEXES)[:, None]
-    cohort, served = (cells[name].to_numpy()[:, None] for name in AXES)
-    ages = np.minimum(cohort - served + _SERVICE, OLDEST)
-    scale = np.cumprod([1, *(1 + _interpolate(own.pay_rise, _SERVICE[:-1]))])
-    is_vested = (benefit.vesting or 0) <= _SERVICE
+    cohort, served, other = (cells[name].to_numpy()[:, None] for name in (*AXES, "other_service"))
+    ages, counted = np.minimum(cohort - served + SERVICE, OLDEST), SERVICE + other
+    scale = np.ones(len(SERVICE)) if benefit.is_flat else basis.pay_scale
+    annuities = Annuities(basis, cells["cola_rate"][0])
+    owed = Exits(basis, benefit, annuities, sex, cohort, ages, counted, scale)
     early_age = benefit.normal_age if benefit.early_age is None else benefit.early_age
-    may_retire = is_vested & (ages >= (early_age or 0))
+    may_retire = owed.is_vested & (ages >= (early_age or 0))
     if benefit.full_service is not None:
-        may_retire |= benefit.full_service <= _SERVICE
+        may_retire |= benefit.full_service <= counted
 
-    exits = _Exits(
-        basis, benefit, Annuities(basis, cells["cola_rate"][0]), sex, cohort, ages, scale
-    )
-    on_retiring, on_terminating, on_death = (
-        each / scale[served] for each in exits.worth(is_vested)
-    )
-    death_rate = basis.death_rates[ROLES.index("active"), sex, cohort, ages]
-    exit_rate = np.where(
-        may_retire, _interpolate(own.retirement, ages), _interpolate(own.termination, _SERVICE)
-    )
-    dying, leaving = death_rate * (1 - exit_rate / 2), exit_rate * (1 - death_rate / 2)
-    on_death = _mid_year(on_death)
-    on_leaving = np.where(may_retire, _mid_year(on_retiring), _mid_year(on_terminating))
+    def exit_by(chance: np.ndarray, payouts: list[Payout]) -> Exit:
+        return Exit(chance, [each.times(1 / scale[served]) for each in payouts])
 
-    is_over, half_year = ages >= own.last_age, basis.discount**0.5
+    dying, leaving, disabled = _competing(
+        basis.death_rates[ROLES.index("active"), sex, cohort, ages],
+        np.where(may_retire, rates_at(own.retirement, ages), _termination_rates(own, ages)),
+        rates_at(own.disability, ages),
+    )
+    death, retirement = (
+        exit_by(dying, owed.death()),
+        exit_by(leaving * may_retire, owed.retirement()),
+    )
+    others = [exit_by(leaving * ~may_retire, owed.termination())]
+    others += [exit_by(disabled, owed.disability())] if own.disability else []
+
+    is_over, half_year, gone = ages >= own.last_age, basis.discount**0.5, dying + leaving + disabled
     pay = scale / scale[served]
-    years_pay = np.where(is_over, 0, pay * (1 - (dying + leaving) / 2) * half_year)
-    years_benefits = (dying * on_death + leaving * on_leaving) * half_year
-    staying = np.where(is_over, 0, (1 - dying - leaving) * basis.discount)
+    years_pay = np.where(is_over, 0, pay * (1 - gone / 2) * half_year)
+    in_the_year = sum(each.chance * each.at_mid_year for each in (death, retirement, *others))
+    years_benefits = np.where(is_over, retirement.at_start, in_the_year * half_year)
+    staying = np.where(is_over, 0, (1 - gone) * basis.discount)
+    benefits, future_pay = _rolled_back(years_benefits, staying), _rolled_back(years_pay, staying)
+    if own.method == "unit-credit":
+        accrued, cost = _unit_credit(years_benefits, staying, is_over)
+    else:
+        accrued, cost = _entry_age_normal(benefits, future_pay, years_pay)
     return Career(
-        ages=ages,
-        pay=pay,
-        may_retire=may_retire,
-        dying=dying,
-        leaving=leaving,
-        on_death=on_death,
-        on_leaving=on_leaving,
-        benefits=_rolled_back(np.where(is_over, on_retiring, years_benefits), staying),
-        future_pay=_rolled_back(years_pay, staying),
-        years_pay=years_pay,
-    )
+        ages, pay, may_retire, is_over, retirement, death, others, benefits, future_pay, years_pay,
+        accrued, cost,
+    )  # fmt: skip
 
 
 def value_careers(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.ndarray:
@@ -91,78 +114,54 @@ def value_careers(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np.
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
         factors = np.zeros((cells.height, 4))
         for alike in cells.with_row_index("place").partition_by("benefit", "cola_rate"):
-            factors[alike["place"]] = _entry_age_normal(project_careers(basis, alike), alike)
+            c, now = (
+                project_careers(basis, alike),
+                (np.arange(alike.height), alike["service"].to_numpy()),
+            )
+            figures = (c.benefits, c.accrued, c.cost, c.future_pay)
+            factors[alike["place"]] = np.column_stack([each[now] for each in figures])
         return factors
 
-    factors = factors_for(lives, ("sex", "benefit", "cola_rate"), AXES, factors_of, known)
+    factors = factors_for(lives, KEYS, AXES, factors_of, known)
     values: np.ndarray = factors * lives.select("amount").to_numpy()
     return values
 
 
-def _entry_age_normal(career: Career, cells: pl.DataFrame) -> np.ndarray:
-    now = np.arange(cells.height), cells["service"].to_numpy()
-    benefits, pay = career.benefits[:, 0], career.future_pay[:, 0]
-    rate = np.divide(benefits, pay, out=np.zeros_like(pay), where=pay > 0)
-    pvb, to_come = career.benefits[now], career.future_pay[now]
-    return np.column_stack([pvb, pvb - rate * to_come, rate * career.years_pay[now], to_come])
+def _termination_rates(own: Assumptions, ages: np.ndarray) -> np.ndarray:
+    by_service = rates_at(own.termination, SERVICE)
+    if own.termination_by_age is None:
+        return by_service
+    is_select = max(own.termination or [-1]) >= SERVICE
+    return np.where(is_select, by_service, rates_at(own.termination_by_age, ages))
 
 
-@dataclass(frozen=True)
-class _Exits:
-    basis: Basis
-    benefit: Benefit
-    annuities: Annuities
-    sex: np.ndarray
-    cohort: np.ndarray
-    ages: np.ndarray
-    pay: np.ndarray  # in each year of service, from 1 in the first
-
-    def worth(self, is_vested: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Value retirement, termination and death at the start of each service year."""
-        benefit, at = self.benefit, (self.sex, self.cohort, self.ages)
-        pension, refund = benefit.accrual(_SERVICE) * self._average_pay(), self._refund()
-        for_life = self.annuities.immediate("retiree")
-        deferred = self.annuities.deferred(for_life, benefit.normal_age or 0)
-        retiring = pension * benefit.kept_if_early(self.ages, _SERVICE) * for_life[at]
-        terminating = np.maximum(refund, is_vested * pension * deferred[at])
-        spouses = is_vested * pension * benefit.spouse_percent / 100 * self._spouses_annuity()
-        dying = refund + self.basis.assumptions.married * np.maximum(spouses - refund, 0)
-        return retiring, terminating, dying
-
-    def _average_pay(self) -> np.ndarray:
-        earned = np.cumsum([0, *self.pay[:-1]])
-        years = np.minimum(_SERVICE, self.benefit.average_years or 1)
-        average: np.ndarray = (earned - earned[_SERVICE - years]) / np.maximum(years, 1)
-        return average
-
-    def _refund(self) -> np.ndarray:
-        growth = (1 + self.benefit.credit) ** _SERVICE
-        paid_in = np.cumsum([0, *(self.pay[:-1] / growth[1:])])
-        refund: np.ndarray = self.benefit.contribution * paid_in * growth
-        return refund
-
-    def _spouses_annuity(self) -> np.ndarray:
-        gap = self.basis.assumptions.wife_younger_by
-        older_by = np.where(self.sex == SEXES.index("M"), -gap, gap)
-        cohort, ages = (np.clip(each + older_by, 0, OLDEST) for each in (self.cohort, self.ages))
-        annuity: np.ndarray = self.annuities.immediate("survivor")[1 - self.sex, cohort, ages]
-        return annuity
+def _competing(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> list[np.ndarray]:
+    """Turn three rates into chances, with each spread evenly over the year."""
+    orders = ((a, b, c), (b, a, c), (c, a, b))
+    return [own * (1 - (one + two) / 2 + one * two / 3) for own, one, two in orders]
 
 
-def _interpolate(rates: Mapping[int, float] | None, years: np.ndarray) -> np.ndarray:
-    """Interpolate linearly between a table's entries, holding the end rates level beyond them."""
-    at, values = zip(*sorted((rates or {0: 0}).items()), strict=True)
-    return np.asarray(np.interp(years, at, values))
+def _entry_age_normal(
+    benefits: np.ndarray, future_pay: np.ndarray, years_pay: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    pay = future_pay[:, :1]
+    rate = np.divide(benefits[:, :1], pay, out=np.zeros_like(pay), where=pay > 0)
+    return benefits - rate * future_pay, rate * years_pay
 
 
-def _mid_year(values: np.ndarray) -> np.ndarray:
-    middle: np.ndarray = (values + np.pad(values[:, 1:], ((0, 0), (0, 1)), "edge")) / 2
-    return middle
+def _unit_credit(
+    years_benefits: np.ndarray, staying: np.ndarray, is_over: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Share each exit's worth evenly over the service up to that exit."""
+    shares = years_benefits / np.where(is_over, np.maximum(SERVICE, 1), SERVICE + 0.5)
+    for_a_year = _rolled_back(shares, staying)
+    accrued = np.where(is_over, years_benefits, for_a_year * SERVICE)
+    return accrued, np.where(is_over, 0, for_a_year - shares / 2)
 
 
 def _rolled_back(yearly: np.ndarray, staying: np.ndarray) -> np.ndarray:
     """Accumulate present values backward: each year's own, plus the next's for those who stay."""
     total = yearly.copy()
-    for year in reversed(_SERVICE[:-1]):
+    for year in reversed(SERVICE[:-1]):
         total[:, year] += staying[:, year] * total[:, year + 1]
     return total

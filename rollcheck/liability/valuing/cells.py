@@ -51,6 +51,23 @@ def factors_for(
     return factors
 
 
+def summed_by_cell(
+    lives: pl.DataFrame, keys: Sequence[str], axes: Axes, sizes: Sequence[pl.Expr]
+) -> Iterator[tuple[pl.DataFrame, np.ndarray]]:
+    """Share the lives' `sizes` out among the cells around them. Yield batches of cells and sums."""
+    names = [f"size {n}" for n in range(len(sizes))]
+    own = lives.lazy().with_columns(
+        size.alias(name) for size, name in zip(sizes, names, strict=True)
+    )
+    shared = pl.concat(own.select(*keys, *whole, pl.col(names) * w) for whole, w in corners(axes))
+    # In one order and by numpy, so that the sums are the same on every machine.
+    shared_out = shared.filter(pl.col(names[0]) != 0).collect()
+    cells, place = distinct_rows(shared_out.drop(names))
+    sums = np.column_stack([np.bincount(place, shared_out[n], cells.height) for n in names])
+    for start in range(0, cells.height, _BATCH_SIZE):
+        yield cells.slice(start, _BATCH_SIZE), sums[start : start + _BATCH_SIZE]
+
+
 def coded(column: pl.Series, codes: Sequence[str]) -> np.ndarray:
     """Return each value's index in `codes`."""
     return column.replace_strict(codes, range(len(codes))).to_numpy()

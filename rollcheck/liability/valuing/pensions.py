@@ -1,5 +1,6 @@
 """Values pensions in pay and deferred pensions, year by year."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,16 +8,28 @@ import polars as pl
 
 from rollcheck.liability.basis import Basis
 from rollcheck.liability.tables.cohorts import AGES, OLDEST
-from rollcheck.liability.valuing.annuities import cola_growth, monthly_weights, surviving
+from rollcheck.liability.valuing.annuities import (
+    certain_worth,
+    cheques,
+    cola_growth,
+    monthly_weights,
+    surviving,
+)
 from rollcheck.liability.valuing.cells import Axes, KnownFactors, coded, factors_for
 from rollcheck.schemas.assumptions import ROLES, SEXES, Role
 from rollcheck.schemas.frames.liability import Cells
 
 AXES: Axes = ("age", "spouse_age")
-_KEYS = (
+KEYS = (
     "sex", "role", "starts_at", "cola_rate", "waited", "spouse_sex", "months_certain",
     "months_left",
 )  # fmt: skip
+# The member's pension, the survivor's and the pop-up; then the COLA's rises on each.
+PART_SIZES = [
+    pl.col("amount") * base * share
+    for base in (1, pl.col("cola_base"))
+    for share in (1, pl.col("survivor"), pl.col("popup"))
+]
 _YEARS = AGES  # from the valuation date
 
 
@@ -31,6 +44,7 @@ class Pension:
     alone: np.ndarray  # that only the member is
     discount: np.ndarray
     growth: np.ndarray
+    cheque: np.ndarray
     of_start: np.ndarray  # the weights of the payments that depend on being alive
     of_end: np.ndarray
     certain: np.ndarray  # the present value of the guaranteed payments
@@ -41,6 +55,14 @@ class Pension:
         next_year = np.pad(discounted[:, 1:], ((0, 0), (0, 1)))
         years: np.ndarray = self.of_start * discounted + self.of_end * next_year
         return years
+
+    def parts(self) -> Iterator[np.ndarray]:
+        """Yield the yearly worth of each part of a pension, in the order of `PART_SIZES`."""
+        level = (
+            self.worth(self.member) + self.certain,
+            *map(self.worth, (self.survivor, self.alone)),
+        )
+        return (part * by * (1 + self.cheque) for by in (1, self.growth) for part in level)
 
 
 def project_pensions(basis: Basis, cells: Cells) -> Pension:
@@ -69,7 +91,6 @@ def project_pensions(basis: Basis, cells: Cells) -> Pension:
     months = np.clip(column("months_left") - 12 * _YEARS, 0, 12) * (years_paid >= 0)
     sure = np.minimum(np.clip(column("months_certain") - 12 * _YEARS, 0, 12), months)
     (of_start, of_end), (sure_start, sure_end) = monthly_weights(months), monthly_weights(sure)
-    first_months = np.cumsum([0, *basis.discount ** (np.arange(12) / 12)]) / 12
     discount = np.broadcast_to(basis.discount**_YEARS, ages.shape)
     terms = basis.assumptions.cola
     return Pension(
@@ -80,9 +101,10 @@ def project_pensions(basis: Basis, cells: Cells) -> Pension:
         alone=member - both,
         discount=discount,
         growth=cola_growth(terms, column("cola_rate"), ages, years_paid, column("waited")),
+        cheque=cheques(terms, ages, years_paid, _YEARS, column("waited")),
         of_start=of_start - sure_start,
         of_end=of_end - sure_end,
-        certain=discount * first_months[sure],
+        certain=discount * certain_worth(basis.discount, sure),
     )
 
 
@@ -90,11 +112,11 @@ def value_pensions(basis: Basis, lives: pl.DataFrame, known: KnownFactors) -> np
     """Return the present value of each life's pension."""
 
     def factors_of(cells: pl.DataFrame) -> np.ndarray:
-        p = project_pensions(basis, cells)
-        parts = (p.worth(p.member) + p.certain, p.worth(p.survivor), p.worth(p.alone))
-        return np.column_stack([(part * by).sum(axis=1) for by in (1, p.growth) for part in parts])
+        return np.column_stack(
+            [each.sum(axis=1) for each in project_pensions(basis, cells).parts()]
+        )
 
-    level, rises = np.hsplit(factors_for(lives, _KEYS, AXES, factors_of, known), 2)
+    level, rises = np.hsplit(factors_for(lives, KEYS, AXES, factors_of, known), 2)
     shares = lives.select(pl.lit(1.0), "survivor", "popup").to_numpy()
     annuities = ((level + rises * lives.select("cola_base").to_numpy()) * shares).sum(axis=1)
     values: np.ndarray = annuities * lives["amount"].to_numpy()

@@ -26,7 +26,8 @@ def check_basis(document: Mapping[str, Any]) -> Iterator[Mistake]:
             yield from _benefit(key, benefit)
     base = valid_part(Assumptions, document.get("assumptions"))
     if base:
-        yield from _groups("assumptions", base)
+        yield from _cola("assumptions", base)
+    yield from _funding(document, base)
     names = set()
     for key, _, table in tables(document, "scenarios"):
         if "assumptions" not in document:
@@ -40,16 +41,33 @@ def check_basis(document: Mapping[str, Any]) -> Iterator[Mistake]:
             except ValidationError as error:
                 yield from describe(error, Assumptions, key)
             else:
-                yield from _groups(key, changed) if "cola" in table else ()
+                yield from _cola(key, changed) if "cola" in table else ()
+                if scenario.applies_to != "everyone" and "interest" in table:
+                    yield f"{key}.applies_to", "one fund has one `interest`. Remove one of them."
+
+
+def _funding(document: Mapping[str, Any], base: Assumptions | None) -> Iterator[Mistake]:
+    if not isinstance(table := document.get("funding"), Mapping):
+        return
+    if "assumptions" not in document or (base and "interest" not in document["assumptions"]):
+        yield "assumptions.interest", "[funding] needs it. Add it."
+    proofs = {name for _, name, _ in tables(document, "proofs")}
+    if "assets" not in table and not proofs & {"smoothed_assets", "net_position"}:
+        yield "funding.assets", "it is required, as no proof reports the assets. Add it."
 
 
 def _benefit(key: str, benefit: Benefit) -> Iterator[Mistake]:
     yield from _condition(f"{key}.where", benefit.where)
+    for name in ("multiplier", "contribution", "cap") if benefit.is_flat else ():
+        if getattr(benefit, name):
+            yield f"{key}.{name}", "it is a share of pay, and the pension is flat. Remove one."
     if benefit.early_age and benefit.normal_age and benefit.early_age > benefit.normal_age:
         yield f"{key}.early_age", "it is above `normal_age`. Correct one of them."
 
 
-def _groups(key: str, assumptions: Assumptions) -> Iterator[Mistake]:
+def _cola(key: str, assumptions: Assumptions) -> Iterator[Mistake]:
+    if assumptions.cola.model_fields_set & {"one_off", "one_off_years"} == {"one_off_years"}:
+        yield f"{key}.cola.one_off", "`one_off_years` needs it. Give the cheque, as in 0.02."
     for number, group in enumerate(assumptions.cola.groups, start=1):
         yield from _condition(f"{key}.cola.groups[{number}].where", group.where)
 

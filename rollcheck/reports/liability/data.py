@@ -1,5 +1,6 @@
 """Builds liability.csv, liability-effects.csv and the liability part of summary.json."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import polars as pl
@@ -53,7 +54,8 @@ def with_effects(decisions: pl.DataFrame, liabilities: Liabilities | None) -> pl
     return decisions.join(effects, on="decision_id", how="left", maintain_order="left")
 
 
-def liability_summary(liabilities: Liabilities) -> dict[str, object]:
+def liability_summary(liabilities: Liabilities, funding: Mapping[str, object]) -> dict[str, object]:
+    """Summarise the liabilities. `funding` has each scenario's, if the plan has any."""
     valuation, materiality = liabilities.valuation, liabilities.materiality
     ours, scaled = Reach.of(liabilities.exposures), materiality.reach
     return {
@@ -61,6 +63,7 @@ def liability_summary(liabilities: Liabilities) -> dict[str, object]:
         "uncertainty": {"low": ours.low, "high": ours.high},
         "scenarios": [
             {"name": name, "accrued_liability": total_of(totals), "by_kind": totals}
+            | ({"funding": funding[name]} if funding else {})
             for name, totals in liabilities.scenarios.items()
         ],
         "materiality": {

@@ -6,7 +6,16 @@ from rollcheck.liability.basis import Basis
 from rollcheck.liability.materiality import Totals, total_of
 from rollcheck.liability.result import Liabilities
 from rollcheck.reports.liability.words import INDICATIVE
-from rollcheck.reports.rendering.exhibit import Cell, Exhibit, Figure, Notes, Section, figure, ratio
+from rollcheck.reports.rendering.exhibit import (
+    Cell,
+    Exhibit,
+    Figure,
+    Notes,
+    Section,
+    figure,
+    plural,
+    ratio,
+)
 from rollcheck.schemas.assumptions import ROLES, SEXES, FutureCola
 from rollcheck.schemas.frames.liability import LIABILITY_MEASURES
 
@@ -101,20 +110,26 @@ def _describe_basis(basis: Basis) -> Iterator[str]:
         scales = dict.fromkeys(basis.tables[f"improvement.{sex}"].name for sex in SEXES)
         yield f"Improvement from {own.improvement.base_year}: {'; '.join(scales)}."
     if not basis.lacks("active"):
+        method = "entry age normal" if own.method == "entry-age" else "projected unit credit"
         yield (
-            f"Actives are valued by entry age normal, and all retire by {own.last_age}. "
+            f"Actives are valued by {method}, and all retire by {own.last_age}. "
             f"{own.married:.0%} are married, with the wife younger by {own.wife_younger_by} years."
         )
 
 
 def _describe_cola(terms: FutureCola) -> str:
+    cheque = (
+        f" A 13th cheque of {Figure(terms.one_off, 'rate')} is paid for "
+        f"{plural(terms.one_off_years, 'year')}."
+    ) * bool(terms.one_off)
     if not terms.rate and not terms.groups:
-        return "There is no COLA."
+        return f"There is no COLA.{cheque}"
     clauses = [
         f"The COLA is {Figure(terms.rate, 'rate')} {'compound' if terms.compound else 'simple'}",
         *(f"{Figure(g.rate, 'rate')} where `{g.where}`" for g in terms.groups),
+        f"once in {terms.every} years" if terms.every > 1 else "",
         f"from age {terms.minimum_age:g}" if terms.minimum_age else "",
         f"after {terms.waiting_years} years in pay" if terms.waiting_years else "",
         f"for {terms.years} years" if terms.years is not None else "",
     ]
-    return f"{', '.join(filter(None, clauses))}."
+    return f"{', '.join(filter(None, clauses))}.{cheque}"

@@ -31,7 +31,7 @@ from rollcheck.reports.rendering.exhibit import (
 )
 from rollcheck.schemas.plan import Load
 
-_SOURCES = {
+SOURCES = {
     "question": "Open questions",
     "fill": "Values that fills assumed",
     "stand-in": "Stand-ins",
@@ -85,7 +85,7 @@ def _range_exhibit(materiality: Materiality) -> Exhibit:
     exposures = materiality.exposures
     rows = [
         row(label, Reach.of(exposures.filter(source=source)))
-        for source, label in _SOURCES.items()
+        for source, label in SOURCES.items()
         if source != "finding" or source in exposures["source"]
     ]
     headers = ["", "Could fall", "Could rise", "Gross", "Share", "Net", "Share"]

@@ -113,6 +113,23 @@ def waterfall(
     return _as_svg(chart, title)
 
 
+def line_chart(title: str, lines: Mapping[str, Sequence[tuple[int, float]]]) -> str:
+    """Draw an SVG chart of amounts by year, with a line for each label."""
+    chart = pygal.XY(
+        title=title,
+        style=Style(**{**vars(_STYLE), "colors": ("#b5651d", "#2f6690")}),
+        height=320,
+        show_dots=False,
+        stroke_style={"width": 2},
+        x_value_formatter=lambda year: f"{year:.0f}",
+        value_formatter=lambda amount: f"{amount:,.0f}",
+        **_WIDE | {"show_legend": True, "legend_at_bottom": True},
+    )
+    for label, points in lines.items():
+        chart.add(label, points)
+    return _as_svg(chart, title)
+
+
 def _as_svg(chart: pygal.Graph, title: str) -> str:
     chart.uuid = re.sub(r"\W", "-", title)  # random by default, which would change the page
     # The script is for tooltips, and HTML needs no namespaces.

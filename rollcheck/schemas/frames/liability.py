@@ -23,7 +23,7 @@ LIVES = pl.Schema(
         "sex": TEXT,  # null is the mean of a man and a woman
         "age": _NUMBER,
         "service": _NUMBER,
-        "amount": _NUMBER,  # the pay, the deferred pension or the pension in pay
+        "amount": _NUMBER,  # the pay (1 if the pension is flat), or a pension
         "balance": _NUMBER,  # an inactive member is worth at least this
         "benefit": _WHOLE,  # the index of its [[benefits]] entry
         "role": TEXT,  # whose mortality it has once in pay
@@ -37,6 +37,7 @@ LIVES = pl.Schema(
         "popup": _NUMBER,  # the rise when the spouse dies, likewise
         "months_certain": _WHOLE,
         "months_left": _WHOLE,
+        "other_service": _WHOLE,  # whole years that count towards vesting, beyond `service`
     }
 )
 Lives = Annotated[pl.DataFrame, Columns(LIVES)]
@@ -77,3 +78,13 @@ EXPOSURES = pl.Schema(
     }
 )
 Exposures = Annotated[pl.DataFrame, Columns(EXPOSURES)]
+
+# A group's plan years, with the assets at each one's end.
+PROJECTION = pl.Schema(
+    {
+        "group": TEXT,
+        "year": pl.Int64(),
+        **dict.fromkeys(("payroll", "contributions", "benefits", "assets"), DOLLARS),
+    }
+)
+Projection = Annotated[pl.DataFrame, Columns(PROJECTION)]

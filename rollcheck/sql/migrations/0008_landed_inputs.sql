@@ -1,5 +1,6 @@
 ALTER TABLE runs ADD COLUMN audit_passed BOOLEAN; -- null where the run was no audit
 ALTER TABLE pooled_questions ADD COLUMN material BOOLEAN;
+ALTER TABLE pooled_liabilities ADD COLUMN other_service INTEGER;
 
 -- Inputs land here before a run begins, and count for nothing until a run refers to them.
 -- A source is one input as opened with one set of options. `tables` describes its tables, in JSON.

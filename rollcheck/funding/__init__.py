@@ -1,0 +1,1 @@
+"""Carries liabilities through to the funded ratio, the contribution and solvency."""

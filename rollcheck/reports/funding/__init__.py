@@ -1,0 +1,1 @@
+"""Presents funding: to programs, and to a board."""
