@@ -112,7 +112,9 @@ class Plan:
         self.one_year = folder / "one-year.toml"
         self.priced = folder / "priced.toml"
         text = self.two_years.read_text()
-        self.priced.write_text(re.sub(r"(?m)^prior = .*\n", "", text))
+        self.funded = folder / "funded.toml"
+        self.funded.write_text(re.sub(r"(?m)^prior = .*\n", "", text))
+        self.priced.write_text(re.sub(r"\[funding\]\n(.+\n)+", "", self.funded.read_text()))
         self.complete = folder / "complete.toml"
         self.complete.write_text(text)
         self.two_years.write_text(text.partition("[assumptions]")[0])

@@ -73,7 +73,10 @@ def write_files(folder: Path) -> None:
     del army[:100]
     retired = [each.copy() for each in air if each["eligibility_service"] > 21][:9]
     for number, member in enumerate(retired, start=1):
-        member |= {"status": "retired", "birth_date": member["birth_date"] - timedelta(number)}
+        member |= {
+            "status": "retired",
+            "birth_date": member["birth_date"] - timedelta(number),
+        }
     payees = list(retirees(PUBLISHED["retirees"]["count"] - len(retired), chance))
     actives = [*air, *retired, *army, *navy]
     for member in (*actives, *payees):
@@ -93,7 +96,8 @@ def write_files(folder: Path) -> None:
     for member in army[-1945:]:
         member["service"] = None
     files = {"actives-1994": actives, "actives-1993": last, "retirees-1994": payees}
-    files["retirees-1993"] = [each for each in payees if each["benefit_end_date"].year < 2016]
+    paid_up = {"member_id": next(ids), "benefit_end_date": years_on(-0.5)}
+    files["retirees-1993"] = [*payees, payees[0] | paid_up | {"birth_date": years_on(-60)}]
     for name, rows in files.items():
         pl.DataFrame(rows, infer_schema_length=None).write_csv(folder / f"{name}.csv")
 

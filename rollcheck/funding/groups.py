@@ -1,5 +1,6 @@
 """Projects the cash flows of the present members, and of those who replace them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,7 +56,7 @@ def project(valuer: Valuer, kind: Kind, lives: Lives, growth: float) -> Group:
         is_refund = (lives["balance"] > worth - 0.01).fill_null(False)
         refunds, lives = lives.filter(is_refund), lives.filter(~is_refund)
     flows = pension_flows(basis, lives)
-    flows.benefits[0] += refunds["balance"].to_numpy().sum()
+    flows.benefits[0] += math.fsum(refunds["balance"].to_numpy())
     return Group(_as_cash(basis, flows))
 
 

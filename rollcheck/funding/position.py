@@ -72,11 +72,15 @@ class Position:
         years = unfunded / first_payment if self._ratio == 1 else math.log(left, self._ratio)
         return max(1, math.ceil(round(years, 9)))
 
-    def points(self, move: float) -> tuple[float | None, float | None]:
-        """Return what a move in liability does to the funded ratio and the contribution rate."""
-        liability, ratio = (self.liability or 0) + move, self.funded_ratio
+    def points(self, move: float, *, is_made: bool = False) -> tuple[float | None, float | None]:
+        """Return what a move in liability does to the funded ratio and the contribution rate.
+
+        One that `is_made` has led to this position, and any other would start from it.
+        """
+        before = (self.liability or 0) - move * is_made
+        has_ratios = min(before, before + move) > 0
         return (
-            self.assets / liability - ratio if ratio is not None and liability > 0 else None,
+            self.assets / (before + move) - self.assets / before if has_ratios else None,
             move / self.factor / self.payroll if self.payroll else None,
         )
 

@@ -48,12 +48,15 @@ def test_a_misread_option_code_stands_apart(case):
 
 
 @pytest.mark.slow
-def test_a_test_lifes_formulas_give_its_liability_in_a_spreadsheet(case, tmp_path):
+@pytest.mark.parametrize("keys", ["", 'method = "unit-credit"\ndisability = 0.01\n'])
+def test_a_test_lifes_formulas_give_its_liability_in_a_spreadsheet(case, tmp_path, keys):
     payee = retiree(
         3, survivor_percent=50, popup_benefit=27_000, beneficiary_birth_date="1950-03-09"
     )
     case.write(
-        FULL,
+        FULL.replace("last_age", f"{keys}cola.one_off = 0.1\nlast_age").replace(
+            "cola =", "cola.rate ="
+        ),
         active=[active(1, service=9.4)],
         inactive=[inactive(2, deferred_benefit=8_000)],
         retiree=[payee],

@@ -10,6 +10,7 @@ from rollcheck.schemas.lookups import distinct_rows
 
 Axes = tuple[str, str]  # two columns in years, such as age and service
 KnownFactors = dict[tuple[object, ...], np.ndarray]  # by cell, on one basis
+_STEPS = 2**24
 _BATCH_SIZE = 5_000  # cells, each of which is projected over a lifetime
 
 
@@ -60,12 +61,13 @@ def summed_by_cell(
         size.alias(name) for size, name in zip(sizes, names, strict=True)
     )
     shared = pl.concat(own.select(*keys, *whole, pl.col(names) * w) for whole, w in corners(axes))
-    # In one order and by numpy, so that the sums are the same on every machine.
     shared_out = shared.filter(pl.col(names[0]) != 0).collect()
     cells, place = distinct_rows(shared_out.drop(names))
-    sums = np.column_stack([np.bincount(place, shared_out[n], cells.height) for n in names])
-    for start in range(0, cells.height, _BATCH_SIZE):
-        yield cells.slice(start, _BATCH_SIZE), sums[start : start + _BATCH_SIZE]
+    # Sums of binary fractions are exact, so the members' order cannot change them.
+    exact = (np.round(shared_out[name].to_numpy() * _STEPS) / _STEPS for name in names)
+    sums = np.column_stack([np.bincount(place, each, cells.height) for each in exact])
+    for batch in cells.with_row_index("place").sort(cells.columns).iter_slices(_BATCH_SIZE):
+        yield batch.drop("place"), sums[batch["place"]]
 
 
 def coded(column: pl.Series, codes: Sequence[str]) -> np.ndarray:

@@ -20,6 +20,7 @@ from rollcheck.reports.rendering.exhibit import (
     Figure,
     Notes,
     Section,
+    Style,
     figure,
 )
 from rollcheck.schemas.frames.liability import Projection
@@ -32,11 +33,13 @@ def funding_section(run: Run) -> Section | None:
     if run.funding is None or run.liabilities is None:
         return None
     position, projection = run.funding.position, run.funding.projection
+    # What follows from the actuary's figures alone is arithmetic, and needs no rounding.
+    style: Style = "about" if run.liabilities.valuation.lives else "dollars"
     blocks: list[Block] = [
-        _contribution(position),
-        doubt_exhibit(run, run.liabilities, position),
-        scenarios_exhibit(run.funding),
+        _contribution(position, style),
+        _scenarios(run.funding, style),
         *(() if projection is None else _solvency(position, projection)),
+        doubt_exhibit(run, run.liabilities, position),
         Notes("What this rests on", list(_basis(run, run.funding))),
     ]
     return Section("Funding", blocks, f"{describe_funding(run)} {INDICATIVE}")
@@ -54,18 +57,18 @@ def describe_funding(run: Run) -> str:
     ratios, rates = zip(
         *(position.points(float(each)) for each in (reach.low, reach.high)), strict=True
     )
-    moves = f"What is in doubt could move the ratio by {in_points(*ratios)} points"
+    moves = f"What is in doubt could move the ratio by {in_points(ratios)} points"
     if position.contribution_rate is not None:
         words += f", and the contribution {Figure(position.contribution_rate, 'rate')} of payroll"
-        moves += f", and the contribution by {in_points(*rates)}"
+        moves += f", and the contribution by {in_points(rates)}"
     return f"{words}. {moves}." if reach.furthest else f"{words}."
 
 
-def scenarios_exhibit(funding: Funding) -> Exhibit:
+def _scenarios(funding: Funding, style: Style) -> Exhibit:
     columns: dict[str, Callable[[Position], Cell]] = {
-        "Unfunded": lambda p: figure(p.unfunded, "about"),
+        "Unfunded": lambda p: figure(p.unfunded, style),
         "Funded": lambda p: figure(p.funded_ratio, "percent"),
-        "Contribution": lambda p: figure(p.contribution, "about"),
+        "Contribution": lambda p: figure(p.contribution, style),
         "Rate": lambda p: figure(p.contribution_rate, "rate"),
         "Shortfall": lambda p: figure(p.shortfall, "rate"),
         "Period": _period,
@@ -90,21 +93,21 @@ def _period(position: Position) -> Cell:
 
 
 def _depleted(position: Position, group: str) -> Cell:
-    return (
-        position.depleted and str(position.depleted[group] or f"not in {HORIZON} years")
-    ) or None
+    if position.depleted is None:
+        return None
+    return str(position.depleted[group] or f"not in {HORIZON} years")
 
 
-def _contribution(position: Position) -> Exhibit:
+def _contribution(position: Position, style: Style) -> Exhibit:
     terms = position.terms
     lines: dict[str, Cell] = {
-        "Accrued liability": figure(position.liability, "about"),
-        "Assets": Figure(position.assets, "about"),
-        "Unfunded liability": figure(position.unfunded, "about"),
+        "Accrued liability": figure(position.liability, style),
+        "Assets": Figure(position.assets, style),
+        "Unfunded liability": figure(position.unfunded, style),
         "Funded ratio": figure(position.funded_ratio, "percent"),
-        "Normal cost": figure(position.normal_cost, "about"),
-        f"Amortisation over {terms.years} years": figure(position.payment, "about"),
-        "Contribution": figure(position.contribution, "about"),
+        "Normal cost": figure(position.normal_cost, style),
+        f"Amortisation over {terms.years} years": figure(position.payment, style),
+        "Contribution": figure(position.contribution, style),
         "Contribution rate": figure(position.contribution_rate, "rate"),
         "Rate in law": figure(terms.rate, "rate"),
         "Years in which that pays it off": _period(position),
