@@ -31,6 +31,7 @@ bench: .venv/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python -c requirements.txt pointblank importlib_resources
 	$(BIN)/python benchmarks/bench.py
 	$(BIN)/python -m benchmarks.database
+	$(BIN)/python -m benchmarks.funding
 	$(BIN)/python -m benchmarks.registers
 	$(BIN)/python -m benchmarks.registers 1 30
 

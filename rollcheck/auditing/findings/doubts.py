@@ -118,9 +118,7 @@ def _of_codes(name: str, moves: set[tuple[str, str]]) -> Iterator[str]:
         yield "it swaps codes"
     elif name == "sex":
         yield "it changes a sex that was given"
-    elif name == "option" and any(
-        (form_of(old)[0] or 0) > (form_of(new)[0] or 0) for old, new in moves
-    ):
+    elif name == "option" and any(form_of(old)[0] and form_of(new)[0] == 0 for old, new in moves):
         yield "it takes away what a survivor is owed"
 
 
