@@ -10,6 +10,7 @@ from rollcheck.liability.basis import Basis
 from rollcheck.liability.valuing.cash_flows import YEARS, CashFlows, career_flows, pension_flows
 from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.schemas.fields import Kind
+from rollcheck.schemas.frames.columns import AnyFrame
 from rollcheck.schemas.frames.liability import Lives
 
 _RECENT = 5  # years of service
@@ -49,7 +50,7 @@ def project(valuer: Valuer, kind: Kind, lives: Lives, growth: float) -> Group:
     """Project one kind. Entrants' pay rises by `growth` from each year's intake to the next."""
     basis = valuer.basis
     if kind == "active":
-        return _actives(basis, _with_pay(valuer, lives), growth)
+        return _actives(basis, with_pay(valuer, lives), growth)
     refunds = lives.clear()
     if kind == "inactive":  # a balance that is worth more than the pension is taken at once
         worth = valuer.value_lives(kind, lives)["pvb"].cast(pl.Float64)
@@ -60,7 +61,8 @@ def project(valuer: Valuer, kind: Kind, lives: Lives, growth: float) -> Group:
     return Group(_as_cash(basis, flows))
 
 
-def _with_pay(valuer: Valuer, lives: Lives) -> pl.DataFrame:
+def with_pay(valuer: Valuer, lives: AnyFrame) -> AnyFrame:
+    """Add each active's `pay`, which is not the amount that a flat pension is valued on."""
     flat = [n for n, each in enumerate(valuer.basis.benefits) if each.is_flat]
     stated = valuer.typical["active"].records["annual_pay"].cast(pl.Float64).fill_null(0)
     is_flat = pl.col("benefit").is_in(flat)

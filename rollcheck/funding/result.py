@@ -1,5 +1,6 @@
 """Puts a plan's funding together, on its own basis and under each scenario."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -8,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from rollcheck.funding.groups import NO_FLOWS, Flows, Group, project
+from rollcheck.funding.groups import NO_FLOWS, Flows, Group, project, with_pay
 from rollcheck.funding.position import Position
 from rollcheck.funding.solvency import roll_assets
 from rollcheck.liability.basis import Basis
-from rollcheck.liability.materiality import Totals
+from rollcheck.liability.materiality import Totals, total_of
 from rollcheck.liability.result import Liabilities
 from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.schemas.assumptions import FundingTerms, Scenario
@@ -30,6 +31,7 @@ class Funding:
     position: Position
     scenarios: Mapping[str, Position]
     projection: Projection | None  # only where every kind is valued
+    valued_payroll: float
 
 
 def funding_of(
@@ -42,7 +44,7 @@ def funding_of(
         each.name: fund.under(each, basis, liabilities.scenarios[each.name])[0]
         for each, basis in zip(plan.scenarios, bases[1:], strict=True)
     }
-    return Funding(position, scenarios, projection)
+    return Funding(position, scenarios, projection, fund.valued_payroll)
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,9 @@ class _Fund:
     def under(
         self, scenario: Scenario, basis: Basis, totals: Totals
     ) -> tuple[Position, Projection | None]:
-        own = (
-            basis.assumptions.reported.model_dump()
-            if "reported" in (scenario.model_extra or ())
-            else {}
-        )
+        own = scenario.reported_in(basis.assumptions)
         figures: dict[str, float | None] = {
-            name: self._moved(name, scenario, totals) if own.get(name) is None else float(own[name])
+            name: self._moved(name, scenario, totals) if name not in own else float(own[name])
             for name in _FIGURES
         }
         known = {name: amount for name, amount in figures.items() if amount is not None}
@@ -71,8 +69,7 @@ class _Fund:
         position = Position(
             self.terms, interest, assets, self._payroll, liability, figures["normal_cost"]
         )
-        needs_payroll = self.terms.rate is not None and self._payroll and not self._valued_payroll
-        if known != figures or needs_payroll or any(known[k] and k not in totals for k in KINDS):
+        if known != figures or not self._can_project(totals, known):
             return position, None
         groups = self._groups(scenario, basis, totals, known)
         projection, depleted = roll_assets(
@@ -110,13 +107,27 @@ class _Fund:
         assets = _first(terms.assets, smoothed, net)
         return float(assets), float(_first(terms.market_value, net, assets))
 
+    def _can_project(self, totals: Totals, figures: Mapping[str, float]) -> bool:
+        """Tell whether there are members behind each figure, and pay for any rate to be paid on."""
+        ours = {str(kind): own["pvb"] for kind, own in totals.items()}
+        ours["normal_cost"] = total_of(totals, "normal_cost")
+        needs_pay = self.terms.rate is not None and (self._payroll or ours.get("active"))
+        is_backed = all(ours.get(name) for name, amount in figures.items() if amount)
+        return is_backed and bool(self.valued_payroll or not needs_pay)
+
     @cached_property
-    def _valued_payroll(self) -> float:
+    def valued_payroll(self) -> float:
+        """Total the pay that was valued, with any stand-ins, as the normal cost rests on those."""
+        valuation = self.liabilities.valuation
+        if "active" in valuation.lives:
+            return math.fsum(
+                with_pay(valuation.valuer, valuation.lives["active"])["pay"].to_numpy()
+            )
         return float(self.census["active"]["annual_pay"].sum()) if "active" in self.census else 0
 
     @property
     def _payroll(self) -> float | None:
-        return float(self.terms.payroll or self._valued_payroll) or None
+        return float(self.terms.payroll or self.valued_payroll) or None
 
     def _groups(
         self, scenario: Scenario, basis: Basis, totals: Totals, figures: Mapping[str, float]
@@ -128,7 +139,7 @@ class _Fund:
             pvb, liability, cost = map(float, ours.values())
             of_cost = figures["normal_cost"] / cost if cost else 1
             of_benefits = (figures[kind] + (pvb - liability) * of_cost) / pvb if pvb else 1
-            of_pay = (self._payroll or 0) / (self._valued_payroll or np.inf)
+            of_pay = (self._payroll or 0) / (self.valued_payroll or np.inf)
             closed += group.present.scaled(of_benefits, of_cost, of_pay)
             entrants += group.entrants.scaled(of_cost, of_cost, of_pay)
         return {"closed": closed, "open": closed + entrants}

@@ -48,4 +48,4 @@ def _contributions(position: Position, flows: Flows) -> np.ndarray:
         return np.asarray(terms.rate * flows.payroll[years])
     first = (position.payment or 0) * (1 + position.interest) ** (0.5 * (terms.timing == "start"))
     payments = first * (1 + terms.payroll_growth) ** years * (years < terms.years)
-    return np.asarray(flows.normal_cost[years] + payments)
+    return np.asarray(np.maximum(flows.normal_cost[years] + payments, 0))

@@ -62,7 +62,9 @@ class Materiality:
         ours: dict[str, Decimal] = {k: own["accrued_liability"] for k, own in self.totals.items()}
         if "active" in self.totals:
             ours["normal_cost"] = total_of(self.totals, "normal_cost")
-        return {name: ours[name] / own for name, own in self.reported.items() if name in ours}
+        return {
+            name: ours[name] / own for name, own in self.reported.items() if own and name in ours
+        }
 
     @cached_property
     def liabilities(self) -> dict[Kind, Decimal]:
@@ -97,9 +99,13 @@ class Materiality:
     def withheld(self) -> str | None:
         """Return the reason that materiality cannot be judged, or None if it can."""
         far = [k for k in KINDS if abs(self.ratios.get(k, Decimal(1)) - 1) > _RATIO_TOLERANCE]
+        far += (k for k, own in self.totals.items() if self.reported.get(k) == 0 < own["pvb"])
         if far:
             return f"our {' and '.join(far)} liability is over 10% from the actuary's"
-        absent = {*self.unvalued, *self.reported.keys() - self.totals.keys()}
+        absent = {
+            *self.unvalued,
+            *(k for k, n in self.reported.items() if n and k not in self.totals),
+        }
         if unvalued := [kind for kind in KINDS if kind in absent]:
             return f"the {' and '.join(unvalued)} records are not valued"
         if self.odd_tables:

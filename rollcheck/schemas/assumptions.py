@@ -65,7 +65,7 @@ TableName = Annotated[str, BeforeValidator(_table_name)]  # a number or a path
 Load = Annotated[float, Key(gt=-_SMALLEST_FACTOR, le=10), AfterValidator(_as_factor)]
 Setback = Annotated[int, Key(ge=-30, le=30)]
 Dollars = Annotated[float, Key(gt=0, le=10_000_000)]
-Amount = Annotated[Decimal, Key(gt=0)]
+Amount = Annotated[Decimal, Key(ge=0, le=10**15)]
 
 
 class BySex(PlanTable):
@@ -159,6 +159,11 @@ class Scenario(BaseModel):
         others = "future-retirees" if kind == "retiree" else "present-retirees"
         return self.applies_to != others and bool({*(self.model_extra or ())} - _NOT_OF_THE_BASIS)
 
+    def reported_in(self, applied: Assumptions) -> dict[str, Decimal]:
+        """Return the actuary's figures for this scenario itself, and not the plan's own."""
+        is_own = "reported" in (self.model_extra or ())
+        return applied.reported.model_dump(exclude_none=True) if is_own else {}
+
     def applied_to(self, base: Assumptions) -> Assumptions:
         """Return the base assumptions with this scenario's keys overriding them.
 
@@ -239,10 +244,10 @@ def _yearly_growth(rate: float) -> float:
 
 
 class FundingTerms(PlanTable):
-    assets: Annotated[Decimal, Key(ge=0)] | None = None
-    market_value: Annotated[Decimal, Key(ge=0)] | None = None
-    years: Annotated[Count, Key(le=100)] = 25
+    assets: Amount | None = None
+    market_value: Amount | None = None
+    years: Annotated[Count, Key(le=100, strict=True)] = 25
     payroll_growth: Annotated[float, Key(allow_inf_nan=False), AfterValidator(_yearly_growth)] = 0
     timing: Literal["middle", "start"] = "middle"
     rate: Rate | None = None  # all contributions set by law, as a share of payroll
-    payroll: Amount | None = None
+    payroll: Annotated[Amount, Key(ge=1)] | None = None

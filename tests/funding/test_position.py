@@ -139,6 +139,9 @@ def test_doubt_is_given_in_points_in_the_report_and_the_workpaper(case):
         ("years = 10", "rate = 31.25", "funding.rate: it is a share"),
         ("years = 10", "payroll_growth = 1", "Write 3% as 0.03"),
         ("years = 10", "payroll = 0", "funding.payroll"),
+        ("years = 10", "assets = 1e308", "funding.assets"),
+        ("years = 10", "years = true", "funding.years"),
+        ("0.08", "0.08\ncola.every = 3", "cola.rate"),
         ("years = 10", "assets = -1", "funding.assets"),
         ('"start"', '"end"', "funding.timing"),
         ("0.08", "7", "assumptions.interest: it is a share"),
@@ -161,3 +164,14 @@ def test_next_year_does_not_carry_the_assets(case):
     said = cli("next-year", case.path, new, "--out", later.path).output
     assert ("123456" in later.path.read_text(), "assets" in said) == (False, True)
     assert later.compute().funding is None
+
+
+def test_a_frozen_plan_has_no_normal_cost(case):
+    case.write(ALASKA.replace("981905", "0") + NET, retiree=[retiree(1)]).run()
+    assert summary(case)["funding"]["contribution"] == pytest.approx(1_603_014, abs=0.5)
+
+
+def test_a_figure_in_thousands_is_asked_about(case):
+    outcome = case.write(FULL + "[funding]\nassets = 90\npayroll = 50", active=[active(1)]).run()
+    [said] = [each for each in outcome.next_steps if "funded ratio" in each]
+    assert ("Check `funding.payroll`" in said, "in one unit" in said) == (True, True)

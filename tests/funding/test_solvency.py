@@ -9,7 +9,7 @@ import pytest
 from tests.auditing.censuses import payees, rows_of, workforce
 from tests.liability.bases import FULL, UP84
 from tests.liability.test_known_answers import rates_of
-from tests.support import active, inactive, retiree
+from tests.support import active, fill, inactive, retiree
 
 FLAT = (
     FULL.partition("[[benefits]]")[0]
@@ -112,3 +112,31 @@ def test_the_years_of_payment_agree_with_a_simulation(case):
     # The simulation pays continuously, and the plan monthly in advance.
     assert closed["benefits"].to_numpy() == pytest.approx(pensions, rel=0.025, abs=200)
     assert closed["payroll"].to_numpy() == pytest.approx(100_000 * at_work.mean(axis=1), rel=0.01)
+
+
+def test_a_stand_in_for_pay_is_in_the_payroll_as_it_is_in_the_cost(case):
+    text = FULL + "[funding]\nassets = 3e5\nrate = 0.17\n"
+    rows = [active(n, annual_pay=70_000) for n in range(1, 5)]
+    whole = case.write(text, active=rows).compute().funding
+    blank = [rows[0] | {"annual_pay": None}, *rows[1:]]
+    with_a_blank = case.write(text, active=blank).compute().funding
+    assert with_a_blank.position == whole.position
+    assert with_a_blank.projection.equals(whole.projection)
+
+
+@pytest.mark.parametrize(
+    ("text", "files"),
+    [
+        (UP84 + "reported.normal_cost = 3e4\n[funding]\nassets = 1e5", {"retiree": [retiree(1)]}),
+        (FLAT + "[funding]\nassets = 1e5\nrate = 0.1", {"active": [active(1, annual_pay=None)]}),
+        (
+            FULL.replace("last_age", "reported.retiree = 6e5\nlast_age")
+            + "[funding]\nassets = 1e5\n"
+            + fill("exclude", file="retiree", where="true"),
+            {"active": [active(1)], "retiree": [retiree(2)]},
+        ),
+    ],
+)
+def test_nothing_is_projected_from_a_figure_with_no_members_or_no_pay_behind_it(case, text, files):
+    funding = case.write(text, **files).compute().funding
+    assert (funding.projection, funding.position.depleted) == (None, None)

@@ -61,6 +61,7 @@ def workings(basis: Basis, kind: Kind, valued: ValuedLives) -> Workings:
     rows.append(["As valued", None, *(Figure(life[name], "cents") for name in LIABILITY_MEASURES)])
     title = f"Liability, at age {life['age']:.4f}"
     title += f" with {life['service']:.4f} years of service" if kind == "active" else ""
+    title += ", by unit credit" * (kind == "active" and basis.assumptions.method == "unit-credit")
     headers = ["In whole years", "Weight", *LIABILITY_MEASURES.values()]
     agrees = np.allclose(
         total, [float(life[name]) for name in LIABILITY_MEASURES], atol=0.011, rtol=1e-12

@@ -68,6 +68,8 @@ def _benefit(key: str, benefit: Benefit) -> Iterator[Mistake]:
 def _cola(key: str, assumptions: Assumptions) -> Iterator[Mistake]:
     if assumptions.cola.model_fields_set & {"one_off", "one_off_years"} == {"one_off_years"}:
         yield f"{key}.cola.one_off", "`one_off_years` needs it. Give the cheque, as in 0.02."
+    if assumptions.cola.model_fields_set & {"every", "rate", "groups"} == {"every"}:
+        yield f"{key}.cola.rate", "`every` needs it. Give the rise, as in 0.02."
     for number, group in enumerate(assumptions.cola.groups, start=1):
         yield from _condition(f"{key}.cola.groups[{number}].where", group.where)
 

@@ -8,6 +8,7 @@ import polars as pl
 from rollcheck.funding.position import Position
 from rollcheck.funding.result import Funding
 from rollcheck.funding.solvency import HORIZON
+from rollcheck.liability.result import Liabilities
 from rollcheck.pipeline.run import Run
 from rollcheck.reports.funding.doubt import doubt_exhibit, in_points
 from rollcheck.reports.liability.words import INDICATIVE
@@ -27,6 +28,7 @@ from rollcheck.schemas.frames.liability import Projection
 
 _YEARS_SHOWN = (0, 4, 9, 19, 29, 49)
 _LEAST_YEARS_DRAWN = 40
+_FAR, _VERY_FAR = 2, 100  # times
 
 
 def funding_section(run: Run) -> Section | None:
@@ -61,7 +63,21 @@ def describe_funding(run: Run) -> str:
     if position.contribution_rate is not None:
         words += f", and the contribution {Figure(position.contribution_rate, 'rate')} of payroll"
         moves += f", and the contribution by {in_points(rates)}"
-    return f"{words}. {moves}." if reach.furthest else f"{words}."
+    sentences = [words, *[moves] * bool(reach.furthest), *_cautions(run.funding, run.liabilities)]
+    return " ".join(f"{each}." for each in sentences)
+
+
+def _cautions(funding: Funding, liabilities: Liabilities) -> Iterator[str]:
+    """Name each of the plan's figures that is so far from ours that it may be mistyped."""
+    ratios = {
+        f"assumptions.reported.{n}": float(r) for n, r in liabilities.materiality.ratios.items()
+    }
+    if funding.valued_payroll and funding.position.payroll:
+        ratios["funding.payroll"] = funding.valued_payroll / funding.position.payroll
+    for key in (key for key, ratio in ratios.items() if not 1 / _FAR < ratio < _FAR):
+        yield f"Check `{key}`, as ours is {ratios[key]:.3g} times as much"
+    if not 1 / _VERY_FAR < (funding.position.funded_ratio or 1) < _VERY_FAR:
+        yield "Check that the assets and the liabilities are in one unit"
 
 
 def _scenarios(funding: Funding, style: Style) -> Exhibit:
@@ -157,7 +173,9 @@ def _basis(run: Run, funding: Funding) -> Iterator[str]:
         yield "It starts from the actuary's figures. A scenario or fault moves them in proportion."
     if funding.projection is None:
         yield "Nothing is projected. That needs every kind's members to be valued, with their pay."
-    elif terms.rate is None:
+    elif terms.rate is not None:
+        yield "The period supposes that payroll is kept up. The closed group's is not."
+    else:
         yield "With no `rate`, the projection pays each year's normal cost and amortisation."
     if unknown := [name for name, own in funding.scenarios.items() if own.liability is None]:
         yield (

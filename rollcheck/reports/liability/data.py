@@ -62,7 +62,11 @@ def liability_summary(liabilities: Liabilities, funding: Mapping[str, object]) -
         **{str(kind): totals for kind, totals in valuation.totals.items()},
         "uncertainty": {"low": ours.low, "high": ours.high},
         "scenarios": [
-            {"name": name, "accrued_liability": total_of(totals), "by_kind": totals}
+            {
+                "name": name,
+                "accrued_liability": total_of(totals) if totals else None,
+                "by_kind": totals,
+            }
             | ({"funding": funding[name]} if funding else {})
             for name, totals in liabilities.scenarios.items()
         ],
