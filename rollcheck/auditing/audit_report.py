@@ -3,7 +3,7 @@
 import polars as pl
 
 from rollcheck.auditing.audit_files import as_toml, describe_fit
-from rollcheck.auditing.comparing.bridges import Bridge
+from rollcheck.auditing.comparing.bridges import UNEXPLAINED, Bridge
 from rollcheck.auditing.comparing.statistics import VESTING, Statistic
 from rollcheck.auditing.findings.exhibits import (
     describe_excess,
@@ -116,6 +116,11 @@ def bridge_exhibit(bridge: Bridge) -> Exhibit:
         ["Actuary's files", None, amount(bridge.measure, bridge.actuary, style)],
     ]
     title, note = f"Bridge: {bridge.measure.label}", "Each line is rounded." * (style == "about")
+    if bridge.measure.field and any(step.cause == UNEXPLAINED for step in bridge.steps):
+        note = (
+            "Unexplained is measured from the raw amounts, and a finding from ours. They differ by "
+            "any edits of ours that the actuary's file does not show."
+        )
     return Exhibit(title, ["", "Records", "Amount"], rows * bool(bridge.steps), note, [0, -1])
 
 

@@ -96,7 +96,7 @@ def _not_compared(
         yield (
             f"The {kind} {labels} {'were' if lacking[1:] else 'was'} not compared, as no such "
             f"column was found in the actuary's file. Name it in columns.{lacking[0]}, or write "
-            f"absent = {json.dumps(lacking)} under [{theirs.key}]."
+            f"absent = {json.dumps([*theirs.table.spec.absent, *lacking])} under [{theirs.key}]."
         )
 
 

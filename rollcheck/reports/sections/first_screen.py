@@ -51,7 +51,10 @@ def _stakes(run: Run) -> Iterator[tuple[str, str]]:
         yield "Yearly amounts in doubt", money(float(moved), run)
     if run.liabilities:
         reach = run.liabilities.materiality.reach
-        yield "Liability in doubt (indicative)", f"up to {money(round(reach.furthest, -3), run)}"
+        yield (
+            "Liability in doubt (indicative)",
+            f"up to {money(float(f'{reach.furthest:.3g}'), run)}",
+        )
     yield "Open questions", f"{run.questions.filter(IS_OPEN).height:,}"
 
 
