@@ -105,8 +105,8 @@ def write_files(folder: Path) -> None:
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_files(folder)
-    for name in ("plan.toml", "last-year.toml"):
-        shutil.copy(HERE / name, folder)
+    shutil.copy(HERE / "valuation.toml", folder / "plan.toml")
+    shutil.copy(HERE / "last-year.toml", folder)
     summary = rollcheck.run(folder / "plan.toml").summary
     for fill in summary["fills"]:
         print(f"{fill['name']:<26}{fill['records']:>6,} records")

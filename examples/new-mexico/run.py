@@ -14,7 +14,7 @@ PAYEES = "member_id,sex,birth_date,annual_benefit\n1,F,1951-04-12,31200\n2,M,194
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    shutil.copy(Path(__file__).with_name("plan.toml"), folder)
+    shutil.copy(Path(__file__).with_name("funding.toml"), folder / "plan.toml")
     (folder / "payees.csv").write_text(PAYEES, encoding="utf-8")
     summary = rollcheck.run(folder / "plan.toml").summary
     designs = [summary | {"name": "Today's COLA"}, *summary["liability"]["scenarios"]]
