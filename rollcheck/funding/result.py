@@ -18,7 +18,7 @@ from rollcheck.liability.result import Liabilities
 from rollcheck.liability.valuing.valuer import Valuer
 from rollcheck.schemas.assumptions import FundingTerms, Scenario
 from rollcheck.schemas.fields import KINDS, Kind
-from rollcheck.schemas.frames.liability import Measure, Projection
+from rollcheck.schemas.frames.liability import LIVES, Measure, Projection
 from rollcheck.schemas.frames.records import Census
 from rollcheck.schemas.plan import Plan
 
@@ -147,7 +147,10 @@ class _Fund:
     @cached_property
     def _assumed(self) -> dict[Kind, Group]:
         valuation, growth = self.liabilities.valuation, self.terms.payroll_growth
-        return {k: project(valuation.valuer, k, own, growth) for k, own in valuation.lives.items()}
+        return {
+            k: project(valuation.valuer, k, own.select(LIVES.names()), growth)
+            for k, own in valuation.lives.items()
+        }
 
     def _project(self, kind: Kind, basis: Basis) -> Group:
         valuer = Valuer(basis, self.liabilities.valuation.valuer.typical)

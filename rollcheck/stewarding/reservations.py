@@ -26,6 +26,8 @@ def reservations(chain: Sequence[Plan], run: StoredRun) -> list[str]:
     found += _changed_inputs(chain, run)
     if later := load_log(chain).filter(~IS_REMARK, pl.col("decided_at") > run["started_at"]).height:
         found.append(f"Answers that wait for a run: {later:,}.")
+    if later := _findings_decided_since_the_audit(chain):
+        found.append(f"Decisions on findings that wait for an audit: {later:,}.")
     return found
 
 
@@ -38,6 +40,15 @@ def _has_failed_audit(plan: Plan, run: StoredRun) -> bool:
     with suppress(OSError, ValueError, KeyError):  # format 7 kept the result in the folder alone
         return not json.loads((history.out_folder(plan, run) / "audit.json").read_bytes())["passed"]
     return False
+
+
+def _findings_decided_since_the_audit(chain: Sequence[Plan]) -> int:
+    plan = chain[0]
+    with reading(plan.warehouse) as store:
+        audits = history.runs_of(store, plan).drop_nulls("audit_passed")["started_at"]
+        log = store.sql("FROM finding_decisions")
+    own = log.filter(history.of_plans([plan], plan.warehouse), valuation_date=plan.valuation_date)
+    return own.filter(pl.col("decided_at") > audits[-1]).height if audits.len() else 0
 
 
 def _changed_inputs(chain: Sequence[Plan], run: StoredRun) -> Iterator[str]:

@@ -219,3 +219,16 @@ def test_a_question_and_a_difference_on_one_record_count_once(case):
     run, audit = case.write(FULL, active=raw).actuary(active=theirs).compute_and_compare()
     effect = float(audit.findings["liability_effect"].item())
     assert float(run.liabilities.materiality.reach.low) == pytest.approx(effect, rel=0.02)
+
+
+def test_a_year_is_not_signed_while_a_decision_on_a_finding_waits(case):
+    raw = workforce(60)
+    rollcheck.audit(case.write(active=raw).actuary(active=capped(raw)).path)
+    decide(case, "rule")
+    assert rollcheck.audit(case.path).is_ready
+    decide(case, "error")
+    refused = cli("sign-off", case.path, "--by", "Ann")
+    assert (refused.exit_code, "wait for an audit: 1" in " ".join(refused.output.split())) == (
+        1,
+        True,
+    )
