@@ -100,12 +100,7 @@ def audit_run(run: Run, tables: Sequence[TheirTable], decided: FindingDecisions)
     files, pairing = whole.paired.files, whole.paired.pairing
     caveats = whole.paired.caveats + lives.paired.caveats
     check_kinds(run, files, caveats)
-    caveats.gaps += (
-        f"The {kind} test lives' figures were not compared. The plan needs [assumptions] for them, "
-        f"and [{own.key}] a column such as PVB, or `liabilities` to name one."
-        for kind, own in lives.paired.files.items()
-        if all(each.file != kind for each in lives.agreements)
-    )
+    caveats.gaps += _figures_not_compared(lives)
     suggestions, patterns = infer(run, whole.sought, pairing, whole.differences)
     same = ["row", "status", "field", "actuary"]
     of_lives = lives.differences.join(
@@ -155,6 +150,21 @@ def with_findings(run: Run, audit: Audit) -> Run:
         is_uncompared=bool(audit.caveats.gaps) or own["liability_effect"].has_nulls(),
     )
     return replace(run, liabilities=replace(run.liabilities, materiality=materiality))
+
+
+def _figures_not_compared(lives: Comparison) -> Iterator[str]:
+    for kind, own in lives.paired.files.items():
+        agreements = [each for each in lives.agreements if each.file == kind]
+        if not any(each.records for each in agreements):
+            yield (
+                f"The {kind} test lives' figures were not compared. The plan needs [assumptions] "
+                f"for them, and [{own.key}] a column such as PVB, or `liabilities` to name one."
+            )
+        for each in (each for each in agreements if each.not_compared):
+            yield (
+                f"'{each.column}' was not compared for {each.not_compared:,} of the {kind} test "
+                "lives, as it holds no number or the member is not ours. Ask the actuary for it."
+            )
 
 
 def _bridges(

@@ -129,3 +129,11 @@ def test_a_test_lifes_future_pay_is_what_the_normal_cost_is_spread_over(case):
     expected = 50_000 * (1.08**-0.5 + 1.05 * 1.08**-1.5)
     assert float(audit.test_lives["ours"].item()) == pytest.approx(expected, abs=0.01)
     assert audit.differences.select("member_id", "field").rows() == [("00001", "service")]
+
+
+@pytest.mark.parametrize("figures", [("n/a", 90_000), ("", "")])
+def test_a_test_lifes_figure_that_cannot_be_read_holds_the_audit_up(case, figures):
+    lives = [{"ID": f"0000{n}", "PVB": each} for n, each in enumerate(figures, start=1)]
+    write_rows(case.folder / "lives.csv", lives)
+    case.write(f'{FULL}[test_lives.active]\npath = "lives.csv"\n', active=workforce(9))
+    assert "'PVB' was not compared" in " ".join(case.compare().caveats.gaps)

@@ -120,7 +120,8 @@ def _outlier_groups(
     theirs, ours = (pl.col(side).cast(pl.Float64) for side in ("actuary", "ours"))
     pairs = pairs.filter(ours > 0).with_columns(ratio=theirs / ours)
     for _ in range(_MOST_GROUPS):
-        usual = pairs["ratio"].median()
+        if not isinstance(usual := pairs["ratio"].median(), float):
+            return
         is_off = (pl.col("ratio") - usual).abs() > pl.lit(usual).abs() * tolerance
         groups = pl.concat(
             pairs.drop_nulls(name)
@@ -129,7 +130,7 @@ def _outlier_groups(
             .with_columns(field=pl.lit(name), place=traits.index(name))
             for name in traits
         ).filter(pl.col("len") >= _SMALLEST_GROUP, is_off)
-        if groups.is_empty() or not isinstance(usual, float):
+        if groups.is_empty():
             return
         net_outliers = 2 * pl.col("off").cast(pl.Int64) - pl.col("len")
         distance = (pl.col("ratio") - usual).abs().round(2)
